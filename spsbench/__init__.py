@@ -1,0 +1,46 @@
+"""Solvers and benchmarks for sparse-plus-smooth image reconstruction."""
+
+from .experiment.quality import jaccard_index, relative_error
+from .experiment.simulation import Scene, simulate
+from .model.assumptions import Assumptions, check_assumptions
+from .model.convolutions import Convolution, Identity, Laplacian
+from .model.errors import (
+    ConvergenceWarning,
+    InputError,
+    MeanNotMeasuredWarning,
+    StrategyError,
+    UnsupportedProblem,
+)
+from .model.matrices import finite_differences
+from .model.problem import Problem
+from .model.sampling import FourierSampling
+from .solvers.registry import missing_strategies, strategies
+from .solvers.run import Checkpoint, Run
+from .solvers.solving import Result, solve, solve_path
+
+__all__ = [
+    "Assumptions",
+    "Checkpoint",
+    "ConvergenceWarning",
+    "Convolution",
+    "FourierSampling",
+    "Identity",
+    "InputError",
+    "Laplacian",
+    "MeanNotMeasuredWarning",
+    "Problem",
+    "Result",
+    "Run",
+    "Scene",
+    "StrategyError",
+    "UnsupportedProblem",
+    "check_assumptions",
+    "finite_differences",
+    "jaccard_index",
+    "missing_strategies",
+    "relative_error",
+    "simulate",
+    "solve",
+    "solve_path",
+    "strategies",
+]

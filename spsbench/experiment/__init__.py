@@ -1,0 +1,1 @@
+"""The paper's simulation protocol, and the quality of a reconstruction."""

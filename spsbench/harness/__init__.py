@@ -1,0 +1,1 @@
+"""Driving ASV, reading its results, the regression gate and sweeps."""

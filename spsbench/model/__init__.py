@@ -1,0 +1,1 @@
+"""The problem: operators, penalties, the decoupling and the duality gap."""

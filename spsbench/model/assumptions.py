@@ -1,0 +1,85 @@
+"""Which of the paper's three assumptions a pair (A, L2) meets."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .convolutions import Convolution
+from .errors import InputError
+from .general import GeneralDecoupling
+from .matrices import dense_matrix
+from .operators import Operator
+from .problem import Problem, operator_and_penalty, spectral_penalty
+from .sampling import FourierSampling
+from .spectral import blind_frequencies
+from .validation import Array
+
+MAX_CHECKED_ENTRIES = 2048**2
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """True or False for each assumption; None where the operators are too large to tell.
+
+    Only Assumption 2 is needed to decouple. The other two give the theorem's L×L form.
+    """
+
+    full_row_rank: bool | None  # 1: A is surjective
+    unique_smooth: bool | None  # 2: ker A ∩ ker L2 = {0}
+    invariant_row_space: bool | None  # 3: L2ᵀL2 maps ker(A)⊥ into itself
+
+    def __str__(self) -> str:
+        words = {True: "holds", False: "fails", None: "not checked (too large)"}
+        return (
+            f"Assumption 1 (A has full row rank): {words[self.full_row_rank]}\n"
+            f"Assumption 2 (A and L2 share no null vector): {words[self.unique_smooth]}\n"
+            f"Assumption 3 (L2ᵀL2 keeps A's row space): {words[self.invariant_row_space]}"
+        )
+
+
+def check_assumptions(A: Any, L2: Any = None, shape: Any = None) -> Assumptions:
+    """Check a `Problem`, or operators as `Problem` takes them, which it may refuse.
+
+    A complex measurement counts as two real rows, unless one of them is zero.
+    """
+    if isinstance(A, Problem):
+        operator, penalty = A.operator, A.L2
+    else:
+        operator, penalty = operator_and_penalty(A, L2, shape)
+    if isinstance(operator, FourierSampling | Convolution) and (found := spectral_penalty(penalty)):
+        diagonal = operator.diagonal
+        distinct = diagonal.index is ... or diagonal.transfer is None
+        blind = blind_frequencies(operator, found[1])
+        return Assumptions(distinct and bool(diagonal.gain.all()), blind.size == 0, True)
+    size = math.prod(operator.shape)
+    if size * max(size, operator.outputs, penalty.outputs) > MAX_CHECKED_ENTRIES:
+        return Assumptions(None, _decouples(operator, penalty), None)
+
+    rows, roughness = _unit_matrix(operator), _unit_matrix(penalty)
+    _, singular, right = np.linalg.svd(rows, full_matrices=False)
+    basis = right[singular > 1e-10].T
+    mapped = roughness.T @ (roughness @ basis)
+    return Assumptions(
+        basis.shape[1] == len(rows),
+        bool(np.linalg.matrix_rank(np.vstack([rows, roughness]), 1e-10) == size),
+        bool(np.linalg.norm(mapped - basis @ (basis.T @ mapped)) <= 1e-8),
+    )
+
+
+def _unit_matrix(operator: Operator) -> Array:
+    matrix = dense_matrix(operator.apply, operator.shape)
+    matrix = matrix / (math.sqrt(operator.norm_squared()) or 1)
+    if np.iscomplexobj(matrix):
+        matrix = np.vstack([matrix.real, matrix.imag[np.abs(matrix.imag).max(axis=1) > 1e-14]])
+    return matrix
+
+
+def _decouples(operator: Operator, penalty: Operator) -> bool:
+    balance = (operator.norm_squared() or 1) / (penalty.norm_squared() or 1)
+    try:
+        GeneralDecoupling(operator, np.zeros(operator.outputs), penalty, balance)
+    except InputError:
+        return False
+    return True

@@ -1,0 +1,160 @@
+"""The one seam to the FFT libraries: back end, thread count and transform counter.
+
+Transforms are unnormalised in both directions and act on the last axis as a real transform.
+A one-dimensional signal is treated as an image of one row.
+"""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+from .validation import Array, Shape, whole
+
+
+@dataclass
+class Transforms:
+    """The settings in force, and how many image transforms ran under them."""
+
+    backend: str
+    threads: int
+    count: int = 0
+
+
+_ACTIVE: ContextVar[Transforms | None] = ContextVar("transforms", default=None)
+
+
+@contextmanager
+def using(backend: str | None = None, threads: int | None = None) -> Iterator[Transforms]:
+    """Choose the back end ("ducc0" or "scipy") and threads for a block, and count its transforms.
+
+    What is left out comes from the enclosing block, else from SPSBENCH_FFT and SPSBENCH_THREADS.
+    """
+    outer = active()
+    inner = Transforms(
+        outer.backend if backend is None else _known_backend(backend),
+        outer.threads if threads is None else whole("threads", threads),
+    )
+    token = _ACTIVE.set(inner)
+    try:
+        yield inner
+    finally:
+        _ACTIVE.reset(token)
+        outer.count += inner.count
+
+
+def active() -> Transforms:
+    """The settings of the innermost `using` block, or the defaults."""
+    if (settings := _ACTIVE.get()) is not None:
+        return settings
+    backend = os.environ.get("SPSBENCH_FFT") or ("ducc0" if _has_ducc() else "scipy")
+    threads = os.environ.get("SPSBENCH_THREADS") or "1"
+    count = whole("SPSBENCH_THREADS", int(threads) if threads.isdecimal() else threads)
+    return Transforms(_known_backend(backend), count)
+
+
+def plane(shape: Shape) -> tuple[int, int]:
+    """`shape` as (rows, columns)."""
+    return (1, shape[0]) if len(shape) == 1 else (shape[0], shape[1])
+
+
+def spectrum_shape(shape: Shape) -> tuple[int, int]:
+    """The shape of the half spectrum of a real image."""
+    rows, columns = plane(shape)
+    return rows, columns // 2 + 1
+
+
+def forward(image: Array, out: Array | None = None) -> Array:
+    """The half spectrum of `image`. `out` is a buffer that the back end may use."""
+    settings = _counted()
+    image = image.reshape(plane(image.shape))
+    if settings.backend == "ducc0":
+        return _library("ducc0").r2c(image, out=out, nthreads=settings.threads)
+    return _library("scipy").rfft2(image, workers=settings.threads)
+
+
+def backward(spectrum: Array, shape: Shape, out: Array | None = None) -> Array:
+    """Re Σₖ wₖ spectrumₖ exp(+2πi k·x), with w of `column_weights`. Destroys `spectrum`."""
+    settings = _counted()
+    rows, columns = plane(shape)
+    if settings.backend == "ducc0":
+        image = _library("ducc0").c2r(
+            spectrum,
+            lastsize=columns,
+            forward=False,
+            out=None if out is None else out.reshape(rows, columns),
+            nthreads=settings.threads,
+            allow_overwriting_input=True,
+        )
+    else:
+        image = _library("scipy").irfft2(
+            spectrum, (rows, columns), norm="forward", overwrite_x=True, workers=settings.threads
+        )
+    return image.reshape(shape)
+
+
+def along_columns(spectrum: Array, *, inverse: bool) -> None:
+    """Transform each column in place: the complex stage of `forward` or of `backward`."""
+    settings = _counted()
+    if settings.backend == "ducc0":
+        _library("ducc0").c2c(
+            spectrum, axes=(0,), forward=not inverse, out=spectrum, nthreads=settings.threads
+        )
+        return
+    scipy = _library("scipy")
+    transform, norm = (scipy.ifft, "forward") if inverse else (scipy.fft, "backward")
+    spectrum[...] = transform(
+        spectrum, axis=0, norm=norm, overwrite_x=True, workers=settings.threads
+    )
+
+
+def column_weights(shape: Shape) -> Array:
+    """How many columns of the full spectrum each column of the half spectrum stands for."""
+    columns = shape[-1]
+    return np.where(2 * np.arange(columns // 2 + 1) % columns == 0, 1.0, 2.0)
+
+
+def filtered(image: Array, symbol: Array) -> Array:
+    """The circular convolution of `image` whose half-spectrum symbol is `symbol`."""
+    spectrum = forward(image)
+    spectrum *= symbol
+    result = backward(spectrum, image.shape)
+    result /= image.size
+    return result
+
+
+def tally(transforms: int) -> None:
+    """Count image transforms that ran outside this module."""
+    active().count += transforms
+
+
+def _counted() -> Transforms:
+    settings = active()
+    settings.count += 1
+    return settings
+
+
+def _known_backend(name: str) -> str:
+    if name not in ("ducc0", "scipy"):
+        raise InputError(f"the FFT back end must be 'ducc0' or 'scipy', got {name!r}")
+    if name == "ducc0" and not _has_ducc():
+        raise InputError("the FFT back end ducc0 is not installed; install the 'fft' extra")
+    return name
+
+
+@cache
+def _has_ducc() -> bool:
+    return find_spec("ducc0") is not None
+
+
+@cache
+def _library(backend: str) -> Any:
+    return import_module(backend).fft if backend == "ducc0" else import_module("scipy.fft")

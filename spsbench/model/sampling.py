@@ -1,0 +1,112 @@
+"""Partial Fourier sampling of a real image."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from . import fft
+from .errors import InputError
+from .operators import FourierDiagonal, inner
+from .validation import Array, finite_array, image_shape
+
+
+class FourierSampling:
+    """A x = numpy.fft.fft2(x)[frequencies[:, 0], frequencies[:, 1]], unnormalised.
+
+    Frequencies are integers from -n to n - 1 along an axis of n pixels. Repeats and conjugate
+    pairs are allowed: they fold into one sample with a multiplicity.
+    """
+
+    def __init__(self, shape: Any, frequencies: Any) -> None:
+        self.shape = image_shape(shape)
+        self.frequencies = _checked_frequencies(frequencies, self.shape)
+        self.outputs = len(self.frequencies)
+
+        height, width = fft.plane(self.shape)
+        half_width = width // 2 + 1
+        rows, columns = self.frequencies[:, 0] % height, self.frequencies[:, -1] % width
+        mirror_rows, mirror_columns = -rows % height, -columns % width
+        mirrored = (mirror_columns < columns) | ((mirror_columns == columns) & (mirror_rows < rows))
+        flat = np.where(
+            mirrored, mirror_rows * half_width + mirror_columns, rows * half_width + columns
+        )
+        index, self._first, self._slot, counts = np.unique(
+            flat, return_index=True, return_inverse=True, return_counts=True
+        )
+        self._imaginary_sign = np.where(mirrored, -1.0, 1.0)
+        self._first_sign = self._imaginary_sign[self._first]
+
+        rows, columns = np.divmod(index, half_width)
+        self_conjugate = (2 * rows % height == 0) & (2 * columns % width == 0)
+        self._real_slots = np.flatnonzero(self_conjugate)
+        root = np.sqrt(counts)
+        self.diagonal = FourierDiagonal(
+            self.shape,
+            index,
+            rows,
+            columns,
+            transfer=None if len(index) == self.outputs else root,
+            adjoint_transfer=root / fft.column_weights(self.shape)[columns],
+            gain=counts * math.prod(self.shape) * np.where(self_conjugate, 1.0, 0.5),
+        )
+
+    def __repr__(self) -> str:
+        return f"FourierSampling(shape={self.shape}, {self.outputs} frequencies)"
+
+    def apply(self, image: Array) -> Array:
+        spectrum = fft.forward(np.asarray(image, np.float64).reshape(self.shape))
+        measurements = spectrum.take(np.asarray(self.diagonal.index)[self._slot])
+        measurements.imag *= self._imaginary_sign
+        return measurements
+
+    def adjoint(self, measurements: Array) -> Array:
+        return self.diagonal.adjoint(self.fold(np.asarray(measurements, np.complex128))[0])
+
+    def norm_squared(self) -> float:
+        return float(self.diagonal.gain.max())
+
+    def matrix(self) -> None:
+        return None
+
+    def fold(self, measurements: Array) -> tuple[Array, float]:
+        """The z and c with ‖y − A x‖² = ‖z − B x‖² + c for every real image x."""
+        root = self.diagonal.transfer
+        if root is None:
+            folded = measurements.take(self._first)
+            folded.imag *= self._first_sign
+            unexplained = 0.0
+        else:
+            aligned = measurements.real + 1j * self._imaginary_sign * measurements.imag
+            sums = np.bincount(self._slot, aligned.real) + 1j * np.bincount(
+                self._slot, aligned.imag
+            )
+            scatter = aligned - (sums / root**2)[self._slot]
+            folded, unexplained = sums / root, inner(scatter, scatter)
+        # No real image has an imaginary part at the mean or at a Nyquist frequency.
+        imaginary = folded.imag[self._real_slots]
+        folded.imag[self._real_slots] = 0
+        return folded, unexplained + inner(imaginary, imaginary)
+
+
+def _checked_frequencies(frequencies: Any, shape: tuple[int, ...]) -> Array:
+    values = finite_array("frequencies", frequencies)
+    if len(shape) == 1 and values.ndim == 1:
+        values = values[:, None]
+    if values.ndim != 2 or values.shape[1] != len(shape) or len(values) == 0:
+        raise InputError(
+            f"frequencies must have shape (L, {len(shape)}) with L >= 1, got {values.shape}"
+        )
+    sides = np.array(shape)
+    for bad, expected in (
+        (values != np.rint(values), "integers"),
+        ((values < -sides) | (values >= sides), f"between -n and n - 1 for shape {shape}"),
+    ):
+        if bad.any():
+            row = int(bad.any(axis=1).argmax())
+            raise InputError(
+                f"frequencies must be {expected}, got {values[row].tolist()} in row {row}"
+            )
+    integers = values.astype(np.int64)
+    integers.flags.writeable = False
+    return integers

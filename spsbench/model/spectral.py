@@ -1,0 +1,93 @@
+"""The decoupling when the FFT diagonalises both A and L2."""
+
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from . import fft
+from .convolutions import Convolution
+from .decoupling import ASSUMPTION_2, Fit
+from .errors import InputError, MeanNotMeasuredWarning
+from .operators import inner
+from .sampling import FourierSampling
+from .validation import Array
+
+Power = Callable[[Array, Array], Array]
+
+
+class SpectralDecoupling:
+    """M = λ2 d² / (g + λ2 d²) and x2 = Aᵀ[r / (g + λ2 d²)], frequency by frequency.
+
+    g is the symbol of AᵀA and d² that of L2ᵀL2. It must equal `GeneralDecoupling`, and saves
+    its linear solves.
+    """
+
+    def __init__(
+        self, operator: FourierSampling | Convolution, y: Array, power: Power, lambda2: float
+    ) -> None:
+        self.diagonal = operator.diagonal
+        self.data, self.unexplained = operator.fold(y)
+        self.stiffness = lambda2 * power(self.diagonal.rows, self.diagonal.columns)
+        self.total = self.diagonal.gain + self.stiffness
+        blind = np.flatnonzero(self.total == 0)
+        self.total.flat[blind] = 1
+        self.weights = self.stiffness / self.total
+        self.weights.flat[blind] = 1
+
+    def residual(self, sparse: Array | None, buffer: Array | None = None) -> Array:
+        if sparse is None:
+            return self.data
+        measured = self.diagonal.apply(sparse, buffer)
+        return np.subtract(self.data, measured, out=measured)
+
+    def fit(self, sparse: Array | None) -> Fit:
+        buffer = np.empty(fft.spectrum_shape(self.diagonal.shape), complex)
+        residual = self.residual(sparse, buffer)
+        weighted = self.weights * residual
+        energy = inner(residual, weighted) + self.unexplained
+        return Fit(residual, energy, self.diagonal.adjoint(weighted, buffer))
+
+    def smooth(self, fit: Fit) -> Array:
+        return self.diagonal.adjoint(fit.residual * (1 / self.total))
+
+    def hessian(self, image: Array) -> Array:
+        spectrum = fft.forward(image)
+        spectrum *= self.multiplier
+        return fft.backward(spectrum, image.shape)
+
+    def lipschitz(self) -> float:
+        return float((self.diagonal.gain * self.weights).max())
+
+    @cached_property
+    def multiplier(self) -> Array:
+        """The m with Aᵀ M A x = backward(m · forward(x))."""
+        return self.diagonal.spread(self.diagonal.multiplier(self.weights))
+
+
+def blind_frequencies(operator: FourierSampling | Convolution, null: Array) -> Array:
+    """Those flat half-spectrum positions among `null` (L2's null space) that A does not see."""
+    diagonal = operator.diagonal
+    if diagonal.index is ...:
+        return null[diagonal.gain.flat[null] == 0]
+    height, width = fft.plane(diagonal.shape)
+    rows, columns = np.divmod(null, width // 2 + 1)
+    # The first and the Nyquist column hold each conjugate pair twice; the index has the upper one.
+    rows = np.where(2 * columns % width == 0, np.minimum(rows, -rows % height), rows)
+    wanted = rows * (width // 2 + 1) + columns
+    found = diagonal.index.take(diagonal.index.searchsorted(wanted), mode="clip")
+    return null[found != wanted]
+
+
+def require_unique_smooth(blind: Array) -> None:
+    """Refuse a violation of Assumption 2, except the common one of a missing mean."""
+    if blind.any():
+        raise InputError(ASSUMPTION_2)
+    if blind.size:
+        warnings.warn(
+            "the mean of the image is not measured (Assumption 2 fails), so the smooth part is "
+            "returned with zero mean",
+            MeanNotMeasuredWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,1 @@
+"""The strategies, their registry and the stopping rules."""

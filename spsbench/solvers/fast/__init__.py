@@ -1,0 +1,1 @@
+"""The parts of `decoupled-fast`. Importing them loads numba."""

@@ -1,0 +1,111 @@
+"""The outer loop of `decoupled-fast`: rounds of cheap steps, each closed by the judge."""
+
+import numpy as np
+
+from ...model.problem import Problem
+from ...model.validation import Array, max_abs
+from ..run import Run
+from ..stopping import GapStop, StepStop
+from .descent import Descent
+from .gram import Gram
+from .products import ExactProducts, hessian_products
+
+FIRST_BAR = 0.4  # of the largest correlation: above the side lobes of the brightest pixels
+BAR_DECAY = 0.4  # each step, down to λ1
+AIM = 0.3  # of the tolerance: room for what float32 hides from the running gap
+ROUND_STEPS = 200  # after which the running correlation is replaced by the true one
+SETTLED = 1.5  # the support has settled when no correlation exceeds λ1 by more than this share
+REACH = 0.25  # the share of that excess by which a pixel outside the support may still rise
+SPARE_PIXELS = 200  # a working set holds at most twice the active pixels, and this many more
+WORTH = 100  # setting up a working set pays only this far above the tolerance
+SWEEP_GAIN = 0.6  # sweeps give way to Barzilai–Borwein steps once they shrink the gap less
+
+
+def solve_lasso(problem: Problem, run: Run) -> Array:
+    """Solve the weighted LASSO. Only `run.check`, in float64, can end it under the gap rule."""
+    products, sparse = hessian_products(problem), run.start().ravel()
+    if run.warm_start is not None:
+        run.check(sparse)
+    while not run.finished:
+        before = run.iterations
+        objective, gap = _round(run, sparse, products)
+        certificate = run.check(sparse)
+        if isinstance(run.rule, StepStop) and (run.converged or run.iterations == before):
+            # A small step within a working set says nothing about the pixels outside it.
+            pull = np.abs(certificate.fit.correlation.ravel()[sparse == 0]) - problem.lambda1
+            outside = max_abs(pull.clip(0)) / products.peak
+            run.converged = bool(outside <= run.rule.tol * np.linalg.norm(sparse))
+        if run.iterations == before:  # a fixed point in floating point
+            break
+        if certificate.objective >= objective and (certificate.gap or 0) >= gap:
+            products = ExactProducts(problem)  # the safeguard: float32 has stopped helping
+        del certificate  # the next round reuses its memory
+    return sparse
+
+
+def _round(run: Run, sparse: Array, products: ExactProducts) -> tuple[float, float]:
+    """FFT steps on the whole image until the support settles, then cheaper ones on a working set.
+
+    Returns the objective and the gap that it started from.
+    """
+    problem, weight, bar = run.problem, run.problem.lambda1, 0.0
+    if run.certificate is None:
+        correlation, objective = problem.at_zero.correlation.flatten(), problem.at_zero.energy / 2
+        bar = FIRST_BAR * problem.lambda1_max
+    else:
+        correlation, objective = run.certificate.fit.correlation.ravel(), run.certificate.objective
+        run.certificate = None
+    descent = Descent(sparse, correlation, objective, weight, products.full, products.peak, bar)
+    start = objective, descent.gap
+
+    for _ in range(ROUND_STEPS):
+        bar *= BAR_DECAY
+        if not descent.step(bar):
+            break
+        run.count(sparse)
+        if run.finished or (bar <= weight and _arrived(run, descent)):
+            break
+        excess = max(descent.largest / weight - 1, descent.gap)
+        worth = isinstance(run.rule, StepStop) or descent.gap > WORTH * run.rule.tol
+        if bar <= weight and excess < SETTLED and worth and descent.active.size < products.capacity:
+            pixels = descent.near_active((1 - REACH * excess) * weight)
+            if pixels.size <= min(products.capacity, 2 * descent.active.size + SPARE_PIXELS):
+                _on_working_set(run, descent, products, pixels)
+                break
+    return start
+
+
+def _on_working_set(run: Run, outer: Descent, products: ExactProducts, pixels: Array) -> None:
+    sparse, product = outer.sparse, products.within(pixels)
+    inner = Descent(
+        sparse[pixels],
+        outer.correlation[pixels],
+        outer.objective,
+        run.problem.lambda1,
+        product,
+        products.peak,
+    )
+
+    def whole_image() -> Array:
+        sparse[pixels] = inner.sparse
+        return sparse
+
+    sweeping = True
+    for _ in range(ROUND_STEPS):
+        if sweeping and isinstance(product, Gram):
+            before = inner.gap
+            inner.sweep(product.sweep)
+            sweeping = inner.gap < SWEEP_GAIN * before
+        elif not inner.step():
+            break
+        run.count(whole_image)
+        if run.finished or _arrived(run, inner):
+            break
+    whole_image()
+
+
+def _arrived(run: Run, descent: Descent) -> bool:
+    if isinstance(run.rule, GapStop):
+        return descent.gap <= AIM * run.rule.tol
+    run.converged = run.rule.met(run.iterations, descent.step_norm, descent.previous_norm)
+    return run.converged

@@ -1,0 +1,135 @@
+"""The paper's problem in Pyxu's operator algebra, and Pyxu's APGD under our stopping rules."""
+
+import contextvars
+import tempfile
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyxu.abc
+import pyxu.operator as ops
+from pyxu.opt.solver import PGD
+
+from ..model import fft
+from ..model.convolutions import Laplacian
+from ..model.errors import StrategyError, UnsupportedProblem
+from ..model.problem import Problem
+from ..model.sampling import FourierSampling
+from ..model.spectral import SpectralDecoupling
+from ..model.validation import Array, Shape
+from .apgd import MOMENTUM_DELAY
+from .requirements import require_spectral
+from .run import Run
+
+
+def require_paper_setting(problem: Problem) -> SpectralDecoupling:
+    sampled = isinstance(problem.operator, FourierSampling) and len(problem.shape) == 2
+    laplacian = isinstance(problem.L2, Laplacian) and problem.L2.radius == 1
+    if not (sampled and laplacian and min(problem.shape) > 1):
+        raise UnsupportedProblem("it needs 2-D Fourier sampling and the default Laplacian")
+    return require_spectral(problem)
+
+
+def weighted_sampling(decoupling: SpectralDecoupling, weights: Array | None) -> tuple[Any, Array]:
+    """√weights·A as a Pyxu operator, and √weights·y, with complex numbers as pairs of reals."""
+    diagonal = decoupling.diagonal
+    height, width = diagonal.shape
+    complex_shape = (height, width, 2)
+    embed = ops.SubSample(complex_shape, slice(None), slice(None), 0).squeeze().T
+    flatten = ops.ReshapeAxes(complex_shape, (height * width, 2))
+    pick = ops.SubSample((height * width, 2), diagonal.rows * width + diagonal.columns)
+    operator = pick * flatten * _CountedFFT(diagonal.shape) * embed
+    data = decoupling.data.view(float).reshape(-1, 2)
+    if weights is None and diagonal.transfer is None:
+        return operator, data
+    root = np.ones(len(data)) if weights is None else np.sqrt(weights)
+    scale = root if diagonal.transfer is None else root * diagonal.transfer
+    return ops.DiagonalOp(np.column_stack([scale, scale])) * operator, data * root[:, None]
+
+
+def least_squares(operator: Any, data: Array, penalty: Any = None) -> Any:
+    """½‖operator(x) − data‖² + ½‖penalty(x)‖², up to a constant.
+
+    The linear term is given as an array: in a sum of two squared norms, Pyxu would compute it
+    again in every iteration, which doubles the FFTs of the coupled method.
+    """
+    hessian = operator.T * operator
+    if penalty is not None:
+        hessian = hessian + penalty.T * penalty
+    linear = pyxu.abc.LinFunc.from_array(-operator.adjoint(data)[None], operator.dim_rank)
+    return pyxu.abc.QuadraticFunc(operator.dim_shape, 1, Q=hessian, c=linear)
+
+
+@lru_cache(maxsize=4)
+def laplacian(shape: Shape) -> Any:
+    """Kept between solves because Pyxu compiles each new stencil, and compiling is not timed."""
+    return ops.Laplacian(shape, mode="wrap")
+
+
+class L1OfFirst(pyxu.abc.ProxFunc):
+    """weight·‖x[0]‖₁ on a stacked pair, in place of the `hstack` that Pyxu 2 lacks."""
+
+    def __init__(self, shape: Shape, weight: float) -> None:
+        super().__init__(dim_shape=(2, *shape), codim_shape=1)
+        self._norm = weight * ops.L1Norm(shape)
+
+    def apply(self, arr: Array) -> Array:
+        return self._norm.apply(arr[0])
+
+    def prox(self, arr: Array, tau: float) -> Array:
+        return np.stack([self._norm.prox(arr[0], tau), arr[1]])
+
+
+def minimise(smooth_term: Any, norm: Any, start: Array, step: float, run: Run) -> Array:
+    """Run Pyxu's PGD, and raise what it would log and swallow."""
+    stacked = start.ndim == 3
+    stop = _Stop(lambda x, norms: run.advance(*((x[0], x[1]) if stacked else (x, None)), norms))
+    with tempfile.TemporaryDirectory() as folder:
+        solver = _Solver(smooth_term, norm, folder=Path(folder, "pyxu"), show_progress=False)
+        try:
+            solver.fit(x0=start, tau=step, d=MOMENTUM_DELAY, stop_crit=stop)
+        finally:
+            stop.abandoned = True
+        if not run.finished:
+            cause = solver.logfile.read_text().strip().splitlines()[-1]
+            raise StrategyError(f"Pyxu's solver failed: {cause}")
+    return solver.solution()
+
+
+class _Solver(PGD):
+    """Pyxu iterates in a thread of its own; this hands that thread our FFT settings and counter."""
+
+    def fit(self, **kwargs: Any) -> None:
+        self._context = contextvars.copy_context()
+        super().fit(**kwargs)
+
+    def _step(self) -> bool:
+        return self._context.run(super()._step)
+
+
+class _Stop(pyxu.abc.StoppingCriterion):
+    def __init__(self, advance: Callable[[Array, Any], bool]) -> None:
+        self._advance = advance
+        self.abandoned = False  # lets Pyxu's thread end after an interrupt
+
+    def stop(self, state: Mapping[str, Any]) -> bool:
+        current, previous = state["x"], state["x_prev"]
+        if current is previous:  # Pyxu also asks before the first iteration
+            return False
+        return self.abandoned or self._advance(
+            current, lambda: (np.linalg.norm(current - previous), np.linalg.norm(previous))
+        )
+
+    def info(self) -> dict[str, float]:
+        return {"abandoned": float(self.abandoned)}
+
+
+class _CountedFFT(ops.FFT):
+    def __init__(self, shape: Shape) -> None:
+        super().__init__(shape, workers=fft.active().threads)
+
+    def _transform(self, x: Array, mode: str) -> Array:
+        fft.tally(1)
+        return super()._transform(x, mode)

@@ -1,0 +1,88 @@
+"""Finding strategies: the files in `strategies/`, and other packages' entry points."""
+
+import pkgutil
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from ..model.errors import InputError
+from ..model.problem import Problem
+from . import strategies as built_in
+from .run import Run
+
+DEFAULT_STRATEGY = "decoupled-fast"
+ENTRY_POINT_GROUP = "spsbench.strategies"
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """A solver, or the reason why it cannot run here."""
+
+    solve: Callable[[Problem, Run], Any] | None
+    missing_because: str = ""
+    built_in: bool = False
+
+
+def strategies() -> list[str]:
+    """The names of the strategies that can run here."""
+    return [name for name, strategy in _all().items() if strategy.solve]
+
+
+def missing_strategies() -> dict[str, str]:
+    """The strategies that are known but cannot run here, each with the reason."""
+    return {name: found.missing_because for name, found in _all().items() if not found.solve}
+
+
+def find(name: str) -> Strategy:
+    """The strategy of that name. Plug-ins are imported only if no built-in one has it."""
+    strategy = (_built_in().get(name) or _plug_ins().get(name)) if isinstance(name, str) else None
+    if strategy is None:
+        raise InputError(f"unknown strategy {name!r}; choose from {', '.join(strategies())}")
+    if strategy.solve is None:
+        raise InputError(f"the strategy {name!r} cannot run here: {strategy.missing_because}")
+    return strategy
+
+
+def _all() -> dict[str, Strategy]:
+    return _built_in() | _plug_ins()
+
+
+@cache
+def _built_in() -> dict[str, Strategy]:
+    found = {}
+    for file in pkgutil.iter_modules(built_in.__path__):
+        module = import_module(f"{built_in.__name__}.{file.name}")
+        absent = [package for package in getattr(module, "REQUIRES", ()) if not find_spec(package)]
+        found[file.name.replace("_", "-")] = (
+            Strategy(None, _how_to_get(absent[0])) if absent else Strategy(module.solve, "", True)
+        )
+    return found
+
+
+def _how_to_get(package: str) -> str:
+    if package == "pyxu" and sys.version_info >= (3, 13):
+        return "Pyxu 2.0.3 needs Python 3.12 or older"
+    return f"{package} is not installed (pip install {package})"
+
+
+@cache
+def _plug_ins() -> dict[str, Strategy]:
+    from importlib.metadata import entry_points
+
+    found = {}
+    for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name):
+        if entry.name in _built_in() or entry.name in found:
+            found[f"{entry.name} ({entry.value})"] = Strategy(None, "its name is already taken")
+            continue
+        try:
+            solve = entry.load()
+        except (Exception, SystemExit) as error:
+            found[entry.name] = Strategy(None, f"{entry.value} failed to import: {error!r}")
+        else:
+            not_callable = Strategy(None, f"{entry.value} is not a function")
+            found[entry.name] = Strategy(solve) if callable(solve) else not_callable
+    return found

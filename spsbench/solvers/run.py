@@ -1,0 +1,130 @@
+"""What a strategy talks to while it iterates: the count, the stop and the judge."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model import fft
+from ..model.certificate import Certificate, certify
+from ..model.operators import inner
+from ..model.problem import Problem
+from ..model.validation import Array
+from .stopping import MIN_ITERATIONS, GapStop, StepStop
+
+Lazy = Array | Callable[[], Array] | None
+Norms = Callable[[], tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """The true gap after some iterations. `seconds` leaves out the cost of recording it."""
+
+    iteration: int
+    seconds: float
+    gap: float | None
+
+
+class Run:
+    """One solve in progress. A strategy starts from `start()` and calls `advance` until True."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        rule: StepStop | GapStop,
+        max_iterations: int,
+        warm_start: Array | None = None,
+        history: bool = False,
+    ) -> None:
+        self.problem, self.rule, self.max_iterations = problem, rule, max_iterations
+        self.warm_start = warm_start
+        self.iterations = 0
+        self.converged = False
+        self.dual: Array | None = None  # a strategy's proposal for `certify`, if L1 is not I
+        self.certificate: Certificate | None = None  # from `check`, until the next iteration
+        self.history: list[Checkpoint] | None = [] if history else None
+        self._clock = time.perf_counter()
+        self._checks: list[tuple[int, float]] = []
+        self._next_check = MIN_ITERATIONS
+        self._previous: Array | None = None
+
+    def start(self) -> Array:
+        """A fresh array with the first sparse iterate: zero, or the warm start."""
+        return np.zeros(self.problem.shape) if self.warm_start is None else self.warm_start.copy()
+
+    def start_pair(self) -> Array:
+        """The first (sparse, smooth) pair, stacked. A warm start gets its best smooth part."""
+        if self.warm_start is None:
+            return np.zeros((2, *self.problem.shape))
+        decoupling = self.problem.decoupling
+        return np.stack([self.warm_start, decoupling.smooth(decoupling.fit(self.warm_start))])
+
+    @property
+    def finished(self) -> bool:
+        return self.converged or self.iterations >= self.max_iterations
+
+    @property
+    def check_is_next(self) -> bool:
+        """Whether the next `advance` may compute the gap, or end the run."""
+        return self.iterations + 1 >= min(self._next_check, self.max_iterations)
+
+    def advance(self, sparse: Array, smooth: Lazy = None, norms: Norms | None = None) -> bool:
+        """Count one iteration that ended at these arrays, and say whether to stop.
+
+        A decoupled strategy leaves `smooth` out; it may be a function, called only when needed.
+        `norms` may supply (‖x − x_prev‖, ‖x_prev‖), which saves the step rule a copy.
+        """
+        self.count(sparse, smooth)
+        if isinstance(self.rule, StepStop):
+            step, previous = norms() if norms else self._norms(sparse, _value(smooth))
+            self.converged = self.rule.met(self.iterations, step, previous)
+        elif self.iterations >= self._next_check:
+            gap = self.check(sparse, smooth).gap
+            self._checks.append((self.iterations, math.nan if gap is None else gap))
+            self._next_check = self.iterations + self.rule.wait(self._checks)
+        return self.finished
+
+    def count(self, sparse: Array | Callable[[], Array], smooth: Lazy = None) -> None:
+        """Count one iteration, for a strategy that decides by itself when to `check`."""
+        self.iterations += 1
+        self.certificate = None
+        # Every iteration at first, then a tenth more each time: even on a logarithmic axis.
+        if self.history is None or (
+            self.history and self.iterations < 1.1 * self.history[-1].iteration
+        ):
+            return
+        paused, transforms = time.perf_counter(), fft.active().count
+        self.record(self._certify(sparse() if callable(sparse) else sparse, smooth).gap, paused)
+        fft.active().count = transforms
+        self._clock += time.perf_counter() - paused
+
+    def check(self, sparse: Array, smooth: Lazy = None) -> Certificate:
+        """Certify these arrays now. Under the gap rule, this settles `converged`."""
+        self.certificate = certificate = self._certify(sparse, smooth)
+        if isinstance(self.rule, GapStop):
+            self.converged = self.rule.met(certificate.gap)
+        return certificate
+
+    def record(self, gap: float | None, when: float) -> None:
+        """Add a point to the history, if one is kept."""
+        if self.history is not None:
+            self.history.append(Checkpoint(self.iterations, when - self._clock, gap))
+
+    def _certify(self, sparse: Array, lazy_smooth: Lazy) -> Certificate:
+        shape, smooth = self.problem.shape, _value(lazy_smooth)
+        smooth = None if smooth is None else smooth.reshape(shape)
+        return certify(self.problem, sparse.reshape(shape), smooth, self.dual)
+
+    def _norms(self, sparse: Array, smooth: Array | None) -> tuple[float, float]:
+        current = np.concatenate([part.ravel() for part in (sparse, smooth) if part is not None])
+        previous, self._previous = self._previous, current
+        if previous is None:
+            return math.inf, 0.0
+        step = current - previous
+        return math.sqrt(inner(step, step)), math.sqrt(inner(previous, previous))
+
+
+def _value(lazy: Lazy) -> Array | None:
+    return lazy() if callable(lazy) else lazy

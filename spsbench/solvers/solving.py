@@ -1,0 +1,136 @@
+"""`solve`: run a strategy, then judge what it returned."""
+
+import time
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..model import fft
+from ..model.errors import ConvergenceWarning, InputError, StrategyError, UnsupportedProblem
+from ..model.problem import Problem
+from ..model.validation import Array, finite_array, whole
+from .registry import DEFAULT_STRATEGY, find
+from .run import Checkpoint, Run
+from .stopping import stopping_rule
+
+MAX_ITERATIONS = 100_000
+
+
+@dataclass(frozen=True)
+class Result:
+    """A solution, the accuracy that it reached, and what it cost."""
+
+    sparse: Array = field(repr=False)
+    smooth: Array = field(repr=False)
+    objective: float
+    gap: float | None  # (objective − optimum) / objective is at most this; None if unknown
+    iterations: int
+    converged: bool
+    strategy: str
+    transforms: int  # FFTs of the image in either direction, those of `Problem` included
+    threads: int
+    fft_backend: str
+    history: tuple[Checkpoint, ...] | None = field(default=None, repr=False)
+
+
+def solve(
+    problem: Problem,
+    strategy: str = DEFAULT_STRATEGY,
+    stop: str = "gap",
+    tol: float | None = None,
+    *,
+    max_iterations: int = MAX_ITERATIONS,
+    warm_start: Result | Array | None = None,
+    history: bool = False,
+    threads: int | None = None,
+    fft_backend: str | None = None,
+) -> Result:
+    """Solve `problem` until the relative duality gap (`stop="gap"`) or step (`"step"`) is `tol`.
+
+    `tol` defaults to 1e-6 for the gap and 1e-4 for the step. `warm_start` is an earlier result or
+    a sparse image. With `history`, the result lists the true gap against time.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, got {type(problem).__name__}")
+    chosen = find(strategy)
+    rule, limit = stopping_rule(stop, tol), whole("max_iterations", max_iterations)
+    run = Run(problem, rule, limit, _start(warm_start, problem), history)
+    with fft.using(fft_backend, threads) as transforms:
+        if problem.lambda1_max == 0 or (
+            problem.L1 is None and problem.lambda1 >= problem.lambda1_max
+        ):
+            sparse, smooth, run.converged = np.zeros(problem.shape), None, True
+            run.dual = None if problem.L1 is None else np.zeros(problem.L1.outputs)
+        else:
+            sparse, smooth = _run_strategy(strategy, run)
+        # Another package's arrays may have changed since its last check.
+        certificate = (chosen.built_in and run.certificate) or run.check(sparse, smooth)
+        if smooth is None:
+            smooth = problem.decoupling.smooth(certificate.fit)
+    run.record(certificate.gap, time.perf_counter())
+    if not run.converged:
+        reached = "unknown" if certificate.gap is None else f"{certificate.gap:.2e}"
+        warnings.warn(
+            f"{strategy} stopped after {run.iterations} iterations (the limit is {limit}) without "
+            f"meeting stop={stop!r}, tol={rule.tol:g}; the gap is {reached}",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return Result(
+        sparse,
+        smooth,
+        certificate.objective,
+        certificate.gap,
+        run.iterations,
+        run.converged,
+        strategy,
+        problem.transforms + transforms.count,
+        transforms.threads,
+        transforms.backend,
+        None if run.history is None else tuple(run.history),
+    )
+
+
+def solve_path(problem: Problem, alpha1s: Iterable[float], **options: Any) -> list[Result]:
+    """Solve `problem` at each α1, largest first, each from the solution before it.
+
+    The results are in the order of `alpha1s`. `options` go to `solve`.
+    """
+    problems = [problem.with_alpha1(alpha1) for alpha1 in alpha1s]
+    results: dict[int, Result] = {}
+    for k in sorted(range(len(problems)), key=lambda k: -problems[k].lambda1):
+        results[k] = options["warm_start"] = solve(problems[k], **options)
+    return [results[k] for k in range(len(problems))]
+
+
+def _start(warm_start: Result | Array | None, problem: Problem) -> Array | None:
+    if warm_start is None:
+        return None
+    image = warm_start.sparse if isinstance(warm_start, Result) else warm_start
+    image = finite_array("warm_start", image)
+    if image.shape != problem.shape:
+        raise InputError(f"warm_start has shape {image.shape}, but the image has {problem.shape}")
+    return image
+
+
+def _run_strategy(name: str, run: Run) -> tuple[Array, Array | None]:
+    strategy, shape = find(name), run.problem.shape
+    assert strategy.solve is not None
+    try:
+        returned = strategy.solve(run.problem, run)
+        parts = returned if isinstance(returned, tuple) else (returned,)
+        if not strategy.built_in:
+            parts = tuple(finite_array("its solution", part) for part in parts)
+        sparse, *smooth = (part.reshape(shape) for part in parts)
+    except UnsupportedProblem as error:
+        raise UnsupportedProblem(
+            f"{name} cannot solve this problem: {error}; use {DEFAULT_STRATEGY}"
+        ) from None
+    except (Exception, SystemExit) as error:
+        if strategy.built_in:
+            raise
+        raise StrategyError(f"the strategy {name!r} crashed: {error!r}") from error
+    return sparse, smooth[0] if smooth else None
