@@ -105,7 +105,8 @@ class Identity(Convolution):
     def apply(self, image: Array) -> Array:
         return np.array(image, np.float64).reshape(self.shape)
 
-    adjoint = apply
+    def adjoint(self, measurements: Array) -> Array:
+        return self.apply(measurements)
 
     def norm_squared(self) -> float:
         return 1.0

@@ -37,6 +37,10 @@ class MatrixOperator:
         return np.array(image, np.float64).reshape(self.shape)
 
     def norm_squared(self) -> float:
+        if isinstance(self._explicit, np.ndarray) and min(self._explicit.shape) <= 2048:
+            matrix = self.matrix()  # Lanczos crawls where the largest values cluster
+            gram = matrix @ matrix.T if len(matrix) < matrix.shape[1] else matrix.T @ matrix
+            return float(np.linalg.eigvalsh(gram)[-1])
         return largest_eigenvalue(lambda image: self.adjoint(self.apply(image)), self.shape)
 
     def matrix(self) -> Any:
@@ -105,7 +109,7 @@ def largest_eigenvalue(product: Callable[[Array], Array], shape: Shape) -> float
     if scale == 0:
         return 0.0
     scaled = flat_operator(lambda image: product(image) / scale, shape)
-    return scale * float(eigsh(scaled, 1, which="LA", v0=start, tol=1e-7)[0][0])
+    return scale * float(eigsh(scaled, 1, which="LA", v0=start, ncv=32, tol=1e-5)[0][0])
 
 
 def flat_operator(product: Callable[[Array], Array], shape: Shape) -> Any:

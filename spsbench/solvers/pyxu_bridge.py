@@ -85,7 +85,9 @@ class L1OfFirst(pyxu.abc.ProxFunc):
 def minimise(smooth_term: Any, norm: Any, start: Array, step: float, run: Run) -> Array:
     """Run Pyxu's PGD, and raise what it would log and swallow."""
     stacked = start.ndim == 3
-    stop = _Stop(lambda x, norms: run.advance(*((x[0], x[1]) if stacked else (x, None)), norms))
+    stop = _Stop(
+        lambda x, norms: run.advance(x[0] if stacked else x, x[1] if stacked else None, norms)
+    )
     with tempfile.TemporaryDirectory() as folder:
         solver = _Solver(smooth_term, norm, folder=Path(folder, "pyxu"), show_progress=False)
         try:

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+import scipy.ndimage
+from reference import awkward_sampling, columns, laplacian_matrix
+
+import spsbench as sb
+from spsbench.model import fft
+
+SHAPES = [(8, 8), (7, 9), (6, 11), (9, 4), (1, 8), (5, 1), (12,), (13,)]
+
+
+@pytest.fixture(params=["scipy", "ducc0"], autouse=True)
+def backend(request):
+    pytest.importorskip(request.param)
+    with fft.using(request.param):
+        yield
+
+
+def assert_is_matrix(operator, matrix, rng):
+    image = rng.standard_normal(operator.shape)
+    probe = matrix @ rng.standard_normal(image.size) + rng.standard_normal(len(matrix))
+    if np.iscomplexobj(matrix):
+        probe = probe + 1j * rng.standard_normal(len(matrix))
+    assert np.allclose(operator.apply(image).ravel(), matrix @ image.ravel())
+    assert np.allclose(operator.adjoint(probe).ravel(), (matrix.conj().T @ probe).real)
+    largest = np.linalg.eigvalsh((matrix.conj().T @ matrix).real)[-1]
+    assert operator.norm_squared() == pytest.approx(largest)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_fourier_sampling_is_rows_of_the_dft(shape):
+    rng = np.random.default_rng(0)
+    frequencies, matrix, _ = awkward_sampling(shape, 0.8, rng)
+    assert_is_matrix(sb.FourierSampling(shape, frequencies), matrix, rng)
+
+
+@pytest.mark.parametrize("radius", [1, 3])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_laplacian_is_its_periodic_stencil(shape, radius):
+    operator, matrix = sb.Laplacian(shape, radius), laplacian_matrix(shape, radius)
+    assert_is_matrix(operator, matrix, np.random.default_rng(1))
+    assert np.allclose(operator.matrix().toarray(), matrix)
+
+
+@pytest.mark.parametrize("taps", [3, 4])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_convolution_matches_scipy_with_wrapped_edges(shape, taps):
+    rng = np.random.default_rng(2)
+    kernel = rng.standard_normal((taps,) * len(shape))
+    matrix = columns(lambda x: scipy.ndimage.convolve(x, kernel, mode="grid-wrap"), shape)
+    assert_is_matrix(sb.Convolution(shape, kernel), matrix, rng)
+    assert np.allclose(sb.Convolution(shape, kernel).matrix().toarray(), matrix)
+
+
+def test_finite_differences_give_the_total_variation():
+    image = np.random.default_rng(3).standard_normal((4, 5))
+    variation = np.abs(np.diff(image, axis=0)).sum() + np.abs(np.diff(image, axis=1)).sum()
+    seams = np.abs(image[0] - image[-1]).sum() + np.abs(image[:, 0] - image[:, -1]).sum()
+    for periodic, expected in (False, variation), (True, variation + seams):
+        matrix = sb.finite_differences((4, 5), periodic=periodic)
+        assert np.abs(matrix @ image.ravel()).sum() == pytest.approx(expected)

@@ -1,0 +1,82 @@
+"""Independent answers: dense matrices from NumPy's own FFT and `roll`, and CVXPY."""
+
+import numpy as np
+
+import spsbench as sb
+
+
+def columns(function, shape):
+    return np.array([function(e.reshape(shape)).ravel() for e in np.eye(np.prod(shape))]).T
+
+
+def fourier_matrix(shape, frequencies):
+    return columns(lambda x: np.fft.fftn(x)[tuple(np.asarray(frequencies).T)], shape)
+
+
+def laplacian_matrix(shape, radius=1):
+    def stencil(x):
+        shifts = [(h, axis) for axis in range(x.ndim) for h in range(1, radius + 1)]
+        return (
+            sum(np.roll(x, h, axis) + np.roll(x, -h, axis) - 2 * x for h, axis in shifts) / radius
+        )
+
+    return columns(stencil, shape)
+
+
+def as_real(A, y):
+    if np.iscomplexobj(A):
+        return np.vstack([A.real, A.imag]), np.concatenate([y.real, y.imag])
+    return A, np.ravel(y)
+
+
+def literal_objective(A, y, L1, L2, problem, sparse, smooth):
+    x1, x2 = sparse.ravel(), smooth.ravel()
+    return (
+        np.linalg.norm(np.ravel(y) - A @ (x1 + x2)) ** 2 / 2
+        + problem.lambda1 * np.abs(x1 if L1 is None else L1 @ x1).sum()
+        + problem.lambda2 / 2 * np.linalg.norm(L2 @ x2) ** 2
+    )
+
+
+def cvxpy_optimum(A, y, L1, L2, problem):
+    import cvxpy as cp
+
+    A, y = as_real(A, y)
+    x1, x2 = cp.Variable(A.shape[1]), cp.Variable(A.shape[1])
+    objective = (
+        cp.sum_squares(y - A @ (x1 + x2)) / 2
+        + problem.lambda1 * cp.norm1(x1 if L1 is None else L1 @ x1)
+        + problem.lambda2 / 2 * cp.sum_squares(L2 @ x2)
+    )
+    return cp.Problem(cp.Minimize(objective)).solve(cp.CLARABEL)
+
+
+def dense_gap(A, y, L2, problem, result):
+    """The certificate as the manual writes it, with M as an explicit matrix."""
+    P = literal_objective(A, y, None, L2, problem, result.sparse, result.smooth)
+    A, y = as_real(A, y)
+    M = np.eye(len(A)) - A @ np.linalg.solve(A.T @ A + problem.lambda2 * L2.T @ L2, A.T)
+    r = y - A @ result.sparse.ravel()
+    s = min(1, problem.lambda1 / np.abs(A.T @ M @ r).max())
+    return (P - (s * r @ M @ y - s**2 / 2 * r @ M @ r)) / P
+
+
+def source(shape, rng):
+    image = np.cumsum(rng.standard_normal(shape), axis=-1) / 5
+    image.flat[rng.choice(image.size, 3, replace=False)] += [5, -4, 3]
+    return image
+
+
+def awkward_sampling(shape, ratio, rng):
+    """Frequencies with the mean, Nyquist, repeats, conjugate pairs and both signs; A; and y."""
+    sides = np.array(shape)
+    drawn = rng.integers(-sides, sides, (max(int(ratio * np.prod(shape) / 2), 3), len(shape)))
+    frequencies = np.vstack([0 * sides, sides // 2, drawn, drawn[:1], -drawn[1:3] % sides])
+    A = fourier_matrix(shape, frequencies)
+    noise = rng.standard_normal(len(A)) + 1j * rng.standard_normal(len(A))
+    return frequencies, A, A @ source(shape, rng).ravel() + noise
+
+
+def simulated(size, ratio=0.3, seed=0, **weights):
+    scene = sb.simulate(size, ratio, seed)
+    return sb.Problem(scene.operator, scene.y, **weights)

@@ -1,0 +1,127 @@
+import tempfile
+
+import numpy as np
+import pytest
+from reference import (
+    awkward_sampling,
+    cvxpy_optimum,
+    dense_gap,
+    laplacian_matrix,
+    literal_objective,
+    simulated,
+)
+
+import spsbench as sb
+
+every_strategy = pytest.mark.parametrize("strategy", sb.strategies())
+
+
+@every_strategy
+@pytest.mark.parametrize("shape", [(10, 10), (7, 12), (11, 9)])
+def test_every_strategy_reaches_the_optimum_of_cvxpy_within_its_gap(strategy, shape):
+    frequencies, A, y = awkward_sampling(shape, 0.7, np.random.default_rng(sum(shape)))
+    problem, L2 = sb.Problem(sb.FourierSampling(shape, frequencies), y), laplacian_matrix(shape)
+    optimum = cvxpy_optimum(A, y, None, L2, problem)
+    for stop in "gap", "step":
+        result = sb.solve(problem, strategy, stop)
+        literal = literal_objective(A, y, None, L2, problem, result.sparse, result.smooth)
+        assert result.converged and result.gap <= (1e-6 if stop == "gap" else 0.2)
+        assert result.objective == pytest.approx(literal, rel=1e-12)
+        assert result.gap == pytest.approx(dense_gap(A, y, L2, problem, result), abs=1e-11)
+        assert -1e-7 <= 1 - optimum / result.objective <= result.gap + 1e-7
+
+
+@pytest.mark.parametrize("stop", ["step", "gap"])
+@pytest.mark.parametrize("method", ["coupled", "decoupled"])
+def test_pyxu_and_numpy_take_the_same_iterates(method, stop, tmp_path, monkeypatch):
+    pytest.importorskip("pyxu")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    problem = simulated((11, 9), 0.6)
+    lean, pyxu = (sb.solve(problem, f"{method}-{on}", stop) for on in ("apgd", "pyxu"))
+    assert lean.iterations == pyxu.iterations
+    assert np.allclose(lean.sparse, pyxu.sparse) and np.allclose(lean.smooth, pyxu.smooth)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("alpha2", [0.5, 20])
+def test_coupled_apgd_takes_the_textbook_iterates(alpha2):
+    shape = (6, 7)
+    frequencies, A, y = awkward_sampling(shape, 0.7, np.random.default_rng(0))
+    problem = sb.Problem(sb.FourierSampling(shape, frequencies), y, alpha2=alpha2)
+    both, L2 = np.hstack([A, A]), np.hstack([np.zeros((42, 42)), laplacian_matrix(shape)])
+    hessian = (both.conj().T @ both).real + problem.lambda2 * L2.T @ L2
+    step, x, previous = 1 / np.linalg.eigvalsh(hessian)[-1], np.zeros(84), np.zeros(84)
+    for k in range(8):
+        z = x + k / (k + 76) * (x - previous)
+        z -= step * (hessian @ z - (both.conj().T @ y).real)
+        z[:42] = np.sign(z[:42]) * np.maximum(np.abs(z[:42]) - step * problem.lambda1, 0)
+        previous, x = x, z
+    with pytest.warns(sb.ConvergenceWarning):
+        result = sb.solve(problem, "coupled-apgd", max_iterations=8)
+    assert np.allclose(np.concatenate([result.sparse, result.smooth], axis=None), x)
+
+
+@every_strategy
+@pytest.mark.parametrize("stop", ["step", "gap"])
+def test_an_iteration_limit_warns_and_is_not_convergence(strategy, stop):
+    with pytest.warns(sb.ConvergenceWarning, match="after 2 iterations"):
+        result = sb.solve(simulated((10, 10), 0.5), strategy, stop, max_iterations=2)
+    assert not result.converged and result.iterations == 2 and result.gap > 1e-6
+
+
+@every_strategy
+def test_no_data_or_a_large_alpha1_gives_a_zero_sparse_part(strategy):
+    scene = sb.simulate(16, 0.3, 0)
+    for y, alpha1 in (0 * scene.y, 0.08), (scene.y, 1), (scene.y, 3):
+        result = sb.solve(sb.Problem(scene.operator, y, alpha1=alpha1), strategy)
+        assert result.converged and not result.sparse.any() and result.gap < 1e-14
+
+
+@every_strategy
+def test_a_warm_start_at_the_optimum_saves_iterations(strategy):
+    problem = simulated((10, 10), 0.5)
+    best = sb.solve(problem, tol=1e-10)
+    kept = best.sparse.copy()
+    warm, cold = sb.solve(problem, strategy, warm_start=best), sb.solve(problem, strategy)
+    assert warm.converged and warm.iterations < cold.iterations
+    assert np.array_equal(best.sparse, kept)
+
+
+@every_strategy
+def test_a_history_ends_at_the_result_and_changes_nothing(strategy):
+    problem = simulated((10, 10), 0.5)
+    plain, traced = sb.solve(problem, strategy), sb.solve(problem, strategy, history=True)
+    assert plain.history is None
+    assert (plain.iterations, plain.transforms) == (traced.iterations, traced.transforms)
+    assert traced.history[0].gap > traced.history[-1].gap == plain.gap
+    assert np.all(np.diff([point.seconds for point in traced.history]) > 0)
+
+
+def test_a_path_matches_separate_solves_in_the_order_given():
+    alphas = [0.05, 0.5, 0.2]
+    for alpha1, result in zip(alphas, sb.solve_path(simulated(32), alphas), strict=True):
+        alone = sb.solve(simulated(32, alpha1=alpha1))
+        assert result.objective == pytest.approx(alone.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("strategy", ["decoupled-fast", "decoupled-apgd", "coupled-apgd"])
+def test_the_counter_equals_the_calls_that_the_fft_library_sees(strategy, monkeypatch):
+    import scipy.fft
+
+    scene, calls = sb.simulate(32, 0.3, 0), []
+    for name in "rfft2", "irfft2", "fft", "ifft":
+        original = getattr(scipy.fft, name)
+        monkeypatch.setattr(
+            scipy.fft, name, lambda *a, f=original, **k: calls.append(k["workers"]) or f(*a, **k)
+        )
+    monkeypatch.setenv("SPSBENCH_FFT", "scipy")
+    result = sb.solve(sb.Problem(scene.operator, scene.y), strategy, threads=2)
+    assert result.transforms == len(calls)
+    assert (result.threads, result.fft_backend, calls[-1]) == (2, "scipy", 2)
+
+
+def test_an_error_inside_pyxu_is_raised(monkeypatch):
+    pytest.importorskip("pyxu")
+    monkeypatch.setattr(sb.Run, "advance", lambda *_: 1 / 0)
+    with pytest.raises(sb.StrategyError, match="ZeroDivisionError"):
+        sb.solve(simulated(8), "decoupled-pyxu")
