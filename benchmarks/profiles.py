@@ -1,0 +1,153 @@
+"""The grids, and how many instances each profile gives a cell. SPSBENCH_PROFILE chooses one.
+
+The grids are the same for every profile and commit, so all results share one set of graphs.
+"""
+
+import itertools
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+FAST, FW, LEAN, LEAN_COUPLED = "decoupled-fast", "decoupled-fw", "decoupled-apgd", "coupled-apgd"
+
+
+def _strategy_names() -> list[str]:
+    """From the files beside this suite and the installed plug-ins, not the commit under test.
+
+    ASV addresses a cell by its position, so the list must not change from commit to commit.
+    """
+    folder = Path(__file__).resolve().parents[1] / "spsbench" / "solvers" / "strategies"
+    own = sorted(file.stem.replace("_", "-") for file in folder.glob("[a-z]*.py"))
+    return own + sorted(entry_points(group="spsbench.strategies").names - set(own))
+
+
+STRATEGIES = _strategy_names()
+SIZES = [64, 128, 256, 512, 1024]
+_PAPER_GRID: dict[str, list[Any]] = {
+    "size": SIZES,
+    "ratio": [0.1, 0.3, 0.5],
+    "strategy": STRATEGIES,
+}
+GRIDS: dict[str, dict[str, list[Any]]] = {
+    "PaperStop": _PAPER_GRID,
+    "EqualAccuracy": _PAPER_GRID,
+    "FFTPair": {"size": [*SIZES, 4096]},
+    "Memory": _PAPER_GRID,
+    "Convergence": {
+        "size": [64, 256],
+        "strategy": STRATEGIES,
+        "gap": [1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8],
+    },
+    "HardRegimes": {
+        "size": [256],
+        "case": ["0.3/0.01", "0.1/0.01", "0.05/0.02", "0.05/0.08", "0.3/0.003", "hubble"],
+        "strategy": [LEAN, FAST, FW],
+    },
+    "Operators": {
+        "size": [32, 256, 1024],
+        "case": ["identity", "blur", "ridge", "dense", "mask", "matrix-free", "total-variation"],
+        "strategy": [LEAN_COUPLED, LEAN, FAST],
+    },
+    "Graininess": {"size": SIZES, "radius": [1, 2, 4], "strategy": [FAST]},
+    "LargeImage": {"size": [4096], "strategy": [FAST]},
+    "Startup": {"size": [64]},
+}
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One point of a suite's grid. Parameters that the suite lacks have the paper's values."""
+
+    suite: str
+    size: int
+    ratio: float = 0.3
+    strategy: str = FAST
+    case: str = ""
+    radius: int = 1
+    gap: float = 1e-6
+
+    @classmethod
+    def of(cls, suite: str, params: tuple[Any, ...]) -> "Cell":
+        return cls(suite, **dict(zip(GRIDS[suite], params, strict=True)))
+
+    @property
+    def params(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, name) for name in GRIDS[self.suite])
+
+    @property
+    def is_main(self) -> bool:
+        return self.suite in ("PaperStop", "EqualAccuracy")
+
+
+def paper(cell: Cell) -> int:
+    """The paper's grid with 20 instances, and the studies beyond it with fewer."""
+    if cell.is_main:
+        slowest = cell.suite == "EqualAccuracy" and cell.strategy == "coupled-pyxu"
+        return 20 if cell.size <= 256 or (cell.ratio == 0.3 and not slowest) else 0
+    if cell.suite == "Memory":
+        return int(cell.ratio == 0.3 and (cell.size == 512 or cell.strategy == FAST))
+    if cell.suite == "Convergence":
+        return 3 * (cell.size == 256)
+    if cell.suite == "Operators":
+        if cell.case in ("identity", "blur", "ridge"):
+            large = cell.size == 1024 and cell.case != "ridge" and cell.strategy != LEAN_COUPLED
+            return 5 * (cell.size == 256 or large)
+        return 5 * (cell.size == 32)
+    return {"FFTPair": 20, "Graininess": 10}.get(cell.suite, 5)
+
+
+def quick(cell: Cell) -> int:
+    """Under five minutes: up to 256², and the slow cells at the paper's ratio only."""
+    if cell.size > 256:
+        return 0
+    if cell.is_main and cell.ratio != 0.3:
+        return 5 * (cell.size == 128 and cell.strategy in (FAST, LEAN, LEAN_COUPLED))
+    if cell.is_main:
+        slowest = cell.suite == "EqualAccuracy" and cell.strategy == "coupled-pyxu"
+        return 0 if slowest and cell.size > 64 else 5
+    if cell.suite == "Memory":
+        return int(cell.size == 256 and cell.ratio == 0.3 and "pyxu" not in cell.strategy)
+    if cell.suite == "Convergence":
+        return int(cell.size == 64)
+    return 5 * (cell.suite == "FFTPair")
+
+
+def history(cell: Cell) -> int:
+    """A small grid for many commits, with the instances of `paper`."""
+    wanted = cell.suite == "EqualAccuracy" and cell.strategy in (FAST, FW, LEAN)
+    return 20 * (wanted and cell.ratio == 0.3 and cell.size in (128, 256))
+
+
+def smoke(cell: Cell) -> int:
+    """The smallest run that goes through every suite but the largest image."""
+    if cell.ratio != 0.3 or cell.size > (256 if cell.suite == "HardRegimes" else 64):
+        return 0
+    if cell.is_main:
+        return 2 * (cell.suite == "PaperStop" or cell.strategy != "coupled-pyxu")
+    return int(cell.strategy == FAST and cell.radius <= 2)
+
+
+PROFILES: dict[str, Callable[[Cell], int]] = {
+    profile.__name__: profile for profile in (quick, paper, history, smoke)
+}
+
+
+def instances(cell: Cell) -> int:
+    """How many instances the current profile gives `cell`; zero skips it."""
+    name = os.environ.get("SPSBENCH_PROFILE", "quick")
+    if name not in PROFILES:
+        raise ValueError(f"SPSBENCH_PROFILE must be one of {', '.join(PROFILES)}, got {name!r}")
+    return PROFILES[name](cell)
+
+
+def planned_cells(profile: str) -> list[Cell]:
+    """The cells that `profile` measures."""
+    cells = (
+        Cell.of(suite, params)
+        for suite, grid in GRIDS.items()
+        for params in itertools.product(*grid.values())
+    )
+    return [cell for cell in cells if PROFILES[profile](cell)]

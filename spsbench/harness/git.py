@@ -1,0 +1,53 @@
+"""The little that the harness asks of git. Nothing here changes a user's checkout."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import spsbench
+
+from ..model.errors import InputError
+
+
+def git(folder: Path, *arguments: str) -> str:
+    """The output of a git command, or an `InputError` with its complaint."""
+    # Without optional locks, `git status` leaves the index alone.
+    environment = {**os.environ, "GIT_OPTIONAL_LOCKS": "0"}
+    try:
+        done = subprocess.run(
+            ["git", *arguments], cwd=folder, env=environment, capture_output=True, text=True
+        )
+    except FileNotFoundError as error:
+        raise InputError("git is needed, but is not installed") from error
+    if done.returncode:
+        raise InputError(f"git {arguments[0]} failed: {' '.join(done.stderr.split())}")
+    return done.stdout.rstrip("\n")
+
+
+def own_checkout() -> Path | None:
+    """The git checkout that this package runs from, if it does."""
+    root = Path(spsbench.__file__).resolve().parents[1]
+    return root if (root / ".git").exists() and (root / "asv.conf.json").exists() else None
+
+
+def resolve(folder: Path, revision: str) -> str:
+    """The full hash of a commit."""
+    try:
+        return git(folder, "rev-parse", "--verify", "--end-of-options", f"{revision}^{{commit}}")
+    except InputError:
+        if git(folder, "rev-parse", "--is-shallow-repository") == "true":
+            raise InputError(
+                f"the commit {revision!r} is not in this shallow clone; run 'git fetch --unshallow'"
+                " (in GitHub Actions, check out with fetch-depth: 0)"
+            ) from None
+        raise InputError(f"unknown commit {revision!r}") from None
+
+
+def scratch_repository(folder: Path) -> Path:
+    """A repository with one empty commit, which is all that ASV needs outside a checkout."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if not (folder / ".git").exists():
+        identity = "-c", "user.name=spsbench", "-c", "user.email=spsbench@localhost"
+        git(folder, "init", "--quiet")
+        git(folder, *identity, "commit", "--allow-empty", "--no-gpg-sign", "-n", "-m", "installed")
+    return folder
