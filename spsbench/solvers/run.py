@@ -52,7 +52,9 @@ class Run:
 
     def start(self) -> Array:
         """A fresh array with the first sparse iterate: zero, or the warm start."""
-        return np.zeros(self.problem.shape) if self.warm_start is None else self.warm_start.copy()
+        if self.warm_start is None:  # `zeros` gets no huge pages, and faults twice on each page
+            return np.full(self.problem.shape, 0.0)
+        return self.warm_start.copy()
 
     def start_pair(self) -> Array:
         """The first (sparse, smooth) pair, stacked. A warm start gets its best smooth part."""

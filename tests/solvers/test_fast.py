@@ -4,7 +4,7 @@ from reference import awkward_sampling, dense_gap, laplacian_matrix, simulated
 
 import spsbench as sb
 from spsbench.model import fft
-from spsbench.solvers.fast import products
+from spsbench.solvers.fast import fused, products
 from spsbench.solvers.fast.gram import Gram
 from spsbench.solvers.fast.pruned import PrunedConvolution
 
@@ -29,9 +29,10 @@ def test_a_gap_of_1e_10_is_reached_also_on_a_large_support(ratio, alpha1):
 
 @pytest.mark.parametrize("backend", ["scipy", "ducc0"])
 @pytest.mark.parametrize("scale", [1e-20, 1, 1e20])
-def test_the_answer_depends_on_neither_the_back_end_nor_the_scale(scale, backend):
+@pytest.mark.parametrize("shape", [(48, 61), (64, 64)])
+def test_the_answer_depends_on_neither_the_back_end_nor_the_scale(shape, scale, backend):
     pytest.importorskip(backend)
-    scene = sb.simulate((48, 61), 0.3, 1)
+    scene = sb.simulate(shape, 0.3, 1)
     plain = sb.solve(sb.Problem(scene.operator, scene.y), "decoupled-apgd", tol=1e-10)
     result = sb.solve(sb.Problem(scene.operator, scale * scene.y), tol=1e-10, fft_backend=backend)
     assert np.allclose(result.sparse / scale, plain.sparse, atol=1e-7)
@@ -40,7 +41,7 @@ def test_the_answer_depends_on_neither_the_back_end_nor_the_scale(scale, backend
 
 
 @pytest.mark.parametrize("backend", ["scipy", "ducc0"])
-@pytest.mark.parametrize("shape", [(32, 32), (31, 36), (30, 33)])
+@pytest.mark.parametrize("shape", [(32, 30), (31, 36), (30, 33)])
 @pytest.mark.parametrize(("gram_bytes", "kind"), [(2**20, Gram), (2, PrunedConvolution)])
 def test_working_set_products_equal_the_plain_one(shape, gram_bytes, kind, backend, monkeypatch):
     pytest.importorskip(backend)
@@ -56,9 +57,27 @@ def test_working_set_products_equal_the_plain_one(shape, gram_bytes, kind, backe
     assert np.allclose(factor * array + diagonal * values, expected, atol=1e-5 * diagonal)
 
 
+@pytest.mark.parametrize("shape", [(32, 32), (64, 32), (32, 128), (256, 64)])
+@pytest.mark.parametrize("gram_bytes", [2, 2**20])
+def test_the_fused_convolution_equals_the_plain_product(shape, gram_bytes, monkeypatch):
+    monkeypatch.setattr(products, "GRAM_BYTES", gram_bytes)
+    rng = np.random.default_rng(0)
+    frequencies = rng.integers(0, shape, (np.prod(shape) // 2, 2))  # with repeats and Nyquist
+    operator = sb.FourierSampling(shape, np.vstack([[0, 0], frequencies]))
+    problem = sb.Problem(operator, rng.standard_normal(operator.outputs))
+    pixels, values = np.sort(rng.choice(np.prod(shape), 20, replace=False)), rng.normal(size=20)
+    expected = products.ExactProducts(problem).full(pixels, values).array
+    quick = products.hessian_products(problem)
+    array, factor, diagonal = quick.full(pixels, values)
+    whole = factor * array.astype(float)
+    whole[pixels] += diagonal * values
+    assert np.allclose(whole, expected, atol=1e-5 * diagonal)
+    array, factor, diagonal = quick.within(pixels)(np.arange(20), values)
+    assert np.allclose(factor * array + diagonal * values, expected[pixels], atol=1e-5 * diagonal)
+
+
 def test_the_safeguard_converges_when_the_quick_products_are_wrong(monkeypatch):
-    monkeypatch.setattr(products, "multiply", lambda pairs, _: pairs.fill(0))
-    monkeypatch.setattr(products.ConvolutionProducts, "_side_lobes", np.zeros(32 * 32, "f4"))
+    monkeypatch.setattr(fused, "_filter_rows", lambda spectrum, *_: spectrum.fill(0))
     assert sb.solve(simulated(32, 0.1, alpha1=0.02), max_iterations=20_000).converged
 
 

@@ -11,6 +11,7 @@ from ...model.problem import Problem
 from ...model.spectral import SpectralDecoupling
 from ...model.validation import Array
 from .descent import Product, Response
+from .fused import FusedConvolution, can_fuse
 from .gram import Gram, scatter
 from .pruned import PrunedConvolution, multiply
 
@@ -22,6 +23,9 @@ GRAM_BYTES = 12 * 2**20
 # waves stays in the cache.
 PRUNED_PER_ROW = 9
 PRUNED_WIDTH = 1536
+# The fused convolution runs on one thread, and is worth about three of the library's.
+FUSED_THREADS = 4
+FUSED_SHARE = 0.02  # of the pixels: on a larger working set, it may as well write them all
 
 
 class ExactProducts:
@@ -74,11 +78,17 @@ class ConvolutionProducts(ExactProducts):
 
         gram_bytes = min(max(GRAM_IMAGES * 8 * height * width, 2**16), GRAM_BYTES)
         self._gram_capacity = math.isqrt(gram_bytes // 2)
-        prunable = width <= min(PRUNED_WIDTH, 2 * height)
-        self.capacity = max(self._gram_capacity, PRUNED_PER_ROW * height * prunable)
+        self._fused = None
+        if can_fuse(self._shape) and fft.active().threads < FUSED_THREADS:
+            self._fused = FusedConvolution(self._multiplier, self._shape, self.peak)
+        pruned = PRUNED_PER_ROW * height * (width <= min(PRUNED_WIDTH, 2 * height))
+        beyond_gram = int(FUSED_SHARE * height * width) if self._fused else pruned
+        self.capacity = max(self._gram_capacity, beyond_gram)
         self._buffers: tuple[Array, Array] | None = None
 
     def full(self, where: Array, values: Array) -> Response:
+        if self._fused:
+            return self._fused(where, values)
         if self._buffers is None:
             self._buffers = (
                 np.empty(self._shape, np.float32),
@@ -95,12 +105,15 @@ class ConvolutionProducts(ExactProducts):
         if pixels.size > self.capacity:
             return super().within(pixels)
         self._buffers = None  # their memory serves the smaller product
-        if pixels.size > self._gram_capacity:
-            return PrunedConvolution(self._multiplier, pixels, self._shape, self.peak)
-        return Gram(self._side_lobes, pixels, self._shape[-1], self.peak)
+        if pixels.size <= self._gram_capacity:
+            return Gram(self._side_lobes(), pixels, self._shape[-1], self.peak)
+        if fused := self._fused:
+            return lambda where, values: fused(pixels[where], values, pixels)
+        return PrunedConvolution(self._multiplier, pixels, self._shape, self.peak)
 
-    @cached_property
     def _side_lobes(self) -> Array:
+        if self._fused:
+            return self._fused(np.zeros(1, np.int64), np.ones(1)).array
         spectrum = self._multiplier.astype(np.complex64).reshape(fft.spectrum_shape(self._shape))
         return fft.backward(spectrum, self._shape).ravel()
 

@@ -1,0 +1,158 @@
+"""Sixteen complex float32 numbers as one value inside a kernel, held in vector registers.
+
+In memory such a row is 16 real parts, then 16 imaginary parts. Numba's own vectoriser gives up on
+an in-place butterfly, whose rows may overlap for all it knows. LLVM splits these vectors to fit
+any processor. Numba does not see a change to this file: touch the kernels that use it.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+ROW = 2 * LANES
+
+_ROW_TYPE = ir.VectorType(ir.FloatType(), ROW)
+_FLAGS = ("contract",)
+
+
+class _Row(types.Type):
+    pass
+
+
+_row = _Row("spsbench_row")
+
+
+@register_model(_Row)
+class _RowModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _ROW_TYPE)
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any) -> Any:
+    """Row number `row` of a flat float32 array. As in all kernels, bounds are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, array, *arguments), align=4)
+
+    return _row(array, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=4)
+
+    return types.void(array, types.intp, _row), generate
+
+
+@intrinsic
+def conjugate(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _halves(builder, arguments[0], builder.fneg(arguments[0]), 0, 1)
+
+    return _row(_row), generate
+
+
+@intrinsic
+def times_i(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _times_i(builder, arguments[0])
+
+    return _row(_row), generate
+
+
+@intrinsic
+def rotate(_: Any, value: Any, factor: Any) -> Any:
+    """Every lane times one complex number."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        real, imaginary = (_spread(builder, builder.extract_value(arguments[1], k)) for k in (0, 1))
+        return builder.fadd(
+            builder.fmul(arguments[0], real, flags=_FLAGS),
+            builder.fmul(_times_i(builder, arguments[0]), imaginary, flags=_FLAGS),
+            flags=_FLAGS,
+        )
+
+    return _row(_row, types.complex64), generate
+
+
+@intrinsic
+def weigh(_: Any, first: Any, second: Any, weights: Any) -> Any:
+    """Two rows, lane by lane, times the first and the second 16 floats of a third."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        factors = [_halves(builder, arguments[2], arguments[2], k, k) for k in (0, 1)]
+        products = [builder.fmul(arguments[k], factors[k]) for k in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, products)
+
+    return types.UniTuple(_row, 2)(_row, _row, _row), generate
+
+
+@intrinsic
+def transpose(_: Any, source: Any, source_row: Any, target: Any, target_row: Any) -> Any:
+    """Copy 16 rows so that lane j of row i becomes lane i of row j."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        half = ir.VectorType(ir.FloatType(), LANES).as_pointer()
+        read = builder.bitcast(_address(context, builder, source, *arguments[:2]), half)
+        write = builder.bitcast(_address(context, builder, target, *arguments[2:]), half)
+        zipped = [lane for k in range(LANES) for lane in (k, k + LANES)]
+        for part in 0, 1:
+            places = [[ir.IntType(32)(2 * k + part)] for k in range(LANES)]
+            rows = [builder.load(builder.gep(read, place), align=4) for place in places]
+            for _round in range(4):  # four perfect shuffles transpose 2⁴ × 2⁴ numbers
+                rows = [
+                    _shuffle(builder, rows[k], rows[k + LANES // 2], lanes)
+                    for k in range(LANES // 2)
+                    for lanes in (zipped[:LANES], zipped[LANES:])
+                ]
+            for row, place in zip(rows, places, strict=True):
+                builder.store(row, builder.gep(write, place), align=4)
+
+    return types.void(source, types.intp, target, types.intp), generate
+
+
+def _define(symbol: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return getattr(builder, instruction)(*arguments, flags=_FLAGS)
+
+        return _row(_row, _row), generate
+
+    @overload(symbol)
+    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares the signatures
+        return (lambda left, right: apply(left, right)) if left == right == _row else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, row: Any) -> Any:
+    assert array_type.dtype == types.float32 and array_type.layout == "C"
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.gep(builder.bitcast(data, _ROW_TYPE.as_pointer()), [row])
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
+
+
+def _halves(builder: Any, first: Any, second: Any, of_first: int, of_second: int) -> Any:
+    starts = of_first * LANES, ROW + of_second * LANES
+    return _shuffle(builder, first, second, [start + k for start in starts for k in range(LANES)])
+
+
+def _times_i(builder: Any, value: Any) -> Any:
+    return _halves(builder, builder.fneg(value), value, 1, 0)
+
+
+def _spread(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(_ROW_TYPE(None), number, ir.IntType(32)(0))
+    return _shuffle(builder, first, first, [0] * ROW)
