@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PROFILE ?= quick
+BASE ?= $(shell cat .ci/baseline)
+
+.PHONY: install reproduce test lint site gate browser
+
+install: .venv/installed
+
+# The pins are tested on Python 3.11 and 3.12. Newer ones take current versions, without Pyxu.
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("spsbench needs Python 3.11 or newer: set PYTHON")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[all,dev]'
+	touch $@
+
+reproduce: install
+	$(BIN)/spsbench reproduce --profile $(PROFILE)
+
+lint: install
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+test: lint browser
+	$(BIN)/pytest -q
+
+browser:
+	@sh scripts/install_browser.sh
+
+site: install
+	$(BIN)/spsbench site
+
+gate: install
+	$(BIN)/spsbench gate $(BASE)
