@@ -5,6 +5,7 @@ working folder. So a `Timed` class leaves a record of each solve there, and its 
 which sorts after it, reports them without solving again.
 """
 
+import abc
 import contextlib
 import json
 import warnings
@@ -21,23 +22,26 @@ from .instances import Instance, instance
 from .profiles import GRIDS, Cell, instances
 
 
-class Suite:
-    """A grid of cells. `suite` names it in `profiles`."""
+class Suite(abc.ABC):
+    """A grid of cells. ASV leaves out the classes that are still abstract."""
 
-    suite = ""
     version = "1"  # raise it when a change makes old results incomparable; ASV then drops them
     timeout = 4 * 3600
     number, rounds, warmup_time, min_run_count = 1, 1, 0, 1
 
     def __init_subclass__(cls) -> None:
-        if cls.suite:
-            cls.param_names = list(GRIDS[cls.suite])
-            cls.params = list(GRIDS[cls.suite].values())
+        if name := vars(cls).get("suite"):
+            cls.param_names, cls.params = list(GRIDS[name]), list(GRIDS[name].values())
+
+    @property
+    @abc.abstractmethod
+    def suite(self) -> str:
+        """The grid's name in `profiles`."""
 
     param_names: list[str]
     params: list[list[Any]]
 
-    def setup_cache(self) -> None:
+    def setup_cache(self) -> None:  # noqa: B027
         """Empty, but it makes ASV share the working folder."""
 
     def setup(self, *params: Any) -> None:

@@ -21,6 +21,7 @@ def _strategy_names() -> list[str]:
     """
     folder = Path(__file__).resolve().parents[1] / "spsbench" / "solvers" / "strategies"
     own = sorted(file.stem.replace("_", "-") for file in folder.glob("[a-z]*.py"))
+    own.sort(key=lambda name: name != FAST)
     return own + sorted(entry_points(group="spsbench.strategies").names - set(own))
 
 
@@ -28,7 +29,7 @@ STRATEGIES = _strategy_names()
 SIZES = [64, 128, 256, 512, 1024]
 _PAPER_GRID: dict[str, list[Any]] = {
     "size": SIZES,
-    "ratio": [0.1, 0.3, 0.5],
+    "ratio": [0.3, 0.1, 0.5],  # the site's graphs open at the first ratio and strategy
     "strategy": STRATEGIES,
 }
 GRIDS: dict[str, dict[str, list[Any]]] = {

@@ -47,6 +47,10 @@ def find(name: str) -> Strategy:
     return strategy
 
 
+def is_plug_in(name: str) -> bool:
+    return name in _plug_ins()
+
+
 def _all() -> dict[str, Strategy]:
     return _built_in() | _plug_ins()
 

@@ -108,7 +108,7 @@ def test_a_path_matches_separate_solves_in_the_order_given():
 def test_the_counter_equals_the_calls_that_the_fft_library_sees(strategy, monkeypatch):
     import scipy.fft
 
-    scene, calls = sb.simulate(32, 0.3, 0), []
+    scene, calls = sb.simulate(30, 0.3, 0), []  # at 32, our own kernel would transform
     for name in "rfft2", "irfft2", "fft", "ifft":
         original = getattr(scipy.fft, name)
         monkeypatch.setattr(

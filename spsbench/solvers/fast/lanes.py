@@ -9,14 +9,16 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.extending import models, overload, register_model
 
 LANES = 16
 ROW = 2 * LANES
 
 _ROW_TYPE = ir.VectorType(ir.FloatType(), ROW)
 _FLAGS = ("contract",)
+# Callers leave out the first argument, which numba's own annotations do not say.
+intrinsic: Any = extending.intrinsic
 
 
 class _Row(types.Type):
