@@ -63,6 +63,11 @@ class FourierSampling:
     def adjoint(self, measurements: Array) -> Array:
         return self.diagonal.adjoint(self.fold(np.asarray(measurements, np.complex128))[0])
 
+    def dirty_image(self, measurements: Array) -> Array:
+        """The least-squares image of least norm: unmeasured frequencies are left at zero."""
+        folded = self.fold(np.asarray(measurements, np.complex128).ravel())[0]
+        return self.diagonal.adjoint(folded / self.diagonal.gain)
+
     def norm_squared(self) -> float:
         return float(self.diagonal.gain.max())
 

@@ -1,0 +1,32 @@
+"""A solution on disk: its two components, and a summary."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..model.problem import Problem
+from ..solvers.solving import Result
+from .arrays import write_npz
+from .atomic import write_json
+
+FORMAT = 1
+FILES = ("solution.npz", "summary.json", "components.png")
+
+
+def write_solution(out: Path, problem: Problem, result: Result, details: dict[str, Any]) -> None:
+    """Write the first two of `FILES`. `details` go into the summary."""
+    write_npz(out / FILES[0], FORMAT, {"sparse": result.sparse, "smooth": result.smooth})
+    scalars = {k: v for k, v in vars(result).items() if k not in ("sparse", "smooth", "history")}
+    summary = {
+        "format": FORMAT,
+        **details,
+        "shape": problem.shape,
+        "measurements": problem.y.size,
+        "lambda1": problem.lambda1,
+        "lambda2": problem.lambda2,
+        "nonzeros": np.count_nonzero(result.sparse),
+        **scalars,
+    }
+    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in summary.items()}
+    write_json(out / FILES[1], plain)

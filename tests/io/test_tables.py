@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+
+import spsbench as sb
+from spsbench.io.tables import read_table
+
+CLEAN = "u,v,re,im\n0,0,1234.5,0\n3,-2,-0.25,1.125\n"
+
+
+def read(tmp_path, text, encoding="utf-8", decimal=None):
+    (tmp_path / "table").write_bytes(text.encode(encoding))
+    return read_table(tmp_path / "table", (8, 6), decimal)
+
+
+def assert_clean(frequencies, y):
+    assert frequencies.tolist() == [[0, 0], [-2, 3]]
+    assert np.array_equal(y, [1234.5, -0.25 + 1.125j])
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_any_encoding_reads_alike(tmp_path, encoding):
+    assert_clean(*read(tmp_path, "Visibilités, année 2\n" + CLEAN, encoding))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(CLEAN.replace(",", separator) for separator in (";", "\t", "|", "   ", " , ")),
+        *(CLEAN.replace("\n", ending) for ending in ("\r\n", "\r", "\n\n", ",,\n", "\n,,,\n")),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace("-", "−").upper().rstrip(),
+        "sep=;\nu;v;re;im\n0;0;1.234,5;0\n3,0;-2,0;-2,5E-1;1,125",
+        'u,v,re,im\n0,0,"1234,5",0\n3,-2,"-0,25","1,125"',
+        'u,v,re,im\n0,0,"1,234.5",0\n3.0,-2.0,-.25,+1.125',
+        "u;v;re;im\n0;0;1\u202f234,5;0\n3;-2;-0,25;1,125",
+        "# u v re im\n0.0e+00 0.0e+00 1.2345D+03 0\n3 -2 -2.5e-01 1.125e+00\n",
+        'Columns: u v re im\n\n,Im,"Real",note,V,U\n1,0,1234.5,"a,\nb",0,0\n2,1.125,-0.25,5",-2,3',
+        CLEAN.replace("0\n3", "0\nu,v,re,im\n3"),
+    ],
+)
+def test_ordinary_spellings_read_like_the_clean_table(tmp_path, text):
+    assert_clean(*read(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("1.5,0,1,1", "frequency u must be an integer"),
+        ("0,8,1,1", "frequency v must be from -n"),
+        ("1,1,nan,1", "re must be a finite number"),
+        ("1,1,1e999,1", "re must be a finite number"),
+        ("1,1,1_0,1", "re must be a finite number"),
+        ("1,1,,1", "an empty cell"),
+        ("#N/A,1,1,1", "u must be a finite number"),
+        ("1,1,1", "3 cell"),
+        ("1,1,2,5,3,5", "decimal commas need"),
+        ('1,1,"2,5",1', "marks are mixed"),
+        ('1,1,"1,234",1', "ambiguous"),
+        ('1,1,"1,1', "never closed"),
+    ],
+)
+def test_a_bad_row_is_refused_by_its_line(tmp_path, row, cause):
+    with pytest.raises(sb.InputError, match=cause) as caught:
+        read(tmp_path, f"title\n\n{CLEAN}{row}\n")
+    assert "line 6" in str(caught.value)
+
+
+def test_an_ambiguous_mark_is_settled_by_the_option_or_by_other_cells(tmp_path):
+    text = "u;v;re;im\n0;0;1,234;0\n"
+    assert read(tmp_path, text, decimal=",")[1] == [1.234]
+    assert read(tmp_path, text, decimal=".")[1] == [1234]
+    assert read(tmp_path, text + "1;1;2,345.5;0")[1][0] == 1234
+
+
+def test_a_comment_is_skipped_aloud(tmp_path):
+    with pytest.warns(UserWarning, match="line 4"):
+        assert_clean(*read(tmp_path, CLEAN + "# 1,1,1,1\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("u,v,re\n1,1,1", "no im"), ("u,v,re,im", "no measurements"), ("u,v,re,im,U", "twice")],
+)
+def test_a_bad_header_is_refused(tmp_path, text, cause):
+    with pytest.raises(sb.InputError, match=cause):
+        read(tmp_path, text)
