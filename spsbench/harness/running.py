@@ -19,7 +19,7 @@ from tqdm import tqdm
 
 import spsbench
 
-from ..io.atomic import replacing, write_json
+from ..io.atomic import claimed, replacing, write_json
 from ..model.errors import InputError
 from .asv_plugin import ENVIRONMENT_LABEL, neutral_machine_name
 from .git import git, own_checkout, resolve, scratch_repository
@@ -44,6 +44,11 @@ def run_profile(plan: Plan) -> list[str]:
     ASV saves only when it ends, so it is called once a piece. It works on a scratch copy of the
     results, which replaces the stored one atomically after each piece.
     """
+    with claimed(plan.out):
+        return _run_pieces(plan)
+
+
+def _run_pieces(plan: Plan) -> list[str]:
     machine = plan.machine or neutral_machine_name()
     if not re.fullmatch(r"\w[\w.-]*", machine):
         raise InputError(f"a machine name takes letters, digits, '.', '-' and '_', got {machine!r}")
@@ -97,6 +102,7 @@ def write_config(folder: Path, repository: Path, **changes: Any) -> Path:
         "version": 1,
         "project": "spsbench",
         "branches": ["HEAD"],
+        "environment_type": "virtualenv",
         "plugins": [".spsbench.harness.asv_plugin"],
         "launch_method": "forkserver",
     }

@@ -1,0 +1,45 @@
+"""The instance in the report's picture of a recovery, stored so that reporting solves nothing."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..experiment.simulation import simulate
+from ..io.arrays import read_npz, write_npz
+from ..model.errors import InputError
+from ..model.problem import Problem
+from ..model.validation import Array
+from ..solvers.solving import solve
+
+FILE_NAME = "example.npz"
+FORMAT = 1
+SIZE, RATIO, SEED = 128, 0.3, 0
+_NAMES = ("true_sparse", "true_smooth", "dirty", "sparse", "smooth", "ratio", "seed", "gap")
+
+
+def write_example(folder: Path) -> None:
+    scene = simulate(SIZE, RATIO, SEED)
+    result = solve(Problem(scene.operator, scene.y))
+    dirty = scene.operator.dirty_image(scene.y)
+    values = (
+        scene.sparse,
+        scene.smooth,
+        dirty,
+        result.sparse,
+        result.smooth,
+        RATIO,
+        SEED,
+        result.gap,
+    )
+    arrays = {
+        name: np.asarray(value, np.float32) for name, value in zip(_NAMES, values, strict=True)
+    }
+    write_npz(folder / FILE_NAME, FORMAT, arrays)
+
+
+def read_example(folder: Path) -> dict[str, Array] | None:
+    if not (folder / FILE_NAME).exists():
+        return None
+    if (version := read_npz(folder / FILE_NAME, ["format"])["format"]) != FORMAT:
+        raise InputError(f"{folder / FILE_NAME} has format {version}; upgrade spsbench to read it")
+    return read_npz(folder / FILE_NAME, _NAMES)

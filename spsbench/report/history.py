@@ -1,0 +1,47 @@
+"""Time against commit, for one machine and environment: runs are never pooled."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from . import published, style
+from .statistics import changed_instances, solves
+
+MAX_COMMITS = 40
+MAX_LABELS = 10
+
+
+def history_figure(results: pd.DataFrame, run: pd.DataFrame) -> Figure | None:
+    """For the machine and environment of `run`; None unless they have two commits."""
+    where = run.iloc[0][["machine", "environment"]].to_dict()
+    rows = solves(results, "EqualAccuracy", ratio=published.RATIO, **where)
+    commits = list(rows.sort_values("date", kind="stable")["commit"].unique()[-MAX_COMMITS:])
+    if len(commits) < 2:
+        return None
+    rows = rows[rows["commit"].isin(commits)]
+    rows = rows.assign(place=rows["commit"].map(commits.index))
+    rows = rows[rows.groupby(["size", "strategy"])["commit"].transform("nunique") > 1]
+    if rows.empty:
+        return None
+    sizes, changed = sorted(rows["size"].unique())[-3:], set(changed_instances(rows)["commit"])
+    styles = {
+        n: look
+        for n, look in style.looks(results["strategy"]).items()
+        if n in set(rows["strategy"])
+    }
+    figure, step = style.new_figure(4.6), -(-len(commits) // MAX_LABELS)
+    for size, axes in zip(sizes, figure.subplots(1, len(sizes), squeeze=False)[0], strict=True):
+        style.quartile_lines(axes, rows[rows["size"] == size], "place", "seconds", styles)
+        for commit in changed:
+            axes.axvline(commits.index(commit) - 0.5, color="#D55E00", linestyle=":")
+        labels = [commit[:8] for commit in commits[::step]]
+        axes.set_xticks(range(0, len(commits), step), labels, rotation=30, ha="right")
+        axes.set(title=f"{size}²", yscale="log", xlabel="commit", ylabel="seconds to a gap of 1e-6")
+    style.legend(figure, styles, loc="outside right upper", handlelength=3)
+    return style.caption(
+        figure,
+        "Medians and interquartile bands, oldest commit first.",
+        "The instances changed at a dotted line." if changed else "",
+        style.instances(rows),
+        "The rest of this report:",
+        style.provenance(run),
+    )

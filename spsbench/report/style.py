@@ -1,0 +1,149 @@
+"""The look of every figure: one colour, marker and dash for a strategy, and a caption."""
+
+import io
+import itertools
+import textwrap
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import NullLocator
+
+from ..io.atomic import replacing
+
+WIDTH = 11.0  # inches
+
+
+class Look(NamedTuple):
+    color: str
+    marker: str
+    linestyle: Any
+
+
+# Okabe and Ito's colours. Markers alone tell the strategies apart in greyscale.
+_LOOKS = {
+    "coupled-pyxu": Look("#D55E00", "s", "--"),
+    "decoupled-pyxu": Look("#0072B2", "o", "-"),
+    "coupled-apgd": Look("#E69F00", "D", "--"),
+    "decoupled-apgd": Look("#56B4E9", "^", "-"),
+    "decoupled-pyproximal": Look("#CC79A7", "X", "-."),
+    "decoupled-fw": Look("#009E73", "v", "-."),
+    "decoupled-fast": Look("#000000", "*", "-"),
+}
+_SPARE = [
+    Look(c, m, ":") for c, m in zip(["#882255", "#999933", "#332288"] * 2, "P<>hpd", strict=True)
+]
+
+
+def looks(strategies: Iterable[str]) -> dict[str, Look]:
+    """For all the strategies of a run, ours first, so that each figure can take its share."""
+    names = set(strategies) - {""}
+    others = dict(zip(sorted(names - set(_LOOKS)), itertools.cycle(_SPARE)))
+    return {name: look for name, look in _LOOKS.items() if name in names} | others
+
+
+@contextmanager
+def theme() -> Iterator[None]:
+    settings: Any = {**sns.axes_style("whitegrid"), **sns.plotting_context("paper", 1.15)}
+    settings |= {"font.sans-serif": ["DejaVu Sans"], "svg.hashsalt": "spsbench", "grid.color": ".9"}
+    with mpl.rc_context(settings):
+        yield
+
+
+def new_figure(height: float) -> Figure:
+    return Figure((WIDTH, height), layout="constrained")
+
+
+def literal(text: str) -> str:
+    """Keeps Matplotlib from reading a user's text as a formula."""
+    return text.replace("$", r"\$")
+
+
+def quartile_lines(axes: Axes, rows: pd.DataFrame, x: str, y: str, styles: dict[str, Look]) -> None:
+    """For each strategy, the median of `y` against `x` in a band from quartile to quartile."""
+    for name, look in styles.items():
+        own = rows.loc[rows["strategy"] == name, [x, y]].dropna().astype(float)
+        if len(own):
+            quartile_line(axes, own, x, y, look)
+
+
+def quartile_line(axes: Axes, rows: pd.DataFrame, x: str, y: str, look: Look) -> None:
+    band = {"estimator": "median", "errorbar": ("pi", 50), "err_kws": {"linewidth": 0}}
+    sns.lineplot(rows, x=x, y=y, ax=axes, **band, **line_options(look))
+
+
+def line_options(look: Look) -> dict[str, Any]:
+    return look._asdict() | {"markersize": 11 if look.marker == "*" else 6, "markeredgewidth": 0}
+
+
+def legend(where: Axes | Figure, styles: dict[str, Look], **options: Any) -> None:
+    handles = [Line2D([], [], **line_options(look)) for look in styles.values()]
+    where.legend(handles, [literal(name) for name in styles], frameon=False, **options)
+
+
+def size_axis(axes: Axes, sizes: Iterable[int]) -> None:
+    ticks = sorted(set(sizes)) or [64]
+    axes.set_xscale("log", base=2)
+    axes.set_xticks(ticks, [f"{size}²" for size in ticks])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set(xlabel="image size (pixels)", xlim=(ticks[0] / 1.3, ticks[-1] * 1.3))
+
+
+def say_if_empty(axes: Axes) -> None:
+    if not axes.has_data():
+        axes.text(0.5, 0.5, "not measured in this run", ha="center", transform=axes.transAxes)
+
+
+def provenance(rows: pd.DataFrame) -> str:
+    """The commit, machine and library versions of one run."""
+    first = rows.iloc[0]
+    libraries = ", ".join(filter(None, [f"Python {first.python}", first.libraries]))
+    threads = "" if pd.isna(first.threads) else f", {_counted(first.threads, 'thread')}"
+    if first.environment.startswith("installed-"):
+        code = f"Installed release {first.environment.split('-')[1]}"
+    else:
+        changed = first.environment.startswith("modified-")
+        code = f"Commit {first.commit[:8]}" + " with uncommitted changes" * changed
+    return f"{code} on {first.machine} ({first.cpu}{threads}). {libraries}."
+
+
+def instances(rows: pd.DataFrame) -> str:
+    counts = (
+        rows[rows["status"] == "ok"]
+        .groupby(
+            ["commit", "suite", "size", "ratio", "strategy", "case", "radius", "target_gap"],
+            dropna=False,
+        )
+        .size()
+    )
+    if counts.empty:
+        return "No instances."
+    fewest = f"{counts.min()} to " * int(counts.min() < counts.max())
+    return f"{fewest}{_counted(counts.max(), 'instance')} a point."
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * int(count != 1)
+
+
+def caption(figure: Figure, *sentences: str) -> Figure:
+    text = textwrap.fill(" ".join(filter(None, sentences)), 165)
+    figure.supxlabel(literal(text), x=0.008, ha="left", fontsize=8.5, color=".25")
+    return figure
+
+
+def save(figure: Figure, path: Path) -> bytes:
+    """Without dates in the file, so that the same results give the same bytes."""
+    kind, buffer = path.suffix[1:], io.BytesIO()
+    metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    figure.savefig(buffer, format=kind, dpi=140, metadata=metadata)
+    with replacing(path) as scratch:
+        scratch.write_bytes(buffer.getvalue())
+    return buffer.getvalue()

@@ -1,0 +1,136 @@
+"""Tables as a reader sees them, in the page and in the terminal: every cell is text."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from . import findings, goals, published
+from .statistics import (
+    MAIN_KEYS,
+    MAIN_SUITES,
+    OTHER_KEYS,
+    attempted,
+    decoupling_factors,
+    solves,
+    summarise,
+)
+
+STOPS = {"step": "the paper's stop", "gap": "gap 1e-6"}
+
+
+def duration(seconds: float) -> str:
+    scale, unit = (1, "s") if seconds >= 0.9995 else (1e3, "ms")
+    return (
+        f"{seconds * scale:#.3g}".rstrip(".") + f" {unit}" if seconds < 999 else f"{seconds:.0f} s"
+    )
+
+
+def claim_table(run: pd.DataFrame) -> pd.DataFrame:
+    rows = (
+        (
+            f"{row.Index}²",
+            f"{duration(row.slow_seconds)}, gap {row.slow_gap:.0e}",
+            f"{duration(row.quick_seconds)}, gap {row.quick_gap:.0e}",
+            _factor(row),
+            f"{row.published:.1f}×",
+            f"{row.in_pairs:.1f}×",
+            row.n,
+        )
+        for row in findings.claim(run).itertuples()
+    )
+    columns = ["size", "coupled-pyxu", "decoupled-pyxu", "factor (95 %)", "published"]
+    return pd.DataFrame(rows, columns=[*columns, "drift-corrected", "n"])
+
+
+def split_table(run: pd.DataFrame, stop: str) -> pd.DataFrame:
+    rows = (
+        (
+            row.implementation,
+            f"{row.size}²",
+            _factor(row),
+            f"{row.iterations:.2f}×",
+            f"{row.cost:.2f}×",
+            f"{row.coupled_gap:.1e}",
+            f"{row.decoupled_gap:.1e}",
+        )
+        for row in decoupling_factors(run).itertuples()
+        if row.stop == stop
+    )
+    columns = ["on", "size", "factor (95 %)", "= iterations", "× cost of one"]
+    return pd.DataFrame(rows, columns=[*columns, "coupled gap", "decoupled gap"])
+
+
+def race_table(run: pd.DataFrame, stop: str) -> pd.DataFrame:
+    """Strategies by size at the paper's ratio: the median time, beside the median gap."""
+    return _by_size(run, stop, lambda row: f"{duration(row['median'])}, gap {row['gap']:.0e}")
+
+
+def pairs_table(run: pd.DataFrame) -> pd.DataFrame:
+    table = _by_size(run, "gap", lambda row: f"{row['fft_pairs']:,.{int(row['fft_pairs'] < 100)}f}")
+    alone = solves(run, "FFTPair").groupby("size")["seconds"].median()
+    if len(table) and len(alone):
+        units = {f"{size}²": duration(seconds) for size, seconds in alone.items()}
+        table.loc[len(table)] = {"strategy": "one FFT pair, timed alone"} | units
+    return table.fillna("")
+
+
+def memory_table(run: pd.DataFrame) -> pd.DataFrame:
+    rows = (
+        (row.strategy, f"{row.size}²", f"{row.peak_images:.1f}", f"{row.peak_bytes / 2**20:.0f}")
+        for row in solves(run, "Memory").sort_values(["size", "peak_images"]).itertuples()
+    )
+    return pd.DataFrame(rows, columns=["strategy", "size", "solve (images)", "process (MiB)"])
+
+
+def operators_table(run: pd.DataFrame) -> pd.DataFrame:
+    cells = summarise(run[run["suite"] == "Operators"], ["size", "case", "strategy"])
+    cells = cells[
+        cells.groupby(["size", "case"])["status"].transform(lambda s: any(s != "skipped"))
+    ]
+    if cells.empty:
+        return pd.DataFrame()
+    cells = cells.assign(
+        text=[_or_status(row, lambda r: duration(r["median"])) for _, row in cells.iterrows()]
+    )
+    table = cells.pivot(index=["size", "case"], columns="strategy", values="text").reset_index()
+    return table.assign(size=table["size"].map("{}²".format))
+
+
+def goals_table(run: pd.DataFrame) -> pd.DataFrame:
+    rows = (
+        (row.goal, f"{row.measured:.3g}", f"{row.bound} {row.limit:g}", row.met)
+        for row in goals.goals(run).itertuples()
+    )
+    return pd.DataFrame(rows, columns=["goal", "measured", "wanted", "met"])
+
+
+def absent_table(run: pd.DataFrame, status: str) -> pd.DataFrame:
+    """The cells with this status, gathered by strategy."""
+    cells = attempted(run).query("status == @status").drop_duplicates(OTHER_KEYS[:-1])
+    where = [
+        f"{row.size}²"
+        + (f" {row.case}" if row.case else f" at ratio {row.ratio:g}" * (row.ratio > 0))
+        for row in cells.itertuples()
+    ]
+    gathered = cells.assign(cells=where).groupby(["suite", "strategy"])["cells"]
+    return gathered.agg(lambda names: ", ".join(dict.fromkeys(names))).reset_index()
+
+
+def _by_size(run: pd.DataFrame, stop: str, text: Callable[[pd.Series], str]) -> pd.DataFrame:
+    main = attempted(run[run["suite"].isin(MAIN_SUITES)])
+    cells = summarise(main[(main["stop"] == stop) & (main["ratio"] == published.RATIO)], MAIN_KEYS)
+    if cells.empty:
+        return pd.DataFrame()
+    cells = cells.assign(text=[_or_status(row, text) for _, row in cells.iterrows()])
+    table = cells.pivot(index="strategy", columns="size", values="text").fillna("skipped")
+    order = cells[cells["size"] == cells["size"].min()].sort_values("median", ascending=False)
+    order = list(dict.fromkeys([*order["strategy"], *table.index]))
+    return table.loc[order].rename(columns="{}²".format).rename_axis(columns=None).reset_index()
+
+
+def _or_status(cell: pd.Series, text: Callable[[pd.Series], str]) -> str:
+    return text(cell) if cell["status"] == "ok" else cell["status"]
+
+
+def _factor(row: pd.Series) -> str:
+    return f"{row.factor:.1f}× ({row.low:.1f}–{row.high:.1f})"

@@ -1,0 +1,51 @@
+"""ASV result files with known numbers, written as ASV writes them."""
+
+import itertools
+import json
+
+SIZES, RATIOS = [64, 1024], [0.1, 0.3]
+SECONDS = {"coupled-pyxu": 8.0, "decoupled-pyxu": 1.0, "decoupled-fast": 0.01}
+COLUMNS = ["result", "params", "version", "samples"]
+
+
+def store(folder, commit="a", machine="one", day=1, seconds=SECONDS, checksum=7, **changes):
+    """Five instances a cell, whose times are 1, 1.1 … 1.4 times `seconds`. Ratio 0.1 is skipped.
+
+    `failed` names a strategy that fails at 1024, and `suites` the suites to write.
+    """
+    axes, results = [SIZES, RATIOS, list(seconds)], {}
+    for suite in changes.get("suites", ["PaperStop", "EqualAccuracy"]):
+        for method, values in {
+            ".time_solve": lambda name: [seconds[name] * (1 + k / 10) for k in range(5)],
+            "Scores.track_seed": lambda name: list(range(5)),
+            "Scores.track_iterations": lambda name: [400 if name[0] == "c" else 100] * 5,
+            "Scores.track_gap": lambda name: [k * 1e-7 for k in range(1, 6)],
+            "Scores.track_checksum": lambda name: [checksum + k for k in range(5)],
+        }.items():
+            medians, samples = [], []
+            for size, ratio, name in itertools.product(*axes):
+                failed = (size, name) == (1024, changes.get("failed"))
+                samples.append(None if ratio == 0.1 or failed else values(name))
+                medians.append(
+                    float("nan") if ratio == 0.1 else None if failed else values(name)[2]
+                )
+            params = [[repr(value) for value in axis] for axis in axes]
+            results[f"solves.{suite}{method}"] = [medians, params, "1", samples]
+    (folder / machine).mkdir(parents=True, exist_ok=True)
+    index = folder / "benchmarks.json"
+    known = json.loads(index.read_text()) if index.exists() else {"version": 2}
+    names = {"param_names": ["size", "ratio", "strategy"]}
+    index.write_text(json.dumps(known | dict.fromkeys(results, names)))
+    content = {
+        "version": 2,
+        "commit_hash": commit * 40,
+        "env_name": "virtualenv-py3.11",
+        "date": day * 86_400_000,
+        "python": "3.11",
+        "params": {"machine": machine, "cpu": "Abacus"},
+        "result_columns": COLUMNS,
+        "results": results,
+    }
+    file = folder / machine / f"{commit * 8}-virtualenv-py3.11.json"
+    file.write_text(json.dumps(content))
+    return file
