@@ -1,0 +1,1 @@
+"""The regression gate: exact counters first, then interleaved timings. See docs/history.md."""

@@ -1,0 +1,90 @@
+"""When a difference is a regression. Nothing here measures."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .cases import DEFAULT_TOLERANCE, Case
+
+CONFIDENCE = 0.99
+ROUNDS = (5, 7, 10)  # for every case; then afresh for suspects; then more for the undecided
+DOUBT = 1.15  # an interval that reaches this far past the limit clears nobody
+STEP_GAP_GROWTH = 1.25  # the step rule promises no gap, so base's is the standard
+
+
+class Counters(NamedTuple):
+    """Sums over a case's instances, and the worst true gap."""
+
+    iterations: int
+    transforms: int
+    gap: float
+    converged: bool
+
+
+class Ratio(NamedTuple):
+    """Head's time over base's, and its confidence interval."""
+
+    estimate: float
+    low: float
+    high: float
+    rounds: int
+
+
+@dataclass
+class Finding:
+    """All that is known about one case. `status` is ok, regression, unmeasured or new."""
+
+    case: Case
+    status: str = "ok"
+    reasons: list[str] = field(default_factory=list)
+    base: Counters | None = None
+    head: Counters | None = None
+    time: Ratio | None = None
+    seconds: tuple[float, float] | None = None
+
+
+def counter_regressions(case: Case, base: Counters, head: Counters, threshold: float) -> list[str]:
+    reasons = [
+        f"{name} rose from {before} to {after}"
+        for name, before, after in zip(Counters._fields[:2], base, head, strict=False)
+        if before and after > before * (1 + threshold)
+    ]
+    promised = (case.tol or DEFAULT_TOLERANCE) * 1.01  # the margin is for the judge's rounding
+    allowed = max(promised, base.gap) if case.stop == "gap" else STEP_GAP_GROWTH * base.gap
+    if not head.gap <= allowed:
+        reasons.append(f"less accurate: the gap is {head.gap:.1e}, above {allowed:.1e}")
+    if base.converged and not head.converged:
+        reasons.append("no longer converges")
+    return reasons
+
+
+def time_ratio(log_ratios: list[float]) -> Ratio:
+    """Student's interval over rounds. Each has new processes, so they are independent."""
+    from scipy.special import stdtrit
+
+    rounds, mean = len(log_ratios), np.mean(log_ratios)
+    margin = stdtrit(rounds - 1, (1 + CONFIDENCE) / 2) * np.std(log_ratios, ddof=1) / rounds**0.5
+    estimate, low, high = np.exp([mean, mean - margin, mean + margin]).tolist()
+    return Ratio(estimate, low, high, rounds)
+
+
+def time_status(ratio: Ratio, threshold: float, attempt: int) -> str:
+    """ "ok", "regression", "unmeasured", or "suspect" to measure again."""
+    limit, last = 1 + threshold, attempt == len(ROUNDS) - 1
+    if ratio.high <= limit:
+        return "ok"
+    # The first measurement only picks suspects: chosen for being high, it would bias a verdict.
+    if attempt and (ratio.low > limit or (last and ratio.low > 1 and ratio.estimate > limit)):
+        return "regression"
+    if attempt and ratio.estimate <= limit and ratio.high <= limit * DOUBT:
+        return "ok"
+    return "unmeasured" if last else "suspect"
+
+
+def verdict(findings: list[Finding]) -> str:
+    """The worst status. Having compared nothing is no pass."""
+    statuses = {finding.status for finding in findings}
+    if "regression" in statuses:
+        return "regression"
+    return "ok" if "ok" in statuses and "unmeasured" not in statuses else "unmeasured"
