@@ -1,1 +1,56 @@
-"""The command line."""
+"""The command line: one thin module a command. Each imports what it needs only when it runs."""
+
+import argparse
+import sys
+import traceback
+import warnings
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+from ..model.errors import InputError, StrategyError
+from . import gate, report, reproduce, site, solve, strategies, sweep
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="spsbench", description="Sparse-plus-smooth solvers and benchmarks.")
+    parser.add_argument("--version", action="version", version=version("spsbench"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in reproduce, report, solve, gate, sweep, site, strategies:
+        name = module.__name__.rpartition(".")[2]
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.declare(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run a command. Status 2 is for anything that went wrong, as the gate's 1 is a verdict."""
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):  # a console without ² or × must not end a long run
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            options = build_parser().parse_args(arguments)
+            return options.run(options)
+    except (InputError, StrategyError, OSError, MemoryError) as error:
+        _say("error", str(error) or "out of memory")
+    except KeyboardInterrupt:
+        _say("interrupted", "reproduce and sweep resume when run again")
+        return 130
+    except Exception:
+        traceback.print_exc()
+    return 2
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say("warning", str(message))
+
+
+def _say(kind: str, message: str) -> None:
+    print(f"spsbench: {kind}: {' '.join(message.split())}", file=sys.stderr)

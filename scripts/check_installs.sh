@@ -1,0 +1,22 @@
+#!/bin/sh
+# Installs the last commit outside the checkout, and runs the main job there: from a wheel with no
+# extras, and from a git URL with all of them and the example plug-in.
+# Usage: [PYTHON=python3.13] [PROFILE=quick] sh scripts/check_installs.sh [wheel] [git]
+set -eu
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+git clone --quiet "$checkout" clone
+
+for way in ${*:-wheel git}; do
+    "${PYTHON:-python3}" -m venv "$way"
+    if [ "$way" = wheel ]; then
+        wheel/bin/pip wheel --quiet --no-deps --wheel-dir dist ./clone
+        wheel/bin/pip install --quiet dist/*.whl
+    else
+        git/bin/pip install --quiet "spsbench[all] @ git+file://$scratch/clone" clone/examples/plugin
+    fi
+    "$way/bin/spsbench" reproduce --profile "${PROFILE:-smoke}" --out "$way-report"
+    "$way/bin/spsbench" solve "$way-report/timing.png" --out "$way-solved"
+done

@@ -1,0 +1,33 @@
+"""Compare the speed of two commits. Exit 0: no regression; 1: a regression; 2: not measured."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ..model.errors import InputError
+
+
+def declare(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("base", metavar="BASE", help="the commit to compare with")
+    add("head", metavar="HEAD", nargs="?", help="the commit under test (default: HEAD)")
+    add("--working-tree", action="store_true", help="test the files on disk, not a commit")
+    add("--threshold", type=float, default=0.10, help="share of time allowed (default: 0.10)")
+    add("--counter-threshold", type=float, default=0.05, help="the same for counters (0.05)")
+    add("--strategy", action="extend", nargs="*", help="only these (default: our own four)")
+    add("--out", type=Path, default=Path("build/gate"), help="for gate.md and gate.json")
+    add("--cache", type=Path, help="keep exported commits and compiled kernels in this folder")
+
+
+def run(options: Namespace) -> int:
+    from ..harness.gate.running import EXIT_CODES, Settings, markdown, run_gate
+
+    if options.working_tree and options.head:
+        raise InputError("give HEAD or --working-tree, not both")
+    head = None if options.working_tree else "HEAD" if options.head is None else options.head
+    thresholds = options.threshold, options.counter_threshold
+    settings = Settings(options.base, head, *thresholds, options.strategy, options.cache)
+    outcome = run_gate(Path(), settings, options.out)
+    if outcome.error:
+        raise InputError(f"could not measure: {outcome.error}")
+    print(markdown(outcome, settings))
+    return EXIT_CODES[outcome.verdict]

@@ -1,0 +1,32 @@
+"""Write the report from stored ASV results, running no solver."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+
+def declare(parser: ArgumentParser) -> None:
+    parser.add_argument("results", type=Path, help="ASV's results, or the folder that holds asv/")
+    parser.add_argument("--out", type=Path, help="folder for the report (default: beside asv/)")
+    declare_choice(parser)
+
+
+def declare_choice(parser: ArgumentParser) -> None:
+    choice = parser.add_argument_group("which run (default: the newest that measured both stops)")
+    choice.add_argument("--machine", help="a machine's name")
+    choice.add_argument("--commit", help="a commit's hash, or its start")
+    choice.add_argument("--environment", help="the name of an ASV environment")
+
+
+def run(options: Namespace) -> int:
+    from ..harness.example import read_example
+    from ..harness.results import read_results, results_folder, select_run
+    from ..report.writing import terminal_text, write_report
+
+    folder = results_folder(options.results)
+    home = folder.parent if folder.name == "asv" else folder
+    results, out = read_results(folder), options.out or home
+    chosen = select_run(results, options.machine, options.commit, options.environment)
+    write_report(results, chosen, out, read_example(home))
+    print(terminal_text(results, chosen))
+    print(f"\nThe figure: {out / 'timing.png'}\nThe report: {out / 'index.html'}")
+    return 0

@@ -1,0 +1,91 @@
+import json
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import spsbench as sb
+from spsbench.cli import main
+
+SCENE = sb.simulate((20, 27), 0.4, 0)
+ARRAYS = {"shape": (20, 27), "frequencies": SCENE.operator.frequencies, "y": SCENE.y}
+
+
+@pytest.fixture(autouse=True)
+def in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def solved(*arguments, status=0):
+    assert main(["solve", *arguments, "--out", "out"]) == status
+    with np.load("out/solution.npz") as solution, open("out/summary.json") as summary:
+        return dict(solution), json.load(summary)
+
+
+def test_an_npz_and_its_table_give_the_solution_of_the_library():
+    np.savez("data.npz", **ARRAYS)
+    v, u = SCENE.operator.frequencies.T
+    np.savetxt("data.txt", np.column_stack([u, v, SCENE.y.real, SCENE.y.imag]), header="u v re im")
+    expected = sb.solve(sb.Problem(SCENE.operator, SCENE.y))
+    for arguments in ["data.npz"], ["data.txt", "--shape", "20x27"]:
+        solution, summary = solved(*arguments)
+        assert np.allclose(solution["sparse"], expected.sparse)
+        assert np.allclose(solution["smooth"], expected.smooth)
+        assert summary["objective"] == pytest.approx(expected.objective)
+        assert summary["format"] == solution["format"] == 1
+    with Image.open("out/components.png") as picture:
+        assert np.asarray(picture).std() > 20
+
+
+@pytest.mark.parametrize("options", [[], ["--ratio", "0.8"]])
+def test_a_star_on_a_slope_ends_up_in_the_sparse_part(options):
+    image = np.sin(np.linspace(0, np.pi, 32))[:, None] * np.ones(40)
+    image[7, 30] += 5
+    np.save("$a_\\b$.npy", image)
+    solution, _ = solved("$a_\\b$.npy", *options)
+    assert np.argwhere(solution["sparse"]).tolist() == [[7, 30]]
+    assert solution["smooth"][16, 5] == pytest.approx(1, abs=0.05)
+
+
+def test_zero_data_give_zero_components():
+    np.savez("data.npz", **ARRAYS | {"y": 0 * SCENE.y})
+    solution, summary = solved("data.npz")
+    assert summary["converged"] and not solution["sparse"].any()
+
+
+@pytest.mark.filterwarnings("always::spsbench.ConvergenceWarning")
+def test_an_unfinished_solve_is_written_with_a_warning_and_status_1(capsys):
+    np.savez("data.npz", **ARRAYS)
+    assert not solved("data.npz", "--max-iterations", "1", status=1)[1]["converged"]
+    assert "warning: decoupled-fast stopped after 1" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "cause"),
+    [
+        ({"y": SCENE.y * np.nan}, [], "NaN"),
+        ({"y": SCENE.y[1:]}, [], "length"),
+        ({"frequencies": SCENE.operator.frequencies + 0.5}, [], "integers"),
+        ({}, ["--lambda1", "0"], "lambda1"),
+        ({}, ["--lambda2", "-1"], "lambda2"),
+        ({}, ["--strategy", "magic"], "unknown strategy 'magic'"),
+        ({}, ["--shape", "big"], "64x64"),
+        ({}, ["--shape", "8x8"], "--shape says"),
+        ({}, ["--ratio", "0.5"], "for images"),
+    ],
+)
+def test_bad_input_gets_one_line_and_writes_nothing(refused, tmp_path, changes, options, cause):
+    np.savez("data.npz", **ARRAYS | changes)
+    assert cause in refused("solve", "data.npz", "--out", "out", *options)
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("ratio", ["0", "1.5", "nan"])
+def test_a_ratio_outside_its_range_is_refused(refused, ratio):
+    np.save("image.npy", np.eye(8))
+    assert "(0, 1]" in refused("solve", "image.npy", "--out", "out", "--ratio", ratio)
+
+
+def test_an_input_is_never_replaced(refused):
+    Image.new("L", (8, 8)).save("components.png")
+    assert "would replace" in refused("solve", "components.png", "--out", ".")

@@ -1,0 +1,78 @@
+import functools
+import http.server
+import json
+import os
+import shutil
+import threading
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from spsbench.cli import main
+
+BROWSER = next(
+    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+)
+QUIET = ["background-networking", "component-update", "sync", "quic", "gpu"]
+
+
+@pytest.fixture(scope="module")
+def site(root, tmp_path_factory):
+    if not (BROWSER and shutil.which("npm")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("this needs Chromium and npm")
+    out = tmp_path_factory.mktemp("site")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(root)
+        assert main(["site", "--out", str(out)]) == 0
+    return out
+
+
+@pytest.fixture
+def page(site):
+    """The site's first page. Any console error, or request to another host, fails the test."""
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=site)
+    with (
+        http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server,
+        sync_playwright() as tool,
+    ):
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        address, errors = f"http://127.0.0.1:{server.server_port}/", []
+        flags = ["--no-first-run", *(f"--disable-{name}" for name in QUIET)]
+        page = tool.chromium.launch(executable_path=BROWSER, args=flags).new_page()
+        page.route(lambda url: not url.startswith(address), lambda route: route.abort())
+        page.on(
+            "console",
+            lambda note: note.type == "error" and errors.append(note.text + str(note.location)),
+        )
+        page.on("pageerror", lambda error: errors.append(str(error)))
+        page.goto(address)
+        yield page
+        server.shutdown()
+    assert not errors
+
+
+def test_a_graph_draws_three_commits_with_its_selectors(site, page):
+    assert len(json.loads((site / "index.json").read_text())["revision_to_hash"]) >= 3
+    page.get_by_text("Time by commit").click()
+    expect(page.locator("#main-graph canvas").first).to_be_visible()
+    panel = page.locator("#graphdisplay-navigation")
+    for selector in "size", "ratio", "strategy":
+        expect(panel.locator(".panel-heading", has_text=selector).last).to_be_visible()
+    most_points = """() => Math.max(0, ...($('#main-graph > div').addBack().toArray()
+        .map(e => $(e).data('plot')).find(Boolean)?.getData() ?? [])
+        .map(line => line.data.filter(point => point[1] > 0).length))"""
+    page.wait_for_function(f"({most_points})() >= 3")
+
+
+def test_the_site_and_the_report_link_to_each_other(page):
+    page.click("#report")
+    expect(page.locator(".verdict")).to_contain_text("1024²")
+    page.click("#site")
+    expect(page.locator("#project-name")).to_have_text("spsbench")
+
+
+def test_a_folder_of_other_files_is_not_replaced(refused, root, tmp_path, monkeypatch):
+    monkeypatch.chdir(root)
+    (tmp_path / "thesis.tex").touch()
+    assert "other files" in refused("site", "--out", tmp_path)
+    assert (tmp_path / "thesis.tex").exists()

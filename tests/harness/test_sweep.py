@@ -1,0 +1,69 @@
+import os
+import signal
+
+import pandas as pd
+import pytest
+from distributed import LocalCluster
+
+import spsbench as sb
+from spsbench.cli import main
+from spsbench.harness import sweep
+
+GRID = sweep.Grid(32, "decoupled-apgd", (0.2, 0.5), (0.05, 0.1), (0.5, 2.0), seeds=8)
+OPTIONS = (
+    "--size 32 --strategy decoupled-apgd --ratio .2 .5 --alpha1 .05 .1 --alpha2 .5 2 --seeds 8"
+)
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    out = tmp_path_factory.mktemp("sweep")
+    assert main(["sweep", *OPTIONS.split(), "--out", str(out), "--workers", "2"]) == 0
+    return out
+
+
+def test_a_row_holds_the_quality_of_its_point(undisturbed):
+    table = pd.read_csv(undisturbed / "sweep.csv")
+    row = table.query("ratio == 0.5 and alpha1 == 0.05 and alpha2 == 2 and seed == 3").squeeze()
+    scene = sb.simulate(32, 0.5, 3)
+    result = sb.solve(sb.Problem(scene.operator, scene.y, alpha1=0.05, alpha2=2), GRID.strategy)
+    assert len(table) == 64 and row["iterations"] == result.iterations
+    assert row["smooth_error"] == pytest.approx(sb.relative_error(result.smooth, scene.smooth))
+    assert (undisturbed / "sweep.png").stat().st_size > 10_000
+
+
+def test_a_worker_killed_midway_changes_nothing(undisturbed, tmp_path, monkeypatch):
+    results, killed = sweep._results, []
+
+    def killing(client, points):
+        victim = min(client.run(os.getpid).values())
+        for count, found in enumerate(results(client, points)):
+            if count == 5:
+                os.kill(victim, signal.SIGKILL)
+                killed.append(victim)
+            yield found
+
+    monkeypatch.setattr(sweep, "_results", killing)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **local) as cluster:
+        where = ["--scheduler", cluster.scheduler_address, "--out", str(tmp_path)]
+        assert main(["sweep", *OPTIONS.split(), *where]) == 0
+    assert killed
+    assert (tmp_path / "sweep.csv").read_bytes() == (undisturbed / "sweep.csv").read_bytes()
+
+
+def test_a_sweep_resumes_from_a_torn_journal(undisturbed, tmp_path):
+    journal = (undisturbed / sweep.JOURNAL).read_text()
+    (tmp_path / sweep.JOURNAL).write_text(journal[:-20])
+    resumed = sweep.run_sweep(GRID, tmp_path, workers=1)
+    assert (tmp_path / sweep.JOURNAL).read_text().count("\n") == 65
+    pd.testing.assert_frame_equal(resumed, sweep.run_sweep(GRID, undisturbed))
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [("--ratio 2", "(0, 1]"), ("--alpha1 0", "alpha1"), ("--seeds 9999999", "100,000")],
+)
+def test_a_bad_grid_is_refused_before_anything_starts(refused, tmp_path, options, cause):
+    assert cause in refused("sweep", *options.split(), "--out", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
