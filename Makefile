@@ -7,7 +7,6 @@ BASE ?= $(shell cat .ci/baseline)
 
 install: .venv/installed
 
-# The pins are tested on Python 3.11 and 3.12. Newer ones take current versions, without Pyxu.
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("spsbench needs Python 3.11 or newer: set PYTHON")'
 	$(PYTHON) -m venv .venv

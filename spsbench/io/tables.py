@@ -66,16 +66,13 @@ def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
                     raise InputError(f"line {line}: a quote is never closed")
                 text += " " + more[1]  # a note with a line break in it
             cells = _split(text, separator)
-            if not any(cells) or (
-                cells[places[0] :][:1] in (["v"], ["V"]) and _names(cells) == names
-            ):
+            if not any(cells) or _names(cells) == names:
                 continue  # an empty row, or the header again where two files were joined
             if len(cells) <= max(places) or any(cells[len(names) :]):
-                raise InputError(
-                    f"line {line} has {len(cells)} cell(s), but the header has {len(names)}"
-                    + ("; decimal commas need quotes or another separator" * (separator == ","))
-                    * (len(cells) > len(names))
-                )
+                cause = f"line {line} has {len(cells)} cell(s), but the header has {len(names)}"
+                if separator == "," and len(cells) > len(names):
+                    cause += "; decimal commas need quotes or another separator"
+                raise InputError(cause)
             yield line, [cells[place] for place in places]
     if comments:
         warnings.warn(

@@ -46,7 +46,7 @@ def recovery_figure(example: dict[str, Array], provenance: str) -> Figure:
         figure,
         f"One instance ({len(sparse)}², ratio {example['ratio']:.2g}, seed {example['seed']:.0f}),",
         f"solved to a gap of {example['gap']:.0e}.",
-        provenance,
+        f"Stored beside this run: {provenance}",
     )
 
 

@@ -31,13 +31,8 @@ def timing_figure(run: pd.DataFrame) -> Figure:
         style.size_axis(axes, rows["size"])
         _factor_rows(table, rows, suite, ratio)
         key.set_axis_off()
-        cells = rows[rows["suite"] == suite].groupby("strategy")
-        labels = {
-            _label(name, own): styles[name]
-            for name in styles
-            if name in cells.groups
-            for own in [cells.get_group(name)]
-        }
+        cells = dict(list(rows[rows["suite"] == suite].groupby("strategy")))
+        labels = {_label(name, cells[name]): styles[name] for name in styles if name in cells}
         style.legend(key, labels, loc="upper left", borderaxespad=0, fontsize=9, handlelength=3)
     panels[0, 0].set_yscale("log")  # after seaborn, which would take its quartiles of logarithms
     return style.caption(

@@ -28,6 +28,7 @@ def write_report(
     site_link: str | None = None,
 ) -> None:
     """Report on `run`, which is one of the runs in `results`; the others give its history."""
+    had_a_report, provenance = (out / "timing.svg").exists(), style.provenance(run)
     _write_tables(run, out)
     with style.theme():
         figures = {
@@ -36,17 +37,16 @@ def write_report(
             "convergence": beyond.convergence_figure(run),
             "cost": beyond.cost_figure(run),
             "regimes": beyond.regimes_figure(run),
-            "recovery": pictures.recovery_figure(example, style.provenance(run))
-            if example
-            else None,
+            "recovery": pictures.recovery_figure(example, provenance) if example else None,
             "quality": quality.quality_figure(run),
             "grain": quality.grain_figure(run),
             "history": history.history_figure(results, run),
         }
         images = {}
         for name, figure in figures.items():
-            if figure is None:  # one from another run must not pass for this run's
-                (out / f"{name}.png").unlink(missing_ok=True)
+            if figure is None:
+                if had_a_report:  # a figure of another run must not pass for this run's
+                    (out / f"{name}.png").unlink(missing_ok=True)
                 continue
             images[name] = base64.b64encode(style.save(figure, out / f"{name}.png")).decode()
             for suffix in ("svg", "pdf") * (name == "timing"):
@@ -60,7 +60,7 @@ def write_report(
         images=images,
         tables=tables,
         findings=findings,
-        provenance=style.provenance(run),
+        provenance=provenance,
         runs=runs_table(results, run),
         changed=statistics.changed_instances(results),
         site_link=site_link,
