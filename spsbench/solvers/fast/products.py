@@ -106,14 +106,15 @@ class ConvolutionProducts(ExactProducts):
             return super().within(pixels)
         self._buffers = None  # their memory serves the smaller product
         if pixels.size <= self._gram_capacity:
-            return Gram(self._side_lobes(), pixels, self._shape[-1], self.peak)
+            return Gram(self._side_lobes, pixels, self._shape[-1], self.peak)
         if fused := self._fused:
             return lambda where, values: fused(pixels[where], values, pixels)
         return PrunedConvolution(self._multiplier, pixels, self._shape, self.peak)
 
+    @cached_property
     def _side_lobes(self) -> Array:
         if self._fused:
-            return self._fused(np.zeros(1, np.int64), np.ones(1)).array
+            return self._fused(np.zeros(1, np.int64), np.ones(1)).array.copy()
         spectrum = self._multiplier.astype(np.complex64).reshape(fft.spectrum_shape(self._shape))
         return fft.backward(spectrum, self._shape).ravel()
 
