@@ -1,10 +1,12 @@
 """Time against commit, for one machine and environment: runs are never pooled."""
 
+import itertools
+
 import pandas as pd
 from matplotlib.figure import Figure
 
 from . import published, style
-from .statistics import changed_instances, solves
+from .statistics import changed_instances, drift_corrected, solves
 
 MAX_COMMITS = 40
 MAX_LABELS = 10
@@ -28,18 +30,21 @@ def history_figure(results: pd.DataFrame, run: pd.DataFrame) -> Figure | None:
         for n, look in style.looks(results["strategy"]).items()
         if n in set(rows["strategy"])
     }
-    figure, step = style.new_figure(4.6), -(-len(commits) // MAX_LABELS)
-    for size, axes in zip(sizes, figure.subplots(1, len(sizes), squeeze=False)[0], strict=True):
-        style.quartile_lines(axes, rows[rows["size"] == size], "place", "seconds", styles)
+    figure, step = style.new_figure(7), -(-len(commits) // MAX_LABELS)
+    units = {"seconds": rows, "FFT pairs (drift-corrected)": drift_corrected(rows)}
+    panels = figure.subplots(len(units), len(sizes), sharex=True, sharey="row", squeeze=False)
+    for axes, (unit, size) in zip(panels.flat, itertools.product(units, sizes), strict=True):
+        style.quartile_lines(axes, units[unit][rows["size"] == size], "place", "seconds", styles)
         for commit in changed:
             axes.axvline(commits.index(commit) - 0.5, color="#D55E00", linestyle=":")
         labels = [commit[:8] for commit in commits[::step]]
         axes.set_xticks(range(0, len(commits), step), labels, rotation=30, ha="right")
-        axes.set(title=f"{size}²", yscale="log", xlabel="commit", ylabel="seconds to a gap of 1e-6")
+        axes.set(title=f"{size}²", yscale="log", xlabel="commit", ylabel=unit)
     style.legend(figure, styles, loc="outside right upper", handlelength=3)
     return style.caption(
         figure,
-        "Medians and interquartile bands, oldest commit first.",
+        "To a gap of 1e-6: medians and interquartile bands, oldest commit first.",
+        style.DRIFT_NOTE,
         "The instances changed at a dotted line." if changed else "",
         style.instances(rows),
         "The rest of this report:",

@@ -40,6 +40,11 @@ def attempted(run: pd.DataFrame) -> pd.DataFrame:
     return run[(run["status"] != "skipped").groupby([family, run["size"]]).transform("any")]
 
 
+def drift_corrected(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each time over that of the FFT pair right after it, so that the machine's speed cancels."""
+    return rows.assign(seconds=rows["seconds"] / rows["fft_pair"])
+
+
 def summarise(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """A row a cell: quartiles of the seconds, and medians of what was reached in them."""
     cells = rows.groupby(keys, dropna=False)
@@ -77,7 +82,7 @@ def factors(
 ) -> pd.DataFrame:
     """By size: how many times longer `slow` takes, as iterations × cost, and both gaps.
 
-    `in_pairs` is the factor with each time over the FFT pair beside it, which corrects for drift.
+    `in_pairs` is the drift-corrected factor.
     """
     rows = []
     for size, cells in solves(run, suite, ratio=ratio).groupby("size"):
@@ -90,7 +95,7 @@ def factors(
                 c[name].median() for name in ("seconds", "gap") for c in (above, below)
             )
             slow_pairs, quick_pairs = (
-                (c["seconds"] / c["fft_pair"]).median() for c in (above, below)
+                drift_corrected(c)["seconds"].median() for c in (above, below)
             )
             rows.append((size, *interval, slow_pairs / quick_pairs, *split, *seconds_and_gaps))
     columns = ["size", *Interval._fields, "in_pairs", "iterations", "cost"]

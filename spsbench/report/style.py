@@ -19,6 +19,10 @@ from matplotlib.ticker import NullLocator
 from ..io.atomic import replacing
 
 WIDTH = 11.0  # inches
+DRIFT_NOTE = (
+    "Drift-corrected: each time is over that of an FFT pair right after it, so that changes in the "
+    "machine's speed cancel."
+)
 
 
 class Look(NamedTuple):

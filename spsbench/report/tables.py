@@ -50,13 +50,14 @@ def split_table(run: pd.DataFrame, stop: str) -> pd.DataFrame:
             _factor(row),
             f"{row.iterations:.2f}×",
             f"{row.cost:.2f}×",
+            f"{row.in_pairs:.1f}× = {row.iterations:.2f} × {row.in_pairs / row.iterations:.2f}",
             f"{row.coupled_gap:.1e}",
             f"{row.decoupled_gap:.1e}",
         )
         for row in decoupling_factors(run).itertuples()
         if row.stop == stop
     )
-    columns = ["on", "size", "factor (95 %)", "= iterations", "× cost of one"]
+    columns = ["on", "size", "factor (95 %)", "= iterations", "× cost of one", "drift-corrected"]
     return pd.DataFrame(rows, columns=[*columns, "coupled gap", "decoupled gap"])
 
 

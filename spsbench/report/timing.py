@@ -8,12 +8,16 @@ from . import published, style
 from .statistics import FAST, MAIN_SUITES, attempted, factors, solves
 
 _TITLES = ("The paper's stop: relative step ≤ 1e-4", "Equal accuracy: duality gap ≤ 1e-6")
-_FACTORS = {
-    "coupled ÷ decoupled, Pyxu": ("coupled-pyxu", "decoupled-pyxu"),
-    "the same, as published": None,
-    "coupled ÷ decoupled, NumPy": ("coupled-apgd", "decoupled-apgd"),
-    "decoupled-pyxu ÷ -fast": ("decoupled-pyxu", FAST),
-}
+_PYXU, _NUMPY = ("coupled-pyxu", "decoupled-pyxu"), ("coupled-apgd", "decoupled-apgd")
+# The rows under a panel: a label, the two strategies, and the column of `factors`.
+_FACTORS = (
+    ("coupled ÷ decoupled, Pyxu", _PYXU, "factor"),
+    ("drift-corrected", _PYXU, "in_pairs"),
+    ("as published", None, ""),
+    ("coupled ÷ decoupled, NumPy", _NUMPY, "factor"),
+    ("drift-corrected", _NUMPY, "in_pairs"),
+    ("decoupled-pyxu ÷ -fast", ("decoupled-pyxu", FAST), "factor"),
+)
 
 
 def timing_figure(run: pd.DataFrame) -> Figure:
@@ -21,8 +25,8 @@ def timing_figure(run: pd.DataFrame) -> Figure:
     tried = sorted(rows.loc[rows["status"] != "skipped", "ratio"].unique())
     ratio = published.RATIO if published.RATIO in tried or not tried else tried[0]
     rows, styles = rows[rows["ratio"] == ratio], style.looks(run["strategy"])
-    figure = style.new_figure(7.4 + 0.1 * len(styles))
-    panels = figure.subplots(3, 2, sharey="row", height_ratios=[5, 1.05, 0.14 * len(styles) + 0.4])
+    figure = style.new_figure(8 + 0.1 * len(styles))
+    panels = figure.subplots(3, 2, sharey="row", height_ratios=[5, 1.55, 0.14 * len(styles) + 0.4])
     for suite, title, (axes, table, key) in zip(MAIN_SUITES, _TITLES, panels.T, strict=True):
         measured = solves(rows, suite)
         style.quartile_lines(axes, measured, "size", "seconds", styles)
@@ -38,6 +42,7 @@ def timing_figure(run: pd.DataFrame) -> Figure:
     return style.caption(
         figure,
         f"Medians and interquartile bands at ratio {ratio:g}; factors are ratios of medians.",
+        style.DRIFT_NOTE,
         "The keys give the median duality gap reached.",
         style.instances(rows),
         style.provenance(run),
@@ -59,15 +64,23 @@ def _label(strategy: str, cells: pd.DataFrame) -> str:
 def _factor_rows(axes: Axes, rows: pd.DataFrame, suite: str, ratio: float) -> None:
     style.size_axis(axes, rows["size"])
     as_published = suite == "PaperStop" and ratio == published.RATIO
-    for place, pair in enumerate(_FACTORS.values()):
+    for place, (_, pair, column) in enumerate(_FACTORS):
         if pair:
-            found = factors(rows, suite, *pair, ratio)["factor"]
+            found = factors(rows, suite, *pair, ratio)[column].dropna()
         else:
             found = published.FACTORS if as_published else pd.Series()
         for size in rows["size"].unique():
             factor = found.get(size)
             text = "–" if factor is None else f"{factor:.{int(factor < 99.5)}f}×"
-            axes.text(size, place, text, ha="center", va="center", weight=700 if not place else 400)
+            font = {"weight": 400 if place else 700, "style": _slant(column)}
+            axes.text(size, place, text, font, ha="center", va="center")
     axes.set(ylim=(len(_FACTORS) - 0.4, -0.6), xticks=[], xlabel="")
-    axes.set_yticks(range(len(_FACTORS)), list(_FACTORS))
+    axes.set_yticks(range(len(_FACTORS)), [label for label, _, _ in _FACTORS])
+    for label, (_, _, column) in zip(axes.get_yticklabels(), _FACTORS, strict=False):
+        label.set(style=_slant(column))
     axes.grid(False)
+
+
+def _slant(column: str) -> str:
+    """A row in italics is another figure for the upright row above it."""
+    return "normal" if column == "factor" else "italic"

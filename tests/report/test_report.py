@@ -64,6 +64,14 @@ def test_the_verdict_follows_its_rule(tmp_path, coupled, opening):
     assert list(split) == pytest.approx([coupled, 4, coupled / 4])
 
 
+def test_the_drift_corrected_factor_ignores_a_slow_spell_of_the_machine(tmp_path):
+    store(tmp_path)
+    run = read_results(tmp_path)
+    slowness = np.where(run["strategy"] == "coupled-pyxu", 2.0, 1.0)
+    run = run.assign(seconds=run["seconds"] * slowness, fft_pair=0.01 * slowness)
+    assert np.allclose(findings.claim(run)[["factor", "in_pairs"]], [[16, 8]] * 2)
+
+
 def test_the_bootstrap_interval_covers_the_true_ratio_about_95_times_in_100():
     rng, covered = np.random.default_rng(0), 0
     for _ in range(200):
