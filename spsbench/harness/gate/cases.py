@@ -42,7 +42,8 @@ CASES = (
     Case("decoupled-fast", 256),
     Case("decoupled-fast", 512),
     Case("decoupled-fast", 240, tol=1e-9),  # not a power of two, so the library transforms
-    Case("decoupled-fast", 128, alpha1=0.03),  # harder still, and rounding alone moves its counters
+    # A large support. At a smaller α1, a mere change of rounding would move the counters.
+    Case("decoupled-fast", 128, alpha1=0.03),
     Case("decoupled-fw", 128),
     Case("decoupled-apgd", 96),
     Case("coupled-apgd", 64, stop="step"),
