@@ -1,0 +1,90 @@
+"""Write the measured figures of README.md and docs/ from `results/`; with --check, only compare.
+
+A figure stands between the comments <!-- measured: NAME --> and <!-- end -->.
+"""
+
+import re
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from spsbench.harness.results import read_results, select_run
+from spsbench.io.atomic import write_text
+from spsbench.report import findings, statistics, style, tables
+from spsbench.report.statistics import FAST, LEAN
+
+ROOT = Path(__file__).resolve().parents[1]
+MACHINE = "epyc-2core"  # of the published run
+BLOCK = re.compile(r"(<!-- measured: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def main() -> int:
+    run = select_run(read_results(ROOT / "results"), MACHINE)
+    blocks = {
+        "headline": headline(run),
+        "claim": markdown(tables.claim_table(run)),
+        "origin": style.provenance(run),
+        "goals": markdown(tables.goals_table(run)),
+        "remarks": "\n".join(f"- **{a}: {b}.** {c}" for a, b, c in findings.remarks(run)),
+        "profile": markdown(stored("fast_profile")),
+        "rates": rates(stored("gate_rates")),
+    }
+    stale = []
+    for page in ROOT / "README.md", *ROOT.glob("docs/*.md"):
+        old = page.read_text(encoding="utf-8")
+        new = BLOCK.sub(lambda block: f"{block[1]}{blocks[block[2]]}\n{block[3]}", old)
+        if new != old and "--check" in sys.argv:
+            stale.append(page.name)
+        elif new != old:
+            write_text(page, new)
+    if stale:
+        print(f"{', '.join(stale)} differ from results/; run scripts/fill_docs.py", file=sys.stderr)
+    return int(bool(stale))
+
+
+def headline(run: pd.DataFrame) -> str:
+    claim = findings.claim(run)
+    pyxu, size = claim.iloc[-1], claim.index[-1]
+    lean = statistics.factors(run, "PaperStop", "coupled-apgd", LEAN).loc[size]
+    fast = statistics.factors(run, "EqualAccuracy", "decoupled-pyxu", FAST).loc[size]
+    pair = statistics.solves(run, "EqualAccuracy", strategy=FAST, size=size)["fft_pair"].median()
+    return (
+        f"- **{findings.verdict(run)}**\n"
+        f"- Fewer iterations give {pyxu.iterations:.1f}× of that, and cheaper ones the rest. "
+        f"Corrected for the machine's drifting speed, the factor is {pyxu.in_pairs:.1f}× on Pyxu "
+        f"and {lean.in_pairs:.1f}× for the same iterates in lean NumPy "
+        f"({lean.factor:.1f}× as timed).\n"
+        f"- The paper's stop leaves a duality gap of {pyxu.slow_gap:.0e} coupled and "
+        f"{pyxu.quick_gap:.0e} decoupled.\n"
+        f"- Our `{FAST}` certifies a gap of 1e-6 at {size}² in "
+        f"**{tables.duration(fast.quick_seconds)}**: {fast.quick_seconds / pair:.0f} FFT pairs, "
+        f"and {fast.factor:.0f}× as fast as the paper's decoupled method to the same gap."
+    )
+
+
+def rates(runs: pd.DataFrame) -> str:
+    table = runs.groupby("scenario", sort=False).agg(
+        **{
+            "right verdicts": ("right", "sum"),
+            "runs": ("right", "size"),
+            "of them under load": ("loaded", "sum"),
+            "longest run (s)": ("seconds", "max"),
+        }
+    )
+    return markdown(table.reset_index())
+
+
+def stored(name: str) -> pd.DataFrame:
+    return pd.read_csv(ROOT / "results" / f"{name}.csv").drop(
+        columns=["machine", "commit", "format"]
+    )
+
+
+def markdown(table: pd.DataFrame) -> str:
+    rows = [table.columns, ["---"] * table.shape[1], *table.to_numpy()]
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

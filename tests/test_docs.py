@@ -1,0 +1,48 @@
+"""The manual's examples run, its links lead somewhere, and its tables are those of `results/`."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from spsbench.cli import build_parser, main
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+TESTED_ELSEWHERE = ("reproduce", "gate", "site", "sweep")  # these take minutes, so are only parsed
+
+
+def blocks(page):
+    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "results", tmp_path / "results")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in blocks(page):
+        if language == "python":
+            exec(code, names)
+            continue
+        for line in code.splitlines():
+            words = shlex.split(line, comments=True)
+            if words[0] == "make":
+                subprocess.run([*words, "--dry-run"], cwd=ROOT, check=True, capture_output=True)
+            elif Path(words[0]).name == "spsbench":
+                build_parser().parse_args(words[1:])
+                assert words[1] in TESTED_ELSEWHERE or main(words[1:]) == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_measured_figures_are_those_of_the_stored_results():
+    subprocess.run([sys.executable, ROOT / "scripts" / "fill_docs.py", "--check"], check=True)
