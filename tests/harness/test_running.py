@@ -23,7 +23,8 @@ def test_plain_asv_checks_and_runs_without_questions_or_paths(root, tmp_path):
         subprocess.run(command, env=environment, stdin=subprocess.DEVNULL, check=True)
     solves = read_results(tmp_path / "results").query("status != 'skipped'")
     assert list(solves["seed"]) == [0, 1] and solves["gap"].between(1e-4, 0.1).all()
-    assert "measuring." not in (tmp_path / "results" / "benchmarks.json").read_text()
+    names = json.loads((tmp_path / "results" / "benchmarks.json").read_text())
+    assert not [name for name in names if name.startswith("measuring.")]  # it holds base classes
     for file in (tmp_path / "results").rglob("*.json"):
         assert str(root) not in file.read_text() and "python" not in file.name
 

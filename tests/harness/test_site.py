@@ -58,8 +58,7 @@ def test_a_graph_draws_three_commits_with_its_selectors(site, page):
     panel = page.locator("#graphdisplay-navigation")
     for selector in "size", "ratio", "strategy":
         expect(panel.locator(".panel-heading", has_text=selector).last).to_be_visible()
-    most_points = """() => Math.max(0, ...($('#main-graph > div').addBack().toArray()
-        .map(e => $(e).data('plot')).find(Boolean)?.getData() ?? [])
+    most_points = """() => Math.max(0, ...($('#main-graph').data('plot')?.getData() ?? [])
         .map(line => line.data.filter(point => point[1] > 0).length))"""
     page.wait_for_function(f"({most_points})() >= 3")
 
