@@ -15,7 +15,8 @@ for way in ${*:-wheel git}; do
         wheel/bin/pip wheel --quiet --no-deps --wheel-dir dist ./clone
         wheel/bin/pip install --quiet dist/*.whl
     else
-        git/bin/pip install --quiet "spsbench[all] @ git+file://$scratch/clone" clone/examples/plugin
+        url="git+file://localhost$scratch/clone"  # pip 23 refuses a URL without a host
+        git/bin/pip install --quiet "spsbench[all] @ $url" clone/examples/plugin
     fi
     "$way/bin/spsbench" reproduce --profile "${PROFILE:-smoke}" --out "$way-report"
     "$way/bin/spsbench" solve "$way-report/timing.png" --out "$way-solved"
