@@ -58,7 +58,7 @@ def headline(run: pd.DataFrame) -> str:
         f"- The paper's stop leaves a duality gap of {pyxu.slow_gap:.0e} coupled and "
         f"{pyxu.quick_gap:.0e} decoupled.\n"
         f"- Our `{FAST}` certifies a gap of 1e-6 at {size}² in "
-        f"**{tables.duration(fast.quick_seconds)}**: {fast.quick_seconds / pair:.0f} FFT pairs, "
+        f"**{tables.duration(fast.quick_seconds)}**: {fast.quick_seconds / pair:.1f} FFT pairs, "
         f"and {fast.factor:.0f}× as fast as the paper's decoupled method to the same gap."
     )
 

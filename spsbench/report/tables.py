@@ -29,8 +29,8 @@ def claim_table(run: pd.DataFrame) -> pd.DataFrame:
     rows = (
         (
             f"{row.Index}²",
-            f"{duration(row.slow_seconds)}, gap {row.slow_gap:.0e}",
-            f"{duration(row.quick_seconds)}, gap {row.quick_gap:.0e}",
+            _time_and_gap(row.slow_seconds, row.slow_gap),
+            _time_and_gap(row.quick_seconds, row.quick_gap),
             _factor(row),
             f"{row.published:.1f}×",
             f"{row.in_pairs:.1f}×",
@@ -63,7 +63,7 @@ def split_table(run: pd.DataFrame, stop: str) -> pd.DataFrame:
 
 def race_table(run: pd.DataFrame, stop: str) -> pd.DataFrame:
     """Strategies by size at the paper's ratio: the median time, beside the median gap."""
-    return _by_size(run, stop, lambda row: f"{duration(row['median'])}, gap {row['gap']:.0e}")
+    return _by_size(run, stop, _median_time)
 
 
 def pairs_table(run: pd.DataFrame) -> pd.DataFrame:
@@ -90,9 +90,7 @@ def operators_table(run: pd.DataFrame) -> pd.DataFrame:
     ]
     if cells.empty:
         return pd.DataFrame()
-    cells = cells.assign(
-        text=[_or_status(row, lambda r: duration(r["median"])) for _, row in cells.iterrows()]
-    )
+    cells = cells.assign(text=[_or_status(row, _median_time) for _, row in cells.iterrows()])
     table = cells.pivot(index=["size", "case"], columns="strategy", values="text").reset_index()
     return table.assign(size=table["size"].map("{}²".format))
 
@@ -131,6 +129,14 @@ def _by_size(run: pd.DataFrame, stop: str, text: Callable[[pd.Series], str]) -> 
 
 def _or_status(cell: pd.Series, text: Callable[[pd.Series], str]) -> str:
     return text(cell) if cell["status"] == "ok" else cell["status"]
+
+
+def _median_time(cell: pd.Series) -> str:
+    return _time_and_gap(cell["median"], cell["gap"])
+
+
+def _time_and_gap(seconds: float, gap: float) -> str:
+    return f"{duration(seconds)}, gap {gap:.0e}"
 
 
 def _factor(row: pd.Series) -> str:

@@ -9,7 +9,7 @@ from stored import SECONDS, store
 
 from spsbench.cli import main
 from spsbench.harness.results import read_results
-from spsbench.report import findings, statistics
+from spsbench.report import findings, statistics, tables
 
 HOSTILE = "=cmd<script>$\\x$"
 
@@ -72,6 +72,13 @@ def test_the_drift_corrected_factor_ignores_a_slow_spell_of_the_machine(tmp_path
     assert np.allclose(findings.claim(run)[["factor", "in_pairs"]], [[16, 8]] * 2)
 
 
+def test_a_time_on_another_operator_stands_beside_its_gap(tmp_path):
+    store(tmp_path)
+    run = read_results(tmp_path).query("status == 'ok'")
+    run = run.assign(suite="Operators", case="blur", seconds=0.25, gap=3e-7)
+    assert set(tables.operators_table(run)["coupled-pyxu"]) == {"250 ms, gap 3e-07"}
+
+
 def test_the_bootstrap_interval_covers_the_true_ratio_about_95_times_in_100():
     rng, covered = np.random.default_rng(0), 0
     for _ in range(200):
@@ -93,7 +100,7 @@ def test_the_committed_tables_are_rebuilt_exactly_with_no_solver(root, tmp_path)
         "sys.exit(spsbench.cli.main(['report', 'results', '--out=new', '--machine=epyc-2core']))"
     )
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
-    tables = sorted((tmp_path / "new").glob("*.csv"))
-    assert len(tables) == 6
-    for table in tables:
+    rebuilt = sorted((tmp_path / "new").glob("*.csv"))
+    assert len(rebuilt) == 6
+    for table in rebuilt:
         assert table.read_bytes() == (root / "results" / table.name).read_bytes(), table.name
