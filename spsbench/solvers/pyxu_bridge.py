@@ -53,7 +53,7 @@ def least_squares(operator: Any, data: Array, penalty: Any = None) -> Any:
     """½‖operator(x) − data‖² + ½‖penalty(x)‖², up to a constant.
 
     The linear term is given as an array: in a sum of two squared norms, Pyxu would compute it
-    again in every iteration, which doubles the FFTs of the coupled method.
+    again in every iteration, as it does in `coupled-paper`.
     """
     hessian = operator.T * operator
     if penalty is not None:
@@ -66,6 +66,20 @@ def least_squares(operator: Any, data: Array, penalty: Any = None) -> Any:
 def laplacian(shape: Shape) -> Any:
     """Kept between solves because Pyxu compiles each new stencil, and compiling is not timed."""
     return ops.Laplacian(shape, mode="wrap")
+
+
+class SideBySide(pyxu.abc.LinOp):
+    """[A A] on a stacked pair. As Pyxu 1's `hstack` does, it evaluates each block on its own."""
+
+    def __init__(self, block: Any) -> None:
+        super().__init__(dim_shape=(2, *block.dim_shape), codim_shape=block.codim_shape)
+        self._block = block
+
+    def apply(self, arr: Array) -> Array:
+        return self._block.apply(arr[0]) + self._block.apply(arr[1])
+
+    def adjoint(self, arr: Array) -> Array:
+        return np.stack([self._block.adjoint(arr), self._block.adjoint(arr)])
 
 
 class L1OfFirst(pyxu.abc.ProxFunc):

@@ -32,15 +32,27 @@ def test_every_strategy_reaches_the_optimum_of_cvxpy_within_its_gap(strategy, sh
 
 
 @pytest.mark.parametrize("stop", ["step", "gap"])
-@pytest.mark.parametrize("method", ["coupled", "decoupled"])
-def test_pyxu_and_numpy_take_the_same_iterates(method, stop, tmp_path, monkeypatch):
+@pytest.mark.parametrize("strategy", ["coupled-paper", "coupled-pyxu", "decoupled-pyxu"])
+def test_pyxu_and_numpy_take_the_same_iterates(strategy, stop, tmp_path, monkeypatch):
     pytest.importorskip("pyxu")
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     problem = simulated((11, 9), 0.6)
-    lean, pyxu = (sb.solve(problem, f"{method}-{on}", stop) for on in ("apgd", "pyxu"))
+    lean = sb.solve(problem, f"{strategy.partition('-')[0]}-apgd", stop)
+    pyxu = sb.solve(problem, strategy, stop)
     assert lean.iterations == pyxu.iterations
     assert np.allclose(lean.sparse, pyxu.sparse) and np.allclose(lean.smooth, pyxu.smooth)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("strategy", "transforms"), [("coupled-paper", 8), ("coupled-pyxu", 2), ("decoupled-pyxu", 2)]
+)
+def test_an_iteration_on_pyxu_runs_the_stated_transforms(strategy, transforms):
+    pytest.importorskip("pyxu")
+    problem = simulated((11, 9), 0.6)
+    with pytest.warns(sb.ConvergenceWarning):
+        few, more = (sb.solve(problem, strategy, "step", max_iterations=k) for k in (3, 8))
+    assert more.transforms - few.transforms == 5 * transforms
 
 
 @pytest.mark.parametrize("alpha2", [0.5, 20])

@@ -1,4 +1,4 @@
-"""The paper's baseline: Pyxu's APGD on the stacked pair (x1, x2)."""
+"""The paper's coupled method on Pyxu, tuned: the iterates of `coupled-paper` for 2 transforms."""
 
 from ...model.problem import Problem
 from ...model.validation import Array

@@ -1,0 +1,32 @@
+"""A replica of the authors' coupled method: their sums on Pyxu, so 8 transforms an iteration.
+
+[A A] meets each part separately, which makes 4 transforms for the Hessian. The two squared norms
+are added as they stand, so Pyxu derives their linear term anew each time, which makes 4 more.
+"""
+
+from ...model.problem import Problem
+from ...model.validation import Array
+from ..apgd import coupled_lipschitz
+from ..run import Run
+
+REQUIRES = ("pyxu",)
+
+
+def solve(problem: Problem, run: Run) -> tuple[Array, Array]:
+    from pyxu.operator import SquaredL2Norm, SubSample
+
+    from .. import pyxu_bridge as bridge
+
+    decoupling, shape = bridge.require_paper_setting(problem), problem.shape
+    sampling, data = bridge.weighted_sampling(decoupling, None)
+    misfit = 0.5 * SquaredL2Norm(data.shape).argshift(-data) * bridge.SideBySide(sampling)
+    second = SubSample((2, *shape), 1).squeeze()
+    roughness = problem.lambda2 / 2 * SquaredL2Norm(shape) * bridge.laplacian(shape) * second
+    sparse, smooth = bridge.minimise(
+        misfit + roughness,
+        bridge.L1OfFirst(shape, problem.lambda1),
+        run.start_pair(),
+        1 / coupled_lipschitz(problem, decoupling),
+        run,
+    )
+    return sparse, smooth
