@@ -1,14 +1,13 @@
 """Costs other than the time of a whole solve."""
 
-import json
 import tracemalloc
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import spsbench as sb
 
 from . import machine, measuring
+from .solving import Solver
 
 
 class FFTPair(measuring.Suite):
@@ -31,9 +30,8 @@ class Memory(measuring.Suite):
     def setup(self, *params: Any) -> None:
         super().setup(*params)
         warnings.simplefilter("ignore", sb.ConvergenceWarning)
-        self.solver = measuring.Solver(self.cell)
-        self.solver.warm_up()
-        self.solver.prepare()
+        self.solver = Solver(self.cell)
+        self.solver.prepare(0)
 
     def peakmem_solve(self, *params: Any) -> None:
         """The whole process, with its libraries and the simulation."""
@@ -46,32 +44,17 @@ class Memory(measuring.Suite):
         return tracemalloc.get_traced_memory()[1] / (8 * self.cell.size**2)
 
 
-class Convergence(measuring.Suite):
+class Convergence(measuring.Raced):
     """When `solve` first reaches each gap, from the history of one solve for each seed."""
 
     suite = "Convergence"
-    unit = "seconds"
 
-    def setup(self, *params: Any) -> None:
-        super().setup(*params)
-        self.file = measuring.ledger(replace(self.cell, gap=0))
-        if not self.file.exists():
-            solver, histories = measuring.Solver(self.cell), []
-            solver.stop = "gap", min(self.params[-1])
-            solver.warm_up()
-            for _ in range(self.repeat):
-                solver.prepare()
-                histories.append(
-                    [(at.seconds, at.gap) for at in solver.solve(history=True).history]
-                )
-                solver.record()
-            self.file.write_text(json.dumps(histories))
-
+    @measuring.in_seconds
     def track_seconds(self, *params: Any) -> Any:
-        return measuring.samples(
+        return measuring.as_samples(
             [
-                next(seconds for seconds, gap in history if gap <= self.cell.gap)
-                for history in json.loads(self.file.read_text())
+                next(seconds for seconds, gap in sample["history"] if gap <= self.cell.gap)
+                for sample in self.samples
             ]
         )
 
@@ -83,7 +66,7 @@ class Startup(measuring.Suite):
 
     def setup(self, *params: Any) -> None:
         super().setup(*params)
-        measuring.Solver(self.cell).warm_up()
+        Solver(self.cell)
 
     def time_first_solution(self, size: int) -> None:
         import subprocess

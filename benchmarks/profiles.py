@@ -4,14 +4,40 @@ The grids are the same for every profile and commit, so all results share one se
 """
 
 import itertools
+import json
 import os
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
 FAST, FW, LEAN, LEAN_COUPLED = "decoupled-fast", "decoupled-fw", "decoupled-apgd", "coupled-apgd"
+PAPER, PYXU, PYXU_COUPLED = "coupled-paper", "decoupled-pyxu", "coupled-pyxu"
+PLUG_INS = entry_points(group="spsbench.strategies").names
+# How `spsbench reproduce` and the ASV plug-in speak to the benchmarks, which are other processes.
+FOCUS, SEEDS, SELECTED = "SPSBENCH_FOCUS", "SPSBENCH_SEEDS", "SPSBENCH_SELECTED"
+
+
+@dataclass(frozen=True)
+class Focus:
+    """In place of a profile: just these cells, at the paper's ratio."""
+
+    suites: list[str]
+    sizes: list[int]
+    strategies: list[str]
+    instances: int
+
+    @classmethod
+    def current(cls) -> "Focus | None":
+        return cls(**json.loads(os.environ[FOCUS])) if os.environ.get(FOCUS) else None
+
+    def __str__(self) -> str:
+        return json.dumps(asdict(self))
+
+    def cells(self) -> list["Cell"]:
+        grid = itertools.product(self.suites, self.sizes, self.strategies)
+        return [Cell(suite, size, 0.3, strategy) for suite, size, strategy in grid]
 
 
 def _strategy_names() -> list[str]:
@@ -22,13 +48,13 @@ def _strategy_names() -> list[str]:
     folder = Path(__file__).resolve().parents[1] / "spsbench" / "solvers" / "strategies"
     own = sorted(file.stem.replace("_", "-") for file in folder.glob("[a-z]*.py"))
     own.sort(key=lambda name: name != FAST)
-    return own + sorted(entry_points(group="spsbench.strategies").names - set(own))
+    return own + sorted(PLUG_INS - set(own))
 
 
 STRATEGIES = _strategy_names()
 SIZES = [64, 128, 256, 512, 1024]
 _PAPER_GRID: dict[str, list[Any]] = {
-    "size": SIZES,
+    "size": sorted({*SIZES, *getattr(Focus.current(), "sizes", ())}),
     "ratio": [0.3, 0.1, 0.5],  # the site's graphs open at the first ratio and strategy
     "strategy": STRATEGIES,
 }
@@ -56,6 +82,7 @@ GRIDS: dict[str, dict[str, list[Any]]] = {
     "LargeImage": {"size": [4096], "strategy": [FAST]},
     "Startup": {"size": [64]},
 }
+UNRACED = ("FFTPair", "Memory", "Startup")
 
 
 @dataclass(frozen=True)
@@ -71,7 +98,7 @@ class Cell:
     gap: float = 1e-6
 
     @classmethod
-    def of(cls, suite: str, params: tuple[Any, ...]) -> "Cell":
+    def of(cls, suite: str, params: Sequence[Any]) -> "Cell":
         return cls(suite, **dict(zip(GRIDS[suite], params, strict=True)))
 
     @property
@@ -82,16 +109,30 @@ class Cell:
     def is_main(self) -> bool:
         return self.suite in ("PaperStop", "EqualAccuracy")
 
+    @property
+    def raced(self) -> "Cell":
+        """The cell whose solves serve this one: all gaps are read off the longest solve."""
+        if self.suite == "Convergence":
+            return replace(self, gap=min(GRIDS["Convergence"]["gap"]))
+        return self
+
 
 def paper(cell: Cell) -> int:
-    """The paper's grid with 20 instances, and the studies beyond it with fewer."""
+    """20 instances of the paper's comparison and of our solver; paired, the others need fewer."""
     if cell.is_main:
-        slowest = cell.suite == "EqualAccuracy" and cell.strategy == "coupled-pyxu"
-        return 20 if cell.size <= 256 or (cell.ratio == 0.3 and not slowest) else 0
+        claim = cell.suite == "PaperStop" and cell.strategy in (PAPER, PYXU)
+        if cell.ratio != 0.3:
+            few = 5 * (cell.strategy not in (PAPER, PYXU_COUPLED))
+            return (20 if cell.strategy == FAST else few) * (cell.size <= 256)
+        if cell.strategy == FAST or claim:
+            return 10 if claim and cell.size == 1024 else 20
+        if cell.suite == "EqualAccuracy" and cell.strategy in (PAPER, PYXU_COUPLED):
+            return 5 * (cell.size <= 128)
+        return 10 if cell.size <= 256 else 5
     if cell.suite == "Memory":
         return int(cell.ratio == 0.3 and (cell.size == 512 or cell.strategy == FAST))
     if cell.suite == "Convergence":
-        return 3 * (cell.size == 256)
+        return 3 * (cell.size == 256 and cell.strategy != PAPER)
     if cell.suite == "Operators":
         if cell.case in ("identity", "blur", "ridge"):
             large = cell.size == 1024 and cell.case != "ridge" and cell.strategy != LEAN_COUPLED
@@ -101,16 +142,16 @@ def paper(cell: Cell) -> int:
 
 
 def quick(cell: Cell) -> int:
-    """Under five minutes: up to 256², and the slow cells at the paper's ratio only."""
-    if cell.size > 256:
+    """Under five minutes: up to 256², with the coupled methods on Pyxu at the paper's stop only."""
+    slow = cell.strategy in (PAPER, PYXU_COUPLED)
+    if cell.size > 256 or (slow and cell.suite != "PaperStop"):
         return 0
     if cell.is_main and cell.ratio != 0.3:
         return 5 * (cell.size == 128 and cell.strategy in (FAST, LEAN, LEAN_COUPLED))
     if cell.is_main:
-        slowest = cell.suite == "EqualAccuracy" and cell.strategy == "coupled-pyxu"
-        return 0 if slowest and cell.size > 64 else 5
+        return 3 if cell.strategy == PYXU_COUPLED else 5
     if cell.suite == "Memory":
-        return int(cell.size == 256 and cell.ratio == 0.3 and "pyxu" not in cell.strategy)
+        return int(cell.size == 256 and cell.ratio == 0.3 and cell.strategy != PYXU)
     if cell.suite == "Convergence":
         return int(cell.size == 64)
     return 5 * (cell.suite == "FFTPair")
@@ -118,7 +159,7 @@ def quick(cell: Cell) -> int:
 
 def history(cell: Cell) -> int:
     """A small grid for many commits, with the instances of `paper`."""
-    wanted = cell.suite == "EqualAccuracy" and cell.strategy in (FAST, FW, LEAN)
+    wanted = cell.suite == "EqualAccuracy" and cell.strategy in (FAST, FW, LEAN, *PLUG_INS)
     return 20 * (wanted and cell.ratio == 0.3 and cell.size in (128, 256))
 
 
@@ -127,7 +168,7 @@ def smoke(cell: Cell) -> int:
     if cell.ratio != 0.3 or cell.size > (256 if cell.suite == "HardRegimes" else 64):
         return 0
     if cell.is_main:
-        return 2 * (cell.suite == "PaperStop" or cell.strategy != "coupled-pyxu")
+        return 2 * (cell.suite == "PaperStop" or cell.strategy not in (PAPER, PYXU_COUPLED))
     return int(cell.strategy == FAST and cell.radius <= 2)
 
 
@@ -138,17 +179,37 @@ PROFILES: dict[str, Callable[[Cell], int]] = {
 
 def instances(cell: Cell) -> int:
     """How many instances the current profile gives `cell`; zero skips it."""
+    if focus := Focus.current():
+        return focus.instances * (cell in focus.cells())
     name = os.environ.get("SPSBENCH_PROFILE", "quick")
     if name not in PROFILES:
         raise ValueError(f"SPSBENCH_PROFILE must be one of {', '.join(PROFILES)}, got {name!r}")
     return PROFILES[name](cell)
 
 
+def seeds(cell: Cell) -> range:
+    """The seeds to solve now: all of the cell's, or those of one part of a long run."""
+    part = json.loads(os.environ.get(SEEDS) or "[null]")
+    return range(instances(cell))[slice(*part)]
+
+
 def planned_cells(profile: str) -> list[Cell]:
     """The cells that `profile` measures."""
-    cells = (
+    return list(filter(PROFILES[profile], _all_cells()))
+
+
+def selected_races() -> list[Cell]:
+    """The cells to race. ASV does not tell `setup_cache` what --bench chose; our plug-in does."""
+    chosen = _all_cells()
+    if SELECTED in os.environ:
+        chosen = [Cell.of(suite, params) for suite, *params in json.loads(os.environ[SELECTED])]
+    wanted = (cell.raced for cell in chosen if cell.suite not in UNRACED and seeds(cell))
+    return list(dict.fromkeys(wanted))
+
+
+def _all_cells() -> list[Cell]:
+    return [
         Cell.of(suite, params)
         for suite, grid in GRIDS.items()
         for params in itertools.product(*grid.values())
-    )
-    return [cell for cell in cells if PROFILES[profile](cell)]
+    ]

@@ -1,69 +1,73 @@
-"""Timed solves. Each suite has a `Scores` class with the accuracy of those very solves."""
+"""Timed solves, as two classes a suite.
+
+The `Scores` class races the strategies, and holds the times that the report uses beside their
+accuracy. The other has ASV time one cell alone.
+"""
 
 from typing import Any
 
 from . import measuring
 
 
-class PaperStop(measuring.Timed):
+class PaperStop(measuring.Alone):
     """The paper's experiment: stop when the relative step is 1e-4."""
 
     suite = "PaperStop"
 
 
-class PaperStopScores(measuring.Scores):
+class PaperStopScores(measuring.Paired):
     suite = "PaperStop"
 
 
-class EqualAccuracy(measuring.Timed):
+class EqualAccuracy(measuring.Alone):
     """The same instances, each solved to a duality gap of 1e-6, as in all the suites below."""
 
     suite = "EqualAccuracy"
 
 
-class EqualAccuracyScores(measuring.Scores):
+class EqualAccuracyScores(measuring.Paired):
     suite = "EqualAccuracy"
 
 
-class HardRegimes(measuring.Timed):
+class HardRegimes(measuring.Alone):
     """Large, ill-conditioned supports. A case is "ratio/α1", or a real picture."""
 
     suite = "HardRegimes"
 
 
-class HardRegimesScores(measuring.Scores):
+class HardRegimesScores(measuring.Paired):
     suite = "HardRegimes"
 
 
-class Operators(measuring.Timed):
+class Operators(measuring.Alone):
     """Coupled against decoupled, with other operators than the paper's."""
 
     suite = "Operators"
 
 
-class OperatorsScores(measuring.Scores):
+class OperatorsScores(measuring.Paired):
     suite = "Operators"
 
 
-class LargeImage(measuring.Timed):
+class LargeImage(measuring.Alone):
     """The paper's setting, far outside the cache."""
 
     suite = "LargeImage"
 
 
-class LargeImageScores(measuring.Scores):
+class LargeImageScores(measuring.Paired):
     suite = "LargeImage"
 
 
-class Graininess(measuring.Timed):
+class Graininess(measuring.Alone):
     """The paper's setting with wider Laplacian stencils."""
 
     suite = "Graininess"
 
 
-class GraininessScores(measuring.Scores):
+class GraininessScores(measuring.Paired):
     suite = "Graininess"
 
     def track_grain(self, *params: Any) -> Any:
         """The smooth part's error less its 5×5 running mean, relative to the source."""
-        return self._column("grain")
+        return self.field("grain")

@@ -1,4 +1,4 @@
-"""Compare the speed of two commits. Exit 0: no regression; 1: a regression; 2: not measured."""
+"""Compare two commits of spsbench or a plug-in. Exit 0: no regression; 1: one; 2: not measured."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -13,7 +13,12 @@ def declare(parser: ArgumentParser) -> None:
     add("--working-tree", action="store_true", help="test the files on disk, not a commit")
     add("--threshold", type=float, default=0.10, help="share of time allowed (default: 0.10)")
     add("--counter-threshold", type=float, default=0.05, help="the same for counters (0.05)")
-    add("--strategy", action="extend", nargs="*", help="only these (default: our own four)")
+    add(
+        "--strategy",
+        action="extend",
+        nargs="*",
+        help="only these (default: our four, or a plug-in's)",
+    )
     add("--out", type=Path, default=Path("build/gate"), help="for gate.md and gate.json")
     add("--cache", type=Path, help="keep exported commits and compiled kernels in this folder")
 

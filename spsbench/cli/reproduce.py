@@ -2,8 +2,14 @@
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
+from ..model.errors import InputError
+from ..model.validation import image_shape, whole
+from ..solvers.registry import find, is_plug_in, strategies
 from .strategies import say_what_is_missing
+
+MAX_INSTANCES = 999  # that seed warms up, and those above it tuned our solver
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -17,25 +23,57 @@ def declare(parser: ArgumentParser) -> None:
     add("--out", type=Path, help="folder for results and report (default: build/PROFILE)")
     add("--machine", help="the machine's name in the results (default: from its processor)")
     add("--commit", help="build this commit in ASV's virtualenv, and measure that")
+    add = parser.add_argument_group(
+        "measure just these, paired, and print their ratios"
+    ).add_argument
+    add("--strategy", action="extend", nargs="+", help="the first is set against each other one")
+    add("--size", type=int, action="extend", nargs="+", help="sides (default: the profile's)")
+    add("--instances", type=int, help="seeds 0 to this less one (default: the profile's)")
+    add("--stop", choices=["gap", "step"], help="default: both")
 
 
 def run(options: Namespace) -> int:
     from ..harness.example import read_example, write_example
     from ..harness.results import read_results, select_run
     from ..harness.running import Plan, run_profile
-    from ..report.writing import terminal_text, write_report
-    from ..solvers.registry import is_plug_in
+    from ..report.writing import ratios_text, terminal_text, write_report
 
-    out = options.out or Path("build", options.profile)
-    say_what_is_missing()
-    troubled = run_profile(Plan(options.profile, out, options.machine, options.commit))
+    focus = _focus(options)
+    out = options.out or Path("build", "compared" if focus else options.profile)
+    if not focus:
+        say_what_is_missing()
+    troubled = run_profile(Plan(options.profile, out, options.machine, options.commit, focus))
     write_example(out)
     results = read_results(out / "asv")
     chosen = select_run(results)
     write_report(results, chosen, out, read_example(out))
-    print(terminal_text(results, chosen))
+    print(ratios_text(chosen, focus.strategies) if focus else terminal_text(results, chosen))
     if troubled:
         print(f"\nSome benchmarks failed; {out / 'asv.log'} says why.")
-    print(f"\nThe figure: {out / 'timing.png'}\nThe report: {out / 'index.html'}")
+    figure = out / ("strategies.png" if focus else "timing.png")
+    print(f"\nThe figure: {figure}\nThe report: {out / 'index.html'}")
     failed = set(chosen.loc[chosen["status"] == "failed", "strategy"])
-    return int(bool(troubled) and not (failed and all(map(is_plug_in, failed))))
+    excused = not focus and failed and all(map(is_plug_in, failed))
+    return int(bool(troubled) and not excused)
+
+
+def _focus(options: Namespace) -> Any:
+    """None if the whole profile is wanted."""
+    from spsbench_benchmarks import profiles
+
+    wanted = options.strategy, options.size, options.instances, options.stop
+    if all(option is None for option in wanted):
+        return None
+    names = list(dict.fromkeys(options.strategy or strategies()))
+    for name in names:
+        find(name)
+    own = [c for c in profiles.planned_cells(options.profile) if c.is_main and c.ratio == 0.3]
+    sizes = sorted({whole("--size", size, 4) for size in options.size or (c.size for c in own)})
+    image_shape((sizes[-1], sizes[-1]))
+    count = max(map(profiles.PROFILES[options.profile], own))
+    count = whole("--instances", count if options.instances is None else options.instances)
+    if count > MAX_INSTANCES:
+        raise InputError(f"--instances must be at most {MAX_INSTANCES}, got {count}")
+    suites = {"step": "PaperStop", "gap": "EqualAccuracy"}
+    chosen = [suite for stop, suite in suites.items() if options.stop in (None, stop)]
+    return profiles.Focus(chosen, sizes, names, count)

@@ -1,6 +1,7 @@
 """The little that the harness asks of git. Nothing here changes a user's checkout."""
 
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -41,6 +42,16 @@ def resolve(folder: Path, revision: str) -> str:
                 " (in GitHub Actions, check out with fetch-depth: 0)"
             ) from None
         raise InputError(f"unknown commit {revision!r}") from None
+
+
+def oldest_first(folder: Path, commits: list[str]) -> list[str]:
+    """Those of the commits that the repository around `folder` knows, parents before children."""
+    hashes = {commit for commit in commits if re.fullmatch(r"[0-9a-f]{40,64}", commit)}
+    try:
+        listed = git(folder, "rev-list", "--ignore-missing", "--date-order", *sorted(hashes), "--")
+    except InputError:
+        return []
+    return [commit for commit in reversed(listed.split()) if commit in hashes]
 
 
 def scratch_repository(folder: Path) -> Path:

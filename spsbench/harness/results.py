@@ -1,17 +1,14 @@
 """ASV's stored results as one tidy DataFrame, and choosing one run from it."""
 
-import ast
-import itertools
 import json
-import math
-from collections import defaultdict
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..model.errors import InputError
+from . import stored
+from .git import oldest_first, own_checkout
 
 ASV_FORMAT = 2
 MAX_FILE_BYTES = 2**28
@@ -22,20 +19,14 @@ CELL = ["suite", "size", "ratio", "strategy", "stop", "case", "radius", "target_
 COUNTS = ["seed", "iterations", "transforms", "checksum"]
 MEASURES = ["seconds", "gap", "jaccard", "smooth_error", "grain", "fft_pair"]
 MEMORY = ["peak_bytes", "peak_images"]
-
-_COLUMN_OF = {
-    "time_solve": "seconds",
-    "time_pair": "seconds",
-    "time_first_solution": "seconds",
-    "peakmem_solve": "peak_bytes",
-    "track_images": "peak_images",
-}
+LATER_MEASURES = ["sparse_error", "started", "turn"]  # last, so that no column changes its place
 
 
 def read_results(path: str | Path) -> pd.DataFrame:
     """A row for each solve of each commit, machine and environment under `path`.
 
     `status` is "ok"; a cell that is "failed" or "skipped" has one row without measurements.
+    Rows from another version or grid of their benchmark are "outdated", and compare with nothing.
     docs/reference.md lists the columns.
     """
     folder = results_folder(Path(path))
@@ -43,19 +34,22 @@ def read_results(path: str | Path) -> pd.DataFrame:
     rows: list[dict[str, Any]] = []
     for file in sorted(folder.glob("*/*.json")):
         if file.name != "machine.json":
-            stored = _load(file)
+            content = _load(file)
             try:
-                rows.extend(_rows(stored, benchmarks))
+                rows.extend(stored.rows(content, benchmarks))
             except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
                 raise InputError(f"{file} is not a result of this suite: {error!r}") from error
     if not rows:
         raise InputError(f"{folder} holds no results; make some with 'spsbench reproduce'")
-    table = pd.DataFrame(
-        rows, columns=[*RUN, *CELL, "status", *COUNTS, *MEASURES, *MEMORY, *DETAILS]
-    )
+    columns = [*RUN, *CELL, "status", *COUNTS, *MEASURES, *MEMORY, *DETAILS, *LATER_MEASURES]
+    table = pd.DataFrame(rows)
+    table = table.reindex(columns=list(dict.fromkeys([*columns, *table.columns])))
     table["date"] = pd.to_datetime(table["date"], unit="ms", utc=True)
-    types = dict.fromkeys([*COUNTS, "threads"], "Int64") | dict.fromkeys(MEASURES + MEMORY, float)
-    return table.astype(types).sort_values(["date", *RUN, *CELL], ignore_index=True)
+    table["order"] = table["commit"].map(_commit_order(table, folder))
+    numbers, whole = MEASURES + MEMORY + LATER_MEASURES, [*COUNTS, "threads"]
+    table[numbers] = table[numbers].astype(float)
+    table[whole] = table[whole].astype(float).round().astype("Int64")
+    return table.sort_values(["order", *RUN, *CELL], ignore_index=True)
 
 
 def results_folder(path: Path) -> Path:
@@ -74,7 +68,8 @@ def select_run(
 ) -> pd.DataFrame:
     """The rows of one run. `commit` may be the start of a hash.
 
-    Among those that match, it is the newest commit that measured both stops, else the newest.
+    Among those that match, it is the newest commit that measured both stops, else the newest that
+    measured anything.
     """
     for column, wanted in zip(RUN, (machine, commit, environment), strict=True):
         if wanted is None:
@@ -89,96 +84,42 @@ def select_run(
         results = results[matches]
 
     def rank(run: pd.DataFrame) -> tuple[Any, ...]:
-        measured = run[run["status"] != "skipped"]
+        measured = run[run["status"] == "ok"]
         both_stops = {"PaperStop", "EqualAccuracy"} <= set(measured["suite"])
-        return both_stops, len(measured) > 0, run["date"].iloc[0], len(measured)
+        return both_stops, len(measured) > 0, run["order"].iloc[0], len(measured)
 
     return max((run for _, run in results.groupby(RUN)), key=rank).reset_index(drop=True)
+
+
+def passed_over(results: pd.DataFrame, run: pd.DataFrame) -> list[str]:
+    """A sentence for each run that is newer than `run` and has no measurement."""
+    causes = {"failed": "its build or all its benchmarks failed", "outdated": "it is outdated"}
+    sentences = []
+    for (machine, commit, _), rows in results[results["order"] > run["order"].max()].groupby(RUN):
+        if "ok" not in (statuses := set(rows["status"])):
+            cause = next((causes[s] for s in causes if s in statuses), "it skipped every cell")
+            sentences.append(f"The newer commit {commit[:8]} on {machine} is passed over: {cause}.")
+    return sentences
 
 
 def _load(file: Path) -> dict[str, Any]:
     if file.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"{file} is past the size limit of 256 MiB for a result file")
     try:
-        stored = json.loads(file.read_bytes())
+        content = json.loads(file.read_bytes())
     except ValueError as error:
         raise InputError(f"{file} is not valid JSON ({error}); move it away") from error
-    version = stored.get("version") if isinstance(stored, dict) else None
+    version = content.get("version") if isinstance(content, dict) else None
     if version != ASV_FORMAT:
         raise InputError(f"{file} has ASV format {version}, and only {ASV_FORMAT} can be read")
-    return stored
+    return content
 
 
-def _rows(stored: dict[str, Any], benchmarks: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    cells: dict[tuple[Any, ...], dict[str, list[Any] | None]] = defaultdict(dict)
-    settings: dict[Any, Any] = {}
-    for name, fields in stored["results"].items():
-        entry = dict(zip(stored["result_columns"], fields, strict=False))
-        module, suite, method = ["", "", *name.split(".")][-3:]
-        names = benchmarks.get(name, {}).get("param_names", [])
-        for params, values in _values(entry):
-            if module == "environment":
-                settings[params[0] if params else method] = values[0] if values else None
-            elif "size" in names:  # others are not from this suite
-                key = suite.removesuffix("Scores"), *zip(names, params, strict=True)
-                cells[key][_COLUMN_OF.get(method, method.removeprefix("track_"))] = values
-    run = _run_details(stored, settings)
-    for (suite, *params), columns in cells.items():
-        cell = run | _cell(suite, dict(params))
-        count = len(columns.get("seconds") or max((c or [] for c in columns.values()), key=len))
-        if None in columns.values() or not count:
-            yield cell | {"status": "failed" if None in columns.values() else "skipped"}
-            continue
-        aligned = {name: values for name, values in columns.items() if len(values or []) == count}
-        for k in range(count):  # repeat k solves seed k, also where the scores were not run
-            measured = {name: values[k] for name, values in aligned.items() if values}
-            yield cell | {"status": "ok", "seed": k} | measured
-
-
-def _values(entry: dict[str, Any]) -> Iterator[tuple[list[Any], list[Any] | None]]:
-    """Each cell's parameters and samples: None where it failed, and none where it was skipped."""
-    grid = list(itertools.product(*entry.get("params") or []))
-    results, samples = (entry.get(key) or [None] * len(grid) for key in ("result", "samples"))
-    for params, result, sample in zip(grid, results, samples, strict=True):
-        values = None if result is None else [] if math.isnan(result) else sample or [result]
-        yield [_literal(param) for param in params], values
-
-
-def _literal(text: str) -> Any:
-    try:
-        return ast.literal_eval(text)
-    except (ValueError, SyntaxError):
-        return text
-
-
-def _cell(suite: str, params: dict[str, Any]) -> dict[str, Any]:
-    """Parameters that a suite lacks have the paper's values."""
-    solves, step = suite != "FFTPair", suite == "PaperStop"
-    target = params.pop("gap", 1e-6 if solves and not step else math.nan)
-    return {
-        "suite": suite,
-        "ratio": 0.3 if solves and "case" not in params else math.nan,
-        "strategy": "decoupled-fast" * solves,
-        "stop": "step" if step else "gap" * solves,
-        "case": "",
-        "radius": 1,
-        "target_gap": target,
-    } | params
-
-
-def _run_details(stored: dict[str, Any], settings: dict[Any, Any]) -> dict[str, Any]:
-    ducc0, threads = settings.pop("track_uses_ducc0", None), settings.pop("track_threads", None)
-    versions = {name: int(number) for name, number in settings.items() if number}
-    return {
-        "machine": stored["params"]["machine"],
-        "commit": stored["commit_hash"],
-        "environment": stored["env_name"],
-        "date": stored["date"],
-        "cpu": stored["params"].get("cpu") or "unknown processor",
-        "python": stored["python"],
-        "libraries": ", ".join(
-            f"{name} {n // 10**6}.{n // 10**3 % 10**3}.{n % 10**3}" for name, n in versions.items()
-        ),
-        "threads": threads,
-        "fft_backend": "" if ducc0 is None else "ducc0" if ducc0 else "scipy",
-    }
+def _commit_order(table: pd.DataFrame, folder: Path) -> dict[str, int]:
+    """By git, where a repository at hand knows the commits; the others fall in by their dates."""
+    dates = table.groupby("commit")["date"].first()
+    places = filter(None, (folder, Path(), own_checkout()))
+    known = max((oldest_first(place, list(dates.index)) for place in places), key=len)
+    keys = {commit: (date, len(known)) for commit, date in dates.items()}
+    keys |= {commit: (date, k) for k, (commit, date) in enumerate(dates[known].cummax().items())}
+    return {commit: k for k, commit in enumerate(sorted(keys, key=keys.__getitem__))}

@@ -25,17 +25,30 @@ from .asv_plugin import ENVIRONMENT_LABEL, neutral_machine_name
 from .git import git, own_checkout, resolve, scratch_repository
 
 STATE_FORMAT = 1
+LONG_RACE = 512  # from this size on, a race is stored after every other instance
 BENCHMARKS = Path(profiles.__file__).parent
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What to measure. `commit` builds that commit in ASV's virtualenv; None uses this Python."""
+    """What to measure. `commit` builds that commit in ASV's virtualenv; None uses this Python.
+
+    A `focus` takes the place of the profile's cells.
+    """
 
     profile: str
     out: Path
     machine: str | None = None
     commit: str | None = None
+    focus: profiles.Focus | None = None
+
+
+@dataclass
+class _Piece:
+    """One call of ASV: its `--bench` patterns, and the seeds to solve if not all."""
+
+    patterns: list[str]
+    seeds: tuple[int, int] | None = None
 
 
 def run_profile(plan: Plan) -> list[str]:
@@ -62,9 +75,10 @@ def _run_pieces(plan: Plan) -> list[str]:
     environment = {
         **os.environ,
         "SPSBENCH_PROFILE": plan.profile,
+        profiles.FOCUS: str(plan.focus or ""),
         ENVIRONMENT_LABEL: _label(checkout),
     }
-    pieces, failed = _pieces(plan.profile), []
+    pieces, failed = _pieces(plan), []
     progress = tqdm(
         total=len(pieces),
         initial=len(state["done"]),
@@ -74,12 +88,14 @@ def _run_pieces(plan: Plan) -> list[str]:
         staging = Path(folder, "results")
         shutil.copytree(out / "asv", staging)
         config = write_config(Path(folder), repository, results_dir=str(staging))
-        for name, patterns in pieces.items():
+        for name, piece in pieces.items():
             if name in state["done"]:
                 continue
             progress.set_description_str(name)
             command = [sys.executable, "-m", "asv", "run", f"--config={config}", "--show-stderr"]
-            command += [f"--machine={machine}", *target, *(f"--bench={p}" for p in patterns)]
+            command += [f"--machine={machine}", *target, *(f"--bench={p}" for p in piece.patterns)]
+            command += ["--append-samples"] * bool(piece.seeds and piece.seeds[0])
+            environment[profiles.SEEDS] = json.dumps(piece.seeds or [None])
             code = subprocess.run(
                 command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
             ).returncode
@@ -115,21 +131,26 @@ def write_config(folder: Path, repository: Path, **changes: Any) -> Path:
     return folder / "asv.conf.json"
 
 
-def _pieces(profile: str) -> dict[str, list[str]]:
-    """Named groups of `--bench` patterns: a cell each in the long profile, else a suite's size.
-
-    The paper's ratio comes first, and strategies that are compared run close together in time.
+def _pieces(plan: Plan) -> dict[str, _Piece]:
+    """A piece is a suite's size, or one race of it in the long profile: a race is never split
+    by strategy. The paper's ratio comes first.
     """
-    pieces = {"environment": [r"^environment\."]}
-    cells = profiles.planned_cells(profile)
+    pieces, focus = {"environment": _Piece([r"^environment\."])}, plan.focus
+    cells = focus.cells() if focus else profiles.planned_cells(plan.profile)
     cells.sort(key=lambda cell: (cell.ratio != 0.3, not cell.is_main, cell.is_main * cell.size))
     for cell in cells:
-        shown = cell.params if profile == "paper" else cell.params[:1]
-        if cell.suite == "Convergence":  # its gaps come from one solve
-            shown = shown[:2]
-        name = " ".join(map(str, (cell.suite, *shown)))
+        name = f"{cell.suite} {cell.size}"
+        if plan.profile == "paper":
+            name = f"{name} {cell.case or cell.ratio}"
         params = re.escape(", ".join(map(repr, cell.params)))
-        pieces.setdefault(name, []).append(rf"\.{cell.suite}(Scores)?\.\w+\({params}\)$")
+        pattern = rf"\.{cell.suite}(Scores\.\w+|\.(?!time_solve)\w+)\({params}\)$"
+        if cell.is_main and cell.size >= LONG_RACE:
+            count = focus.instances if focus else profiles.PROFILES[plan.profile](cell)
+            for first in range(0, count, 2):
+                part = _Piece([], (first, first + 2))
+                pieces.setdefault(f"{name}, from seed {first}", part).patterns.append(pattern)
+        else:
+            pieces.setdefault(name, _Piece([])).patterns.append(pattern)
     return pieces
 
 
@@ -143,7 +164,7 @@ def _label(checkout: Path | None) -> str:
 def _fingerprint(plan: Plan, machine: str, commit: str) -> str:
     """Of all that could change a measurement: a run resumes only if this is the same."""
     settings = [os.environ.get(name) for name in ("SPSBENCH_THREADS", "SPSBENCH_FFT")]
-    digest = hashlib.sha256(repr((plan.profile, machine, commit, settings)).encode())
+    digest = hashlib.sha256(repr((plan.profile, plan.focus, machine, commit, settings)).encode())
     sources = [BENCHMARKS]
     if plan.commit is None:
         sources.append(Path(spsbench.__file__).parent)

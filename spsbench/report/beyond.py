@@ -1,56 +1,12 @@
 """Figures of speed beyond the timing figure. Each is None if the run lacks its data."""
 
-from collections.abc import Sequence
-
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
 
 from . import published, style
-from .statistics import decoupling_factors, drift_corrected, solves
+from .statistics import solves
 from .style import Look
-
-_IMPLEMENTATIONS = {
-    "Pyxu": Look("#0072B2", "o", "-"),
-    "NumPy": Look("#56B4E9", "^", "-"),
-    "published": Look("#555555", "s", ":"),
-}
-
-
-def claim_figure(run: pd.DataFrame) -> Figure | None:
-    table = decoupling_factors(run).query("stop == 'step'")
-    if table.empty:
-        return None
-    figure = style.new_figure(7)
-    timed, corrected = figure.subplots(2, 3, sharey=True)
-    _split(timed, table, "as timed")
-    in_pairs = decoupling_factors(drift_corrected(run)).query("stop == 'step'")
-    _split(corrected, in_pairs, "drift-corrected")
-    style.legend(timed[1], _IMPLEMENTATIONS, loc="upper right", handlelength=3)
-    return style.caption(
-        figure,
-        "At the paper's stop. Vertical bars are 95 % bootstrap intervals.",
-        style.DRIFT_NOTE,
-        style.instances(solves(run, "PaperStop", ratio=published.RATIO)),
-        style.provenance(run),
-    )
-
-
-def _split(panels: Sequence[Axes], table: pd.DataFrame, label: str) -> None:
-    for name, own in table.groupby("implementation"):
-        for axes, column in zip(panels, ("factor", "iterations", "cost"), strict=True):
-            axes.plot(own["size"], own[column], **style.line_options(_IMPLEMENTATIONS[name]))
-        panels[0].vlines(own["size"], own["low"], own["high"], color=_IMPLEMENTATIONS[name].color)
-    theirs = published.FACTORS[published.FACTORS.index.isin(table["size"])]
-    panels[0].plot(theirs, **style.line_options(_IMPLEMENTATIONS["published"]))
-    titles = f"The factor, {label}", "= iterations (the same on both)", "× cost of an iteration"
-    for axes, title in zip(panels, titles, strict=True):
-        style.size_axis(axes, table["size"])
-        axes.set(title=title, yscale="log")
-        axes.set_yticks(ticks := [1, 2, 5, 10, 20, 50], [f"{tick}×" for tick in ticks])
-        axes.yaxis.set_minor_formatter(NullFormatter())
-    panels[0].set_ylabel("coupled ÷ decoupled")
 
 
 def convergence_figure(run: pd.DataFrame) -> Figure | None:

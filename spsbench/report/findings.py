@@ -3,46 +3,81 @@
 import pandas as pd
 
 from . import published
-from .statistics import FAST, compare, factors, solves
+from .statistics import FAST, IMPLEMENTATIONS, MAIN_SUITES, compare, factors, solves
 
+MIN_INSTANCES = 5
+MARGIN = 2 / 3  # of the published factor, which comes from another machine and version of Pyxu
 CLAIM_RULE = (
-    "At the largest size measured, the claim holds if our 95 % interval reaches the authors' "
-    "factor for that size. It holds in direction only if the interval lies between 1 and their "
-    "factor, and fails if the interval reaches down to 1. It takes at least 5 instances."
+    "It is taken at the largest size with at least 5 paired instances of the paper's two methods. "
+    "The claim reproduces if our whole 95 % interval lies above two thirds of the authors' factor "
+    "for that size; the margin is for their other machine and version of Pyxu. It holds in "
+    "direction only if the interval lies between 1 and that mark, fails if it reaches down to 1, "
+    "and is undecided otherwise. The share of the mathematics is the factor in lean NumPy, where "
+    "both methods run the 2 transforms an iteration that they need."
 )
 REMARKS_RULE = (
     "Each ratio is of medians, with its 95 % bootstrap interval. An error grows if the interval "
-    "lies above 1. The sparse part holds if the Jaccard index keeps at least 0.9 of its value, "
-    "and does not if the interval lies below 0.9. Grain is the smooth part's error less its 5×5 "
-    "running mean, relative to the source; a cure must at least halve it."
+    "lies above 1, and shrinks if it lies below. The sparse part shows some robustness if its "
+    "relative error grows less than the smooth part's, the two intervals being apart. Grain is "
+    "the smooth part's error less its 5×5 running mean, relative to the source: it measures the "
+    "texture's strength, and not how visible it is in a picture, of which the paper speaks."
 )
-MIN_INSTANCES = 5
 
 
 def claim(run: pd.DataFrame) -> pd.DataFrame:
     """By size: the paper's own comparison, beside the published factor."""
-    table = factors(run, "PaperStop", "coupled-pyxu", "decoupled-pyxu")
+    table = factors(run, "PaperStop", *IMPLEMENTATIONS["published"])
     return table.assign(published=published.FACTORS.reindex(table.index))
 
 
+def is_unpaired(run: pd.DataFrame) -> bool:
+    """Whether some of the main times were taken one cell after another."""
+    return any(solves(run, suite)["turn"].isna().any() for suite in MAIN_SUITES)
+
+
+def answer(run: pd.DataFrame) -> str:
+    """The verdict in a few words."""
+    return _judged(run)[0]
+
+
 def verdict(run: pd.DataFrame) -> str:
-    table = claim(run).dropna(subset="published")
-    if table.empty:
-        return "No verdict: this run did not measure both Pyxu strategies at the paper's stop."
-    last = table.iloc[-1]
-    if last.n < MIN_INSTANCES:
-        opening = "No verdict from so few instances"
-    elif last.low <= 1:
-        opening = "The claim fails here"
-    elif last.high < last.published:
-        opening = "The claim holds in direction, but not in size"
-    else:
-        opening = "The claim holds"
-    return (
-        f"{opening}: at {last.name}², decoupling is {last.factor:.1f}× as fast (95 % interval "
-        f"{last.low:.1f}–{last.high:.1f}, {last.n:.0f} instances), where the authors measured "
-        f"{last.published:.1f}×."
+    opening, row = _judged(run)
+    if row is None:
+        return f"{opening}."
+    first = (
+        f"{opening}: at {row.name}², decoupling is {row.factor:.0f}× as fast (95 % interval "
+        f"{row.low:.0f}–{row.high:.0f}), where the authors measured {row.published:.0f}×."
     )
+    lean = factors(run, "PaperStop", *IMPLEMENTATIONS["NumPy"])
+    if row.name not in lean.index:
+        return first
+    share = lean.loc[row.name, "factor"]
+    return (
+        f"{first} Of that, {share:.1f}× is the mathematics, which remains when both methods are "
+        f"written lean; the other {row.factor / share:.1f}× is how the authors' coupled method is "
+        f"written, with {row.transforms_an_iteration:.0f} times the transforms an iteration."
+    )
+
+
+def _judged(run: pd.DataFrame) -> tuple[str, pd.Series | None]:
+    table = claim(run)
+    lacks = ["is unpaired"] * is_unpaired(run[run["suite"] == "PaperStop"])
+    if table.empty:
+        lacks.append("lacks the published baseline (coupled-paper against decoupled-pyxu)")
+    table = table[table["paired"].astype(bool) & (table["n"] >= MIN_INSTANCES)].dropna(
+        subset="published"
+    )
+    if table.empty:
+        why = " and ".join(lacks) or f"has under {MIN_INSTANCES} instances at the paper's sizes"
+        return f"No verdict: this run {why}", None
+    row = table.iloc[-1]
+    if row.low >= MARGIN * row.published:
+        return "The claim reproduces", row
+    if row.low <= 1:
+        return "The claim fails here", row
+    if row.high < MARGIN * row.published:
+        return "The claim holds in direction, but not in size", row
+    return "The claim is undecided", row
 
 
 def remarks(run: pd.DataFrame) -> list[tuple[str, str, str]]:
@@ -55,22 +90,22 @@ def _on_fewer_samples(run: pd.DataFrame) -> list[tuple[str, str, str]]:
     few, many = (
         solves(run, "EqualAccuracy", strategy=FAST, size=size, ratio=r) for r in (0.1, 0.3)
     )
-    error, jaccard = compare(few, many, "smooth_error"), compare(few, many, "jaccard")
-    if not (error and jaccard) or error.n < MIN_INSTANCES:
+    smooth, sparse = compare(few, many, "smooth_error"), compare(few, many, "sparse_error")
+    if not smooth or smooth.n < MIN_INSTANCES:
         return []
-    where = f"At {size}², from ratio 0.3 to 0.1"
-    return [
+    where = f"At {size}², from ratio 0.3 to 0.1, its relative error"
+    found = [
         (
-            "With fewer samples the smooth part suffers",
-            _outcome(error.low > 1, error.high < 1),
-            f"{where}, its error {_change(many, few, 'smooth_error')}: {error}.",
-        ),
-        (
-            "With fewer samples the sparse part holds",
-            _outcome(jaccard.low >= 0.9, jaccard.high < 0.9),
-            f"{where}, the Jaccard index {_change(many, few, 'jaccard')}: {jaccard}.",
-        ),
+            "With fewer samples the smooth part is less accurate",
+            _outcome(smooth.low > 1, smooth.high < 1),
+            f"{where} {_change(many, few, 'smooth_error')}: {smooth}.",
+        )
     ]
+    remark = "With fewer samples the sparse part shows some robustness"
+    if not sparse:
+        return [*found, (remark, "not tested", "This run did not store its relative error.")]
+    outcome = _outcome(sparse.high < smooth.low, sparse.low > smooth.high)
+    return [*found, (remark, outcome, f"{where} {_change(many, few, 'sparse_error')}: {sparse}.")]
 
 
 def _on_grain(run: pd.DataFrame) -> list[tuple[str, str, str]]:
@@ -80,20 +115,20 @@ def _on_grain(run: pd.DataFrame) -> list[tuple[str, str, str]]:
         solves(run, "Graininess", size=size, radius=radius)
         for size, radius in ((small, 1), (large, 1), (large, widest))
     )
-    growth, cure = compare(last, first, "grain"), compare(wide, last, "grain")
-    if not (growth and cure) or small == large or widest == 1 or growth.n < MIN_INSTANCES:
+    growth, gain = compare(last, first, "grain"), compare(wide, last, "grain")
+    if not (growth and gain) or small == large or widest == 1 or growth.n < MIN_INSTANCES:
         return []
     return [
         (
-            "The smooth part grows grainy with size",
-            _outcome(growth.low > 1, growth.high < 1),
+            "The grain becomes more visible with size",
+            "supported" if growth.low > 1 else "not shown by its strength",
             f"From {small}² to {large}², the grain {_change(first, last, 'grain')}: {growth}.",
         ),
         (
-            "A wider Laplacian cures the grain",
-            _outcome(cure.high <= 0.5, cure.low > 0.5),
+            "A wider Laplacian may be beneficial on large images",
+            _outcome(gain.high < 1, gain.low > 1),
             f"At {large}², from radius 1 to {widest}, the grain {_change(last, wide, 'grain')}: "
-            f"{cure}. The smooth error {_change(last, wide, 'smooth_error')}, and the Jaccard "
+            f"{gain}. The smooth error {_change(last, wide, 'smooth_error')}, and the Jaccard "
             f"index {_change(last, wide, 'jaccard')}.",
         ),
     ]

@@ -1,4 +1,4 @@
-"""Time against commit, for one machine and environment: runs are never pooled."""
+"""Time against commit, for one machine, hardware and environment: runs are never pooled."""
 
 import itertools
 
@@ -13,10 +13,10 @@ MAX_LABELS = 10
 
 
 def history_figure(results: pd.DataFrame, run: pd.DataFrame) -> Figure | None:
-    """For the machine and environment of `run`; None unless they have two commits."""
-    where = run.iloc[0][["machine", "environment"]].to_dict()
+    """For those of `run`; None unless they have two commits."""
+    where = run.iloc[0][["machine", "hardware", "environment"]].to_dict()
     rows = solves(results, "EqualAccuracy", ratio=published.RATIO, **where)
-    commits = list(rows.sort_values("date", kind="stable")["commit"].unique()[-MAX_COMMITS:])
+    commits = list(rows.sort_values("order", kind="stable")["commit"].unique()[-MAX_COMMITS:])
     if len(commits) < 2:
         return None
     rows = rows[rows["commit"].isin(commits)]
@@ -31,7 +31,7 @@ def history_figure(results: pd.DataFrame, run: pd.DataFrame) -> Figure | None:
         if n in set(rows["strategy"])
     }
     figure, step = style.new_figure(7), -(-len(commits) // MAX_LABELS)
-    units = {"seconds": rows, "FFT pairs (drift-corrected)": drift_corrected(rows)}
+    units = {"seconds": rows, "FFT pairs": drift_corrected(rows)}
     panels = figure.subplots(len(units), len(sizes), sharex=True, sharey="row", squeeze=False)
     for axes, (unit, size) in zip(panels.flat, itertools.product(units, sizes), strict=True):
         style.quartile_lines(axes, units[unit][rows["size"] == size], "place", "seconds", styles)
@@ -44,7 +44,7 @@ def history_figure(results: pd.DataFrame, run: pd.DataFrame) -> Figure | None:
     return style.caption(
         figure,
         "To a gap of 1e-6: medians and interquartile bands, oldest commit first.",
-        style.DRIFT_NOTE,
+        "The lower row divides each time by that of an FFT pair right after it.",
         "The instances changed at a dotted line." if changed else "",
         style.instances(rows),
         "The rest of this report:",

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..harness.ratios import paired_ratio
 from .published import RATIO
 
 MAIN_SUITES = ["PaperStop", "EqualAccuracy"]
@@ -12,10 +13,20 @@ MAIN_KEYS = ["size", "ratio", "strategy", "stop"]
 OTHER_KEYS = ["suite", *MAIN_KEYS, "case", "radius", "target_gap"]
 RESAMPLES = 4000
 FAST, LEAN = "decoupled-fast", "decoupled-apgd"
+# Coupled and decoupled, three times the same iterates.
+IMPLEMENTATIONS = {
+    "published": ("coupled-paper", "decoupled-pyxu"),
+    "Pyxu": ("coupled-pyxu", "decoupled-pyxu"),
+    "NumPy": ("coupled-apgd", LEAN),
+}
+IMPLEMENTATION_NAMES = {"published": "as published", "Pyxu": "tuned Pyxu", "NumPy": "lean NumPy"}
+# Columns that tables gained. They are written last, so that no other changes its place.
+LATER_COLUMNS = ["started", "sparse_error", "paired", "of_medians"]
+LATER_COLUMNS += ["transforms_an_iteration", "time_a_transform"]
 
 
 class Interval(NamedTuple):
-    """A ratio of medians and its 95 % bootstrap interval, over `n` instances."""
+    """A ratio and its 95 % interval, over `n` instances."""
 
     factor: float
     low: float
@@ -41,7 +52,7 @@ def attempted(run: pd.DataFrame) -> pd.DataFrame:
 
 
 def drift_corrected(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each time over that of the FFT pair right after it, so that the machine's speed cancels."""
+    """Each time in FFT pairs: over that of the pair timed right after it."""
     return rows.assign(seconds=rows["seconds"] / rows["fft_pair"])
 
 
@@ -59,6 +70,7 @@ def summarise(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         }
     )
     medians = ["gap", "iterations", "transforms", "jaccard", "smooth_error", "grain", "fft_pair"]
+    medians.append("sparse_error")
     summary[medians] = cells[medians].median().astype(float)
     summary[["peak_bytes", "peak_images"]] = cells[["peak_bytes", "peak_images"]].max()
     summary["fft_pairs"] = summary["median"] / summary["fft_pair"]
@@ -67,7 +79,7 @@ def summarise(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 def compare(above: pd.DataFrame, below: pd.DataFrame, column: str = "seconds") -> Interval | None:
     """The ratio of two cells' medians. Instances are resampled in pairs, by their seed."""
-    columns = (cell.set_index("seed")[column] for cell in (above, below))
+    columns = (cell.groupby("seed")[column].median() for cell in (above, below))
     pairs = pd.concat(columns, axis=1).dropna().to_numpy(float)
     if not len(pairs):
         return None
@@ -77,40 +89,65 @@ def compare(above: pd.DataFrame, below: pd.DataFrame, column: str = "seconds") -
         return Interval(float(np.divide(*np.median(pairs, axis=0))), low, high, len(pairs))
 
 
+def factor(above: pd.DataFrame, below: pd.DataFrame) -> dict[str, float] | None:
+    """How many times longer one cell takes than another, what that is made of, and both gaps.
+
+    It comes from the ratios of the solves that shared a turn. Cells that have none are unpaired,
+    and get the ratio of their medians, whose interval knows nothing of the machine's drift.
+    """
+    pairs = above.dropna(subset="turn").merge(below, on=["turn", "seed"], suffixes=("", "_below"))
+    if len(pairs):
+        above, below = (cell[cell["turn"].isin(pairs["turn"])] for cell in (above, below))
+
+    def ratio(column: str) -> Interval | None:
+        if pairs.empty:
+            return compare(above, below, column)
+        both = pairs[[column, f"{column}_below"]].astype(float)
+        both = both[(both > 0).all(axis=1)].to_numpy()
+        return Interval(*paired_ratio(both[:, 0] / both[:, 1])) if len(both) else None
+
+    if not (time := ratio("seconds")):
+        return None
+    iterations, transforms = (
+        found.factor if (found := ratio(name)) else np.nan for name in ("iterations", "transforms")
+    )
+    slow, quick = (cell["seconds"].median() for cell in (above, below))
+    in_pairs = [drift_corrected(cell)["seconds"].median() for cell in (above, below)]
+    return time._asdict() | {
+        "in_pairs": in_pairs[0] / in_pairs[1],
+        "iterations": iterations,
+        "cost": time.factor / iterations,
+        "slow_seconds": slow,
+        "quick_seconds": quick,
+        "slow_gap": above["gap"].median(),
+        "quick_gap": below["gap"].median(),
+        "paired": not pairs.empty,
+        "of_medians": slow / quick,
+        "transforms_an_iteration": transforms / iterations,
+        "time_a_transform": time.factor / transforms if transforms else np.nan,
+    }
+
+
 def factors(
     run: pd.DataFrame, suite: str, slow: str, quick: str, ratio: float = RATIO
 ) -> pd.DataFrame:
-    """By size: how many times longer `slow` takes, as iterations × cost, and both gaps.
-
-    `in_pairs` is the drift-corrected factor.
-    """
-    rows = []
-    for size, cells in solves(run, suite, ratio=ratio).groupby("size"):
-        above, below = (cells[cells["strategy"] == strategy] for strategy in (slow, quick))
-        if interval := compare(above, below):
-            counts = compare(above, below, "iterations")
-            iterations = counts.factor if counts else np.nan
-            split = iterations, interval.factor / iterations
-            seconds_and_gaps = (
-                c[name].median() for name in ("seconds", "gap") for c in (above, below)
-            )
-            slow_pairs, quick_pairs = (
-                drift_corrected(c)["seconds"].median() for c in (above, below)
-            )
-            rows.append((size, *interval, slow_pairs / quick_pairs, *split, *seconds_and_gaps))
+    """By size: the `factor` of one strategy over another."""
+    rows = [
+        {"size": size, **found}
+        for size, cells in solves(run, suite, ratio=ratio).groupby("size")
+        if (found := factor(*(cells[cells["strategy"] == name] for name in (slow, quick))))
+    ]
     columns = ["size", *Interval._fields, "in_pairs", "iterations", "cost"]
-    columns += ["slow_seconds", "quick_seconds", "slow_gap", "quick_gap"]
+    columns += ["slow_seconds", "quick_seconds", "slow_gap", "quick_gap", *LATER_COLUMNS[2:]]
     return pd.DataFrame(rows, columns=columns).set_index("size")
 
 
 def decoupling_factors(run: pd.DataFrame) -> pd.DataFrame:
-    """Coupled over decoupled, for both stops and both implementations."""
+    """Coupled over decoupled, for both stops and all implementations."""
     tables = [
-        factors(run, suite, f"coupled-{ending}", f"decoupled-{ending}")
-        .reset_index()
-        .assign(stop=stop, implementation=implementation)
+        factors(run, suite, *pair).reset_index().assign(stop=stop, implementation=implementation)
         for suite, stop in zip(MAIN_SUITES, ("step", "gap"), strict=True)
-        for ending, implementation in (("pyxu", "Pyxu"), ("apgd", "NumPy"))
+        for implementation, pair in IMPLEMENTATIONS.items()
     ]
     table = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
     table = table.rename(
@@ -121,7 +158,8 @@ def decoupling_factors(run: pd.DataFrame) -> pd.DataFrame:
 
 def changed_instances(results: pd.DataFrame) -> pd.DataFrame:
     """The (commit, cell) pairs whose instances differ from those of the commit measured before."""
-    known = results.dropna(subset="checksum").sort_values("date", kind="stable")
+    known = results[results["status"] == "ok"].dropna(subset="checksum")
+    known = known.sort_values("order", kind="stable")
     before = known.groupby(["machine", "environment", *OTHER_KEYS, "seed"], dropna=False)[
         "checksum"
     ]

@@ -19,10 +19,6 @@ from matplotlib.ticker import NullLocator
 from ..io.atomic import replacing
 
 WIDTH = 11.0  # inches
-DRIFT_NOTE = (
-    "Drift-corrected: each time is over that of an FFT pair right after it, so that changes in the "
-    "machine's speed cancel."
-)
 
 
 class Look(NamedTuple):
@@ -33,7 +29,8 @@ class Look(NamedTuple):
 
 # Okabe and Ito's colours. Markers alone tell the strategies apart in greyscale.
 _LOOKS = {
-    "coupled-pyxu": Look("#D55E00", "s", "--"),
+    "coupled-paper": Look("#D55E00", "s", "--"),
+    "coupled-pyxu": Look("#882255", "P", "--"),
     "decoupled-pyxu": Look("#0072B2", "o", "-"),
     "coupled-apgd": Look("#E69F00", "D", "--"),
     "decoupled-apgd": Look("#56B4E9", "^", "-"),
@@ -42,7 +39,7 @@ _LOOKS = {
     "decoupled-fast": Look("#000000", "*", "-"),
 }
 _SPARE = [
-    Look(c, m, ":") for c, m in zip(["#882255", "#999933", "#332288"] * 2, "P<>hpd", strict=True)
+    Look(c, m, ":") for c, m in zip(["#999933", "#332288", "#777777"] * 2, "<>hpd8", strict=True)
 ]
 
 

@@ -6,16 +6,19 @@ import pandas as pd
 
 from . import findings, goals, published
 from .statistics import (
+    IMPLEMENTATION_NAMES,
+    IMPLEMENTATIONS,
     MAIN_KEYS,
     MAIN_SUITES,
     OTHER_KEYS,
     attempted,
     decoupling_factors,
+    factors,
     solves,
     summarise,
 )
 
-STOPS = {"step": "the paper's stop", "gap": "gap 1e-6"}
+STOPS = {"step": "the paper's stop", "gap": "a gap of 1e-6"}
 
 
 def duration(seconds: float) -> str:
@@ -25,40 +28,50 @@ def duration(seconds: float) -> str:
     )
 
 
+def times(factor: float) -> str:
+    return (f"{factor:.0f}" if factor >= 99.5 else f"{factor:#.3g}") + "×"
+
+
 def claim_table(run: pd.DataFrame) -> pd.DataFrame:
+    table = ratio_table(run, "PaperStop", *IMPLEMENTATIONS["published"])
+    theirs = findings.claim(run)["published"]
+    return table.assign(published=[f"{f:.1f}×" if f > 0 else "" for f in theirs])
+
+
+def ratio_table(run: pd.DataFrame, suite: str, slow: str, quick: str) -> pd.DataFrame:
+    """By size: both median times beside their gaps, and the first over the second."""
     rows = (
         (
             f"{row.Index}²",
             _time_and_gap(row.slow_seconds, row.slow_gap),
             _time_and_gap(row.quick_seconds, row.quick_gap),
             _factor(row),
-            f"{row.published:.1f}×",
-            f"{row.in_pairs:.1f}×",
+            times(row.of_medians),
             row.n,
         )
-        for row in findings.claim(run).itertuples()
+        for row in factors(run, suite, slow, quick).itertuples()
     )
-    columns = ["size", "coupled-pyxu", "decoupled-pyxu", "factor (95 %)", "published"]
-    return pd.DataFrame(rows, columns=[*columns, "drift-corrected", "n"])
+    return pd.DataFrame(rows, columns=["size", slow, quick, "factor (95 %)", "of medians", "n"])
 
 
 def split_table(run: pd.DataFrame, stop: str) -> pd.DataFrame:
     rows = (
         (
-            row.implementation,
+            IMPLEMENTATION_NAMES[row.implementation],
             f"{row.size}²",
             _factor(row),
-            f"{row.iterations:.2f}×",
-            f"{row.cost:.2f}×",
-            f"{row.in_pairs:.1f}× = {row.iterations:.2f} × {row.in_pairs / row.iterations:.2f}",
-            f"{row.coupled_gap:.1e}",
-            f"{row.decoupled_gap:.1e}",
+            *map(
+                "{:.2f}".format, (row.iterations, row.transforms_an_iteration, row.time_a_transform)
+            ),
+            times(row.of_medians),
+            f"{row.coupled_gap:.0e} and {row.decoupled_gap:.0e}",
         )
         for row in decoupling_factors(run).itertuples()
         if row.stop == stop
     )
-    columns = ["on", "size", "factor (95 %)", "= iterations", "× cost of one", "drift-corrected"]
-    return pd.DataFrame(rows, columns=[*columns, "coupled gap", "decoupled gap"])
+    split = ["= iterations", "× transforms an iteration", "× time a transform"]
+    columns = ["pair", "size", "factor (95 %)", *split, "of medians", "gaps"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def race_table(run: pd.DataFrame, stop: str) -> pd.DataFrame:
@@ -140,4 +153,5 @@ def _time_and_gap(seconds: float, gap: float) -> str:
 
 
 def _factor(row: pd.Series) -> str:
-    return f"{row.factor:.1f}× ({row.low:.1f}–{row.high:.1f})"
+    interval = f" ({times(row.low)[:-1]}–{times(row.high)[:-1]})" if row.low > 0 else ""
+    return times(row.factor) + interval + ("" if row.paired else ", unpaired")

@@ -1,39 +1,82 @@
-"""The paper's timing figure, and the same race at equal accuracy."""
+"""The figures of the claim: the answer, all strategies, and what the factor is made of."""
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
-from . import published, style
-from .statistics import FAST, MAIN_SUITES, attempted, factors, solves
+from . import findings, published, style
+from .statistics import (
+    FAST,
+    IMPLEMENTATION_NAMES,
+    IMPLEMENTATIONS,
+    MAIN_SUITES,
+    attempted,
+    decoupling_factors,
+    solves,
+)
+from .style import Look
 
 _TITLES = ("The paper's stop: relative step ≤ 1e-4", "Equal accuracy: duality gap ≤ 1e-6")
-_PYXU, _NUMPY = ("coupled-pyxu", "decoupled-pyxu"), ("coupled-apgd", "decoupled-apgd")
-# The rows under a panel: a label, the two strategies, and the column of `factors`.
-_FACTORS = (
-    ("coupled ÷ decoupled, Pyxu", _PYXU, "factor"),
-    ("drift-corrected", _PYXU, "in_pairs"),
-    ("as published", None, ""),
-    ("coupled ÷ decoupled, NumPy", _NUMPY, "factor"),
-    ("drift-corrected", _NUMPY, "in_pairs"),
-    ("decoupled-pyxu ÷ -fast", ("decoupled-pyxu", FAST), "factor"),
-)
+_ROLES = {
+    "coupled-paper": "coupled, as published",
+    "coupled-pyxu": "coupled, tuned",
+    "decoupled-pyxu": "decoupled, as published",
+    FAST: "our solver",
+}
+_THEIRS = Look("#555555", "o", ":")
+_UNPAIRED = "Unpaired: the cells ran one after another, so a drift in speed is in the factors."
 
 
 def timing_figure(run: pd.DataFrame) -> Figure:
+    """The paper's two methods and ours, and our factor beside the published one."""
+    rows = solves(run, "PaperStop", ratio=published.RATIO)
+    as_published = "coupled-paper" in set(rows["strategy"])
+    implementation = "published" if as_published or rows.empty else "Pyxu"
+    shown = (*IMPLEMENTATIONS[implementation], FAST)
+    rows, styles = rows[rows["strategy"].isin(shown)], style.looks(shown)
+    figure = style.new_figure(5.2)
+    figure.suptitle(findings.answer(run), fontsize=13, weight="bold")
+    times, ratios = figure.subplots(1, 2, width_ratios=[1.15, 1])
+
+    style.quartile_lines(times, rows, "size", "seconds", styles)
+    style.say_if_empty(times)
+    style.size_axis(times, rows["size"])
+    times.set(title="Time to the paper's stop", ylabel="seconds, set-up included", yscale="log")
+    times.margins(y=0.14)
+    for name, own in rows.groupby("strategy"):
+        first = own[own["size"] == own["size"].min()]
+        place = first["size"].iloc[0] / 1.2, first["seconds"].median()
+        label = f"{_ROLES[name]} ({name})\n{_gaps(own)}"
+        times.annotate(label, place, (0, -9), textcoords="offset points", va="top").set(
+            color=styles[name].color, fontsize=9.5
+        )
+    _make_room_below(times)
+
+    table = decoupling_factors(run).query("stop == 'step' and implementation == @implementation")
+    _factors(ratios, table, _look(implementation), IMPLEMENTATION_NAMES[implementation])
+    return style.caption(
+        figure,
+        f"Left: medians and interquartile bands at ratio {published.RATIO}, with the median",
+        "duality gaps reached. Right: bars are 95 % intervals.",
+        _UNPAIRED if findings.is_unpaired(run) else "The strategies solved each instance in turn.",
+        style.instances(rows),
+        style.provenance(run),
+    )
+
+
+def strategies_figure(run: pd.DataFrame) -> Figure:
     rows = attempted(run[run["suite"].isin(MAIN_SUITES)])
     tried = sorted(rows.loc[rows["status"] != "skipped", "ratio"].unique())
     ratio = published.RATIO if published.RATIO in tried or not tried else tried[0]
     rows, styles = rows[rows["ratio"] == ratio], style.looks(run["strategy"])
-    figure = style.new_figure(8 + 0.1 * len(styles))
-    panels = figure.subplots(3, 2, sharey="row", height_ratios=[5, 1.55, 0.14 * len(styles) + 0.4])
-    for suite, title, (axes, table, key) in zip(MAIN_SUITES, _TITLES, panels.T, strict=True):
-        measured = solves(rows, suite)
-        style.quartile_lines(axes, measured, "size", "seconds", styles)
+    figure = style.new_figure(6 + 0.15 * len(styles))
+    panels = figure.subplots(2, 2, sharey="row", height_ratios=[5, 0.16 * len(styles) + 0.4])
+    for suite, title, (axes, key) in zip(MAIN_SUITES, _TITLES, panels.T, strict=True):
+        style.quartile_lines(axes, solves(rows, suite), "size", "seconds", styles)
         style.say_if_empty(axes)
         axes.set(title=title, ylabel="seconds, set-up included")
         style.size_axis(axes, rows["size"])
-        _factor_rows(table, rows, suite, ratio)
         key.set_axis_off()
         cells = dict(list(rows[rows["suite"] == suite].groupby("strategy")))
         labels = {_label(name, cells[name]): styles[name] for name in styles if name in cells}
@@ -41,12 +84,82 @@ def timing_figure(run: pd.DataFrame) -> Figure:
     panels[0, 0].set_yscale("log")  # after seaborn, which would take its quartiles of logarithms
     return style.caption(
         figure,
-        f"Medians and interquartile bands at ratio {ratio:g}; factors are ratios of medians.",
-        style.DRIFT_NOTE,
+        f"Medians and interquartile bands at ratio {ratio:g}.",
         "The keys give the median duality gap reached.",
         style.instances(rows),
         style.provenance(run),
     )
+
+
+def split_figure(run: pd.DataFrame) -> Figure | None:
+    table = decoupling_factors(run).query("stop == 'step'")
+    if table.empty:
+        return None
+    figure = style.new_figure(4.2)
+    titles = {
+        "factor": "The factor",
+        "iterations": "= iterations",
+        "transforms_an_iteration": "× transforms an iteration",
+        "time_a_transform": "× time a transform",
+    }
+    panels = figure.subplots(1, len(titles), sharey=True)
+    for axes, (column, title) in zip(panels, titles.items(), strict=True):
+        for name, own in table.groupby("implementation"):
+            axes.plot(own["size"], own[column], **style.line_options(_look(name)))
+            if column == "factor":
+                axes.vlines(own["size"], own["low"], own["high"], color=_look(name).color)
+        style.size_axis(axes, table["size"])
+        axes.set(title=title, yscale="log")
+        axes.set_yticks(ticks := [1, 2, 5, 10, 20, 50], [f"{tick}×" for tick in ticks])
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    panels[0].set_ylabel("coupled ÷ decoupled")
+    names = {IMPLEMENTATION_NAMES[name]: _look(name) for name in table["implementation"]}
+    style.legend(figure, names, loc="outside upper center", ncols=3, handlelength=3)
+    return style.caption(
+        figure,
+        "At the paper's stop. Bars are 95 % intervals. Equal ratios lie on top of each other.",
+        _UNPAIRED * findings.is_unpaired(run),
+        style.instances(solves(run, "PaperStop", ratio=published.RATIO)),
+        style.provenance(run),
+    )
+
+
+def _factors(axes: Axes, ours: pd.DataFrame, look: Look, name: str) -> None:
+    theirs = published.FACTORS[published.FACTORS.index.isin(ours["size"])]
+    axes.plot(theirs, **style.line_options(_THEIRS))
+    axes.plot(ours["size"], ours["factor"], **style.line_options(look))
+    axes.vlines(ours["size"], ours["low"], ours["high"], color=look.color, linewidth=2)
+    both = pd.DataFrame({look.color: ours.set_index("size")["factor"], _THEIRS.color: theirs})
+    for size, row in both.iterrows():
+        for colour, value in row.dropna().items():
+            shift = 6, 5 if value == row.max() else -13
+            axes.annotate(f"{value:.0f}×", (size, value), shift, textcoords="offset points").set(
+                color=colour, weight="bold", fontsize=11
+            )
+    if ours.empty:
+        axes.text(0.5, 0.5, "not measured in this run", ha="center", transform=axes.transAxes)
+    style.size_axis(axes, ours["size"])
+    axes.margins(y=0.12)
+    axes.set(title="How many times faster decoupling is", ylabel="coupled ÷ decoupled")
+    axes.set_ylim(bottom=0)
+    keys = {f"measured here, {name}": look, "the authors' measurement": _THEIRS}
+    style.legend(axes, keys, loc="lower left", handlelength=3)
+
+
+def _look(implementation: str) -> Look:
+    """A pair looks like its coupled strategy."""
+    (look,) = style.looks(IMPLEMENTATIONS[implementation][:1]).values()
+    return look
+
+
+def _make_room_below(axes: Axes) -> None:
+    low, high = axes.get_ylim()
+    axes.set_ylim(low / 1.3, high)
+
+
+def _gaps(rows: pd.DataFrame) -> str:
+    gaps = rows.groupby("size")["gap"].median()
+    return "gap " + " to ".join(dict.fromkeys(f"{gap:.0e}" for gap in (gaps.min(), gaps.max())))
 
 
 def _label(strategy: str, cells: pd.DataFrame) -> str:
@@ -59,28 +172,3 @@ def _label(strategy: str, cells: pd.DataFrame) -> str:
         elif len(sizes):
             notes.append(f"{status} at {', '.join(f'{size}²' for size in sizes)}")
     return f"{strategy}: {'; '.join(notes)}" if notes else strategy
-
-
-def _factor_rows(axes: Axes, rows: pd.DataFrame, suite: str, ratio: float) -> None:
-    style.size_axis(axes, rows["size"])
-    as_published = suite == "PaperStop" and ratio == published.RATIO
-    for place, (_, pair, column) in enumerate(_FACTORS):
-        if pair:
-            found = factors(rows, suite, *pair, ratio)[column].dropna()
-        else:
-            found = published.FACTORS if as_published else pd.Series()
-        for size in rows["size"].unique():
-            factor = found.get(size)
-            text = "–" if factor is None else f"{factor:.{int(factor < 99.5)}f}×"
-            font = {"weight": 400 if place else 700, "style": _slant(column)}
-            axes.text(size, place, text, font, ha="center", va="center")
-    axes.set(ylim=(len(_FACTORS) - 0.4, -0.6), xticks=[], xlabel="")
-    axes.set_yticks(range(len(_FACTORS)), [label for label, _, _ in _FACTORS])
-    for label, (_, _, column) in zip(axes.get_yticklabels(), _FACTORS, strict=False):
-        label.set(style=_slant(column))
-    axes.grid(False)
-
-
-def _slant(column: str) -> str:
-    """A row in italics is another figure for the upright row above it."""
-    return "normal" if column == "factor" else "italic"

@@ -7,16 +7,18 @@ from pathlib import Path
 import jinja2
 import pandas as pd
 
+from ..harness.results import passed_over
 from ..io.atomic import write_text
 from ..io.spreadsheets import write_csv
+from ..model.errors import InputError
 from ..model.validation import Array
 from . import beyond, findings, goals, history, pictures, quality, statistics, style, tables, timing
-from .statistics import MAIN_KEYS, MAIN_SUITES, OTHER_KEYS
+from .statistics import LATER_COLUMNS, MAIN_KEYS, MAIN_SUITES, OTHER_KEYS
 
 FORMAT = 1  # of the CSV files, in their column `format`
 _RUN = ["machine", "commit", "environment"]
 _SAMPLES = ["seed", "seconds", "iterations", "gap", "transforms", "jaccard", "smooth_error"]
-_SAMPLES += ["fft_pair", "checksum"]
+_SAMPLES += ["fft_pair", "checksum", "started", "sparse_error"]
 _OTHER_MEASURES = ["grain", "peak_bytes", "peak_images"]
 
 
@@ -29,11 +31,13 @@ def write_report(
 ) -> None:
     """Report on `run`, which is one of the runs in `results`; the others give its history."""
     had_a_report, provenance = (out / "timing.svg").exists(), style.provenance(run)
+    run = _current(run)
     _write_tables(run, out)
     with style.theme():
         figures = {
             "timing": timing.timing_figure(run),
-            "claim": beyond.claim_figure(run),
+            "strategies": timing.strategies_figure(run),
+            "claim": timing.split_figure(run),
             "convergence": beyond.convergence_figure(run),
             "cost": beyond.cost_figure(run),
             "regimes": beyond.regimes_figure(run),
@@ -63,16 +67,19 @@ def write_report(
         provenance=provenance,
         runs=runs_table(results, run),
         changed=statistics.changed_instances(results),
+        passed_over=passed_over(results, run),
         site_link=site_link,
     )
     write_text(out / "index.html", page)
 
 
 def terminal_text(results: pd.DataFrame, run: pd.DataFrame) -> str:
-    parts = [style.provenance(run)]
+    run = _current(run)
+    parts = [style.provenance(run), *passed_over(results, run)]
     runs = runs_table(results, run)
     for title, table in (
         ("The paper's comparison, at its own stop:", tables.claim_table(run)),
+        ("Coupled over decoupled, at that stop:", tables.split_table(run, "step")),
         ("All strategies, to a gap of 1e-6:", tables.race_table(run, "gap")),
         ("Failed:", tables.absent_table(run, "failed")),
         (
@@ -88,6 +95,23 @@ def terminal_text(results: pd.DataFrame, run: pd.DataFrame) -> str:
     return "\n\n".join([*parts, findings.verdict(run)])
 
 
+def ratios_text(run: pd.DataFrame, strategies: list[str]) -> str:
+    """The time of the first strategy over that of each other one."""
+    parts, first = [style.provenance(run)], strategies[0]
+    for suite, (stop, words) in zip(MAIN_SUITES, tables.STOPS.items(), strict=True):
+        found = {
+            f"{first} ÷ {other}, to {words}:": tables.ratio_table(run, suite, first, other)
+            for other in strategies[1:]
+        }
+        if not any(map(len, found.values())) and len(statistics.solves(run, suite)):
+            race = tables.race_table(run, stop)
+            found = {f"To {words}:": race[race["strategy"].isin(strategies)]}
+        parts += [f"{title}\n{t.to_string(index=False)}" for title, t in found.items() if len(t)]
+    if len(failed := tables.absent_table(run, "failed")):
+        parts.append(f"Failed:\n{failed.to_string(index=False)}")
+    return "\n\n".join(parts)
+
+
 def runs_table(results: pd.DataFrame, run: pd.DataFrame) -> pd.DataFrame:
     shown = tuple(run.iloc[0][_RUN])
     rows = (
@@ -95,13 +119,25 @@ def runs_table(results: pd.DataFrame, run: pd.DataFrame) -> pd.DataFrame:
             key[0],
             key[1][:8],
             key[2],
+            own["hardware"].iloc[0],
             f"{own['date'].iloc[0]:%Y-%m-%d}",
             (own["status"] == "ok").sum(),
+            (own["status"] == "outdated").sum(),
             "shown" * (key == shown),
         )
         for key, own in results.groupby(_RUN, sort=False)
     )
-    return pd.DataFrame(rows, columns=[*_RUN, "date", "samples", ""])
+    table = pd.DataFrame(rows, columns=[*_RUN, "hardware", "date", "samples", "outdated", ""])
+    plain = {"hardware": table["hardware"].nunique() == 1, "outdated": not table["outdated"].any()}
+    return table.drop(columns=[name for name in plain if plain[name]])
+
+
+def _current(run: pd.DataFrame) -> pd.DataFrame:
+    """Outdated cells count as not measured."""
+    outdated = run["status"] == "outdated"
+    if outdated.all():
+        raise InputError(f"all results of {run['commit'].iloc[0][:8]} are outdated; measure again")
+    return run[~outdated]
 
 
 def _write_tables(run: pd.DataFrame, out: Path) -> None:
@@ -119,4 +155,5 @@ def _write_tables(run: pd.DataFrame, out: Path) -> None:
     }
     origin = {"machine": run["machine"].iloc[0], "commit": run["commit"].iloc[0][:12]}
     for name, table in contents.items():
-        write_csv(out / f"{name}.csv", table.assign(**origin, format=FORMAT))
+        table = table.assign(**origin, format=FORMAT)
+        write_csv(out / f"{name}.csv", table[sorted(table, key=LATER_COLUMNS.__contains__)])

@@ -7,7 +7,7 @@ import numpy as np
 from ...experiment.simulation import Scene, simulate
 from ...model.errors import InputError
 from ...model.validation import Array
-from ...solvers.registry import find
+from ...solvers.registry import ENTRY_POINT_GROUP, find
 
 SEEDS = range(5)
 ALPHA2 = 0.5
@@ -61,6 +61,15 @@ def select_cases(strategies: list[str] | None) -> list[Case]:
         find(name)
         cases += [case for case in CASES if case.strategy == name] or [Case(name, 32)]
     return cases
+
+
+def plug_in_cases(own: list[str], strategies: list[str] | None) -> list[Case]:
+    """For a plug-in's strategies, or the given ones of them. Small: their speed is unknown."""
+    if not own:
+        raise InputError(f"this package has no entry point in the group {ENTRY_POINT_GROUP}")
+    if strategies is not None and not (strategies and set(strategies) <= set(own)):
+        raise InputError(f"name one or more of this package's strategies: {', '.join(own)}")
+    return [Case(name, size) for name in dict.fromkeys(strategies or own) for size in (64, 128)]
 
 
 def true_gap(scene: Scene, alpha1: float, sparse: Array, smooth: Array) -> float:

@@ -7,19 +7,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from spsbench_benchmarks.pairing import Crash, Worker, in_turns
 from tqdm import tqdm
 
 from . import rules
 from .cases import ALPHA2, SEEDS, Case, true_gap
 from .rules import Counters, Finding
-from .trees import Crash, Worker
+from .trees import Tree
+
+PATIENCE = 300  # seconds for one answer, compilation included
 
 
 class Comparison:
     """Base against head. `folder` is scratch space."""
 
     def __init__(self, base: Path, head: Path, cases: list[Case], folder: Path) -> None:
-        self._trees, self._folder = (base, head), folder
+        self._trees, self._folder = {"base": Tree(base), "head": Tree(head)}, folder
         self.findings = [Finding(case) for case in cases]
         self._scenes = {(case, seed): case.scene(seed) for case in cases for seed in SEEDS}
         for (case, seed), scene in self._scenes.items():
@@ -29,12 +32,12 @@ class Comparison:
     def count(self, threshold: float) -> None:
         """Compare what has no noise. Both sides run at once, and compile on the way."""
         with self._workers() as workers, ThreadPoolExecutor(2) as pool:
-            in_base, in_head = pool.map(lambda worker: worker.ask({})["strategies"], workers)
+            in_base, in_head = pool.map(self._strategies, workers)
             for finding in tqdm(self.findings, "counters", leave=False, disable=None):
                 case = finding.case
-                if case.strategy not in in_head:
-                    finding.status, finding.reasons = "unmeasured", ["head lacks this strategy"]
-                elif case.strategy not in in_base:
+                if cause := in_head.get(case.strategy, "head lacks this strategy"):
+                    finding.status, finding.reasons = "unmeasured", [cause]
+                elif in_base.get(case.strategy, "absent"):
                     finding.status, finding.reasons = "new", ["base lacks this strategy"]
                 else:
                     base, head = pool.map(self._counters, workers, [case] * 2)
@@ -62,29 +65,40 @@ class Comparison:
                 finding.reasons = [reason[finding.status]] if finding.status in reason else []
             suspects = [finding for finding in suspects if finding.status == "suspect"]
 
-    def _round(self, cases: list[Case], turn: int) -> dict[Case, Any]:
-        """In new processes: each instance in the order ABBA, keeping each side's quicker time."""
+    def _round(self, cases: list[Case], number: int) -> dict[Case, Any]:
+        """In new processes: each instance in the order ABBA, keeping each side's quicker solve.
+
+        The time in which other processes held the core does not count.
+        """
 
         def warm_up(worker: Worker) -> None:
             for case in cases:
                 self._solve(worker, case, 0)
-            worker.pin(turn // 2)
 
-        seconds = {case: np.full((len(SEEDS), 2), np.inf) for case in cases}
+        seconds = {case: np.empty((len(SEEDS), 2)) for case in cases}
         with self._workers() as workers, ThreadPoolExecutor(2) as pool:
             list(pool.map(warm_up, workers))
-            for case, best in seconds.items():
-                for seed in SEEDS:
-                    for side in (0, 1, 1, 0) if (seed + turn) % 2 else (1, 0, 0, 1):
-                        taken = self._solve(workers[side], case, seed)["seconds"]
-                        best[seed, side] = min(best[seed, side], taken)
+            for case in cases:
+                for turn, order in in_turns(workers, (seed + number for seed in SEEDS)):
+                    seed = turn - number
+                    solves = [(w, self._solve(w, case, seed)) for w in order + order[::-1]]
+                    for side, worker in enumerate(workers):
+                        own = ((s["seconds"], s["queued"]) for w, s in solves if w is worker)
+                        seconds[case][seed, side] = np.subtract(*min(own))
         return seconds
 
+    def _strategies(self, worker: Worker) -> dict[str, str]:
+        """With why each cannot run. A plug-in's installed copy must not stand in for a commit."""
+        known, own = worker.ask("strategies"), self._trees[worker.name].strategies
+        return {name: cause for name, cause in known.items() if name in own or not own}
+
     def _counters(self, worker: Worker, case: Case) -> Counters:
-        answers, gaps, file = [], [], self._folder / f"{worker.side}.npy"
+        answers, gaps, file = [], [], self._folder / f"{worker.name}.npy"
         for seed in SEEDS:
             answers.append(self._solve(worker, case, seed, str(file)))
             gaps.append(true_gap(self._scenes[case, seed], case.alpha1, *np.load(file)))
+        tree = self._trees[worker.name]
+        worker.ask("require_own_modules", tree=str(tree.folder), packages=tree.packages)
         return Counters(
             sum(answer["iterations"] for answer in answers),
             sum(answer["transforms"] for answer in answers),
@@ -101,7 +115,7 @@ class Comparison:
             "solution": solution,
         }
         try:
-            return worker.ask(request)
+            return worker.ask("solve_file", **request)
         except Crash as crash:
             raise Crash(f"on {case.name}, {crash}") from None
 
@@ -110,6 +124,6 @@ class Comparison:
 
     @contextmanager
     def _workers(self) -> Iterator[tuple[Worker, Worker]]:
-        base, head = self._trees
-        with closing(Worker("base", base)) as first, closing(Worker("head", head)) as second:
-            yield first, second
+        base, head = (Worker(side, tree.folder, 1, PATIENCE) for side, tree in self._trees.items())
+        with closing(base), closing(head):
+            yield base, head

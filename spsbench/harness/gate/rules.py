@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..ratios import Ratio, paired_ratio
 from .cases import DEFAULT_TOLERANCE, Case
 
 CONFIDENCE = 0.99
@@ -20,15 +21,6 @@ class Counters(NamedTuple):
     transforms: int
     gap: float
     converged: bool
-
-
-class Ratio(NamedTuple):
-    """Head's time over base's, and its confidence interval."""
-
-    estimate: float
-    low: float
-    high: float
-    rounds: int
 
 
 @dataclass
@@ -60,13 +52,8 @@ def counter_regressions(case: Case, base: Counters, head: Counters, threshold: f
 
 
 def time_ratio(log_ratios: list[float]) -> Ratio:
-    """Student's interval over rounds. Each has new processes, so they are independent."""
-    from scipy.special import stdtrit
-
-    rounds, mean = len(log_ratios), np.mean(log_ratios)
-    margin = stdtrit(rounds - 1, (1 + CONFIDENCE) / 2) * np.std(log_ratios, ddof=1) / rounds**0.5
-    estimate, low, high = np.exp([mean, mean - margin, mean + margin]).tolist()
-    return Ratio(estimate, low, high, rounds)
+    """Head over base. Rounds have new processes, so are independent; and are medians already."""
+    return paired_ratio(np.exp(log_ratios), CONFIDENCE, trim=0)
 
 
 def time_status(ratio: Ratio, threshold: float, attempt: int) -> str:

@@ -5,14 +5,16 @@ import tempfile
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from spsbench_benchmarks.pairing import Crash
+
 from ...io.atomic import write_json, write_text
 from ...model.errors import InputError
 from ..git import git, resolve
 from . import rules
-from .cases import select_cases
+from .cases import plug_in_cases, select_cases
 from .measuring import Comparison
 from .rules import Finding
-from .trees import Crash, export
+from .trees import OWN, Tree, export, source_folder
 
 FORMAT = 1
 EXIT_CODES = {"ok": 0, "regression": 1, "unmeasured": 2}
@@ -47,7 +49,7 @@ class Outcome:
 
 
 def run_gate(folder: Path, settings: Settings, out: Path) -> Outcome:
-    """Compare two commits of the repository around `folder`; write gate.md and gate.json."""
+    """Compare two commits of spsbench or the plug-in around `folder`; write gate.md and .json."""
     outcome = Outcome(settings.base, settings.head or "working tree")
     _write(outcome, settings, out)  # an interrupted run must not leave an older pass behind
     try:
@@ -75,17 +77,22 @@ def markdown(outcome: Outcome, settings: Settings) -> str:
 
 
 def _measure(folder: Path, settings: Settings, outcome: Outcome) -> None:
-    cases = select_cases(settings.strategies)
-    repository = Path(git(folder, "rev-parse", "--show-toplevel"))
+    repository = Path(git(folder, "rev-parse", "--show-toplevel")).resolve()
+    source = source_folder(repository, folder)
     outcome.base, head = resolve(repository, settings.base), None
     if settings.head is not None:
         outcome.head = head = resolve(repository, settings.head)
-    if settings.head == "HEAD" and git(repository, "status", "--porcelain", "--", "spsbench"):
+    if settings.head == "HEAD" and git(repository, "status", "--porcelain", "--", str(source)):
         outcome.notes.append("Uncommitted changes are left out; --working-tree measures them.")
     with tempfile.TemporaryDirectory() as scratch:
         cache = (settings.cache or Path(scratch)).resolve()
-        base_tree = export(repository, outcome.base, cache)
-        head_tree = export(repository, head, cache if head else Path(scratch).resolve())
+        base_tree = export(repository, outcome.base, cache, source)
+        head_tree = export(repository, head, cache if head else Path(scratch).resolve(), source)
+        if source == OWN:
+            cases = select_cases(settings.strategies)
+        else:
+            own = sorted({*Tree(base_tree).strategies, *Tree(head_tree).strategies})
+            cases = plug_in_cases(own, settings.strategies)
         comparison = Comparison(base_tree, head_tree, cases, Path(scratch))
         outcome.findings = comparison.findings
         comparison.count(settings.counter_threshold)

@@ -1,29 +1,53 @@
-"""The source of a commit in a folder of its own, and a process that solves with it."""
+"""The code of a commit in a folder of its own: spsbench itself, or a plug-in, built by pip."""
 
-import contextlib
-import json
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
-import threading
 import zipfile
+from dataclasses import dataclass
+from importlib.metadata import distributions
 from pathlib import Path
-from typing import Any
 
 from ...model.errors import InputError
+from ...solvers.registry import ENTRY_POINT_GROUP
 from ..git import git
 
-PATIENCE = 300  # seconds for one answer, compilation included
+OWN = Path("spsbench")
+_PROJECT_FILES = ("pyproject.toml", "setup.py", "setup.cfg")
 
 
-class Crash(Exception):
-    """A commit could not be measured."""
+@dataclass(frozen=True)
+class Tree:
+    """A folder to import from. A plug-in's has the metadata that names its strategies."""
+
+    folder: Path
+
+    @property
+    def strategies(self) -> list[str]:
+        built = distributions(path=[str(self.folder)])
+        return sorted(e.name for d in built for e in d.entry_points.select(group=ENTRY_POINT_GROUP))
+
+    @property
+    def packages(self) -> list[str]:
+        return [path.name.partition(".")[0] for path in self.folder.iterdir()]
 
 
-def export(repository: Path, commit: str | None, cache: Path) -> Path:
-    """A folder holding the package at `commit`, or as it is on disk for None.
+def source_folder(repository: Path, start: Path) -> Path:
+    """What is under test, within the repository: the project nearest to `start`, or `OWN`."""
+    start = start.resolve()
+    for folder in start, *start.parents:
+        is_project = any((folder / name).exists() for name in _PROJECT_FILES)
+        if is_project and not (folder / OWN / "__init__.py").exists():
+            return folder.relative_to(repository)
+        if folder == repository:
+            break
+    return OWN
+
+
+def export(repository: Path, commit: str | None, cache: Path, source: Path = OWN) -> Path:
+    """A folder holding `source` at `commit`, or as it is on disk for None.
 
     A commit's folder is named by its content, so a kept `cache` also keeps its compiled kernels.
     """
@@ -31,61 +55,41 @@ def export(repository: Path, commit: str | None, cache: Path) -> Path:
     if commit is None:
         folder = cache / f"working-{os.getpid()}"
         shutil.rmtree(folder, ignore_errors=True)
-        ignored = shutil.ignore_patterns("__pycache__")
-        return shutil.copytree(repository / "spsbench", folder / "spsbench", ignore=ignored).parent
-    if not (listed := git(repository, "ls-tree", commit, "spsbench")):
-        raise InputError(f"the commit {commit[:8]} has no package spsbench")
-    folder = cache / listed.split()[2]
-    if not folder.exists():
-        with tempfile.TemporaryDirectory(dir=cache) as scratch:
-            git(repository, "archive", f"--output={scratch}/tree.zip", commit, "spsbench")
-            with zipfile.ZipFile(f"{scratch}/tree.zip") as archive:
-                archive.extractall(f"{scratch}/tree")
-            Path(scratch, "tree").rename(folder)
+    else:
+        try:
+            content = git(repository, "rev-parse", f"{commit}:{'/'.join(source.parts)}")
+        except InputError:
+            raise InputError(f"the commit {commit[:8]} has no package {source}") from None
+        if (folder := cache / content).exists():
+            return folder
+    with tempfile.TemporaryDirectory(dir=cache) as name:
+        tree = Path(name, "tree")
+        if commit is None:
+            _copy_working_files(repository, source, tree)
+        else:
+            git(repository, "archive", f"--output={tree}.zip", commit, str(source))
+            with zipfile.ZipFile(f"{tree}.zip") as archive:
+                archive.extractall(tree)
+        if source != OWN:
+            tree = _build(tree / source, Path(name, "built"), commit)
+        tree.rename(folder)
     return folder
 
 
-class Worker:
-    """A single-threaded process that runs `worker.py` on one tree."""
+def _copy_working_files(repository: Path, source: Path, tree: Path) -> None:
+    """Those that git tracks or would track."""
+    which = "--cached", "--others", "--exclude-standard"
+    for name in git(repository, "ls-files", "-z", *which, "--", str(source)).split("\0"):
+        if (repository / name).is_file():
+            (tree / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(repository / name, tree / name)
 
-    def __init__(self, side: str, tree: Path) -> None:
-        self.side, self._log = side, tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115
-        libraries = "SPSBENCH", "OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM"
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("worker.py")), str(tree)],
-            env=os.environ | {f"{library}_THREADS": "1" for library in libraries},
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._log,
-            text=True,
-        )
 
-    def ask(self, request: dict[str, Any]) -> dict[str, Any]:
-        assert self._process.stdin and self._process.stdout
-        timer = threading.Timer(PATIENCE, self._process.kill)
-        timer.daemon = True
-        timer.start()
-        with contextlib.suppress(BrokenPipeError):
-            print(json.dumps(request), file=self._process.stdin, flush=True)
-        answer, in_time = self._process.stdout.readline(), timer.is_alive()
-        timer.cancel()
-        if answer:
-            return json.loads(answer)
-        code = self._process.wait()
-        self._log.seek(0)
-        last_words = self._log.read().strip().rpartition("\n")[2] or f"exit status {code}"
-        raise Crash(
-            f"{self.side} crashed: {last_words if in_time else f'no answer in {PATIENCE} s'}"
-        )
-
-    def pin(self, turn: int) -> None:
-        """Cores differ in speed from moment to moment, so both sides get the same one."""
-        if hasattr(os, "sched_setaffinity"):
-            cores = sorted(os.sched_getaffinity(0))
-            with contextlib.suppress(OSError):
-                os.sched_setaffinity(self._process.pid, {cores[turn % len(cores)]})
-
-    def close(self) -> None:
-        self._process.kill()
-        self._process.communicate()
-        self._log.close()
+def _build(project: Path, target: Path, commit: str | None) -> Path:
+    command = [sys.executable, "-m", "pip", "install", "--no-deps", "--disable-pip-version-check"]
+    done = subprocess.run([*command, "--target", target, project], capture_output=True, text=True)
+    if done.returncode:
+        causes = [line for line in done.stderr.splitlines() if "error" in line.lower()]
+        what = f"the commit {commit[:8]}" if commit else "the working tree"
+        raise InputError(f"pip could not build {what}: {' '.join(causes[-3:])}")
+    return target

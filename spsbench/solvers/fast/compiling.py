@@ -1,16 +1,39 @@
-"""How kernels are compiled: once, into numba's cache on disk."""
+"""How kernels are compiled: once, into numba's cache on disk if there is a place for one."""
 
+import hashlib
 from collections.abc import Callable
+from importlib.resources import files
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+COMPILED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+# Reordering sums lets loops vectorise; NaN and infinity keep their meaning.
+_OPTIONS: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+
+
+def _digest_of_this_folder() -> str:
+    sources = sorted(files(__package__).iterdir(), key=lambda file: file.name)
+    code = b"".join(file.read_bytes() for file in sources if file.name.endswith(".py"))
+    return hashlib.sha256(code).hexdigest()[:12]
+
+
+_DIGEST = _digest_of_this_folder()
+
 
 def kernel(function: Function) -> Function:
-    """Reordering sums lets loops vectorise; NaN and infinity keep their meaning."""
-    compile_ = numba.njit(
-        cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"}
-    )
-    return cast(Function, compile_(function))
+    """Compile `function`, which may use code and constants from this folder only.
+
+    numba checks a cached kernel against its own file alone, but finds it by its name. So the name
+    gets a digest of all that the kernel can be built from.
+    """
+    if not COMPILED:  # compiled integers wrap without a word
+        return cast(Function, np.errstate(over="ignore")(function))
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no folder is writable, so each process compiles for itself
+        return cast(Function, numba.njit(**_OPTIONS)(function))

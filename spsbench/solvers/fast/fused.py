@@ -9,7 +9,7 @@ import numpy as np
 
 from ...model import fft
 from ...model.validation import Array, Shape
-from .compiling import kernel
+from .compiling import COMPILED, kernel
 from .descent import Response
 from .lanes import LANES, ROW, conjugate, load, rotate, store, times_i, transpose, weigh
 
@@ -17,7 +17,8 @@ _WHOLE_IMAGE = np.zeros(0, np.int64)
 
 
 def can_fuse(shape: Shape) -> bool:
-    return len(shape) == 2 and all(side >= ROW and side.bit_count() == 1 for side in shape)
+    powers_of_two = all(side >= ROW and side.bit_count() == 1 for side in shape)
+    return COMPILED and len(shape) == 2 and powers_of_two  # lanes exist only in compiled code
 
 
 class FusedConvolution:

@@ -2,7 +2,7 @@
 
 In memory such a row is 16 real parts, then 16 imaginary parts. Numba's own vectoriser gives up on
 an in-place butterfly, whose rows may overlap for all it knows. LLVM splits these vectors to fit
-any processor. Numba does not see a change to this file: touch the kernels that use it.
+any processor.
 """
 
 import operator

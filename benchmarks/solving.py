@@ -1,0 +1,91 @@
+"""Solving the instances of one cell, and scoring the very solve that was timed."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+import spsbench as sb
+
+from . import machine
+from .instances import Instance, instance
+from .profiles import FAST, FW, Cell
+
+WARM_UP_SEED = 999
+
+
+class Solver:
+    """Creating one imports and compiles. `NotImplementedError` is ASV's word for "skip"."""
+
+    def __init__(self, cell: Cell) -> None:
+        if cell.strategy not in sb.strategies():
+            raise NotImplementedError("the strategy is missing here")
+        machine.limit_threads()
+        self.cell, self._spare = cell, instance(cell, WARM_UP_SEED)
+        self._stop = ("step", 1e-4) if cell.suite == "PaperStop" else ("gap", cell.gap)
+        self.solved: tuple[Any, Any] | None = None
+        try:
+            self.rehearse()
+        except sb.UnsupportedProblem as error:
+            raise NotImplementedError(str(error)) from error
+        if cell.strategy in (FAST, FW):
+            _load_other_kernels(cell.strategy)
+
+    def rehearse(self) -> None:
+        """A few iterations on an instance that is not measured."""
+        limit = 30 if self.cell.strategy in (FAST, FW) else 2
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", sb.ConvergenceWarning)
+            sb.solve(self._spare.problem(), self.cell.strategy, *self._stop, max_iterations=limit)
+
+    def prepare(self, seed: int) -> None:
+        self._seed, self._instance = seed, instance(self.cell, seed)
+
+    def solve(self, **options: Any) -> None:
+        """What is timed: `Problem(...)` and `solve(...)`."""
+        if self.cell.suite == "Convergence":
+            options["history"] = True
+        problem = self._instance.problem()
+        self.solved = problem, sb.solve(problem, self.cell.strategy, *self._stop, **options)
+
+    def scores(self) -> dict[str, Any]:
+        """Of the last solve, which is then let go. One that did not converge fails its cell."""
+        assert self.solved
+        (problem, result), self.solved = self.solved, None
+        if not result.converged:
+            raise RuntimeError(f"seed {self._seed} did not converge: gap {result.gap}")
+        return {
+            "fft_pair": machine.fft_pair_seconds(self.cell.size),
+            "seed": self._seed,
+            "iterations": int(result.iterations),
+            "transforms": int(result.transforms),
+            "gap": result.gap,
+            "checksum": self._instance.checksum(problem),
+            "history": [(at.seconds, at.gap) for at in result.history or ()],
+            **_quality(self.cell, self._instance, result),
+        }
+
+
+def _load_other_kernels(strategy: str) -> None:
+    """The kernels that a solve needs depend on the instance; these two reach the Gram matrix."""
+    for ratio, alpha1 in (0.3, 0.08), (0.05, 0.02):
+        scene = sb.simulate(32, ratio, WARM_UP_SEED)
+        sb.solve(sb.Problem(scene.operator, scene.y, alpha1=alpha1), strategy)
+
+
+def _quality(cell: Cell, solved: Instance, result: Any) -> dict[str, float]:
+    if solved.scene is None:
+        return {}
+    source = solved.scene.smooth
+    scores = {
+        "jaccard": sb.jaccard_index(result.sparse, solved.scene.sparse),
+        "sparse_error": sb.relative_error(result.sparse, solved.scene.sparse),
+        "smooth_error": sb.relative_error(result.smooth, source),
+    }
+    if cell.suite == "Graininess":
+        from scipy.ndimage import uniform_filter
+
+        error = result.smooth - source
+        fine = error - uniform_filter(error, 5, mode="wrap")
+        scores["grain"] = float(np.linalg.norm(fine) / np.linalg.norm(source))
+    return scores
