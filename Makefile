@@ -22,7 +22,7 @@ lint: install
 	$(BIN)/mypy
 
 test: lint browser
-	$(BIN)/pytest -q --numprocesses=2 --dist=loadfile
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses=2 --dist=loadfile
 
 browser:
 	@sh scripts/install_browser.sh

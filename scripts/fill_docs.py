@@ -12,7 +12,7 @@ import pandas as pd
 from spsbench.harness.results import read_results, select_run
 from spsbench.io.atomic import write_text
 from spsbench.report import findings, statistics, style, tables
-from spsbench.report.statistics import FAST, LEAN
+from spsbench.report.statistics import FAST
 
 ROOT = Path(__file__).resolve().parents[1]
 MACHINE = "epyc-2core"  # of the published run
@@ -23,7 +23,7 @@ def main() -> int:
     run = select_run(read_results(ROOT / "results"), MACHINE)
     blocks = {
         "headline": headline(run),
-        "claim": markdown(tables.claim_table(run)),
+        "claim": markdown(tables.split_table(run, "step")),
         "origin": style.provenance(run),
         "goals": markdown(tables.goals_table(run)),
         "remarks": "\n".join(f"- **{a}: {b}.** {c}" for a, b, c in findings.remarks(run)),
@@ -44,20 +44,11 @@ def main() -> int:
 
 
 def headline(run: pd.DataFrame) -> str:
-    claim = findings.claim(run)
-    pyxu, size = claim.iloc[-1], claim.index[-1]
-    lean = statistics.factors(run, "PaperStop", "coupled-apgd", LEAN).loc[size]
-    fast = statistics.factors(run, "EqualAccuracy", "decoupled-pyxu", FAST).loc[size]
+    ours = statistics.factors(run, "EqualAccuracy", "decoupled-pyxu", FAST)
+    fast, size = ours.iloc[-1], ours.index[-1]
     pair = statistics.solves(run, "EqualAccuracy", strategy=FAST, size=size)["fft_pair"].median()
     return (
-        f"- **{findings.verdict(run)}**\n"
-        f"- Fewer iterations give {pyxu.iterations:.1f}× of that, and cheaper ones the rest. "
-        f"Corrected for the machine's drifting speed, the factor is {pyxu.in_pairs:.1f}× on Pyxu "
-        f"and {lean.in_pairs:.1f}× for the same iterates in lean NumPy "
-        f"({lean.factor:.1f}× as timed).\n"
-        f"- The paper's stop leaves a duality gap of {pyxu.slow_gap:.0e} coupled and "
-        f"{pyxu.quick_gap:.0e} decoupled.\n"
-        f"- Our `{FAST}` certifies a gap of 1e-6 at {size}² in "
+        f"{findings.verdict(run)} Our `{FAST}` certifies a gap of 1e-6 at {size}² in "
         f"**{tables.duration(fast.quick_seconds)}**: {fast.quick_seconds / pair:.1f} FFT pairs, "
         f"and {fast.factor:.0f}× as fast as the paper's decoupled method to the same gap."
     )

@@ -6,12 +6,14 @@ jobs:
   gate:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
         with:
           fetch-depth: 0
-      - uses: actions/setup-python@v5
+          persist-credentials: false
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
-      - run: make gate BASE=${{ github.event.pull_request.base.sha }}
-      - if: always()
+      # HEAD is the pull request merged into its base, so its first parent is that base.
+      - run: make gate BASE=HEAD^1
+      - if: ${{ !cancelled() && hashFiles('build/gate/gate.md') != '' }}
         run: cat build/gate/gate.md >> "$GITHUB_STEP_SUMMARY"

@@ -53,7 +53,7 @@ def write_report(
                     (out / f"{name}.png").unlink(missing_ok=True)
                 continue
             images[name] = base64.b64encode(style.save(figure, out / f"{name}.png")).decode()
-            for suffix in ("svg", "pdf") * (name == "timing"):
+            for suffix in ("svg", "pdf") * (name in ("timing", "strategies")):
                 style.save(figure, out / f"{name}.{suffix}")
     template = files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
     options = jinja2.Environment(

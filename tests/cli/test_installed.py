@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import spsbench as sb
+
 BAD_PLUG_INS = """
 [spsbench.strategies]
 crashes = faulty:crash
@@ -67,7 +69,9 @@ def reproduced(installed):
 def test_every_strategy_is_timed_beside_its_gap_on_the_same_instances(reproduced):
     out, said = reproduced
     samples = pd.read_csv(out / "samples.csv")
-    assert samples["strategy"].nunique() == 9 and (samples["seconds"] > 0).all()
+    assert (
+        samples["strategy"].nunique() == len(sb.strategies()) + 2 and (samples["seconds"] > 0).all()
+    )
     assert samples.query("stop == 'gap'")["gap"].le(1e-6).all()
     assert samples.query("strategy == 'lies'")["gap"].gt(0.1).all()
     assert list(samples.groupby("seed")["checksum"].nunique()) == [1, 1]
@@ -83,7 +87,7 @@ def test_every_other_suite_runs(reproduced):
 
 def test_the_example_plug_in_is_in_the_figure_and_bad_ones_are_reported(reproduced, root):
     out, said = reproduced
-    figure = (out / "timing.svg").read_text()
+    figure = (out / "strategies.svg").read_text()
     for label in (
         "decoupled-ista: gap",
         "crashes: failed",

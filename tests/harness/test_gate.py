@@ -3,6 +3,7 @@ import shutil
 
 import numpy as np
 import pytest
+from repositories import commit_all
 
 import spsbench as sb
 from spsbench.cli import main
@@ -10,7 +11,6 @@ from spsbench.harness.gate import rules
 from spsbench.harness.gate.cases import Case, true_gap
 from spsbench.harness.git import git
 
-IDENTITY = "-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"
 WRAPPED = """
 import dataclasses, time
 _solve = solve
@@ -39,8 +39,7 @@ def append(folder, code):
 
 def commit(folder, code):
     append(folder, code)
-    git(folder, "add", ".")
-    git(folder, *IDENTITY, "commit", "--allow-empty", "--message=change")
+    commit_all(folder)
 
 
 def gate(*arguments):
@@ -58,7 +57,7 @@ def test_the_gates_own_judge_agrees_with_the_certificate():
 
 def test_a_quicker_commit_passes_and_a_dirty_tree_is_left_alone(repository):
     commit(repository, WRAPPED.format(before="time.sleep(0.04)", changes=""))
-    git(repository, *IDENTITY, "revert", "--no-edit", "HEAD")
+    git(repository, "revert", "--no-edit", "HEAD")
     append(repository, "raise SystemExit('not committed')")
     (repository / "notes.txt").write_text("mine")
     files = {path: path.read_bytes() for path in repository.rglob("*") if path.is_file()}
@@ -97,6 +96,20 @@ def test_a_strategy_that_one_side_lacks_leaves_nothing_to_pass(repository):
     assert gate("HEAD~1")[0] == gate("HEAD", "HEAD~1")[0] == 2
 
 
+def test_a_plug_in_is_compared_in_its_own_repository(root, tmp_path, monkeypatch):
+    folder = shutil.copytree(root / "examples" / "plugin", tmp_path / "mine")
+    git(folder, "init", "--quiet")
+    commit_all(folder)
+    solver = folder / "spsbench_ista.py"
+    solver.write_text(solver.read_text().replace("step = 1 /", "step = 0.8 /"))
+    commit_all(folder)
+    monkeypatch.chdir(folder)
+    assert main(["gate", "HEAD~1"]) == 1
+    cases = json.loads((folder / "build/gate/gate.json").read_text())["cases"]
+    assert {case["strategy"] for case in cases} == {"decoupled-ista"}
+    assert all("iterations rose" in case["reasons"][0] for case in cases)
+
+
 def test_what_cannot_be_measured_says_why(repository, refused, monkeypatch):
     assert "unknown commit 'nowhere'" in refused("gate", "nowhere")
     assert "empty" in refused("gate", "HEAD", "--strategy")
@@ -108,13 +121,13 @@ def test_what_cannot_be_measured_says_why(repository, refused, monkeypatch):
     assert "git fetch --unshallow" in refused("gate", "HEAD~1")
 
 
-@pytest.mark.parametrize(("slowdown", "expected"), [(1.0, "ok"), (1.3, "regression")])
+@pytest.mark.parametrize(("slowdown", "expected"), [(1.0, "ok"), (1.2, "regression")])
 def test_the_rule_decides_rightly_on_noisy_rounds(slowdown, expected):
     rng = np.random.default_rng(0)
     for _ in range(300):
         logs = []
         for attempt, rounds in enumerate(rules.ROUNDS):
-            logs = logs * (attempt > 1) + list(rng.normal(np.log(slowdown), 0.08, rounds))
+            logs = logs * (attempt > 1) + list(rng.normal(np.log(slowdown), 0.06, rounds))
             if (status := rules.time_status(rules.time_ratio(logs), 0.1, attempt)) != "suspect":
                 break
         assert status == expected

@@ -1,10 +1,14 @@
 import json
 
 import pytest
+from repositories import commit_all
 from stored import store
 
 import spsbench as sb
+from spsbench.cli import main
+from spsbench.harness.git import git
 from spsbench.harness.results import read_results, select_run
+from spsbench.report.history import history_figure
 from spsbench.report.statistics import changed_instances
 
 
@@ -64,3 +68,71 @@ def test_a_damaged_file_is_named(tmp_path, content, cause):
     store(tmp_path).write_text(content)
     with pytest.raises(sb.InputError, match=rf"aaaaaaaa.*{cause}"):
         read_results(tmp_path)
+
+
+def rewrite(file, change):
+    content = json.loads(file.read_text())
+    content["results"] = {name: change(name, row) for name, row in content["results"].items()}
+    file.write_text(json.dumps(content))
+
+
+def test_times_appended_without_their_scores_keep_the_seeds_that_were_solved(tmp_path):
+    def twice(name, row):
+        return [*row[:3], [s and s * (1 + name.endswith("time_solve")) for s in row[3]]]
+
+    rewrite(store(tmp_path), twice)
+    rows = read_results(tmp_path).query("status == 'ok'")
+    assert list(rows["seed"][:10]) == [0, 1, 2, 3, 4] * 2 and rows["gap"].notna().all()
+    assert main(["report", str(tmp_path)]) == 0
+
+
+def test_rows_of_an_earlier_version_are_kept_but_never_joined(tmp_path, refused):
+    store(tmp_path, "a", day=1, checksum=70)
+    store(tmp_path, "b", day=2, version="2")
+    results = read_results(tmp_path)
+    old = results[results["commit"] == "a" * 40]
+    assert set(old["status"]) == {"outdated"} and old["seconds"].count() == 60
+    assert changed_instances(results).empty
+    assert history_figure(results, select_run(results)) is None
+    assert "outdated" in refused("report", tmp_path, "--commit=a")
+
+
+def test_a_file_from_before_the_grid_gained_an_axis_blocks_nothing(tmp_path):
+    store(tmp_path, "a", day=1)
+    newer = store(tmp_path, "b", day=2)
+    rewrite(newer, lambda _, row: [row[0], [["'low'"], *row[1]], *row[2:]])
+    index = json.loads((tmp_path / "benchmarks.json").read_text())
+    for name in set(index) - {"version"}:
+        index[name]["param_names"].insert(0, "noise")
+        index[name]["params"].insert(0, ["'low'"])
+    (tmp_path / "benchmarks.json").write_text(json.dumps(index))
+    timed = read_results(tmp_path).dropna(subset="seconds")
+    assert list(timed["status"]) == ["outdated"] * 60 + ["ok"] * 60
+    assert list(timed["size"][:60]) == list(timed["size"][60:])
+
+
+def test_a_failed_build_is_passed_over_and_named(tmp_path, capsys, refused):
+    store(tmp_path, "a", day=1)
+    rewrite(store(tmp_path, "b", day=2), lambda _, row: [None, *row[1:3]])
+    assert main(["report", str(tmp_path)]) == 0
+    said = capsys.readouterr().out
+    assert said.startswith("Commit aaaaaaaa") and "bbbbbbbb on one is passed over" in said
+    assert "no measurement" in refused("report", tmp_path, "--commit=b")
+
+
+def test_the_history_joins_only_the_same_hardware(tmp_path):
+    for day, (commit, cpu) in enumerate([("a", "Abacus"), ("b", "Slide rule"), ("c", "Abacus")]):
+        store(tmp_path, commit, day=day, cpu=cpu)
+    results = read_results(tmp_path)
+    labels = history_figure(results, select_run(results)).axes[-1].get_xticklabels()
+    assert [label.get_text()[0] for label in labels] == ["a", "c"]
+
+
+def test_commits_are_in_the_order_of_git_whatever_their_dates(tmp_path):
+    git(tmp_path, "init", "--quiet")
+    commits = [commit_all(tmp_path) for _ in range(6)]
+    for commit, day in zip(commits, [5, 5, 5, 5, 5, 1], strict=True):
+        store(tmp_path, commit, day=day, suites=["PaperStop"])
+    results = read_results(tmp_path)
+    assert list(results["commit"].unique()) == commits
+    assert set(select_run(results)["commit"]) == {commits[-1]}

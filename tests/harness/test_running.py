@@ -1,40 +1,39 @@
 """Real ASV runs on the smallest grids."""
 
 import json
-import os
-import subprocess
-import sys
 
+import pandas as pd
 import pytest
 from spsbench_benchmarks import profiles
 
+from spsbench.cli import main
 from spsbench.harness import running
-from spsbench.harness.git import git
 from spsbench.harness.results import read_results
 
 
-def test_plain_asv_checks_and_runs_without_questions_or_paths(root, tmp_path):
-    config = running.write_config(tmp_path, root, results_dir=str(tmp_path / "results"))
-    environment = os.environ | {"HOME": str(tmp_path), "SPSBENCH_PROFILE": "smoke"}
-    head = git(root, "rev-parse", "HEAD")
-    cell = r"PaperStop.*(solve|gap)\(64, 0.3, 'decoupled-apgd'\)"
-    for command in ["check"], ["run", f"--set-commit-hash={head}", f"--bench={cell}"]:
-        command = [sys.executable, "-m", "asv", *command, "--python=same", f"--config={config}"]
-        subprocess.run(command, env=environment, stdin=subprocess.DEVNULL, check=True)
-    solves = read_results(tmp_path / "results").query("status != 'skipped'")
-    assert list(solves["seed"]) == [0, 1] and solves["gap"].between(1e-4, 0.1).all()
-    names = json.loads((tmp_path / "results" / "benchmarks.json").read_text())
-    assert not [name for name in names if name.startswith("measuring.")]  # it holds base classes
-    for file in (tmp_path / "results").rglob("*.json"):
-        assert str(root) not in file.read_text() and "python" not in file.name
+def test_two_strategies_take_turns_and_their_ratio_is_printed(tmp_path, capsys):
+    names = ["coupled-apgd", "decoupled-apgd"]
+    options = "--size=24", "--instances=4", "--stop=step", f"--out={tmp_path}"
+    assert main(["reproduce", *(f"--strategy={name}" for name in names), *options]) == 0
+    samples = pd.read_csv(tmp_path / "samples.csv").sort_values("started")
+    assert list(samples["seed"]) == [0, 0, 1, 1, 2, 2, 3, 3]
+    assert list(samples["strategy"]) == (names + names[::-1]) * 2
+    assert (samples["started"].diff()[1:] > samples["seconds"].shift()[1:]).all()
+    assert set(samples["size"]) == {24} and samples["sparse_error"].between(0, 2).all()
+    (row,) = pd.read_csv(tmp_path / "factors.csv").itertuples()
+    assert row.paired and f"{row.factor:#.3g}× ({row.low:#.3g}–" in capsys.readouterr().out
 
 
-def test_an_interrupted_run_resumes_and_keeps_its_finished_cells(tmp_path, monkeypatch):
-    cells = [
-        profiles.Cell(suite, 64, 0.3, profiles.LEAN) for suite in ("PaperStop", "EqualAccuracy")
-    ]
-    monkeypatch.setattr(profiles, "planned_cells", lambda _: cells)
-    plan, store = running.Plan("smoke", tmp_path), running._store
+def test_a_comparison_that_cannot_run_is_refused_at_once(refused):
+    assert "unknown strategy" in refused("reproduce", "--strategy", "magic")
+    assert "--instances" in refused("reproduce", "--instances", "0")
+    assert "size limit" in refused("reproduce", "--size", "100000")
+
+
+def test_an_interrupted_race_resumes_and_keeps_its_finished_instances(tmp_path, monkeypatch):
+    monkeypatch.setattr(running, "LONG_RACE", 16)
+    focus = profiles.Focus(["PaperStop"], [16], [profiles.LEAN], 3)
+    plan, store = running.Plan("smoke", tmp_path, focus=focus), running._store
 
     def interrupting(*folders):
         if len(json.loads((tmp_path / "run.json").read_text())["done"]) == 2:
@@ -47,15 +46,16 @@ def test_an_interrupted_run_resumes_and_keeps_its_finished_cells(tmp_path, monke
     before = read_results(tmp_path).query("status == 'ok'")
     assert running.run_profile(plan) == []
     after = read_results(tmp_path).query("status == 'ok'")
-    assert (len(before), len(after)) == (2, 4)
-    assert list(after.query("stop == 'step'")["seconds"]) == list(before["seconds"])
+    assert (list(before["seed"]), list(after["seed"])) == ([0, 1], [0, 1, 2])
+    assert list(after["seconds"][:2]) == list(before["seconds"])
 
 
 def test_the_profiles_have_the_instances_that_the_manual_promises():
-    for profile, sizes, count in ("quick", profiles.SIZES[:3], 5), ("paper", profiles.SIZES, 20):
-        for size in sizes:
-            for strategy in profiles.STRATEGIES:
-                assert (
-                    profiles.PROFILES[profile](profiles.Cell("PaperStop", size, 0.3, strategy))
-                    == count
-                )
+    def counts(profile, strategy):
+        cells = (profiles.Cell("PaperStop", size, 0.3, strategy) for size in profiles.SIZES)
+        return list(map(profile, cells))
+
+    for strategy in "coupled-paper", "decoupled-pyxu":
+        assert counts(profiles.quick, strategy) == [5, 5, 5, 0, 0]
+        assert counts(profiles.paper, strategy) == [20, 20, 20, 20, 10]
+    assert counts(profiles.paper, "decoupled-fast") == [20] * 5

@@ -2,6 +2,7 @@ import functools
 import http.server
 import json
 import os
+import re
 import shutil
 import threading
 
@@ -65,7 +66,7 @@ def test_a_graph_draws_three_commits_with_its_selectors(site, page):
 
 def test_the_site_and_the_report_link_to_each_other(page):
     page.click("#report")
-    expect(page.locator(".verdict")).to_contain_text("1024²")
+    expect(page.locator(".verdict")).to_contain_text(re.compile("The claim|No verdict"))
     page.click("#site")
     expect(page.locator("#project-name")).to_have_text("spsbench")
 

@@ -8,6 +8,7 @@ import pytest
 from stored import SECONDS, store
 
 from spsbench.cli import main
+from spsbench.harness.ratios import paired_ratio
 from spsbench.harness.results import read_results
 from spsbench.report import findings, statistics, tables
 
@@ -36,7 +37,7 @@ def test_the_summary_holds_the_quartiles_of_one_run(report):
 def test_failed_and_skipped_cells_are_shown(report):
     statuses = pd.read_csv(report / "summary.csv").query("n == 0")["status"]
     assert statuses.value_counts().to_dict() == {"skipped": 16, "failed": 2}
-    assert "failed at 1024²" in (report / "timing.svg").read_text()
+    assert "failed at 1024²" in (report / "strategies.svg").read_text()
     assert "These cells failed" in (report / "index.html").read_text()
 
 
@@ -52,24 +53,51 @@ def test_the_page_loads_nothing_and_warns_of_changed_instances(report):
     assert 'alt="Time against commit"' in page and "solved other instances" in page
 
 
+def paired_run(folder, coupled=20.0):
+    lean = {"coupled-apgd": 0.5, "decoupled-apgd": 0.1}
+    store(folder, seconds=SECONDS | lean | {"coupled-paper": coupled}, paired=True)
+    return read_results(folder)
+
+
 @pytest.mark.parametrize(
     ("coupled", "opening"),
-    [(20, "The claim holds: at 1024²"), (8, "holds in direction"), (0.9, "fails")],
+    [(20, "The claim reproduces: at 1024²"), (8, "holds in direction"), (0.9, "fails")],
 )
 def test_the_verdict_follows_its_rule(tmp_path, coupled, opening):
-    store(tmp_path, seconds=SECONDS | {"coupled-pyxu": coupled})
-    run = read_results(tmp_path)
-    assert opening in findings.verdict(run)
-    split = findings.claim(run).loc[1024, ["factor", "iterations", "cost"]]
-    assert list(split) == pytest.approx([coupled, 4, coupled / 4])
+    run = paired_run(tmp_path, coupled)
+    assert opening in findings.verdict(run) and "5.0× is the mathematics" in findings.verdict(run)
+    parts = ["factor", "iterations", "transforms_an_iteration", "time_a_transform"]
+    assert list(findings.claim(run).loc[1024, parts]) == pytest.approx(
+        [coupled, 4, 4, coupled / 16]
+    )
 
 
-def test_the_drift_corrected_factor_ignores_a_slow_spell_of_the_machine(tmp_path):
-    store(tmp_path)
-    run = read_results(tmp_path)
-    slowness = np.where(run["strategy"] == "coupled-pyxu", 2.0, 1.0)
-    run = run.assign(seconds=run["seconds"] * slowness, fft_pair=0.01 * slowness)
-    assert np.allclose(findings.claim(run)[["factor", "in_pairs"]], [[16, 8]] * 2)
+def test_a_run_of_the_first_release_is_marked_and_gets_no_verdict(report):
+    page = (report / "index.html").read_text()
+    assert "No verdict: this run is unpaired and lacks the published baseline" in page
+    assert not pd.read_csv(report / "factors.csv")["paired"].any()
+
+
+def test_a_paired_factor_ignores_slow_spells_of_the_machine(tmp_path):
+    run = paired_run(tmp_path)
+    # The machine slows down in the middle of the third turn.
+    slow = (run["turn"] > 3) | ((run["turn"] == 3) & (run["strategy"] == "coupled-paper"))
+    run = run.assign(seconds=run["seconds"] * np.where(slow, 2, 1))
+    assert np.allclose(findings.claim(run)[["factor", "of_medians"]], [[20, 40]] * 2)
+
+
+@pytest.mark.parametrize(("sparse", "outcome"), [(1.6, "supported"), (30, "contradicted")])
+def test_robustness_is_judged_by_the_relative_errors(tmp_path, sparse, outcome):
+    many = paired_run(tmp_path).query("status == 'ok'").assign(smooth_error=0.06, sparse_error=0.17)
+    few = many.assign(ratio=0.1, smooth_error=0.66, sparse_error=0.17 * sparse)
+    outcomes = [found for _, found, _ in findings.remarks(pd.concat([many, few]))]
+    assert outcomes == ["supported", outcome]
+
+
+@pytest.mark.parametrize("count", [3, 5, 20])
+def test_the_paired_interval_covers_the_true_ratio_about_95_times_in_100(count):
+    found = [paired_ratio(r) for r in np.random.default_rng(0).lognormal(1, 0.1, (1000, count))]
+    assert 920 <= sum(ratio.low <= np.e <= ratio.high for ratio in found) <= 975
 
 
 def test_a_time_on_another_operator_stands_beside_its_gap(tmp_path):

@@ -1,0 +1,12 @@
+"""Scratch git repositories."""
+
+from spsbench.harness.git import git
+
+
+def commit_all(folder):
+    """Commit the folder as it is, and return the hash."""
+    for setting in ("user.name", "test"), ("user.email", "test@localhost"), ("commit.gpgsign", "0"):
+        git(folder, "config", *setting)
+    git(folder, "add", ".")
+    git(folder, "commit", "--allow-empty", "--message=change")
+    return git(folder, "rev-parse", "HEAD")

@@ -1,0 +1,55 @@
+"""numba's cache, in new processes that run a copy of the package."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+PROBE = """
+from .compiling import kernel
+from .lanes import LANES
+@kernel
+def lanes():
+    return LANES
+"""
+ASK = "from spsbench.solvers.fast.probe import lanes; print(lanes(), len(lanes.stats.cache_hits))"
+SOLVE = """
+import spsbench as sb
+scene = sb.simulate({size}, 0.3, 0)
+print(sb.solve(sb.Problem(scene.operator, scene.y, alpha1=0.03)).gap)
+"""
+
+
+@pytest.fixture
+def fast(root, tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(root / "spsbench", tmp_path / "spsbench", ignore=ignored)
+    (tmp_path / "spsbench/solvers/fast/probe.py").write_text(PROBE)
+    return tmp_path / "spsbench/solvers/fast"
+
+
+def python(code, folder, **variables):
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | variables
+    command = [sys.executable, "-B", "-W", "error::RuntimeWarning", "-c", code]
+    return subprocess.check_output(command, cwd=folder, env=environment, text=True).split()
+
+
+def test_a_kernel_is_cached_until_another_file_that_it_uses_changes(fast, tmp_path):
+    assert [python(ASK, tmp_path) for _ in range(2)] == [["16", "0"], ["16", "1"]]
+    lanes = fast / "lanes.py"
+    lanes.write_text(lanes.read_text().replace("LANES = 16", "LANES = 8"))
+    assert python(ASK, tmp_path) == ["8", "0"]
+
+
+def test_it_solves_with_no_writable_folder(fast, tmp_path):
+    # A file in a folder's place stops root too, which permissions do not.
+    (fast / "__pycache__").touch()
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(fast / "__pycache__"))
+    assert float(*python(SOLVE.format(size=12), tmp_path, **nowhere)) <= 1e-6
+
+
+@pytest.mark.parametrize("size", [32, 45])
+def test_it_solves_without_the_compiler(root, size):
+    assert float(*python(SOLVE.format(size=size), root, NUMBA_DISABLE_JIT="1")) <= 1e-6
