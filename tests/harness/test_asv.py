@@ -139,7 +139,7 @@ def test_the_site_draws_a_commit_that_came_in_through_a_merge(history, tmp_path)
 
 def test_find_leaves_the_stored_samples_alone(history):
     before = history.solves()
-    bench = r"--bench=EqualAccuracyScores.track_gap\(64, 0.3, 'decoupled-apgd'\)"
+    bench = r"EqualAccuracyScores.track_gap\(64, 0.3, 'decoupled-apgd'\)"
     said = history.asv("find", "main", bench, HOME=os.environ["HOME"])
     assert "Greatest regression found" in said
     pd.testing.assert_frame_equal(history.solves(), before)

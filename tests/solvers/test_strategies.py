@@ -13,7 +13,9 @@ from reference import (
 
 import spsbench as sb
 
-every_strategy = pytest.mark.parametrize("strategy", sb.strategies())
+# These take 20 ms an iteration, and a test below shows that they take those of coupled-apgd.
+SLOW = "coupled-paper", "coupled-pyxu"
+every_strategy = pytest.mark.parametrize("strategy", sorted({*sb.strategies()} - {*SLOW}))
 
 
 @every_strategy
@@ -31,15 +33,16 @@ def test_every_strategy_reaches_the_optimum_of_cvxpy_within_its_gap(strategy, sh
         assert -1e-7 <= 1 - optimum / result.objective <= result.gap + 1e-7
 
 
-@pytest.mark.parametrize("stop", ["step", "gap"])
-@pytest.mark.parametrize("strategy", ["coupled-paper", "coupled-pyxu", "decoupled-pyxu"])
-def test_pyxu_and_numpy_take_the_same_iterates(strategy, stop, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("stop", "tol"), [("step", 1e-2), ("gap", 0.1)])
+@pytest.mark.parametrize("strategy", [*SLOW, "decoupled-pyxu"])
+def test_pyxu_and_numpy_take_the_same_iterates(strategy, stop, tol, tmp_path, monkeypatch):
     pytest.importorskip("pyxu")
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     problem = simulated((11, 9), 0.6)
-    lean = sb.solve(problem, f"{strategy.partition('-')[0]}-apgd", stop)
-    pyxu = sb.solve(problem, strategy, stop)
-    assert lean.iterations == pyxu.iterations
+    start = None if stop == "step" else np.eye(11, 9)
+    lean = sb.solve(problem, f"{strategy.partition('-')[0]}-apgd", stop, tol, warm_start=start)
+    pyxu = sb.solve(problem, strategy, stop, tol, warm_start=start)
+    assert lean.iterations == pyxu.iterations > 10
     assert np.allclose(lean.sparse, pyxu.sparse) and np.allclose(lean.smooth, pyxu.smooth)
     assert not list(tmp_path.iterdir())
 

@@ -28,7 +28,9 @@ def _keep_kernels_apart(env: Any, commit: str) -> None:
     for other in caches.glob("*"):
         if other.name != commit:
             shutil.rmtree(other)
-    env._global_env_vars["NUMBA_CACHE_DIR"] = str(caches / commit)
+    _at_start(
+        env, "kernels", f"import os; os.environ['NUMBA_CACHE_DIR'] = {str(caches / commit)!a}"
+    )
 
 
 def _lend_plug_ins(env: Any) -> None:
@@ -46,9 +48,13 @@ def _lend_plug_ins(env: Any) -> None:
         constraints = Path(env._global_env_vars["ASV_CONF_DIR"], "constraints.txt")
         pins = [f"--constraint={constraints}"] * constraints.exists()
         env.run(["-m", "pip", "install", *pins, *needs])
+    _at_start(env, "plug-ins", f"import site; site.addsitedir({str(folder)!a})")
+
+
+def _at_start(env: Any, name: str, line: str) -> None:
+    """Have each Python of the environment run `line`. ASV's own variables go into the results."""
     packages = env.run(["-c", "import sysconfig; print(sysconfig.get_path('purelib'))"]).strip()
-    line = f"import site; site.addsitedir({str(folder)!a})\n"
-    Path(packages, "spsbench-plug-ins.pth").write_text(line)
+    Path(packages, f"spsbench-{name}.pth").write_text(line + "\n")
 
 
 def _requirements(distribution: Distribution) -> list[str]:
