@@ -8,6 +8,7 @@ import numpy as np
 
 import spsbench as sb
 
+from . import real
 from .profiles import Cell
 
 NOISE = 0.02  # per real measurement, for operators with a gain of about one
@@ -27,7 +28,9 @@ class Instance:
 
     def checksum(self, problem: Any) -> int:
         """Of the data and the weights, in float32 so that the last bits of an FFT do not count."""
-        numbers = np.append(self.y, [problem.lambda1, problem.lambda2]).astype(np.complex64)
+        # An iterative set-up gives the weights to fewer digits than that.
+        exact = not getattr(problem, "iterative", None)
+        numbers = np.append(self.y, [problem.lambda1, problem.lambda2] * exact).astype(np.complex64)
         frequencies = np.asarray(getattr(self.operator, "frequencies", []), np.int64)
         return zlib.crc32(numbers.tobytes() + frequencies.tobytes())
 
@@ -36,6 +39,9 @@ def instance(cell: Cell, seed: int) -> Instance:
     if cell.suite == "HardRegimes":
         return _hubble(cell.size, seed) if cell.case == "hubble" else _hard(cell, seed)
     scene = sb.simulate(cell.size, cell.ratio, seed)
+    if cell.suite == "RealMeasurements":
+        operator, y, options = real.measure(cell.case, scene, np.random.default_rng(seed))
+        return Instance(operator, y, scene, options)
     if cell.suite == "Operators":
         return _other_operator(cell.case, scene, np.random.default_rng(seed))
     options = {"L2": sb.Laplacian(scene.sparse.shape, cell.radius)} if cell.radius > 1 else {}
@@ -70,10 +76,10 @@ def _other_operator(case: str, scene: Any, rng: np.random.Generator) -> Instance
     if case == "total-variation":
         return Instance(scene.operator, scene.y, None, {"L1": sb.finite_differences(shape)})
     operator: Any
-    if case in ("identity", "blur"):
+    if case in ("identity", "blur", "reflecting", "non-negative"):
         bell = np.exp(-(np.arange(-5, 6) ** 2) / 2)  # σ = 1 pixel
         blur = sb.Convolution(shape, np.outer(bell, bell) / bell.sum() ** 2)
-        operator = sb.Identity(shape) if case == "identity" else blur
+        operator = blur if case == "blur" else sb.Identity(shape)
         clean = operator.apply(image)
     else:
         if case == "dense":
@@ -84,4 +90,14 @@ def _other_operator(case: str, scene: Any, rng: np.random.Generator) -> Instance
             operator = scipy.sparse.linalg.aslinearoperator(operator)
         clean = operator @ image.ravel()
     y = clean + NOISE * rng.standard_normal(clean.shape)
-    return Instance(operator, y, scene, {"shape": shape})
+    return Instance(operator, y, scene, {"shape": shape} | _model_options(case, shape))
+
+
+def _model_options(case: str, shape: tuple[int, ...]) -> dict[str, Any]:
+    if case not in ("reflecting", "non-negative"):
+        return {}
+    if not hasattr(sb.Laplacian, "edges"):
+        raise NotImplementedError("this commit has neither edges nor signs")
+    if case == "reflecting":
+        return {"L2": sb.Laplacian(shape, edges="reflect")}
+    return {"nonnegative": True}

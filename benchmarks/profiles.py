@@ -75,7 +75,22 @@ GRIDS: dict[str, dict[str, list[Any]]] = {
     },
     "Operators": {
         "size": [32, 256, 1024],
-        "case": ["identity", "blur", "ridge", "dense", "mask", "matrix-free", "total-variation"],
+        "case": [
+            "identity",
+            "blur",
+            "ridge",
+            "dense",
+            "mask",
+            "matrix-free",
+            "total-variation",
+            "reflecting",
+            "non-negative",
+        ],
+        "strategy": [LEAN_COUPLED, LEAN, FAST],
+    },
+    "RealMeasurements": {
+        "size": [64, 128, 256, 512],
+        "case": ["off-grid", "tracks", "masked", "masked, soft"],
         "strategy": [LEAN_COUPLED, LEAN, FAST],
     },
     "Graininess": {"size": SIZES, "radius": [1, 2, 4], "strategy": [FAST]},

@@ -49,6 +49,16 @@ class OperatorsScores(measuring.Paired):
     suite = "Operators"
 
 
+class RealMeasurements(measuring.Alone):
+    """Coupled against decoupled where M has no closed form: off the grid, weighted, masked."""
+
+    suite = "RealMeasurements"
+
+
+class RealMeasurementsScores(measuring.Paired):
+    suite = "RealMeasurements"
+
+
 class LargeImage(measuring.Alone):
     """The paper's setting, far outside the cache."""
 

@@ -2,6 +2,8 @@
 
 from .experiment.quality import jaccard_index, relative_error
 from .experiment.simulation import Scene, simulate
+from .io.inputs import read_visibilities
+from .io.visibilities import Visibilities
 from .model.assumptions import Assumptions, check_assumptions
 from .model.convolutions import Convolution, Identity, Laplacian
 from .model.errors import (
@@ -12,6 +14,7 @@ from .model.errors import (
     UnsupportedProblem,
 )
 from .model.matrices import finite_differences
+from .model.nonuniform import NonuniformSampling
 from .model.problem import Problem
 from .model.sampling import FourierSampling
 from .solvers.registry import missing_strategies, strategies
@@ -28,16 +31,19 @@ __all__ = [
     "InputError",
     "Laplacian",
     "MeanNotMeasuredWarning",
+    "NonuniformSampling",
     "Problem",
     "Result",
     "Run",
     "Scene",
     "StrategyError",
     "UnsupportedProblem",
+    "Visibilities",
     "check_assumptions",
     "finite_differences",
     "jaccard_index",
     "missing_strategies",
+    "read_visibilities",
     "relative_error",
     "simulate",
     "solve",

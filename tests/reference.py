@@ -1,6 +1,7 @@
-"""Independent answers: dense matrices from NumPy's own FFT and `roll`, and CVXPY."""
+"""Independent answers: dense matrices from NumPy's own FFT and SciPy's filters, and CVXPY."""
 
 import numpy as np
+from scipy.ndimage import correlate1d
 
 import spsbench as sb
 
@@ -13,14 +14,15 @@ def fourier_matrix(shape, frequencies):
     return columns(lambda x: np.fft.fftn(x)[tuple(np.asarray(frequencies).T)], shape)
 
 
-def laplacian_matrix(shape, radius=1):
-    def stencil(x):
-        shifts = [(h, axis) for axis in range(x.ndim) for h in range(1, radius + 1)]
-        return (
-            sum(np.roll(x, h, axis) + np.roll(x, -h, axis) - 2 * x for h, axis in shifts) / radius
-        )
+def off_grid_matrix(shape, frequencies):
+    places = np.indices(shape).reshape(len(shape), -1) / np.array(shape)[:, None]
+    return np.exp(-2j * np.pi * frequencies @ places)
 
-    return columns(stencil, shape)
+
+def laplacian_matrix(shape, radius=1, edges="wrap"):
+    line = np.ones(2 * radius + 1) / radius
+    line[radius] = -2
+    return columns(lambda x: sum(correlate1d(x, line, k, mode=edges) for k in range(x.ndim)), shape)
 
 
 def as_real(A, y):
@@ -42,7 +44,7 @@ def cvxpy_optimum(A, y, L1, L2, problem):
     import cvxpy as cp
 
     A, y = as_real(A, y)
-    x1, x2 = cp.Variable(A.shape[1]), cp.Variable(A.shape[1])
+    x1, x2 = cp.Variable(A.shape[1], nonneg=problem.nonnegative), cp.Variable(A.shape[1])
     objective = (
         cp.sum_squares(y - A @ (x1 + x2)) / 2
         + problem.lambda1 * cp.norm1(x1 if L1 is None else L1 @ x1)

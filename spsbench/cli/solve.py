@@ -2,32 +2,48 @@
 
 import re
 import time
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from ..imaging import choosing, sky
+from ..imaging.settings import Settings, pose
+from ..io.inputs import Measurements, read_input
+from ..io.solutions import FILES, FITS_FILES, write_solution
+from ..io.visibilities import Visibilities
 from ..model.errors import InputError
-from ..model.problem import Problem
-from ..model.sampling import FourierSampling
 from ..solvers.registry import DEFAULT_STRATEGY, find
 from ..solvers.solving import MAX_ITERATIONS, solve
 
-_WEIGHTS = ("alpha1", "alpha2", "lambda1", "lambda2")
+BAR_AFTER = 2.0  # seconds
 
 
 def declare(parser: ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, help="an .npz file, a table or an image")
-    parser.add_argument("--out", type=Path, required=True, help="folder for the three outputs")
+    parser.add_argument("input", type=Path, help="an image, UVFITS, a table or an .npz file")
+    parser.add_argument("--out", type=Path, required=True, help="folder for the outputs")
     add = parser.add_argument_group("reading").add_argument
-    add("--shape", type=_shape, help="ROWSxCOLUMNS of the image behind a table")
+    add("--shape", type=_shape, help="ROWSxCOLUMNS of the image behind a table or UVFITS")
+    add("--hdu", help="which image of a FITS or TIFF file, by number or name (default: the first)")
     add("--decimal", choices=["point", "comma"], help="a table's decimal mark, if it is ambiguous")
     add("--ratio", type=float, help="first sample this share of an image's spectrum")
     add("--seed", type=int, default=0, help="of that sampling (default: 0)")
     add("--psf", type=Path, help="a picture of the blur that the image has undergone")
-    add = parser.add_argument_group("solving").add_argument
-    add("--alpha1", type=float, help="higher gives fewer spikes (default: 0.08)")
-    add("--alpha2", type=float, help="higher gives a smoother background (default: 0.5)")
+    add("--pixel", help="for visibilities: a pixel's size, such as 0.25mas")
+    add("--uv-min", type=float, help="leave out baselines shorter than this many wavelengths")
+    add = parser.add_argument_group("the model").add_argument
+    add("--auto", action="store_true", help="choose what is not given; always on for visibilities")
+    add("--scale", type=float, help="detail finer than about this many pixels is not smooth")
+    add("--threshold", type=float, help="a spike must stand this many noise deviations high")
+    add("--nonnegative", action=BooleanOptionalAction, help="whether spikes must be positive")
+    add("--edges", choices=["wrap", "reflect"], help="of the smooth part (default: wrap)")
+    add("--alpha1", type=float, help="in place of --threshold (default: 0.08)")
+    add("--alpha2", type=float, help="in place of --scale (default: 0.5)")
     add("--lambda1", type=float, help="in place of --alpha1")
     add("--lambda2", type=float, help="in place of --alpha2")
+    add = parser.add_argument_group("solving").add_argument
     add("--strategy", default=DEFAULT_STRATEGY, help="see 'spsbench strategies'")
     add("--stop", choices=["gap", "step"], default="gap", help="default: gap")
     add("--tol", type=float, help="default: 1e-6 for the gap, 1e-4 for the step")
@@ -36,46 +52,81 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..io.inputs import read_measurements
-    from ..io.solutions import FILES, write_solution
+    from ..solvers.progress import telling_of_compiling
 
     find(options.strategy)
-    for source in filter(None, (options.input, options.psf)):
-        if source.resolve() in [(options.out / name).resolve() for name in FILES]:
-            raise InputError(f"the output would replace {source}; choose another --out")
-    reading = {name: getattr(options, name) for name in ("shape", "ratio", "psf", "seed")}
-    decimal = {"point": ".", "comma": ","}.get(options.decimal)
-    given = read_measurements(options.input, decimal=decimal, **reading)
-    start = time.perf_counter()
-    problem = Problem(given.operator, given.y, **{w: getattr(options, w) for w in _WEIGHTS})
-    options.out.mkdir(parents=True, exist_ok=True)  # a bad folder must show before a long solve
-    limits = {"max_iterations": options.max_iterations, "threads": options.threads}
-    result = solve(problem, options.strategy, options.stop, options.tol, **limits)
-    details = {"input": options.input.name, "seconds": time.perf_counter() - start}
-    details |= {name: getattr(options, name) for name in ("stop", "tol", "ratio", "seed")}
-    write_solution(
-        options.out, problem, result, details | {"psf": options.psf and options.psf.name}
-    )
+    settings = Settings(**{field.name: getattr(options, field.name) for field in fields(Settings)})
+    given, field = _read(options)
+    start, noise_known = time.perf_counter(), bool(field and field.seen.noise_known)
+    with telling_of_compiling():
+        settings = _complete(options, settings, given, field)
+        problem = pose(given, settings, noise_known)
+        options.out.mkdir(parents=True, exist_ok=True)  # a bad folder must show before a long solve
+        limits = {"max_iterations": options.max_iterations, "threads": options.threads}
+        result = solve(
+            problem, options.strategy, options.stop, options.tol, **limits, progress=BAR_AFTER
+        )
 
-    from ..report import style
-    from ..report.pictures import components_figure
-
+    details: dict[str, Any] = {"input": options.input.name, "seconds": time.perf_counter() - start}
+    details |= {
+        name: getattr(options, name) for name in ("stop", "tol", "ratio", "seed", "hdu", "uv_min")
+    }
+    details |= {"psf": options.psf and options.psf.name, "edges": settings.edges or "wrap"}
+    details |= {"scale": settings.scale, "threshold": settings.threshold}
     state = "converged" if result.converged else "NOT converged"
     note = (
         f"{result.strategy}, {state} after {result.iterations} iterations: objective "
         f"{result.objective:.9g}, gap {result.gap:.1e}; λ1 = {problem.lambda1:.6g}, "
         f"λ2 = {problem.lambda2:.6g}."
     )
-    if given.image is not None:
-        shown = "input", given.image
-    else:
-        assert isinstance(given.operator, FourierSampling)
-        shown = "dirty image", given.operator.dirty_image(problem.y)
-    with style.theme():
-        figure = components_figure(options.input.name, shown, result.sparse, result.smooth, note)
-        style.save(figure, options.out / "components.png")
-    print(f"{note}\nWrote {', '.join(FILES)} to {options.out}.")
+    if field:
+        details["pixel_mas"] = field.pixel / sky.ANGLES["mas"]
+    if noise_known:
+        misfit = problem.y - problem.operator.apply(result.sparse + result.smooth)
+        details["reduced_chi2"] = float(np.mean(np.abs(misfit) ** 2)) / 2
+        note += f" Reduced χ² {details['reduced_chi2']:.3g} over {misfit.size:,} samples."
+        sky.check_fit(details["reduced_chi2"])
+    write_solution(options.out, problem, result, details)
+
+    from ..imaging.writing import write_images
+
+    names = write_images(options.out, options.input.name, given, field, result, note)
+    print(f"{note}\nWrote {', '.join(names)} to {options.out}.")
     return int(not result.converged)
+
+
+def _read(options: Namespace) -> tuple[Measurements, sky.Field | None]:
+    for source in filter(None, (options.input, options.psf)):
+        if source.resolve() in [(options.out / name).resolve() for name in FILES + FITS_FILES]:
+            raise InputError(f"the output would replace {source}; choose another --out")
+    given = read_input(
+        options.input,
+        decimal={"point": ".", "comma": ","}.get(options.decimal),
+        wavelengths=options.pixel is not None or options.uv_min is not None,
+        **{name: getattr(options, name) for name in ("shape", "ratio", "psf", "seed", "hdu")},
+    )
+    if not isinstance(given, Visibilities):
+        return given, None
+    field = sky.choose_field(given, options.pixel, options.shape, options.uv_min)
+    return field.measurements(), field
+
+
+def _complete(
+    options: Namespace, settings: Settings, given: Measurements, field: sky.Field | None
+) -> Settings:
+    if field:
+        chosen = choosing.choose_for_sky(given, settings, field.fringe, field.seen.noise_known)
+    elif options.auto:
+        chosen = choosing.choose_for_picture(given, settings)
+    else:
+        if given.image is not None and not (settings.sets_smoothness or settings.sets_sparsity):
+            print(
+                "These are the paper's weights, made for its simulation; on a picture, try --auto."
+            )
+        return settings
+    if flags := (field.flags if field else []) + chosen.flags():
+        print(f"Chosen, as flags that repeat this run: {' '.join(flags)}", flush=True)
+    return chosen
 
 
 def _shape(text: str) -> tuple[int, ...]:

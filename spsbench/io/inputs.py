@@ -1,7 +1,7 @@
-"""From a user's file to an operator and its measurements."""
+"""From a user's file to an operator and its measurements, or to visibilities."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,20 +10,38 @@ import numpy as np
 from ..experiment.simulation import draw_sampling
 from ..model.convolutions import Convolution, Identity
 from ..model.errors import InputError
+from ..model.nonuniform import NonuniformSampling
 from ..model.sampling import FourierSampling
-from ..model.validation import Array, Shape, image_shape, whole
+from ..model.validation import Array, Shape, finite_array, image_shape, whole
+from . import tables
 from .arrays import read_npz
-from .images import grey, image_reader
-from .tables import read_table
+from .baselines import as_visibilities, holds_baselines
+from .images import image_reader, read_picture
+from .opening import opened
+from .picture import FitsFrame, Picture
+from .uvfits import is_uvfits, read_uvfits
+from .visibilities import Visibilities
 
 
 @dataclass(frozen=True)
 class Measurements:
-    """What `Problem` needs, and the picture if the file was one."""
+    """What `Problem` needs; the picture if the file was one; and its place on the sky if known."""
 
-    operator: FourierSampling | Convolution
+    operator: FourierSampling | NonuniformSampling | Convolution
     y: Array
     image: Array | None = None
+    weights: Array | None = None
+    frame: FitsFrame | None = None
+
+
+def read_visibilities(path: str | os.PathLike[str], decimal: str | None = None) -> Visibilities:
+    """The unflagged Stokes I samples of a UVFITS file, or of a table with u and v in wavelengths.
+
+    `decimal` is a table's decimal mark, "." or ",", if the file leaves that open.
+    """
+    seen = read_input(Path(path), decimal=decimal, wavelengths=True)
+    assert isinstance(seen, Visibilities)
+    return seen
 
 
 def read_measurements(
@@ -34,48 +52,108 @@ def read_measurements(
     psf: Path | None = None,
     seed: int = 0,
     decimal: str | None = None,
+    hdu: str | None = None,
 ) -> Measurements:
-    """Read an .npz file, a table (which needs `shape`) or an image.
+    """As `read_input`, for a file that fixes its own grid of pixels."""
+    given = read_input(path, shape=shape, ratio=ratio, psf=psf, seed=seed, decimal=decimal, hdu=hdu)
+    if isinstance(given, Visibilities):
+        raise InputError(f"{path}: it holds visibilities; use read_visibilities")
+    return given
+
+
+def read_input(
+    path: Path,
+    *,
+    shape: Shape | None = None,
+    ratio: float | None = None,
+    psf: Path | None = None,
+    seed: int = 0,
+    decimal: str | None = None,
+    hdu: str | None = None,
+    wavelengths: bool = False,
+) -> Measurements | Visibilities:
+    """Read an image, an .npz file, UVFITS or a table. With `wavelengths`, only visibilities.
 
     An image is taken as it is (A = I), as blurred by the picture `psf`, or is first sampled at
-    `ratio` of its spectrum.
+    `ratio` of its spectrum. A table of whole frequencies needs `shape`.
     """
     if ratio is not None and psf is not None:
         raise InputError("give --ratio or --psf, not both")
-    with _naming(path):
-        start = _start(path)
-        if reader := image_reader(path, start):
-            image = grey(reader(path))
-            _require_shape(shape, image.shape)
-        elif ratio is not None or psf is not None:
-            raise InputError("--ratio and --psf are for images: PNG, JPEG, TIFF, FITS or NPY")
-        elif start.startswith(b"PK"):
-            arrays = read_npz(path, ("shape", "frequencies", "y"))
-            _require_shape(shape, image_shape(arrays["shape"]))
-            return Measurements(
-                FourierSampling(arrays["shape"], arrays["frequencies"]), arrays["y"]
-            )
-        elif shape is None:
-            raise InputError(
-                "it is not an .npz, PNG, JPEG, TIFF, FITS or NPY file; if it is a table, "
-                "give the image's rows and columns, as in --shape 64x64"
-            )
-        else:
-            frequencies, y = read_table(path, image_shape(shape), decimal)
-            return Measurements(FourierSampling(shape, frequencies), y)
+    with opened(path) as (file, start):
+        groups = is_uvfits(file, start)
+        is_picture = not groups and image_reader(file, start)
+        if wavelengths and (is_picture or start.startswith(b"PK")):
+            raise InputError("it holds no visibilities, which come as UVFITS or as a table")
+        if not is_picture:
+            if (ratio, psf, hdu) != (None, None, None):
+                raise InputError(
+                    "--ratio, --psf and --hdu are for images: PNG, JPEG, TIFF, FITS or NPY"
+                )
+            if groups:
+                return read_uvfits(file)
+            if start.startswith(b"PK"):
+                return _from_npz(file, shape)
+            return _from_table(file, shape, decimal, wavelengths)
+        picture = read_picture(file, start, hdu)
+        assert picture
+        _require_shape(shape, picture.values.shape)
+        weights = _measured(picture, sampled=ratio is not None)
+    image = picture.values
     if ratio is not None:
         sampling = draw_sampling(image.shape, ratio, np.random.default_rng(whole("seed", seed, 0)))
-        return Measurements(sampling, sampling.apply(image), image)
+        return Measurements(sampling, sampling.apply(image), image, None, picture.frame)
     blur = Identity(image.shape) if psf is None else _read_blur(psf, image.shape)
-    return Measurements(blur, image, image)
+    return Measurements(blur, image, image, weights, picture.frame)
+
+
+def _measured(picture: Picture, sampled: bool) -> Array | None:
+    missing = np.isnan(picture.values)
+    if not missing.any():
+        return None
+    found = f"{np.count_nonzero(missing):,} pixel(s) are NaN or marked as without data"
+    if sampled:
+        raise InputError(f"{found}, so it has no spectrum for --ratio to sample")
+    warnings.warn(f"{found}, and count as not measured", stacklevel=2)
+    return 1.0 - missing
+
+
+def _from_npz(path: Path, shape: Shape | None) -> Measurements:
+    arrays = read_npz(path, ("shape", "frequencies", "y"))
+    _require_shape(shape, image_shape(arrays["shape"]))
+    return Measurements(FourierSampling(arrays["shape"], arrays["frequencies"]), arrays["y"])
+
+
+def _from_table(
+    path: Path, shape: Shape | None, decimal: str | None, wavelengths: bool
+) -> Measurements | Visibilities:
+    if not wavelengths:
+        hint = "for whole frequencies, give the image's rows and columns, as in --shape 64x64"
+        try:
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                table = tables.read_columns(path, decimal)
+        except tables.NoTable as error:
+            if shape:
+                raise
+            kinds = "an .npz, PNG, JPEG, TIFF, FITS, UVFITS or NPY file"
+            raise InputError(f"it is not {kinds}. As a table: {error}; {hint}") from None
+        if not holds_baselines(table, shape):
+            if shape is None:
+                raise InputError(f"{hint}; for u and v in wavelengths, give --pixel")
+            for warning in caught:
+                warnings.warn(warning.message, stacklevel=2)
+            if unused := [name for name in ("sigma", "weight", "flag") if name in table.units]:
+                warnings.warn(f"with whole frequencies, {unused[0]} is not used", stacklevel=2)
+            frequencies, y = tables.on_the_grid(table, image_shape(shape))
+            return Measurements(FourierSampling(shape, frequencies), y)
+    return as_visibilities(tables.read_columns(path, decimal, tables.OPTIONAL))
 
 
 def _read_blur(path: Path, shape: Shape) -> Convolution:
     """The picture is scaled to sum to one, so that the components keep the image's units."""
-    with _naming(path):
-        if (reader := image_reader(path, _start(path))) is None:
+    with opened(path) as (file, start):
+        if (picture := read_picture(file, start)) is None:
             raise InputError("a point-spread function must be a PNG, JPEG, TIFF, FITS or NPY file")
-        kernel = grey(reader(path))
+        kernel = finite_array("a point-spread function", picture.values)
         if kernel.ndim != len(shape) or np.greater(kernel.shape, shape).any():
             raise InputError(f"its shape {kernel.shape} does not fit inside the image's, {shape}")
         if abs(kernel.sum()) <= 1e-9 * np.abs(kernel).sum():
@@ -83,28 +161,6 @@ def _read_blur(path: Path, shape: Shape) -> Convolution:
         return Convolution(shape, kernel / kernel.sum())
 
 
-def _start(path: Path) -> bytes:
-    if path.exists() and not path.is_file():
-        raise InputError("it is not a regular file")
-    with path.open("rb") as file:
-        start = file.read(16)
-    if not start:
-        raise InputError("the file is empty")
-    return start
-
-
 def _require_shape(given: Shape | None, found: Shape) -> None:
     if given is not None and tuple(given) != found:
         raise InputError(f"it has shape {found}, but --shape says {tuple(given)}")
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    """Put the file's name before any complaint. Decoders raise all kinds at a damaged file."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except Exception as error:
-        cause = getattr(error, "strerror", None) or f"it is damaged or unreadable ({error})"
-        raise InputError(f"{path}: {cause}") from error

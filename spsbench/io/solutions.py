@@ -12,6 +12,7 @@ from .atomic import write_json
 
 FORMAT = 1
 FILES = ("solution.npz", "summary.json", "components.png")
+FITS_FILES = ("sparse.fits", "smooth.fits", "residual.fits")
 
 
 def write_solution(out: Path, problem: Problem, result: Result, details: dict[str, Any]) -> None:
@@ -22,9 +23,12 @@ def write_solution(out: Path, problem: Problem, result: Result, details: dict[st
         "format": FORMAT,
         **details,
         "shape": problem.shape,
-        "measurements": problem.y.size,
+        "measurements": problem.y.size
+        if problem.weights is None
+        else np.count_nonzero(problem.weights),
         "lambda1": problem.lambda1,
         "lambda2": problem.lambda2,
+        "nonnegative": problem.nonnegative,
         "nonzeros": np.count_nonzero(result.sparse),
         **scalars,
     }

@@ -1,19 +1,18 @@
 """Which of the paper's three assumptions a pair (A, L2) meets."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .convolutions import Convolution
-from .errors import InputError
+from .errors import InputError, MeanNotMeasuredWarning
 from .general import GeneralDecoupling
 from .matrices import dense_matrix
 from .operators import Operator
 from .problem import Problem, operator_and_penalty, spectral_penalty
-from .sampling import FourierSampling
-from .spectral import blind_frequencies
+from .spectral import blind_frequencies, is_diagonal
 from .validation import Array
 
 MAX_CHECKED_ENTRIES = 2048**2
@@ -48,7 +47,7 @@ def check_assumptions(A: Any, L2: Any = None, shape: Any = None) -> Assumptions:
         operator, penalty = A.operator, A.L2
     else:
         operator, penalty = operator_and_penalty(A, L2, shape)
-    if isinstance(operator, FourierSampling | Convolution) and (found := spectral_penalty(penalty)):
+    if is_diagonal(operator) and (found := spectral_penalty(penalty)):
         diagonal = operator.diagonal
         distinct = diagonal.index is ... or diagonal.transfer is None
         blind = blind_frequencies(operator, found[1])
@@ -79,7 +78,8 @@ def _unit_matrix(operator: Operator) -> Array:
 def _decouples(operator: Operator, penalty: Operator) -> bool:
     balance = (operator.norm_squared() or 1) / (penalty.norm_squared() or 1)
     try:
-        GeneralDecoupling(operator, np.zeros(operator.outputs), penalty, balance)
+        with warnings.catch_warnings(action="ignore", category=MeanNotMeasuredWarning):
+            decoupling = GeneralDecoupling(operator, np.zeros(operator.outputs), penalty, balance)
     except InputError:
         return False
-    return True
+    return not decoupling.mean_is_free

@@ -1,22 +1,25 @@
-"""Circular convolutions in one or two dimensions: a blur, the identity, the Laplacian."""
+"""Convolutions in one or two dimensions: a blur, the identity, the Laplacian."""
 
 import math
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from . import fft
+from . import fft, stencils
 from .errors import InputError
 from .operators import FourierDiagonal, Operator
 from .validation import Array, Shape, finite_array, image_shape, max_abs, whole
 
 # Above this many taps, a factorisation of the sparse matrix fills in and is not worth trying.
 _MAX_MATRIX_TAPS = 49
+EDGES = "wrap", "reflect"
 
 
 class Convolution:
     """Circular convolution with `kernel`, whose origin is its element `side // 2` on each axis."""
+
+    edges = "wrap"
 
     def __init__(self, shape: Any, kernel: Any) -> None:
         self.shape = image_shape(shape)
@@ -73,17 +76,9 @@ class Convolution:
         return float(self.diagonal.gain.max())
 
     def matrix(self) -> Any:
-        import scipy.sparse
-
-        taps = np.argwhere(self.kernel)
-        if len(taps) > _MAX_MATRIX_TAPS:
+        if np.count_nonzero(self.kernel) > _MAX_MATRIX_TAPS:
             return None
-        pixels = np.arange(self.outputs).reshape(self.shape)
-        origin, axes = np.array(self.kernel.shape) // 2, tuple(range(len(self.shape)))
-        sources = np.concatenate([np.roll(pixels, tap - origin, axes).ravel() for tap in taps])
-        weights = np.repeat(self.kernel[self.kernel != 0], self.outputs)
-        targets = np.tile(pixels.ravel(), len(taps))
-        return scipy.sparse.csr_array((weights, (targets, sources)), (self.outputs,) * 2)
+        return stencils.sparse_rows(self.shape, self.kernel, self.edges)
 
     def fold(self, measurements: Array) -> tuple[Array, float]:
         """The z and c with ‖y − A x‖² = ‖z − B x‖² + c: Parseval's identity, so c = 0."""
@@ -113,13 +108,18 @@ class Identity(Convolution):
 
 
 class Laplacian(Convolution):
-    """The periodic Laplacian, averaged over the steps h = 1 … `radius`.
+    """The Laplacian, averaged over the steps h = 1 … `radius`.
 
     Along each axis it is the mean of x[i − h] − 2 x[i] + x[i + h]. Radius 1 is the paper's
     stencil; a larger one penalises middle frequencies more. Its null space is the constants.
+    The image's `edges` "wrap" around, or "reflect" as in `scipy.ndimage`; then the DCT-II takes
+    the FFT's place, and `symbol` and `power` are over its frequencies.
     """
 
-    def __init__(self, shape: Any, radius: int = 1) -> None:
+    def __init__(self, shape: Any, radius: int = 1, edges: str = "wrap") -> None:
+        if edges not in EDGES:
+            raise InputError(f"edges must be 'wrap' or 'reflect', got {edges!r}")
+        self.edges = edges
         self.shape = image_shape(shape)
         self.outputs = math.prod(self.shape)
         self.radius = whole("radius", radius)
@@ -127,10 +127,11 @@ class Laplacian(Convolution):
             raise InputError(f"radius must be at most the image's side, got {radius}")
         # The symbol is a sum over the axes, which saves an FFT and is exact near zero.
         steps = np.arange(1, self.radius + 1)[:, None]
-        self._axes = [
-            4 / self.radius * (np.sin(np.pi / n * (steps * np.arange(n) % n)) ** 2).sum(axis=0)
-            for n in fft.plane(self.shape)
-        ]
+        self._axes = []
+        for side in fft.plane(self.shape):
+            period = side if edges == "wrap" else 2 * side
+            angles = np.pi / period * (steps * np.arange(side) % period)
+            self._axes.append(4 / self.radius * (np.sin(angles) ** 2).sum(axis=0))
 
     @cached_property
     def kernel(self) -> Array:  # type: ignore[override]
@@ -143,7 +144,15 @@ class Laplacian(Convolution):
 
     @cached_property
     def symbol(self) -> Array:
-        return -reduce(np.add.outer, self._axes)[:, : self.shape[-1] // 2 + 1]
+        columns = self.shape[-1] // 2 + 1 if self.edges == "wrap" else None
+        return np.subtract.outer(-self._axes[0], self._axes[1][:columns])
+
+    def apply(self, image: Array) -> Array:
+        image = np.asarray(image, np.float64).reshape(self.shape)
+        return stencils.laplacian(image, self.radius, self.edges)
+
+    def adjoint(self, measurements: Array) -> Array:
+        return self.apply(measurements)
 
     def power(self, rows: Array, columns: Array) -> Array:
         power = self._axes[0].take(rows) + self._axes[1].take(columns)
@@ -160,7 +169,7 @@ def nearest_power(operator: Operator) -> tuple[Array, bool]:
     It is read off the response to an impulse in the centre, and checked on a random image.
     """
     shape: Shape = operator.shape
-    if isinstance(operator, Convolution):
+    if isinstance(operator, Convolution) and operator.edges == "wrap":
         return operator.power(*np.indices(fft.spectrum_shape(shape), sparse=True)), True
     centre = tuple(side // 2 for side in shape)
     impulse = np.zeros(shape)

@@ -21,6 +21,7 @@ class Fit:
     residual: Array  # r, in the decoupling's own coordinates
     energy: float  # rᵀ M r
     correlation: Array  # Aᵀ M r, minus the gradient
+    smooth: Array | None = None  # the smooth part beside it, where that came on the way
 
 
 class Decoupling(Protocol):

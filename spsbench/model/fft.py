@@ -116,6 +116,45 @@ def along_columns(spectrum: Array, *, inverse: bool) -> None:
     )
 
 
+def padded_forward(image: Array, grid: tuple[int, int]) -> Array:
+    """`forward` of `image` padded with zeros to `grid`; the empty rows are not transformed."""
+    settings, (height, width) = active(), plane(image.shape)
+    rows = np.zeros((height, grid[1]), image.dtype)
+    rows[:, :width] = image
+    spectrum = np.empty(spectrum_shape(grid), np.result_type(image, np.complex64))
+    if settings.backend == "ducc0":
+        _library("ducc0").r2c(rows, axes=(1,), out=spectrum[:height], nthreads=settings.threads)
+    else:
+        spectrum[:height] = _library("scipy").rfft(rows, workers=settings.threads)
+    spectrum[height:] = 0
+    along_columns(spectrum, inverse=False)
+    return spectrum
+
+
+def cropped_backward(spectrum: Array, grid: tuple[int, int], shape: Shape) -> Array:
+    """The first `shape` pixels of `backward` on `grid`; the other rows are not transformed."""
+    settings, (height, width) = active(), plane(shape)
+    along_columns(spectrum, inverse=True)
+    if settings.backend == "ducc0":
+        rows = _library("ducc0").c2r(
+            spectrum[:height], axes=(1,), lastsize=grid[1], forward=False, nthreads=settings.threads
+        )
+    else:
+        rows = _library("scipy").irfft(
+            spectrum[:height], grid[1], norm="forward", workers=settings.threads
+        )
+    return np.ascontiguousarray(rows[:, :width]).reshape(shape)
+
+
+def cosine(image: Array, *, inverse: bool) -> Array:
+    """The DCT-II of a plane, or the DCT-III, which destroys it. Together they multiply by 4N."""
+    settings, kind = _counted(), 3 if inverse else 2
+    if settings.backend == "ducc0":
+        out = image if inverse else None
+        return _library("ducc0").dct(image, kind, out=out, nthreads=settings.threads)
+    return _library("scipy").dctn(image, kind, overwrite_x=inverse, workers=settings.threads)
+
+
 def column_weights(shape: Shape) -> Array:
     """How many columns of the full spectrum each column of the half spectrum stands for."""
     columns = shape[-1]

@@ -2,19 +2,27 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .convolutions import Convolution, Identity
 from .errors import InputError
+from .krylov import largest_eigenvalue
+from .nonuniform import NonuniformSampling
 from .operators import Operator, inner
 from .sampling import FourierSampling
 from .validation import Array, Shape, finite_array, image_shape
+from .weighted import Weighted
+
+OwnOperator = FourierSampling | NonuniformSampling | Convolution
 
 
 class MatrixOperator:
     """A map given by its products with flat vectors, and perhaps by an explicit matrix."""
+
+    single_precision = False  # whether its products round as float32 does
 
     def __init__(
         self,
@@ -27,17 +35,18 @@ class MatrixOperator:
         explicit: Any = None,
     ) -> None:
         self.shape, self.outputs, self.is_complex = shape, outputs, is_complex
-        self._product, self._adjoint_product, self._explicit = product, adjoint_product, explicit
+        self._product, self._adjoint_product, self.explicit = product, adjoint_product, explicit
 
     def apply(self, image: Array) -> Array:
-        return np.asarray(self._product(image.reshape(-1))).reshape(-1)
+        measured = np.asarray(self._product(image.reshape(-1))).reshape(-1)
+        return measured.astype(np.result_type(measured, np.float64), copy=False)
 
     def adjoint(self, measurements: Array) -> Array:
         image = np.asarray(self._adjoint_product(measurements.reshape(-1))).real
         return np.array(image, np.float64).reshape(self.shape)
 
     def norm_squared(self) -> float:
-        if isinstance(self._explicit, np.ndarray) and min(self._explicit.shape) <= 2048:
+        if isinstance(self.explicit, np.ndarray) and min(self.explicit.shape) <= 2048:
             matrix = self.matrix()  # Lanczos crawls where the largest values cluster
             gram = matrix @ matrix.T if len(matrix) < matrix.shape[1] else matrix.T @ matrix
             return float(np.linalg.eigvalsh(gram)[-1])
@@ -46,7 +55,7 @@ class MatrixOperator:
     def matrix(self) -> Any:
         import scipy.sparse
 
-        explicit = self._explicit
+        explicit = self.explicit
         if explicit is None or not self.is_complex:
             return explicit
         stack = scipy.sparse.vstack if scipy.sparse.issparse(explicit) else np.vstack
@@ -55,7 +64,7 @@ class MatrixOperator:
 
 def as_operator(name: str, given: Any, shape: Shape | None) -> Operator:
     """`given` as an `Operator` on images of `shape`; without one, on its own shape or on 1-D."""
-    if isinstance(given, FourierSampling | Convolution | MatrixOperator):
+    if isinstance(given, OwnOperator | MatrixOperator | Weighted):
         if shape not in (None, given.shape):
             raise InputError(f"{name} acts on shape {given.shape}, but the image has shape {shape}")
         return given
@@ -72,6 +81,7 @@ def as_operator(name: str, given: Any, shape: Shape | None) -> Operator:
     else:
         return _from_matrix(name, given, shape)
     _check_adjoint(name, operator)
+    operator.single_precision = _rounds_coarsely(operator)
     return operator
 
 
@@ -95,29 +105,6 @@ def dense_matrix(product: Callable[[Array], Array], shape: Shape) -> Array:
     """The matrix of a linear map on images, one product a column."""
     size = math.prod(shape)
     return np.array([product(np.eye(1, size, k).reshape(shape)).ravel() for k in range(size)]).T
-
-
-def largest_eigenvalue(product: Callable[[Array], Array], shape: Shape) -> float:
-    """The largest eigenvalue of a symmetric positive semidefinite map, by Lanczos."""
-    from scipy.sparse.linalg import eigsh
-
-    size = math.prod(shape)
-    if size <= 32:
-        return max(float(np.linalg.eigvalsh(dense_matrix(product, shape))[-1]), 0.0)
-    start = np.random.default_rng(0).standard_normal(size)
-    scale = float(np.linalg.norm(product(start.reshape(shape))))
-    if scale == 0:
-        return 0.0
-    scaled = flat_operator(lambda image: product(image) / scale, shape)
-    return scale * float(eigsh(scaled, 1, which="LA", v0=start, ncv=32, tol=1e-5)[0][0])
-
-
-def flat_operator(product: Callable[[Array], Array], shape: Shape) -> Any:
-    """A map from images to images as SciPy's solvers want it."""
-    from scipy.sparse.linalg import LinearOperator
-
-    size = math.prod(shape)
-    return LinearOperator((size, size), lambda v: product(v.reshape(shape)).ravel(), dtype=float)
 
 
 def _from_matrix(name: str, given: Any, shape: Shape | None) -> Operator:
@@ -146,9 +133,13 @@ def _from_pyxu(name: str, given: Any, shape: Shape | None) -> MatrixOperator:
     return MatrixOperator(
         _domain(name, math.prod(given.dim_shape), shape or image_shape(given.dim_shape)),
         math.prod(given.codim_shape),
-        lambda flat: given.apply(flat.reshape(given.dim_shape)),
-        lambda flat: given.adjoint(flat.reshape(given.codim_shape)),
+        partial(_reshaped, given.apply, given.dim_shape),
+        partial(_reshaped, given.adjoint, given.codim_shape),
     )
+
+
+def _reshaped(function: Callable[[Array], Any], shape: Shape, flat: Array) -> Any:
+    return function(flat.reshape(shape))
 
 
 def _domain(name: str, size: int, shape: Shape | None) -> Shape:
@@ -176,3 +167,10 @@ def _check_adjoint(name: str, operator: MatrixOperator) -> None:
         raise InputError(
             f"the adjoint of {name} does not match it: <Ax, y> = {left:g} but <x, A'y> = {right:g}"
         )
+
+
+def _rounds_coarsely(operator: MatrixOperator) -> bool:
+    """A declared dtype says little, but rounding shows as a failure to be linear."""
+    image = np.random.default_rng(0).standard_normal(operator.shape)
+    once, thrice = (operator.adjoint(operator.apply(factor * image)) for factor in (1, 3))
+    return bool(np.linalg.norm(thrice - 3 * once) > 1e-10 * np.linalg.norm(thrice))

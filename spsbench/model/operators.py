@@ -76,6 +76,10 @@ class FourierDiagonal:
         return weights * (self.transfer * self.adjoint_transfer).real
 
 
+def is_complex(operator: Operator) -> bool:
+    return getattr(operator, "is_complex", False)
+
+
 def inner(first: Array, second: Array) -> float:
     """The real inner product of two real or complex arrays."""
     return float(np.vdot(first, second).real)

@@ -1,20 +1,33 @@
 """The sparse-plus-smooth problem."""
 
 import copy
+import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from . import fft
-from .convolutions import Convolution, Identity, Laplacian, nearest_power
-from .decoupling import Decoupling
+from .convolutions import Identity, Laplacian, nearest_power
+from .cosine import CosineDecoupling
+from .decoupling import Decoupling, Fit
 from .errors import InputError
 from .general import GeneralDecoupling
-from .matrices import as_operator
-from .operators import Operator, inner
+from .matrices import OwnOperator, as_operator
+from .nonuniform import NonuniformSampling
+from .normal import DataProduct, data_product, pixel_gain
+from .operators import Operator, inner, is_complex
 from .sampling import FourierSampling
-from .spectral import Power, SpectralDecoupling, blind_frequencies, require_unique_smooth
-from .validation import Array, finite_array, image_shape, max_abs, positive
+from .spectral import (
+    Power,
+    SpectralDecoupling,
+    blind_frequencies,
+    is_diagonal,
+    require_unique_smooth,
+)
+from .validation import Array, image_shape, max_abs, positive
+from .weighted import unweighted
+from .weighting import measurements, whitened
 
 DEFAULT_ALPHA1 = 0.08
 DEFAULT_ALPHA2 = 0.5
@@ -26,6 +39,9 @@ class Problem:
     Give each weight as λ or as α: λ1 = α1 ‖AᵀMy‖∞ and λ2 = α2 σ²max(A) / σ²max(L2). The defaults
     are the paper's: α1 = 0.08, α2 = 0.5, L1 the identity and L2 the periodic Laplacian.
     Operators may be this package's, arrays, sparse matrices, `LinearOperator`s or Pyxu's.
+
+    With `weights`, the first term is ½ Σ w |y − A x|²; zero, or a masked y, means not measured.
+    The attributes `operator` and `y` are then √w A and √w y. `nonnegative` asks for x1 ≥ 0.
     """
 
     def __init__(
@@ -40,21 +56,56 @@ class Problem:
         L1: Any = None,
         L2: Any = None,
         shape: Any = None,
+        weights: Any = None,
+        nonnegative: bool = False,
     ) -> None:
         alpha1, lambda1 = _weight(1, alpha1, lambda1, DEFAULT_ALPHA1)
         alpha2, lambda2 = _weight(2, alpha2, lambda2, DEFAULT_ALPHA2)
         with fft.using() as transforms:
-            self.operator, self.L2 = operator_and_penalty(A, L2, shape)
-            self.shape = self.operator.shape
-            self.y = _measurements(y, self.operator)
+            operator, self.L2 = operator_and_penalty(A, L2, shape)
+            self.shape, self.nonnegative = operator.shape, bool(nonnegative)
+            y, self.weights = measurements(operator, y, weights)
+            self.operator, self.y = whitened(operator, y, self.weights)
+            self.y.flags.writeable = False
             sparsifier = None if L1 is None else _real_operator("L1", L1, self.shape)
             self.L1 = None if isinstance(sparsifier, Identity) else sparsifier
-            self.lambda2 = lambda2 or alpha2 * _norm_ratio(self.operator, self.L2)
-            self.decoupling = _decouple(self.operator, self.y, self.L2, self.lambda2)
-            self.at_zero = self.decoupling.fit(None)
-        self.lambda1_max = max_abs(self.at_zero.correlation)
+            if self.nonnegative and self.L1 is not None:
+                raise InputError("nonnegative=True needs L1 to be the identity")
+            self.data_product = data_product(self.operator)
+            self.lambda2 = lambda2 or alpha2 * _norm_ratio(self.data_product, self.L2)
+            self.decoupling = self._decouple()
+            # Where it costs an iterative solve, this is only as exact as λ1max needs.
+            self.opening = self.iterative.rough_fit() if self.iterative else self.at_zero
+        self.lambda1_max = self.dual_norm(self.opening.correlation)
+        if self.lambda1_max <= self._rounding():
+            self.lambda1_max = 0.0
         self.lambda1 = lambda1 or alpha1 * self.lambda1_max
         self.transforms = transforms.count
+
+    @cached_property
+    def at_zero(self) -> Fit:
+        """The data term at x1 = 0."""
+        return self.decoupling.fit(None)
+
+    @property
+    def iterative(self) -> GeneralDecoupling | None:
+        """The decoupling, if M has neither a closed form nor a factorisation."""
+        found = self.decoupling
+        return found if isinstance(found, GeneralDecoupling) and found.preconditioner else None
+
+    @property
+    def single_precision(self) -> list[str]:
+        """The names of the operators that compute in float32, which bounds the accuracy."""
+        operators = {"A": unweighted(self.operator)[0], "L1": self.L1, "L2": self.L2}
+        return [name for name, it in operators.items() if getattr(it, "single_precision", False)]
+
+    def attraction(self, correlation: Array) -> Array:
+        """How hard each pixel is drawn away from zero; past λ1, it leaves."""
+        return correlation if self.nonnegative else np.abs(correlation)
+
+    def dual_norm(self, correlation: Array) -> float:
+        """The largest `attraction`, or zero."""
+        return max(float(correlation.max()), 0.0) if self.nonnegative else max_abs(correlation)
 
     def with_alpha1(self, alpha1: float) -> "Problem":
         """The same problem at another α1, sharing this one's decoupling."""
@@ -70,12 +121,35 @@ class Problem:
         quadratic = inner(residual, residual) + self.lambda2 * inner(roughness, roughness)
         return quadratic / 2 + self.lambda1 * float(np.abs(coefficients).sum())
 
+    def _decouple(self) -> Decoupling:
+        operator, y, penalty, weight = self.operator, self.y, self.L2, self.lambda2
+        if is_diagonal(operator) and (found := spectral_penalty(penalty)):
+            power, null = found
+            require_unique_smooth(blind_frequencies(operator, null))
+            return SpectralDecoupling(operator, y, power, weight)
+        if isinstance(penalty, Laplacian) and (gain := pixel_gain(operator)):
+            return CosineDecoupling(gain, y, penalty, weight)
+        return GeneralDecoupling(
+            operator, y, penalty, weight, self.data_product, self.L1 is not None
+        )
+
+    def _rounding(self) -> float:
+        """The correlation that rounding alone gives a scene without spikes."""
+        if not isinstance(self.decoupling, GeneralDecoupling):
+            power = self.operator.norm_squared() * inner(self.y, self.y) / math.prod(self.shape)
+            return 1e-13 * math.sqrt(power)
+        off_grid = isinstance(unweighted(self.operator)[0], NonuniformSampling)
+        share = 1e-6 if self.single_precision else 1e-10 if off_grid else 1e-13
+        return share * max_abs(self.decoupling.dirty)
+
 
 def operator_and_penalty(A: Any, L2: Any, shape: Any) -> tuple[Operator, Operator]:
     """A and L2 as operators on one shape: the one given, else A's, else L2's."""
     if shape is None:
-        shape = _own_shape(A) or _own_shape(L2)
+        shape = _own_shape(A) or _own_shape(L2) or _dims(A, L2 is None) or _dims(L2, False)
     operator = as_operator("A", A, None if shape is None else image_shape(shape))
+    if isinstance(operator, NonuniformSampling) and not (operator.frequencies % 1).any():
+        operator = FourierSampling(operator.shape, operator.frequencies % operator.shape)
     if L2 is None:
         return operator, Laplacian(operator.shape)
     return operator, _real_operator("L2", L2, operator.shape)
@@ -84,19 +158,11 @@ def operator_and_penalty(A: Any, L2: Any, shape: Any) -> tuple[Operator, Operato
 def spectral_penalty(penalty: Operator) -> tuple[Power, Array] | None:
     """If L2ᵀL2 is a convolution: its symbol, and the flat positions where that is zero."""
     if isinstance(penalty, Laplacian):
-        return penalty.power, np.zeros(1, np.int64)
+        return (penalty.power, np.zeros(1, np.int64)) if penalty.edges == "wrap" else None
     power, exact = nearest_power(penalty)
     if not exact:
         return None
     return lambda rows, columns: power[rows, columns], np.flatnonzero(power == 0)
-
-
-def _decouple(operator: Operator, y: Array, penalty: Operator, lambda2: float) -> Decoupling:
-    if isinstance(operator, FourierSampling | Convolution) and (found := spectral_penalty(penalty)):
-        power, null = found
-        require_unique_smooth(blind_frequencies(operator, null))
-        return SpectralDecoupling(operator, y, power, lambda2)
-    return GeneralDecoupling(operator, y, penalty, lambda2)
 
 
 def _weight(
@@ -110,41 +176,31 @@ def _weight(
     )
 
 
-def _norm_ratio(operator: Operator, penalty: Operator) -> float:
-    above, below = operator.norm_squared(), penalty.norm_squared()
+def _norm_ratio(data: DataProduct, penalty: Operator) -> float:
+    above, below = data.norm(), penalty.norm_squared()
     if above == 0 or below == 0:
         raise InputError(f"{'L2' if above else 'A'} is zero, so alpha2 sets no scale; give lambda2")
     return above / below
 
 
 def _own_shape(given: Any) -> Any:
-    if isinstance(given, FourierSampling | Convolution):
+    if isinstance(given, OwnOperator):
         return given.shape
     return getattr(given, "dim_shape", None)
 
 
-def _is_complex(operator: Operator) -> bool:
-    return isinstance(operator, FourierSampling) or getattr(operator, "is_complex", False)
+def _dims(given: Any, needed: bool) -> tuple[int, ...] | None:
+    """A PyLops operator's image. A volume is refused if the Laplacian is `needed` on it."""
+    sides = tuple(side for side in getattr(given, "dims", ()) if side != 1)
+    return (
+        sides
+        if hasattr(given, "matvec") and (len(sides) == 2 or (len(sides) > 2 and needed))
+        else None
+    )
 
 
 def _real_operator(name: str, given: Any, shape: tuple[int, ...]) -> Operator:
     operator = as_operator(name, given, shape)
-    if _is_complex(operator):
+    if is_complex(operator):
         raise InputError(f"{name} must be real; stack its real and imaginary parts")
     return operator
-
-
-def _measurements(y: Any, operator: Operator) -> Array:
-    values = finite_array("y", y, allow_complex=_is_complex(operator))
-    if values.size != operator.outputs:
-        raise InputError(
-            f"y has length {values.size}, but the operator gives {operator.outputs} measurements"
-        )
-    if isinstance(operator, Convolution):
-        if values.squeeze().ndim > 1 and len(operator.shape) > 1 and values.shape != operator.shape:
-            raise InputError(f"y has shape {values.shape}, but the image has {operator.shape}")
-        values = values.reshape(operator.shape)
-    else:
-        values = values.reshape(-1).astype(complex if _is_complex(operator) else float, copy=False)
-    values.flags.writeable = False
-    return values

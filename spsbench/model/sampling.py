@@ -15,13 +15,16 @@ class FourierSampling:
     """A x = numpy.fft.fft2(x)[frequencies[:, 0], frequencies[:, 1]], unnormalised.
 
     Frequencies are integers from -n to n - 1 along an axis of n pixels. Repeats and conjugate
-    pairs are allowed: they fold into one sample with a multiplicity.
+    pairs are allowed: they fold into one sample with a multiplicity. `Problem` passes the roots of
+    its weights as `gains`, which are positive and multiply the samples.
     """
 
-    def __init__(self, shape: Any, frequencies: Any) -> None:
+    is_complex = True
+
+    def __init__(self, shape: Any, frequencies: Any, *, gains: Array | None = None) -> None:
         self.shape = image_shape(shape)
-        self.frequencies = _checked_frequencies(frequencies, self.shape)
-        self.outputs = len(self.frequencies)
+        self.frequencies = _whole_frequencies(frequencies, self.shape)
+        self.outputs, self._gains = len(self.frequencies), gains
 
         height, width = fft.plane(self.shape)
         half_width = width // 2 + 1
@@ -40,13 +43,15 @@ class FourierSampling:
         rows, columns = np.divmod(index, half_width)
         self_conjugate = (2 * rows % height == 0) & (2 * columns % width == 0)
         self._real_slots = np.flatnonzero(self_conjugate)
+        if gains is not None:
+            counts = np.bincount(self._slot, gains**2)
         root = np.sqrt(counts)
         self.diagonal = FourierDiagonal(
             self.shape,
             index,
             rows,
             columns,
-            transfer=None if len(index) == self.outputs else root,
+            transfer=None if len(index) == self.outputs and gains is None else root,
             adjoint_transfer=root / fft.column_weights(self.shape)[columns],
             gain=counts * math.prod(self.shape) * np.where(self_conjugate, 1.0, 0.5),
         )
@@ -58,7 +63,7 @@ class FourierSampling:
         spectrum = fft.forward(np.asarray(image, np.float64).reshape(self.shape))
         measurements = spectrum.take(np.asarray(self.diagonal.index)[self._slot])
         measurements.imag *= self._imaginary_sign
-        return measurements
+        return measurements if self._gains is None else self._gains * measurements
 
     def adjoint(self, measurements: Array) -> Array:
         return self.diagonal.adjoint(self.fold(np.asarray(measurements, np.complex128))[0])
@@ -83,10 +88,10 @@ class FourierSampling:
             unexplained = 0.0
         else:
             aligned = measurements.real + 1j * self._imaginary_sign * measurements.imag
-            sums = np.bincount(self._slot, aligned.real) + 1j * np.bincount(
-                self._slot, aligned.imag
-            )
-            scatter = aligned - (sums / root**2)[self._slot]
+            gains = 1 if self._gains is None else self._gains
+            real, imag = (np.bincount(self._slot, gains * z) for z in (aligned.real, aligned.imag))
+            sums = real + 1j * imag
+            scatter = aligned - gains * (sums / root**2)[self._slot]
             folded, unexplained = sums / root, inner(scatter, scatter)
         # No real image has an imaginary part at the mean or at a Nyquist frequency.
         imaginary = folded.imag[self._real_slots]
@@ -94,7 +99,8 @@ class FourierSampling:
         return folded, unexplained + inner(imaginary, imaginary)
 
 
-def _checked_frequencies(frequencies: Any, shape: tuple[int, ...]) -> Array:
+def frequency_table(frequencies: Any, shape: tuple[int, ...]) -> Array:
+    """`frequencies` as finite floats, a row for each sample and a column for each axis."""
     values = finite_array("frequencies", frequencies)
     if len(shape) == 1 and values.ndim == 1:
         values = values[:, None]
@@ -102,9 +108,13 @@ def _checked_frequencies(frequencies: Any, shape: tuple[int, ...]) -> Array:
         raise InputError(
             f"frequencies must have shape (L, {len(shape)}) with L >= 1, got {values.shape}"
         )
-    sides = np.array(shape)
+    return values
+
+
+def _whole_frequencies(frequencies: Any, shape: tuple[int, ...]) -> Array:
+    values, sides = frequency_table(frequencies, shape), np.array(shape)
     for bad, expected in (
-        (values != np.rint(values), "integers"),
+        (values != np.rint(values), "integers (NonuniformSampling takes any)"),
         ((values < -sides) | (values >= sides), f"between -n and n - 1 for shape {shape}"),
     ):
         if bad.any():

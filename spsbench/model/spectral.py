@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from functools import cached_property
+from typing import TypeGuard
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from . import fft
 from .convolutions import Convolution
 from .decoupling import ASSUMPTION_2, Fit
 from .errors import InputError, MeanNotMeasuredWarning
-from .operators import inner
+from .operators import Operator, inner
 from .sampling import FourierSampling
 from .validation import Array
 
@@ -85,9 +86,20 @@ def require_unique_smooth(blind: Array) -> None:
     if blind.any():
         raise InputError(ASSUMPTION_2)
     if blind.size:
-        warnings.warn(
-            "the mean of the image is not measured (Assumption 2 fails), so the smooth part is "
-            "returned with zero mean",
-            MeanNotMeasuredWarning,
-            stacklevel=4,
-        )
+        warn_of_missing_mean()
+
+
+def warn_of_missing_mean() -> None:
+    warnings.warn(
+        "the mean of the image is not measured (Assumption 2 fails), so the smooth part is "
+        "returned with zero mean",
+        MeanNotMeasuredWarning,
+        stacklevel=5,
+    )
+
+
+def is_diagonal(operator: Operator) -> TypeGuard[FourierSampling | Convolution]:
+    """Whether the FFT diagonalises AᵀA."""
+    if isinstance(operator, Convolution):
+        return operator.edges == "wrap"
+    return isinstance(operator, FourierSampling)

@@ -49,6 +49,8 @@ def whole(name: str, value: Any, minimum: int = 1) -> int:
 
 def finite_array(name: str, values: Any, *, allow_complex: bool = False) -> Array:
     """A C-ordered float64 (or complex128) copy of `values`, free of NaN and infinity."""
+    if (mask := mask_of(values)) is not None:
+        raise InputError(f"{name} has {mask.sum()} masked value(s); only y and weights may")
     try:
         array = np.asarray(values)
     except ValueError as error:
@@ -68,6 +70,14 @@ def finite_array(name: str, values: Any, *, allow_complex: bool = False) -> Arra
     if peak > MAX_MAGNITUDE or 0 < peak < 1 / MAX_MAGNITUDE:
         raise InputError(f"{name} peaks at {peak:g}, outside 1e-100 to 1e100; rescale it")
     return array
+
+
+def mask_of(values: Any) -> Array | None:
+    """Where a masked array of NumPy or astropy, or a list of them, is masked; None if nowhere."""
+    if isinstance(values, list | tuple) and any(hasattr(row, "mask") for row in values):
+        values = np.ma.array(values)
+    mask = getattr(values, "mask", None)
+    return mask if isinstance(mask, np.ndarray) and mask.dtype == bool and mask.any() else None
 
 
 def max_abs(values: Array) -> float:

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..model import fft
 from ..model.convolutions import nearest_power
-from ..model.general import Solver, conjugate_gradients
+from ..model.filters import FourierFilter
+from ..model.krylov import Map, conjugate_gradients
 from ..model.matrices import dense_matrix
 from ..model.operators import Operator, inner
 from ..model.problem import Problem
@@ -92,7 +93,8 @@ class _System:
         floor = 1e-13 * self._problem.lambda1_max * math.sqrt(right.size)
         rtol = max(floor / (math.sqrt(inner(residual, residual)) or 1), 0 if exact else 0.03)
         symbol += 1e-3 * (symbol.mean() if self._power.any() else rho * self._sparsifier_scale)
-        return previous + conjugate_gradients(product, residual, 1 / symbol, rtol)
+        inverse = FourierFilter(1 / symbol, right.shape)
+        return previous + conjugate_gradients(product, residual, inverse, rtol)[0]
 
     def _diagonalise(self) -> None:
         import scipy.linalg
@@ -107,7 +109,7 @@ class _System:
     def _gram(self, image: Array) -> Array:
         return self._sparsifier.adjoint(self._sparsifier.apply(image))
 
-    def _typical(self, product: Solver) -> float:
+    def _typical(self, product: Map) -> float:
         """About the mean eigenvalue, from one random probe."""
         probe = np.random.default_rng(0).standard_normal(self._problem.shape)
         return inner(probe, product(probe)) / probe.size

@@ -23,9 +23,10 @@ def accelerate(
 ) -> Array:
     """Iterate on a flat vector whose head is the sparse part, allocating nothing on the way.
 
-    `descend` overwrites a point x with x − step·∇f(x). `smooth` turns the tail into an image.
+    `descend` overwrites a point x with x − step·∇f(x). `smooth` finds x2 from a point.
     """
     pixels, threshold = math.prod(run.problem.shape), step * run.problem.lambda1
+    lowest = -math.inf if run.problem.nonnegative else -threshold
     current, previous, change = start, np.zeros_like(start), np.zeros_like(start)
 
     def norms() -> tuple[float, float]:
@@ -33,13 +34,13 @@ def accelerate(
 
     def smooth_image() -> Array:
         assert smooth is not None
-        return smooth(current[pixels:])
+        return smooth(current)
 
     while True:
         change *= run.iterations / (run.iterations + 1 + MOMENTUM_DELAY)
         previous, current = current, np.add(current, change, out=previous)
         descend(current)
-        current[:pixels] -= np.clip(current[:pixels], -threshold, threshold, out=change[:pixels])
+        current[:pixels] -= np.clip(current[:pixels], lowest, threshold, out=change[:pixels])
         np.subtract(current, previous, out=change)
         if run.advance(current[:pixels], smooth and smooth_image, norms):
             return current

@@ -28,7 +28,9 @@ def require_paper_setting(problem: Problem) -> SpectralDecoupling:
     sampled = isinstance(problem.operator, FourierSampling) and len(problem.shape) == 2
     laplacian = isinstance(problem.L2, Laplacian) and problem.L2.radius == 1
     if not (sampled and laplacian and min(problem.shape) > 1):
-        raise UnsupportedProblem("it needs 2-D Fourier sampling and the default Laplacian")
+        raise UnsupportedProblem(
+            "it needs 2-D Fourier sampling on the grid and the default Laplacian"
+        )
     return require_spectral(problem)
 
 

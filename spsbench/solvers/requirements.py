@@ -11,7 +11,10 @@ def require_lasso(problem: Problem) -> None:
 
 
 def require_spectral(problem: Problem) -> SpectralDecoupling:
+    """The paper's kind of problem: a closed form for M, and spikes of either sign."""
     require_lasso(problem)
+    if problem.nonnegative:
+        raise UnsupportedProblem("it cannot keep the sparse part non-negative")
     if not isinstance(problem.decoupling, SpectralDecoupling):
         raise UnsupportedProblem("it needs A and L2 to be diagonal in the Fourier basis")
     return problem.decoupling

@@ -9,10 +9,11 @@ import numpy as np
 
 from ..model import fft
 from ..model.certificate import Certificate, certify
+from ..model.errors import UnsupportedProblem
 from ..model.operators import inner
 from ..model.problem import Problem
 from ..model.validation import Array
-from .stopping import MIN_ITERATIONS, GapStop, StepStop
+from .stopping import MIN_ITERATIONS, GapStop, Stall, StepStop
 
 Lazy = Array | Callable[[], Array] | None
 Norms = Callable[[], tuple[float, float]]
@@ -41,7 +42,8 @@ class Run:
         self.problem, self.rule, self.max_iterations = problem, rule, max_iterations
         self.warm_start = warm_start
         self.iterations = 0
-        self.converged = False
+        self.converged = self.stalled = False
+        self.watcher: Callable[[int, float | None], None] | None = None  # of iterations and gaps
         self.dual: Array | None = None  # a strategy's proposal for `certify`, if L1 is not I
         self.certificate: Certificate | None = None  # from `check`, until the next iteration
         self.history: list[Checkpoint] | None = [] if history else None
@@ -49,6 +51,7 @@ class Run:
         self._checks: list[tuple[int, float]] = []
         self._next_check = MIN_ITERATIONS
         self._previous: Array | None = None
+        self._stall = Stall(bool(problem.single_precision))
 
     def start(self) -> Array:
         """A fresh array with the first sparse iterate: zero, or the warm start."""
@@ -65,7 +68,7 @@ class Run:
 
     @property
     def finished(self) -> bool:
-        return self.converged or self.iterations >= self.max_iterations
+        return self.converged or self.stalled or self.iterations >= self.max_iterations
 
     @property
     def check_is_next(self) -> bool:
@@ -92,6 +95,8 @@ class Run:
         """Count one iteration, for a strategy that decides by itself when to `check`."""
         self.iterations += 1
         self.certificate = None
+        if self.watcher:
+            self.watcher(self.iterations, None)
         # Every iteration at first, then a tenth more each time: even on a logarithmic axis.
         if self.history is None or (
             self.history and self.iterations < 1.1 * self.history[-1].iteration
@@ -103,10 +108,14 @@ class Run:
         self._clock += time.perf_counter() - paused
 
     def check(self, sparse: Array, smooth: Lazy = None) -> Certificate:
-        """Certify these arrays now. Under the gap rule, this settles `converged`."""
+        """Certify these arrays now. Under the gap rule, this settles `converged` and `stalled`."""
         self.certificate = certificate = self._certify(sparse, smooth)
         if isinstance(self.rule, GapStop):
             self.converged = self.rule.met(certificate.gap)
+            if self._stall.reached(self.iterations, certificate.objective, certificate.gap):
+                self.stalled = True
+        if self.watcher:
+            self.watcher(self.iterations, certificate.gap)
         return certificate
 
     def record(self, gap: float | None, when: float) -> None:
@@ -114,7 +123,12 @@ class Run:
         if self.history is not None:
             self.history.append(Checkpoint(self.iterations, when - self._clock, gap))
 
+    def require_feasible(self, sparse: Array) -> None:
+        if self.problem.nonnegative and sparse.min() < 0:
+            raise UnsupportedProblem("it does not keep the sparse part non-negative")
+
     def _certify(self, sparse: Array, lazy_smooth: Lazy) -> Certificate:
+        self.require_feasible(sparse)
         shape, smooth = self.problem.shape, _value(lazy_smooth)
         smooth = None if smooth is None else smooth.reshape(shape)
         return certify(self.problem, sparse.reshape(shape), smooth, self.dual)

@@ -1,5 +1,6 @@
 """`solve`: run a strategy, then judge what it returned."""
 
+import contextlib
 import time
 import warnings
 from collections.abc import Iterable
@@ -11,7 +12,7 @@ import numpy as np
 from ..model import fft
 from ..model.errors import ConvergenceWarning, InputError, StrategyError, UnsupportedProblem
 from ..model.problem import Problem
-from ..model.validation import Array, finite_array, whole
+from ..model.validation import Array, finite_array, positive, whole
 from .registry import DEFAULT_STRATEGY, find
 from .run import Checkpoint, Run
 from .stopping import stopping_rule
@@ -47,18 +48,20 @@ def solve(
     history: bool = False,
     threads: int | None = None,
     fft_backend: str | None = None,
+    progress: bool | float = False,
 ) -> Result:
     """Solve `problem` until the relative duality gap (`stop="gap"`) or step (`"step"`) is `tol`.
 
     `tol` defaults to 1e-6 for the gap and 1e-4 for the step. `warm_start` is an earlier result or
-    a sparse image. With `history`, the result lists the true gap against time.
+    a sparse image. With `history`, the result lists the true gap against time. `progress` shows a
+    bar with the gap on stderr; a number shows it only after that many seconds.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, got {type(problem).__name__}")
     chosen = find(strategy)
     rule, limit = stopping_rule(stop, tol), whole("max_iterations", max_iterations)
     run = Run(problem, rule, limit, _start(warm_start, problem), history)
-    with fft.using(fft_backend, threads) as transforms:
+    with fft.using(fft_backend, threads) as transforms, _bar(run, progress):
         if problem.lambda1_max == 0 or (
             problem.L1 is None and problem.lambda1 >= problem.lambda1_max
         ):
@@ -74,7 +77,7 @@ def solve(
     if not run.converged:
         reached = "unknown" if certificate.gap is None else f"{certificate.gap:.2e}"
         warnings.warn(
-            f"{strategy} stopped after {run.iterations} iterations (the limit is {limit}) without "
+            f"{strategy} stopped after {run.iterations} iterations ({_cause(run)}) without "
             f"meeting stop={stop!r}, tol={rule.tol:g}; the gap is {reached}",
             ConvergenceWarning,
             stacklevel=2,
@@ -113,7 +116,26 @@ def _start(warm_start: Result | Array | None, problem: Problem) -> Array | None:
     image = finite_array("warm_start", image)
     if image.shape != problem.shape:
         raise InputError(f"warm_start has shape {image.shape}, but the image has {problem.shape}")
-    return image
+    return image.clip(0) if problem.nonnegative else image
+
+
+def _bar(run: Run, progress: bool | float) -> contextlib.AbstractContextManager[None]:
+    if not progress:
+        return contextlib.nullcontext()
+    from .progress import shown
+
+    return shown(run, 0 if progress is True else positive("progress", progress))
+
+
+def _cause(run: Run) -> str:
+    if run.iterations >= run.max_iterations:
+        return f"the limit is {run.max_iterations}"
+    if names := run.problem.single_precision:
+        return (
+            f"{' and '.join(names)} computes in float32, whose rounding keeps the gap from "
+            "falling further; make it float64, or raise tol"
+        )
+    return "the gap has stopped falling, as it does at the limit of rounding"
 
 
 def _run_strategy(name: str, run: Run) -> tuple[Array, Array | None]:
@@ -125,6 +147,7 @@ def _run_strategy(name: str, run: Run) -> tuple[Array, Array | None]:
         if not strategy.built_in:
             parts = tuple(finite_array("its solution", part) for part in parts)
         sparse, *smooth = (part.reshape(shape) for part in parts)
+        run.require_feasible(sparse)
     except UnsupportedProblem as error:
         raise UnsupportedProblem(
             f"{name} cannot solve this problem: {error}; use {DEFAULT_STRATEGY}"

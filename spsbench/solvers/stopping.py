@@ -48,3 +48,24 @@ def stopping_rule(stop: str, tol: float | None) -> StepStop | GapStop:
         raise InputError(f"stop must be 'gap' or 'step', got {stop!r}")
     rule = GapStop if stop == "gap" else StepStop
     return rule() if tol is None else rule(positive("tol", tol))
+
+
+class Stall:
+    """Tells when neither the gap nor the objective falls any more, whatever the rule asks."""
+
+    def __init__(self, single_precision: bool) -> None:
+        self._rounding = 1e-7 if single_precision else 1e-15
+        self._objective = self._gap = math.inf
+        self._gained_at = self._checks_since = 0
+
+    def reached(self, iteration: int, objective: float, gap: float | None) -> bool:
+        gap = math.inf if gap is None else gap
+        self._checks_since += 1
+        if gap < 0.6 * self._gap:
+            self._gap, self._gained_at, self._checks_since = gap, iteration, 0
+        if objective < (1 - 10 * self._rounding) * self._objective:
+            self._objective, self._gained_at, self._checks_since = objective, iteration, 0
+        # Far above what rounding explains, a plateau is more likely the method's own.
+        near_floor = self._gap < 1e4 * self._rounding
+        patience = max(50, self._gained_at) if near_floor else max(1000, 2 * self._gained_at)
+        return self._checks_since >= 3 and iteration - self._gained_at >= patience

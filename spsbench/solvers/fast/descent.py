@@ -45,7 +45,10 @@ class Descent:
         product: Product,
         peak: float,
         bar: float = 0.0,
+        nonnegative: bool = False,
     ) -> None:
+        # A negative entry is penalised, and a negative correlation barred, this many times as much.
+        self._negative = math.inf if nonnegative else 1.0
         self.sparse, self.correlation, self.objective = sparse, correlation, objective
         self._weight, self._product, self._unit_step = weight, product, 1 / peak
         self._step, self._steps = 1 / peak, 0
@@ -53,13 +56,13 @@ class Descent:
         self._flags = np.zeros(-(-sparse.size // 8) * 8, np.uint8)
         self.active = np.zeros(0, np.int64) if bar else np.flatnonzero(sparse)
         self.step_norm, self.previous_norm = math.inf, 0.0
-        _flag(correlation, max(bar, weight), self._flags)
+        _flag(correlation, max(bar, weight), self._negative, self._flags)
         self._collect()
 
     def step(self, next_bar: float = 0.0) -> bool:
         """Take one step, then let entries above `next_bar` in. False if there was nowhere to go."""
         move, slope, length, self.previous_norm = _propose(
-            self.sparse, self.correlation, self.active, self._step, self._weight
+            self.sparse, self.correlation, self.active, self._step, self._weight, self._negative
         )
         if length == 0 or slope >= 0:
             self.step_norm = 0.0
@@ -86,17 +89,21 @@ class Descent:
         self._step = min(max(step, self._unit_step / STEP_RANGE), self._unit_step * STEP_RANGE)
 
         bar = max(next_bar, self._weight)
-        _update_and_flag(self.correlation, response, share * factor, bar, self._flags)
+        _update_and_flag(
+            self.correlation, response, share * factor, bar, self._negative, self._flags
+        )
         self._collect()
         return True
 
-    def sweep(self, sweeper: Callable[[Array, Array, float], tuple[float, float, float]]) -> None:
+    def sweep(
+        self, sweeper: Callable[[Array, Array, float, float], tuple[float, float, float]]
+    ) -> None:
         """In place of a step, let `sweeper` lower the objective and keep the correlation current.
 
         It returns the change of the objective, the length of its move and the norm before it.
         """
         change, self.step_norm, self.previous_norm = sweeper(
-            self.sparse, self.correlation, self._weight
+            self.sparse, self.correlation, self._weight, self._negative
         )
         self.objective += change
         self.active = np.arange(self.sparse.size)
@@ -104,7 +111,7 @@ class Descent:
 
     def near_active(self, bar: float) -> Array:
         """The non-zero entries, and those with |c| above `bar`."""
-        _flag(self.correlation, bar, self._flags)
+        _flag(self.correlation, bar, self._negative, self._flags)
         return _flagged(self._flags, self.sparse, self.active)
 
     def _collect(self) -> None:
@@ -112,7 +119,9 @@ class Descent:
         self._measure()
 
     def _measure(self) -> None:
-        self.largest, norm, alignment = _summary(self.sparse, self.correlation, self.active)
+        self.largest, norm, alignment = _summary(
+            self.sparse, self.correlation, self.active, self._negative
+        )
         # The certificate's formula on the running values: an estimate, never reported.
         scale = self._weight / max(self.largest, self._weight)
         penalty = self._weight * norm
@@ -122,14 +131,14 @@ class Descent:
 
 @kernel
 def _propose(
-    sparse: Array, correlation: Array, active: Array, step: float, weight: float
+    sparse: Array, correlation: Array, active: Array, step: float, weight: float, negative: float
 ) -> tuple[Array, float, float, float]:
     """The proximal move d, its first-order change of the objective, ‖d‖² and ‖x‖."""
     move = np.empty(active.size)
     slope = length = norm = 0.0
     for k in range(active.size):
         old, pull = sparse[active[k]], correlation[active[k]]
-        change = min(max(-old, step * (pull - weight)), step * (pull + weight))
+        change = min(max(-old, step * (pull - weight)), step * (pull + negative * weight))
         # Without a change of sign, this form of the slope does not cancel near the optimum.
         if old * (old + change) > 0:
             slope += change * (math.copysign(weight, old) - pull)
@@ -172,18 +181,18 @@ def _move(
 
 @kernel
 def _update_and_flag(
-    correlation: Array, response: Array, factor: float, bar: float, flags: Array
+    correlation: Array, response: Array, factor: float, bar: float, negative: float, flags: Array
 ) -> None:
     for k in range(correlation.size):
         value = correlation[k] - factor * response[k]
         correlation[k] = value
-        flags[k] = abs(value) > bar
+        flags[k] = (value > bar) | (value < -negative * bar)
 
 
 @kernel
-def _flag(correlation: Array, bar: float, flags: Array) -> None:
+def _flag(correlation: Array, bar: float, negative: float, flags: Array) -> None:
     for k in range(correlation.size):
-        flags[k] = abs(correlation[k]) > bar
+        flags[k] = (correlation[k] > bar) | (correlation[k] < -negative * bar)
 
 
 @kernel
@@ -205,11 +214,13 @@ def _flagged(flags: Array, sparse: Array, active: Array) -> Array:
 
 
 @kernel
-def _summary(sparse: Array, correlation: Array, active: Array) -> tuple[float, float, float]:
+def _summary(
+    sparse: Array, correlation: Array, active: Array, negative: float
+) -> tuple[float, float, float]:
     """‖c‖∞ over the active entries, ‖x‖₁ and xᵀc."""
-    largest = norm = alignment = 0.0
+    largest = lowest = norm = alignment = 0.0
     for position in active:
-        largest = max(largest, abs(correlation[position]))
+        largest, lowest = max(largest, correlation[position]), min(lowest, correlation[position])
         norm += abs(sparse[position])
         alignment += sparse[position] * correlation[position]
-    return largest, norm, alignment
+    return max(largest, -lowest / negative), norm, alignment

@@ -23,10 +23,19 @@ class Gram:
         _symmetric_product(self._triangle, self._moves, self._response)
         return Response(self._response, scale * self._peak, self._peak)
 
-    def sweep(self, sparse: Array, correlation: Array, weight: float) -> tuple[float, float, float]:
+    def sweep(
+        self, sparse: Array, correlation: Array, weight: float, negative: float
+    ) -> tuple[float, float, float]:
         """One pass of coordinate descent, for the cost of one product. See `Descent.sweep`."""
         return _sweep(
-            self._triangle, sparse, correlation, weight, self._peak, self._moves, self._response
+            self._triangle,
+            sparse,
+            correlation,
+            weight,
+            negative,
+            self._peak,
+            self._moves,
+            self._response,
         )
 
 
@@ -73,6 +82,7 @@ def _sweep(
     sparse: Array,
     correlation: Array,
     weight: float,
+    negative: float,
     peak: float,
     moves: Array,
     later: Array,
@@ -87,7 +97,7 @@ def _sweep(
         for j in range(i):
             earlier += row[j] * moves[j]
         old, pull = sparse[i], correlation[i] - weight * earlier
-        move = min(max(-old, (pull - weight) / peak), (pull + weight) / peak)
+        move = min(max(-old, (pull - weight) / peak), (pull + negative * weight) / peak)
         sparse[i], correlation[i] = old + move, pull - peak * move
         change += move * (peak * move / 2 - pull) + weight * (abs(old + move) - abs(old))
         length += move * move

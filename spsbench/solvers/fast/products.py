@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ...model import fft
+from ...model.cosine import CosineDecoupling
+from ...model.filters import CosineFilter
 from ...model.operators import inner
 from ...model.problem import Problem
 from ...model.spectral import SpectralDecoupling
@@ -39,7 +41,7 @@ class ExactProducts:
     @cached_property
     def peak(self) -> float:
         """A typical diagonal entry of H: the curvature along the most correlated pixel."""
-        pixel = np.abs(self._problem.at_zero.correlation).argmax(keepdims=True).ravel()
+        pixel = np.abs(self._problem.opening.correlation).argmax(keepdims=True).ravel()
         return float(self.full(pixel, np.ones(1)).array[pixel[0]])
 
     def full(self, where: Array, values: Array) -> Response:
@@ -119,7 +121,23 @@ class ConvolutionProducts(ExactProducts):
         return fft.backward(spectrum, self._shape).ravel()
 
 
+class CosineProducts(ExactProducts):
+    """H with reflecting edges, with its side lobes in float32 as in `ConvolutionProducts`."""
+
+    def __init__(self, problem: Problem, decoupling: CosineDecoupling) -> None:
+        super().__init__(problem)
+        self.peak = float(decoupling.curvatures.mean())
+        self._filter = CosineFilter((decoupling.curvatures / self.peak - 1).astype(np.float32))
+        self._image = np.empty(problem.shape, np.float32)
+
+    def full(self, where: Array, values: Array) -> Response:
+        scale = scatter(self._image.ravel(), where, values)
+        return Response(self._filter(self._image).ravel(), scale * self.peak, self.peak)
+
+
 def hessian_products(problem: Problem) -> ExactProducts:
+    if isinstance(problem.decoupling, CosineDecoupling):
+        return CosineProducts(problem, problem.decoupling)
     if isinstance(problem.decoupling, SpectralDecoupling):
         return ConvolutionProducts(problem, problem.decoupling)
     return ExactProducts(problem)

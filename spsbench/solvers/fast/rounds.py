@@ -8,6 +8,7 @@ from ..run import Run
 from ..stopping import GapStop, StepStop
 from .descent import Descent
 from .gram import Gram
+from .pivoting import pivoting_pays
 from .products import ExactProducts, hessian_products
 
 FIRST_BAR = 0.4  # of the largest correlation: above the side lobes of the brightest pixels
@@ -26,14 +27,14 @@ def solve_lasso(problem: Problem, run: Run) -> Array:
     products, sparse = hessian_products(problem), run.start().ravel()
     if run.warm_start is not None:
         run.check(sparse)
-    while not run.finished:
+    while not (run.finished or pivoting_pays(run, sparse)):
         before = run.iterations
         objective, gap = _round(run, sparse, products)
         certificate = run.check(sparse)
         if isinstance(run.rule, StepStop) and (run.converged or run.iterations == before):
             # A small step within a working set says nothing about the pixels outside it.
-            pull = np.abs(certificate.fit.correlation.ravel()[sparse == 0]) - problem.lambda1
-            outside = max_abs(pull.clip(0)) / products.peak
+            pull = problem.attraction(certificate.fit.correlation.ravel()[sparse == 0])
+            outside = max_abs((pull - problem.lambda1).clip(0)) / products.peak
             run.converged = bool(outside <= run.rule.tol * np.linalg.norm(sparse))
         if run.iterations == before:  # a fixed point in floating point
             break
@@ -55,7 +56,16 @@ def _round(run: Run, sparse: Array, products: ExactProducts) -> tuple[float, flo
     else:
         correlation, objective = run.certificate.fit.correlation.ravel(), run.certificate.objective
         run.certificate = None
-    descent = Descent(sparse, correlation, objective, weight, products.full, products.peak, bar)
+    descent = Descent(
+        sparse,
+        correlation,
+        objective,
+        weight,
+        products.full,
+        products.peak,
+        bar,
+        problem.nonnegative,
+    )
     start = objective, descent.gap
 
     for _ in range(ROUND_STEPS):
@@ -84,6 +94,7 @@ def _on_working_set(run: Run, outer: Descent, products: ExactProducts, pixels: A
         run.problem.lambda1,
         product,
         products.peak,
+        nonnegative=run.problem.nonnegative,
     )
 
     def whole_image() -> Array:

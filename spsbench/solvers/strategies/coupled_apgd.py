@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ...model import fft
-from ...model.matrices import largest_eigenvalue
+from ...model.krylov import eigenvalue_bound
+from ...model.normal import Stiffness
 from ...model.problem import Problem
 from ...model.spectral import SpectralDecoupling
 from ...model.validation import Array
@@ -48,30 +49,38 @@ def _in_fourier_space(
         tail -= root * residual
         sparse -= diagonal.adjoint(residual, buffer, scratch)
 
-    def smooth(tail: Array) -> Array:
-        return diagonal.adjoint(coordinates(tail) / np.where(root > 0, root, 1))
+    def smooth(point: Array) -> Array:
+        return diagonal.adjoint(coordinates(point[pixels:]) / np.where(root > 0, root, 1))
 
     tail = np.zeros(root.shape, complex)
     if run.warm_start is not None:
         tail += decoupling.residual(run.warm_start) * root / decoupling.total
     start = np.concatenate([run.start().ravel(), tail.ravel().view(float)])
     end = accelerate(run, start, descend, step, smooth)
-    return end[:pixels], smooth(end[pixels:])
+    return end[:pixels], smooth(end)
 
 
 def _in_image_space(problem: Problem, run: Run) -> tuple[Array, Array]:
-    operator, penalty, pair_shape = problem.operator, problem.L2, (2, *problem.shape)
+    """An iteration is one of the products with AᵀA that the decoupled strategies use."""
+    data, stiffness = problem.data_product, Stiffness(problem.L2, problem.lambda2)
+    pair_shape = 2, *problem.shape
+    dirty = problem.iterative.dirty if problem.iterative else problem.operator.adjoint(problem.y)
 
-    def gradient(pair: Array, y: Array | float = 0) -> Array:
-        shared = operator.adjoint(operator.apply(pair[0] + pair[1]) - y)
-        roughness = problem.lambda2 * penalty.adjoint(penalty.apply(pair[1]))
-        return np.stack([shared, shared + roughness])
+    def hessian(pair: Array) -> Array:
+        shared = data(pair[0] + pair[1])
+        return np.stack([shared, shared + stiffness(pair[1])])
 
-    step = 1 / largest_eigenvalue(gradient, pair_shape)
+    step = 1 / eigenvalue_bound(hessian, pair_shape)
 
     def descend(point: Array) -> None:
-        point -= step * gradient(point.reshape(pair_shape), problem.y).ravel()
+        pair = point.reshape(pair_shape)
+        shared = data(pair[0] + pair[1])
+        shared -= dirty
+        shared *= step
+        pair[1] -= step * stiffness(pair[1])
+        pair -= shared
 
-    end = accelerate(run, run.start_pair().ravel(), descend, step, lambda tail: tail)
+    start = run.start_pair().ravel()
+    end = accelerate(run, start, descend, step, lambda point: point.reshape(pair_shape)[1])
     sparse, smooth = end.reshape(pair_shape)
     return sparse, smooth

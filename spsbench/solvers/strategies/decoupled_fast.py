@@ -10,6 +10,14 @@ def solve(problem: Problem, run: Run) -> Array:
         from ..admm import solve_generalised_lasso
 
         return solve_generalised_lasso(problem, run)
+    from ..fast.joint import solve_jointly
+    from ..fast.pivoting import pivoting_pays, solve_by_pivoting
     from ..fast.rounds import solve_lasso
 
-    return solve_lasso(problem, run)
+    if problem.iterative:
+        sparse = solve_jointly(problem, problem.iterative, run)
+    else:
+        sparse = solve_lasso(problem, run)
+    if not run.finished and pivoting_pays(run, sparse):
+        return solve_by_pivoting(problem, run, sparse)
+    return sparse

@@ -7,7 +7,7 @@ corrects the weights of all the atoms, more accurately as the gap closes.
 import numpy as np
 
 from ...model.problem import Problem
-from ...model.validation import Array, max_abs
+from ...model.validation import Array
 from ..requirements import require_lasso
 from ..run import Run
 from ..stopping import GapStop
@@ -28,8 +28,8 @@ def solve(problem: Problem, run: Run) -> Array:
     while not run.finished:
         correlation = certificate.fit.correlation.ravel()
         margin = ATOM_MARGIN * problem.lambda1_max * 2 / (run.iterations + 2)
-        bar = max(max_abs(correlation) - margin, problem.lambda1)
-        atoms = np.flatnonzero((np.abs(correlation) > bar) | (sparse != 0))
+        bar = max(problem.dual_norm(correlation) - margin, problem.lambda1)
+        atoms = np.flatnonzero((problem.attraction(correlation) > bar) | (sparse != 0))
 
         correction = Descent(
             sparse[atoms],
@@ -38,6 +38,7 @@ def solve(problem: Problem, run: Run) -> Array:
             problem.lambda1,
             products.within(atoms),
             products.peak,
+            nonnegative=problem.nonnegative,
         )
         for _ in range(MAX_CORRECTION_STEPS):
             if not correction.step():

@@ -1,0 +1,97 @@
+"""`--auto`: choosing, from the data, the settings that the user left open."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from ..io.inputs import Measurements
+from ..model import fft
+from ..model.convolutions import Identity, Laplacian
+from ..model.errors import MeanNotMeasuredWarning
+from ..model.sampling import FourierSampling
+from ..model.validation import Array
+from .settings import Settings, pilot, pose, stated_noise, stiffness_for
+
+THRESHOLD = 4.0  # noise alone passes it in 3 pixels of 100,000, on each side
+SCALES = [16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128]  # below 16, the smooth part eats the stars
+PILOT_SCALE = 32
+NEGATIVE_SHARE = 0.1  # of the positive flux: with less, negative spikes are taken for artefacts
+SEAM = 1.05  # a picture wraps if its opposite edges differ no more than this times its neighbours
+BEAMS = 6  # an interferometer's smooth part starts at this many of its finest fringes
+DYNAMIC_RANGE = 0.01  # as α1: below it, errors of calibration pass for spikes
+SKY_THRESHOLD = 5.0
+
+
+def choose_for_picture(given: Measurements, settings: Settings) -> Settings:
+    """Samples on the grid are judged by their dirty image."""
+    image = given.image
+    if image is None:
+        assert isinstance(given.operator, FourierSampling)
+        image = given.operator.dirty_image(given.y)
+    settings = replace(settings, edges=settings.edges or ("wrap" if _wraps(image) else "reflect"))
+    if settings.nonnegative is None or not settings.sets_smoothness:
+        plain = Measurements(Identity(image.shape), image, image, 1.0 - np.isnan(image))
+        first = Settings(PILOT_SCALE, threshold=THRESHOLD, edges=settings.edges)
+        rough = pilot(pose(plain, replace(first, nonnegative=settings.nonnegative)))
+        if settings.nonnegative is None:
+            down, up = -rough.sparse.clip(max=0).sum(), rough.sparse.clip(0).sum()
+            settings = replace(settings, nonnegative=bool(down <= NEGATIVE_SHARE * up))
+        if not settings.sets_smoothness:
+            background = np.where(np.isnan(image), rough.smooth, image - rough.sparse)
+            settings = replace(settings, scale=_best_scale(background))
+    return settings if settings.sets_sparsity else replace(settings, threshold=THRESHOLD)
+
+
+def choose_for_sky(
+    given: Measurements, settings: Settings, fringe: float, noise_known: bool
+) -> Settings:
+    """`fringe` is the period, in pixels, of the longest baseline's fringe."""
+    settings = replace(
+        settings, edges=settings.edges or "wrap", nonnegative=settings.nonnegative is not False
+    )
+    if not settings.sets_smoothness:
+        settings = replace(settings, scale=min(max(round(BEAMS * fringe), 2), 10_000))
+    if settings.sets_sparsity:
+        return settings
+    if noise_known:
+        with warnings.catch_warnings(action="ignore", category=MeanNotMeasuredWarning):
+            problem = pose(given, settings)
+        if SKY_THRESHOLD * stated_noise(problem) > DYNAMIC_RANGE * problem.lambda1_max:
+            return replace(settings, threshold=SKY_THRESHOLD)
+    return replace(settings, alpha1=DYNAMIC_RANGE)
+
+
+def _wraps(image: Array) -> bool:
+    for lines in (
+        np.moveaxis(image, axis, 0) for axis in range(image.ndim) if image.shape[axis] > 2
+    ):
+        across, along = np.abs(lines[0] - lines[-1]), np.abs(lines[[0, -1]] - lines[[1, -2]])
+        if np.isnan(across).mean() > 0.5 or np.isnan(along).all():
+            return False
+        if np.nanquantile(across, 0.75) > SEAM * np.nanquantile(along, 0.75):
+            return False
+    return True
+
+
+def _best_scale(background: Array) -> int:
+    """The scale with the least expected error of the smooth part, by Stein's estimate.
+
+    The noise is what the picture holds just below the smallest scale, so correlated noise and
+    faint stars count as noise.
+    """
+    plane = background.reshape(fft.plane(background.shape))
+    power = fft.cosine(plane, inverse=False) ** 2
+    roughness = Laplacian(plane.shape, edges="reflect").symbol ** 2
+    band = (roughness > 1 / stiffness_for(SCALES[0])) & (
+        roughness < 1 / stiffness_for(SCALES[0] / 2)
+    )
+    if not band.any():
+        return SCALES[0]
+    noise = np.median(power[band]) / 0.455  # the median of χ² with one degree of freedom
+
+    def risk(scale: int) -> float:
+        kept = 1 / (1 + stiffness_for(scale) * roughness)
+        return float(np.sum((1 - kept) ** 2 * power + 2 * noise * kept))
+
+    return min(SCALES, key=risk)

@@ -1,0 +1,163 @@
+"""The weights in terms that people know: a scale in pixels, and a threshold in noise deviations."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..io.inputs import Measurements
+from ..model import fft
+from ..model.convolutions import Convolution, Laplacian
+from ..model.errors import ConvergenceWarning, InputError, MeanNotMeasuredWarning
+from ..model.problem import Problem
+from ..model.validation import Array, positive
+from ..solvers.solving import Result, solve
+
+NOISE_ROUNDS = 5
+LOWEST_ALPHA1 = 1e-6  # where the data have no noise
+BLUR_TAIL = 1e-3  # the share of a blur that may reach across an edge
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None is not given. The names are those of the flags of `spsbench solve`."""
+
+    scale: float | None = None
+    alpha2: float | None = None
+    lambda2: float | None = None
+    threshold: float | None = None
+    alpha1: float | None = None
+    lambda1: float | None = None
+    nonnegative: bool | None = None
+    edges: str | None = None
+
+    def __post_init__(self) -> None:
+        for names in ("scale", "alpha2", "lambda2"), ("threshold", "alpha1", "lambda1"):
+            given = [name for name in names if getattr(self, name) is not None]
+            if len(given) > 1:
+                raise InputError(f"give --{given[0]} or --{given[1]}, not both")
+            for name in given:
+                positive(name, getattr(self, name))
+        if self.scale is not None and not 2 <= self.scale <= 1e4:
+            raise InputError(f"--scale must be from 2 to 10,000 pixels, got {self.scale:g}")
+
+    @property
+    def sets_smoothness(self) -> bool:
+        return (self.scale, self.alpha2, self.lambda2) != (None, None, None)
+
+    @property
+    def sets_sparsity(self) -> bool:
+        return (self.threshold, self.alpha1, self.lambda1) != (None, None, None)
+
+    def flags(self) -> list[str]:
+        words = []
+        for name, value in vars(self).items():
+            if isinstance(value, bool):
+                words.append(f"--{'' if value else 'no-'}{name}")
+            elif value is not None:
+                words += [f"--{name}", str(value).removesuffix(".0")]
+        return words
+
+
+def pose(given: Measurements, settings: Settings, noise_known: bool = False) -> Problem:
+    """The problem that the settings mean. With `noise_known`, the weights are 1/σ²."""
+    operator, edges = given.operator, settings.edges or "wrap"
+    lambda2 = settings.lambda2
+    if settings.scale is not None:
+        lambda2 = _gain(given, settings.scale) * stiffness_for(settings.scale)
+    problem = Problem(
+        operator,
+        given.y,
+        alpha1=settings.alpha1,
+        alpha2=settings.alpha2,
+        lambda1=settings.lambda1,
+        lambda2=lambda2,
+        L2=Laplacian(operator.shape, edges=edges),
+        weights=_without_wrapped_blur(given) if edges == "reflect" else given.weights,
+        nonnegative=bool(settings.nonnegative),
+    )
+    if settings.threshold is None or problem.lambda1_max == 0:
+        return problem
+    if noise_known:
+        return _at(problem, settings.threshold * stated_noise(problem))
+    return _at_measured_noise(problem, settings.threshold)
+
+
+def stiffness_for(scale: float) -> float:
+    """The λ2 at which the smooth part takes half of a wave of that period, for A = I."""
+    return 1 / (2 - 2 * math.cos(2 * math.pi / scale)) ** 2
+
+
+def stated_noise(problem: Problem) -> float:
+    """The deviation of AᵀMy under the noise that the weights state, or less if y cannot have it."""
+    white = np.random.default_rng(0).standard_normal(2 * problem.y.size).view(complex)
+    with warnings.catch_warnings(action="ignore", category=MeanNotMeasuredWarning):
+        noise = Problem(problem.operator, white, lambda2=problem.lambda2, L2=problem.L2)
+    most = problem.opening.energy / (2 * problem.y.size)
+    return float(noise.opening.correlation.std()) * math.sqrt(min(most, 1))
+
+
+def pilot(problem: Problem, warm_start: Result | None = None) -> Result:
+    """A rough solution, good enough to measure the noise or the background by."""
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return solve(problem, tol=1e-3, max_iterations=100, warm_start=warm_start)
+
+
+def deviation(values: Array) -> float:
+    """The standard deviation by the median absolute deviation, which spikes do not move."""
+    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+
+
+def _at(problem: Problem, lambda1: float) -> Problem:
+    return problem.with_alpha1(max(lambda1 / problem.lambda1_max, LOWEST_ALPHA1))
+
+
+def _at_measured_noise(problem: Problem, threshold: float) -> Problem:
+    """Bright spikes dig bowls into AᵀMy, so the noise is measured again once they are taken out."""
+    seen = (
+        problem.weights > 0
+        if problem.weights is not None and problem.y.shape == problem.shape
+        else ...
+    )
+    # Whole numbers have been rounded, even where most of them are the same.
+    floor = 12**-0.5 * (problem.y.dtype.kind == "f" and not (problem.y % 1).any())
+    floor *= math.sqrt(float(problem.data_product.symbol("wrap").mean()))
+    correlation, rough, before = problem.opening.correlation, None, math.inf
+    for _ in range(NOISE_ROUNDS):
+        noise = max(deviation(correlation[seen]), floor)
+        problem = _at(problem, threshold * noise)
+        if noise > 0.9 * before:
+            break
+        rough, before = pilot(problem, rough), noise
+        misfit = problem.y - problem.operator.apply(rough.sparse + rough.smooth)
+        correlation = problem.operator.adjoint(misfit)
+    return problem
+
+
+def _gain(given: Measurements, scale: float) -> float:
+    """The mean of AᵀWA's symbol over the periods of `scale` and more; one for a picture."""
+    operator = given.operator
+    if isinstance(operator, Convolution):
+        return 1.0
+    sides, weights = np.array(operator.shape), 1.0 if given.weights is None else given.weights
+    cycles = (operator.frequencies / sides + 0.5) % 1 - 0.5  # a pixel
+    radii = np.linalg.norm(cycles, axis=1)
+    # A coverage may have a hole in its centre, so the disc holds at least a hundredth of it.
+    reach = max(1 / scale, float(np.quantile(radii, 0.01)), 0.5 / sides.min())
+    area = 2 * reach if min(fft.plane(operator.shape)) == 1 else math.pi * reach**2
+    return float(np.sum(weights * (radii <= reach))) / area
+
+
+def _without_wrapped_blur(given: Measurements) -> Array | None:
+    """A blur wraps around. Where the picture does not, the pixels that it mixes are unused."""
+    if not isinstance(given.operator, Convolution) or given.operator.kernel.size == 1:
+        return given.weights
+    kernel = np.abs(given.operator.kernel)
+    weights = np.ones(given.y.shape) if given.weights is None else given.weights.copy()
+    for axis, side in enumerate(kernel.shape):
+        profile = np.moveaxis(kernel, axis, 0).reshape(side, -1).sum(axis=1) / kernel.sum()
+        tails = np.bincount(np.abs(np.arange(side) - side // 2), profile)[::-1].cumsum()
+        if margin := min(np.count_nonzero(tails > BLUR_TAIL) - 1, weights.shape[axis] // 8):
+            np.moveaxis(weights, axis, 0)[np.r_[:margin, -margin:0]] = 0
+    return weights

@@ -1,0 +1,164 @@
+"""A grid of pixels on the sky for a set of visibilities, and what may be wrong with it."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..io.fits import fits_module
+from ..io.inputs import Measurements
+from ..io.opening import extra
+from ..io.picture import FitsFrame
+from ..io.visibilities import Visibilities
+from ..model.errors import InputError
+from ..model.nonuniform import NonuniformSampling
+from ..model.validation import Shape, image_shape
+
+PIXELS_A_FRINGE = 3.5  # on the longest baseline
+FIELD = 1.3  # in fringes of the shortest baseline
+SIDES = [64, 96, 128, 192, 256, 384, 512, 768, 1024]
+ISOLATED = 30  # baselines this many times shorter than all others see nothing of the field
+W_PHASE = 0.2  # radians, root mean square at the edge: a source there loses 2 % of its peak
+POOR_FIT = 3.0  # a reduced χ²
+ANGLES = {"deg": math.pi / 180}
+ANGLES |= {"arcmin": ANGLES["deg"] / 60, "arcsec": ANGLES["deg"] / 3600}
+ANGLES |= {"mas": ANGLES["arcsec"] / 1e3, "uas": ANGLES["arcsec"] / 1e6}
+
+
+@dataclass(frozen=True)
+class Field:
+    """Rows run north and columns west, as in FITS. The phase centre is pixel `side // 2`."""
+
+    seen: Visibilities
+    shape: Shape
+    pixel: float  # radians
+    flags: list[str]  # that repeat the choices made here
+
+    @property
+    def fringe(self) -> float:
+        """The period of the longest baseline's fringe, in pixels."""
+        return 1 / (float(np.hypot(self.seen.u, self.seen.v).max()) * self.pixel)
+
+    def measurements(self) -> Measurements:
+        """For an image in Jy a pixel."""
+        seen, sides = self.seen, np.array(self.shape)
+        cycles = np.column_stack([-seen.v, seen.u]) * self.pixel  # a pixel
+        y = seen.y * np.exp(-2j * np.pi * (cycles @ (sides // 2)))
+        operator = NonuniformSampling(self.shape, cycles * sides)
+        return Measurements(operator, y, None, seen.weights, FitsFrame(self._header(), self.shape))
+
+    def _header(self) -> object:
+        cards = {"BUNIT": "Jy/pixel", "CRVAL1": 0.0, "CRVAL2": 0.0}
+        for number, name, sign in (1, "RA---SIN", -1), (2, "DEC--SIN", 1):
+            cards |= {
+                f"CTYPE{number}": name,
+                f"CUNIT{number}": "deg",
+                f"CRPIX{number}": self.shape[-number] // 2 + 1.0,
+                f"CDELT{number}": sign * math.degrees(self.pixel),
+            }
+        header = fits_module().Header(cards | self.seen.cards)
+        if "CRVAL1" not in self.seen.cards:
+            header.add_comment("The input gave no phase centre, so the coordinates are offsets.")
+        return header
+
+
+def choose_field(
+    seen: Visibilities, pixel: str | None, shape: Shape | None, uv_min: float | None
+) -> Field:
+    """What is not given follows from the coverage. Warns of a grid that cannot fit the samples."""
+    lengths, flags = np.hypot(seen.u, seen.v), []
+    if uv_min is not None and not 0 <= uv_min <= lengths.max():
+        raise InputError(
+            f"--uv-min must be from 0 to the longest baseline, {lengths.max():.3g} wavelengths"
+        )
+    if not lengths.any():
+        raise InputError("all baselines have length zero, so they hold no image")
+    if uv_min is None and (pixel is None or shape is None) and (uv_min := _isolating(lengths)):
+        flags += ["--uv-min", f"{uv_min:g}"]
+        _warn(
+            f"{np.count_nonzero(lengths < uv_min):,} samples on baselines far shorter than the rest "
+            "see more than the field, and are left out; --uv-min 0 keeps them"
+        )
+    if uv_min:
+        seen, lengths = seen.where(lengths >= uv_min), lengths[lengths >= uv_min]
+    wanted, finest = FIELD / lengths[lengths > _isolating(lengths)].min(), 1 / (PIXELS_A_FRINGE * lengths.max())
+    if pixel is None:
+        pixel = angle_text(min(finest, wanted / (max(shape) if shape else SIDES[0])))
+        flags += ["--pixel", pixel]
+    radians = _radians(pixel)
+    if shape is None:
+        side = next((side for side in SIDES if side * radians >= 0.9 * wanted), SIDES[-1])
+        shape = side, side
+        flags += ["--shape", f"{side}x{side}"]
+        if side * radians < wanted / 2:
+            _warn(
+                f"the field is {angle_text(side * radians)} wide, but the short baselines see "
+                f"{angle_text(wanted / FIELD)}; widen it with --shape or --pixel"
+            )
+    field = Field(seen, image_shape(shape), radians, flags)
+    if max(field.shape) * radians > 1:
+        raise InputError(f"{max(field.shape)} pixels of {pixel} span more than a radian of sky")
+    _check(field)
+    return field
+
+
+def check_fit(reduced_chi2: float) -> None:
+    if reduced_chi2 > POOR_FIT:
+        _warn(
+            f"the fit is far worse than the noise: the reduced χ² is {reduced_chi2:.3g}, so do not "
+            "trust the image. The data may be uncalibrated, the field too small (--shape, "
+            "--uv-min), or the model too stiff (--scale, --threshold)"
+        )
+
+
+def angle_unit(radians: float) -> str:
+    """The largest unit of which the angle has at least a tenth."""
+    return next((name for name, size in ANGLES.items() if radians >= 0.1 * size), "uas")
+
+
+def angle_text(radians: float) -> str:
+    """To two digits, as `--pixel` reads it."""
+    unit = angle_unit(radians)
+    return f"{float(f'{radians / ANGLES[unit]:.2g}'):g}{unit}"
+
+
+def _radians(text: str) -> float:
+    units = extra("astropy.units", "an angle")
+    try:
+        radians = float(units.Quantity(text.replace("μ", "u").replace("µ", "u")).to_value("rad"))
+    except (TypeError, ValueError):
+        radians = math.nan
+    if not 0 < radians < math.inf:
+        raise InputError(f"--pixel must be an angle with its unit, such as 0.25mas, got {text!r}")
+    return radians
+
+
+def _isolating(lengths: np.ndarray) -> float:
+    """A round length between a few isolated baselines, as within one site, and the rest; or 0."""
+    ordered = np.sort(lengths[lengths > 0])
+    gaps = np.flatnonzero(ordered[1:] > ISOLATED * ordered[:-1])
+    gaps = gaps[gaps < ordered.size // 2]
+    return 10.0 ** math.floor(math.log10(ordered[gaps[-1] + 1] / 2)) if gaps.size else 0.0
+
+
+def _check(field: Field) -> None:
+    seen = field.seen
+    if (reach := max(np.abs(seen.u).max(), np.abs(seen.v).max())) * field.pixel > 0.5:
+        _warn(
+            "the pixel is too coarse for the samples: the longest baselines alias unless it is "
+            f"under {angle_text(0.5 / reach)}"
+        )
+    # Without a w, a typical one is as long as u.
+    w = np.hypot(seen.u, seen.v) / math.sqrt(2) if seen.w is None else np.nan_to_num(seen.w)
+    edge = max(field.shape) * field.pixel / 2
+    phase = math.pi * edge**2 * math.sqrt(np.average(w**2, weights=seen.weights))
+    if phase > W_PHASE:
+        _warn(
+            f"the field is so wide that the ignored w term matters: {phase:.2g} rad at its edge. "
+            f"Sources beyond {angle_text(edge * math.sqrt(W_PHASE / phase))} from the centre smear"
+        )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=3)

@@ -1,0 +1,81 @@
+"""FITS images: reading one with its place on the sky, and writing others in that place."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..model.errors import InputError
+from ..model.validation import Array
+from .atomic import replacing
+from .opening import extra
+from .picture import FitsFrame, Picture, check_shape, choose_image, grey
+
+FITS_START = b"SIMPLE  ="
+FORMAT = 1  # of the files that we write, in the keyword SPSBFMT
+_DISTORTIONS = "D2IMARR", "WCSDVARR", "WCS-TAB"
+_INHERITED = "BUNIT", "EQUINOX", "RADESYS", "OBJECT", "DATE-OBS"
+_OF_THE_OLD_VALUES = "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX", "EXTNAME", "EXTVER"
+
+
+def fits_module() -> Any:
+    return extra("astropy.io.fits", "FITS")
+
+
+def read_fits(path: Path, hdu: str | None = None) -> Picture:
+    # Scaled by astropy, unsigned integers would lose their BLANK, and others their precision.
+    with fits_module().open(path, memmap=False, do_not_scale_image_data=True) as units:
+        if any(unit.name == "UV_DATA" for unit in units):
+            raise InputError("this is FITS-IDI; calibrate it, and export it as UVFITS")
+        labels = {
+            number: f"{unit.name} ({'x'.join(map(str, unit.shape))})"
+            for number, unit in enumerate(units)
+            if unit.is_image and unit.shape and all(unit.shape) and unit.name not in _DISTORTIONS
+        }
+        unit = units[choose_image(labels, hdu, "FITS")]
+        check_shape(unit.shape)
+        header, stored = unit.header.copy(), np.asarray(unit.data)
+        values = stored.astype(float) * header.get("BSCALE", 1) + header.get("BZERO", 0)
+        if isinstance(header.get("BLANK"), int):
+            values[stored == header["BLANK"]] = np.nan
+        for key in _INHERITED:
+            if key in units[0].header and key not in header:
+                header[key] = units[0].header[key]
+        tables = tuple(other.copy() for other in units if other.name in _DISTORTIONS)
+    plane = values.squeeze() if values.ndim > 2 else values
+    return Picture(grey(plane), FitsFrame(header, values.shape, tables))
+
+
+def write_fits(path: Path, image: Array, frame: FitsFrame, unit: str | None = None) -> None:
+    """Atomically. `unit` replaces that of the frame."""
+    fits, header = fits_module(), frame.header.copy(strip=True)
+    for key in (*_OF_THE_OLD_VALUES, "INHERIT"):
+        header.remove(key, ignore_missing=True, remove_all=True)
+    if unit:
+        header["BUNIT"] = unit
+    header["SPSBFMT"] = FORMAT, "version of spsbench's format"
+    units = fits.HDUList([fits.PrimaryHDU(image.reshape(frame.shape), header), *frame.tables])
+    with replacing(path) as scratch:
+        units.writeto(scratch, output_verify="silentfix+ignore", overwrite=True)
+
+
+def sky_axes(frame: FitsFrame) -> tuple[Array, str] | None:
+    """Radians east and north for a step along the columns and the rows; and the centre, in words.
+
+    None if the header does not place the image on the sky.
+    """
+    from astropy.wcs import WCS
+
+    sides = np.array([side for side in frame.shape if side > 1][::-1])
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            fits = fits_module()
+            wcs = WCS(frame.header, fits.HDUList([fits.PrimaryHDU(), *frame.tables])).celestial
+            places = wcs.pixel_to_world(*(sides // 2 + np.array([[0, 0], [1, 0], [0, 1]])).T).icrs
+            steps = np.array([angle.rad for angle in places[0].spherical_offsets_to(places[1:])])
+    except (ValueError, KeyError, AttributeError, TypeError, MemoryError):  # wcslib's many ways
+        return None
+    if not (np.isfinite(steps).all() and np.linalg.det(steps)):
+        return None
+    return steps, places[0].to_string("hmsdms", precision=3)

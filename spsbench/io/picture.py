@@ -1,0 +1,93 @@
+"""A picture as the readers return it, and the rules that they share."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..model.errors import InputError
+from ..model.validation import Array, Shape, finite_array, image_shape
+
+LUMINANCE = np.array([0.2126, 0.7152, 0.0722])  # ITU-R BT.709
+
+
+@dataclass(frozen=True)
+class FitsFrame:
+    """What places an image on the sky: its header and shape in the file, and distortion tables."""
+
+    header: Any
+    shape: Shape
+    tables: tuple[Any, ...] = ()
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Grey values in the file's units; NaN is not measured. With a `frame`, row 0 is the bottom."""
+
+    values: Array
+    frame: FitsFrame | None = None
+
+
+def grey(pixels: Array) -> Array:
+    """Colour becomes luminance, and an alpha channel is dropped. Channels are the last axis.
+
+    What is not finite becomes NaN.
+    """
+    if pixels.ndim > 3 or (pixels.ndim == 3 and pixels.shape[-1] not in (2, 3, 4)):
+        pixels = pixels.squeeze()
+    coloured = pixels.ndim == 3 and pixels.shape[-1] <= 4
+    check_shape(pixels.shape[:-1] if coloured else pixels.shape)
+    if coloured:
+        pixels = pixels[..., 0] if pixels.shape[-1] == 2 else pixels[..., :3] @ LUMINANCE
+    missing = ~np.isfinite(pixels)
+    if missing.all():
+        raise InputError("every pixel is NaN or marked as without data")
+    values = finite_array("the image", np.where(missing, 0, pixels))
+    values[missing] = np.nan
+    return values
+
+
+def check_shape(shape: Shape) -> None:
+    sides = tuple(side for side in shape if side != 1) or (1,)
+    if len(sides) > 2:
+        raise InputError(f"it holds a stack of shape {sides}, not one image; save a single plane")
+    image_shape(sides)
+
+
+def upright(pixels: Array, orientation: int) -> Array:
+    """As the orientation tag of TIFF and Exif says that the picture is seen."""
+    if orientation in (5, 6, 7, 8):
+        pixels = pixels.swapaxes(0, 1)
+    down = -1 if orientation in (3, 4, 7, 8) else 1
+    return pixels[::down, :: -1 if orientation in (2, 3, 6, 7) else 1]
+
+
+def through_palette(indices: Array, palette: Array) -> Array:
+    """The colours, unless the palette is a colour map over the values: a long, smooth ramp."""
+    steps = np.abs(np.diff(palette.astype(float), axis=0)).max(axis=1, initial=0)
+    is_ramp = np.count_nonzero(steps) >= 64 and steps.max() <= 32
+    if is_ramp and np.ptp(palette, axis=1).any():
+        warnings.warn("its palette is a colour map, so the stored values are used", stacklevel=2)
+        return indices
+    return palette[indices.astype(np.intp)]
+
+
+def choose_image(labels: dict[int, str], wanted: str | None, kind: str) -> int:
+    """Among the numbered images of a file: the `wanted` number or name, else the first, aloud."""
+    listed = ", ".join(f"{number} {label}".strip() for number, label in labels.items())
+    if not labels:
+        raise InputError(f"the {kind} file holds no image")
+    if wanted is None:
+        if len(labels) > 1:
+            message = f"it holds several images: {listed}. The first is used; choose with --hdu"
+            warnings.warn(message, stacklevel=2)
+        return next(iter(labels))
+    found = [
+        number
+        for number, label in labels.items()
+        if wanted.strip().casefold() in (str(number), label.rpartition("(")[0].strip().casefold())
+    ]
+    if len(found) != 1:
+        raise InputError(f"--hdu {wanted} does not name one of its images: {listed}")
+    return found[0]

@@ -1,0 +1,144 @@
+"""UVFITS: random groups over IFs, channels and polarisations, read as Stokes I."""
+
+import math
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..model.errors import InputError
+from ..model.validation import Array
+from .fits import FITS_START, fits_module
+from .visibilities import Visibilities, check_count, unflagged
+
+_HANDS = (1,), (-1, -2), (-5, -6)  # the codes whose mean is I: itself, RR and LL, XX and YY
+_CARDS = "OBJECT", "TELESCOP", "DATE-OBS", "RADESYS"
+
+
+def is_uvfits(path: Path, start: bytes) -> bool:
+    if not start.startswith(FITS_START):
+        return False
+    with path.open("rb") as file:
+        # The mark of random groups. The keyword GROUPS may come much later.
+        return bool(re.match(rb"(.{80})*?NAXIS1  = +0 .*NAXIS4 ", file.read(2880), re.DOTALL))
+
+
+def read_uvfits(path: Path) -> Visibilities:
+    fits = fits_module()
+    with path.open("rb") as file:
+        header, data_start = fits.Header.fromfile(file), file.tell()
+    axes, sides = _axes(header), [header[f"NAXIS{k}"] for k in range(2, header["NAXIS"] + 1)]
+    each = math.prod(sides) // (
+        header[f"NAXIS{axes['COMPLEX']}"] * header[f"NAXIS{axes['STOKES']}"]
+    )
+    check_count(header["GCOUNT"] * each)
+    needed = header["GCOUNT"] * (header["PCOUNT"] + math.prod(sides)) * abs(header["BITPIX"]) // 8
+    if (stored := path.stat().st_size - data_start) < needed:
+        raise InputError(f"it is truncated: it has {stored:,} of its {needed:,} bytes of data")
+    if needed == 0:
+        raise InputError("it holds no samples")
+
+    with fits.open(path) as units:
+        groups = units[0].data
+        if np.unique(_parameter(groups, "SOURCE|SOURCE ID", 0)).size > 1:
+            raise InputError("it holds several sources; split off one")
+        # To (group, IF, channel, polarisation, part). FITS counts the axes from the last.
+        last = [header["NAXIS"] + 1 - axes[name] for name in ("FREQ", "STOKES", "COMPLEX")]
+        data = np.moveaxis(groups.data, last, [-3, -2, -1])
+        data = data.reshape(len(groups), -1, *data.shape[-3:])
+        y, weights = _stokes_i(data, np.rint(_along(header, axes["STOKES"])).tolist())
+        hertz = _frequencies(units, header, axes["FREQ"], data.shape[1])
+        u, v, w = (
+            (_parameter(groups, f"{name}(-.*)?", absent)[:, None, None] * hertz).ravel()
+            for name, absent in (("UU", None), ("VV", None), ("WW", 0))
+        )
+        if any(unit.name == "AIPS FG" and unit.header["NAXIS2"] for unit in units):
+            warnings.warn(
+                "its table of flags is not applied; export it with flags applied", stacklevel=2
+            )
+    # An antenna's correlation with itself holds the receiver's noise, and no spacing.
+    weights = np.where((u == 0) & (v == 0), 0, weights.ravel())
+    return unflagged(
+        Visibilities(u, v, y.ravel(), weights, w, data.shape[-1] > 2, _cards(header, axes))
+    )
+
+
+def _axes(header: Any) -> dict[str, int]:
+    numbers = range(2, header["NAXIS"] + 1)
+    names = (str(header.get(f"CTYPE{k}", "")).upper().partition("-")[0].strip() for k in numbers)
+    axes = dict(zip(names, numbers, strict=True))
+    if missing := [name for name in ("COMPLEX", "STOKES", "FREQ") if name not in axes]:
+        raise InputError(f"its groups have no {missing[0]} axis, so it is not UVFITS")
+    if any(header[f"NAXIS{axes[name]}"] > 1 for name in ("RA", "DEC") if name in axes):
+        raise InputError("it holds several pointings; split off one")
+    return axes
+
+
+def _along(header: Any, axis: int, step: Array | None = None) -> Array:
+    offsets = np.arange(1, header[f"NAXIS{axis}"] + 1) - header.get(f"CRPIX{axis}", 1)
+    return header[f"CRVAL{axis}"] + offsets * (
+        header.get(f"CDELT{axis}", 1) if step is None else step
+    )
+
+
+def _parameter(groups: Any, pattern: str, absent: float | None) -> Array:
+    for name in groups.parnames:
+        if re.fullmatch(pattern, name.strip(), re.IGNORECASE):
+            return np.asarray(groups.par(name), float)
+    if absent is None:
+        raise InputError(f"its groups have no parameter {pattern[:2]}, so it is not UVFITS")
+    return np.full(len(groups), absent)
+
+
+def _stokes_i(data: Array, codes: list[float]) -> tuple[Array, Array]:
+    """The mean of the two hands, with its weight. A hand that is always flagged is left out."""
+    hands = next(
+        (found for pair in _HANDS if (found := [codes.index(c) for c in pair if c in codes])), None
+    )
+    if hands is None:
+        raise InputError(f"its polarisations {[int(code) for code in codes]} do not give Stokes I")
+    values: list[Array] = []
+    variances = []
+    for hand in hands:
+        real, imaginary, *rest = np.moveaxis(data[..., hand, :].astype(float), -1, 0)
+        weight = rest[0] if rest else np.ones(real.shape)
+        good = (weight > 0) & np.isfinite(weight) & np.isfinite(real) & np.isfinite(imaginary)
+        if good.any() or (hand == hands[-1] and not values):
+            values.append(np.where(good, real, 0) + 1j * np.where(good, imaginary, 0))
+            variances.append(np.divide(1, weight, np.full(weight.shape, np.inf), where=good))
+    return np.mean(values, axis=0), len(values) ** 2 / np.sum(variances, axis=0)
+
+
+def _frequencies(units: Any, header: Any, axis: int, bands: int) -> Array:
+    """In hertz, over (group or 1, IF, channel)."""
+    if "AIPS FQ" not in units:
+        if bands > 1:
+            raise InputError(f"it has {bands} IFs, but not the AIPS FQ table of their frequencies")
+        return _along(header, axis)[None, None]
+    table = units["AIPS FQ"].data
+    offsets, widths = np.reshape(table["IF FREQ"], (len(table), -1, 1)).astype(float), None
+    if offsets.shape[1] != bands:
+        raise InputError(f"it has {bands} IFs, but its AIPS FQ table lists {offsets.shape[1]}")
+    if "CH WIDTH" in table.names and np.ptp(table["CH WIDTH"]):  # one CDELT cannot say that
+        widths = np.reshape(table["CH WIDTH"], offsets.shape).astype(float)
+    hertz = offsets + _along(header, axis, widths)
+    if len(table) == 1:
+        return hertz
+    chosen = _parameter(units[0].data, "FREQSEL", table["FRQSEL"][0])
+    return hertz[(chosen[:, None] == table["FRQSEL"]).argmax(axis=1)]
+
+
+def _cards(header: Any, axes: dict[str, int]) -> dict[str, Any]:
+    cards = {key: header[key] for key in _CARDS if key in header}
+    for number, name in enumerate(("RA", "DEC"), 1):
+        value = header.get(f"CRVAL{axes.get(name)}", header.get(f"OBS{name}"))
+        if value is not None:
+            cards[f"CRVAL{number}"] = float(value)
+    year = re.search(r"\d+\.?\d*", str(header.get("EQUINOX", header.get("EPOCH", ""))))
+    cards["EQUINOX"] = float(year[0]) if year else 2000.0
+    cards["RADESYS"] = str(
+        cards.get("RADESYS") or ("FK4" if cards["EQUINOX"] < 1984 else "FK5")
+    ).upper()
+    return cards

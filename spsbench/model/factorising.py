@@ -1,0 +1,46 @@
+"""Solving with U = AᵀA + λ2 L2ᵀL2 by a factorisation, where the problem is small or explicit."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .validation import Array
+
+
+class DenseFactors:
+    """Raises `LinAlgError` if the matrix is not positive definite."""
+
+    def __init__(self, matrix: Array) -> None:
+        from scipy.linalg import cho_factor
+
+        self._factors = cho_factor(matrix.T, overwrite_a=True)
+
+    def __call__(self, image: Array) -> Array:
+        from scipy.linalg import cho_solve
+
+        return cho_solve(self._factors, image.ravel(), check_finite=False).reshape(image.shape)
+
+
+class SparseFactors:
+    """Raises `LinAlgError`, when first used, if the symmetric matrix is singular."""
+
+    def __init__(self, matrix: Any) -> None:
+        self._matrix = matrix.tocsc()
+
+    def __call__(self, image: Array) -> Array:
+        return self._factors.solve(image.ravel()).reshape(image.shape)
+
+    def __reduce__(self) -> tuple[type, tuple[Any]]:
+        return SparseFactors, (self._matrix,)  # SuperLU's factors do not pickle
+
+    @cached_property
+    def _factors(self) -> Any:
+        from scipy.sparse.linalg import splu
+
+        try:
+            return splu(
+                self._matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+            )
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError from error

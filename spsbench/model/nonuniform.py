@@ -1,0 +1,76 @@
+"""Fourier sampling off the grid, on finufft."""
+
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from . import fft
+from .errors import InputError
+from .krylov import largest_eigenvalue
+from .sampling import frequency_table
+from .validation import Array, image_shape
+
+ACCURACY = 1e-12  # asked of every transform, so that the gap is good to about 1e-10
+
+
+class NonuniformSampling:
+    """(A x)[l] = Σ x[i, j] exp(−2πi (f[l, 0] i/n0 + f[l, 1] j/n1)), with f in cycles an image."""
+
+    is_complex = True
+
+    def __init__(self, shape: Any, frequencies: Any) -> None:
+        self.shape = image_shape(shape)
+        self.frequencies = frequency_table(frequencies, self.shape)
+        self.frequencies.flags.writeable = False
+        self.outputs = len(self.frequencies)
+        if not find_spec("finufft"):
+            raise InputError("sampling off the grid needs finufft; install the 'nufft' extra")
+        height, width = fft.plane(self.shape)
+        self._angles = (
+            2 * np.pi / height * (self.frequencies[:, 0] % height) * (len(self.shape) == 2),
+            2 * np.pi / width * (self.frequencies[:, -1] % width),
+        )
+        # finufft counts pixels from the centre, and we count them from the corner.
+        self._shift = np.exp(-1j * (height // 2 * self._angles[0] + width // 2 * self._angles[1]))
+
+    def __repr__(self) -> str:
+        return f"NonuniformSampling(shape={self.shape}, {self.outputs} frequencies)"
+
+    def apply(self, image: Array) -> Array:
+        import finufft
+
+        plane = np.ascontiguousarray(image, np.complex128).reshape(fft.plane(self.shape))
+        measurements = finufft.nufft2d2(*self._angles, plane, isign=-1, **_options())
+        measurements *= self._shift
+        return measurements
+
+    def adjoint(self, measurements: Array) -> Array:
+        centred = self._shift.conj()
+        centred *= np.ravel(measurements)
+        return self._sum_waves(centred, fft.plane(self.shape)).reshape(self.shape)
+
+    def point_spread(self, weights: Array | float = 1.0) -> Array:
+        """The t with (AᵀWA)[p, q] = t[p − q], over all lags, with lag zero in the centre."""
+        height, width = fft.plane(self.shape)
+        # t is even, so the rows from lag zero on are enough.
+        centred = np.exp(1j * (height // 2) * self._angles[0])
+        centred *= weights
+        half = self._sum_waves(centred, (height, 2 * width - 1))
+        return np.vstack([half[:0:-1, ::-1], half])
+
+    def norm_squared(self) -> float:
+        return largest_eigenvalue(lambda image: self.adjoint(self.apply(image)), self.shape)
+
+    def matrix(self) -> None:
+        return None
+
+    def _sum_waves(self, amplitudes: Array, grid: tuple[int, int]) -> Array:
+        import finufft
+
+        return finufft.nufft2d1(*self._angles, amplitudes, grid, isign=1, **_options()).real.copy()
+
+
+def _options() -> dict[str, Any]:
+    fft.tally(1)
+    return {"eps": ACCURACY, "nthreads": fft.active().threads}

@@ -1,0 +1,171 @@
+"""The two halves of U = T + S, as products that keep float32: T = AᵀA and S = λ2 L2ᵀL2."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from . import fft, stencils
+from .convolutions import Convolution, Laplacian, nearest_power
+from .filters import CosineFilter, FourierFilter, filter_with
+from .krylov import largest_eigenvalue
+from .nonuniform import NonuniformSampling
+from .operators import Operator, inner
+from .validation import Array, Shape
+from .weighted import unweighted
+
+
+class DataProduct:
+    """T as Aᵀ(A x) in float64: the plain path, which the others must equal."""
+
+    def __init__(self, operator: Operator) -> None:
+        self.operator, self.shape = operator, operator.shape
+        self._plain, self._weights = unweighted(operator)
+
+    def __call__(self, image: Array) -> Array:
+        measured = self.operator.apply(image.astype(np.float64, copy=False))
+        return self.operator.adjoint(measured).astype(image.dtype, copy=False)
+
+    def norm(self) -> float:
+        return self.operator.norm_squared()
+
+    def symbol(self, edges: str) -> Array:
+        """The eigenvalues of a convolution with those edges that is near T."""
+        power = _typical_power(self._plain) * np.mean(self._weights)
+        if edges == "wrap":
+            return power
+        period = fft.backward(power.astype(complex), self.shape).reshape(fft.plane(self.shape))
+        lags = np.tile(period / period.size, (2, 2))[1:, 1:]
+        return _nearest_symbol(lags, self.shape, edges)
+
+    def diagonal(self) -> Array | None:
+        """T's diagonal, where weights on the pixels make it uneven."""
+        if not isinstance(self._plain, Convolution) or np.ndim(self._weights) == 0:
+            return None
+        return Convolution(self.shape, self._plain.kernel**2).adjoint(np.asarray(self._weights))
+
+
+class PixelProduct(DataProduct):
+    """T for A = I, up to a factor and weights: one multiplication."""
+
+    def __init__(self, operator: Operator, gain: float) -> None:
+        super().__init__(operator)
+        self._gains = np.asarray(gain**2 * self._weights)
+
+    def __call__(self, image: Array) -> Array:
+        return image * (self._single if image.dtype == np.float32 else self._gains)
+
+    @cached_property
+    def _single(self) -> Array:
+        return self._gains.astype(np.float32)
+
+    def norm(self) -> float:
+        return float(self._gains.max())
+
+    def symbol(self, edges: str) -> Array:
+        grid = fft.spectrum_shape(self.shape) if edges == "wrap" else fft.plane(self.shape)
+        return np.full(grid, self._gains.mean())
+
+    def diagonal(self) -> Array | None:
+        return self._gains if self._gains.ndim else None
+
+
+class ToeplitzProduct(DataProduct):
+    """T off the grid: a convolution on a padded image, which never visits the samples."""
+
+    def __init__(self, operator: Operator, sampling: NonuniformSampling) -> None:
+        from scipy.fft import next_fast_len
+
+        super().__init__(operator)
+        self.lags = sampling.point_spread(self._weights)
+        grid = tuple(next_fast_len(side, real=True) for side in self.lags.shape)
+        self._filter = FourierFilter(_spectrum_of(self.lags, grid), grid)
+
+    def __call__(self, image: Array) -> Array:
+        return self._filter(image)
+
+    def norm(self) -> float:
+        return largest_eigenvalue(self, self.shape, 1e-6, precision=precision_for(self.lags.max()))
+
+    def symbol(self, edges: str) -> Array:
+        return _nearest_symbol(self.lags, self.shape, edges)
+
+
+class Stiffness:
+    """S. If it is a convolution, `symbol` holds its eigenvalues; else those of one near it."""
+
+    def __init__(self, penalty: Operator, weight: float) -> None:
+        self.penalty, self.weight = penalty, weight
+        self.edges = penalty.edges if isinstance(penalty, Convolution) else "wrap"
+        if isinstance(penalty, Laplacian):
+            power, exact = penalty.symbol**2, True
+        else:
+            power, exact = nearest_power(penalty)
+        self.symbol = weight * (power if exact else _typical_power(penalty))
+        # With no other null space than the constants, S⁺ is at hand and certifies any pair.
+        self.invertible = bool(exact and self.symbol.ravel()[1:].all())
+        self.ignores_mean = bool(exact and self.symbol.flat[0] == 0)
+
+    def __call__(self, image: Array) -> Array:
+        penalty = self.penalty
+        if isinstance(penalty, Laplacian):
+            return stencils.laplacian(image, penalty.radius, self.edges, 2, self.weight)
+        roughness = penalty.apply(image.astype(np.float64, copy=False))
+        return (self.weight * penalty.adjoint(roughness)).astype(image.dtype, copy=False)
+
+    def inverse_energy(self, image: Array) -> float:
+        """imageᵀ S⁺ image, if S is `invertible`."""
+        return max(inner(image, self._inverse(image)), 0.0)
+
+    @cached_property
+    def _inverse(self) -> FourierFilter | CosineFilter:
+        inverse = 1 / np.where(self.symbol > 0, self.symbol, math.inf)
+        return filter_with(inverse, self.penalty.shape, self.edges)
+
+
+def data_product(operator: Operator) -> DataProduct:
+    """The quickest product with AᵀA. It belongs to a problem, so that its set-up is timed."""
+    plain, _ = unweighted(operator)
+    if isinstance(plain, NonuniformSampling):
+        return ToeplitzProduct(operator, plain)
+    gain = pixel_gain(plain)
+    return DataProduct(operator) if gain is None else PixelProduct(operator, gain)
+
+
+def pixel_gain(operator: Operator) -> float | None:
+    """The a of A = a·I; None for any other operator."""
+    if isinstance(operator, Convolution) and operator.kernel.size == 1:
+        return operator.kernel.item()
+    return None
+
+
+def precision_for(gain: float) -> type:
+    """float32, where the squares of products of about that gain stay in its range."""
+    return np.float32 if 1e-10 < gain < 1e10 else np.float64
+
+
+def _typical_power(operator: Operator) -> Array:
+    """The symbol of AᵀA if it is a convolution, else a flat one with about the same trace."""
+    power, exact = nearest_power(operator)
+    if exact:
+        return power
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], operator.shape)
+    measured = operator.apply(signs)
+    return np.full(power.shape, inner(measured, measured) / signs.size)
+
+
+def _nearest_symbol(lags: Array, shape: Shape, edges: str) -> Array:
+    """T. Chan's choice: a Toeplitz matrix's Rayleigh quotients on the waves of the basis."""
+    height, width = fft.plane(shape)
+    tapered = lags * np.outer(*(1 - np.abs(np.arange(1 - n, n)) / n for n in (height, width)))
+    symbol = _spectrum_of(tapered, (2 * height, 2 * width)).clip(0)
+    if edges == "wrap":
+        return symbol[::2, ::2].copy()
+    return (symbol[:height, :width] + symbol[-np.arange(height), :width]) / 2
+
+
+def _spectrum_of(lags: Array, grid: Shape) -> Array:
+    """The half spectrum on `grid` of an even kernel that is given with its origin in the centre."""
+    kernel = np.zeros(grid)
+    kernel[: lags.shape[0], : lags.shape[1]] = lags
+    return fft.forward(np.roll(kernel, [-(side // 2) for side in lags.shape], (0, 1))).real.copy()

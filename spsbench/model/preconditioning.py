@@ -1,0 +1,117 @@
+"""An approximate inverse of U = T + S: the decoupling's closed form, as if T were a convolution.
+
+Two corrections solve exactly where that is far from true: at the low frequencies of a sparse
+coverage, and in the holes of a picture.
+"""
+
+import numpy as np
+
+from . import fft, stencils
+from .convolutions import Laplacian
+from .factorising import DenseFactors, SparseFactors
+from .filters import filter_with
+from .krylov import Map
+from .normal import DataProduct, Stiffness, ToeplitzProduct, precision_for
+from .validation import Array, Shape
+
+SPARSE_COVERAGE = 0.1  # the median of T's symbol over its mean, below which the block pays
+BLOCK_SIDE = 33  # waves along each axis
+UNSEEN = 0.05  # of the mean of T's diagonal
+MAX_UNSEEN = 2**17  # pixels; a larger patch costs more to factorise than it saves
+
+
+class Preconditioner:
+    """P⁻¹, symmetric and positive definite. It keeps float32."""
+
+    def __init__(self, data: DataProduct, stiffness: Stiffness) -> None:
+        gain, shape, edges = data.symbol(stiffness.edges), data.shape, stiffness.edges
+        total = gain + stiffness.symbol
+        if not total.any():
+            raise np.linalg.LinAlgError
+        total[total <= 1e-14 * gain.max()] = total.max()
+        # What AᵀMA would be: its typical diagonal entry, and its largest eigenvalue.
+        curvature = gain * (stiffness.symbol / total)
+        self.peak, self.highest = float(curvature.mean()), float(curvature.max())
+        self.precision = precision_for(float(gain.mean()))
+
+        self._block = self._patch = None
+        if isinstance(data, ToeplitzProduct) and np.median(gain) < SPARSE_COVERAGE * gain.mean():
+            self._block = _LowFrequencies(data.lags, stiffness, shape)
+            total[self._block.replaces] = np.inf
+        self._filter = filter_with(1 / total, shape, edges)
+        if isinstance(stiffness.penalty, Laplacian) and (diagonal := data.diagonal()) is not None:
+            unseen = np.flatnonzero(diagonal < UNSEEN * diagonal.mean())
+            if 0 < unseen.size <= MAX_UNSEEN:
+                self._patch = _Holes(unseen, diagonal, stiffness.penalty, stiffness.weight)
+
+    def __call__(self, image: Array) -> Array:
+        if self._patch:
+            return self._patch.around(self._filter, image)
+        result = self._filter(image)
+        if self._block:
+            result += self._block(image)
+        return result
+
+
+class _LowFrequencies:
+    """U⁻¹ on the span of the lowest waves, where S is too weak to hide the gaps in T."""
+
+    def __init__(self, lags: Array, stiffness: Stiffness, shape: Shape) -> None:
+        (rows, down), (columns, across) = (_waves(n, stiffness.edges) for n in fft.plane(shape))
+        self._down, self._across = down, across
+        columns = np.minimum(columns, shape[-1] - columns) if stiffness.edges == "wrap" else columns
+        self.replaces = np.ix_(rows, columns)
+        # Between two products of waves, T is its lags summed against their overlaps on each axis.
+        block = _overlaps(down) @ lags @ _overlaps(across).T
+        block = block.reshape(len(down), len(down), len(across), len(across)).swapaxes(1, 2)
+        block = block.reshape(len(down) * len(across), -1)
+        floor = 1e-11 * block.diagonal().max()  # above the error of the lags
+        block[np.diag_indices_from(block)] += stiffness.symbol[self.replaces].ravel() + floor
+        self._solve = DenseFactors(block)
+
+    def __call__(self, image: Array) -> Array:
+        plane = image.reshape(self._down.shape[1], -1)
+        low = self._solve(self._down @ plane @ self._across.T)
+        return (self._down.T @ low @ self._across).reshape(image.shape)
+
+
+class _Holes:
+    """An exact solve on the pixels that A hardly sees, before and after another preconditioner."""
+
+    def __init__(self, pixels: Array, diagonal: Array, laplacian: Laplacian, weight: float) -> None:
+        import scipy.sparse
+
+        wide = np.pad(laplacian.kernel, laplacian.radius)
+        squared = weight * np.convolve(wide.ravel(), wide.ravel(), "same").reshape(wide.shape)
+        rows = stencils.sparse_rows(laplacian.shape, squared, laplacian.edges, pixels)
+        own = diagonal.take(pixels).clip(0), pixels, np.arange(pixels.size + 1)
+        rows += scipy.sparse.csr_array(own, rows.shape)
+        self._pixels, self._near = pixels, np.flatnonzero(np.bincount(rows.indices))
+        self._rows, self._solve = rows[:, self._near], SparseFactors(rows[:, pixels])
+
+    def around(self, other: Map, image: Array) -> Array:
+        inside, rest = image.take(self._pixels).astype(np.float64), image.copy()
+        rest.ravel()[self._near] -= self._solve(inside) @ self._rows
+        result = other(rest)
+        result.ravel()[self._pixels] += self._solve(inside - self._rows @ result.take(self._near))
+        return result
+
+
+def _waves(side: int, edges: str) -> tuple[Array, Array]:
+    """The lowest frequencies along one axis, and an orthonormal real wave for each."""
+    count, position = min(side, BLOCK_SIDE), np.arange(side)
+    if edges == "wrap":
+        frequencies = (np.arange(count) - count // 2) % side
+        waves = np.cos(2 * np.pi / side * np.outer(frequencies, position) - np.pi / 4)
+    else:
+        frequencies = np.arange(count)
+        waves = np.cos(np.pi / side * np.outer(frequencies, position + 0.5))
+    return frequencies, waves / np.linalg.norm(waves, axis=1, keepdims=True)
+
+
+def _overlaps(waves: Array) -> Array:
+    """Σₚ a[p] b[p − lag] for each pair of waves (a, b), a row for each, over all lags."""
+    side = waves.shape[1]
+    spectra = np.fft.rfft(waves, 2 * side)
+    overlaps = np.fft.irfft(spectra[:, None] * spectra.conj()).reshape(-1, 2 * side)
+    return np.roll(overlaps, side - 1, axis=1)[:, :-1]

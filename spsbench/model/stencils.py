@@ -1,0 +1,58 @@
+"""Small convolutions without a transform: as sums of shifted images, and as sparse rows."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from . import fft
+from .validation import Array, Shape
+
+
+def laplacian(image: Array, radius: int, edges: str, times: int = 1, factor: float = 1) -> Array:
+    """factor·Lᵗⁱᵐᵉˢ image, in the image's precision.
+
+    The sums run along the flat padded image, which is twice as quick as over its rows. What they
+    mix up at the ends of the rows stays in the margin.
+    """
+    margin = radius * times
+    padded = _padded(image, margin, edges)
+    strides = [step // padded.itemsize for step in padded.strides]
+    source, target = padded.ravel(), np.empty(padded.size, padded.dtype)
+    for done in range(1, times + 1):
+        start = done * radius * strides[0]
+        end = padded.size - start
+        total = np.multiply(source[start:end], -2 * image.ndim * radius, out=target[start:end])
+        for shift in (stride * step for stride in strides for step in range(1, radius + 1)):
+            total += source[start - shift : end - shift]
+            total += source[start + shift : end + shift]
+        source, target = target, source
+    inside = source.reshape(padded.shape)[(slice(margin, -margin),) * image.ndim]
+    return inside * (factor / radius**times)
+
+
+def sparse_rows(shape: Shape, kernel: Array, edges: str, pixels: Array | None = None) -> Any:
+    """The matrix of the convolution with `kernel`, or its rows at the flat positions `pixels`."""
+    import scipy.sparse
+
+    (height, width), size = fft.plane(shape), math.prod(shape)
+    kernel = kernel.reshape(fft.plane(kernel.shape))
+    rows, columns = np.divmod(np.arange(size) if pixels is None else pixels, width)
+    down, across = (np.argwhere(kernel) - np.array(kernel.shape) // 2).T
+    sources = _inside(rows[:, None] - down, height, edges) * width
+    sources += _inside(columns[:, None] - across, width, edges)
+    values = np.tile(kernel[kernel != 0], len(rows))
+    starts = np.arange(len(rows) + 1) * len(down)
+    matrix = scipy.sparse.csr_array((values, sources.ravel(), starts), (len(rows), size))
+    matrix.sum_duplicates()
+    return matrix
+
+
+def _inside(index: Array, side: int, edges: str) -> Array:
+    if edges == "wrap":
+        return index % side
+    return np.minimum(index % (2 * side), (-1 - index) % (2 * side))
+
+
+def _padded(image: Array, margin: int, edges: str) -> Array:
+    return np.pad(image, margin, "wrap" if edges == "wrap" else "symmetric")

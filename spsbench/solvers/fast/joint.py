@@ -1,0 +1,191 @@
+"""`decoupled-fast` where M has no closed form: L-BFGS on (x1, v), with no inner solve."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.decoupling import Fit
+from ...model.general import GeneralDecoupling
+from ...model.operators import inner
+from ...model.problem import Problem
+from ...model.validation import Array
+from ..nearly_decoupled import NearlyDecoupled
+from ..run import Run
+from ..stopping import StepStop
+from .pivoting import pivoting_pays
+from .rounds import AIM, BAR_DECAY, FIRST_BAR, ROUND_STEPS
+
+MEMORY = 2  # pairs of L-BFGS; more save fewer iterations than they cost
+WHOLE_STEP = 0.6  # if the best share of a step is above this, all of it is taken: it makes zeros
+
+
+def solve_jointly(problem: Problem, decoupling: GeneralDecoupling, run: Run) -> Array:
+    """Rounds of float32 steps, each from the judge's float64 gradient, and closed by the judge."""
+    variables, sparse = NearlyDecoupled(decoupling), run.start()
+    precision, bar = variables.inverse.precision, FIRST_BAR * problem.lambda1_max / problem.lambda1
+    fit, objective, gap = problem.opening, problem.opening.energy / 2, math.inf
+    if run.warm_start is not None:
+        certificate = run.check(sparse)
+        fit, objective, bar = certificate.fit, certificate.objective, 0.0
+    while not (run.finished or pivoting_pays(run, sparse)):
+        descent = _JointDescent(problem, variables, sparse, fit, objective, precision, bar)
+        before, bar = run.iterations, 0.0
+        for _ in range(ROUND_STEPS):
+            if not descent.step():
+                break
+            run.count(sparse, descent.smooth)
+            if run.finished or descent.arrived(run):
+                break
+        if isinstance(run.rule, StepStop) and (run.converged or run.iterations == before):
+            run.converged, run.certificate = True, None  # the judge then finds the best x2
+            break
+        certificate = run.check(sparse, decoupling.centred(descent.smooth()))
+        if certificate.objective >= objective and (certificate.gap or 0) >= gap:
+            if precision is np.float64 and run.iterations == before:  # a fixed point
+                break
+            precision = np.float64  # the safeguard: float32 has stopped helping
+        fit, gap = certificate.fit, certificate.gap or 0
+        objective = certificate.objective
+    return sparse.ravel()
+
+
+class _Pair(NamedTuple):
+    """A step, and how far minus the gradient fell along it, in x1 and in v."""
+
+    step: Array
+    fall: Array
+    v_step: Array
+    v_fall: Array
+    v_metric_fall: Array  # P⁻¹ v_fall
+    v_curvature: float
+    v_energy: float
+
+
+class _JointDescent:
+    """Steps within the orthant of x1, each checked on the exact quadratic along it.
+
+    Gradients and moves are held in units of λ1, and moves are added to float64 arrays.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        variables: NearlyDecoupled,
+        sparse: Array,
+        fit: Fit,
+        objective: float,
+        precision: type,
+        bar: float,
+    ) -> None:
+        assert fit.smooth is not None
+        self._problem, self._variables, self._unit = problem, variables, problem.lambda1
+        self._sparse, self._support, self._start = (
+            sparse.ravel(),
+            np.flatnonzero(sparse),
+            fit.smooth,
+        )
+        self._objective, self._bar = objective / self._unit**2, bar
+        imbalance = fit.correlation - variables.stiffness(fit.smooth)
+        self._correlation: Array = (fit.correlation / self._unit).astype(precision)
+        self._imbalance: Array = (imbalance / self._unit).astype(precision)
+        self._moved = np.zeros_like(self._imbalance)
+        self._pull, self._v_pull = variables.descents(self._correlation, self._imbalance)
+        self._pairs: deque[_Pair] = deque(maxlen=MEMORY)
+        self._norms = math.inf, 0.0
+
+    def smooth(self) -> Array:
+        return self._start + self._unit * self._moved.astype(np.float64)
+
+    def step(self) -> bool:
+        """False if there was nowhere to go."""
+        flags = self._problem.attraction(self._pull).ravel() > max(self._bar, 1)
+        flags[self._support] = True
+        active, self._bar = np.flatnonzero(flags), self._bar * BAR_DECAY
+        old, pull = self._sparse[active] / self._unit, self._pull.take(active).astype(np.float64)
+        signs = np.sign(np.where(old != 0, old, pull))
+        pull -= signs
+        while True:
+            move, v_move = self._direction(active, pull)
+            blocked = signs * (old + move) < 0
+            move[blocked] = -old[blocked]
+            slope = inner(pull, move) + inner(self._imbalance, v_move)
+            if slope > 0 or not self._pairs:
+                break
+            self._pairs.clear()
+        step = np.zeros_like(v_move)
+        step.ravel()[active] = move
+        total = self._variables.total(step, v_move)
+        smooth_move = total - step
+        seen, stiff = self._variables.data(total), self._variables.stiffness(smooth_move)
+        curvature = inner(total, seen) + inner(smooth_move, stiff)
+        if not (slope > 0 and curvature > 0):
+            return False
+
+        shrinking = signs * move < 0
+        limit = float(np.min(-old[shrinking] / move[shrinking], initial=math.inf))
+        share = min(slope / curvature, limit)
+        if limit <= 1 and share > WHOLE_STEP:
+            share = 1.0
+        new = old + share * move
+        new[signs * new <= 1e-14 * np.abs(old)] = 0
+        self._sparse[active], self._support = self._unit * new, active[new != 0]
+        self._objective -= share * slope - share**2 * curvature / 2
+        self._norms = share * math.sqrt(inner(move, move)), math.sqrt(inner(old, old))
+        if share != 1:
+            for array in step, v_move, smooth_move, seen, stiff:
+                array *= share
+        self._moved += smooth_move
+        self._correlation -= seen
+        stiff += seen
+        self._imbalance -= stiff
+        fall, metric_fall = self._pull, self._v_pull
+        self._pull, self._v_pull = self._variables.descents(self._correlation, self._imbalance)
+        fall -= self._pull
+        metric_fall -= self._v_pull
+        products = inner(v_move, stiff), inner(stiff, metric_fall)
+        self._pairs.append(_Pair(step, fall, v_move, stiff, metric_fall, *products))
+        return True
+
+    def arrived(self, run: Run) -> bool:
+        """Whether the rule is met; for the gap, by the judge's formula on the running values."""
+        if isinstance(run.rule, StepStop):
+            run.converged = run.rule.met(run.iterations, *self._norms)
+            return run.converged
+        values, stiffness = self._sparse[self._support] / self._unit, self._variables.stiffness
+        scale, penalty = (
+            1 / max(self._problem.dual_norm(self._correlation), 1),
+            np.abs(values).sum(),
+        )
+        room = AIM * run.rule.tol * self._objective - (1 - scale) ** 2 * (self._objective - penalty)
+        room -= penalty - scale * inner(values, self._correlation.take(self._support))
+        if room < inner(self._imbalance, self._v_pull) / 2:  # a lower bound on the last term
+            return False
+        return not stiffness.invertible or room > stiffness.inverse_energy(self._imbalance) / 2
+
+    def _direction(self, active: Array, pull: Array) -> tuple[Array, Array]:
+        """The two-loop recursion, with the stored pairs cut down to the active pixels."""
+        peak, scale = self._variables.inverse.peak, 1.0
+        used: list[tuple[_Pair, Array, Array, float, float]] = []
+        move, imbalance, v_move = pull.copy(), self._imbalance, self._v_pull.copy()
+        for pair in reversed(self._pairs):
+            step, fall = pair.step.take(active), pair.fall.take(active)
+            curvature = inner(step, fall) + pair.v_curvature
+            if curvature <= 0:
+                continue
+            if not used:
+                scale = curvature / (inner(fall, fall) / peak + pair.v_energy)
+            share = (inner(step, move) + inner(pair.v_step, imbalance)) / curvature
+            move -= share * fall
+            v_move -= share * pair.v_metric_fall
+            if pair is not self._pairs[0]:
+                imbalance = imbalance - share * pair.v_fall
+            used.append((pair, step, fall, curvature, share))
+        move *= scale / peak
+        v_move *= scale
+        for pair, step, fall, curvature, share in reversed(used):
+            share -= (inner(fall, move) + inner(pair.v_fall, v_move)) / curvature
+            move += share * step
+            v_move += share * pair.v_step
+        return move, v_move

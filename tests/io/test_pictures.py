@@ -1,0 +1,165 @@
+import bz2
+import gzip
+import lzma
+import zipfile
+
+import numpy as np
+import pytest
+import tifffile
+from astropy.io import fits
+from matplotlib import colormaps
+from PIL import Image, ImageOps
+
+import spsbench as sb
+from spsbench.io import opening
+from spsbench.io.inputs import read_measurements
+
+FIELD = np.random.default_rng(0).integers(1, 256, (9, 12), np.uint8)
+HOLE = np.arange(FIELD.size).reshape(FIELD.shape) % 50 == 7
+LUT = colormaps["inferno"](np.arange(256), bytes=True)[:, :3]
+WRITERS = {
+    "a.fits": lambda path: fits.writeto(path, FIELD),
+    "a.npy": lambda path: np.save(path, FIELD),
+    "a.tif": lambda path: tifffile.imwrite(path, FIELD),
+    "a.png": lambda path: Image.fromarray(FIELD).save(path),
+}
+
+
+@pytest.mark.parametrize("packer", [gzip, bz2, lzma, zipfile])
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_compressed_file_reads_like_the_plain_one(tmp_path, name, packer):
+    WRITERS[name](tmp_path / name)
+    if packer is zipfile:
+        with zipfile.ZipFile(tmp_path / "packed", "w") as archive:
+            archive.write(tmp_path / name, name)
+    else:
+        (tmp_path / "packed").write_bytes(packer.compress((tmp_path / name).read_bytes()))
+    assert np.array_equal(read_measurements(tmp_path / "packed").y, FIELD)
+
+
+def test_unpacking_stops_at_the_size_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(opening, "MAX_UNPACKED_BYTES", 1000)
+    (tmp_path / "packed").write_bytes(gzip.compress(bytes(2000)))
+    with pytest.raises(sb.InputError, match="size limit"):
+        read_measurements(tmp_path / "packed")
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_the_orientation_tag_counts_as_it_does_for_pillow(tmp_path, orientation):
+    exif = Image.Exif()
+    exif[0x0112] = orientation
+    Image.fromarray(FIELD).save(tmp_path / "a.png", exif=exif)
+    tifffile.imwrite(tmp_path / "a.tif", FIELD, extratags=[(0x0112, "H", 1, orientation)])
+    with Image.open(tmp_path / "a.png") as picture:
+        expected = np.asarray(ImageOps.exif_transpose(picture))
+    for name in "a.png", "a.tif":
+        assert np.array_equal(read_measurements(tmp_path / name).y, expected)
+
+
+def blank(stored, kind=fits.ImageHDU, **cards):
+    def write(path):
+        unit = kind(stored.astype(np.int16))
+        unit.header.update(cards)
+        fits.HDUList([fits.PrimaryHDU(), unit]).writeto(path)
+
+    return write
+
+
+def no_data(value, text):
+    pixels = np.where(HOLE, value, FIELD.astype(np.float32))
+    return lambda path: tifffile.imwrite(path, pixels, extratags=[(42113, "s", 0, text)])
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda path: fits.writeto(path, np.where(HOLE, np.nan, FIELD)),
+        lambda path: tifffile.imwrite(path, np.where(HOLE, np.inf, FIELD)),
+        blank(np.where(HOLE, 0, FIELD), BLANK=0),
+        blank(np.where(HOLE, -9, FIELD.astype(int)), fits.CompImageHDU, BLANK=-9),
+        blank(np.where(HOLE, 32767, FIELD.astype(int) - 32768), BLANK=32767, BZERO=32768),
+        no_data(-9999, "-9999"),
+        no_data(np.finfo(np.float32).min, "-3.4028234663852886e+38"),
+    ],
+)
+def test_pixels_without_data_are_not_measured_and_the_user_is_told(tmp_path, write):
+    write(tmp_path / "a")
+    with pytest.warns(UserWarning, match="3 pixel.* not measured"):
+        given = read_measurements(tmp_path / "a")
+    assert np.array_equal(given.weights == 0, HOLE) and np.array_equal(given.y[~HOLE], FIELD[~HOLE])
+
+
+def test_several_images_are_listed_and_can_be_chosen(tmp_path):
+    chips = fits.ImageHDU(FIELD, name="LEFT"), fits.ImageHDU(FIELD[::-1], name="RIGHT")
+    fits.HDUList([fits.PrimaryHDU(), *chips]).writeto(tmp_path / "a.fits")
+    with pytest.warns(UserWarning, match="1 LEFT .*2 RIGHT"):
+        assert np.array_equal(read_measurements(tmp_path / "a.fits").y, FIELD)
+    for hdu in "2", "right":
+        assert np.array_equal(read_measurements(tmp_path / "a.fits", hdu=hdu).y, FIELD[::-1])
+    with pytest.raises(sb.InputError, match=r"--hdu 0 .*1 LEFT"):
+        read_measurements(tmp_path / "a.fits", hdu="0")
+
+    with tifffile.TiffWriter(tmp_path / "a.tif") as tiff:
+        for pixels, reduced in (FIELD[::3, ::3], 1), (FIELD, 0), (FIELD.T, 0):
+            tiff.write(pixels, subfiletype=reduced)
+    with pytest.warns(UserWarning, match="several images"):
+        assert np.array_equal(read_measurements(tmp_path / "a.tif").y, FIELD)
+    assert np.array_equal(read_measurements(tmp_path / "a.tif", hdu="2").y, FIELD.T)
+
+
+def indexed_png(path, palette):
+    picture = Image.fromarray(FIELD).convert("P")
+    picture.putpalette(palette.tobytes())
+    picture.save(path, "PNG")
+
+
+@pytest.mark.filterwarnings("ignore:.*colour map")
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda path: tifffile.imwrite(path, FIELD, imagej=True, colormap=LUT.T.astype("u2") * 256),
+        lambda path: tifffile.imwrite(path, FIELD, colormap=LUT.T.astype("u2") * 257),
+        lambda path: indexed_png(path, LUT),
+    ],
+)
+def test_display_colours_do_not_replace_the_stored_values(tmp_path, write):
+    write(tmp_path / "a")
+    assert np.array_equal(read_measurements(tmp_path / "a").y, FIELD)
+
+
+def test_the_palette_of_a_colour_picture_is_its_colours(tmp_path):
+    indexed_png(tmp_path / "a", palette := np.random.default_rng(0).permutation(LUT))
+    assert np.allclose(
+        read_measurements(tmp_path / "a").y, palette[FIELD] @ [0.2126, 0.7152, 0.0722]
+    )
+
+
+@pytest.mark.parametrize("planes", ["contig", "separate"])
+@pytest.mark.parametrize("bands", [2, 3, 4])
+def test_grey_bands_are_a_stack_and_not_colours(tmp_path, bands, planes):
+    pixels = np.stack([FIELD] * bands, axis=-1 if planes == "contig" else 0)
+    extra = ["unspecified"] * (bands - 1)
+    tifffile.imwrite(
+        tmp_path / "a", pixels, photometric="minisblack", planarconfig=planes, extrasamples=extra
+    )
+    with pytest.raises(sb.InputError, match="stack"):
+        read_measurements(tmp_path / "a")
+
+
+def test_a_plane_of_a_set_of_files_is_read_alone(tmp_path):
+    planes = "".join(
+        f'<TiffData FirstZ="{z}" IFD="0" PlaneCount="1">'
+        f'<UUID FileName="{z}.ome.tif">urn:uuid:{z}</UUID></TiffData>'
+        for z in range(2)
+    )
+    for z in range(2):
+        xml = (
+            f'<?xml version="1.0"?><OME UUID="urn:uuid:{z}"><Image ID="Image:0">'
+            '<Pixels Type="uint8" '
+            'DimensionOrder="XYZCT" SizeX="12" SizeY="9" SizeZ="2" SizeC="1" SizeT="1">'
+            f"{planes}</Pixels></Image></OME>"
+        )
+        tifffile.imwrite(
+            tmp_path / f"{z}.ome.tif", FIELD // (z + 1), description=xml, metadata=None
+        )
+    assert np.array_equal(read_measurements(tmp_path / "1.ome.tif").y, FIELD // 2)

@@ -1,0 +1,128 @@
+import gzip
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from skies import HERTZ, baselines, visibilities, write_uvfits
+
+import spsbench as sb
+from spsbench.io import visibilities as limits
+from spsbench.io.inputs import read_input
+
+U, V = (np.ravel(seconds[:, None, None] * HERTZ) for seconds in baselines())
+
+
+@pytest.mark.parametrize(
+    ("options", "weight"),
+    [
+        ({}, 800),
+        ({"stokes": (-5, -6)}, 800),
+        ({"stokes": (1, 2, 3, 4)}, 400),
+        ({"stokes": (-2,)}, 400),
+        ({"names": ("UU---SIN", "VV---SIN", "WW---SIN"), "CTYPE5": ""}, 800),
+        ({"names": ("UU--", "VV--", "WW--"), "EQUINOX": "J2000"}, 800),
+    ],
+)
+def test_uvfits_gives_stokes_i_at_each_channels_frequency(tmp_path, options, weight):
+    write_uvfits(tmp_path / "a", **options)
+    (tmp_path / "a.gz").write_bytes(gzip.compress((tmp_path / "a").read_bytes()))
+    for name in "a", "a.gz":
+        seen = sb.read_visibilities(str(tmp_path / name))
+        assert np.allclose(seen.u, U, rtol=1e-12) and np.allclose(seen.v, V, rtol=1e-12)
+        assert np.allclose(seen.y, visibilities(U, V)) and np.allclose(seen.weights, weight)
+
+
+def test_flags_drop_samples_and_cross_hands_do_not(tmp_path):
+    def flag(data):
+        data[:4, 0, 0, :2, 2] = np.array([0, -400, np.nan, np.inf])[:, None]
+        data[4, 0, 0, :2, 0] = np.nan
+        data[5, 0, 0, 1, 2] = 0
+        data[..., 2:, 2] = np.inf
+
+    write_uvfits(tmp_path / "a", change=flag)
+    seen = sb.read_visibilities(tmp_path / "a")
+    assert np.allclose(seen.u, np.delete(U, 6 * np.arange(6)))
+    assert np.allclose(seen.y, visibilities(seen.u, seen.v))
+
+
+def truncated(path):
+    write_uvfits(path)
+    path.write_bytes(path.read_bytes()[:20_000])
+
+
+def huge(path):
+    write_uvfits(path)
+    path.write_text(fits.getheader(path).tostring().replace("      150", "150000000"))
+
+
+@pytest.mark.parametrize(
+    ("write", "cause"),
+    [
+        (truncated, "truncated"),
+        (huge, "size limit"),
+        (lambda path: write_uvfits(path, change=lambda data: data[..., 2].fill(-1)), "flagged"),
+        (lambda path: write_uvfits(path, stokes=(-3, -4)), "do not give Stokes I"),
+        (lambda path: write_uvfits(path, parameters={"SOURCE": np.arange(150) % 2}), "sources"),
+        (lambda path: path.mkdir() or (path / "table.dat").touch(), "export it as UVFITS"),
+        (lambda path: fits.writeto(path, np.eye(4)), "no visibilities"),
+    ],
+)
+def test_a_file_that_cannot_be_used_gets_one_line(tmp_path, write, cause, refused):
+    write(tmp_path / "a")
+    assert cause in refused("solve", tmp_path / "a", "--pixel", "1mas", "--out", tmp_path / "out")
+
+
+def table(tmp_path, text, **options):
+    (tmp_path / "table").write_text(text, encoding="utf-8")
+    return read_input(tmp_path / "table", **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "u,v,re,im,sigma\n2e6,-3e6,0,0.5,0.1",
+        "V;U;Weight;Imag;Real\n-3000000;2000000;100;0,5;0",
+        "#SRC:M87\n#time(UTC),T1,U(lambda),V(lambda),Iamp(Jy),Iphase(d),Isigma(Jy)\n1,AA,2e6,-3e6,.5,90,.1",
+        "u [Mλ]  v [Mλ]  amplitude [mJy]  phase [rad]  sigma\n2 -3 500 1.57079633 100",
+        "u_klambda,v_klambda,re (mJy),im (mJy),weight (1/Jy^2)\n2000,-3000,0,500,100",
+        "u,v,re(mJy),im,weight\n2e6,-3e6,0,500,1e-4",
+    ],
+)
+@pytest.mark.parametrize("shape", [None, (64, 64)])
+def test_tables_in_any_units_give_wavelengths_and_janskys(tmp_path, text, shape):
+    seen = table(tmp_path, text, shape=shape)
+    assert np.allclose([seen.u, seen.v, seen.y, seen.weights], [[2e6], [-3e6], [0.5j], [100]])
+
+
+@pytest.mark.parametrize(
+    ("text", "told"),
+    [
+        ("u,v,amp,phase,sigma\n2e6,1e6,1,90,1", "taken to be in degrees"),
+        ("u,v,amp,phase,sigma\n2e6,1e6,1,1.57079633,1", "taken to be in radians"),
+        ("u,v,re,im\n2e6,1e6,0,1", "no column sigma or weight"),
+        ("u,v,re,im,sigma,flag\n2e6,1e6,0,1,1,False\n1e6,1e6,9,9,1,True\n1,1,9,9,0,0", "2 row"),
+    ],
+)
+def test_what_a_table_leaves_open_is_settled_aloud(tmp_path, text, told):
+    with pytest.warns(UserWarning, match=told):
+        assert table(tmp_path, text).y == pytest.approx([1j])
+
+
+@pytest.mark.parametrize(
+    "header", ["u(m),v(m),re,im,sigma", "u,v,re(K),im,sigma", "u,v,amp,phase(turns),sigma"]
+)
+def test_an_unknown_unit_is_refused(tmp_path, header):
+    with pytest.raises(sb.InputError, match="but must be in"):
+        table(tmp_path, f"{header}\n2e6,1e6,1,1,1")
+
+
+def test_a_table_of_whole_frequencies_is_still_on_the_grid(tmp_path):
+    with pytest.warns(UserWarning, match="weight is not used"):
+        given = table(tmp_path, "u,v,re,im,weight\n3,-2,1,1,n/a", shape=(8, 8))
+    assert given.operator.frequencies.tolist() == [[-2, 3]]
+
+
+def test_a_table_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_SAMPLES", 2)
+    with pytest.raises(sb.InputError, match="size limit"):
+        table(tmp_path, "u,v,re,im,sigma" + "\n2e6,1e6,1,1,1" * 3)

@@ -1,0 +1,69 @@
+"""Simulated skies, and files that hold them, written without the package's help."""
+
+import numpy as np
+from astropy.io import fits
+
+MAS = np.radians(1 / 3.6e6)
+CENTRE = 187.7, 52.4  # degrees
+EAST, NORTH, FLUX = 6 * MAS, 3 * MAS, 2.0  # the one source
+HERTZ = 5e9 + np.array([0, 4e8])[:, None] + (np.arange(1, 4) - 2) * -5e7  # by IF and channel
+
+
+def visibilities(u, v):
+    return FLUX * np.exp(2j * np.pi * (u * EAST + v * NORTH))
+
+
+def baselines(count=150):
+    """In seconds."""
+    rng = np.random.default_rng(0)
+    spacings = rng.uniform(1e-3, 1.2e-2, count) * np.exp(2j * np.pi * rng.random(count))
+    return spacings.real, spacings.imag
+
+
+def write_uvfits(path, stokes=(-1, -2, -3, -4), change=None, names=("UU", "VV", "WW"), **options):
+    """`change` may edit the array over (group, IF, channel, polarisation, part)."""
+    scale, w, noise = (options.pop(*pair) for pair in (("scale", 1), ("w", 0), ("noise", 0)))
+    u, v = (scale * seconds for seconds in baselines())
+    y = visibilities(u[:, None, None] * HERTZ, v[:, None, None] * HERTZ)
+    data = np.zeros((*y.shape, len(stokes), 3))
+    polarised = {-1: 1.1, -2: 0.9, -5: 1.2, -6: 0.8} if len(stokes) > 1 else {}
+    for k, code in enumerate(stokes):
+        share = polarised.get(code, 1.0 * (k == 0))
+        data[..., k, :] = np.stack([share * y.real, share * y.imag, np.full(y.shape, 400)], -1)
+    data[..., :2] += noise * np.random.default_rng(1).standard_normal(data[..., :2].shape)
+    if change:
+        change(data)
+    extra = options.pop("parameters", {})
+    groups = fits.GroupData(
+        data[:, None, None],
+        parnames=[*names, *extra],
+        pardata=[u, v, w + 0 * u, *extra.values()],
+        bitpix=-64,
+    )
+    unit = fits.GroupsHDU(groups)
+    step = stokes[1] - stokes[0] if len(stokes) > 1 else -1
+    axes = [("COMPLEX", 1, 1, 1), ("STOKES", stokes[0], step, 1), ("FREQ", 5e9, -5e7, 2)]
+    axes += [("IF", 1, 1, 1), ("RA", CENTRE[0], 1, 1), ("DEC", CENTRE[1], 1, 1)]
+    for k, axis in enumerate(axes, 2):
+        unit.header.update(
+            zip([f"{key}{k}" for key in ("CTYPE", "CRVAL", "CDELT", "CRPIX")], axis, strict=True)
+        )
+    unit.header.update(options)
+    offsets = fits.Column("IF FREQ", "2D", array=[[0, 4e8]])
+    fits.HDUList([unit, fits.BinTableHDU.from_columns([offsets], name="AIPS FQ")]).writeto(path)
+
+
+def star_field(seed, side=256):
+    """The picture with unit noise, its background, the stars' light, and their places and peaks."""
+    rng, (rows, columns) = np.random.default_rng(seed), np.indices((side, side))
+
+    def bell(row, column, width):
+        return np.exp(-((rows - row) ** 2 + (columns - column) ** 2) / (2 * width**2))
+
+    background = 100 + 20 * (rows + 0.5 * columns) / side
+    for _ in range(4):
+        background += rng.uniform(5, 30) * bell(*rng.uniform(0, side, 2), rng.uniform(15, 50))
+    places = rng.integers(0, side, (side**2 // 800, 2))
+    peaks = 3 * 100 ** rng.random(len(places))
+    stars = sum(peak * bell(*place, 1.3) for place, peak in zip(places, peaks, strict=True))
+    return background + stars + rng.standard_normal(stars.shape), background, stars, places, peaks
