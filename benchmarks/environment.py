@@ -11,7 +11,9 @@ from . import machine
 
 class Libraries:
     version = "1"
-    params: ClassVar = [["numpy", "scipy", "numba", "ducc0", "pyxu", "pyproximal"]]
+    params: ClassVar = [
+        ["numpy", "scipy", "numba", "ducc0", "pyxu", "pyproximal", "finufft", "skglm", "celer"]
+    ]
     param_names: ClassVar = ["library"]
 
     def track_version(self, library: str) -> float:

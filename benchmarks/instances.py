@@ -38,11 +38,11 @@ class Instance:
 def instance(cell: Cell, seed: int) -> Instance:
     if cell.suite == "HardRegimes":
         return _hubble(cell.size, seed) if cell.case == "hubble" else _hard(cell, seed)
-    scene = sb.simulate(cell.size, cell.ratio, seed)
+    scene = sb.simulate(cell.shape if cell.suite == "Shapes" else cell.size, cell.ratio, seed)
     if cell.suite == "RealMeasurements":
         operator, y, options = real.measure(cell.case, scene, np.random.default_rng(seed))
         return Instance(operator, y, scene, options)
-    if cell.suite == "Operators":
+    if cell.suite == "Operators" or cell.case == "dense":
         return _other_operator(cell.case, scene, np.random.default_rng(seed))
     options = {"L2": sb.Laplacian(scene.sparse.shape, cell.radius)} if cell.radius > 1 else {}
     return Instance(scene.operator, scene.y, scene, options)

@@ -53,6 +53,7 @@ def _strategy_names() -> list[str]:
 
 STRATEGIES = _strategy_names()
 SIZES = [64, 128, 256, 512, 1024]
+ASPECTS = {"4:3": 4 / 3, "1:1": 1, "16:9": 16 / 9}  # columns over rows
 _PAPER_GRID: dict[str, list[Any]] = {
     "size": sorted({*SIZES, *getattr(Focus.current(), "sizes", ())}),
     "ratio": [0.3, 0.1, 0.5],  # the site's graphs open at the first ratio and strategy
@@ -93,6 +94,9 @@ GRIDS: dict[str, dict[str, list[Any]]] = {
         "case": ["off-grid", "tracks", "masked", "masked, soft"],
         "strategy": [LEAN_COUPLED, LEAN, FAST],
     },
+    "Shapes": {"size": [600, 1000, 1080], "case": list(ASPECTS), "strategy": [FAST]},
+    "Threads": {"size": [2048], "case": ["1 thread", "2 threads"], "strategy": [FAST]},
+    "Peers": {"size": [64], "case": ["fourier", "dense"], "strategy": [FAST, "skglm", "celer"]},
     "Graininess": {"size": SIZES, "radius": [1, 2, 4], "strategy": [FAST]},
     "LargeImage": {"size": [4096], "strategy": [FAST]},
     "Startup": {"size": [64]},
@@ -119,6 +123,15 @@ class Cell:
     @property
     def params(self) -> tuple[Any, ...]:
         return tuple(getattr(self, name) for name in GRIDS[self.suite])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.size, round(self.size * ASPECTS.get(self.case, 1))
+
+    @property
+    def threads(self) -> int | None:
+        """None leaves them to SPSBENCH_THREADS."""
+        return int(self.case[0]) if self.suite == "Threads" else None
 
     @property
     def is_main(self) -> bool:
@@ -152,8 +165,23 @@ def paper(cell: Cell) -> int:
         if cell.case in ("identity", "blur", "ridge"):
             large = cell.size == 1024 and cell.case != "ridge" and cell.strategy != LEAN_COUPLED
             return 5 * (cell.size == 256 or large)
+        if cell.case in ("reflecting", "non-negative"):
+            return 5 * (cell.size == 1024 and cell.strategy == FAST)
         return 5 * (cell.size == 32)
+    if cell.suite == "RealMeasurements":
+        return _real_measurements(cell)
+    if cell.suite == "Shapes":
+        return 10 * (cell.shape in ((600, 800), (1000, 1000), (1080, 1920)))
+    if cell.suite == "Peers":
+        return 3 if cell.case == "dense" else 5
     return {"FFTPair": 20, "Graininess": 10}.get(cell.suite, 5)
+
+
+def _real_measurements(cell: Cell) -> int:
+    """On tracks, APGD nears the iteration limit past 64²."""
+    if cell.case == "tracks":
+        return 5 * (cell.size <= (256 if cell.strategy == FAST else 64))
+    return 5 * (cell.size >= 256) if cell.strategy == FAST or cell.size < 512 else 3
 
 
 def quick(cell: Cell) -> int:
@@ -179,12 +207,12 @@ def history(cell: Cell) -> int:
 
 
 def smoke(cell: Cell) -> int:
-    """The smallest run that goes through every suite but the largest image."""
+    """The smallest run that goes through every suite of small images, but the peers."""
     if cell.ratio != 0.3 or cell.size > (256 if cell.suite == "HardRegimes" else 64):
         return 0
     if cell.is_main:
         return 2 * (cell.suite == "PaperStop" or cell.strategy not in (PAPER, PYXU_COUPLED))
-    return int(cell.strategy == FAST and cell.radius <= 2)
+    return int(cell.strategy == FAST and cell.radius <= 2 and cell.suite != "Peers")
 
 
 PROFILES: dict[str, Callable[[Cell], int]] = {

@@ -1,4 +1,4 @@
-"""Races: the cells that differ only in their strategy solve each instance back to back."""
+"""Races: the cells that differ only in strategy or threads solve each instance back to back."""
 
 import os
 import time
@@ -27,12 +27,12 @@ class Entry:
 def run_races(cells: list[Cell]) -> dict[Cell, Entry]:
     races: dict[Cell, list[Cell]] = defaultdict(list)
     for cell in sorted(cells, key=lambda cell: [*ORDER, cell.strategy].index(cell.strategy)):
-        races[replace(cell, strategy="")].append(cell)
+        races[replace(cell, strategy="", case="" if cell.threads else cell.case)].append(cell)
     workers: dict[str, Worker] = {}
     entries: dict[Cell, Entry] = {}
     try:
         for race in races.values():
-            entries |= _race({_worker(workers, cell.strategy): cell for cell in race})
+            entries |= _race({_worker(workers, cell): cell for cell in race})
     finally:
         for worker in workers.values():
             worker.close()
@@ -65,10 +65,11 @@ def _race(cells: dict[Worker, Cell]) -> dict[Cell, Entry]:
     return {cells[worker]: entry for worker, entry in entries.items()}
 
 
-def _worker(workers: dict[str, Worker], strategy: str) -> Worker:
+def _worker(workers: dict[str, Worker], cell: Cell) -> Worker:
     """Kept from race to race, which saves importing again; replaced if it crashed."""
-    if strategy in workers and not workers[strategy].alive:
-        workers.pop(strategy).close()
-    if strategy not in workers:
-        workers[strategy] = Worker(strategy, threads=machine.threads())
-    return workers[strategy]
+    name = f"{cell.strategy} on {cell.case}" if cell.threads else cell.strategy
+    if name in workers and not workers[name].alive:
+        workers.pop(name).close()
+    if name not in workers:
+        workers[name] = Worker(name, threads=cell.threads or machine.threads())
+    return workers[name]

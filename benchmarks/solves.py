@@ -69,6 +69,46 @@ class LargeImageScores(measuring.Paired):
     suite = "LargeImage"
 
 
+class Shapes(measuring.Alone):
+    """The paper's setting on sides that are no powers of two. The size is the number of rows."""
+
+    suite = "Shapes"
+
+
+class ShapesScores(measuring.Paired):
+    suite = "Shapes"
+
+
+class Threads(measuring.Alone):
+    """The paper's setting on one thread and on two, which are raced against each other."""
+
+    suite = "Threads"
+
+
+class ThreadsScores(measuring.Paired):
+    suite = "Threads"
+
+
+class Peers(measuring.Alone):
+    """Against public LASSO solvers, which need a matrix: the paper's A, or a dense random one."""
+
+    suite = "Peers"
+
+
+class PeersScores(measuring.Paired):
+    suite = "Peers"
+
+    @measuring.in_seconds
+    def track_matrix_seconds(self, *params: Any) -> Any:
+        """The part of the time in which the LASSO's matrix was built."""
+        return self.field("matrix_seconds")
+
+    @measuring.in_seconds
+    def track_problem_seconds(self, *params: Any) -> Any:
+        """The part in `Problem(...)`, which gives every solver its weights and M."""
+        return self.field("problem_seconds")
+
+
 class Graininess(measuring.Alone):
     """The paper's setting with wider Laplacian stencils."""
 

@@ -20,8 +20,8 @@ INSTANCES = {256: 20, 1024: 10, 4096: 3}
 # Each part is the time inside these functions, with all that they call.
 PARTS = {
     "set-up: `Problem`": [("problem.py", "__init__")],
-    "preparing the products": [("products.py", "hessian_products"), ("products.py", "within")],
-    "fused convolutions": [("fused.py", "__call__")],
+    "preparing the products": [("products.py", "hessian_products"), ("gram.py", "__init__")],
+    "fused convolutions": [("fused.py", "of_spikes"), ("fused.py", "__call__")],
     "Gram sweeps and products": [("gram.py", "sweep"), ("gram.py", "__call__")],
     "the float64 certificate": [("certificate.py", "certify")],
     "the smooth part": [("spectral.py", "smooth")],
@@ -37,11 +37,9 @@ def shares(size: int, instances: int) -> dict[str, str]:
             sb.solve(sb.Problem(scene.operator, scene.y))
     functions = pstats.Stats(profile).stats  # type: ignore[attr-defined]
     total, seconds = sum(entry[2] for entry in functions.values()), dict.fromkeys(PARTS, 0.0)
-    for (file, _, name), (*_, cumulative, callers) in functions.items():
-        # A Gram matrix is read off one convolution, which counts as preparing it.
-        nested = sum(entry[3] for caller, entry in callers.items() if caller[2] == "_side_lobes")
+    for (file, _, name), (*_, cumulative, _) in functions.items():
         for part, members in PARTS.items():
-            seconds[part] += (cumulative - nested) * ((Path(file).name, name) in members)
+            seconds[part] += cumulative * ((Path(file).name, name) in members)
     seconds["steps, flags and the rest"] = total - sum(seconds.values())
     return {part: f"{value / total:.0%}" for part, value in seconds.items()}
 

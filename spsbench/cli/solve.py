@@ -48,7 +48,7 @@ def declare(parser: ArgumentParser) -> None:
     add("--stop", choices=["gap", "step"], default="gap", help="default: gap")
     add("--tol", type=float, help="default: 1e-6 for the gap, 1e-4 for the step")
     add("--max-iterations", type=int, default=MAX_ITERATIONS, help="default: %(default)s")
-    add("--threads", type=int, help="for the FFT library (default: 1)")
+    add("--threads", type=int, help="default: 1")
 
 
 def run(options: Namespace) -> int:
@@ -74,8 +74,9 @@ def run(options: Namespace) -> int:
     details |= {"psf": options.psf and options.psf.name, "edges": settings.edges or "wrap"}
     details |= {"scale": settings.scale, "threshold": settings.threshold}
     state = "converged" if result.converged else "NOT converged"
+    strategy = result.strategy + f" ({result.method})" * bool(result.method)
     note = (
-        f"{result.strategy}, {state} after {result.iterations} iterations: objective "
+        f"{strategy}, {state} after {result.iterations} iterations: objective "
         f"{result.objective:.9g}, gap {result.gap:.1e}; λ1 = {problem.lambda1:.6g}, "
         f"λ2 = {problem.lambda2:.6g}."
     )
@@ -115,7 +116,7 @@ def _complete(
     options: Namespace, settings: Settings, given: Measurements, field: sky.Field | None
 ) -> Settings:
     if field:
-        chosen = choosing.choose_for_sky(given, settings, field.fringe, field.seen.noise_known)
+        chosen = choosing.choose_for_sky(given, settings, field.fringe(0.5), field.seen.noise_known)
     elif options.auto:
         chosen = choosing.choose_for_picture(given, settings)
     else:

@@ -20,6 +20,7 @@ COUNTS = ["seed", "iterations", "transforms", "checksum"]
 MEASURES = ["seconds", "gap", "jaccard", "smooth_error", "grain", "fft_pair"]
 MEMORY = ["peak_bytes", "peak_images"]
 LATER_MEASURES = ["sparse_error", "started", "turn"]  # last, so that no column changes its place
+LATER_MEASURES += ["problem_seconds", "matrix_seconds"]
 
 
 def read_results(path: str | Path) -> pd.DataFrame:

@@ -35,10 +35,10 @@ class Field:
     pixel: float  # radians
     flags: list[str]  # that repeat the choices made here
 
-    @property
-    def fringe(self) -> float:
-        """The period of the longest baseline's fringe, in pixels."""
-        return 1 / (float(np.hypot(self.seen.u, self.seen.v).max()) * self.pixel)
+    def fringe(self, quantile: float = 1.0) -> float:
+        """The period of a baseline's fringe, in pixels; by default of the longest."""
+        lengths = np.hypot(self.seen.u, self.seen.v)
+        return 1 / (float(np.quantile(lengths[lengths > 0], quantile)) * self.pixel)
 
     def measurements(self) -> Measurements:
         """For an image in Jy a pixel."""
@@ -77,12 +77,15 @@ def choose_field(
     if uv_min is None and (pixel is None or shape is None) and (uv_min := _isolating(lengths)):
         flags += ["--uv-min", f"{uv_min:g}"]
         _warn(
-            f"{np.count_nonzero(lengths < uv_min):,} samples on baselines far shorter than the rest "
-            "see more than the field, and are left out; --uv-min 0 keeps them"
+            f"{np.count_nonzero(lengths < uv_min):,} samples on baselines far shorter than the "
+            "rest see more than the field, and are left out; --uv-min 0 keeps them"
         )
     if uv_min:
         seen, lengths = seen.where(lengths >= uv_min), lengths[lengths >= uv_min]
-    wanted, finest = FIELD / lengths[lengths > _isolating(lengths)].min(), 1 / (PIXELS_A_FRINGE * lengths.max())
+    wanted, finest = (
+        FIELD / lengths[lengths > _isolating(lengths)].min(),
+        1 / (PIXELS_A_FRINGE * lengths.max()),
+    )
     if pixel is None:
         pixel = angle_text(min(finest, wanted / (max(shape) if shape else SIDES[0])))
         flags += ["--pixel", pixel]

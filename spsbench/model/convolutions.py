@@ -1,7 +1,7 @@
 """Convolutions in one or two dimensions: a blur, the identity, the Laplacian."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -125,13 +125,9 @@ class Laplacian(Convolution):
         self.radius = whole("radius", radius)
         if self.radius > max(self.shape):
             raise InputError(f"radius must be at most the image's side, got {radius}")
-        # The symbol is a sum over the axes, which saves an FFT and is exact near zero.
-        steps = np.arange(1, self.radius + 1)[:, None]
-        self._axes = []
-        for side in fft.plane(self.shape):
-            period = side if edges == "wrap" else 2 * side
-            angles = np.pi / period * (steps * np.arange(side) % period)
-            self._axes.append(4 / self.radius * (np.sin(angles) ** 2).sum(axis=0))
+        self._axes = [
+            _second_difference(side, self.radius, edges) for side in fft.plane(self.shape)
+        ]
 
     @cached_property
     def kernel(self) -> Array:  # type: ignore[override]
@@ -161,6 +157,14 @@ class Laplacian(Convolution):
 
     def norm_squared(self) -> float:
         return float(sum(axis.max() for axis in self._axes) ** 2)
+
+
+@lru_cache(maxsize=8)
+def _second_difference(side: int, radius: int, edges: str) -> Array:
+    """Minus the symbol along one axis. Summing the axes saves an FFT, and is exact near zero."""
+    period = side if edges == "wrap" else 2 * side
+    angles = np.pi / period * (np.arange(1, radius + 1)[:, None] * np.arange(side) % period)
+    return 4 / radius * (np.sin(angles) ** 2).sum(axis=0)
 
 
 def nearest_power(operator: Operator) -> tuple[Array, bool]:

@@ -157,8 +157,9 @@ def cosine(image: Array, *, inverse: bool) -> Array:
 
 def column_weights(shape: Shape) -> Array:
     """How many columns of the full spectrum each column of the half spectrum stands for."""
-    columns = shape[-1]
-    return np.where(2 * np.arange(columns // 2 + 1) % columns == 0, 1.0, 2.0)
+    weights = np.full(shape[-1] // 2 + 1, 2.0)
+    weights[0], weights[-1] = 1, 1 + (shape[-1] % 2 and shape[-1] > 1)
+    return weights
 
 
 def filtered(image: Array, symbol: Array) -> Array:

@@ -1,10 +1,12 @@
 """Symmetric convolutions that keep the precision of the image they are given."""
 
 import math
+import threading
 
 import numpy as np
 
 from . import fft
+from .krylov import Map
 from .validation import Array, Shape
 
 
@@ -14,9 +16,15 @@ class FourierFilter:
     def __init__(self, symbol: Array, grid: Shape) -> None:
         self._symbol, self._grid = symbol, fft.plane(grid)
         self._factors: dict[np.dtype, Array] = {}
+        self._local = threading.local()  # the fused kernel holds buffers
+
+    def __reduce__(self) -> tuple[type, tuple[Array, Shape]]:
+        return FourierFilter, (self._symbol, self._grid)
 
     def __call__(self, image: Array) -> Array:
         grid, precision = self._grid, image.dtype
+        if precision == np.float32 and (fused := self._fused(fft.plane(image.shape))):
+            return fused(image)
         if precision not in self._factors:  # real and imaginary parts are scaled as plain floats
             scaled = (self._symbol / math.prod(grid)).astype(precision)
             self._factors[precision] = np.repeat(scaled, 2, axis=1)
@@ -26,6 +34,16 @@ class FourierFilter:
         if padded:
             return fft.cropped_backward(spectrum, grid, image.shape)
         return fft.backward(spectrum, image.shape)
+
+    def _fused(self, shape: Shape) -> Map | None:
+        """Imported on first use, as it loads numba."""
+        known, key = vars(self._local), f"{shape} on {fft.active().threads}"
+        if key not in known:
+            from ..solvers.fast.fused import FusedConvolution, can_fuse
+
+            symbol, grid = self._symbol.astype(np.float32), self._grid
+            known[key] = FusedConvolution(symbol, grid, shape) if can_fuse(grid) else None
+        return known[key]
 
 
 class CosineFilter:

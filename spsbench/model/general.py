@@ -94,9 +94,9 @@ class GeneralDecoupling:
         """`smooth`, with zero mean if nothing fixes its mean."""
         return smooth - smooth.mean() if self.mean_is_free else smooth
 
-    def hessian(self, image: Array) -> Array:
+    def hessian(self, image: Array, accuracy: float = EXACT) -> Array:
         pull = self.data(image)
-        smooth, correlation = self._solve(pull, EXACT)
+        smooth, correlation = self._solve(pull, accuracy)
         return pull - self.data(smooth) if correlation is None else correlation
 
     def lipschitz(self) -> float:

@@ -1,7 +1,8 @@
 """The two halves of U = T + S, as products that keep float32: T = AᵀA and S = λ2 L2ᵀL2."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -109,6 +110,14 @@ class Stiffness:
     def __call__(self, image: Array) -> Array:
         penalty = self.penalty
         if isinstance(penalty, Laplacian):
+            if (
+                penalty.radius == 1
+                and min(fft.plane(image.shape)) > 1
+                and (kernel := _five_point())
+            ):
+                wrap, number = self.edges == "wrap", image.dtype.type
+                once = kernel(np.ascontiguousarray(image), wrap, number(1))
+                return kernel(once, wrap, number(self.weight))
             return stencils.laplacian(image, penalty.radius, self.edges, 2, self.weight)
         roughness = penalty.apply(image.astype(np.float64, copy=False))
         return (self.weight * penalty.adjoint(roughness)).astype(image.dtype, copy=False)
@@ -142,6 +151,14 @@ def pixel_gain(operator: Operator) -> float | None:
 def precision_for(gain: float) -> type:
     """float32, where the squares of products of about that gain stay in its range."""
     return np.float32 if 1e-10 < gain < 1e10 else np.float64
+
+
+@cache
+def _five_point() -> Callable[..., Array] | None:
+    """Imported on first use, as it loads numba."""
+    from ..solvers.fast import compiling, stencil
+
+    return stencil.five_point if compiling.COMPILED else None
 
 
 def _typical_power(operator: Operator) -> Array:

@@ -72,6 +72,8 @@ def blind_frequencies(operator: FourierSampling | Convolution, null: Array) -> A
     diagonal = operator.diagonal
     if diagonal.index is ...:
         return null[diagonal.gain.flat[null] == 0]
+    if null.size == 1 and null[0] == 0:  # the Laplacian's
+        return null[: int(diagonal.index[0] != 0)]
     height, width = fft.plane(diagonal.shape)
     rows, columns = np.divmod(null, width // 2 + 1)
     # The first and the Nyquist column hold each conjugate pair twice; the index has the upper one.

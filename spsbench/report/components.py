@@ -39,7 +39,9 @@ def components_figure(
     _show_residual(panels, c, residual, spread, unit)
     panels.spikes(d, sparse, _sparse_title(sparse), unit=unit)
     panels.image(e, smooth, "smooth", linear(smooth), unit)
-    f.hist(values, 60, range=(-6 * spread, 6 * spread) if spread else None, log=True, color="#0072B2")
+    f.hist(
+        values, 60, range=(-6 * spread, 6 * spread) if spread else None, log=True, color="#0072B2"
+    )
     f.set(title=f"residual: deviation {spread:.3g}", xlabel=style.literal(unit), ylabel="pixels")
     return style.caption(figure, note)
 
@@ -53,11 +55,11 @@ def sky_figure(
     sparse, smooth, residual = images["sparse"], images["smooth"], images["residual"]
     panels = Panels(np.diag([-field.pixel, field.pixel]), upward=True)
     figure, (a, b, c, d, e, f) = _layout(title, sparse.shape)
-    sigma, spread = min(BEAM * field.fringe, max(field.shape) / 4) / 2.355, deviation(residual)
+    sigma, spread = min(BEAM * field.fringe(), max(field.shape) / 4) / 2.355, deviation(residual)
     seen = gaussian_filter(sparse + smooth, sigma) * max(2 * np.pi * sigma**2, 1)
     beam = angle_text(2.355 * sigma * field.pixel).replace("uas", "μas")
     panels.image(a, images["dirty"], "dirty image", linear(images["dirty"]), "Jy/beam")
-    faint = max(3 * spread, FAINTEST * seen.max(), -3 * seen.min())
+    faint = max(spread, FAINTEST * seen.max(), -seen.min())
     panels.image(
         b, seen, f"sparse + smooth, {beam} beam", stretched(seen, faint), "Jy/beam", "inferno"
     )

@@ -25,6 +25,7 @@ def solve_generalised_lasso(problem: Problem, run: Run) -> Array:
     assert problem.L1 is not None
     sparsifier, weight, target = problem.L1, problem.lambda1, problem.at_zero.correlation
     system = _System(problem, sparsifier)
+    run.methods.append("ADMM")
     rho = system.balance
     sparse = run.start()
     split = sparsifier.apply(sparse)

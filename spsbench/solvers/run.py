@@ -44,6 +44,7 @@ class Run:
         self.iterations = 0
         self.converged = self.stalled = False
         self.watcher: Callable[[int, float | None], None] | None = None  # of iterations and gaps
+        self.methods: list[str] = []  # for a strategy that chooses among several
         self.dual: Array | None = None  # a strategy's proposal for `certify`, if L1 is not I
         self.certificate: Certificate | None = None  # from `check`, until the next iteration
         self.history: list[Checkpoint] | None = [] if history else None

@@ -35,6 +35,7 @@ class Result:
     threads: int
     fft_backend: str
     history: tuple[Checkpoint, ...] | None = field(default=None, repr=False)
+    method: str = ""  # what ran, where the strategy chooses among several
 
 
 def solve(
@@ -94,6 +95,7 @@ def solve(
         transforms.threads,
         transforms.backend,
         None if run.history is None else tuple(run.history),
+        ", then ".join(run.methods),
     )
 
 

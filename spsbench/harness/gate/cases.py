@@ -41,7 +41,7 @@ class Case:
 CASES = (
     Case("decoupled-fast", 256),
     Case("decoupled-fast", 512),
-    Case("decoupled-fast", 240, tol=1e-9),  # not a power of two, so the library transforms
+    Case("decoupled-fast", 224, tol=1e-9),  # a multiple of 7, so the library transforms
     # A large support. At a smaller α1, a mere change of rounding would move the counters.
     Case("decoupled-fast", 128, alpha1=0.03),
     Case("decoupled-fw", 128),

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...model.validation import Array
 from .compiling import kernel
+from .sharing import shared, threads_for
 
 MEMORY = 10  # a step must end below the highest of this many recent objectives
 SUFFICIENT_DECREASE = 1e-4
@@ -51,7 +52,7 @@ class Descent:
         self._negative = math.inf if nonnegative else 1.0
         self.sparse, self.correlation, self.objective = sparse, correlation, objective
         self._weight, self._product, self._unit_step = weight, product, 1 / peak
-        self._step, self._steps = 1 / peak, 0
+        self._step, self._steps, self._threads = 1 / peak, 0, threads_for(sparse.size)
         self._heights = deque([0.0], MEMORY)  # of recent objectives above the current one
         self._flags = np.zeros(-(-sparse.size // 8) * 8, np.uint8)
         self.active = np.zeros(0, np.int64) if bar else np.flatnonzero(sparse)
@@ -89,9 +90,8 @@ class Descent:
         self._step = min(max(step, self._unit_step / STEP_RANGE), self._unit_step * STEP_RANGE)
 
         bar = max(next_bar, self._weight)
-        _update_and_flag(
-            self.correlation, response, share * factor, bar, self._negative, self._flags
-        )
+        update = self.correlation, response, share * factor, bar, self._negative, self._flags
+        shared(self._threads, _update_and_flag, self.correlation.size, *update)
         self._collect()
         return True
 
@@ -181,8 +181,17 @@ def _move(
 
 @kernel
 def _update_and_flag(
-    correlation: Array, response: Array, factor: float, bar: float, negative: float, flags: Array
+    _: int,
+    first: int,
+    last: int,
+    correlation: Array,
+    response: Array,
+    factor: float,
+    bar: float,
+    negative: float,
+    flags: Array,
 ) -> None:
+    correlation, response, flags = correlation[first:last], response[first:last], flags[first:last]
     for k in range(correlation.size):
         value = correlation[k] - factor * response[k]
         correlation[k] = value

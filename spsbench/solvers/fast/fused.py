@@ -1,219 +1,259 @@
-"""The Hessian product as one fused convolution, for sides that are powers of two.
+"""A float32 convolution as one fused transform, multiplication and inverse transform.
 
-It equals a library's transform, a multiplication and the inverse transform. It saves their passes
-over memory and their reordering: the sparse input goes straight into a strip that fits the cache,
-and the spectrum stays in bit-reversed order. Every butterfly works on 16 signals at once.
+It equals the library's three steps, and saves their passes over memory and their reordering: the
+input goes straight into a strip of columns that fits the cache, and the spectrum stays scrambled.
 """
 
 import numpy as np
 
 from ...model import fft
 from ...model.validation import Array, Shape
+from .butterflies import has_small_factors, plan, scramble, unscramble
 from .compiling import COMPILED, kernel
-from .descent import Response
-from .lanes import LANES, ROW, conjugate, load, rotate, store, times_i, transpose, weigh
+from .lanes import LANES, ROW, conjugate, load, store, times_i, transpose, weigh
+from .sharing import shared, threads_for
 
-_WHOLE_IMAGE = np.zeros(0, np.int64)
+# Pixels sorted by strip: where each strip starts, and each pixel's index and place in its strip.
+Sorted = tuple[Array, Array, Array]
+_WHOLE_IMAGE = np.zeros(0, np.int64), np.zeros(0, np.uint32), np.zeros(0, np.uint32)
 
 
-def can_fuse(shape: Shape) -> bool:
-    powers_of_two = all(side >= ROW and side.bit_count() == 1 for side in shape)
-    return COMPILED and len(shape) == 2 and powers_of_two  # lanes exist only in compiled code
+def can_fuse(grid: Shape) -> bool:
+    fits = len(grid) == 2 and all(side >= 32 and has_small_factors(side) for side in grid)
+    return COMPILED and fits  # lanes exist only in compiled code
 
 
 class FusedConvolution:
-    """`multiplier` is that of the side lobes, on the flat half spectrum."""
+    """`FourierFilter(symbol, grid)` in float32, for images of `shape`.
 
-    def __init__(self, multiplier: Array, shape: Shape, peak: float) -> None:
-        height, width = shape
-        groups = height // ROW + 1  # of 16 frequencies along axis 0, up to Nyquist
-        self._peak, self._order = peak, _bit_reversal(height)
-        self._roots = [
-            np.exp(-2j * np.pi / n * np.arange(n)).astype(np.complex64) for n in (height, width)
-        ]
-        self._weights = _aligned(groups * width * LANES).reshape(groups, -1)
-        _arrange(multiplier.reshape(height, -1), _bit_reversal(width), self._weights)
-        self._spectrum = _aligned(groups * width * ROW).reshape(groups, -1)
-        self._strip, self._tiles = _aligned(height * ROW), _aligned(2 * LANES * ROW)
-        self._image = _aligned(height * width)
+    It holds buffers, so it serves one caller at a time.
+    """
 
-    def __call__(self, where: Array, values: Array, pixels: Array = _WHOLE_IMAGE) -> Response:
-        """The product on the whole image, or on `pixels` alone, which saves writing the rest."""
-        scratch = self._order, self._roots[0], self._strip, self._tiles, self._spectrum
-        scale = _down_columns(where, values, *scratch)
-        _filter_rows(self._spectrum, self._weights, self._roots[1])
-        out = self._image[: pixels.size or None]
-        _up_columns(out, pixels, *scratch)
+    def __init__(self, symbol: Array, grid: Shape, shape: Shape) -> None:
+        self._shape, self._threads = shape, threads_for(grid[0] * grid[1])
+        self._down, self._across, self._weights, self._spectrum, self._scratch = _prepare(
+            grid[0], grid[1], shape[1], self._threads
+        )
+        shared(self._threads, _arrange, len(self._weights), symbol, self._across[2], self._weights)
+
+    def __call__(self, image: Array) -> Array:
+        out = self._convolve(image.ravel(), _WHOLE_IMAGE, aligned(image.size), _WHOLE_IMAGE)
+        return out.reshape(image.shape)
+
+    def of_spikes(
+        self, where: Array, values: Array, out: Array, pixels: Sorted = _WHOLE_IMAGE
+    ) -> float:
+        """For the `values` over their largest, which is returned. `out` may hold just `pixels`."""
+        scaled, largest = _normalised(values)
+        self._convolve(scaled, self.sort(where), out, pixels)
+        return largest
+
+    def sort(self, pixels: Array) -> Sorted:
+        return _by_strip(pixels, self._shape[1])
+
+    def _convolve(self, values: Array, spikes: Sorted, out: Array, pixels: Sorted) -> Array:
+        threads, strips, buffers = (
+            self._threads,
+            -(-self._shape[1] // ROW),
+            (self._spectrum, self._scratch),
+        )
+        shared(
+            threads, _down_columns, strips, values, *spikes, self._shape[1], *self._down, *buffers
+        )
+        shared(
+            threads, _filter_rows, len(self._weights), self._weights, *self._across[:2], *buffers
+        )
+        shared(threads, _up_columns, strips, out, *pixels, self._shape[1], *self._down, *buffers)
         fft.tally(2)
-        return Response(out, scale * self._peak, self._peak)
+        return out
 
 
-def _aligned(size: int) -> Array:
+@kernel
+def _prepare(height: int, width: int, columns: int, threads: int) -> tuple:
+    """Both plans and the buffers. A group holds `LANES` frequencies along axis 0, up to Nyquist."""
+    groups, stored = height // 2 // LANES + 1, -(-columns // ROW) * ROW
+    weights = aligned(groups * width * LANES).reshape(groups, -1)
+    # The spare row keeps the groups from falling on the same lines of the cache.
+    spectrum = aligned(groups * (stored + 1) * ROW).reshape(groups, -1)
+    scratch = aligned(threads * (max(height, width) + ROW) * ROW).reshape(threads, -1)
+    return plan(height), plan(width), weights, spectrum, scratch
+
+
+@kernel
+def aligned(size: int) -> Array:
     """Floats that start on a cache line, so that no vector straddles two."""
-    block = np.empty(size + LANES, np.float32)
-    return block[-block.ctypes.data % 64 // 4 :][:size]
+    block = np.empty(size + 16, np.float32)
+    start = (64 - np.int64(block.ctypes.data % 64)) // 4
+    return block[start : start + size]
 
 
 @kernel
-def _bit_reversal(size: int) -> Array:
-    order = np.zeros(size, np.int64)
-    for k in range(1, size):
-        order[k] = order[k // 2] // 2 + k % 2 * (size // 2)
-    return order
+def _normalised(values: Array) -> tuple[Array, float]:
+    largest, scaled = 0.0, np.empty(values.size, np.float32)
+    for value in values:
+        largest = max(largest, abs(value))
+    for k in range(values.size):
+        scaled[k] = values[k] / largest
+    return scaled, largest
 
 
 @kernel
-def _arrange(multiplier: Array, order: Array, weights: Array) -> None:
-    """Lay the multiplier out as `_filter_rows` meets it, halved for `_down_columns`."""
-    height, width = len(multiplier), order.size
-    for row in range(len(weights) * LANES):
-        here, mirror = multiplier[row % height], multiplier[-row % height]
-        out, lane = weights[row // LANES], row % LANES
-        for column in range(1, width // 2):
-            out[order[column] * LANES + lane] = here[column] / 2
-            out[order[width - column] * LANES + lane] = mirror[column] / 2
-        for column in 0, width // 2:  # a real inverse transform keeps the even part of these
-            out[order[column] * LANES + lane] = (here[column] + mirror[column]) / 4
+def _arrange(_: int, first: int, last: int, symbol: Array, places: Array, weights: Array) -> None:
+    """Lay the symbol out as `_filter_rows` meets it, and divide by what the transforms gain."""
+    height, width = len(symbol), places.size
+    share = np.float32(0.5 / (height * width))
+    for row in range(first * LANES, last * LANES):
+        here, mirror = symbol[row % height], symbol[-row % height]
+        out = weights[row // LANES, row % LANES :]
+        for column in range(1, (width + 1) // 2):
+            out[np.uint64(places[column] * LANES)] = here[column] * share
+            out[np.uint64(places[np.uint64(width - column)] * LANES)] = mirror[column] * share
+        # A real inverse transform keeps the even part of the columns that are their own mirror.
+        for column in 0, width // 2 * (1 - width % 2):
+            out[places[column] * LANES] = (here[column] + mirror[column]) * share / 2
 
 
 @kernel
 def _down_columns(
-    where: Array,
+    thread: int,
+    first: int,
+    last: int,
     values: Array,
-    order: Array,
+    starts: Array,
+    entries: Array,
+    spots: Array,
+    width: int,
     roots: Array,
-    strip: Array,
-    tiles: Array,
+    passes: Array,
+    places: Array,
     spectrum: Array,
-) -> float:
-    """Twice the transform along axis 0 of the values over their largest, which is returned.
-
-    A strip of 32 real columns is transformed as 16 complex ones, then parted by symmetry.
-    """
-    height, width, scale = order.size, spectrum.shape[1] // ROW, np.abs(values).max()
-    starts, entries, places = _by_strip(where, width)
-    for number in range(width // ROW):
-        strip.fill(0)
-        for k in range(starts[number], starts[number + 1]):
-            strip[places[k]] = values[entries[k]] / scale
-        _forward(strip, roots)
+    scratch: Array,
+) -> None:
+    """Twice the transform along axis 0. Real columns go in pairs, and are parted by symmetry."""
+    height, tiles, strip = roots.size, scratch[thread], scratch[thread, ROW * ROW :]
+    for number in range(first, last):
+        if starts.size:
+            strip[: height * ROW] = 0
+            for k in range(starts[number], starts[number + 1]):
+                strip[spots[k]] = values[entries[k]]
+        else:
+            _read_strip(values, width, number * ROW, strip, height)
+        scramble(strip, roots, passes)
         for group in range(len(spectrum)):
             for lane in range(LANES):
                 row = group * LANES + lane
-                here = load(strip, order[row])
-                mirror = conjugate(load(strip, order[-row & (height - 1)]))
+                here = load(strip, places[row])
+                mirror = conjugate(load(strip, places[-row]))
                 store(tiles, lane, here + mirror)
                 store(tiles, LANES + lane, times_i(mirror - here))
-            for first in 0, LANES:
-                transpose(tiles, first, spectrum, group * width + number * ROW + first)
-    return scale
+            for half in 0, LANES:
+                transpose(
+                    tiles, half, spectrum, group * (spectrum.shape[1] // ROW) + number * ROW + half
+                )
 
 
 @kernel
-def _filter_rows(spectrum: Array, weights: Array, roots: Array) -> None:
-    for group in range(len(spectrum)):
-        rows, factors = spectrum[group], weights[group]
-        _forward(rows, roots)
-        for k in range(roots.size // 2):
-            even, odd = weigh(load(rows, 2 * k), load(rows, 2 * k + 1), load(factors, k))
-            store(rows, 2 * k, even)
-            store(rows, 2 * k + 1, odd)
-        _inverse(rows, roots)
+def _filter_rows(
+    thread: int,
+    first: int,
+    last: int,
+    weights: Array,
+    roots: Array,
+    passes: Array,
+    spectrum: Array,
+    scratch: Array,
+) -> None:
+    """Leaves the conjugate, so that forward transforms undo both axes."""
+    width, stored = roots.size, spectrum.shape[1] // ROW - 1
+    for group in range(first, last):
+        kept, factors = spectrum[group], weights[group]
+        rows = kept if width <= stored else scratch[thread]
+        if width > stored:
+            for k in range(stored):
+                store(rows, k, load(kept, k))
+            rows[stored * ROW : width * ROW] = 0
+        scramble(rows, roots, passes)
+        for k in range(width):
+            store(rows, k, conjugate(weigh(load(rows, k), factors, k)))
+        unscramble(rows, roots, passes)
+        if width > stored:
+            for k in range(stored):
+                store(kept, k, load(rows, k))
 
 
 @kernel
 def _up_columns(
+    thread: int,
+    first: int,
+    last: int,
     out: Array,
-    pixels: Array,
-    order: Array,
+    starts: Array,
+    entries: Array,
+    spots: Array,
+    width: int,
     roots: Array,
-    strip: Array,
-    tiles: Array,
+    passes: Array,
+    places: Array,
     spectrum: Array,
+    scratch: Array,
 ) -> None:
-    """The reverse of `_down_columns`, at `pixels`, or on the whole image if there are none."""
-    height, width = order.size, spectrum.shape[1] // ROW
-    starts, entries, places = _by_strip(pixels, width)
-    for number in range(width // ROW):
+    """The reverse of `_down_columns`, at the sorted pixels, or everywhere if there are none."""
+    tiles, strip = scratch[thread], scratch[thread, ROW * ROW :]
+    for number in range(first, last):
         for group in range(len(spectrum)):
-            for first in 0, LANES:
-                transpose(spectrum, group * width + number * ROW + first, tiles, first)
+            for half in 0, LANES:
+                transpose(
+                    spectrum, group * (spectrum.shape[1] // ROW) + number * ROW + half, tiles, half
+                )
             for lane in range(LANES):
                 row = group * LANES + lane
                 left, right = load(tiles, lane), times_i(load(tiles, LANES + lane))
-                store(strip, order[row], left + right)
-                store(strip, order[-row & (height - 1)], conjugate(left - right))
-        _inverse(strip, roots)
-        for k in range(starts[number], starts[number + 1]):
-            out[entries[k]] = strip[places[k]]
-        if not pixels.size:
-            for row in range(height):
-                store(out, row * (width // ROW) + number, load(strip, row))
+                store(strip, places[row], left + right)
+                store(strip, places[-row], conjugate(left - right))
+        unscramble(strip, roots, passes)
+        if starts.size:
+            for k in range(starts[number], starts[number + 1]):
+                out[entries[k]] = strip[spots[k]]
+        else:
+            _write_strip(strip, out, width, number * ROW)
 
 
 @kernel
-def _by_strip(pixels: Array, width: int) -> tuple[Array, Array, Array]:
-    """A counting sort: where each strip starts, and each pixel's index and place in its strip."""
-    shift, starts = 0, np.zeros(width // ROW + 2, np.int64)
-    while 1 << shift < width:
-        shift += 1
-    for pixel in pixels:
-        starts[(pixel & (width - 1)) // ROW + 2] += 1
-    starts = starts.cumsum()
-    entries, places = np.empty(pixels.size, np.uint32), np.empty(pixels.size, np.uint32)
-    for k, pixel in enumerate(pixels):
-        number = (pixel & (width - 1)) // ROW + 1
-        entries[starts[number]], places[starts[number]] = k, (pixel >> shift) * ROW + pixel % ROW
+def _read_strip(image: Array, width: int, left: int, strip: Array, height: int) -> None:
+    rows, whole = image.size // width, left + ROW <= width
+    strip[rows * ROW * whole : height * ROW] = 0
+    for row in range(rows):
+        if whole:
+            store(strip, row, load(image[row * width + left :], 0))
+        else:
+            for k in range(width - left):
+                strip[row * ROW + k] = image[row * width + left + k]
+
+
+@kernel
+def _write_strip(strip: Array, image: Array, width: int, left: int) -> None:
+    for row in range(image.size // width):
+        if left + ROW <= width:
+            store(image[row * width + left :], 0, load(strip, row))
+        else:
+            for k in range(width - left):
+                image[row * width + left + k] = strip[row * ROW + k]
+
+
+@kernel
+def _by_strip(pixels: Array, width: int) -> Sorted:
+    """A counting sort."""
+    starts = np.zeros(-(-width // ROW) + 2, np.int64)
+    rows, columns = np.empty(pixels.size, np.uint32), np.empty(pixels.size, np.uint32)
+    for k in range(pixels.size):
+        rows[k] = (pixels[k] + 0.5) * (1 / width)  # quicker than a division
+        columns[k] = pixels[k] - np.int64(rows[k]) * width
+        starts[columns[k] // ROW + 2] += 1
+    for k in range(1, starts.size):
+        starts[k] += starts[k - 1]
+    entries, spots = np.empty(pixels.size, np.uint32), np.empty(pixels.size, np.uint32)
+    for k in range(pixels.size):
+        number = columns[k] // ROW + 1
+        entries[starts[number]], spots[starts[number]] = k, rows[k] * ROW + columns[k] % ROW
         starts[number] += 1
-    return starts, entries, places
-
-
-@kernel
-def _forward(rows: Array, roots: Array) -> None:
-    """Radix-4 decimation in frequency, in place: natural order in, bit-reversed out."""
-    quarter, stride = roots.size // 4, 1
-    while quarter:
-        for start in range(0, roots.size, 4 * quarter):
-            for j in range(quarter):
-                k, turn = start + j, np.uint64(j * stride)
-                a, b = load(rows, k), load(rows, k + quarter)
-                c, d = load(rows, k + 2 * quarter), load(rows, k + 3 * quarter)
-                a, b, c, d = a + c, b + d, a - c, times_i(d - b)
-                store(rows, k, a + b)
-                store(rows, k + quarter, rotate(a - b, roots[turn + turn]))
-                store(rows, k + 2 * quarter, rotate(c + d, roots[turn]))
-                store(rows, k + 3 * quarter, rotate(c - d, roots[turn + turn + turn]))
-        quarter, stride = quarter // 4, stride * 4
-    if stride < roots.size:
-        _radix_two(rows)
-
-
-@kernel
-def _inverse(rows: Array, roots: Array) -> None:
-    """The stages of `_forward` undone in reverse, without the division by the length."""
-    quarter, stride = 1, roots.size // 4
-    if not roots.size & 0x55555555:  # an odd power of two
-        _radix_two(rows)
-        quarter, stride = 2, stride // 2
-    while stride:
-        for start in range(0, roots.size, 4 * quarter):
-            for j in range(quarter):
-                k, turn = start + j, np.uint64(j * stride)
-                a = load(rows, k)
-                b = rotate(load(rows, k + quarter), roots[turn + turn].conjugate())
-                c = rotate(load(rows, k + 2 * quarter), roots[turn].conjugate())
-                d = rotate(load(rows, k + 3 * quarter), roots[turn + turn + turn].conjugate())
-                a, b, c, d = a + b, a - b, c + d, times_i(c - d)
-                store(rows, k, a + c)
-                store(rows, k + quarter, b + d)
-                store(rows, k + 2 * quarter, a - c)
-                store(rows, k + 3 * quarter, b - d)
-        quarter, stride = quarter * 4, stride // 4
-
-
-@kernel
-def _radix_two(rows: Array) -> None:
-    for k in range(0, rows.size // ROW, 2):
-        a, b = load(rows, k), load(rows, k + 1)
-        store(rows, k, a + b)
-        store(rows, k + 1, a - b)
+    return starts, entries, spots

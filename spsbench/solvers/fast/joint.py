@@ -26,6 +26,7 @@ def solve_jointly(problem: Problem, decoupling: GeneralDecoupling, run: Run) -> 
     variables, sparse = NearlyDecoupled(decoupling), run.start()
     precision, bar = variables.inverse.precision, FIRST_BAR * problem.lambda1_max / problem.lambda1
     fit, objective, gap = problem.opening, problem.opening.energy / 2, math.inf
+    run.methods.append("L-BFGS on both parts")
     if run.warm_start is not None:
         certificate = run.check(sparse)
         fit, objective, bar = certificate.fit, certificate.objective, 0.0
@@ -36,7 +37,8 @@ def solve_jointly(problem: Problem, decoupling: GeneralDecoupling, run: Run) -> 
             if not descent.step():
                 break
             run.count(sparse, descent.smooth)
-            if run.finished or descent.arrived(run):
+            crawling = run.iterations % 20 == 0 and pivoting_pays(run, sparse)
+            if run.finished or descent.arrived(run) or crawling:
                 break
         if isinstance(run.rule, StepStop) and (run.converged or run.iterations == before):
             run.converged, run.certificate = True, None  # the judge then finds the best x2

@@ -1,6 +1,6 @@
-"""Sixteen complex float32 numbers as one value inside a kernel, held in vector registers.
+"""A row of complex float32 numbers as one value inside a kernel, held in two vector registers.
 
-In memory such a row is 16 real parts, then 16 imaginary parts. Numba's own vectoriser gives up on
+In memory such a row is its real parts, then its imaginary parts. Numba's own vectoriser gives up on
 an in-place butterfly, whose rows may overlap for all it knows. LLVM splits these vectors to fit
 any processor.
 """
@@ -8,14 +8,15 @@ any processor.
 import operator
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import extending, types
 from numba.extending import models, overload, register_model
 
-LANES = 16
+# Wider rows than the registers would spill them. numba keeps a cache for each processor.
+LANES = 16 if binding.get_host_cpu_features().get("avx512f") else 8
 ROW = 2 * LANES
 
-_ROW_TYPE = ir.VectorType(ir.FloatType(), ROW)
+_ROW_TYPE, _HALF = ir.VectorType(ir.FloatType(), ROW), ir.VectorType(ir.FloatType(), LANES)
 _FLAGS = ("contract",)
 # Callers leave out the first argument, which numba's own annotations do not say.
 intrinsic: Any = extending.intrinsic
@@ -84,34 +85,47 @@ def rotate(_: Any, value: Any, factor: Any) -> Any:
 
 
 @intrinsic
-def weigh(_: Any, first: Any, second: Any, weights: Any) -> Any:
-    """Two rows, lane by lane, times the first and the second 16 floats of a third."""
+def scale(_: Any, value: Any, factor: Any) -> Any:
+    """Every lane times one real number."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        factors = [_halves(builder, arguments[2], arguments[2], k, k) for k in (0, 1)]
-        products = [builder.fmul(arguments[k], factors[k]) for k in (0, 1)]
-        return context.make_tuple(builder, signature.return_type, products)
+        return builder.fmul(arguments[0], _spread(builder, arguments[1]), flags=_FLAGS)
 
-    return types.UniTuple(_row, 2)(_row, _row, _row), generate
+    return _row(_row, types.float32), generate
+
+
+@intrinsic
+def weigh(_: Any, value: Any, weights: Any, row: Any) -> Any:
+    """Each lane times its own real number, from a flat array that has `LANES` of them a row."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        factors = builder.load(_address(context, builder, weights, *arguments[1:], _HALF), align=4)
+        twice = _shuffle(builder, factors, factors, [*range(LANES)] * 2)
+        return builder.fmul(arguments[0], twice, flags=_FLAGS)
+
+    return _row(_row, weights, types.intp), generate
 
 
 @intrinsic
 def transpose(_: Any, source: Any, source_row: Any, target: Any, target_row: Any) -> Any:
-    """Copy 16 rows so that lane j of row i becomes lane i of row j."""
+    """Copy `LANES` rows so that lane j of row i becomes lane i of row j."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        half = ir.VectorType(ir.FloatType(), LANES).as_pointer()
-        read = builder.bitcast(_address(context, builder, source, *arguments[:2]), half)
-        write = builder.bitcast(_address(context, builder, target, *arguments[2:]), half)
-        zipped = [lane for k in range(LANES) for lane in (k, k + LANES)]
+        read = builder.bitcast(
+            _address(context, builder, source, *arguments[:2]), _HALF.as_pointer()
+        )
+        write = builder.bitcast(
+            _address(context, builder, target, *arguments[2:]), _HALF.as_pointer()
+        )
         for part in 0, 1:
             places = [[ir.IntType(32)(2 * k + part)] for k in range(LANES)]
             rows = [builder.load(builder.gep(read, place), align=4) for place in places]
-            for _round in range(4):  # four perfect shuffles transpose 2⁴ × 2⁴ numbers
+            for bit in (1 << k for k in range(LANES.bit_length() - 1)):
+                # Swap this bit of the row's number with that of the lane's.
+                lanes = [k & ~bit | (LANES if k & bit else 0) for k in range(LANES)]
                 rows = [
-                    _shuffle(builder, rows[k], rows[k + LANES // 2], lanes)
-                    for k in range(LANES // 2)
-                    for lanes in (zipped[:LANES], zipped[LANES:])
+                    _shuffle(builder, rows[k & ~bit], rows[k | bit], [n + (k & bit) for n in lanes])
+                    for k in range(LANES)
                 ]
             for row, place in zip(rows, places, strict=True):
                 builder.store(row, builder.gep(write, place), align=4)
@@ -136,10 +150,12 @@ _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, row: Any) -> Any:
+def _address(
+    context: Any, builder: Any, array_type: Any, array: Any, row: Any, kind: Any = _ROW_TYPE
+) -> Any:
     assert array_type.dtype == types.float32 and array_type.layout == "C"
     data = context.make_array(array_type)(context, builder, array).data
-    return builder.gep(builder.bitcast(data, _ROW_TYPE.as_pointer()), [row])
+    return builder.gep(builder.bitcast(data, kind.as_pointer()), [row])
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:

@@ -6,14 +6,14 @@ solve, so this starts only once the steps have cost about as much as the columns
 
 import numpy as np
 
-from ...model.general import GeneralDecoupling
+from ...model.general import ROUGH, GeneralDecoupling
 from ...model.problem import Problem
 from ...model.validation import Array
 from ..run import Run
 from ..stopping import StepStop
 
-PATIENCE = 200  # iterations, beside those that the columns are worth
-COLUMN_COST = 10  # in iterations, where its solve is iterative
+PATIENCE = 100  # iterations, beside those that the columns are worth
+COLUMN_COST = 4  # in iterations, where its solve is iterative
 MAX_PIXELS = 2000
 NEWCOMERS = 0.2  # of the support, and at least ten, enter at a time
 ANCHOR = 1e-10  # of the diagonal: a proximal term, as the Hessian on the pixels may be singular
@@ -31,6 +31,7 @@ def solve_by_pivoting(problem: Problem, run: Run, sparse: Array) -> Array:
     from scipy.linalg import cholesky, solve_triangular
     from scipy.optimize import nnls
 
+    run.methods.append("pivoting")
     gram, certificate = _LazyGram(problem), run.check(sparse)
     while not run.finished:
         correlation = certificate.fit.correlation.ravel()
@@ -72,13 +73,14 @@ class _LazyGram:
         self._problem, self._known, self._matrix = problem, np.zeros(0, np.int64), np.zeros((0, 0))
 
     def on(self, pixels: Array) -> Array:
-        first, shape = self._known.size, self._problem.shape
+        first, shape, decoupling = self._known.size, self._problem.shape, self._problem.decoupling
+        assert isinstance(decoupling, GeneralDecoupling)
         self._known = known = np.concatenate([self._known, np.setdiff1d(pixels, self._known)])
         self._matrix = matrix = np.pad(self._matrix, (0, known.size - first))
         for k in range(first, known.size):
             impulse = np.zeros(shape)
             impulse.flat[known[k]] = 1
-            matrix[k] = matrix[:, k] = self._problem.decoupling.hessian(impulse).take(known)
+            matrix[k] = matrix[:, k] = decoupling.hessian(impulse, ROUGH).take(known)
         order = np.argsort(known)
         places = order[np.searchsorted(known, pixels, sorter=order)]
         return matrix[np.ix_(places, places)]

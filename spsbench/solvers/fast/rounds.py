@@ -6,30 +6,35 @@ from ...model.problem import Problem
 from ...model.validation import Array, max_abs
 from ..run import Run
 from ..stopping import GapStop, StepStop
+from . import admm
 from .descent import Descent
 from .gram import Gram
 from .pivoting import pivoting_pays
-from .products import ExactProducts, hessian_products
+from .products import ExactProducts, FilterProducts, hessian_products
 
 FIRST_BAR = 0.4  # of the largest correlation: above the side lobes of the brightest pixels
 BAR_DECAY = 0.4  # each step, down to λ1
-AIM = 0.3  # of the tolerance: room for what float32 hides from the running gap
+AIM = 0.5  # of the tolerance: room for what float32 hides from the running gap
 ROUND_STEPS = 200  # after which the running correlation is replaced by the true one
 SETTLED = 1.5  # the support has settled when no correlation exceeds λ1 by more than this share
 REACH = 0.25  # the share of that excess by which a pixel outside the support may still rise
 SPARE_PIXELS = 200  # a working set holds at most twice the active pixels, and this many more
 WORTH = 100  # setting up a working set pays only this far above the tolerance
+HARD_AFTER, HARD_GAP = 12, 1e-2  # with such a gap after so many iterations, ADMM is quicker
+CROWDED = 0.1  # and so it is at once, if this share of the pixels is active
 SWEEP_GAIN = 0.6  # sweeps give way to Barzilai–Borwein steps once they shrink the gap less
 
 
 def solve_lasso(problem: Problem, run: Run) -> Array:
     """Solve the weighted LASSO. Only `run.check`, in float64, can end it under the gap rule."""
     products, sparse = hessian_products(problem), run.start().ravel()
+    may_split = isinstance(products, FilterProducts) and isinstance(run.rule, GapStop)
+    run.methods.append("Barzilai–Borwein")
     if run.warm_start is not None:
         run.check(sparse)
     while not (run.finished or pivoting_pays(run, sparse)):
         before = run.iterations
-        objective, gap = _round(run, sparse, products)
+        objective, gap, hard = _round(run, sparse, products, may_split)
         certificate = run.check(sparse)
         if isinstance(run.rule, StepStop) and (run.converged or run.iterations == before):
             # A small step within a working set says nothing about the pixels outside it.
@@ -39,15 +44,22 @@ def solve_lasso(problem: Problem, run: Run) -> Array:
         if run.iterations == before:  # a fixed point in floating point
             break
         if certificate.objective >= objective and (certificate.gap or 0) >= gap:
-            products = ExactProducts(problem)  # the safeguard: float32 has stopped helping
+            # The safeguard: float32 has stopped helping.
+            products, may_split = ExactProducts(problem), False
         del certificate  # the next round reuses its memory
+        if hard and may_split and not run.finished and isinstance(products, FilterProducts):
+            run.methods.append("ADMM")
+            admm.iterate(run, sparse, products, AIM * run.rule.tol)
+            may_split = False
     return sparse
 
 
-def _round(run: Run, sparse: Array, products: ExactProducts) -> tuple[float, float]:
+def _round(
+    run: Run, sparse: Array, products: ExactProducts, may_split: bool
+) -> tuple[float, float, bool]:
     """FFT steps on the whole image until the support settles, then cheaper ones on a working set.
 
-    Returns the objective and the gap that it started from.
+    Returns the objective and the gap that it started from, and whether it gave way to ADMM.
     """
     problem, weight, bar = run.problem, run.problem.lambda1, 0.0
     if run.certificate is None:
@@ -68,7 +80,10 @@ def _round(run: Run, sparse: Array, products: ExactProducts) -> tuple[float, flo
     )
     start = objective, descent.gap
 
-    for _ in range(ROUND_STEPS):
+    for done in range(ROUND_STEPS):
+        crowded = done and descent.active.size > CROWDED * sparse.size
+        if may_split and (crowded or done >= HARD_AFTER) and descent.gap > HARD_GAP:
+            return *start, True
         bar *= BAR_DECAY
         if not descent.step(bar):
             break
@@ -82,7 +97,7 @@ def _round(run: Run, sparse: Array, products: ExactProducts) -> tuple[float, flo
             if pixels.size <= min(products.capacity, 2 * descent.active.size + SPARE_PIXELS):
                 _on_working_set(run, descent, products, pixels)
                 break
-    return start
+    return *start, False
 
 
 def _on_working_set(run: Run, outer: Descent, products: ExactProducts, pixels: Array) -> None:
