@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the last commit outside the checkout, and runs the main job there: from a wheel with no
-# extras, and from a git URL with all of them and the example plug-in.
+# extras, and from a git URL with all of them and the example plug-in, where it also solves a UVFITS file.
 # Usage: [PYTHON=python3.13] [PROFILE=quick] sh scripts/check_installs.sh [wheel] [git]
 set -eu
 checkout=$(cd "$(dirname "$0")/.." && pwd)
@@ -20,4 +20,9 @@ for way in ${*:-wheel git}; do
     fi
     "$way/bin/spsbench" reproduce --profile "${PROFILE:-smoke}" --out "$way-report"
     "$way/bin/spsbench" solve "$way-report/timing.png" --out "$way-solved"
+    if [ "$way" = git ]; then
+        PYTHONPATH=clone/tests git/bin/python -c 'import skies; skies.write_uvfits("sky.uvfits", noise=0.05)'
+        git/bin/spsbench solve sky.uvfits --out sky
+        test -s sky/smooth.fits
+    fi
 done

@@ -11,8 +11,7 @@ import pandas as pd
 
 from spsbench.harness.results import read_results, select_run
 from spsbench.io.atomic import write_text
-from spsbench.report import findings, statistics, style, tables
-from spsbench.report.statistics import FAST
+from spsbench.report import findings, style, tables
 
 ROOT = Path(__file__).resolve().parents[1]
 MACHINE = "epyc-2core"  # of the published run
@@ -21,11 +20,15 @@ BLOCK = re.compile(r"(<!-- measured: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 def main() -> int:
     run = select_run(read_results(ROOT / "results"), MACHINE)
+    split = tables.split_table(run, "step")
     blocks = {
-        "headline": headline(run),
-        "claim": markdown(tables.split_table(run, "step")),
+        "headline": "\n".join(f"- {sentence}" for sentence in findings.headline(run)),
+        "claim": markdown(tables.claim_table(run)),
+        "split": markdown(split[split["size"] == split["size"].iloc[-1]]),
+        "real": markdown(tables.real_table(run)),
+        "peers": markdown(tables.peers_table(run)),
         "origin": style.provenance(run),
-        "goals": markdown(tables.goals_table(run)),
+        "reach": markdown(tables.reach_table(run)),
         "remarks": "\n".join(f"- **{a}: {b}.** {c}" for a, b, c in findings.remarks(run)),
         "profile": markdown(stored("fast_profile")),
         "rates": rates(stored("gate_rates")),
@@ -41,17 +44,6 @@ def main() -> int:
     if stale:
         print(f"{', '.join(stale)} differ from results/; run scripts/fill_docs.py", file=sys.stderr)
     return int(bool(stale))
-
-
-def headline(run: pd.DataFrame) -> str:
-    ours = statistics.factors(run, "EqualAccuracy", "decoupled-pyxu", FAST)
-    fast, size = ours.iloc[-1], ours.index[-1]
-    pair = statistics.solves(run, "EqualAccuracy", strategy=FAST, size=size)["fft_pair"].median()
-    return (
-        f"{findings.verdict(run)} Our `{FAST}` certifies a gap of 1e-6 at {size}² in "
-        f"**{tables.duration(fast.quick_seconds)}**: {fast.quick_seconds / pair:.1f} FFT pairs, "
-        f"and {fast.factor:.0f}× as fast as the paper's decoupled method to the same gap."
-    )
 
 
 def rates(runs: pd.DataFrame) -> str:

@@ -18,7 +18,6 @@ SCALES = [16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128]  # below 16, the smooth p
 PILOT_SCALE = 32
 NEGATIVE_SHARE = 0.1  # of the positive flux: with less, negative spikes are taken for artefacts
 SEAM = 1.05  # a picture wraps if its opposite edges differ no more than this times its neighbours
-FRINGES = 1.5  # an interferometer's smooth part starts at this many of its typical fringes
 DYNAMIC_RANGE = 0.01  # as α1: below it, errors of calibration pass for spikes
 SKY_THRESHOLD = 5.0
 
@@ -46,12 +45,12 @@ def choose_for_picture(given: Measurements, settings: Settings) -> Settings:
 def choose_for_sky(
     given: Measurements, settings: Settings, fringe: float, noise_known: bool
 ) -> Settings:
-    """`fringe` is the period, in pixels, of the median baseline's fringe."""
+    """The smooth part starts at `fringe`: the period of the median baseline, in pixels."""
     settings = replace(
         settings, edges=settings.edges or "wrap", nonnegative=settings.nonnegative is not False
     )
     if not settings.sets_smoothness:
-        settings = replace(settings, scale=min(max(round(FRINGES * fringe), 2), 10_000))
+        settings = replace(settings, scale=min(max(round(fringe), 2), 10_000))
     if settings.sets_sparsity:
         return settings
     if noise_known:

@@ -1,5 +1,7 @@
 """Figures of speed beyond the timing figure. Each is None if the run lacks its data."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -60,14 +62,34 @@ def regimes_figure(run: pd.DataFrame) -> Figure | None:
     return style.caption(figure, note, style.instances(rows), style.provenance(run))
 
 
-def _dots(axes: Axes, rows: pd.DataFrame, styles: dict[str, Look], title: str) -> None:
-    cases = rows.groupby(["size", "case"])
+def real_figure(run: pd.DataFrame) -> Figure | None:
+    rows = solves(run, "RealMeasurements")
+    if rows.empty:
+        return None
+    figure, styles = style.new_figure(4.4), _styles(run, rows)
+    axes = figure.subplots()
+    _dots(axes, rows, styles, "Off the grid, weighted and masked", ["case", "size"])
+    style.legend(figure, styles, loc="outside right upper", handlelength=3)
+    note = "Medians and interquartile bars, set-up included. A cell that was not run has no mark."
+    return style.caption(figure, note, style.instances(rows), style.provenance(run))
+
+
+def _dots(
+    axes: Axes,
+    rows: pd.DataFrame,
+    styles: dict[str, Look],
+    title: str,
+    order: Sequence[str] = ("size", "case"),
+) -> None:
+    cases = rows.groupby(list(order))
     for place, (_, case) in enumerate(cases):
         for name, seconds in case.groupby("strategy")["seconds"]:
             axes.hlines(place, *seconds.quantile([0.25, 0.75]), color=styles[name].color)
             axes.plot(seconds.median(), place, **style.line_options(styles[name]))
     style.say_if_empty(axes)
-    axes.set_yticks(range(len(cases)), [f"{case}, {size}²" for (size, case), _ in cases])
+    axes.set_yticks(
+        range(len(cases)), ["{case}, {size}²".format(**case.iloc[0]) for _, case in cases]
+    )
     axes.set(title=title, xscale="log", xlabel="seconds to a gap of 1e-6")
     axes.invert_yaxis()
 

@@ -59,7 +59,7 @@ def sky_figure(
     seen = gaussian_filter(sparse + smooth, sigma) * max(2 * np.pi * sigma**2, 1)
     beam = angle_text(2.355 * sigma * field.pixel).replace("uas", "μas")
     panels.image(a, images["dirty"], "dirty image", linear(images["dirty"]), "Jy/beam")
-    faint = max(spread, FAINTEST * seen.max(), -seen.min())
+    faint = max(spread, FAINTEST * seen.max(), -seen.min()) / 2
     panels.image(
         b, seen, f"sparse + smooth, {beam} beam", stretched(seen, faint), "Jy/beam", "inferno"
     )
@@ -78,8 +78,9 @@ def sky_figure(
 
 def _layout(title: str, shape: tuple[int, ...]) -> tuple[Figure, list[Axes]]:
     aspect = np.clip(shape[0] / shape[-1], 0.5, 1.4) if len(shape) == 2 else 0.6
-    figure = style.new_figure(2.1 + 4.6 * aspect)
+    figure = style.new_figure(1.6 + 5.2 * aspect)
     figure.suptitle(style.literal(title))
+    figure.set_layout_engine("constrained", rect=(0, 0, 0.985, 1))
     return figure, list(figure.subplots(2, 3).ravel())
 
 

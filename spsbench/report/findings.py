@@ -3,7 +3,17 @@
 import pandas as pd
 
 from . import published
-from .statistics import FAST, IMPLEMENTATIONS, MAIN_SUITES, compare, factors, solves
+from .statistics import (
+    FAST,
+    IMPLEMENTATIONS,
+    LEAN,
+    MAIN_SUITES,
+    REAL_CASES,
+    compare,
+    factors,
+    real_factors,
+    solves,
+)
 
 MIN_INSTANCES = 5
 MARGIN = 2 / 3  # of the published factor, which comes from another machine and version of Pyxu
@@ -14,6 +24,11 @@ CLAIM_RULE = (
     "direction only if the interval lies between 1 and that mark, fails if it reaches down to 1, "
     "and is undecided otherwise. The share of the mathematics is the factor in lean NumPy, where "
     "both methods run the 2 transforms an iteration that they need."
+)
+REAL_RULE = (
+    "Decoupling pays in a case if, at its largest size, the 95 % interval of coupled-apgd over "
+    "decoupled-apgd lies above 1. The two take the same kind of step, with the same float64 "
+    "products; decoupled-fast also has better steps, and float32 kernels."
 )
 REMARKS_RULE = (
     "Each ratio is of medians, with its 95 % bootstrap interval. An error grows if the interval "
@@ -41,22 +56,63 @@ def answer(run: pd.DataFrame) -> str:
 
 
 def verdict(run: pd.DataFrame) -> str:
+    return " ".join(filter(None, [on_the_claim(run), on_the_mathematics(run)]))
+
+
+def headline(run: pd.DataFrame) -> list[str]:
+    """A sentence for each of the report's questions that the run answers."""
+    answers = on_the_claim, on_the_mathematics, on_real_sampling, on_our_solver
+    return list(filter(None, (sentence(run) for sentence in answers)))
+
+
+def on_the_claim(run: pd.DataFrame) -> str:
     opening, row = _judged(run)
     if row is None:
         return f"{opening}."
-    first = (
+    return (
         f"{opening}: at {row.name}², decoupling is {row.factor:.0f}× as fast (95 % interval "
         f"{row.low:.0f}–{row.high:.0f}), where the authors measured {row.published:.0f}×."
     )
-    lean = factors(run, "PaperStop", *IMPLEMENTATIONS["NumPy"])
-    if row.name not in lean.index:
-        return first
+
+
+def on_the_mathematics(run: pd.DataFrame) -> str:
+    row, lean = _judged(run)[1], factors(run, "PaperStop", *IMPLEMENTATIONS["NumPy"])
+    if row is None or row.name not in lean.index:
+        return ""
     share = lean.loc[row.name, "factor"]
     return (
-        f"{first} Of that, {share:.1f}× is the mathematics, which remains when both methods are "
+        f"Of that, {share:.1f}× is the mathematics, which remains when both methods are "
         f"written lean; the other {row.factor / share:.1f}× is how the authors' coupled method is "
         f"written, with {row.transforms_an_iteration:.0f} times the transforms an iteration."
     )
+
+
+def on_real_sampling(run: pd.DataFrame) -> str:
+    """By `REAL_RULE`."""
+    table = real_factors(run)
+    table = table[(table["strategy"] == LEAN) & (table["case"] != "masked, soft")]
+    largest = table.groupby("case", sort=False).tail(1).dropna(subset="low")
+    if largest.empty:
+        return ""
+    pays = largest["low"] > 1
+    opening = "still pays" if pays.all() else "pays only in part" if pays.any() else "does not pay"
+    cases = [f"{row.factor:.1f}× {REAL_CASES[row.case]}" for row in largest.itertuples()]
+    listed = " and ".join(filter(None, [", ".join(cases[:-1]), cases[-1]]))
+    return f"On real sampling, decoupling {opening}: with the same steps, its factor is {listed}."
+
+
+def on_our_solver(run: pd.DataFrame) -> str:
+    ours = factors(run, "EqualAccuracy", "decoupled-pyxu", FAST)
+    if ours.empty:
+        return ""
+    row, real = ours.iloc[-1], real_factors(run)
+    real = real.loc[real["strategy"] == FAST, "factor"]
+    sentence = (
+        f"Our {FAST} certifies a gap of 1e-6 at {row.name}² in {1e3 * row.quick_seconds:#.3g}"
+    ).rstrip(".") + f" ms, {row.factor:.0f}× as fast as the paper's decoupled method"
+    if real.empty:
+        return f"{sentence}."
+    return f"{sentence}, and on real sampling is {real.min():.0f}× to {real.max():.0f}× as fast as the coupled one."
 
 
 def _judged(run: pd.DataFrame) -> tuple[str, pd.Series | None]:

@@ -85,8 +85,10 @@ class Panels:
             axes.set(xlim=(east.max(), east.min()), ylim=(north.min(), north.max()))
             name = name.replace("uas", "μas")
             axes.set(xlabel=f"← east ({name})", ylabel=f"north ({name}) →")
+            axes.label_outer()
         bar = axes.figure.colorbar(drawn, cax=axes.inset_axes((1.03, 0, 0.05, 1)))
-        bar.set_label(style.literal(unit))
+        bar.set_label(style.literal(unit), labelpad=1, fontsize=9)
+        bar.ax.tick_params(labelsize=8, length=2, pad=2)
         if isinstance(norm, FuncNorm):
             bar.set_ticks(_ticks(norm), labels=[f"{tick:.6g}" for tick in _ticks(norm)])
             bar.minorticks_off()

@@ -12,17 +12,24 @@ MAIN_SUITES = ["PaperStop", "EqualAccuracy"]
 MAIN_KEYS = ["size", "ratio", "strategy", "stop"]
 OTHER_KEYS = ["suite", *MAIN_KEYS, "case", "radius", "target_gap"]
 RESAMPLES = 4000
-FAST, LEAN = "decoupled-fast", "decoupled-apgd"
+FAST, LEAN, LEAN_COUPLED = "decoupled-fast", "decoupled-apgd", "coupled-apgd"
 # Coupled and decoupled, three times the same iterates.
 IMPLEMENTATIONS = {
     "published": ("coupled-paper", "decoupled-pyxu"),
     "Pyxu": ("coupled-pyxu", "decoupled-pyxu"),
-    "NumPy": ("coupled-apgd", LEAN),
+    "NumPy": (LEAN_COUPLED, LEAN),
 }
 IMPLEMENTATION_NAMES = {"published": "as published", "Pyxu": "tuned Pyxu", "NumPy": "lean NumPy"}
+REAL_CASES = {
+    "off-grid": "off the grid",
+    "tracks": "on an array's tracks",
+    "masked": "on a masked image",
+    "masked, soft": "on a masked image at the paper's α2",
+}
 # Columns that tables gained. They are written last, so that no other changes its place.
 LATER_COLUMNS = ["started", "sparse_error", "paired", "of_medians"]
 LATER_COLUMNS += ["transforms_an_iteration", "time_a_transform"]
+LATER_COLUMNS += ["problem_seconds", "matrix_seconds"]
 
 
 class Interval(NamedTuple):
@@ -129,17 +136,30 @@ def factor(above: pd.DataFrame, below: pd.DataFrame) -> dict[str, float] | None:
 
 
 def factors(
-    run: pd.DataFrame, suite: str, slow: str, quick: str, ratio: float = RATIO
+    run: pd.DataFrame, suite: str, slow: str, quick: str, ratio: float = RATIO, case: str = ""
 ) -> pd.DataFrame:
-    """By size: the `factor` of one strategy over another."""
+    """By size: the `factor` of one strategy over another, at a ratio or in a case."""
+    chosen = solves(run, suite, case=case) if case else solves(run, suite, ratio=ratio)
     rows = [
         {"size": size, **found}
-        for size, cells in solves(run, suite, ratio=ratio).groupby("size")
+        for size, cells in chosen.groupby("size")
         if (found := factor(*(cells[cells["strategy"] == name] for name in (slow, quick))))
     ]
     columns = ["size", *Interval._fields, "in_pairs", "iterations", "cost"]
-    columns += ["slow_seconds", "quick_seconds", "slow_gap", "quick_gap", *LATER_COLUMNS[2:]]
+    columns += ["slow_seconds", "quick_seconds", "slow_gap", "quick_gap", *LATER_COLUMNS[2:6]]
     return pd.DataFrame(rows, columns=columns).set_index("size")
+
+
+def real_factors(run: pd.DataFrame) -> pd.DataFrame:
+    """`coupled-apgd` over each decoupled strategy, by case and size, where M has no closed form."""
+    tables = [
+        factors(run, "RealMeasurements", LEAN_COUPLED, name, case=case)
+        .reset_index()
+        .assign(case=case, strategy=name)
+        for case in REAL_CASES
+        for name in (LEAN, FAST)
+    ]
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
 def decoupling_factors(run: pd.DataFrame) -> pd.DataFrame:

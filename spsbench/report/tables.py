@@ -8,12 +8,14 @@ from . import findings, goals, published
 from .statistics import (
     IMPLEMENTATION_NAMES,
     IMPLEMENTATIONS,
+    LEAN_COUPLED,
     MAIN_KEYS,
     MAIN_SUITES,
     OTHER_KEYS,
     attempted,
     decoupling_factors,
     factors,
+    real_factors,
     solves,
     summarise,
 )
@@ -96,8 +98,9 @@ def memory_table(run: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["strategy", "size", "solve (images)", "process (MiB)"])
 
 
-def operators_table(run: pd.DataFrame) -> pd.DataFrame:
-    cells = summarise(run[run["suite"] == "Operators"], ["size", "case", "strategy"])
+def cases_table(run: pd.DataFrame, suite: str) -> pd.DataFrame:
+    """Cases by strategy: the median time, beside the median gap."""
+    cells = summarise(run[run["suite"] == suite], ["size", "case", "strategy"])
     cells = cells[
         cells.groupby(["size", "case"])["status"].transform(lambda s: any(s != "skipped"))
     ]
@@ -108,12 +111,31 @@ def operators_table(run: pd.DataFrame) -> pd.DataFrame:
     return table.assign(size=table["size"].map("{}²".format))
 
 
-def goals_table(run: pd.DataFrame) -> pd.DataFrame:
-    rows = (
-        (row.goal, f"{row.measured:.3g}", f"{row.bound} {row.limit:g}", row.met)
-        for row in goals.goals(run).itertuples()
-    )
-    return pd.DataFrame(rows, columns=["goal", "measured", "wanted", "met"])
+def real_table(run: pd.DataFrame) -> pd.DataFrame:
+    """The coupled time, and how many times faster each decoupled strategy reached the same gap."""
+    rows: dict[tuple[str, int], dict[str, str]] = {}
+    for row in real_factors(run).itertuples():
+        start = {"case": row.case, "size": f"{row.size}²"}
+        start[LEAN_COUPLED] = _time_and_gap(row.slow_seconds, row.slow_gap)
+        rows.setdefault((row.case, row.size), start)[f"÷ {row.strategy}"] = _factor(row)
+    return pd.DataFrame(rows.values()).fillna("")
+
+
+def peers_table(run: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for (case, strategy), own in solves(run, "Peers").groupby(["case", "strategy"]):
+        given = own["seconds"] - own["matrix_seconds"]
+        parts = own["seconds"], given, given - own["problem_seconds"]
+        medians = (duration(part.median()) for part in parts)
+        rows.append((case, strategy, *medians, f"{own['gap'].median():.0e}"))
+    times = ["in all", "without building the matrix", "and without Problem(…)"]
+    return pd.DataFrame(rows, columns=["A", "solver", *times, "gap"])
+
+
+def reach_table(run: pd.DataFrame) -> pd.DataFrame:
+    """What `decoupled-fast` reaches, to a gap of 1e-6."""
+    rows = ((row.goal, f"{row.measured:.3g}") for row in goals.goals(run).itertuples())
+    return pd.DataFrame(rows, columns=["to a gap of 1e-6", "measured"])
 
 
 def absent_table(run: pd.DataFrame, status: str) -> pd.DataFrame:

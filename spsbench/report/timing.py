@@ -139,11 +139,11 @@ def _factors(axes: Axes, ours: pd.DataFrame, look: Look, name: str) -> None:
     if ours.empty:
         axes.text(0.5, 0.5, "not measured in this run", ha="center", transform=axes.transAxes)
     style.size_axis(axes, ours["size"])
-    axes.margins(y=0.12)
+    axes.margins(y=0.3)
     axes.set(title="How many times faster decoupling is", ylabel="coupled ÷ decoupled")
     axes.set_ylim(bottom=0)
     keys = {f"measured here, {name}": look, "the authors' measurement": _THEIRS}
-    style.legend(axes, keys, loc="lower left", handlelength=3)
+    style.legend(axes, keys, loc="upper right", handlelength=3)
 
 
 def _look(implementation: str) -> Look:

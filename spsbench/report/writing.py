@@ -20,6 +20,7 @@ _RUN = ["machine", "commit", "environment"]
 _SAMPLES = ["seed", "seconds", "iterations", "gap", "transforms", "jaccard", "smooth_error"]
 _SAMPLES += ["fft_pair", "checksum", "started", "sparse_error"]
 _OTHER_MEASURES = ["grain", "peak_bytes", "peak_images"]
+_PARTS = ["problem_seconds", "matrix_seconds"]
 
 
 def write_report(
@@ -38,6 +39,7 @@ def write_report(
             "timing": timing.timing_figure(run),
             "strategies": timing.strategies_figure(run),
             "claim": timing.split_figure(run),
+            "real": beyond.real_figure(run),
             "convergence": beyond.convergence_figure(run),
             "cost": beyond.cost_figure(run),
             "regimes": beyond.regimes_figure(run),
@@ -148,7 +150,9 @@ def _write_tables(run: pd.DataFrame, out: Path) -> None:
             [*MAIN_KEYS, "seed"]
         ),
         "summary": statistics.summarise(cells[is_main], MAIN_KEYS).drop(columns=_OTHER_MEASURES),
-        "other_samples": cells.loc[~is_main & solved, OTHER_KEYS + _SAMPLES + _OTHER_MEASURES],
+        "other_samples": cells.loc[
+            ~is_main & solved, OTHER_KEYS + _SAMPLES + _OTHER_MEASURES + _PARTS
+        ],
         "other_summary": statistics.summarise(cells[~is_main], OTHER_KEYS),
         "factors": statistics.decoupling_factors(run),
         "goals": goals.goals(run),

@@ -18,7 +18,8 @@ def shown(run: Run, delay: float = 0.0) -> Iterator[None]:
     """Show `run` once it has lasted `delay` seconds, and say so if kernels have to be compiled."""
     decades = max(-math.log10(run.rule.tol), 1) if isinstance(run.rule, GapStop) else None
     layout = "solving |{bar:20}| {desc} [{elapsed}]" if decades else "solving: {desc} [{elapsed}]"
-    bar = tqdm(total=decades, bar_format=layout, file=sys.stderr, delay=delay, miniters=0)
+    pace = 0.1 if sys.stderr.isatty() else 5  # a log keeps every redrawing
+    bar = tqdm(total=decades, bar_format=layout, delay=delay, miniters=0, mininterval=pace)
     known = "not known yet"
 
     def watch(iterations: int, gap: float | None) -> None:
@@ -43,9 +44,8 @@ class _Compiling(event.Listener):
 
     def on_start(self, _: Any) -> None:
         if not self.said:
-            tqdm.write(
-                "compiling the solver's kernels; later runs load them from a cache", sys.stderr
-            )
+            line = "compiling the solver's kernels; later runs load them from a cache"
+            print("\r" * sys.stderr.isatty() + line, file=sys.stderr)  # over the bar, if it shows
         _Compiling.said = True
 
     def on_end(self, _: Any) -> None:
