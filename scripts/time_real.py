@@ -33,7 +33,7 @@ def measure(name: str, operator: Any, y: np.ndarray, **options: Any) -> None:
 
 def on_file(path: Path) -> None:
     given = choose_field(sb.read_visibilities(path), "0.25mas", (256, 256), None).measurements()
-    options = {"weights": given.weights, "alpha1": 0.01, "alpha2": 500}
+    options: dict[str, Any] = {"weights": given.weights, "alpha1": 0.01, "alpha2": 500}
     sb.solve(sb.Problem(given.operator, given.y, **options), tol=0.1)  # loads the kernels
     measure(path.name, given.operator, given.y, **options)
     measure(f"{path.name}, non-negative", given.operator, given.y, nonnegative=True, **options)

@@ -116,7 +116,7 @@ def _complete(
     options: Namespace, settings: Settings, given: Measurements, field: sky.Field | None
 ) -> Settings:
     if field:
-        chosen = choosing.choose_for_sky(given, settings, field.fringe(0.5), field.seen.noise_known)
+        chosen = choosing.choose_for_sky(given, settings, field)
     elif options.auto:
         chosen = choosing.choose_for_picture(given, settings)
     else:

@@ -12,12 +12,15 @@ from ..model.errors import MeanNotMeasuredWarning
 from ..model.sampling import FourierSampling
 from ..model.validation import Array
 from .settings import Settings, pilot, pose, stated_noise, stiffness_for
+from .sky import Field
 
 THRESHOLD = 4.0  # noise alone passes it in 3 pixels of 100,000, on each side
 SCALES = [16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128]  # below 16, the smooth part eats the stars
 PILOT_SCALE = 32
 NEGATIVE_SHARE = 0.1  # of the positive flux: with less, negative spikes are taken for artefacts
 SEAM = 1.05  # a picture wraps if its opposite edges differ no more than this times its neighbours
+# An interferometer's smooth part starts at so many fringes of its median and its longest baseline.
+TYPICAL_FRINGES, FINEST_FRINGES = 1.1, 3.5
 DYNAMIC_RANGE = 0.01  # as α1: below it, errors of calibration pass for spikes
 SKY_THRESHOLD = 5.0
 
@@ -42,18 +45,16 @@ def choose_for_picture(given: Measurements, settings: Settings) -> Settings:
     return settings if settings.sets_sparsity else replace(settings, threshold=THRESHOLD)
 
 
-def choose_for_sky(
-    given: Measurements, settings: Settings, fringe: float, noise_known: bool
-) -> Settings:
-    """The smooth part starts at `fringe`: the period of the median baseline, in pixels."""
+def choose_for_sky(given: Measurements, settings: Settings, field: Field) -> Settings:
     settings = replace(
         settings, edges=settings.edges or "wrap", nonnegative=settings.nonnegative is not False
     )
     if not settings.sets_smoothness:
-        settings = replace(settings, scale=min(max(round(fringe), 2), 10_000))
+        scale = max(TYPICAL_FRINGES * field.fringe(0.5), FINEST_FRINGES * field.fringe())
+        settings = replace(settings, scale=min(max(round(scale), 2), 10_000))
     if settings.sets_sparsity:
         return settings
-    if noise_known:
+    if field.seen.noise_known:
         with warnings.catch_warnings(action="ignore", category=MeanNotMeasuredWarning):
             problem = pose(given, settings)
         if SKY_THRESHOLD * stated_noise(problem) > DYNAMIC_RANGE * problem.lambda1_max:

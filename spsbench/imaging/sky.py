@@ -16,6 +16,7 @@ from ..model.nonuniform import NonuniformSampling
 from ..model.validation import Shape, image_shape
 
 PIXELS_A_FRINGE = 3.5  # on the longest baseline
+CHEAP_SIDE = 192  # up to it, 2.5 times as many: non-negative pixels blur a source between them
 FIELD = 1.3  # in fringes of the shortest baseline
 SIDES = [64, 96, 128, 192, 256, 384, 512, 768, 1024]
 ISOLATED = 30  # baselines this many times shorter than all others see nothing of the field
@@ -87,6 +88,7 @@ def choose_field(
         1 / (PIXELS_A_FRINGE * lengths.max()),
     )
     if pixel is None:
+        finest = min(max(wanted / (max(shape) if shape else CHEAP_SIDE), finest / 2.5), finest)
         pixel = angle_text(min(finest, wanted / (max(shape) if shape else SIDES[0])))
         flags += ["--pixel", pixel]
     radians = _radians(pixel)

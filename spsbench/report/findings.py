@@ -112,7 +112,8 @@ def on_our_solver(run: pd.DataFrame) -> str:
     ).rstrip(".") + f" ms, {row.factor:.0f}× as fast as the paper's decoupled method"
     if real.empty:
         return f"{sentence}."
-    return f"{sentence}, and on real sampling is {real.min():.0f}× to {real.max():.0f}× as fast as the coupled one."
+    leads = f"{real.min():.0f}× to {real.max():.0f}×"
+    return f"{sentence}, and on real sampling is {leads} as fast as the coupled one."
 
 
 def _judged(run: pd.DataFrame) -> tuple[str, pd.Series | None]:

@@ -81,7 +81,7 @@ def test_every_strategy_is_timed_beside_its_gap_on_the_same_instances(reproduced
 
 def test_every_other_suite_runs(reproduced):
     others = pd.read_csv(reproduced[0] / "other_summary.csv")
-    assert others.query("status == 'ok'")["suite"].nunique() == 7
+    assert others.query("status == 'ok'")["suite"].nunique() == 8
     assert "failed" not in set(others["status"])
 
 

@@ -104,7 +104,7 @@ def test_a_time_on_another_operator_stands_beside_its_gap(tmp_path):
     store(tmp_path)
     run = read_results(tmp_path).query("status == 'ok'")
     run = run.assign(suite="Operators", case="blur", seconds=0.25, gap=3e-7)
-    assert set(tables.operators_table(run)["coupled-pyxu"]) == {"250 ms, gap 3e-07"}
+    assert set(tables.cases_table(run, "Operators")["coupled-pyxu"]) == {"250 ms, gap 3e-07"}
 
 
 def test_the_bootstrap_interval_covers_the_true_ratio_about_95_times_in_100():

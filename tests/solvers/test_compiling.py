@@ -9,12 +9,12 @@ import pytest
 
 PROBE = """
 from .compiling import kernel
-from .lanes import LANES
+from .constant import VALUE
 @kernel
-def lanes():
-    return LANES
+def value():
+    return VALUE
 """
-ASK = "from spsbench.solvers.fast.probe import lanes; print(lanes(), len(lanes.stats.cache_hits))"
+ASK = "from spsbench.solvers.fast.probe import value; print(value(), len(value.stats.cache_hits))"
 SOLVE = """
 import spsbench as sb
 scene = sb.simulate({size}, 0.3, 0)
@@ -37,9 +37,9 @@ def python(code, folder, **variables):
 
 
 def test_a_kernel_is_cached_until_another_file_that_it_uses_changes(fast, tmp_path):
+    (fast / "constant.py").write_text("VALUE = 16")
     assert [python(ASK, tmp_path) for _ in range(2)] == [["16", "0"], ["16", "1"]]
-    lanes = fast / "lanes.py"
-    lanes.write_text(lanes.read_text().replace("LANES = 16", "LANES = 8"))
+    (fast / "constant.py").write_text("VALUE = 8")
     assert python(ASK, tmp_path) == ["8", "0"]
 
 

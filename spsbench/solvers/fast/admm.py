@@ -66,7 +66,7 @@ class _Splitting:
         if self._steps == self._balance_at:
             self._balance()
         response = self._filter(self._input.reshape(self._problem.shape)).ravel()
-        moves = _advance(*self._state, response, np.float32(self._rho), self._lowest)
+        moves = _advance(response, np.float32(self._rho), self._lowest, *self._state)
         self._steps, self._last = self._steps + 1, math.sqrt(sum(moves))
         self._first = self._first or self._last
         if self._balance_at - self._steps < BALANCE_EVERY // 2:
@@ -98,15 +98,15 @@ def _anchor(state: Array, sparse: Array, correlation: Array, unit: float, weight
 
 @kernel
 def _advance(
+    response: Array,
+    rho: np.float32,
+    lowest: np.float32,
     x0: Array,
     u0: Array,
     pull: Array,
     dx: Array,
     du: Array,
     out: Array,
-    response: Array,
-    rho: np.float32,
-    lowest: np.float32,
 ) -> tuple[float, float]:
     """Leaves the filter's next input in `out`, and returns the squared moves of ρx and of u."""
     one, relaxation, of_x, of_u = (

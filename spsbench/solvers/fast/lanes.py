@@ -99,7 +99,9 @@ def weigh(_: Any, value: Any, weights: Any, row: Any) -> Any:
     """Each lane times its own real number, from a flat array that has `LANES` of them a row."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        factors = builder.load(_address(context, builder, weights, *arguments[1:], _HALF), align=4)
+        factors = builder.load(
+            _address(context, builder, weights, arguments[1], arguments[2], _HALF), align=4
+        )
         twice = _shuffle(builder, factors, factors, [*range(LANES)] * 2)
         return builder.fmul(arguments[0], twice, flags=_FLAGS)
 
