@@ -14,7 +14,7 @@ from spsbench.io.atomic import write_text
 from spsbench.report import findings, style, tables
 
 ROOT = Path(__file__).resolve().parents[1]
-MACHINE = "epyc-2core"  # of the published run
+MACHINE = "epyc-zen3-2core"  # of the published run
 BLOCK = re.compile(r"(<!-- measured: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 

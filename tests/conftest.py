@@ -1,8 +1,10 @@
+import shutil
 from pathlib import Path
 
 import pytest
 
 from spsbench.cli import main
+from spsbench.harness.git import git
 
 
 @pytest.fixture(scope="session")
@@ -21,3 +23,12 @@ def refused(capsys):
         return line
 
     return run
+
+
+@pytest.fixture(scope="session")
+def released(root, tmp_path_factory):
+    """The folder `results` of the first release, from git."""
+    folder = tmp_path_factory.mktemp("released")
+    git(root, "archive", f"--output={folder / 'results.zip'}", "7aa409b", "results")
+    shutil.unpack_archive(folder / "results.zip", folder)
+    return folder / "results"

@@ -70,8 +70,8 @@ def here(root, tmp_path):
 
 
 @pytest.fixture
-def shipped(root, here):
-    shutil.copytree(root / "results" / "asv", here.results)
+def shipped(released, here):
+    shutil.copytree(released / "asv", here.results)
     return here
 
 

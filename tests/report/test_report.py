@@ -100,6 +100,22 @@ def test_the_paired_interval_covers_the_true_ratio_about_95_times_in_100(count):
     assert 920 <= sum(ratio.low <= np.e <= ratio.high for ratio in found) <= 975
 
 
+@pytest.mark.parametrize(
+    ("coupled", "answer"),
+    [((3, 2), "still pays"), ((3, 0.5), "pays only in part"), ((0.8, 0.5), "does not pay")],
+)
+def test_the_answer_on_real_sampling_follows_its_rule(tmp_path, coupled, answer):
+    store(tmp_path, seconds={"coupled-apgd": 1.0, "decoupled-apgd": 1.0}, paired=True)
+    rows = statistics.solves(read_results(tmp_path), "EqualAccuracy")
+    slow = rows["strategy"] == "coupled-apgd"
+    run = pd.concat(
+        rows.assign(suite="RealMeasurements", case=case, seconds=rows["seconds"] * factor**slow)
+        for case, factor in zip(("off-grid", "masked"), coupled, strict=True)
+    )
+    sentence = findings.on_real_sampling(run)
+    assert answer in sentence and f"{coupled[0]:.1f}× off the grid and" in sentence
+
+
 def test_a_time_on_another_operator_stands_beside_its_gap(tmp_path):
     store(tmp_path)
     run = read_results(tmp_path).query("status == 'ok'")
@@ -125,10 +141,19 @@ def test_the_committed_tables_are_rebuilt_exactly_with_no_solver(root, tmp_path)
     shutil.copytree(root / "results", tmp_path / "results")
     code = (
         "import sys, spsbench.cli, spsbench.solvers.run as r; del r.Run.__init__; "
-        "sys.exit(spsbench.cli.main(['report', 'results', '--out=new', '--machine=epyc-2core']))"
+        "sys.exit(spsbench.cli.main(['report', 'results', '--out=new']))"
     )
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
     rebuilt = sorted((tmp_path / "new").glob("*.csv"))
     assert len(rebuilt) == 6
     for table in rebuilt:
         assert table.read_bytes() == (root / "results" / table.name).read_bytes(), table.name
+
+
+def test_the_results_of_the_first_release_open_whole_and_keep_their_columns(released, tmp_path):
+    assert main(["report", str(released), "--out", str(tmp_path)]) == 0
+    for name in "samples", "summary", "other_samples", "other_summary":
+        then, now = (pd.read_csv(folder / f"{name}.csv") for folder in (released, tmp_path))
+        pd.testing.assert_frame_equal(then, now.iloc[:, : then.shape[1]])
+    page = (tmp_path / "index.html").read_text()
+    assert "is unpaired" in page and "lacks the published baseline" in page
