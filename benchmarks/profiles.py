@@ -138,6 +138,11 @@ class Cell:
         return self.suite in ("PaperStop", "EqualAccuracy")
 
     @property
+    def race(self) -> "Cell":
+        """What the cells that solve back to back share: all but the strategy and the threads."""
+        return replace(self, strategy="", case="" if self.threads else self.case)
+
+    @property
     def raced(self) -> "Cell":
         """The cell whose solves serve this one: all gaps are read off the longest solve."""
         if self.suite == "Convergence":

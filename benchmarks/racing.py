@@ -4,7 +4,7 @@ import os
 import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from . import machine
@@ -27,7 +27,7 @@ class Entry:
 def run_races(cells: list[Cell]) -> dict[Cell, Entry]:
     races: dict[Cell, list[Cell]] = defaultdict(list)
     for cell in sorted(cells, key=lambda cell: [*ORDER, cell.strategy].index(cell.strategy)):
-        races[replace(cell, strategy="", case="" if cell.threads else cell.case)].append(cell)
+        races[cell.race].append(cell)
     workers: dict[str, Worker] = {}
     entries: dict[Cell, Entry] = {}
     try:

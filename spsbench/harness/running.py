@@ -133,7 +133,7 @@ def write_config(folder: Path, repository: Path, **changes: Any) -> Path:
 
 def _pieces(plan: Plan) -> dict[str, _Piece]:
     """A piece is a suite's size, or one race of it in the long profile: a race is never split
-    by strategy. The paper's ratio comes first.
+    by strategy or threads. The paper's ratio comes first.
     """
     pieces, focus = {"environment": _Piece([r"^environment\."])}, plan.focus
     cells = focus.cells() if focus else profiles.planned_cells(plan.profile)
@@ -141,7 +141,7 @@ def _pieces(plan: Plan) -> dict[str, _Piece]:
     for cell in cells:
         name = f"{cell.suite} {cell.size}"
         if plan.profile == "paper":
-            name = f"{name} {cell.case or cell.ratio}"
+            name = f"{name} {cell.race.case or cell.ratio}"
         params = re.escape(", ".join(map(repr, cell.params)))
         pattern = rf"\.{cell.suite}(Scores\.\w+|\.(?!time_solve)\w+)\({params}\)$"
         if cell.is_main and cell.size >= LONG_RACE:

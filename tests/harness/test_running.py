@@ -1,6 +1,7 @@
 """Real ASV runs on the smallest grids."""
 
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -59,3 +60,21 @@ def test_the_profiles_have_the_instances_that_the_manual_promises():
         assert counts(profiles.quick, strategy) == [5, 5, 5, 0, 0]
         assert counts(profiles.paper, strategy) == [20, 20, 20, 20, 10]
     assert counts(profiles.paper, "decoupled-fast") == [20] * 5
+
+
+@pytest.mark.parametrize("profile", profiles.PROFILES)
+def test_no_race_is_split_between_calls_of_asv(tmp_path, profile):
+    pieces = running._pieces(running.Plan(profile, tmp_path))
+    first = {name: piece for name, piece in pieces.items() if not piece.seeds or not piece.seeds[0]}
+    where = {}
+    for cell in profiles.planned_cells(profile):
+        params = re.escape(", ".join(map(repr, cell.params)))
+        (name,) = (
+            name
+            for name, piece in first.items()
+            if any(
+                rf"\.{cell.suite}(" in text and rf"\({params}\)" in text for text in piece.patterns
+            )
+        )
+        case = "" if cell.suite == "Threads" else cell.case
+        assert where.setdefault((cell.suite, cell.size, cell.ratio, case), name) == name
