@@ -96,9 +96,13 @@ def on_real_sampling(run: pd.DataFrame) -> str:
         return ""
     pays = largest["low"] > 1
     opening = "still pays" if pays.all() else "pays only in part" if pays.any() else "does not pay"
-    cases = [f"{row.factor:.1f}× {REAL_CASES[row.case]}" for row in largest.itertuples()]
-    listed = " and ".join(filter(None, [", ".join(cases[:-1]), cases[-1]]))
-    return f"On real sampling, decoupling {opening}: with the same steps, its factor is {listed}."
+    gains = [f"{row.factor:.1f}× {REAL_CASES[row.case]}" for row in largest[pays].itertuples()]
+    others = [f"{REAL_CASES[row.case]} ({row.factor:.1f}×)" for row in largest[~pays].itertuples()]
+    parts = [f"gains {' and '.join(gains)}"] * bool(gains)
+    parts += [f"shows no clear gain {' or '.join(others)}"] * bool(others)
+    return (
+        f"On real sampling, decoupling {opening}: with the same steps, it {', and '.join(parts)}."
+    )
 
 
 def on_our_solver(run: pd.DataFrame) -> str:
@@ -107,8 +111,9 @@ def on_our_solver(run: pd.DataFrame) -> str:
         return ""
     row, real = ours.iloc[-1], real_factors(run)
     real = real.loc[real["strategy"] == FAST, "factor"]
+    own = solves(run, "EqualAccuracy", strategy=FAST, size=row.name, ratio=published.RATIO)
     sentence = (
-        f"Our {FAST} certifies a gap of 1e-6 at {row.name}² in {1e3 * row.quick_seconds:#.3g}"
+        f"Our {FAST} certifies a gap of 1e-6 at {row.name}² in {1e3 * own['seconds'].median():#.3g}"
     ).rstrip(".") + f" ms, {row.factor:.0f}× as fast as the paper's decoupled method"
     if real.empty:
         return f"{sentence}."

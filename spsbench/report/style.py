@@ -89,12 +89,12 @@ def legend(where: Axes | Figure, styles: dict[str, Look], **options: Any) -> Non
     where.legend(handles, [literal(name) for name in styles], frameon=False, **options)
 
 
-def size_axis(axes: Axes, sizes: Iterable[int]) -> None:
+def size_axis(axes: Axes, sizes: Iterable[int], margin: float = 1.3) -> None:
     ticks = sorted(set(sizes)) or [64]
     axes.set_xscale("log", base=2)
     axes.set_xticks(ticks, [f"{size}²" for size in ticks])
     axes.xaxis.set_minor_locator(NullLocator())
-    axes.set(xlabel="image size (pixels)", xlim=(ticks[0] / 1.3, ticks[-1] * 1.3))
+    axes.set(xlabel="image size (pixels)", xlim=(ticks[0] / margin, ticks[-1] * margin))
 
 
 def say_if_empty(axes: Axes) -> None:

@@ -132,13 +132,13 @@ def _factors(axes: Axes, ours: pd.DataFrame, look: Look, name: str) -> None:
     both = pd.DataFrame({look.color: ours.set_index("size")["factor"], _THEIRS.color: theirs})
     for size, row in both.iterrows():
         for colour, value in row.dropna().items():
-            shift = 6, 5 if value == row.max() else -13
+            shift, side = ((4, 8), "left") if value == row.max() else ((-4, -15), "right")
             axes.annotate(f"{value:.0f}×", (size, value), shift, textcoords="offset points").set(
-                color=colour, weight="bold", fontsize=11
+                color=colour, weight="bold", fontsize=11, horizontalalignment=side
             )
     if ours.empty:
         axes.text(0.5, 0.5, "not measured in this run", ha="center", transform=axes.transAxes)
-    style.size_axis(axes, ours["size"])
+    style.size_axis(axes, ours["size"], margin=1.55)
     axes.margins(y=0.3)
     axes.set(title="How many times faster decoupling is", ylabel="coupled ÷ decoupled")
     axes.set_ylim(bottom=0)

@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import sys
@@ -102,7 +103,11 @@ def test_the_paired_interval_covers_the_true_ratio_about_95_times_in_100(count):
 
 @pytest.mark.parametrize(
     ("coupled", "answer"),
-    [((3, 2), "still pays"), ((3, 0.5), "pays only in part"), ((0.8, 0.5), "does not pay")],
+    [
+        ((3, 2), "still pays: .* gains 3.0× off the grid and 2.0× on a masked image.$"),
+        ((3, 0.5), r"only in part: .* gains 3.0× off the grid, .* no clear gain on a .* \(0.5×\)"),
+        ((0.8, 0.5), r"does not pay: .* it shows no clear gain off the grid \(0.8×\) or on a"),
+    ],
 )
 def test_the_answer_on_real_sampling_follows_its_rule(tmp_path, coupled, answer):
     store(tmp_path, seconds={"coupled-apgd": 1.0, "decoupled-apgd": 1.0}, paired=True)
@@ -112,8 +117,7 @@ def test_the_answer_on_real_sampling_follows_its_rule(tmp_path, coupled, answer)
         rows.assign(suite="RealMeasurements", case=case, seconds=rows["seconds"] * factor**slow)
         for case, factor in zip(("off-grid", "masked"), coupled, strict=True)
     )
-    sentence = findings.on_real_sampling(run)
-    assert answer in sentence and f"{coupled[0]:.1f}× off the grid and" in sentence
+    assert re.search(answer, findings.on_real_sampling(run))
 
 
 def test_a_time_on_another_operator_stands_beside_its_gap(tmp_path):
