@@ -18,12 +18,18 @@ from spsbench.imaging.sky import choose_field
 
 
 def measure(name: str, operator: Any, y: np.ndarray, **options: Any) -> None:
+    """The median of three solves. Tracing memory slows a solve, so an untimed one does that."""
     tracemalloc.start()
-    start = time.perf_counter()
     result = sb.solve(sb.Problem(operator, y, **options))
-    seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+    peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    pairs = seconds / machine.fft_pair_seconds(operator.shape)
+    times = []
+    for _ in range(3):
+        start = time.perf_counter()
+        sb.solve(sb.Problem(operator, y, **options))
+        times.append((time.perf_counter() - start, machine.fft_pair_seconds(operator.shape)))
+    seconds, pair = np.median(times, axis=0)
+    pairs = seconds / pair
     print(
         f"{name}: {seconds:.2f} s, {pairs:,.0f} FFT pairs, {peak / 2**20:.0f} MiB; "
         f"gap {result.gap:.1e} after {result.iterations} iterations of {result.method}",
