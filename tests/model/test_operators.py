@@ -5,6 +5,7 @@ from reference import awkward_sampling, columns, laplacian_matrix
 
 import spsbench as sb
 from spsbench.model import fft
+from spsbench.model.operators import inner
 
 SHAPES = [(8, 8), (7, 9), (6, 11), (9, 4), (1, 8), (5, 1), (12,), (13,)]
 
@@ -59,3 +60,13 @@ def test_finite_differences_give_the_total_variation():
     for periodic, expected in (False, variation), (True, variation + seams):
         matrix = sb.finite_differences((4, 5), periodic=periodic)
         assert np.abs(matrix @ image.ravel()).sum() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("phase", [1, np.exp(0.7j)])
+def test_with_threads_a_long_inner_product_is_right_and_leaves_blas_asleep(phase, monkeypatch):
+    first, second = np.random.default_rng(0).standard_normal((2, 150, 150))
+    first, second = first.T * phase, second * phase**3
+    expected = (first.conj() * second).real.sum()
+    monkeypatch.delattr(np, "vdot")
+    with fft.using(threads=2):
+        assert inner(first, second) == pytest.approx(expected, rel=1e-12)

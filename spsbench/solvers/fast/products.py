@@ -94,7 +94,7 @@ class ConvolutionProducts(FilterProducts):
         values = diagonal.multiplier(decoupling.weights)
         # The peak of the point-spread function is the sum of its spectrum.
         weights = fft.column_weights(shape).take(diagonal.columns)
-        peak = float(np.sum(values @ weights.ravel()))
+        peak = float(np.einsum("...i,i", values, weights.ravel()).sum())  # no BLAS: see `inner`
         symbol = diagonal.spread((values * (size / peak)).astype(np.float32))
         for column in {0, shape[-1] // 2 * (1 - shape[-1] % 2)}:  # these hold each pair on one side
             symbol[1:, column] = (symbol[1:, column] + symbol[:0:-1, column]) / 2
