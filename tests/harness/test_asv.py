@@ -118,12 +118,14 @@ def history(root, tmp_path_factory):
         PYTHONPATH=str(info.parent),
         HOME=os.environ["HOME"],
     )
+    project.commits = commits
     return project
 
 
 def test_a_commit_is_not_timed_with_the_kernels_of_the_one_before(history):
     own = history.solves().query("strategy == 'decoupled-pyproximal'")
-    assert list(own["iterations"]) == [100, 100, 200, 200]
+    by_commit = own.groupby("commit")["iterations"].agg(list)
+    assert list(by_commit[history.commits]) == [[100, 100], [200, 200]]
 
 
 def test_an_installed_plug_in_is_measured_in_the_virtualenv(history):
