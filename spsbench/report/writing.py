@@ -160,4 +160,5 @@ def _write_tables(run: pd.DataFrame, out: Path) -> None:
     origin = {"machine": run["machine"].iloc[0], "commit": run["commit"].iloc[0][:12]}
     for name, table in contents.items():
         table = table.assign(**origin, format=FORMAT)
-        write_csv(out / f"{name}.csv", table[sorted(table, key=LATER_COLUMNS.__contains__)])
+        table = table[sorted(table, key=LATER_COLUMNS.__contains__)]
+        write_csv(out / f"{name}.csv", table, derived=not name.endswith("samples"))
