@@ -1,1 +1,1 @@
-"""The ASV suite. It uses the public API alone, because it also runs against old commits."""
+"""The ASV classes. The cases and their sizes come from the catalogue, `spsbench.cases`."""

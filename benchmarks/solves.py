@@ -1,123 +1,128 @@
-"""Timed solves, as two classes a suite.
+"""Timed solves. All but those of `PaperStop` go on to a duality gap of 1e-6."""
 
-The `Scores` class races the strategies, and holds the times that the report uses beside their
-accuracy. The other has ASV time one cell alone.
-"""
+from dataclasses import replace
+from typing import ClassVar
 
-from typing import Any
+from spsbench.cases.catalogue import find
+from spsbench.cases.fourier import RADII, RATIOS, SIZES, variant
+from spsbench.measuring.cells import PROFILES, Cell, Effort
+from spsbench.solvers.registry import DEFAULT_STRATEGY
 
-from . import measuring
+from .suite import STRATEGIES, Solves, grid_of
 
-
-class PaperStop(measuring.Alone):
-    """The paper's experiment: stop when the relative step is 1e-4."""
-
-    suite = "PaperStop"
-
-
-class PaperStopScores(measuring.Paired):
-    suite = "PaperStop"
+PUBLISHED = "coupled-paper", "decoupled-pyxu"  # the two methods of the paper's claim
+SLOWEST = "coupled-paper", "coupled-pyxu"
 
 
-class EqualAccuracy(measuring.Alone):
-    """The same instances, each solved to a duality gap of 1e-6, as in all the suites below."""
+class PaperStop(Solves):
+    title = "The paper's problem, to the paper's stop"
+    param_names: ClassVar = ["size", "ratio", "strategy"]
+    params: ClassVar = [SIZES, RATIOS, STRATEGIES]
 
-    suite = "EqualAccuracy"
+    def cell(self, size: int, ratio: float, strategy: str) -> Cell:
+        return Cell(find(variant(ratio)), size, strategy, stop="step")
 
-
-class EqualAccuracyScores(measuring.Paired):
-    suite = "EqualAccuracy"
-
-
-class HardRegimes(measuring.Alone):
-    """Large, ill-conditioned supports. A case is "ratio/α1", or a real picture."""
-
-    suite = "HardRegimes"
-
-
-class HardRegimesScores(measuring.Paired):
-    suite = "HardRegimes"
+    def effort(self, cell: Cell, profile: str) -> Effort | None:
+        """The claim's methods take minutes, and are never cut short."""
+        effort = super().effort(cell, profile)
+        if not effort or cell.case.name != variant():
+            return None if cell.strategy in SLOWEST else effort
+        if cell.strategy in PUBLISHED:
+            return Effort(effort.instances, budget=60)
+        return replace(effort, time_limit=600)
 
 
-class Operators(measuring.Alone):
-    """Coupled against decoupled, with other operators than the paper's."""
+class EqualAccuracy(Solves):
+    title = "The paper's problem, to a gap of 1e-6"
+    param_names: ClassVar = ["size", "ratio", "strategy"]
+    params: ClassVar = [SIZES, RATIOS, STRATEGIES]
 
-    suite = "Operators"
+    def cell(self, size: int, ratio: float, strategy: str) -> Cell:
+        return Cell(find(variant(ratio)), size, strategy)
 
-
-class OperatorsScores(measuring.Paired):
-    suite = "Operators"
-
-
-class RealMeasurements(measuring.Alone):
-    """Coupled against decoupled where M has no closed form: off the grid, weighted, masked."""
-
-    suite = "RealMeasurements"
-
-
-class RealMeasurementsScores(measuring.Paired):
-    suite = "RealMeasurements"
+    def effort(self, cell: Cell, profile: str) -> Effort | None:
+        effort = super().effort(cell, profile)
+        if cell.strategy in SLOWEST and (profile != "paper" or cell.size > 128):
+            return None
+        return replace(effort, time_limit=60) if effort and cell.case.name == variant() else effort
 
 
-class LargeImage(measuring.Alone):
-    """The paper's setting, far outside the cache."""
-
-    suite = "LargeImage"
-
-
-class LargeImageScores(measuring.Paired):
-    suite = "LargeImage"
+class HardRegimes(Solves):
+    title = "Large, ill-conditioned supports"
+    params = grid_of("HardRegimes")
 
 
-class Shapes(measuring.Alone):
-    """The paper's setting on sides that are no powers of two. The size is the number of rows."""
-
-    suite = "Shapes"
-
-
-class ShapesScores(measuring.Paired):
-    suite = "Shapes"
+class Operators(Solves):
+    title = "Other operators than the paper's"
+    params = grid_of("Operators")
 
 
-class Threads(measuring.Alone):
-    """The paper's setting on one thread and on two, which are raced against each other."""
+class RealMeasurements(Solves):
+    title = "Off the grid, weighted and masked"
+    params = grid_of("RealMeasurements")
 
-    suite = "Threads"
-
-
-class ThreadsScores(measuring.Paired):
-    suite = "Threads"
-
-
-class Peers(measuring.Alone):
-    """Against public LASSO solvers, which need a matrix: the paper's A, or a dense random one."""
-
-    suite = "Peers"
+    def effort(self, cell: Cell, profile: str) -> Effort | None:
+        """The instances differ so much that a factor needs more of them."""
+        effort = super().effort(cell, profile)
+        raced = profile == "paper" and cell.size not in cell.case.larger
+        return Effort(40, 20, budget=15, fewest=3) if effort and raced else effort
 
 
-class PeersScores(measuring.Paired):
-    suite = "Peers"
-
-    @measuring.in_seconds
-    def track_matrix_seconds(self, *params: Any) -> Any:
-        """The part of the time in which the LASSO's matrix was built."""
-        return self.field("matrix_seconds")
-
-    @measuring.in_seconds
-    def track_problem_seconds(self, *params: Any) -> Any:
-        """The part in `Problem(...)`, which gives every solver its weights and M."""
-        return self.field("problem_seconds")
+class Deblurring(Solves):
+    title = "Stars under a seeing disc"
+    params = grid_of("Deblurring")
 
 
-class Graininess(measuring.Alone):
-    """The paper's setting with wider Laplacian stencils."""
+class Shapes(Solves):
+    title = "Sides that are no powers of two"
+    params = grid_of("Shapes")
 
-    suite = "Graininess"
+
+class OtherCases(Solves):
+    title = "Added cases"
+    params = grid_of("OtherCases")
 
 
-class GraininessScores(measuring.Paired):
-    suite = "Graininess"
+class Graininess(Solves):
+    title = "Wider Laplacians"
+    param_names: ClassVar = ["size", "radius", "strategy"]
+    params: ClassVar = [SIZES, RADII, STRATEGIES]
 
-    def track_grain(self, *params: Any) -> Any:
-        """The smooth part's error less its 5×5 running mean, relative to the source."""
-        return self.field("grain")
+    def cell(self, size: int, radius: int, strategy: str) -> Cell:
+        return Cell(find(variant(radius=radius)), size, strategy)
+
+    def effort(self, cell: Cell, profile: str) -> Effort | None:
+        """`EqualAccuracy` has the race at the paper's radius."""
+        twice = cell.case.name == variant() and (profile, cell.strategy) != ("paper", STRATEGIES[0])
+        return None if twice else super().effort(cell, profile)
+
+
+class LargeImage(Solves):
+    title = "Far outside the processor's cache"
+    param_names: ClassVar = ["size", "strategy"]
+    params: ClassVar = [[4096], [DEFAULT_STRATEGY]]
+
+    def cell(self, size: int, strategy: str) -> Cell:
+        return Cell(find(variant()), size, strategy)
+
+    def effort(self, cell: Cell, profile: str) -> Effort | None:
+        return Effort(3) if profile == "paper" else None
+
+
+class Threads(Solves):
+    title = "One thread against two"
+    params: ClassVar = [[2048], ["1 thread", "2 threads"], [DEFAULT_STRATEGY]]
+
+    def cell(self, size: int, case: str, strategy: str) -> Cell:
+        return Cell(find(variant()), size, strategy, threads=int(case[0]))
+
+    def effort(self, cell: Cell, profile: str) -> Effort | None:
+        return Effort(10) if profile == "paper" else None
+
+
+class Peers(Solves):
+    title = "Against public LASSO solvers, at their largest size"
+    params: ClassVar = [[64], ["fourier", "dense"], [DEFAULT_STRATEGY, "skglm", "celer"]]
+
+    def effort(self, cell: Cell, profile: str) -> Effort | None:
+        return replace(PROFILES[profile], time_limit=60) if profile == "paper" else None

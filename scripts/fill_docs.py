@@ -12,6 +12,7 @@ import pandas as pd
 from spsbench.harness.results import read_results, select_run
 from spsbench.io.atomic import write_text
 from spsbench.report import findings, style, tables
+from spsbench.report.ranking import catalogue_ranking
 
 ROOT = Path(__file__).resolve().parents[1]
 MACHINE = "epyc-zen3-2core"  # of the published run
@@ -20,7 +21,7 @@ BLOCK = re.compile(r"(<!-- measured: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 def main() -> int:
     run = select_run(read_results(ROOT / "results"), MACHINE)
-    split = tables.split_table(run, "step")
+    split, ranked = tables.split_table(run, "step"), catalogue_ranking(run)
     blocks = {
         "headline": "\n".join(f"- {sentence}" for sentence in findings.headline(run)),
         "claim": markdown(tables.claim_table(run)),
@@ -28,7 +29,7 @@ def main() -> int:
         "real": markdown(tables.real_table(run)),
         "peers": markdown(tables.peers_table(run)),
         "origin": style.provenance(run),
-        "reach": markdown(tables.reach_table(run)),
+        "reach": markdown(tables.winners_table(ranked)),
         "remarks": "\n".join(f"- **{a}: {b}.** {c}" for a, b, c in findings.remarks(run)),
         "profile": markdown(stored("fast_profile")),
         "rates": rates(stored("gate_rates")),

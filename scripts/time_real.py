@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from spsbench_benchmarks import machine
+from threadpoolctl import threadpool_limits
 
 import spsbench as sb
 from spsbench.imaging.sky import choose_field
+from spsbench.measuring.jobs import fft_pair
 
 
 def measure(name: str, operator: Any, y: np.ndarray, **options: Any) -> None:
@@ -27,7 +28,7 @@ def measure(name: str, operator: Any, y: np.ndarray, **options: Any) -> None:
     for _ in range(3):
         start = time.perf_counter()
         sb.solve(sb.Problem(operator, y, **options))
-        times.append((time.perf_counter() - start, machine.fft_pair_seconds(operator.shape)))
+        times.append((time.perf_counter() - start, fft_pair(operator.shape)["seconds"]))
     seconds, pair = np.median(times, axis=0)
     pairs = seconds / pair
     print(
@@ -54,5 +55,5 @@ def on_many_samples() -> None:
 
 
 if __name__ == "__main__":
-    machine.limit_threads()
+    threadpool_limits(1)
     on_file(Path(sys.argv[1])) if sys.argv[1:] else on_many_samples()

@@ -1,7 +1,8 @@
 """Solvers and benchmarks for sparse-plus-smooth image reconstruction."""
 
-from .experiment.quality import jaccard_index, relative_error
-from .experiment.simulation import Scene, simulate
+from . import moved
+from .cases.quality import jaccard_index, relative_error
+from .cases.simulation import Scene, simulate
 from .io.inputs import read_visibilities
 from .io.visibilities import Visibilities
 from .model.assumptions import Assumptions, check_assumptions
@@ -20,6 +21,8 @@ from .model.sampling import FourierSampling
 from .solvers.registry import missing_strategies, strategies
 from .solvers.run import Checkpoint, Run
 from .solvers.solving import Result, solve, solve_path
+
+moved.install()
 
 __all__ = [
     "Assumptions",

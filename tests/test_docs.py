@@ -13,7 +13,7 @@ from spsbench.cli import build_parser, main
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-TESTED_ELSEWHERE = ("reproduce", "report", "gate", "site", "sweep")  # slow, so only parsed
+TESTED_ELSEWHERE = ("reproduce", "report", "race", "gate", "history", "site", "sweep")  # slow
 
 
 def blocks(page):

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from typing import Any, NoReturn
 
 from ..model.errors import InputError, StrategyError
-from . import gate, report, reproduce, site, solve, strategies, sweep
+from . import cases, gate, history, race, report, reproduce, site, solve, strategies, sweep
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,7 +20,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="spsbench", description="Sparse-plus-smooth solvers and benchmarks.")
     parser.add_argument("--version", action="version", version=version("spsbench"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in reproduce, report, solve, gate, sweep, site, strategies:
+    for module in reproduce, report, solve, race, gate, history, site, sweep, strategies, cases:
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.declare(command)
@@ -41,7 +41,7 @@ def main(arguments: list[str] | None = None) -> int:
     except (InputError, StrategyError, OSError, MemoryError) as error:
         _say("error", str(error) or "out of memory")
     except KeyboardInterrupt:
-        _say("interrupted", "reproduce and sweep resume when run again")
+        _say("interrupted", "reproduce, race, history and sweep resume when run again")
         return 130
     except Exception:
         traceback.print_exc()

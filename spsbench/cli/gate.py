@@ -19,6 +19,7 @@ def declare(parser: ArgumentParser) -> None:
         nargs="*",
         help="only these (default: our four, or a plug-in's)",
     )
+    add("--case", action="extend", nargs="+", help="only these; see 'spsbench cases'")
     add("--out", type=Path, default=Path("build/gate"), help="for gate.md and gate.json")
     add("--cache", type=Path, help="keep exported commits and compiled kernels in this folder")
 
@@ -30,7 +31,8 @@ def run(options: Namespace) -> int:
         raise InputError("give HEAD or --working-tree, not both")
     head = None if options.working_tree else "HEAD" if options.head is None else options.head
     thresholds = options.threshold, options.counter_threshold
-    settings = Settings(options.base, head, *thresholds, options.strategy, options.cache)
+    choice = options.strategy, options.cache, options.case
+    settings = Settings(options.base, head, *thresholds, *choice)
     outcome = run_gate(Path(), settings, options.out)
     if outcome.error:
         raise InputError(f"could not measure: {outcome.error}")

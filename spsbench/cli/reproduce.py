@@ -4,12 +4,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError
 from ..model.validation import image_shape, whole
 from ..solvers.registry import find, is_plug_in, strategies
 from .strategies import say_what_is_missing
-
-MAX_INSTANCES = 999  # that seed warms up, and those above it tuned our solver
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -48,8 +45,6 @@ def run(options: Namespace) -> int:
     chosen = select_run(results)
     write_report(results, chosen, out, read_example(out))
     print(ratios_text(chosen, focus.strategies) if focus else terminal_text(results, chosen))
-    if troubled:
-        print(f"\nSome benchmarks failed; {out / 'asv.log'} says why.")
     figure = out / ("strategies.png" if focus else "timing.png")
     print(f"\nThe figure: {figure}\nThe report: {out / 'index.html'}")
     failed = set(chosen.loc[chosen["status"] == "failed", "strategy"])
@@ -59,7 +54,10 @@ def run(options: Namespace) -> int:
 
 def _focus(options: Namespace) -> Any:
     """None if the whole profile is wanted."""
-    from spsbench_benchmarks import profiles
+    from ..cases.catalogue import cases
+    from ..cases.fourier import variant
+    from ..harness.running import Focus
+    from ..measuring.cells import PROFILES, instance_count
 
     wanted = options.strategy, options.size, options.instances, options.stop
     if all(option is None for option in wanted):
@@ -67,13 +65,10 @@ def _focus(options: Namespace) -> Any:
     names = list(dict.fromkeys(options.strategy or strategies()))
     for name in names:
         find(name)
-    own = [c for c in profiles.planned_cells(options.profile) if c.is_main and c.ratio == 0.3]
-    sizes = sorted({whole("--size", size, 4) for size in options.size or (c.size for c in own)})
+    own = cases()[variant()].sizes.get(options.profile, [128, 256])
+    sizes = sorted({whole("--size", size, 4) for size in options.size or own})
     image_shape((sizes[-1], sizes[-1]))
-    count = max(map(profiles.PROFILES[options.profile], own))
-    count = whole("--instances", count if options.instances is None else options.instances)
-    if count > MAX_INSTANCES:
-        raise InputError(f"--instances must be at most {MAX_INSTANCES}, got {count}")
+    count = instance_count(options.instances, PROFILES[options.profile].instances)
     suites = {"step": "PaperStop", "gap": "EqualAccuracy"}
     chosen = [suite for stop, suite in suites.items() if options.stop in (None, stop)]
-    return profiles.Focus(chosen, sizes, names, count)
+    return Focus(chosen, sizes, names, count)

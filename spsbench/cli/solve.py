@@ -3,17 +3,14 @@
 import re
 import time
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..imaging import choosing, sky
-from ..imaging.settings import Settings, pose
-from ..io.inputs import Measurements, read_input
+from ..imaging import posing, sky
+from ..io.angles import ANGLES
 from ..io.solutions import FILES, FITS_FILES, write_solution
-from ..io.visibilities import Visibilities
 from ..model.errors import InputError
 from ..solvers.registry import DEFAULT_STRATEGY, find
 from ..solvers.solving import MAX_ITERATIONS, solve
@@ -24,6 +21,11 @@ BAR_AFTER = 2.0  # seconds
 def declare(parser: ArgumentParser) -> None:
     parser.add_argument("input", type=Path, help="an image, UVFITS, a table or an .npz file")
     parser.add_argument("--out", type=Path, required=True, help="folder for the outputs")
+    parser.add_argument("--strategy", default=DEFAULT_STRATEGY, help="see 'spsbench strategies'")
+    declare_problem(parser)
+
+
+def declare_problem(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("reading").add_argument
     add("--shape", type=_shape, help="ROWSxCOLUMNS of the image behind a table or UVFITS")
     add("--hdu", help="which image of a FITS or TIFF file, by number or name (default: the first)")
@@ -44,7 +46,6 @@ def declare(parser: ArgumentParser) -> None:
     add("--lambda1", type=float, help="in place of --alpha1")
     add("--lambda2", type=float, help="in place of --alpha2")
     add = parser.add_argument_group("solving").add_argument
-    add("--strategy", default=DEFAULT_STRATEGY, help="see 'spsbench strategies'")
     add("--stop", choices=["gap", "step"], default="gap", help="default: gap")
     add("--tol", type=float, help="default: 1e-6 for the gap, 1e-4 for the step")
     add("--max-iterations", type=int, default=MAX_ITERATIONS, help="default: %(default)s")
@@ -55,12 +56,14 @@ def run(options: Namespace) -> int:
     from ..solvers.progress import telling_of_compiling
 
     find(options.strategy)
-    settings = Settings(**{field.name: getattr(options, field.name) for field in fields(Settings)})
-    given, field = _read(options)
-    start, noise_known = time.perf_counter(), bool(field and field.seen.noise_known)
+    for source in filter(None, (options.input, options.psf)):
+        if source.resolve() in [(options.out / name).resolve() for name in FILES + FITS_FILES]:
+            raise InputError(f"the output would replace {source}; choose another --out")
+    start = time.perf_counter()
     with telling_of_compiling():
-        settings = _complete(options, settings, given, field)
-        problem = pose(given, settings, noise_known)
+        found = posed(options.input, options)
+        given, field, settings, problem = found.given, found.field, found.settings, found.problem
+        noise_known = bool(field and field.seen.noise_known)
         options.out.mkdir(parents=True, exist_ok=True)  # a bad folder must show before a long solve
         limits = {"max_iterations": options.max_iterations, "threads": options.threads}
         result = solve(
@@ -81,7 +84,7 @@ def run(options: Namespace) -> int:
         f"λ2 = {problem.lambda2:.6g}."
     )
     if field:
-        details["pixel_mas"] = field.pixel / sky.ANGLES["mas"]
+        details["pixel_mas"] = field.pixel / ANGLES["mas"]
     if noise_known:
         misfit = problem.y - problem.operator.apply(result.sparse + result.smooth)
         details["reduced_chi2"] = float(np.mean(np.abs(misfit) ** 2)) / 2
@@ -96,38 +99,15 @@ def run(options: Namespace) -> int:
     return int(not result.converged)
 
 
-def _read(options: Namespace) -> tuple[Measurements, sky.Field | None]:
-    for source in filter(None, (options.input, options.psf)):
-        if source.resolve() in [(options.out / name).resolve() for name in FILES + FITS_FILES]:
-            raise InputError(f"the output would replace {source}; choose another --out")
-    given = read_input(
-        options.input,
-        decimal={"point": ".", "comma": ","}.get(options.decimal),
-        wavelengths=options.pixel is not None or options.uv_min is not None,
-        **{name: getattr(options, name) for name in ("shape", "ratio", "psf", "seed", "hdu")},
-    )
-    if not isinstance(given, Visibilities):
-        return given, None
-    field = sky.choose_field(given, options.pixel, options.shape, options.uv_min)
-    return field.measurements(), field
-
-
-def _complete(
-    options: Namespace, settings: Settings, given: Measurements, field: sky.Field | None
-) -> Settings:
-    if field:
-        chosen = choosing.choose_for_sky(given, settings, field)
-    elif options.auto:
-        chosen = choosing.choose_for_picture(given, settings)
-    else:
-        if given.image is not None and not (settings.sets_smoothness or settings.sets_sparsity):
-            print(
-                "These are the paper's weights, made for its simulation; on a picture, try --auto."
-            )
-        return settings
-    if flags := (field.flags if field else []) + chosen.flags():
-        print(f"Chosen, as flags that repeat this run: {' '.join(flags)}", flush=True)
-    return chosen
+def posed(path: Path, options: Namespace) -> posing.Posed:
+    found = posing.posed(path, *posing.split_options(vars(options)))
+    if found.flags:
+        print(f"Chosen, as flags that repeat this run: {' '.join(found.flags)}", flush=True)
+    elif found.given.image is not None and not (
+        found.settings.sets_smoothness or found.settings.sets_sparsity
+    ):
+        print("These are the paper's weights, made for its simulation; on a picture, try --auto.")
+    return found
 
 
 def _shape(text: str) -> tuple[int, ...]:

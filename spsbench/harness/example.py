@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..experiment.simulation import simulate
+from ..cases.simulation import simulate
 from ..io.arrays import read_npz, write_npz
 from ..model.errors import InputError
 from ..model.problem import Problem

@@ -9,11 +9,13 @@ import spsbench
 
 from ..model.errors import InputError
 
+IDENTITY = "-c", "user.name=spsbench", "-c", "user.email=spsbench@localhost"
 
-def git(folder: Path, *arguments: str) -> str:
+
+def git(folder: Path, *arguments: str, **variables: str) -> str:
     """The output of a git command, or an `InputError` with its complaint."""
     # Without optional locks, `git status` leaves the index alone.
-    environment = {**os.environ, "GIT_OPTIONAL_LOCKS": "0"}
+    environment = {**os.environ, "GIT_OPTIONAL_LOCKS": "0", **variables}
     try:
         done = subprocess.run(
             ["git", *arguments], cwd=folder, env=environment, capture_output=True, text=True
@@ -44,6 +46,17 @@ def resolve(folder: Path, revision: str) -> str:
         raise InputError(f"unknown commit {revision!r}") from None
 
 
+def differs_from(repository: Path, commit: str) -> bool:
+    """Whether the spsbench that runs here is another than that commit's, as far as git can tell."""
+    if not (checkout := own_checkout()):
+        return False
+    commit = resolve(repository, commit)
+    if not oldest_first(checkout, [commit]):
+        return False
+    added = git(checkout, "ls-files", "--others", "--exclude-standard", "--", "spsbench")
+    return bool(added or git(checkout, "diff", "--name-only", commit, "--", "spsbench"))
+
+
 def oldest_first(folder: Path, commits: list[str]) -> list[str]:
     """Those of the commits that the repository around `folder` knows, parents before children."""
     hashes = {commit for commit in commits if re.fullmatch(r"[0-9a-f]{40,64}", commit)}
@@ -58,7 +71,6 @@ def scratch_repository(folder: Path) -> Path:
     """A repository with one empty commit, which is all that ASV needs outside a checkout."""
     folder.mkdir(parents=True, exist_ok=True)
     if not (folder / ".git").exists():
-        identity = "-c", "user.name=spsbench", "-c", "user.email=spsbench@localhost"
         git(folder, "init", "--quiet")
-        git(folder, *identity, "commit", "--allow-empty", "--no-gpg-sign", "-n", "-m", "installed")
+        git(folder, *IDENTITY, "commit", "--allow-empty", "--no-gpg-sign", "-n", "-m", "installed")
     return folder

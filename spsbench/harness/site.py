@@ -1,6 +1,5 @@
 """ASV's static site, with its scripts beside it and a link to the report."""
 
-import json
 import re
 import shutil
 import subprocess
@@ -29,10 +28,7 @@ LIBRARIES = {
     "bootstrap.min.js": ("bootstrap@3.1.1", "dist/js/bootstrap.min.js"),
     "bootstrap.min.css": ("bootstrap@3.1.1", "dist/css/bootstrap.min.css"),
 }
-_LINKS = """<li><a id="report" href="report/index.html">Report: is it 17×?</a></li>
-<li><a href="#{}">Time by commit</a></li>
-"""
-_TIMES = ("solves.EqualAccuracyScores.track_seconds", "solves.EqualAccuracy.time_solve")
+_LINK = '<li><a id="report" href="report/index.html">Report: is it 17×?</a></li>'
 _REMOTE = re.compile(r'(src|href)="https://[^"]*/([^"/]+)" integrity="[^"]*" crossorigin="\w+"')
 
 
@@ -53,17 +49,11 @@ def publishing(results: Path, repository: Path, out: Path) -> Iterator[Path]:
             last_words = (done.stdout + done.stderr).strip().rpartition("\n")[2]
             raise InputError(f"asv publish failed: {last_words}")
         page = _with_local_scripts((site / "index.html").read_text(encoding="utf-8"), site, scratch)
-        links = _LINKS.format(max(_TIMES, key=lambda name: _commits_drawn(site, name)))
-        write_text(site / "index.html", re.sub(r'(?=<li id="nav-li-)', links, page, count=1))
+        write_text(site / "index.html", re.sub(r'(?=<li id="nav-li-)', _LINK, page, count=1))
         yield site
         if out.exists():
             out.rename(scratch / "old")
         site.rename(out)
-
-
-def _commits_drawn(site: Path, benchmark: str) -> int:
-    graph = site / "graphs" / "summary" / f"{benchmark}.json"
-    return len(json.loads(graph.read_text())) if graph.exists() else 0
 
 
 def _with_local_scripts(page: str, site: Path, scratch: Path) -> str:

@@ -1,4 +1,4 @@
-"""The rows of one of ASV's result files."""
+"""The rows of an ASV result file in which a release spread each solve over many benchmarks."""
 
 import ast
 import itertools
@@ -7,10 +7,25 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from ..cases.fourier import variant
+from ..measuring.cells import columns_of
+
 Row = dict[str, Any]
 Values = list[Any] | None  # a cell's samples: None where it failed, and none where it was skipped
 
+SUMMARY = "records-1"  # the version of benchmarks that only sum up a file of records
 _ALONE = "seconds alone"
+# ASV keeps the names of parameters only for the suite that last ran. These are the released ones.
+_AXES = {
+    **dict.fromkeys(["PaperStop", "EqualAccuracy", "Memory"], "size ratio strategy"),
+    **dict.fromkeys(["HardRegimes", "Operators", "RealMeasurements"], "size case strategy"),
+    **dict.fromkeys(["Shapes", "Threads", "Peers"], "size case strategy"),
+    **dict.fromkeys(["FFTPair", "Startup"], "size"),
+    "Convergence": "size strategy gap",
+    "Graininess": "size radius strategy",
+    "LargeImage": "size strategy",
+}
+_GAPLESS = "FFTPair", "Startup", "Memory", "Convergence"
 _COLUMN_OF = {
     "time_solve": _ALONE,
     "time_pair": _ALONE,
@@ -37,15 +52,26 @@ def hardware(machine: dict[str, Any]) -> str:
     return ", ".join(filter(None, parts))
 
 
+def run_details(machine: dict[str, Any], commit: str, environment: str, date: int) -> Row:
+    """What every row of a run repeats. The `date` is the commit's, in Unix milliseconds."""
+    names = {"machine": machine["machine"], "commit": commit, "environment": environment}
+    cpu = machine.get("cpu") or "unknown processor"
+    return names | {"date": date, "cpu": cpu, "hardware": hardware(machine)}
+
+
 def rows(stored: dict[str, Any], benchmarks: dict[str, Any]) -> Iterator[Row]:
     """`benchmarks` is the content of benchmarks.json: the suite as it last ran."""
-    by_suite = {suite_of(name): found for name, found in benchmarks.items() if name != "version"}
+    benchmarks = {n: b for n, b in benchmarks.items() if _is_whole(b)}
+    by_suite = {name: {"param_names": axes.split(), "version": "1"} for name, axes in _AXES.items()}
+    by_suite |= {suite_of(name): found for name, found in benchmarks.items()}
     cells: dict[tuple[Any, ...], dict[str, Values]] = defaultdict(dict)
     settings: dict[Any, Any] = {}
     for name, fields in stored["results"].items():
         entry = dict(zip(stored["result_columns"], fields, strict=False))
         suite, method = suite_of(name), name.rpartition(".")[2]
         current = benchmarks.get(name) or by_suite.get(suite, {})
+        if not _is_whole(entry):
+            continue
         if name.startswith("environment."):
             for params, values in _values(entry):
                 settings[params[0] if params else method] = values[0] if values else None
@@ -60,7 +86,18 @@ def rows(stored: dict[str, Any], benchmarks: dict[str, Any]) -> Iterator[Row]:
     for (suite, outdated, *params), columns in cells.items():
         cell = run | _cell(suite, dict(params))
         for sample in _samples(columns):
+            if "seconds" in sample and "gap" not in sample and suite not in _GAPLESS:
+                sample["status"] = "unscored"
             yield cell | sample | ({"status": "outdated"} if outdated else {})
+
+
+def failed_build(stored: dict[str, Any]) -> Row:
+    cell = _cell("Startup", {"size": 0, "strategy": ""})
+    return _run_details(stored, {}) | cell | {"status": "failed", "reason": "nothing was measured"}
+
+
+def _is_whole(entry: Any) -> bool:
+    return isinstance(entry, dict) and entry.get("version") != SUMMARY
 
 
 def _samples(columns: dict[str, Values]) -> Iterator[Row]:
@@ -122,30 +159,17 @@ def _literal(text: str) -> Any:
 
 
 def _cell(suite: str, params: dict[str, Any]) -> dict[str, Any]:
-    """Parameters that a suite lacks have the paper's values."""
-    solves, step = suite != "FFTPair", suite == "PaperStop"
-    target = params.pop("gap", 1e-6 if solves and not step else math.nan)
-    return {
-        "suite": suite,
-        "ratio": 0.3 if solves and "case" not in params else math.nan,
-        "strategy": "decoupled-fast" * solves,
-        "stop": "step" if step else "gap" * solves,
-        "case": "",
-        "radius": 1,
-        "target_gap": target,
-    } | params
+    cell = columns_of(suite, params)
+    named = cell["case"] and suite != "Threads"
+    problem = cell["case"] if named else variant(cell["ratio"], cell["radius"])
+    return cell | {"problem": problem, "version": 1, "side": ""}
 
 
 def _run_details(stored: dict[str, Any], settings: dict[Any, Any]) -> dict[str, Any]:
     ducc0, threads = settings.pop("track_uses_ducc0", None), settings.pop("track_threads", None)
     versions = {name: int(number) for name, number in settings.items() if number}
-    return {
-        "machine": stored["params"]["machine"],
-        "commit": stored["commit_hash"],
-        "environment": stored["env_name"],
-        "date": stored["date"],
-        "cpu": stored["params"].get("cpu") or "unknown processor",
-        "hardware": hardware(stored["params"]),
+    run = run_details(stored["params"], stored["commit_hash"], stored["env_name"], stored["date"])
+    return run | {
         "python": stored["python"],
         "libraries": ", ".join(
             f"{name} {n // 10**6}.{n // 10**3 % 10**3}.{n % 10**3}" for name, n in versions.items()

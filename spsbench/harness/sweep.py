@@ -16,8 +16,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from ..experiment.quality import jaccard_index, relative_error
-from ..experiment.simulation import simulate
+from ..cases.quality import jaccard_index, relative_error
+from ..cases.simulation import simulate
 from ..io.atomic import claimed
 from ..model.errors import ConvergenceWarning, InputError
 from ..model.problem import Problem

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..io.inputs import Measurements
 from ..model import fft
-from ..model.convolutions import Identity, Laplacian
+from ..model.convolutions import Identity, Laplacian, stiffness_for
 from ..model.errors import MeanNotMeasuredWarning
 from ..model.sampling import FourierSampling
 from ..model.validation import Array
-from .settings import Settings, pilot, pose, stated_noise, stiffness_for
+from .settings import Settings, pilot, pose, stated_noise
 from .sky import Field
 
 THRESHOLD = 4.0  # noise alone passes it in 3 pixels of 100,000, on each side

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..io.inputs import Measurements
 from ..model import fft
-from ..model.convolutions import Convolution, Laplacian
+from ..model.convolutions import Convolution, Laplacian, stiffness_for
 from ..model.errors import ConvergenceWarning, InputError, MeanNotMeasuredWarning
 from ..model.problem import Problem
 from ..model.validation import Array, positive
@@ -74,7 +74,7 @@ def pose(given: Measurements, settings: Settings, noise_known: bool = False) -> 
         lambda1=settings.lambda1,
         lambda2=lambda2,
         L2=Laplacian(operator.shape, edges=edges),
-        weights=_without_wrapped_blur(given) if edges == "reflect" else given.weights,
+        weights=used_weights(given, settings),
         nonnegative=bool(settings.nonnegative),
     )
     if settings.threshold is None or problem.lambda1_max == 0:
@@ -82,11 +82,6 @@ def pose(given: Measurements, settings: Settings, noise_known: bool = False) -> 
     if noise_known:
         return _at(problem, settings.threshold * stated_noise(problem))
     return _at_measured_noise(problem, settings.threshold)
-
-
-def stiffness_for(scale: float) -> float:
-    """The λ2 at which the smooth part takes half of a wave of that period, for A = I."""
-    return 1 / (2 - 2 * math.cos(2 * math.pi / scale)) ** 2
 
 
 def stated_noise(problem: Problem) -> float:
@@ -149,11 +144,12 @@ def _gain(given: Measurements, scale: float) -> float:
     return float(np.sum(weights * (radii <= reach))) / area
 
 
-def _without_wrapped_blur(given: Measurements) -> Array | None:
+def used_weights(given: Measurements, settings: Settings) -> Array | None:
     """A blur wraps around. Where the picture does not, the pixels that it mixes are unused."""
-    if not isinstance(given.operator, Convolution) or given.operator.kernel.size == 1:
+    blur = given.operator
+    if settings.edges != "reflect" or not isinstance(blur, Convolution) or blur.kernel.size == 1:
         return given.weights
-    kernel = np.abs(given.operator.kernel)
+    kernel = np.abs(blur.kernel)
     weights = np.ones(given.y.shape) if given.weights is None else given.weights.copy()
     for axis, side in enumerate(kernel.shape):
         profile = np.moveaxis(kernel, axis, 0).reshape(side, -1).sum(axis=1) / kernel.sum()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..io.angles import angle_text
 from ..io.fits import fits_module
 from ..io.inputs import Measurements
 from ..io.opening import extra
@@ -22,9 +23,6 @@ SIDES = [64, 96, 128, 192, 256, 384, 512, 768, 1024]
 ISOLATED = 30  # baselines this many times shorter than all others see nothing of the field
 W_PHASE = 0.2  # radians, root mean square at the edge: a source there loses 2 % of its peak
 POOR_FIT = 3.0  # a reduced χ²
-ANGLES = {"deg": math.pi / 180}
-ANGLES |= {"arcmin": ANGLES["deg"] / 60, "arcsec": ANGLES["deg"] / 3600}
-ANGLES |= {"mas": ANGLES["arcsec"] / 1e3, "uas": ANGLES["arcsec"] / 1e6}
 
 
 @dataclass(frozen=True)
@@ -115,17 +113,6 @@ def check_fit(reduced_chi2: float) -> None:
             "trust the image. The data may be uncalibrated, the field too small (--shape, "
             "--uv-min), or the model too stiff (--scale, --threshold)"
         )
-
-
-def angle_unit(radians: float) -> str:
-    """The largest unit of which the angle has at least a tenth."""
-    return next((name for name, size in ANGLES.items() if radians >= 0.1 * size), "uas")
-
-
-def angle_text(radians: float) -> str:
-    """To two digits, as `--pixel` reads it."""
-    unit = angle_unit(radians)
-    return f"{float(f'{radians / ANGLES[unit]:.2g}'):g}{unit}"
 
 
 def _radians(text: str) -> float:

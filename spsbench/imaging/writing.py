@@ -4,16 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
+from ..drawing import figures
+from ..drawing.panels import Panels
 from ..io.fits import sky_axes, write_fits
 from ..io.inputs import Measurements
 from ..io.solutions import FILES, FITS_FILES
 from ..model.convolutions import Convolution
 from ..model.sampling import FourierSampling
 from ..model.validation import Array
-from ..report import style
-from ..report.components import components_figure, sky_figure
-from ..report.panels import Panels
 from ..solvers.solving import Result
+from .components import components_figure, sky_figure
 from .sky import Field
 
 
@@ -38,7 +38,7 @@ def write_images(
     steps, centre = (frame and sky_axes(frame)) or (None, "")
     if centre and not (field and "CRVAL1" not in field.seen.cards):
         note = f"{note} Offsets are from {centre} (ICRS)."
-    with style.theme():
+    with figures.theme():
         if field:
             images = {
                 "dirty": shown[1],
@@ -53,7 +53,7 @@ def write_images(
             figure = components_figure(
                 title, shown, *parts, note, residual, Panels(steps, bool(frame)), unit
             )
-        style.save(figure, out / FILES[2])
+        figures.save(figure, out / FILES[2])
     return [*FILES, *FITS_FILES * bool(frame)]
 
 

@@ -7,11 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..experiment.simulation import draw_sampling
 from ..model.convolutions import Convolution, Identity
 from ..model.errors import InputError
 from ..model.nonuniform import NonuniformSampling
-from ..model.sampling import FourierSampling
+from ..model.sampling import FourierSampling, draw_sampling
 from ..model.validation import Array, Shape, finite_array, image_shape, whole
 from . import tables
 from .arrays import read_npz

@@ -184,3 +184,8 @@ def nearest_power(operator: Operator) -> tuple[Array, bool]:
     probe = np.random.default_rng(0).standard_normal(shape)
     expected = operator.adjoint(operator.apply(probe))
     return power, max_abs(fft.filtered(probe, power) - expected) <= 1e-13 * max_abs(expected)
+
+
+def stiffness_for(scale: float) -> float:
+    """The λ2 at which the smooth part takes half of a wave of that period, for A = I."""
+    return 1 / (2 - 2 * math.cos(2 * math.pi / scale)) ** 2

@@ -1,5 +1,8 @@
 """What the package raises and warns."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message is one line and names the cause."""
@@ -19,3 +22,9 @@ class UnsupportedProblem(InputError):
 
 class StrategyError(RuntimeError):
     """A strategy crashed, or returned something that is not a solution."""
+
+
+def nearest(name: object, known: Iterable[str]) -> str:
+    """A suggestion to put after an unknown name, if one is near."""
+    found = get_close_matches(str(name).lower(), list(known), 1, 0.5)
+    return f" (did you mean {found[0]!r}?)" if found else ""

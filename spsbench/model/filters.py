@@ -39,7 +39,7 @@ class FourierFilter:
         """Imported on first use, as it loads numba."""
         known, key = vars(self._local), f"{shape} on {fft.active().threads}"
         if key not in known:
-            from ..solvers.fast.fused import FusedConvolution, can_fuse
+            from .kernels.fused import FusedConvolution, can_fuse
 
             symbol, grid = self._symbol.astype(np.float32), self._grid
             known[key] = FusedConvolution(symbol, grid, shape) if can_fuse(grid) else None

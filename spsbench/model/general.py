@@ -54,11 +54,11 @@ class GeneralDecoupling:
         if self.mean_is_free:
             warn_of_missing_mean()
         try:
-            self._factors = self._factorised(factorise or not (own and self.stiffness.invertible))
+            self.factors = self._factorised(factorise or not (own and self.stiffness.invertible))
             self.preconditioner = (
-                None if self._factors else Preconditioner(self.data, self.stiffness)
+                None if self.factors else Preconditioner(self.data, self.stiffness)
             )
-            unique = (self.stiffness.invertible and not self._factors) or self._recovers_a_probe()
+            unique = (self.stiffness.invertible and not self.factors) or self._recovers_a_probe()
         except np.linalg.LinAlgError:
             unique = False
         if not unique:
@@ -118,8 +118,8 @@ class GeneralDecoupling:
         if self.stiffness.ignores_mean and not self.mean_is_free:
             level = pull.sum() / self.of_constant.sum()
         floor, pull = 1e-15 * max_abs(pull), pull - level * self.of_constant
-        if self._factors:
-            smooth, correlation = self._factors(pull), None
+        if self.factors:
+            smooth, correlation = self.factors(pull), None
         else:
             smooth, correlation = self._refined(pull, accuracy, floor)
         return self.centred(smooth + level), correlation

@@ -156,7 +156,7 @@ def precision_for(gain: float) -> type:
 @cache
 def _five_point() -> Callable[..., Array] | None:
     """Imported on first use, as it loads numba."""
-    from ..solvers.fast import compiling, stencil
+    from .kernels import compiling, stencil
 
     return stencil.five_point if compiling.COMPILED else None
 

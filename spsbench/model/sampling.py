@@ -8,7 +8,7 @@ import numpy as np
 from . import fft
 from .errors import InputError
 from .operators import FourierDiagonal, inner
-from .validation import Array, finite_array, image_shape
+from .validation import Array, Shape, finite_array, image_shape
 
 
 class FourierSampling:
@@ -125,3 +125,26 @@ def _whole_frequencies(frequencies: Any, shape: tuple[int, ...]) -> Array:
     integers = values.astype(np.int64)
     integers.flags.writeable = False
     return integers
+
+
+def draw_sampling(shape: Shape, ratio: float, rng: np.random.Generator) -> FourierSampling:
+    """The mean, then Gaussian (σ = n/10) and uniform frequencies in equal shares.
+
+    None repeats and none is the conjugate of another.
+    """
+    if not isinstance(ratio, int | float | np.number) or not 0 < ratio <= 1:
+        raise InputError(f"ratio must be in (0, 1], got {ratio}")
+    height, width = fft.plane(shape)
+    rows, columns = np.divmod(np.arange(height * (width // 2 + 1)), width // 2 + 1)
+    rows = (rows + (height - 1) // 2) % height - (height - 1) // 2
+    one_of_each_pair = (2 * columns % width != 0) | ((rows > 0) & (2 * rows != height))
+    pool = np.column_stack([rows, columns])[one_of_each_pair]
+
+    count = min(max(round(ratio * ((height * width - 1) // 2)), 1), len(pool) + 1)
+    gaussian = max(count // 2 - 1, 0)
+    # The largest Gumbel-perturbed log densities are a draw without replacement (Gumbel top-k).
+    keys = ((10 * pool / (height, width)) ** 2).sum(axis=1) / 2 - rng.gumbel(size=len(pool))
+    order = np.argsort(keys)
+    uniform = rng.choice(order[gaussian:], count - 1 - gaussian, replace=False)
+    frequencies = np.vstack([[0, 0], pool[order[:gaussian]], pool[uniform]])
+    return FourierSampling(shape, frequencies[:, -len(shape) :])

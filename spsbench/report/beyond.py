@@ -49,16 +49,15 @@ def cost_figure(run: pd.DataFrame) -> Figure | None:
 
 
 def regimes_figure(run: pd.DataFrame) -> Figure | None:
-    hard, operators = solves(run, "HardRegimes"), solves(run, "Operators")
-    rows = pd.concat([hard, operators])
+    suites = {"HardRegimes": "Hard regimes (ratio/α1)", "Operators": "Other operators"}
+    rows = pd.concat([solves(run, suite) for suite in suites])
     if rows.empty:
         return None
-    figure, styles = style.new_figure(4.8), _styles(run, rows)
-    left, right = figure.subplots(1, 2)
-    _dots(left, hard, styles, "Hard regimes (ratio/α1)")
-    _dots(right, operators, styles, "Other operators")
-    style.legend(figure, styles, loc="outside upper center", ncols=len(styles))
-    note = "Medians and interquartile bars. A strategy that cannot solve a case has no mark."
+    figure, styles = style.new_figure(5.6), _styles(run, rows)
+    for axes, (suite, title) in zip(figure.subplots(1, 2), suites.items(), strict=True):
+        _dots(axes, solves(run, suite), styles, title)
+    style.legend(figure, styles, loc="outside upper center", ncols=6)
+    note = "Medians and interquartile bars of the solved instances. The ranking has the unsolved."
     return style.caption(figure, note, style.instances(rows), style.provenance(run))
 
 
@@ -70,7 +69,7 @@ def real_figure(run: pd.DataFrame) -> Figure | None:
     axes = figure.subplots()
     _dots(axes, rows, styles, "Off the grid, weighted and masked", ["case", "size"])
     style.legend(figure, styles, loc="outside right upper", handlelength=3)
-    note = "Medians and interquartile bars, set-up included. A cell that was not run has no mark."
+    note = "Medians and interquartile bars of the solved instances, set-up included."
     return style.caption(figure, note, style.instances(rows), style.provenance(run))
 
 
@@ -88,7 +87,8 @@ def _dots(
             axes.plot(seconds.median(), place, **style.line_options(styles[name]))
     style.say_if_empty(axes)
     axes.set_yticks(
-        range(len(cases)), ["{case}, {size}²".format(**case.iloc[0]) for _, case in cases]
+        range(len(cases)),
+        [style.literal("{case}, {size}²".format(**case.iloc[0])) for _, case in cases],
     )
     axes.set(title=title, xscale="log", xlabel="seconds to a gap of 1e-6")
     axes.invert_yaxis()

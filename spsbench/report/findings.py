@@ -3,12 +3,14 @@
 import pandas as pd
 
 from . import published
+from .ranking import quoted
 from .statistics import (
     FAST,
     IMPLEMENTATIONS,
     LEAN,
+    LEAN_COUPLED,
     MAIN_SUITES,
-    REAL_CASES,
+    PRECONDITIONED,
     compare,
     factors,
     real_factors,
@@ -22,13 +24,19 @@ CLAIM_RULE = (
     "The claim reproduces if our whole 95 % interval lies above two thirds of the authors' factor "
     "for that size; the margin is for their other machine and version of Pyxu. It holds in "
     "direction only if the interval lies between 1 and that mark, fails if it reaches down to 1, "
-    "and is undecided otherwise. The share of the mathematics is the factor in lean NumPy, where "
-    "both methods run the 2 transforms an iteration that they need."
+    "and is undecided otherwise."
+)
+SPLIT_RULE = (
+    "Each step is a pair of strategies that solved the same instances back to back. The code: the "
+    "published factor over that of the same iterates in plain NumPy. The preconditioner: "
+    "coupled-apgd over coupled-preconditioned. Decoupling: coupled-preconditioned over "
+    "decoupled-apgd. A factor is quoted only if its 95 % interval lies within ±25 %."
 )
 REAL_RULE = (
-    "Decoupling pays in a case if, at its largest size, the 95 % interval of coupled-apgd over "
-    "decoupled-apgd lies above 1. The two take the same kind of step, with the same float64 "
-    "products; decoupled-fast also has better steps, and float32 kernels."
+    "Decoupling pays in a case if, at the largest size with both coupled methods, the 95 % "
+    "interval of the better one over decoupled-apgd lies above 1, and costs if it lies below. "
+    "All three take APGD steps with the same float64 products; decoupled-fast also has better "
+    "steps, and float32 kernels."
 )
 REMARKS_RULE = (
     "Each ratio is of medians, with its 95 % bootstrap interval. An error grows if the interval "
@@ -69,56 +77,79 @@ def on_the_claim(run: pd.DataFrame) -> str:
     opening, row = _judged(run)
     if row is None:
         return f"{opening}."
+    found = (
+        f"decoupling is {row.factor:.0f}× as fast" if row.settled else "the factor is not settled"
+    )
     return (
-        f"{opening}: at {row.name}², decoupling is {row.factor:.0f}× as fast (95 % interval "
+        f"{opening}: at {row.name}², {found} (95 % interval "
         f"{row.low:.0f}–{row.high:.0f}), where the authors measured {row.published:.0f}×."
     )
 
 
 def on_the_mathematics(run: pd.DataFrame) -> str:
-    row, lean = _judged(run)[1], factors(run, "PaperStop", *IMPLEMENTATIONS["NumPy"])
-    if row is None or row.name not in lean.index:
+    """By `SPLIT_RULE`."""
+    row = _judged(run)[1]
+    plain, metric, rest = (
+        table.loc[row.name] if row is not None and row.name in table.index else None
+        for pair in ((LEAN_COUPLED, LEAN), (LEAN_COUPLED, PRECONDITIONED), (PRECONDITIONED, LEAN))
+        for table in [factors(run, "PaperStop", *pair)]
+    )
+    if row is None or plain is None:
         return ""
-    share = lean.loc[row.name, "factor"]
+    code = f"{row.factor / plain.factor:.1f}×" if row.settled and plain.settled else "a part"
+    if metric is None or rest is None:
+        return (
+            f"Of that, {code} is how the authors' code is written. What remains in plain NumPy is "
+            f"{quoted(plain)}; this run cannot tell how much of it a preconditioner alone gives."
+        )
     return (
-        f"Of that, {share:.1f}× is the mathematics, which remains when both methods are "
-        f"written lean; the other {row.factor / share:.1f}× is how the authors' coupled method is "
-        f"written, with {row.transforms_an_iteration:.0f} times the transforms an iteration."
+        f"Only decoupling gives {quoted(rest)} of that: {code} is how the authors' code is "
+        f"written, and {quoted(metric)} comes from better-scaled steps (a preconditioner), which "
+        "need no decoupling."
     )
 
 
 def on_real_sampling(run: pd.DataFrame) -> str:
     """By `REAL_RULE`."""
-    table = real_factors(run)
-    table = table[(table["strategy"] == LEAN) & (table["case"] != "masked, soft")]
-    largest = table.groupby("case", sort=False).tail(1).dropna(subset="low")
+    largest = real_factors(run).query("strategy == @LEAN").groupby("case").tail(1)
     if largest.empty:
         return ""
-    pays = largest["low"] > 1
-    opening = "still pays" if pays.all() else "pays only in part" if pays.any() else "does not pay"
-    gains = [f"{row.factor:.1f}× {REAL_CASES[row.case]}" for row in largest[pays].itertuples()]
-    others = [f"{REAL_CASES[row.case]} ({row.factor:.1f}×)" for row in largest[~pays].itertuples()]
-    parts = [f"gains {' and '.join(gains)}"] * bool(gains)
-    parts += [f"shows no clear gain {' or '.join(others)}"] * bool(others)
+    groups: dict[str, list[str]] = {"pays on": [], "costs time on": [], "is no clear gain on": []}
+    for row in largest.itertuples():
+        words = list(groups)[0 if row.low > 1 else 1 if row.high < 1 else 2]
+        groups[words].append(f"“{row.case}” ({quoted(row)})")
+    parts = [f"{words} {' and '.join(cases)}" for words, cases in groups.items() if cases]
     return (
-        f"On real sampling, decoupling {opening}: with the same steps, it {', and '.join(parts)}."
+        f"On realistic measurements, against the better coupled method, it {'; it '.join(parts)}."
     )
 
 
 def on_our_solver(run: pd.DataFrame) -> str:
-    ours = factors(run, "EqualAccuracy", "decoupled-pyxu", FAST)
+    ours = factors(run, "EqualAccuracy", IMPLEMENTATIONS["published"][1], FAST)
     if ours.empty:
         return ""
-    row, real = ours.iloc[-1], real_factors(run)
-    real = real.loc[real["strategy"] == FAST, "factor"]
-    own = solves(run, "EqualAccuracy", strategy=FAST, size=row.name, ratio=published.RATIO)
-    sentence = (
-        f"Our {FAST} certifies a gap of 1e-6 at {row.name}² in {1e3 * own['seconds'].median():#.3g}"
-    ).rstrip(".") + f" ms, {row.factor:.0f}× as fast as the paper's decoupled method"
-    if real.empty:
-        return f"{sentence}."
-    leads = f"{real.min():.0f}× to {real.max():.0f}×"
-    return f"{sentence}, and on real sampling is {leads} as fast as the coupled one."
+    row = ours.iloc[-1]
+    time = f"{1e3 * row.quick_seconds:#.3g}".rstrip(".")
+    lead = (
+        f"{row.factor:.0f}× as fast as" if row.settled else "by a factor that is not settled over"
+    )
+    return (
+        f"Our solver, {FAST}, gets provably within a millionth of the optimum at {row.name}² in "
+        f"{time} ms, {lead} the paper's decoupled method."
+    )
+
+
+def on_the_ranking(ranked: pd.DataFrame) -> str:
+    first = ranked.groupby("case", sort=False).head(1)
+    if first.empty:
+        return ""
+    lost = first[(first["strategy"] != FAST) | (first["status"] != "ok")]
+    others = [
+        f"“{row.case}” ({row.strategy if row.status == 'ok' else 'no strategy solves it'})"
+        for row in lost.itertuples()
+    ]
+    rest = f" It is not on {', '.join(others)}." * bool(others)
+    return f"{FAST} is the fastest on {len(first) - len(lost)} of {len(first)} cases.{rest}"
 
 
 def _judged(run: pd.DataFrame) -> tuple[str, pd.Series | None]:

@@ -1,52 +1,61 @@
-"""Time against commit, for one machine, hardware and environment: runs are never pooled."""
+"""One small graph for each line of the history."""
 
-import itertools
-
+import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, NullFormatter, StrMethodFormatter
 
-from . import published, style
-from .statistics import changed_instances, drift_corrected, solves
+from ..harness.history import history_table
+from . import style
 
-MAX_COMMITS = 40
-MAX_LABELS = 10
+MAX_COMMITS, MAX_LABELS, ACROSS = 60, 10, 3
+_TICKS = [0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.4, 2, 3, 5, 10, 30, 100]
 
 
-def history_figure(results: pd.DataFrame, run: pd.DataFrame) -> Figure | None:
-    """For those of `run`; None unless they have two commits."""
-    where = run.iloc[0][["machine", "hardware", "environment"]].to_dict()
-    rows = solves(results, "EqualAccuracy", ratio=published.RATIO, **where)
-    commits = list(rows.sort_values("order", kind="stable")["commit"].unique()[-MAX_COMMITS:])
-    if len(commits) < 2:
+def history_figure(results: pd.DataFrame, run: pd.DataFrame | None = None) -> Figure | None:
+    """Of all machines, whichever `run` is shown."""
+    table = history_table(results)
+    commits = list(table.sort_values("order")["commit"].unique()[-MAX_COMMITS:])
+    if not commits:
         return None
-    rows = rows[rows["commit"].isin(commits)]
-    rows = rows.assign(place=rows["commit"].map(commits.index))
-    rows = rows[rows.groupby(["size", "strategy"])["commit"].transform("nunique") > 1]
-    if rows.empty:
-        return None
-    sizes, changed = sorted(rows["size"].unique())[-3:], set(changed_instances(rows)["commit"])
-    styles = {
-        n: look
-        for n, look in style.looks(results["strategy"]).items()
-        if n in set(rows["strategy"])
-    }
-    figure, step = style.new_figure(7), -(-len(commits) // MAX_LABELS)
-    units = {"seconds": rows, "FFT pairs": drift_corrected(rows)}
-    panels = figure.subplots(len(units), len(sizes), sharex=True, sharey="row", squeeze=False)
-    for axes, (unit, size) in zip(panels.flat, itertools.product(units, sizes), strict=True):
-        style.quartile_lines(axes, units[unit][rows["size"] == size], "place", "seconds", styles)
-        for commit in changed:
-            axes.axvline(commits.index(commit) - 0.5, color="#D55E00", linestyle=":")
-        labels = [commit[:8] for commit in commits[::step]]
-        axes.set_xticks(range(0, len(commits), step), labels, rotation=30, ha="right")
-        axes.set(title=f"{size}²", yscale="log", xlabel="commit", ylabel=unit)
-    style.legend(figure, styles, loc="outside right upper", handlelength=3)
+    table = table[table["commit"].isin(commits)]
+    machines, lines = list(table["machine"].unique()), table.groupby("line", sort=False)
+    down, every = -(-len(lines) // ACROSS), -(-len(commits) // MAX_LABELS)
+    figure = style.new_figure(1.2 + 1.8 * down)
+    panels = [figure.add_subplot(down, ACROSS, k + 1) for k in range(len(lines))]
+    for axes, (name, line) in zip(panels, lines, strict=True):
+        _draw(axes, line.assign(place=line["commit"].map(commits.index)), machines)
+        axes.set_title(style.literal(name), size=9.5)
+        labels = [commit[:7] * (axes in panels[-ACROSS:]) for commit in commits[::every]]
+        axes.set_xticks(range(0, len(commits), every), labels, rotation=45, ha="right", size=8)
+        axes.set_xlim(-0.5, len(commits) - 0.5)
+    figure.supylabel("time over the anchor's; lower is faster", size=10)
+    anchors = ", ".join(table["anchor"].str[:7].unique())
     return style.caption(
         figure,
-        "To a gap of 1e-6: medians and interquartile bands, oldest commit first.",
-        "The lower row divides each time by that of an FFT pair right after it.",
-        "The instances changed at a dotted line." if changed else "",
-        style.instances(rows),
-        "The rest of this report:",
-        style.provenance(run),
+        f"Each commit was raced against the anchor {anchors}, to the same accuracy. Bars are 95 %",
+        "intervals. A step of 10 % or more is marked with its factor and commit. A line starts at",
+        "the first commit that can solve its case.",
+        "Each marker's shape is a machine." if len(machines) > 1 else f"On {machines[0]}.",
     )
+
+
+def _draw(axes: Axes, line: pd.DataFrame, machines: list[str]) -> None:
+    axes.axhline(1, color=".6", linewidth=0.8)
+    axes.plot(line["place"], line["relative"], color="black", linewidth=1)
+    axes.vlines(line["place"], line["low"], line["high"], color="black", linewidth=1)
+    for machine, own in line.groupby("machine"):
+        marker = "os^Dv<>ph"[machines.index(machine) % 9]
+        axes.plot(own["place"], own["relative"], marker, color="black", markersize=3.5)
+    for number, row in enumerate(line.dropna(subset="step").itertuples()):
+        colour, left = "#D55E00" if row.step > 1 else "#0072B2", row.place > line["place"].mean()
+        axes.axvline(row.place - 0.5, color=colour, linestyle=":")
+        words, height = f" ×{row.step:.2f} at {row.commit[:7]} ", 0.96 - 0.14 * (number % 3)
+        text = axes.text(row.place - 0.5, height, words, color=colour, size=8, va="top")
+        text.set(transform=axes.get_xaxis_transform(), ha="right" if left else "left")
+    low, high = min(line["relative"].min() / 1.15, 0.68), max(line["relative"].max(), 1.15)
+    axes.set(yscale="log", ylim=(low, high * np.sqrt(high / low)))
+    axes.yaxis.set_major_locator(FixedLocator(_TICKS))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}×"))
+    axes.yaxis.set_minor_formatter(NullFormatter())

@@ -1,15 +1,22 @@
 """Images of the components of the paper's Figure 1."""
 
+from importlib import import_module
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..experiment.quality import jaccard_index, relative_error
+from ..cases.quality import jaccard_index, relative_error
+from ..drawing.panels import Panels, linear
 from ..model.validation import Array
 from . import style
-from .components import components_figure
-from .panels import Panels, linear
 
-__all__ = ["components_figure", "recovery_figure"]
+
+def __getattr__(name: str) -> Any:
+    """A released name, which now lives beside `spsbench solve`."""
+    if name != "components_figure":
+        raise AttributeError(name)
+    return import_module("spsbench.imaging.components").components_figure
 
 
 def recovery_figure(example: dict[str, Array], provenance: str) -> Figure:

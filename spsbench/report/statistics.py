@@ -5,31 +5,30 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..harness.ratios import paired_ratio
+from ..measuring.ratios import paired_ratio
+from ..solvers.registry import DEFAULT_STRATEGY
 from .published import RATIO
 
 MAIN_SUITES = ["PaperStop", "EqualAccuracy"]
 MAIN_KEYS = ["size", "ratio", "strategy", "stop"]
 OTHER_KEYS = ["suite", *MAIN_KEYS, "case", "radius", "target_gap"]
 RESAMPLES = 4000
-FAST, LEAN, LEAN_COUPLED = "decoupled-fast", "decoupled-apgd", "coupled-apgd"
-# Coupled and decoupled, three times the same iterates.
+FAST = DEFAULT_STRATEGY
+LEAN, LEAN_COUPLED, PRECONDITIONED = "decoupled-apgd", "coupled-apgd", "coupled-preconditioned"
+# Coupled and decoupled. The first three pairs take the same iterates.
 IMPLEMENTATIONS = {
     "published": ("coupled-paper", "decoupled-pyxu"),
     "Pyxu": ("coupled-pyxu", "decoupled-pyxu"),
     "NumPy": (LEAN_COUPLED, LEAN),
+    "preconditioned": (PRECONDITIONED, LEAN),
 }
-IMPLEMENTATION_NAMES = {"published": "as published", "Pyxu": "tuned Pyxu", "NumPy": "lean NumPy"}
-REAL_CASES = {
-    "off-grid": "off the grid",
-    "tracks": "on an array's tracks",
-    "masked": "on a masked image",
-    "masked, soft": "on a masked image at the paper's α2",
-}
+IMPLEMENTATION_NAMES = {"published": "as published", "Pyxu": "tuned Pyxu", "NumPy": "plain NumPy"}
+IMPLEMENTATION_NAMES["preconditioned"] = "plain NumPy, preconditioned"
+SETTLED = 1.25  # a factor is quoted only if its interval lies within this of it
 # Columns that tables gained. They are written last, so that no other changes its place.
 LATER_COLUMNS = ["started", "sparse_error", "paired", "of_medians"]
 LATER_COLUMNS += ["transforms_an_iteration", "time_a_transform"]
-LATER_COLUMNS += ["problem_seconds", "matrix_seconds"]
+LATER_COLUMNS += ["problem_seconds", "matrix_seconds", "unsolved", "settled"]
 
 
 class Interval(NamedTuple):
@@ -52,6 +51,19 @@ def solves(run: pd.DataFrame, suite: str, **wanted: object) -> pd.DataFrame:
     return run[keep]
 
 
+def tries(run: pd.DataFrame, suite: str, **wanted: object) -> pd.DataFrame:
+    """As `solves`, with those that met a limit: dropping them would flatter the slower method."""
+    marked = run.assign(unsolved=run["status"] == "unsolved")
+    return solves(marked.replace({"status": {"unsolved": "ok"}}), suite, **wanted)
+
+
+def quartiles(rows: pd.DataFrame) -> list[float]:
+    """The median, q1 and q3 of the seconds. What stayed unsolved took for ever."""
+    rows = rows[rows["status"].isin(["ok", "unsolved"])]
+    found = rows["seconds"].where(rows["status"] == "ok", 1e300).quantile([0.5, 0.25, 0.75])
+    return list(found.mask(found > 1e200, np.inf))
+
+
 def attempted(run: pd.DataFrame) -> pd.DataFrame:
     """Leaves out the sizes at which a suite tried nothing. Skipped cells at other sizes stay."""
     family = run["suite"].replace(dict.fromkeys(MAIN_SUITES, "main"))
@@ -69,13 +81,13 @@ def summarise(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     summary = pd.DataFrame(
         {
             "n": (rows["status"] == "ok").groupby([rows[key] for key in keys], dropna=False).sum(),
-            "median": cells["seconds"].median(),
-            "q1": cells["seconds"].quantile(0.25),
-            "q3": cells["seconds"].quantile(0.75),
-            "status": cells["status"].first(),
+            **dict.fromkeys(["median", "q1", "q3"], np.nan),
+            "status": cells["status"].agg(lambda own: max(own, key=lambda word: word != "ok")),
             "worst_gap": cells["gap"].max(),
+            "unsolved": cells["status"].agg(lambda own: (own == "unsolved").sum()),
         }
     )
+    summary[["median", "q1", "q3"]] = np.reshape([quartiles(own) for _, own in cells], (-1, 3))
     medians = ["gap", "iterations", "transforms", "jaccard", "smooth_error", "grain", "fft_pair"]
     medians.append("sparse_error")
     summary[medians] = cells[medians].median().astype(float)
@@ -101,7 +113,10 @@ def factor(above: pd.DataFrame, below: pd.DataFrame) -> dict[str, float] | None:
 
     It comes from the ratios of the solves that shared a turn. Cells that have none are unpaired,
     and get the ratio of their medians, whose interval knows nothing of the machine's drift.
+    An unsolved instance enters with the time that it was given, and leaves the factor unsettled.
     """
+    unsolved = sum(np.sum(cell.get("unsolved", 0)) for cell in (above, below))
+    above, below = (cell.dropna(subset="seconds") for cell in (above, below))
     pairs = above.dropna(subset="turn").merge(below, on=["turn", "seed"], suffixes=("", "_below"))
     if len(pairs):
         above, below = (cell[cell["turn"].isin(pairs["turn"])] for cell in (above, below))
@@ -132,14 +147,20 @@ def factor(above: pd.DataFrame, below: pd.DataFrame) -> dict[str, float] | None:
         "of_medians": slow / quick,
         "transforms_an_iteration": transforms / iterations,
         "time_a_transform": time.factor / transforms if transforms else np.nan,
+        "unsolved": unsolved,
+        "settled": is_settled(time.factor, time.low, time.high) and not unsolved,
     }
+
+
+def is_settled(factor: float, low: float, high: float) -> bool:
+    return bool((2 - SETTLED) * factor <= low and high <= SETTLED * factor)
 
 
 def factors(
     run: pd.DataFrame, suite: str, slow: str, quick: str, ratio: float = RATIO, case: str = ""
 ) -> pd.DataFrame:
     """By size: the `factor` of one strategy over another, at a ratio or in a case."""
-    chosen = solves(run, suite, case=case) if case else solves(run, suite, ratio=ratio)
+    chosen = tries(run, suite, case=case) if case else tries(run, suite, ratio=ratio)
     rows = [
         {"size": size, **found}
         for size, cells in chosen.groupby("size")
@@ -147,19 +168,29 @@ def factors(
     ]
     columns = ["size", *Interval._fields, "in_pairs", "iterations", "cost"]
     columns += ["slow_seconds", "quick_seconds", "slow_gap", "quick_gap", *LATER_COLUMNS[2:6]]
+    columns += ["unsolved", "settled"]
     return pd.DataFrame(rows, columns=columns).set_index("size")
 
 
 def real_factors(run: pd.DataFrame) -> pd.DataFrame:
-    """`coupled-apgd` over each decoupled strategy, by case and size, where M has no closed form."""
-    tables = [
-        factors(run, "RealMeasurements", LEAN_COUPLED, name, case=case)
-        .reset_index()
-        .assign(case=case, strategy=name)
-        for case in REAL_CASES
-        for name in (LEAN, FAST)
-    ]
-    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+    """The better `coupled` method over each decoupled one, where M has no closed form.
+
+    A run without `PRECONDITIONED` has no rows: the plain method differs in more than decoupling.
+    """
+    rows = []
+    for (case, size), cells in tries(run, "RealMeasurements").groupby(["case", "size"]):
+        own = dict(list(cells.groupby("strategy")))
+        if {LEAN_COUPLED, PRECONDITIONED} <= set(own):
+            coupled = min(
+                (LEAN_COUPLED, PRECONDITIONED),
+                key=lambda name: (own[name]["unsolved"].mean(), own[name]["seconds"].median()),
+            )
+            rows += [
+                {"case": case, "size": size, "coupled": coupled, "strategy": name, **found}
+                for name in (LEAN, FAST)
+                if name in own and (found := factor(own[coupled], own[name]))
+            ]
+    return pd.DataFrame(rows or None, columns=None if rows else ["case", "strategy"])
 
 
 def decoupling_factors(run: pd.DataFrame) -> pd.DataFrame:
@@ -178,10 +209,12 @@ def decoupling_factors(run: pd.DataFrame) -> pd.DataFrame:
 
 def changed_instances(results: pd.DataFrame) -> pd.DataFrame:
     """The (commit, cell) pairs whose instances differ from those of the commit measured before."""
-    known = results[results["status"] == "ok"].dropna(subset="checksum")
+    known = results[(results["status"] == "ok") & (results["side"] != "anchor")].dropna(
+        subset="checksum"
+    )
     known = known.sort_values("order", kind="stable")
-    before = known.groupby(["machine", "environment", *OTHER_KEYS, "seed"], dropna=False)[
-        "checksum"
-    ]
+    before = known.groupby(
+        ["machine", "environment", "version", *OTHER_KEYS, "seed"], dropna=False
+    )["checksum"]
     changed = known[(before.shift() != known["checksum"]).fillna(False)]
     return changed[["machine", "commit", "suite", "size", "strategy"]].drop_duplicates()

@@ -1,24 +1,19 @@
 """The look of every figure: one colour, marker and dash for a strategy, and a caption."""
 
-import io
 import itertools
-import textwrap
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import matplotlib as mpl
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator, StrMethodFormatter
 
-from ..io.atomic import replacing
+from ..drawing.figures import caption, literal, new_figure, save, theme
 
-WIDTH = 11.0  # inches
+__all__ = ["caption", "literal", "new_figure", "save", "theme"]
 
 
 class Look(NamedTuple):
@@ -33,13 +28,17 @@ _LOOKS = {
     "coupled-pyxu": Look("#882255", "P", "--"),
     "decoupled-pyxu": Look("#0072B2", "o", "-"),
     "coupled-apgd": Look("#E69F00", "D", "--"),
+    "coupled-preconditioned": Look("#8C510A", "H", "--"),
     "decoupled-apgd": Look("#56B4E9", "^", "-"),
     "decoupled-pyproximal": Look("#CC79A7", "X", "-."),
     "decoupled-fw": Look("#009E73", "v", "-."),
     "decoupled-fast": Look("#000000", "*", "-"),
 }
 _SPARE = [
-    Look(c, m, ":") for c, m in zip(["#999933", "#332288", "#777777"] * 2, "<>hpd8", strict=True)
+    Look(c, m, ":")
+    for c, m in zip(
+        ["#999933", "#332288", "#777777", "#44AA99", "#AA4499", "#117733"], "<>hpd8", strict=True
+    )
 ]
 
 
@@ -48,23 +47,6 @@ def looks(strategies: Iterable[str]) -> dict[str, Look]:
     names = set(strategies) - {""}
     others = dict(zip(sorted(names - set(_LOOKS)), itertools.cycle(_SPARE)))
     return {name: look for name, look in _LOOKS.items() if name in names} | others
-
-
-@contextmanager
-def theme() -> Iterator[None]:
-    settings: Any = {**sns.axes_style("whitegrid"), **sns.plotting_context("paper", 1.15)}
-    settings |= {"font.sans-serif": ["DejaVu Sans"], "svg.hashsalt": "spsbench", "grid.color": ".9"}
-    with mpl.rc_context(settings):
-        yield
-
-
-def new_figure(height: float) -> Figure:
-    return Figure((WIDTH, height), layout="constrained")
-
-
-def literal(text: str) -> str:
-    """Keeps Matplotlib from reading a user's text as a formula."""
-    return text.replace("$", r"\$")
 
 
 def quartile_lines(axes: Axes, rows: pd.DataFrame, x: str, y: str, styles: dict[str, Look]) -> None:
@@ -97,6 +79,15 @@ def size_axis(axes: Axes, sizes: Iterable[int], margin: float = 1.3) -> None:
     axes.set(xlabel="image size (pixels)", xlim=(ticks[0] / margin, ticks[-1] * margin))
 
 
+def plain_log_axis(axes: Axes) -> None:
+    """Labels such as 0.02 on a logarithmic x axis, few enough not to overlap."""
+    low, high = axes.get_xlim()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 4 * low else (1, 1.5, 2, 3, 5, 7)
+    axes.xaxis.set_major_locator(LogLocator(subs=steps))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
 def say_if_empty(axes: Axes) -> None:
     if not axes.has_data():
         axes.text(0.5, 0.5, "not measured in this run", ha="center", transform=axes.transAxes)
@@ -104,15 +95,17 @@ def say_if_empty(axes: Axes) -> None:
 
 def provenance(rows: pd.DataFrame) -> str:
     """The commit, machine and library versions of one run."""
-    first = rows.iloc[0]
+    first = rows.iloc[(rows["libraries"] != "").argmax()]
+    backends = " and ".join(sorted(set(rows["fft_backend"]) - {""}))
     libraries = ", ".join(filter(None, [f"Python {first.python}", first.libraries]))
     threads = "" if pd.isna(first.threads) else f", {_counted(first.threads, 'thread')}"
+    mixed = f" Its solves used different FFTs: {backends}." * (" and " in backends)
     if first.environment.startswith("installed-"):
         code = f"Installed release {first.environment.split('-')[1]}"
     else:
         changed = first.environment.startswith("modified-")
         code = f"Commit {first.commit[:8]}" + " with uncommitted changes" * changed
-    return f"{code} on {first.machine} ({first.cpu}{threads}). {libraries}."
+    return f"{code} on {first.machine} ({first.cpu}{threads}). {libraries}." + mixed
 
 
 def instances(rows: pd.DataFrame) -> str:
@@ -132,19 +125,3 @@ def instances(rows: pd.DataFrame) -> str:
 
 def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}" + "s" * int(count != 1)
-
-
-def caption(figure: Figure, *sentences: str) -> Figure:
-    text = textwrap.fill(" ".join(filter(None, sentences)), 165)
-    figure.supxlabel(literal(text), x=0.008, ha="left", fontsize=8.5, color=".25")
-    return figure
-
-
-def save(figure: Figure, path: Path) -> bytes:
-    """Without dates in the file, so that the same results give the same bytes."""
-    kind, buffer = path.suffix[1:], io.BytesIO()
-    metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    figure.savefig(buffer, format=kind, dpi=140, metadata=metadata)
-    with replacing(path) as scratch:
-        scratch.write_bytes(buffer.getvalue())
-    return buffer.getvalue()

@@ -1,20 +1,23 @@
 """Tables as a reader sees them, in the page and in the terminal: every cell is text."""
 
 from collections.abc import Callable
+from typing import Any
 
 import pandas as pd
 
-from . import findings, goals, published
+from . import findings, published
+from .ranking import overall
 from .statistics import (
+    FAST,
     IMPLEMENTATION_NAMES,
     IMPLEMENTATIONS,
-    LEAN_COUPLED,
     MAIN_KEYS,
     MAIN_SUITES,
     OTHER_KEYS,
     attempted,
     decoupling_factors,
     factors,
+    is_settled,
     real_factors,
     solves,
     summarise,
@@ -32,6 +35,13 @@ def duration(seconds: float) -> str:
 
 def times(factor: float) -> str:
     return (f"{factor:.0f}" if factor >= 99.5 else f"{factor:#.3g}") + "×"
+
+
+def as_text(table: pd.DataFrame) -> str:
+    """For the terminal, aligned to the left."""
+    rows = [list(table.columns), *table.astype(str).to_numpy()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def claim_table(run: pd.DataFrame) -> pd.DataFrame:
@@ -98,17 +108,63 @@ def memory_table(run: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["strategy", "size", "solve (images)", "process (MiB)"])
 
 
-def cases_table(run: pd.DataFrame, suite: str) -> pd.DataFrame:
-    """Cases by strategy: the median time, beside the median gap."""
-    cells = summarise(run[run["suite"] == suite], ["size", "case", "strategy"])
-    cells = cells[
-        cells.groupby(["size", "case"])["status"].transform(lambda s: any(s != "skipped"))
-    ]
-    if cells.empty:
-        return pd.DataFrame()
-    cells = cells.assign(text=[_or_status(row, _median_time) for _, row in cells.iterrows()])
-    table = cells.pivot(index=["size", "case"], columns="strategy", values="text").reset_index()
-    return table.assign(size=table["size"].map("{}²".format))
+def ranking_table(ranked: pd.DataFrame) -> pd.DataFrame:
+    rows = (
+        (
+            row.strategy,
+            f"{row.solved}/{row.n}" if row.n else "declines",
+            _time_and_gap(row.median, row.gap) if row.status == "ok" else "unsolved" * (row.n > 0),
+            _relative(row),
+            row.reason,
+        )
+        for row in ranked.itertuples()
+    )
+    return pd.DataFrame(
+        rows, columns=["strategy", "solved", "median", "÷ winner (95 %)", "why not"]
+    )
+
+
+def overall_table(ranked: pd.DataFrame) -> pd.DataFrame:
+    rows = (
+        (
+            r.strategy,
+            f"{r.share_solved:.0%}",
+            r.declined,
+            r.wins,
+            duration(r.shifted_geometric_mean),
+        )
+        for r in overall(ranked).itertuples()
+    )
+    columns = ["strategy", "share solved", "cases declined", "cases won", "shifted geometric mean"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def winners_table(ranked: pd.DataFrame) -> pd.DataFrame:
+    """A row for each case: what the default strategy costs, and how the best other one compares."""
+    rows = []
+    for (case, size), race in ranked.groupby(["case", "size"], sort=False):
+        own, other = (
+            next(race[(race["status"] == "ok") & mask].itertuples(), None)
+            for mask in (race["strategy"] == FAST, race["strategy"] != FAST)
+        )
+        cost = f"{duration(own.median)}, {own.fft_pairs:,.0f} FFT pairs" if own else "unsolved"
+        ratio = _relative(other) if other else ""
+        if own and other and own.relative != 1:
+            ratio = f"it wins: ours takes {_relative(own)}"
+        rows.append((case, f"{size}²", cost, other.strategy if other else "none solves it", ratio))
+    return pd.DataFrame(rows, columns=["case", "size", FAST, "the best other", "÷ ours (95 %)"])
+
+
+def larger_table(run: pd.DataFrame) -> pd.DataFrame:
+    """The default strategy wherever else it ran."""
+    rows = run[(run["strategy"] == FAST) & (run["status"] == "ok") & (run["side"] == "")]
+    rows = rows[~rows["suite"].isin([*MAIN_SUITES, "Convergence"])].dropna(subset="gap")
+    rows = rows.assign(case=rows["case"].where(rows["suite"] == "Threads", rows["problem"]))
+    cells = (
+        (row["case"], f"{row['size']}²", _median_time(row), f"{row['fft_pairs']:,.0f}")
+        for _, row in summarise(rows, ["case", "size"]).iterrows()
+    )
+    return pd.DataFrame(cells, columns=["case", "size", "median", "FFT pairs"])
 
 
 def real_table(run: pd.DataFrame) -> pd.DataFrame:
@@ -116,7 +172,8 @@ def real_table(run: pd.DataFrame) -> pd.DataFrame:
     rows: dict[tuple[str, int], dict[str, str]] = {}
     for row in real_factors(run).itertuples():
         start = {"case": row.case, "size": f"{row.size}²"}
-        start[LEAN_COUPLED] = _time_and_gap(row.slow_seconds, row.slow_gap)
+        start["the better coupled method"] = row.coupled
+        start["its time"] = _time_and_gap(row.slow_seconds, row.slow_gap)
         rows.setdefault((row.case, row.size), start)[f"÷ {row.strategy}"] = _factor(row)
     return pd.DataFrame(rows.values()).fillna("")
 
@@ -132,12 +189,6 @@ def peers_table(run: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["A", "solver", *times, "gap"])
 
 
-def reach_table(run: pd.DataFrame) -> pd.DataFrame:
-    """What `decoupled-fast` reaches, to a gap of 1e-6."""
-    rows = ((row.goal, f"{row.measured:.3g}") for row in goals.goals(run).itertuples())
-    return pd.DataFrame(rows, columns=["to a gap of 1e-6", "measured"])
-
-
 def absent_table(run: pd.DataFrame, status: str) -> pd.DataFrame:
     """The cells with this status, gathered by strategy."""
     cells = attempted(run).query("status == @status").drop_duplicates(OTHER_KEYS[:-1])
@@ -147,7 +198,8 @@ def absent_table(run: pd.DataFrame, status: str) -> pd.DataFrame:
         for row in cells.itertuples()
     ]
     gathered = cells.assign(cells=where).groupby(["suite", "strategy"])["cells"]
-    return gathered.agg(lambda names: ", ".join(dict.fromkeys(names))).reset_index()
+    table = gathered.agg(lambda names: ", ".join(dict.fromkeys(names))).to_frame()
+    return table.assign(reason=cells.groupby(["suite", "strategy"])["reason"].first()).reset_index()
 
 
 def _by_size(run: pd.DataFrame, stop: str, text: Callable[[pd.Series], str]) -> pd.DataFrame:
@@ -176,4 +228,13 @@ def _time_and_gap(seconds: float, gap: float) -> str:
 
 def _factor(row: pd.Series) -> str:
     interval = f" ({times(row.low)[:-1]}–{times(row.high)[:-1]})" if row.low > 0 else ""
-    return times(row.factor) + interval + ("" if row.paired else ", unpaired")
+    interval += f", {row.unsolved} unsolved" * bool(row.unsolved) + ", unpaired" * (not row.paired)
+    return (times(row.factor) if row.settled else "not settled") + interval
+
+
+def _relative(row: Any) -> str:
+    if row.status != "ok" or row.relative == 1:
+        return "winner" if row.status == "ok" else ""
+    interval = f" ({times(row.low)[:-1]}–{times(row.high)[:-1]})" if row.low > 0 else ""
+    settled = is_settled(row.relative, row.low, row.high)
+    return (times(row.relative) if settled else "not settled") + interval

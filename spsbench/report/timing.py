@@ -114,7 +114,7 @@ def split_figure(run: pd.DataFrame) -> Figure | None:
         axes.yaxis.set_minor_formatter(NullFormatter())
     panels[0].set_ylabel("coupled ÷ decoupled")
     names = {IMPLEMENTATION_NAMES[name]: _look(name) for name in table["implementation"]}
-    style.legend(figure, names, loc="outside upper center", ncols=3, handlelength=3)
+    style.legend(figure, names, loc="outside upper center", ncols=4, handlelength=3)
     return style.caption(
         figure,
         "At the paper's stop. Bars are 95 % intervals. Equal ratios lie on top of each other.",
@@ -165,9 +165,9 @@ def _gaps(rows: pd.DataFrame) -> str:
 def _label(strategy: str, cells: pd.DataFrame) -> str:
     """The accuracy that stands beside the line, and the cells that are not on it."""
     notes = [f"gap {cells['gap'].median():.0e}"] if cells["gap"].notna().any() else []
-    for status in "failed", "skipped":
-        sizes = cells.loc[cells["status"] == status, "size"]
-        if len(sizes) == len(cells):
+    for status in "failed", "unsolved", "skipped":
+        sizes = cells.loc[cells["status"] == status, "size"].unique()
+        if (cells["status"] == status).all():
             notes.append(status)
         elif len(sizes):
             notes.append(f"{status} at {', '.join(f'{size}²' for size in sizes)}")

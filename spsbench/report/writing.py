@@ -7,18 +7,21 @@ from pathlib import Path
 import jinja2
 import pandas as pd
 
+from ..harness.history import history_headline, history_table
 from ..harness.results import passed_over
 from ..io.atomic import write_text
 from ..io.spreadsheets import write_csv
 from ..model.errors import InputError
 from ..model.validation import Array
 from . import beyond, findings, goals, history, pictures, quality, statistics, style, tables, timing
+from .races import profile_figure
+from .ranking import catalogue_ranking
 from .statistics import LATER_COLUMNS, MAIN_KEYS, MAIN_SUITES, OTHER_KEYS
 
 FORMAT = 1  # of the CSV files, in their column `format`
 _RUN = ["machine", "commit", "environment"]
 _SAMPLES = ["seed", "seconds", "iterations", "gap", "transforms", "jaccard", "smooth_error"]
-_SAMPLES += ["fft_pair", "checksum", "started", "sparse_error"]
+_SAMPLES += ["fft_pair", "checksum", "started", "sparse_error", "unsolved"]
 _OTHER_MEASURES = ["grain", "peak_bytes", "peak_images"]
 _PARTS = ["problem_seconds", "matrix_seconds"]
 
@@ -33,13 +36,16 @@ def write_report(
     """Report on `run`, which is one of the runs in `results`; the others give its history."""
     had_a_report, provenance = (out / "timing.svg").exists(), style.provenance(run)
     run = _current(run)
-    _write_tables(run, out)
+    ranked, line = catalogue_ranking(run), history_table(results)
+    _write_tables(run, ranked, out)
+    write_csv(out / "history.csv", line.drop(columns="order").assign(format=FORMAT), derived=True)
     with style.theme():
         figures = {
             "timing": timing.timing_figure(run),
             "strategies": timing.strategies_figure(run),
             "claim": timing.split_figure(run),
             "real": beyond.real_figure(run),
+            "profile": profile_figure(ranked, run),
             "convergence": beyond.convergence_figure(run),
             "cost": beyond.cost_figure(run),
             "regimes": beyond.regimes_figure(run),
@@ -64,6 +70,8 @@ def write_report(
     page = options.from_string(template).render(
         run=run,
         images=images,
+        ranked=ranked,
+        history=history_headline(line),
         tables=tables,
         findings=findings,
         provenance=provenance,
@@ -83,6 +91,7 @@ def terminal_text(results: pd.DataFrame, run: pd.DataFrame) -> str:
         ("The paper's comparison, at its own stop:", tables.claim_table(run)),
         ("Coupled over decoupled, at that stop:", tables.split_table(run, "step")),
         ("All strategies, to a gap of 1e-6:", tables.race_table(run, "gap")),
+        ("Past their time limit:", tables.absent_table(run, "unsolved")),
         ("Failed:", tables.absent_table(run, "failed")),
         (
             "Runs in these results (choose with --machine, --commit, --environment):",
@@ -90,10 +99,12 @@ def terminal_text(results: pd.DataFrame, run: pd.DataFrame) -> str:
         ),
     ):
         if len(table):
-            parts.append(f"{title}\n{table.to_string(index=False)}")
+            parts.append(f"{title}\n{tables.as_text(table)}")
     if len(changed := statistics.changed_instances(results)):
         commits = ", ".join(changed["commit"].str[:8].unique())
         parts.append(f"The instances changed at {commits}: times before and after do not compare.")
+    if len(line := history_table(results)):
+        parts.append(history_headline(line))
     return "\n\n".join([*parts, findings.verdict(run)])
 
 
@@ -108,9 +119,9 @@ def ratios_text(run: pd.DataFrame, strategies: list[str]) -> str:
         if not any(map(len, found.values())) and len(statistics.solves(run, suite)):
             race = tables.race_table(run, stop)
             found = {f"To {words}:": race[race["strategy"].isin(strategies)]}
-        parts += [f"{title}\n{t.to_string(index=False)}" for title, t in found.items() if len(t)]
+        parts += [f"{title}\n{tables.as_text(t)}" for title, t in found.items() if len(t)]
     if len(failed := tables.absent_table(run, "failed")):
-        parts.append(f"Failed:\n{failed.to_string(index=False)}")
+        parts.append(f"Failed:\n{tables.as_text(failed)}")
     return "\n\n".join(parts)
 
 
@@ -139,12 +150,19 @@ def _current(run: pd.DataFrame) -> pd.DataFrame:
     outdated = run["status"] == "outdated"
     if outdated.all():
         raise InputError(f"all results of {run['commit'].iloc[0][:8]} are outdated; measure again")
-    return run[~outdated]
+    if "unscored" in set(run["status"]) and run["gap"].isna().all():
+        raise InputError(
+            f"the times of {run['commit'].iloc[0][:8]} have lost their gaps, and a time counts "
+            "only beside its accuracy; measure again, or choose another run with --commit"
+        )
+    return run[~outdated & (run["side"] != "anchor")]
 
 
-def _write_tables(run: pd.DataFrame, out: Path) -> None:
+def _write_tables(run: pd.DataFrame, ranked: pd.DataFrame, out: Path) -> None:
     cells = statistics.attempted(run)
-    is_main, solved = cells["suite"].isin(MAIN_SUITES), cells["status"] == "ok"
+    cells = cells.assign(unsolved=cells["status"] == "unsolved")
+    is_main = cells["suite"].isin(MAIN_SUITES)
+    solved = (cells["status"] == "ok") | (cells["unsolved"] & cells["seconds"].notna())
     contents = {
         "samples": cells.loc[is_main & solved, MAIN_KEYS + _SAMPLES].sort_values(
             [*MAIN_KEYS, "seed"]
@@ -155,10 +173,11 @@ def _write_tables(run: pd.DataFrame, out: Path) -> None:
         ],
         "other_summary": statistics.summarise(cells[~is_main], OTHER_KEYS),
         "factors": statistics.decoupling_factors(run),
+        "ranking": ranked,
         "goals": goals.goals(run),
     }
     origin = {"machine": run["machine"].iloc[0], "commit": run["commit"].iloc[0][:12]}
     for name, table in contents.items():
         table = table.assign(**origin, format=FORMAT)
-        table = table[sorted(table, key=LATER_COLUMNS.__contains__)]
+        table = table[sorted(table, key=lambda c: (c in LATER_COLUMNS, c in LATER_COLUMNS[-2:]))]
         write_csv(out / f"{name}.csv", table, derived=not name.endswith("samples"))

@@ -9,7 +9,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from ..model.errors import InputError
+from ..model.errors import InputError, nearest
 from ..model.problem import Problem
 from . import strategies as built_in
 from .run import Run
@@ -41,7 +41,8 @@ def find(name: str) -> Strategy:
     """The strategy of that name. Plug-ins are imported only if no built-in one has it."""
     strategy = (_built_in().get(name) or _plug_ins().get(name)) if isinstance(name, str) else None
     if strategy is None:
-        raise InputError(f"unknown strategy {name!r}; choose from {', '.join(strategies())}")
+        hint = f"{nearest(name, strategies())}; choose from {', '.join(strategies())}"
+        raise InputError(f"unknown strategy {name!r}{hint}")
     if strategy.solve is None:
         raise InputError(f"the strategy {name!r} cannot run here: {strategy.missing_because}")
     return strategy

@@ -38,11 +38,14 @@ class Run:
         max_iterations: int,
         warm_start: Array | None = None,
         history: bool = False,
+        time_limit: float = math.inf,
     ) -> None:
         self.problem, self.rule, self.max_iterations = problem, rule, max_iterations
         self.warm_start = warm_start
         self.iterations = 0
         self.converged = self.stalled = False
+        self.deadline = time.perf_counter() + time_limit
+        self.matrix_seconds = 0.0  # for a strategy that first writes the problem out as a matrix
         self.watcher: Callable[[int, float | None], None] | None = None  # of iterations and gaps
         self.methods: list[str] = []  # for a strategy that chooses among several
         self.dual: Array | None = None  # a strategy's proposal for `certify`, if L1 is not I
@@ -50,7 +53,7 @@ class Run:
         self.history: list[Checkpoint] | None = [] if history else None
         self._clock = time.perf_counter()
         self._checks: list[tuple[int, float]] = []
-        self._next_check = MIN_ITERATIONS
+        self._next_check, self._late = MIN_ITERATIONS, False
         self._previous: Array | None = None
         self._stall = Stall(bool(problem.single_precision))
 
@@ -69,7 +72,8 @@ class Run:
 
     @property
     def finished(self) -> bool:
-        return self.converged or self.stalled or self.iterations >= self.max_iterations
+        ended = self.converged or self.stalled or self.iterations >= self.max_iterations
+        return ended or self._late
 
     @property
     def check_is_next(self) -> bool:
@@ -96,6 +100,7 @@ class Run:
         """Count one iteration, for a strategy that decides by itself when to `check`."""
         self.iterations += 1
         self.certificate = None
+        self._late = time.perf_counter() > self.deadline
         if self.watcher:
             self.watcher(self.iterations, None)
         # Every iteration at first, then a tenth more each time: even on a logarithmic axis.
@@ -106,7 +111,8 @@ class Run:
         paused, transforms = time.perf_counter(), fft.active().count
         self.record(self._certify(sparse() if callable(sparse) else sparse, smooth).gap, paused)
         fft.active().count = transforms
-        self._clock += time.perf_counter() - paused
+        paused = time.perf_counter() - paused
+        self._clock, self.deadline = self._clock + paused, self.deadline + paused
 
     def check(self, sparse: Array, smooth: Lazy = None) -> Certificate:
         """Certify these arrays now. Under the gap rule, this settles `converged` and `stalled`."""

@@ -1,6 +1,7 @@
 """`solve`: run a strategy, then judge what it returned."""
 
 import contextlib
+import math
 import time
 import warnings
 from collections.abc import Iterable
@@ -36,6 +37,7 @@ class Result:
     fft_backend: str
     history: tuple[Checkpoint, ...] | None = field(default=None, repr=False)
     method: str = ""  # what ran, where the strategy chooses among several
+    matrix_seconds: float = 0.0  # spent writing the problem out, by a strategy that needs a matrix
 
 
 def solve(
@@ -50,18 +52,21 @@ def solve(
     threads: int | None = None,
     fft_backend: str | None = None,
     progress: bool | float = False,
+    time_limit: float | None = None,
 ) -> Result:
     """Solve `problem` until the relative duality gap (`stop="gap"`) or step (`"step"`) is `tol`.
 
     `tol` defaults to 1e-6 for the gap and 1e-4 for the step. `warm_start` is an earlier result or
     a sparse image. With `history`, the result lists the true gap against time. `progress` shows a
-    bar with the gap on stderr; a number shows it only after that many seconds.
+    bar with the gap on stderr; a number shows it only after that many seconds. Past
+    `time_limit` seconds, the solve ends with the iteration that it is in.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, got {type(problem).__name__}")
     chosen = find(strategy)
     rule, limit = stopping_rule(stop, tol), whole("max_iterations", max_iterations)
-    run = Run(problem, rule, limit, _start(warm_start, problem), history)
+    seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
+    run = Run(problem, rule, limit, _start(warm_start, problem), history, seconds)
     with fft.using(fft_backend, threads) as transforms, _bar(run, progress):
         if problem.lambda1_max == 0 or (
             problem.L1 is None and problem.lambda1 >= problem.lambda1_max
@@ -96,6 +101,7 @@ def solve(
         transforms.backend,
         None if run.history is None else tuple(run.history),
         ", then ".join(run.methods),
+        run.matrix_seconds,
     )
 
 
@@ -132,6 +138,8 @@ def _bar(run: Run, progress: bool | float) -> contextlib.AbstractContextManager[
 def _cause(run: Run) -> str:
     if run.iterations >= run.max_iterations:
         return f"the limit is {run.max_iterations}"
+    if time.perf_counter() > run.deadline:
+        return "its time is up"
     if names := run.problem.single_precision:
         return (
             f"{' and '.join(names)} computes in float32, whose rounding keeps the gap from "
@@ -155,7 +163,7 @@ def _run_strategy(name: str, run: Run) -> tuple[Array, Array | None]:
             f"{name} cannot solve this problem: {error}; use {DEFAULT_STRATEGY}"
         ) from None
     except (Exception, SystemExit) as error:
-        if strategy.built_in:
+        if strategy.built_in or isinstance(error, MemoryError):
             raise
         raise StrategyError(f"the strategy {name!r} crashed: {error!r}") from error
     return sparse, smooth[0] if smooth else None

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 from spsbench.cli import main
+from spsbench.drawing.panels import Panels, linear
 from spsbench.io.fits import read_fits, sky_axes
 from spsbench.report import style
-from spsbench.report.panels import Panels, linear
 
 
 @pytest.fixture

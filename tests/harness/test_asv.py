@@ -11,9 +11,8 @@ import pandas as pd
 import pytest
 from repositories import commit_all
 
-from spsbench.cli import main
 from spsbench.harness.git import git
-from spsbench.harness.results import read_results
+from spsbench.harness.results import read_results, select_run
 from spsbench.harness.running import write_config
 
 CELL = r"\(64, 0.3, 'decoupled-apgd'\)"
@@ -46,7 +45,7 @@ class Project:
         self.config = write_config(folder, repository, results_dir=str(self.results), **config)
 
     def asv(self, *words, check=True, **variables):
-        environment = os.environ | {"HOME": str(self.home), "SPSBENCH_PROFILE": "smoke"}
+        environment = os.environ | {"HOME": str(self.home), "SPSBENCH_PROFILE": "quick"}
         done = subprocess.run(
             [sys.executable, "-m", "asv", *words, f"--config={self.config}"],
             env=environment | variables,
@@ -62,6 +61,9 @@ class Project:
 
     def solves(self):
         return read_results(self.results).query("status != 'skipped'")
+
+    def shown(self):
+        return select_run(read_results(self.results))
 
 
 @pytest.fixture
@@ -116,6 +118,7 @@ def history(root, tmp_path_factory):
         f"HASHFILE:{folder}/hashes",
         cells,
         PYTHONPATH=str(info.parent),
+        SPSBENCH_PROFILE="smoke",
         HOME=os.environ["HOME"],
     )
     project.commits = commits
@@ -133,40 +136,65 @@ def test_an_installed_plug_in_is_measured_in_the_virtualenv(history):
     assert list(own["status"]) == ["ok"] * 4 and own["gap"].le(1e-6).all()
 
 
-def test_the_site_draws_a_commit_that_came_in_through_a_merge(history, tmp_path):
-    history.asv("publish", f"--html-dir={tmp_path}")
-    graph = tmp_path / "graphs" / "summary" / "solves.EqualAccuracyScores.track_seconds.json"
-    assert len(json.loads(graph.read_text())) == 2
-
-
-def test_find_leaves_the_stored_samples_alone(history):
-    before = history.solves()
-    bench = r"EqualAccuracyScores.track_gap\(64, 0.3, 'decoupled-apgd'\)"
-    said = history.asv("find", "main", bench, HOME=os.environ["HOME"])
-    assert "Greatest regression found" in said
+def test_find_measures_a_cell_outside_the_profile_and_stores_nothing(history):
+    before, home = history.solves(), os.environ["HOME"]
+    bench = r"EqualAccuracy.track_iterations\(128, 0.5, 'decoupled-pyproximal'\)"
+    said = history.asv("find", "main", bench, HOME=home, SPSBENCH_PROFILE="smoke")
+    assert "Greatest regression found" in said and "fourier-0.5 128²" in said
     pd.testing.assert_frame_equal(history.solves(), before)
 
 
-def test_one_cell_alone_is_stored_with_its_scores_and_without_paths(root, here):
-    here.asv("check", "--python=same")
+def test_continuous_says_when_nothing_was_measured(history):
+    words = "continuous", "main~1", "main", "--bench=HardRegimes"
+    said = history.asv(*words, check=False, HOME=os.environ["HOME"])
+    assert "nothing was measured" in said and "NOT SIGNIFICANTLY" not in said
+
+
+def test_reruns_add_solves_and_lose_none(root, here):
     here.run_here(f"--bench=PaperStop.time_solve{CELL}")
-    solves = here.solves()
-    assert list(solves["seed"]) == [0, 1] and solves["gap"].between(1e-4, 0.1).all()
-    names = json.loads((here.results / "benchmarks.json").read_text())
-    assert not [name for name in names if name.startswith("measuring.")]  # it holds base classes
-    for file in here.results.rglob("*.json"):
+    first = here.solves()
+    assert list(first["seed"]) == [0, 1, 2, 3, 4] and first["gap"].between(1e-4, 0.1).all()
+    for file in here.results.rglob("*.json*"):
         assert str(root) not in file.read_text() and "python" not in file.name
 
-    here.run_here(f"--bench=PaperStop.*gap{CELL}", "--append-samples")
-    assert list(here.solves()["seed"]) == [0, 1, 0, 1]
-    assert list(here.solves()["gap"]) == list(solves["gap"]) * 2
-    assert here.solves()["started"].is_monotonic_increasing
-    assert main(["report", str(here.results)]) == 0
+    here.run_here(f"--bench=PaperStopScores.track_gap{CELL}", "--quick")
+    assert len(here.solves()) == 6 and list(here.shown()["seconds"]) == list(first["seconds"])
+
+    both = r"--bench=PaperStop.*\(64, 0.3, '(de)?coupled-apgd'\)"
+    here.run_here(both, "-k", SPSBENCH_FFT="scipy")
+    backends = here.shown().groupby("strategy")["fft_backend"].agg(set).to_dict()
+    assert len(here.solves()) == 11
+    assert backends == {"coupled-apgd": {"scipy"}, "decoupled-apgd": {"ducc0"}}
+
+    here.asv("rm", "-y", "*track_gap")
+    here.run_here(f"--bench=PaperStop.*{CELL}", "--append-samples", check=False, SPSBENCH_FFT="x")
+    own = here.shown().query("strategy == 'decoupled-apgd'")
+    assert list(own["status"]) == ["ok"] * 5 + ["failed"] * 5 and own["gap"].count() == 5
 
 
-def test_one_cell_can_be_profiled(here):
-    said = here.asv("profile", "--python=same", f"solves.PaperStop.time_solve{CELL}")
-    assert "(accelerate)" in said
+def test_a_trial_never_becomes_the_report_and_a_dry_run_writes_nothing(shipped):
+    before, files = shipped.shown(), {f: f.read_bytes() for f in shipped.results.rglob("*.json")}
+    shipped.run_here(f"--bench=PaperStop.*{CELL}", "--quick", "--dry-run", "--machine=epyc-2core")
+    assert files == {file: file.read_bytes() for file in shipped.results.rglob("*.json*")}
+    shipped.run_here(f"--bench=(PaperStop|EqualAccuracy).*{CELL}", "--quick")
+    assert len(shipped.solves().query("trial")) == 2
+    kept = ["commit", "suite", "strategy", "seconds", "gap"]
+    pd.testing.assert_frame_equal(shipped.shown()[kept], before[kept])
+
+
+def test_times_that_lost_their_gaps_are_not_reported(shipped, refused):
+    shipped.asv("rm", "-y", "*track_gap")
+    assert "lost their gaps" in refused("report", shipped.results)
+
+
+def test_a_machine_name_that_is_no_folder_is_refused(here):
+    assert "a machine name takes" in here.run_here("--machine=a/b", check=False)
+    assert not here.results.exists()
+
+
+def test_a_cell_outside_the_profile_can_be_profiled(here):
+    cell = r"solves.PaperStop.time_solve\(64, 0.5, 'decoupled-apgd'\)"
+    assert "(accelerate)" in here.asv("profile", "--python=same", cell)
 
 
 def test_compare_lists_costs_and_no_bookkeeping(shipped):
@@ -181,7 +209,7 @@ def test_a_run_adds_to_the_results_of_the_first_release_and_loses_none(shipped):
 
     before, file = shipped.solves(), next(shipped.results.glob("*/ec11ef05*"))
     words = "run", "--python=same", "--set-commit-hash=ec11ef05", "--machine=epyc-2core"
-    words += f"--bench=PaperStop.time_solve{CELL}", "--append-samples"
+    words += (f"--bench=PaperStop.time_solve{CELL}",)
     content = json.loads(file.read_text())
     file.write_text(json.dumps(content | {"params": content["params"] | {"cpu": "Abacus"}}))
     label = {"SPSBENCH_ENVIRONMENT_LABEL": "virtualenv"}
@@ -194,5 +222,11 @@ def test_a_run_adds_to_the_results_of_the_first_release_and_loses_none(shipped):
     shipped.asv(*words, **label)
     after = shipped.solves()
     old, kept = after[after["started"].isna()], ["suite", "strategy", "seed", "seconds", "gap"]
-    assert list(after.dropna(subset="started")["seed"]) == [0, 1]
+    assert list(after.dropna(subset="started")["seed"]) == [0, 1, 2, 3, 4]
     pd.testing.assert_frame_equal(*(t[kept].reset_index(drop=True) for t in (old, before)))
+
+
+def test_other_code_is_not_stored_under_a_clean_hash(here):
+    words = "run", "--python=same", "--set-commit-hash=7aa409b", "--quick"
+    here.asv(*words, f"--bench=PaperStop.*{CELL}")
+    assert here.solves()["environment"].str.startswith("modified-").all()

@@ -1,15 +1,18 @@
 import json
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 from repositories import commit_all
 
-import spsbench as sb
+from spsbench.cases.catalogue import find
 from spsbench.cli import main
 from spsbench.harness.gate import rules
-from spsbench.harness.gate.cases import Case, true_gap
 from spsbench.harness.git import git
+from spsbench.measuring.cells import Cell
+from spsbench.measuring.watching import watched
 
 WRAPPED = """
 import dataclasses, time
@@ -48,13 +51,6 @@ def gate(*arguments):
         return status, json.load(file)
 
 
-def test_the_gates_own_judge_agrees_with_the_certificate():
-    scene = sb.simulate(32, 0.3, 0)
-    for strategy in "coupled-apgd", "decoupled-apgd":
-        result = sb.solve(sb.Problem(scene.operator, scene.y, alpha1=0.05), strategy, "step")
-        assert true_gap(scene, 0.05, result.sparse, result.smooth) == pytest.approx(result.gap)
-
-
 def test_a_quicker_commit_passes_and_a_dirty_tree_is_left_alone(repository):
     commit(repository, WRAPPED.format(before="time.sleep(0.04)", changes=""))
     git(repository, "revert", "--no-edit", "HEAD")
@@ -64,7 +60,7 @@ def test_a_quicker_commit_passes_and_a_dirty_tree_is_left_alone(repository):
     status, outcome = gate("HEAD~1")
     assert (status, outcome["verdict"]) == (0, "ok") and "Uncommitted" in outcome["notes"][0]
     assert files == {path: path.read_bytes() for path in repository.rglob("*") if path.is_file()}
-    assert "| decoupled-apgd 96² |" in (repository.parent / "out" / "gate.md").read_text()
+    assert "| fourier 96², decoupled-apgd |" in (repository.parent / "out" / "gate.md").read_text()
 
 
 @pytest.mark.parametrize(
@@ -104,9 +100,12 @@ def test_a_plug_in_is_compared_in_its_own_repository(root, tmp_path, monkeypatch
     solver.write_text(solver.read_text().replace("step = 1 /", "step = 0.8 /"))
     commit_all(folder)
     monkeypatch.chdir(folder)
-    assert main(["gate", "HEAD~1"]) == 1
+    command = [sys.executable, "-m", "spsbench", "gate", "HEAD~1", "--case", "motion", "fourier"]
+    assert subprocess.run(command).returncode == 1
     cases = json.loads((folder / "build/gate/gate.json").read_text())["cases"]
-    assert {case["strategy"] for case in cases} == {"decoupled-ista"}
+    assert [case["name"].partition(" ")[::2] for case in cases] == [
+        (name, "64², decoupled-ista") for name in ("motion", "fourier")
+    ]
     assert all("iterations rose" in case["reasons"][0] for case in cases)
 
 
@@ -114,6 +113,7 @@ def test_what_cannot_be_measured_says_why(repository, refused, monkeypatch):
     assert "unknown commit 'nowhere'" in refused("gate", "nowhere")
     assert "empty" in refused("gate", "HEAD", "--strategy")
     assert "unknown strategy" in refused("gate", "HEAD", "--strategy", "magic")
+    assert "did you mean 'blur'" in refused("gate", "HEAD", "--case", "blurr").lower()
     assert "threshold" in refused("gate", "HEAD", "--threshold", "10")
     commit(repository, "")
     git(repository, "clone", "--depth=1", repository.as_uri(), "../shallow")
@@ -138,6 +138,19 @@ def test_hopeless_noise_is_not_a_pass():
 
 
 def test_under_the_step_rule_the_gap_is_held_against_that_of_base():
-    case, base = Case("coupled-apgd", 64, stop="step"), rules.Counters(100, 200, 1e-2, True)
+    case, base = Cell(find("fourier"), 64, stop="step"), rules.Counters(100, 200, 1e-2, True)
     assert not rules.counter_regressions(case, base, base, 0.05)
     assert rules.counter_regressions(case, base, rules.Counters(80, 160, 2e-2, True), 0.05)
+
+
+def test_head_is_not_its_own_judge(repository):
+    file = repository / "spsbench/model/certificate.py"
+    file.write_text(file.read_text().replace("distance / obj", "1e-3 * distance / obj"))
+    status, outcome = gate("HEAD", "--working-tree", "--case", "masked")
+    assert status == 1 and "less accurate" in outcome["cases"][0]["reasons"][-1]
+
+
+def test_the_gate_watches_every_kind_of_problem():
+    kinds = {"fourier", "off-grid", "tracks", "masked", "blur", "dense", "total-variation"}
+    for strategy in "decoupled-fast", "a plug-in":
+        assert kinds <= {cell.case.name for cell in watched([strategy])}

@@ -8,7 +8,7 @@ import spsbench as sb
 from spsbench.cli import main
 from spsbench.harness.git import git
 from spsbench.harness.results import read_results, select_run
-from spsbench.report.history import history_figure
+from spsbench.measuring.records import append_record, read_records
 from spsbench.report.statistics import changed_instances
 
 
@@ -93,7 +93,6 @@ def test_rows_of_an_earlier_version_are_kept_but_never_joined(tmp_path, refused)
     old = results[results["commit"] == "a" * 40]
     assert set(old["status"]) == {"outdated"} and old["seconds"].count() == 60
     assert changed_instances(results).empty
-    assert history_figure(results, select_run(results)) is None
     assert "outdated" in refused("report", tmp_path, "--commit=a")
 
 
@@ -120,14 +119,6 @@ def test_a_failed_build_is_passed_over_and_named(tmp_path, capsys, refused):
     assert "no measurement" in refused("report", tmp_path, "--commit=b")
 
 
-def test_the_history_joins_only_the_same_hardware(tmp_path):
-    for day, (commit, cpu) in enumerate([("a", "Abacus"), ("b", "Slide rule"), ("c", "Abacus")]):
-        store(tmp_path, commit, day=day, cpu=cpu)
-    results = read_results(tmp_path)
-    labels = history_figure(results, select_run(results)).axes[-1].get_xticklabels()
-    assert [label.get_text()[0] for label in labels] == ["a", "c"]
-
-
 def test_commits_are_in_the_order_of_git_whatever_their_dates(tmp_path):
     git(tmp_path, "init", "--quiet")
     commits = [commit_all(tmp_path) for _ in range(6)]
@@ -136,3 +127,14 @@ def test_commits_are_in_the_order_of_git_whatever_their_dates(tmp_path):
     results = read_results(tmp_path)
     assert list(results["commit"].unique()) == commits
     assert set(select_run(results)["commit"]) == {commits[-1]}
+
+
+def test_a_line_that_a_crash_cut_short_loses_no_other(tmp_path):
+    file, solve = tmp_path / "solves.jsonl", {"status": "ok", "commit": "a"}
+    append_record(file, solve | {"seed": 0})
+    file.write_bytes(file.read_bytes() * 2 + b'{"format":1,"sta')
+    append_record(file, solve | {"seed": 1})
+    assert [record["seed"] for record in read_records(file)] == [0, 0, 1]
+    file.write_text(json.dumps(solve | {"format": 2}))
+    with pytest.raises(sb.InputError, match="format 2"):
+        read_records(file)

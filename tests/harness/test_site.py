@@ -52,9 +52,17 @@ def page(site):
     assert not errors
 
 
+def test_the_first_screen_answers_and_every_tile_has_a_line(site, page):
+    expect(page.locator("#headline")).to_contain_text("than the anchor")
+    expect(page.locator("#group-history canvas").first).to_be_in_viewport()
+    for name in json.loads((site / "index.json").read_text())["benchmarks"]:
+        assert len(json.loads((site / f"graphs/summary/{name}.json").read_text())) > 1, name
+    regressions = json.loads((site / "regressions.json").read_text())["regressions"]
+    assert all(name.startswith("history.") for name, *_ in regressions)
+
+
 def test_a_graph_draws_three_commits_with_its_selectors(site, page):
-    assert len(json.loads((site / "index.json").read_text())["revision_to_hash"]) >= 3
-    page.get_by_text("Time by commit").click()
+    page.get_by_text("to a gap of 1e-6: time", exact=False).last.click()
     expect(page.locator("#main-graph canvas").first).to_be_visible()
     panel = page.locator("#graphdisplay-navigation")
     for selector in "size", "ratio", "strategy":

@@ -9,9 +9,9 @@ import pytest
 from stored import SECONDS, store
 
 from spsbench.cli import main
-from spsbench.harness.ratios import paired_ratio
 from spsbench.harness.results import read_results
-from spsbench.report import findings, statistics, tables
+from spsbench.measuring.ratios import paired_ratio
+from spsbench.report import findings, ranking, statistics, tables
 
 HOSTILE = "=cmd<script>$\\x$"
 
@@ -51,7 +51,7 @@ def test_a_strategy_name_stays_text(report):
 def test_the_page_loads_nothing_and_warns_of_changed_instances(report):
     page = (report / "index.html").read_text()
     assert page.count("src=") == page.count('src="data:') >= 3
-    assert 'alt="Time against commit"' in page and "solved other instances" in page
+    assert "solved other instances" in page
 
 
 def paired_run(folder, coupled=20.0):
@@ -66,7 +66,7 @@ def paired_run(folder, coupled=20.0):
 )
 def test_the_verdict_follows_its_rule(tmp_path, coupled, opening):
     run = paired_run(tmp_path, coupled)
-    assert opening in findings.verdict(run) and "5.0× is the mathematics" in findings.verdict(run)
+    assert opening in findings.verdict(run) and "in plain NumPy is 5.0×" in findings.verdict(run)
     parts = ["factor", "iterations", "transforms_an_iteration", "time_a_transform"]
     assert list(findings.claim(run).loc[1024, parts]) == pytest.approx(
         [coupled, 4, 4, coupled / 16]
@@ -101,30 +101,57 @@ def test_the_paired_interval_covers_the_true_ratio_about_95_times_in_100(count):
     assert 920 <= sum(ratio.low <= np.e <= ratio.high for ratio in found) <= 975
 
 
+def real_run(folder, **seconds):
+    seconds = {name.replace("_", "-"): value for name, value in seconds.items()}
+    store(folder, seconds=seconds | {"decoupled-apgd": 1.0}, paired=True)
+    rows = statistics.solves(read_results(folder), "EqualAccuracy")
+    return rows.assign(suite="RealMeasurements", case="masked", problem="masked")
+
+
 @pytest.mark.parametrize(
     ("coupled", "answer"),
     [
-        ((3, 2), "still pays: .* gains 3.0× off the grid and 2.0× on a masked image.$"),
-        ((3, 0.5), r"only in part: .* gains 3.0× off the grid, .* no clear gain on a .* \(0.5×\)"),
-        ((0.8, 0.5), r"does not pay: .* it shows no clear gain off the grid \(0.8×\) or on a"),
+        ({"coupled_apgd": 30, "coupled_preconditioned": 0.5}, "costs time on “masked” (0.50×)"),
+        ({"coupled_apgd": 2, "coupled_preconditioned": 3}, "pays on “masked” (2.0×)"),
+        ({"coupled_apgd": 30}, ""),
     ],
 )
-def test_the_answer_on_real_sampling_follows_its_rule(tmp_path, coupled, answer):
-    store(tmp_path, seconds={"coupled-apgd": 1.0, "decoupled-apgd": 1.0}, paired=True)
-    rows = statistics.solves(read_results(tmp_path), "EqualAccuracy")
-    slow = rows["strategy"] == "coupled-apgd"
-    run = pd.concat(
-        rows.assign(suite="RealMeasurements", case=case, seconds=rows["seconds"] * factor**slow)
-        for case, factor in zip(("off-grid", "masked"), coupled, strict=True)
-    )
-    assert re.search(answer, findings.on_real_sampling(run))
+def test_decoupling_is_judged_against_the_better_coupled_method(tmp_path, coupled, answer):
+    found = findings.on_real_sampling(real_run(tmp_path, **coupled))
+    assert answer in found and bool(found) == bool(answer)
 
 
-def test_a_time_on_another_operator_stands_beside_its_gap(tmp_path):
-    store(tmp_path)
-    run = read_results(tmp_path).query("status == 'ok'")
-    run = run.assign(suite="Operators", case="blur", seconds=0.25, gap=3e-7)
-    assert set(tables.cases_table(run, "Operators")["coupled-pyxu"]) == {"250 ms, gap 3e-07"}
+def test_the_claim_is_split_into_code_preconditioner_and_decoupling(tmp_path):
+    lean = {"coupled-apgd": 0.5, "coupled-preconditioned": 0.25, "decoupled-apgd": 0.1}
+    store(tmp_path, seconds=SECONDS | lean | {"coupled-paper": 20}, paired=True)
+    found = re.findall(r"[\d.]+×", findings.on_the_mathematics(read_results(tmp_path)))
+    assert found == ["2.5×", "4.0×", "2.0×"]
+
+
+@pytest.mark.parametrize("trouble", ["spread", "limit"])
+def test_a_wide_interval_or_an_unsolved_instance_leaves_a_factor_unsettled(tmp_path, trouble):
+    run = real_run(tmp_path, coupled_apgd=4, coupled_preconditioned=4)
+    coupled = run["strategy"] != "decoupled-apgd"
+    if trouble == "spread":
+        run.loc[coupled, "seconds"] *= 1.5 ** run["seed"].astype(float)
+    else:
+        run.loc[coupled & (run["seed"] < 3), "status"] = "unsolved"
+        summary = statistics.summarise(run[coupled], ["size", "strategy"])
+        assert (summary["unsolved"] == 3).all() and np.isinf(summary["median"]).all()
+    assert "not settled" in findings.on_real_sampling(run)
+    assert tables.real_table(run)["÷ decoupled-apgd"].str.startswith("not settled").all()
+
+
+def test_the_ranking_counts_what_is_unsolved_and_says_where_ours_loses(tmp_path):
+    one = real_run(tmp_path, decoupled_fast=3.0).query("size == 64").assign(time_limit=100.0)
+    other = one.assign(problem="blur")
+    other.loc[(other["strategy"] == "decoupled-apgd") & (other["seed"] == 0), "status"] = "unsolved"
+    ranked = ranking.catalogue_ranking(pd.concat([one, other]))
+    assert list(ranked["relative"]) == pytest.approx([1, np.nan, 1, 3], nan_ok=True)
+    assert "1 of 2 cases. It is not on “masked” (decoupled-apgd)" in findings.on_the_ranking(ranked)
+    overall = ranking.overall(ranked).set_index("strategy").loc["decoupled-apgd"]
+    assert overall["share_solved"] == pytest.approx(0.9)
+    assert overall["shifted_geometric_mean"] == pytest.approx((1.21 * 100.01) ** 0.5 - 0.01)
 
 
 def test_the_bootstrap_interval_covers_the_true_ratio_about_95_times_in_100():
@@ -149,7 +176,7 @@ def test_the_committed_tables_are_rebuilt_with_no_solver(root, tmp_path):
     )
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
     rebuilt = sorted((tmp_path / "new").glob("*.csv"))
-    assert len(rebuilt) == 6
+    assert len(rebuilt) == 8
     for table in rebuilt:
         committed = pd.read_csv(root / "results" / table.name)
         pd.testing.assert_frame_equal(pd.read_csv(table), committed, rtol=2e-5, atol=0)

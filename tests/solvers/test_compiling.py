@@ -8,7 +8,7 @@ import sys
 import pytest
 
 PROBE = """
-from .compiling import kernel
+from ...model.kernels.compiling import kernel
 from .constant import VALUE
 @kernel
 def value():
@@ -46,6 +46,7 @@ def test_a_kernel_is_cached_until_another_file_that_it_uses_changes(fast, tmp_pa
 def test_it_solves_with_no_writable_folder(fast, tmp_path):
     # A file in a folder's place stops root too, which permissions do not.
     (fast / "__pycache__").touch()
+    (tmp_path / "spsbench/model/kernels/__pycache__").touch()
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(fast / "__pycache__"))
     assert float(*python(SOLVE.format(size=12), tmp_path, **nowhere)) <= 1e-6
 

@@ -5,8 +5,9 @@ from reference import awkward_sampling, dense_gap, laplacian_matrix, simulated
 
 import spsbench as sb
 from spsbench.model import fft
+from spsbench.model.kernels import fused, sharing
 from spsbench.model.normal import Stiffness
-from spsbench.solvers.fast import admm, fused, products, sharing
+from spsbench.solvers.fast import admm, products
 from spsbench.solvers.fast.gram import Gram
 
 

@@ -12,10 +12,12 @@ from reference import (
 )
 
 import spsbench as sb
+from spsbench.cases.catalogue import find
 
 # These take 20 ms an iteration, and a test below shows that they take those of coupled-apgd.
 SLOW = "coupled-paper", "coupled-pyxu"
-every_strategy = pytest.mark.parametrize("strategy", sorted({*sb.strategies()} - {*SLOW}))
+PEERS = "skglm", "celer"  # they iterate out of our sight, so have no step rule or history
+every_strategy = pytest.mark.parametrize("strategy", sorted({*sb.strategies()} - {*SLOW, *PEERS}))
 
 
 @every_strategy
@@ -140,3 +142,27 @@ def test_an_error_inside_pyxu_is_raised(monkeypatch):
     monkeypatch.setattr(sb.Run, "advance", lambda *_: 1 / 0)
     with pytest.raises(sb.StrategyError, match="ZeroDivisionError"):
         sb.solve(simulated(8), "decoupled-pyxu")
+
+
+@pytest.mark.parametrize("strategy", PEERS)
+@pytest.mark.parametrize("as_matrix", [False, True])
+def test_the_peers_reach_the_optimum_of_cvxpy(strategy, as_matrix):
+    pytest.importorskip(strategy)
+    frequencies, A, y = awkward_sampling(shape := (7, 12), 0.7, np.random.default_rng(0))
+    given = sb.FourierSampling(shape, frequencies), y
+    if as_matrix:
+        given = np.vstack([A.real, A.imag]), np.concatenate([y.real, y.imag])
+    problem = sb.Problem(*given, shape=shape)
+    optimum = cvxpy_optimum(A, y, None, laplacian_matrix(shape), problem)
+    assert sb.solve(problem, strategy).objective == pytest.approx(optimum, rel=2e-6)
+    with pytest.raises(sb.UnsupportedProblem, match="no rule on the step"):
+        sb.solve(problem, strategy, "step")
+
+
+@pytest.mark.parametrize(("case", "size", "most"), [("fourier", 64, 0.8), ("masked", 64, 0.1)])
+def test_the_preconditioner_saves_the_coupled_method_iterations(case, size, most):
+    arguments = find(case).make(size, 0)
+    del arguments["truth"]
+    problem = sb.Problem(**arguments)
+    plain, better = (sb.solve(problem, f"coupled-{name}") for name in ("apgd", "preconditioned"))
+    assert better.iterations < most * plain.iterations

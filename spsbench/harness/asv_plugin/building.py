@@ -6,38 +6,31 @@ from importlib.metadata import Distribution, entry_points
 from pathlib import Path
 from typing import Any
 
-from asv.environment import Environment
-
-from ...solvers.registry import ENTRY_POINT_GROUP
-from .wrapping import wrap
-
-
-def install() -> None:
-    wrap(Environment, "install_project", _install_project)
+from ...cases import catalogue
+from ...measuring.workers import Side
+from ...solvers import registry
 
 
-def _install_project(install_project: Any, env: Any, conf: Any, repo: Any, commit: str) -> None:
-    install_project(env, conf, repo, commit)
-    _keep_kernels_apart(env, commit)
+def side_in(env: Any) -> Side:
+    """The commit that ASV has installed in `env`, with kernels of its own.
+
+    numba's cache survives a reinstall, and old commits take what they find in it.
+    """
+    if not env.can_install_project():
+        return Side(python=env._executable)
+    kernels = Path(env._path, "numba", env.installed_commit_hash)
+    for other in set(kernels.parent.glob("*")) - {kernels}:
+        shutil.rmtree(other)
     _lend_plug_ins(env)
-
-
-def _keep_kernels_apart(env: Any, commit: str) -> None:
-    """numba's cache survives a reinstall, and old commits take what they find in it."""
-    caches = Path(env._path, "numba")
-    for other in caches.glob("*"):
-        if other.name != commit:
-            shutil.rmtree(other)
-    _at_start(
-        env, "kernels", f"import os; os.environ['NUMBA_CACHE_DIR'] = {str(caches / commit)!a}"
-    )
+    return Side(python=env.find_executable("python"), kernels=kernels)
 
 
 def _lend_plug_ins(env: Any) -> None:
     """Copy their installed files afresh, so that no source is needed and no old copy is timed."""
     folder = Path(env._path, "plug-ins")
     shutil.rmtree(folder, ignore_errors=True)
-    lent = {e.dist.name: e.dist for e in entry_points(group=ENTRY_POINT_GROUP) if e.dist}
+    groups = registry.ENTRY_POINT_GROUP, catalogue.ENTRY_POINT_GROUP
+    lent = {e.dist.name: e.dist for group in groups for e in entry_points(group=group) if e.dist}
     for distribution in lent.values():
         for file in distribution.files or []:
             if not {"..", "__pycache__"} & set(file.parts):
@@ -48,13 +41,10 @@ def _lend_plug_ins(env: Any) -> None:
         constraints = Path(env._global_env_vars["ASV_CONF_DIR"], "constraints.txt")
         pins = [f"--constraint={constraints}"] * constraints.exists()
         env.run(["-m", "pip", "install", *pins, *needs])
-    _at_start(env, "plug-ins", f"import site; site.addsitedir({str(folder)!a})")
-
-
-def _at_start(env: Any, name: str, line: str) -> None:
-    """Have each Python of the environment run `line`. ASV's own variables go into the results."""
     packages = env.run(["-c", "import sysconfig; print(sysconfig.get_path('purelib'))"]).strip()
-    Path(packages, f"spsbench-{name}.pth").write_text(line + "\n")
+    line = f"import site; site.addsitedir({str(folder)!a})\n"
+    Path(packages, "spsbench-plug-ins.pth").write_text(line)
+    Path(packages, "spsbench-kernels.pth").unlink(missing_ok=True)  # a release wrote it
 
 
 def _requirements(distribution: Distribution) -> list[str]:

@@ -10,6 +10,7 @@ from asv import util
 from asv.environment import ExistingEnvironment
 from asv.machine import Machine, MachineCollection
 
+from ...model.errors import InputError
 from .wrapping import wrap
 
 ENVIRONMENT_LABEL = "SPSBENCH_ENVIRONMENT_LABEL"
@@ -31,17 +32,26 @@ def neutral_machine_name() -> str:
     return "-".join([*(words or [details["arch"]]), f"{details['num_cpu']}core", f"{host:04x}"])
 
 
+def machine_named(name: str | None) -> Machine:
+    """This one, under a name that can be a folder's."""
+    if name and not re.fullmatch(r"\w[\w.-]*", name):
+        raise InputError(f"a machine name takes letters, digits, '.', '-' and '_', got {name!r}")
+    machine = Machine()
+    vars(machine).update(Machine.get_defaults(), machine=name or neutral_machine_name())
+    return machine
+
+
 def _load_without_asking(load: Any, machine_name: str | None = None, **options: Any) -> Machine:
     if options.get("interactive") and not options.get("force_interactive"):
         try:
             known_as = machine_name or Machine.get_unique_machine_name()
             MachineCollection.load(known_as, _path=options.get("_path"))
         except util.UserError:
-            machine = Machine()
-            name = machine_name or neutral_machine_name()
-            vars(machine).update(Machine.get_defaults(), machine=name)
-            return machine
-    return load(machine_name=machine_name, **options)
+            return machine_named(machine_name)
+    machine = load(machine_name=machine_name, **options)
+    if "/" in machine.machine:  # `asv machine` takes any name
+        machine_named(machine.machine)
+    return machine
 
 
 def _initialise_without_path(initialise: Any, self: Any, *args: Any, **options: Any) -> None:

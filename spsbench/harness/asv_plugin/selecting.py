@@ -1,80 +1,78 @@
-"""Which cells a command measures."""
+"""Which benchmarks a command finds, which cells it skips, and where it stores."""
 
-import ast
-import itertools
-import json
 import os
+import sys
+import tempfile
 from collections.abc import Iterator
-from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 from asv.benchmarks import Benchmarks
-from asv.commands import asv_profiling, find, run
+from asv.commands.find import Find
+from asv.commands.run import Run
+from asv.environment import ExistingEnvironment
 
-from ..stored import suite_of
+from ..git import differs_from
+from .machines import ENVIRONMENT_LABEL
 from .wrapping import wrap
+
+_BOOKKEEPING = "seed started turn checksum transforms jaccard fft_pair grain matrix_seconds"
 
 
 def install() -> None:
-    run.Benchmarks = _WholeCells
-    for command in run, find, asv_profiling:
-        wrap(command, "run_benchmarks", _tell_the_races)
+    wrap(Benchmarks, "_disc_benchmarks", _discover_here)
+    wrap(Benchmarks, "__init__", _answer_to_released_names)
+    wrap(Run, "run", _run)
+    wrap(Find, "run", _without_storing)
 
 
-class _WholeCells(Benchmarks):
-    """For commands that store: a chosen cell gets all its scores, so that they stay aligned.
-
-    Cells outside the profile are left alone, and keep what an earlier run stored for them.
-    """
-
-    def __init__(self, conf: Any, benchmarks: Any, regex: Any = None) -> None:
-        super().__init__(conf, benchmarks, regex)
-        profiles = _profiles(conf.benchmark_dir)
-        chosen = {
-            cell
-            for cell in _selected(self, profiles)
-            if profiles.instances(profiles.Cell.of(cell[0], cell[1:]))
-        }
-        for name, benchmark in self._all_benchmarks.items():
-            if suite_of(name) not in profiles.GRIDS:
-                continue
-            places = [k for k, cell in enumerate(_cells(benchmark)) if cell in chosen]
-            if "setup_cache_key" not in benchmark:
-                places = sorted(set(places) & set(self._benchmark_selection[name]))
-            if places:
-                self[name] = benchmark
-            self._benchmark_selection[name] = places
+def _discover_here(discover: Any, conf: Any, repo: Any, environments: Any, *rest: Any) -> Any:
+    """The classes read today's catalogue, which an old commit lacks."""
+    for environment in environments:
+        environment.create()
+    with patch.dict(os.environ, ASV_PYTHONPATH=os.environ.get("PYTHONPATH", "")):
+        return discover(conf, repo, [ExistingEnvironment(conf, sys.executable, {}, {})], *rest)
 
 
-def _tell_the_races(run_benchmarks: Any, benchmarks: Any, *args: Any, **options: Any) -> Any:
-    profiles = _profiles(benchmarks.benchmark_dir)
-    raced = benchmarks.filter_out([n for n, b in benchmarks.items() if "setup_cache_key" not in b])
-    told = {profiles.SELECTED: json.dumps(list(dict.fromkeys(_selected(raced, profiles))))}
-    if options.get("quick"):
-        told[profiles.SEEDS] = "[1]"
-    with patch.dict(os.environ, told):
-        return run_benchmarks(benchmarks, *args, **options)
+def _answer_to_released_names(
+    initialise: Any, self: Any, conf: Any, benchmarks: Any, regex: Any = None
+) -> None:
+    initialise(self, conf, benchmarks := list(benchmarks), regex)
+    former = [b | {"name": then, "now": b} for b in benchmarks for then in _former_names(b["name"])]
+    initialise(matched := Benchmarks.__new__(Benchmarks), conf, former if regex else [], regex)
+    for then, benchmark in matched.items():
+        name, places = benchmark["now"]["name"], self.benchmark_selection
+        self[name] = benchmark["now"]
+        places[name] = sorted({*places[name], *matched.benchmark_selection[then]})
 
 
-def _selected(benchmarks: Any, profiles: Any) -> Iterator[tuple[Any, ...]]:
-    for name, benchmark in benchmarks.items():
-        if suite_of(name) in profiles.GRIDS:
-            cells = _cells(benchmark)
-            yield from (cells[k] for k in benchmarks.benchmark_selection[name])
+def _former_names(name: str) -> Iterator[str]:
+    module, suite, method = ["", "", *name.split(".")][-3:]
+    if module == "solves":
+        yield f"solves.{suite}Scores.{method}"
+    if (module, method) == ("solves", "track_seconds"):
+        yield f"solves.{suite}.time_solve"
+        yield from (f"solves.{suite}Scores.track_{column}" for column in _BOOKKEEPING.split())
+    if module == "resources":
+        timed = {"FFTPair": "time_pair", "Startup": "time_first_solution"}
+        others = {"track_peak_bytes": "peakmem_solve", "track_peak_images": "track_images"}
+        yield f"costs.{suite}.{timed.get(suite) or others.get(method, method)}"
 
 
-def _cells(benchmark: dict[str, Any]) -> list[tuple[Any, ...]]:
-    """The suite and the parameters of each cell, in ASV's order."""
-    axes = ([ast.literal_eval(value) for value in axis] for axis in benchmark["params"])
-    return list(itertools.product([suite_of(benchmark["name"])], *axes))
+def _run(run: Any, conf: Any, *args: Any, **options: Any) -> Any:
+    """ASV would skip a whole benchmark for one stored cell, so the race does the skipping."""
+    flags = {"measured": "skip_successful", "failed": "skip_failed"}
+    conf.keep = [outcome for outcome, flag in flags.items() if options.pop(flag, False)]
+    commit, label = options.get("set_commit_hash"), os.environ.get(ENVIRONMENT_LABEL)
+    if commit and not label and differs_from(Path(conf.repo), commit):
+        label = "modified"
+    with patch.dict(os.environ, {ENVIRONMENT_LABEL: label or "existing"}):
+        if options.get("dry_run"):
+            return _without_storing(run, conf, *args, **options)
+        return run(conf, *args, **options)
 
 
-def _profiles(benchmark_dir: str) -> Any:
-    """Those of the suite that runs, which need not be the installed one."""
-    spec = spec_from_file_location(__name__, Path(benchmark_dir, "profiles.py"))
-    assert spec and spec.loader
-    module = module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+def _without_storing(command: Any, conf: Any, *args: Any, **options: Any) -> Any:
+    with tempfile.TemporaryDirectory() as folder, patch.object(conf, "results_dir", folder):
+        return command(conf, *args, **options)

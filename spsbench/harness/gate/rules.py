@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..ratios import Ratio, paired_ratio
-from .cases import DEFAULT_TOLERANCE, Case
+from ...measuring.cells import DEFAULT_TOLERANCE, Cell
+from ...measuring.racing import MARGIN
+from ...measuring.ratios import Ratio, paired_ratio
 
 CONFIDENCE = 0.99
 ROUNDS = (5, 7, 10)  # for every case; then afresh for suspects; then more for the undecided
@@ -27,7 +28,7 @@ class Counters(NamedTuple):
 class Finding:
     """All that is known about one case. `status` is ok, regression, unmeasured or new."""
 
-    case: Case
+    case: Cell
     status: str = "ok"
     reasons: list[str] = field(default_factory=list)
     base: Counters | None = None
@@ -36,13 +37,13 @@ class Finding:
     seconds: tuple[float, float] | None = None
 
 
-def counter_regressions(case: Case, base: Counters, head: Counters, threshold: float) -> list[str]:
+def counter_regressions(case: Cell, base: Counters, head: Counters, threshold: float) -> list[str]:
     reasons = [
         f"{name} rose from {before} to {after}"
         for name, before, after in zip(Counters._fields[:2], base, head, strict=False)
         if before and after > before * (1 + threshold)
     ]
-    promised = (case.tol or DEFAULT_TOLERANCE) * 1.01  # the margin is for the judge's rounding
+    promised = (case.tol or DEFAULT_TOLERANCE) * MARGIN
     allowed = max(promised, base.gap) if case.stop == "gap" else STEP_GAP_GROWTH * base.gap
     if not head.gap <= allowed:
         reasons.append(f"less accurate: the gap is {head.gap:.1e}, above {allowed:.1e}")

@@ -2,19 +2,18 @@
 
 import re
 import tempfile
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from spsbench_benchmarks.pairing import Crash
-
 from ...io.atomic import write_json, write_text
+from ...measuring.watching import watched
 from ...model.errors import InputError
+from ...solvers.registry import find
 from ..git import git, resolve
+from ..trees import OWN, adopt, export, source_folder
 from . import rules
-from .cases import plug_in_cases, select_cases
 from .measuring import Comparison
 from .rules import Finding
-from .trees import OWN, Tree, export, source_folder
 
 FORMAT = 1
 EXIT_CODES = {"ok": 0, "regression": 1, "unmeasured": 2}
@@ -31,6 +30,7 @@ class Settings:
     counter_threshold: float = 0.05
     strategies: list[str] | None = None
     cache: Path | None = None
+    cases: list[str] | None = None
 
     def __post_init__(self) -> None:
         for value in self.threshold, self.counter_threshold:
@@ -54,7 +54,7 @@ def run_gate(folder: Path, settings: Settings, out: Path) -> Outcome:
     _write(outcome, settings, out)  # an interrupted run must not leave an older pass behind
     try:
         _measure(folder, settings, outcome)
-    except (InputError, Crash) as error:
+    except InputError as error:
         outcome.error, outcome.findings = str(error), []
     _write(outcome, settings, out)
     return outcome
@@ -79,6 +79,8 @@ def markdown(outcome: Outcome, settings: Settings) -> str:
 def _measure(folder: Path, settings: Settings, outcome: Outcome) -> None:
     repository = Path(git(folder, "rev-parse", "--show-toplevel")).resolve()
     source = source_folder(repository, folder)
+    if [] in (settings.strategies, settings.cases):
+        raise InputError("the selection is empty: name at least one strategy or case")
     outcome.base, head = resolve(repository, settings.base), None
     if settings.head is not None:
         outcome.head = head = resolve(repository, settings.head)
@@ -89,23 +91,29 @@ def _measure(folder: Path, settings: Settings, outcome: Outcome) -> None:
         base_tree = export(repository, outcome.base, cache, source)
         head_tree = export(repository, head, cache if head else Path(scratch).resolve(), source)
         if source == OWN:
-            cases = select_cases(settings.strategies)
+            strategies = settings.strategies
+            for name in strategies or ():
+                find(name)
         else:
-            own = sorted({*Tree(base_tree).strategies, *Tree(head_tree).strategies})
-            cases = plug_in_cases(own, settings.strategies)
-        comparison = Comparison(base_tree, head_tree, cases, Path(scratch))
+            strategies = adopt([head_tree, base_tree], settings.strategies)
+        comparison = Comparison(base_tree, head_tree, watched(strategies, settings.cases))
         outcome.findings = comparison.findings
-        comparison.count(settings.counter_threshold)
-        if rules.verdict(outcome.findings) == "ok":
-            comparison.time(settings.threshold)
-        else:
-            outcome.notes.append("The counters settle it, so nothing was timed.")
+        with comparison.racer:
+            comparison.count(settings.counter_threshold)
+            if comparison.left_out:
+                outcome.notes.append(f"Left out: {'; '.join(comparison.left_out)}.")
+            if rules.verdict(outcome.findings) == "ok":
+                comparison.time(settings.threshold)
+            else:
+                outcome.notes.append("The counters settle it, so nothing was timed.")
     outcome.verdict = rules.verdict(outcome.findings)
 
 
 def _write(outcome: Outcome, settings: Settings, out: Path) -> None:
     cases = [
-        {"name": finding.case.name, **asdict(finding.case)}
+        {"name": finding.case.name, "case": finding.case.case.name}
+        | {name: finding.case.case.labels.get(name) for name in ("ratio", "alpha1")}
+        | {name: getattr(finding.case, name) for name in ("strategy", "size", "stop", "tol")}
         | {
             name: value._asdict() if hasattr(value, "_asdict") else value
             for name, value in vars(finding).items()

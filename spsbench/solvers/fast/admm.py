@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
+from ...model.kernels.compiling import kernel
 from ...model.validation import Array
 from ..run import Run
-from .compiling import kernel
 from .products import FilterProducts
 
 RELAXATION = 1.8  # γ

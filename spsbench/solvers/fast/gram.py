@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ...model.kernels.compiling import kernel
 from ...model.validation import Array
-from .compiling import kernel
 from .descent import Response
 
 

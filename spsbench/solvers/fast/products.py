@@ -8,12 +8,12 @@ import numpy as np
 from ...model import fft
 from ...model.cosine import CosineDecoupling
 from ...model.filters import filter_with
+from ...model.kernels.fused import FusedConvolution, aligned, can_fuse
 from ...model.krylov import Map
 from ...model.problem import Problem
 from ...model.spectral import SpectralDecoupling
 from ...model.validation import Array
 from .descent import Product, Response
-from .fused import FusedConvolution, aligned, can_fuse
 from .gram import Gram, scatter
 
 # A Gram matrix takes at most the memory of this many float64 images (but may take 64 KiB), and

@@ -1,0 +1,99 @@
+"""The paper's sources under other operators than the paper's."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..model.convolutions import Convolution, Identity, Laplacian
+from ..model.errors import InputError
+from ..model.matrices import finite_differences
+from ..model.validation import Shape
+from .case import Case, Guard, Instance
+from .fourier import sampled
+
+NOISE = 0.02  # for each real measurement; the operators have a gain of about one
+MAX_DENSE_SIDE = 128  # 1 GiB
+CASES: list[Case] = []
+
+
+def case(name: str, size: int, larger: Sequence[int] = (), guard: int = 0, smoke: int = 0) -> Any:
+    def declare(make: Any) -> Any:
+        sizes = {"paper": [size], "smoke": [smoke] * bool(smoke)}
+        guards = [Guard(guard)] * bool(guard)
+        CASES.append(Case(name, make.__doc__, make, sizes, "Operators", larger, guards))
+        return make
+
+    return declare
+
+
+def _observed(draw: Callable[[Shape, Any], Any], size: int, seed: int) -> Instance:
+    truth, rng = sampled(size, seed)["truth"], np.random.default_rng(seed)
+    image, operator = truth[0] + truth[1], draw((size, size), rng)
+    clean = operator.apply(image) if isinstance(operator, Convolution) else operator @ image.ravel()
+    y = clean + NOISE * rng.standard_normal(clean.shape)
+    return {"A": operator, "y": y, "shape": image.shape, "truth": truth}
+
+
+@case("identity", 256, [1024], smoke=16)
+def identity(size: int, seed: int) -> Instance:
+    """A noisy picture: A = I."""
+    return _observed(lambda shape, _: Identity(shape), size, seed)
+
+
+@case("blur", 256, [1024], guard=128)
+def blur(size: int, seed: int) -> Instance:
+    """A picture under a Gaussian blur of one pixel."""
+    bell = np.exp(-(np.arange(-5, 6) ** 2) / 2)
+    kernel = np.outer(bell, bell) / bell.sum() ** 2
+    return _observed(lambda shape, _: Convolution(shape, kernel), size, seed)
+
+
+@case("ridge", 256)
+def ridge(size: int, seed: int) -> Instance:
+    """The paper's problem with L2 = I."""
+    return sampled(size, seed) | {"L2": Identity((size, size))}
+
+
+@case("dense", 32, guard=24)
+def dense(size: int, seed: int) -> Instance:
+    """A dense Gaussian matrix, with half as many rows as pixels."""
+    if size > MAX_DENSE_SIDE:
+        raise InputError(f"its size limit is {MAX_DENSE_SIDE}")
+    return _observed(lambda _, rng: rng.standard_normal((size**2 // 2, size**2)) / size, size, seed)
+
+
+@case("mask", 32)
+def mask(size: int, seed: int) -> Instance:
+    """A sparse matrix that keeps 70 % of the pixels."""
+    import scipy.sparse
+
+    rows = scipy.sparse.eye_array(size**2, format="csr")
+    return _observed(lambda _, rng: rows[rng.random(size**2) < 0.7], size, seed)
+
+
+@case("matrix-free", 32)
+def matrix_free(size: int, seed: int) -> Instance:
+    """The case `mask` as a `LinearOperator`."""
+    from scipy.sparse.linalg import aslinearoperator
+
+    instance = mask(size, seed)
+    return instance | {"A": aslinearoperator(instance["A"])}
+
+
+@case("total-variation", 32, guard=16)
+def total_variation(size: int, seed: int) -> Instance:
+    """The paper's problem with finite differences for L1."""
+    return sampled(size, seed) | {"L1": finite_differences((size, size)), "truth": None}
+
+
+@case("reflecting", 256, [1024])
+def reflecting(size: int, seed: int) -> Instance:
+    """A noisy picture whose smooth part reflects at the edges."""
+    return identity(size, seed) | {"L2": Laplacian((size, size), edges="reflect")}
+
+
+@case("non-negative", 256, [1024])
+def non_negative(size: int, seed: int) -> Instance:
+    """A noisy picture whose spikes must be positive."""
+    return identity(size, seed) | {"nonnegative": True}

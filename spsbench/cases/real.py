@@ -1,0 +1,108 @@
+"""What instruments would give: samples off the grid, unequal weights, missing pixels."""
+
+from functools import partial
+
+import numpy as np
+
+from ..model.convolutions import Identity
+from ..model.nonuniform import NonuniformSampling
+from ..model.validation import Array
+from .case import Case, Guard, Instance
+from .simulation import Scene, simulate
+
+DISHES, TIMES = 10, 120  # over twelve hours
+ARRAY = 2  # its seed. Arrays differ 30-fold in cost; of five, this one is the median at 256².
+LATITUDE, DECLINATION = np.radians(35), np.radians(50)
+DEAD, HOLE = 0.02, 50 / 512  # of the pixels; of the side
+PIXEL_NOISE = 0.02
+STIFF = 43  # the λ2 of a scale of 16 pixels
+
+
+def off_grid(size: int, seed: int) -> Instance:
+    scene, rng = simulate(size, 0.3, seed), np.random.default_rng(seed)
+    count = len(scene.y)
+    gaussian = rng.normal(0, size / 10, (count // 2 - 1, 2))
+    uniform = rng.uniform(-size / 2, size / 2, (count - count // 2, 2))
+    return _sampled(scene, np.vstack([[0, 0], gaussian, uniform]), 1.0, rng)
+
+
+def tracks(size: int, seed: int) -> Instance:
+    frequencies, variances = _array(size, np.random.default_rng(ARRAY))
+    scene, rng = simulate(size, 0.3, seed), np.random.default_rng(seed)
+    instance = _sampled(scene, frequencies, variances, rng)
+    return instance | {"weights": 1 / variances}
+
+
+def masked(size: int, seed: int, **options: float) -> Instance:
+    scene, rng = simulate(size, 0.3, seed), np.random.default_rng(seed)
+    image = scene.sparse + scene.smooth
+    weights, side = 1.0 * (rng.random(image.shape) >= DEAD), round(HOLE * size)
+    top, left = rng.integers(size - side, size=2)
+    weights[top : top + side, left : left + side] = 0
+    y = weights * (image + PIXEL_NOISE * rng.standard_normal(image.shape))
+    truth = scene.sparse, scene.smooth
+    return {"A": Identity(image.shape), "y": y, "weights": weights, "truth": truth, **options}
+
+
+def _sampled(
+    scene: Scene, frequencies: Array, variances: Array | float, rng: np.random.Generator
+) -> Instance:
+    operator = NonuniformSampling(scene.sparse.shape, frequencies)
+    clean = operator.apply(scene.sparse + scene.smooth)
+    # As in the paper, the noise has a hundredth of the largest sample's energy.
+    deviation = np.abs(clean).max() / np.sqrt(200 * len(clean))
+    noise = deviation * rng.standard_normal(2 * len(clean)).view(complex)
+    y = clean + np.sqrt(variances) * noise
+    return {"A": operator, "y": y, "truth": (scene.sparse, scene.smooth)}
+
+
+def _array(size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The ellipses that the Earth's rotation draws, and each sample's variance, with mean one."""
+    east, north = rng.standard_normal((2, DISHES)) * np.geomspace(0.03, 1, DISHES)
+    first, second = np.triu_indices(DISHES, 1)
+    east, north = ((along[first] - along[second])[:, None] for along in (east, north))
+    x, y, z = -np.sin(LATITUDE) * north, east, np.cos(LATITUDE) * north
+    hour = np.linspace(-np.pi / 2, np.pi / 2, TIMES)
+    u = np.sin(hour) * x + np.cos(hour) * y
+    v = np.sin(DECLINATION) * (np.sin(hour) * y - np.cos(hour) * x) + np.cos(DECLINATION) * z
+    frequencies = np.column_stack([v.ravel(), u.ravel()])
+    noisiness = 10 ** rng.uniform(0, 1, DISHES)
+    variances = np.repeat(noisiness[first] * noisiness[second], TIMES)
+    return frequencies * (0.45 * size / np.abs(frequencies).max()), variances / variances.mean()
+
+
+_real = partial(Case, suite="RealMeasurements")
+CASES = [
+    _real(
+        "off-grid",
+        "The paper's count and densities of frequencies, not rounded to the grid.",
+        off_grid,
+        {"paper": [128]},
+        larger=[64, 256, 512],
+        guards=[Guard(64)],
+    ),
+    _real(
+        "tracks",
+        "The weighted samples of ten dishes, as the Earth turns for twelve hours.",
+        tracks,
+        {"paper": [64]},
+        larger=[128, 256],
+        guards=[Guard(48)],
+        version=2,
+    ),
+    _real(
+        "masked",
+        "A picture with dead pixels and a hole, at λ2 = 43.",
+        partial(masked, lambda2=STIFF),
+        {"smoke": [24], "paper": [256]},
+        larger=[512],
+        guards=[Guard(128)],
+    ),
+    _real(
+        "masked, soft",
+        "The case `masked` at the paper's α2.",
+        masked,
+        {"paper": [256]},
+        larger=[512],
+    ),
+]

@@ -1,0 +1,65 @@
+"""Seeded scenes that follow the paper's protocol."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..model import fft
+from ..model.errors import InputError
+from ..model.sampling import FourierSampling, draw_sampling
+from ..model.validation import Array, Shape, image_shape, max_abs, whole
+
+PSNR_DB = 20.0
+SPIKE_DENSITY = 0.005
+MARGIN = 0.05
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Noisy measurements `y` of `sparse + smooth` through `operator`."""
+
+    operator: FourierSampling
+    y: Array
+    sparse: Array
+    smooth: Array
+
+
+def simulate(size: Any, ratio: float = 0.3, seed: int = 0) -> Scene:
+    """Draw a scene of `size` (a side, or rows and columns) that samples `ratio` of its spectrum.
+
+    The sources depend on the size and the seed alone, so ratios can be compared on one image.
+    """
+    shape = image_shape((size, size) if np.ndim(size) == 0 else size)
+    if len(shape) != 2 or min(shape) < 4:
+        raise InputError(f"size must be at least 4 pixels along both axes, got {size}")
+    spikes, bumps, samples, noise = np.random.default_rng(whole("seed", seed, 0)).spawn(4)
+    operator = draw_sampling(shape, ratio, samples)
+    sparse, smooth = _draw_spikes(shape, spikes), _draw_bumps(shape, bumps)
+    # One back end, so that the instance does not depend on which extras are installed.
+    with fft.using(backend="scipy", threads=1):
+        clean = operator.apply(sparse + smooth)
+    energy = np.abs(clean).max() ** 2 * 10 ** (-PSNR_DB / 10)
+    white = noise.standard_normal(2 * clean.size).view(np.complex128)
+    return Scene(operator, clean + math.sqrt(energy / (2 * clean.size)) * white, sparse, smooth)
+
+
+def _draw_spikes(shape: Shape, rng: np.random.Generator) -> Array:
+    image = np.zeros(shape)
+    inside = image[tuple(slice(int(MARGIN * n), n - int(MARGIN * n)) for n in shape)]
+    count = max(round(SPIKE_DENSITY * inside.size), 1)
+    inside.flat[rng.choice(inside.size, count, replace=False)] = rng.uniform(-6, 6, count)
+    return image
+
+
+def _draw_bumps(shape: Shape, rng: np.random.Generator) -> Array:
+    count = max(shape) // 2
+    widths, amplitudes = rng.uniform(0.02, 0.2, count), rng.uniform(-1, 1, count)
+    # A Gaussian is an outer product, so their sum is one matrix product.
+    down, across = (
+        np.exp(-0.5 * ((np.linspace(-1, 1, n)[:, None] - centres) / widths).clip(-25, 25) ** 2)
+        for n, centres in zip(shape, rng.uniform(-0.7, 0.7, (2, count)), strict=True)
+    )
+    image = (down * amplitudes) @ across.T
+    return image * (2 / max_abs(image))

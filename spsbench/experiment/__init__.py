@@ -1,1 +1,0 @@
-"""The paper's simulation protocol, and the quality of a reconstruction."""

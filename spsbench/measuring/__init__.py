@@ -1,0 +1,1 @@
+"""The one way to time: workers, pairing, the judge, records and ratios."""

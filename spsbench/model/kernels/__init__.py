@@ -1,0 +1,1 @@
+"""Compiled products: the fused convolution and the Laplacian. Importing one loads numba."""

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+import spsbench as sb
+from spsbench.cases.catalogue import cases, find
+
+# Of y at size 32 and seed 1, as the released benchmarks drew it: its norm, and its last entry.
+RELEASED = {
+    "fourier": (343.84817, 8.7316204),
+    "0.3/0.01": (343.84817, 8.7316204),
+    "hubble": (287.61585, 0.50602019),
+    "blur": (13.721614, 0.0087771455),
+    "dense": (11.367542, 1.2447114),
+    "mask": (12.477074, 0.0096132822),
+    "masked": (15.53837, 0.001236225),
+    "4:3": (484.59208, 3.6910665),
+    "off-grid": (599.49561, 42.655107),
+}
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_the_released_instances_are_kept(name):
+    y = find(name).make(32, 1)["y"].ravel()
+    assert [np.linalg.norm(y), abs(y[-1])] == pytest.approx(RELEASED[name], rel=1e-6)
+
+
+@pytest.mark.parametrize("name", cases())
+def test_a_case_is_seeded_and_poses_a_problem(name):
+    first, again, other = (find(name).make(32, seed) for seed in (0, 0, 1))
+    assert np.array_equal(first["y"], again["y"]) and not np.array_equal(first["y"], other["y"])
+    first.pop("truth", None)
+    assert sb.Problem(**first).lambda1 > 0
+
+
+def test_the_tracks_keep_their_array_from_seed_to_seed():
+    first, second = (find("tracks").make(32, seed)["A"].frequencies for seed in (0, 1))
+    assert np.array_equal(first, second)

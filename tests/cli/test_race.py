@@ -1,0 +1,135 @@
+"""`spsbench race` against solvers that misbehave, and a case that is added in one file."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from repositories import commit_all
+
+from spsbench.cli import main
+from spsbench.harness.git import git
+
+FAULTY = """
+import os, subprocess, time
+def hangs(problem, run):
+    child = subprocess.Popen(["sleep", "600"])
+    open("children", "a").write(f"{child.pid} {os.getpid()} ")
+    time.sleep(600)
+def crashes(problem, run):
+    os.abort()
+def gorges(problem, run):
+    raise MemoryError
+def lies(problem, run):
+    run.converged = True
+    return run.start()
+def dawdles(problem, run):
+    while not run.advance(run.start()):
+        time.sleep(0.01)
+    return run.start()
+"""
+REASONS = {"hangs": "hung", "crashes": "SIGABRT", "gorges": "memory", "dawdles": "past 0.5 s"}
+REASONS["lies"] = "gap of"
+CASE = """
+import spsbench as sb
+def make(size, seed):
+    "Newly added."
+    scene = sb.simulate(size, 0.4, seed)
+    return {"A": scene.operator, "y": scene.y}
+"""
+
+
+def start(folder, *words):
+    command = [sys.executable, "-m", "spsbench", *words]
+    return subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True)
+
+
+def is_running(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", pid], capture_output=True, text=True)
+    return state.stdout.strip()[:1] not in ("", "Z")
+
+
+def test_solvers_that_misbehave_are_unsolved_and_leave_no_process(tmp_path, monkeypatch):
+    (tmp_path / "faulty.py").write_text(FAULTY)
+    (info := tmp_path / "faulty-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: faulty\nVersion: 1\n")
+    points = "".join(f"{name} = faulty:{name}\n" for name in REASONS)
+    (info / "entry_points.txt").write_text(f"[spsbench.strategies]\n{points}")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    words = "race fourier --size 16 --instances 1 --time-limit 0.5 --out out --strategy"
+    assert start(tmp_path, *words.split(), "decoupled-apgd", *REASONS).wait() == 0
+    table = pd.read_csv(tmp_path / "out/ranking.csv", index_col="strategy")
+    assert list(table["status"]) == ["ok"] + ["unsolved"] * 5 and table["relative"].iloc[0] == 1
+    for name, words in REASONS.items():
+        assert words in table.loc[name, "reason"] and table.loc[name, "solved"] == 0
+    pids = (tmp_path / "children").read_text().split()
+    assert pids and not any(map(is_running, pids))
+
+
+def test_an_interrupted_race_keeps_its_solves_and_resumes(tmp_path):
+    words = "race fourier identity --size 24 --instances 25 --strategy coupled-apgd decoupled-apgd"
+    race, file = start(tmp_path, *words.split()), tmp_path / "build/race/solves/race.jsonl"
+    while race.poll() is None and not (file.exists() and file.read_text().count("\n") > 3):
+        time.sleep(0.02)
+    os.kill(race.pid, signal.SIGINT)
+    assert race.wait() == 130
+    before = file.read_text()
+    assert start(tmp_path, *words.split()).wait() == 0 and file.read_text().startswith(before)
+    samples = pd.read_csv(tmp_path / "build/race/samples.csv")
+    assert list(samples.groupby(["case", "strategy"])["seed"].agg(list)) == [list(range(25))] * 4
+    assert list(pd.read_csv(tmp_path / "build/race/overall.csv")["share_solved"]) == [1, 1]
+
+
+def test_a_file_is_raced_on_the_problem_that_solve_poses(tmp_path, monkeypatch, refused):
+    monkeypatch.chdir(tmp_path)
+    np.save("sky.npy", np.random.default_rng(0).normal(5, 1, (24, 24)) + 30 * np.eye(24))
+    options = "sky.npy", "--scale=8", "--threshold=4", "--strategy=decoupled-apgd", "--out"
+    assert main(["solve", *options, "a"]) == main(["race", *options, "b", "--instances=2"]) == 0
+    iterations = json.loads((tmp_path / "a/summary.json").read_text())["iterations"]
+    assert list(pd.read_csv("b/samples.csv")["iterations"]) == [iterations] * 2
+    assert "did you mean 'off-grid'" in refused("race", "of-grid").lower()
+    assert "nowhere.fits" in refused("race", "nowhere.fits")
+    assert "--time-limit" in refused("race", "blur", "--time-limit=0")
+
+
+@pytest.mark.parametrize("where", ["a file", "another package"])
+def test_an_added_case_appears_everywhere(root, tmp_path, monkeypatch, where):
+    for name in "spsbench", "benchmarks":
+        shutil.copytree(root / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "benchmarks").rename(tmp_path / "spsbench_benchmarks")
+    if where == "a file":
+        (tmp_path / "spsbench/cases/added.py").write_text(CASE)
+    else:
+        (tmp_path / "theirs.py").write_text(CASE)
+        (info := tmp_path / "theirs-1.dist-info").mkdir()
+        (info / "METADATA").write_text("Name: theirs\nVersion: 1\n")
+        (info / "entry_points.txt").write_text("[spsbench.cases]\nadded = theirs:make")
+    git(tmp_path, "init", "--quiet")
+    commit_all(tmp_path)
+    config = {"version": 1, "project": "x", "repo": ".", "branches": ["HEAD"]}
+    config |= {"benchmark_dir": "spsbench_benchmarks", "plugins": [".spsbench.harness.asv_plugin"]}
+    (tmp_path / "asv.conf.json").write_text(json.dumps(config))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+
+    def said(module, words):
+        command = [sys.executable, "-m", module, *words.split()]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode in (0, 1), done.stdout + done.stderr
+        return done.stdout
+
+    assert "Newly added." in said("spsbench", "cases")
+    assert "winner" in said("spsbench", "race added --instances 1 --strategy decoupled-apgd")
+    with (tmp_path / "spsbench/solvers/apgd.py").open("a") as file:
+        file.write("MOMENTUM_DELAY = 10**6")
+    gate = said("spsbench", "gate HEAD --working-tree --case added --strategy decoupled-apgd")
+    assert "| added 64², decoupled-apgd |" in gate and "iterations rose" in gate
+    said("asv", "run --python=same --set-commit-hash=HEAD --quick --bench=added.*coupled-apgd")
+    said("spsbench", "report results")
+    assert set(pd.read_csv(tmp_path / "results/ranking.csv")["case"]) == {"added"}
+    assert "<h3>added, 64²</h3>" in (tmp_path / "results/index.html").read_text()
