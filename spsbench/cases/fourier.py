@@ -98,8 +98,7 @@ CASES = [
             {"paper": [128]},
             "HardRegimes",
             larger=[256],
-            # At a smaller α1, a mere change of rounding would move the gate's counters.
-            guards=[Guard(128)] * (alpha1 == 0.03),
+            guards=[Guard(128)] * (alpha1 in (0.03, 0.003)),  # just before ADMM pays, and with it
             labels={"ratio": ratio, "alpha1": alpha1},
         )
         for ratio, alpha1 in [

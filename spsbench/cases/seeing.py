@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ..model.convolutions import Convolution, Laplacian, stiffness_for
-from .case import Case, Instance
+from .case import Case, Guard, Instance
 from .simulation import simulate
 
 STARS = 200 / 256**2  # for each pixel
@@ -35,6 +35,7 @@ CASES = [
         partial(stars, width=width),
         {"paper": [256]},
         "Deblurring",
+        guards=[Guard(64)] * (width == 2),
     )
     for width in (1, 2, 3)
 ]

@@ -56,7 +56,7 @@ def measure_history(
             print(f"{number}/{len(commits)} {commit[:8]}: {state}", file=sys.stderr, flush=True)
             words = [f"--bench=History.track_relative..{re.escape(cell.name)}..$" for cell in left]
             words += ["--python=same", f"--set-commit-hash={commit}", "--skip-existing-successful"]
-            if left and run_asv(config, machine, words, variables):
+            if left and run_asv(config, machine, words, variables, Path(scratch, "log")):
                 failed.append(commit)
     return failed
 

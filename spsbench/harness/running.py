@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
-from typing import IO, Any
+from subprocess import DEVNULL
+from typing import Any
 
 from ..cases.catalogue import find
 from ..cases.fourier import variant
@@ -85,8 +86,7 @@ def run_profile(plan: Plan) -> list[str]:
             here = ["--python=same", f"--set-commit-hash={commit}"]
             words = [*([f"{commit}^!"] if plan.commit else here), "--skip-existing"]
             variables = {"SPSBENCH_PROFILE": plan.profile, ENVIRONMENT_LABEL: label}
-            with (out / "asv.log").open("w") as log:
-                run_asv(config, machine.machine, words, variables, log)
+            run_asv(config, machine.machine, words, variables, out / "asv.log")
     records = [record for file in out.glob("asv/*/*.jsonl") for record in read_records(file)]
     if not records:
         raise InputError(f"ASV measured nothing; see {out / 'asv.log'}")
@@ -94,22 +94,19 @@ def run_profile(plan: Plan) -> list[str]:
 
 
 def run_asv(
-    config: Path,
-    machine: str | None,
-    words: list[str],
-    variables: dict[str, str],
-    log: IO[str] | None = None,
+    config: Path, machine: str | None, words: list[str], variables: dict[str, str], log: Path
 ) -> bool:
     """Whether a benchmark failed, which the results record. Progress goes to the terminal."""
     command = [sys.executable, "-m", "asv", "run", f"--config={config}", "--no-pull", *words]
     command += [f"--machine={machine}"] * bool(machine)
-    environment = os.environ | variables
-    code = subprocess.run(command, env=environment, stdin=subprocess.DEVNULL, stdout=log).returncode
-    if code == -signal.SIGINT:
+    with log.open("w") as file:
+        done = subprocess.run(command, env=os.environ | variables, stdin=DEVNULL, stdout=file)
+    if done.returncode == -signal.SIGINT:
         raise KeyboardInterrupt
-    if code not in (0, 2):
-        raise InputError(f"ASV could not run; see {log.name if log else 'its words above'}")
-    return code == 2
+    if done.returncode not in (0, 2):
+        last_words = log.read_text(errors="replace").strip().rpartition("·")[2]
+        raise InputError(f"ASV could not run: {last_words}")
+    return done.returncode == 2
 
 
 def write_config(folder: Path, repository: Path, **changes: Any) -> Path:

@@ -113,6 +113,7 @@ def test_an_added_case_appears_everywhere(root, tmp_path, monkeypatch, where):
     git(tmp_path, "init", "--quiet")
     commit_all(tmp_path)
     config = {"version": 1, "project": "x", "repo": ".", "branches": ["HEAD"]}
+    config["environment_type"] = "virtualenv"
     config |= {"benchmark_dir": "spsbench_benchmarks", "plugins": [".spsbench.harness.asv_plugin"]}
     (tmp_path / "asv.conf.json").write_text(json.dumps(config))
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
@@ -120,7 +121,7 @@ def test_an_added_case_appears_everywhere(root, tmp_path, monkeypatch, where):
     def said(module, words):
         command = [sys.executable, "-m", module, *words.split()]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        assert done.returncode in (0, 1), done.stdout + done.stderr
+        assert done.returncode == words.startswith("gate"), done.stdout + done.stderr
         return done.stdout
 
     assert "Newly added." in said("spsbench", "cases")

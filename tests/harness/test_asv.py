@@ -166,7 +166,7 @@ def test_reruns_add_solves_and_lose_none(root, here):
     assert len(here.solves()) == 11
     assert backends == {"coupled-apgd": {"scipy"}, "decoupled-apgd": {"ducc0"}}
 
-    here.asv("rm", "-y", "*track_gap")
+    here.asv("rm", "-y", "benchmark=*track_gap")
     here.run_here(f"--bench=PaperStop.*{CELL}", "--append-samples", check=False, SPSBENCH_FFT="x")
     own = here.shown().query("strategy == 'decoupled-apgd'")
     assert list(own["status"]) == ["ok"] * 5 + ["failed"] * 5 and own["gap"].count() == 5
@@ -183,7 +183,7 @@ def test_a_trial_never_becomes_the_report_and_a_dry_run_writes_nothing(shipped):
 
 
 def test_times_that_lost_their_gaps_are_not_reported(shipped, refused):
-    shipped.asv("rm", "-y", "*track_gap")
+    shipped.asv("rm", "-y", "benchmark=*track_gap")
     assert "lost their gaps" in refused("report", shipped.results)
 
 

@@ -65,7 +65,7 @@ def _race(run_others: Any, benchmarks: Any, env: Any, results: Any = None, **opt
     with patch.dict(os.environ, env.env_vars):
         new = measure(plan, path, details, keep, append)
         profile = _profile(plan) if options.get("profile") else None
-    for records in _by_cell(new).values():
+    for records in _by_cell([record for record in new if record["side"] != "anchor"]).values():
         log.info(_summary(records))
     cells = _by_cell(chosen(read_records(path)) if path else new)
     statuses = {record["status"] for cell in plan for record in cells[_key(cell.columns)]}
