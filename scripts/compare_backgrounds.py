@@ -1,43 +1,64 @@
 """The smooth part of `--auto` against the backgrounds of sep and photutils, on simulated stars.
 
-Usage: pip install sep photutils; python scripts/compare_backgrounds.py
-Each of the two gets the box size that is best for that picture, which only the truth can tell.
+Usage: pip install sep photutils; python scripts/compare_backgrounds.py [OUT.csv]
+Each of the two masks the sources that it detects after a matched filter, and gets the box size and
+the mask's growth that are best for that picture, which only the truth can tell.
 """
 
+import itertools
 import runpy
+import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import sep
 from photutils.background import Background2D
+from scipy import ndimage
 
 import spsbench as sb
-from spsbench.imaging.choosing import choose_for_picture
-from spsbench.imaging.settings import Settings, pose
-from spsbench.io.inputs import Measurements
+from spsbench.io.spreadsheets import write_csv
 
-BOXES = 8, 12, 16, 24, 32, 48, 64
+BOXES, GROWTHS, SEEDS = (8, 12, 16, 24, 32, 48), (0, 2, 4), range(10, 15)
+FIELDS = [(0.8, 1), (1.3, 1), (2, 1), (3, 1), (1.3, 10)]  # the stars' width, and their density
 star_field = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "skies.py"))["star_field"]
 
 
-def scores(seed: int) -> dict[str, float]:
+def by_sep(picture: np.ndarray, box: int, mask: np.ndarray | None) -> np.ndarray:
+    return sep.Background(
+        picture, mask, bw=box, bh=box, fw=1 + 2 * (box <= 16), fh=1 + 2 * (box <= 16)
+    ).back()
+
+
+def by_photutils(picture: np.ndarray, box: int, mask: np.ndarray | None) -> np.ndarray:
+    options = {"filter_size": 3 if box <= 16 else 1, "exclude_percentile": 90}
+    return Background2D(picture, box, mask=mask, **options).background
+
+
+def scores(width: float, density: int, seed: int) -> dict[str, float]:
     """Errors are root mean squares, in noise deviations."""
-    picture, background, stars, places, peaks = star_field(seed)
+    picture, background, stars, _, _ = star_field(seed, width=width, density=density)
 
     def error(estimate: np.ndarray) -> float:
         return float(np.sqrt(np.mean((estimate - background) ** 2)))
 
-    given = Measurements(sb.Identity(picture.shape), picture, picture)
-    result = sb.solve(pose(given, choose_for_picture(given, Settings())))
-    return {
-        "stars found": np.mean(result.sparse[tuple(places[peaks >= 8].T)] != 0),
-        "false spikes": np.mean(result.sparse[stars < 0.1] != 0),
-        "spsbench": error(result.smooth),
-        "sep": min(error(sep.Background(picture, bw=box, bh=box).back()) for box in BOXES),
-        "photutils": min(error(Background2D(picture, box).background) for box in BOXES),
-    }
+    found = sb.separate(picture)
+    row = {"width": width, "stars": 81 * density, "spsbench": error(found.smooth)}
+    row["without the refit"] = error(sb.separate(picture, refit=False).smooth)
+    for name, estimate in ("sep", by_sep), ("photutils", by_photutils):
+        first = min((estimate(picture, box, None) for box in BOXES), key=error)
+        filtered = ndimage.gaussian_filter(picture - first, width)
+        distance = ndimage.distance_transform_edt(filtered < 3 / (2 * np.sqrt(np.pi) * width))
+        trials = itertools.product(BOXES, GROWTHS)
+        row[name] = min(error(estimate(picture, box, distance <= far)) for box, far in trials)
+    row["ours ÷ the better"] = row["spsbench"] / min(row["sep"], row["photutils"])
+    return row | {"flux recovered": found.sparse.sum() / stars.sum()}
 
 
 if __name__ == "__main__":
-    print(pd.DataFrame(map(scores, range(10, 20))).agg(["min", "median", "max"]).round(4))
+    warnings.simplefilter("ignore")
+    rows = pd.DataFrame(scores(*field, seed) for field in FIELDS for seed in SEEDS)
+    table = rows.groupby(["stars", "width"]).median().round(3).reset_index()
+    print(table.to_string(index=False))
+    write_csv(Path(*sys.argv[1:2] or ["build/backgrounds.csv"]), table.assign(format=1))

@@ -3,6 +3,8 @@
 from . import moved
 from .cases.quality import jaccard_index, relative_error
 from .cases.simulation import Scene, simulate
+from .imaging.refitting import refit
+from .imaging.separating import Separation, separate
 from .io.inputs import read_visibilities
 from .io.visibilities import Visibilities
 from .model.assumptions import Assumptions, check_assumptions
@@ -39,6 +41,7 @@ __all__ = [
     "Result",
     "Run",
     "Scene",
+    "Separation",
     "StrategyError",
     "UnsupportedProblem",
     "Visibilities",
@@ -47,7 +50,9 @@ __all__ = [
     "jaccard_index",
     "missing_strategies",
     "read_visibilities",
+    "refit",
     "relative_error",
+    "separate",
     "simulate",
     "solve",
     "solve_path",

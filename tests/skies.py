@@ -53,7 +53,7 @@ def write_uvfits(path, stokes=(-1, -2, -3, -4), change=None, names=("UU", "VV", 
     fits.HDUList([unit, fits.BinTableHDU.from_columns([offsets], name="AIPS FQ")]).writeto(path)
 
 
-def star_field(seed, side=256):
+def star_field(seed, side=256, width=1.3, density=1):
     """The picture with unit noise, its background, the stars' light, and their places and peaks."""
     rng, (rows, columns) = np.random.default_rng(seed), np.indices((side, side))
 
@@ -63,7 +63,7 @@ def star_field(seed, side=256):
     background = 100 + 20 * (rows + 0.5 * columns) / side
     for _ in range(4):
         background += rng.uniform(5, 30) * bell(*rng.uniform(0, side, 2), rng.uniform(15, 50))
-    places = rng.integers(0, side, (side**2 // 800, 2))
+    places = rng.integers(0, side, (side**2 // 800 * density, 2))
     peaks = 3 * 100 ** rng.random(len(places))
-    stars = sum(peak * bell(*place, 1.3) for place, peak in zip(places, peaks, strict=True))
+    stars = sum(peak * bell(*place, width) for place, peak in zip(places, peaks, strict=True))
     return background + stars + rng.standard_normal(stars.shape), background, stars, places, peaks

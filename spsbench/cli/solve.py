@@ -1,25 +1,31 @@
 """Split your measurements, or an image, into a sparse and a smooth component."""
 
 import re
+import signal
+import threading
 import time
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..imaging import posing, sky
+from ..imaging import posing
+from ..imaging.separating import SOLVING, Separation, finish
 from ..io.angles import ANGLES
-from ..io.solutions import FILES, FITS_FILES, write_solution
+from ..io.solutions import FILES, FITS_FILES, RESTORED, TABLE, write_solution
 from ..model.errors import InputError
 from ..solvers.registry import DEFAULT_STRATEGY, find
-from ..solvers.solving import MAX_ITERATIONS, solve
+from ..solvers.run import HALT
+from ..solvers.solving import MAX_ITERATIONS
 
 BAR_AFTER = 2.0  # seconds
 
 
 def declare(parser: ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, help="an image, UVFITS, a table or an .npz file")
+    parser.add_argument(
+        "input", type=Path, help="an image, a spectrum, UVFITS, a table or an .npz file"
+    )
     parser.add_argument("--out", type=Path, required=True, help="folder for the outputs")
     parser.add_argument("--strategy", default=DEFAULT_STRATEGY, help="see 'spsbench strategies'")
     declare_problem(parser)
@@ -33,10 +39,12 @@ def declare_problem(parser: ArgumentParser) -> None:
     add("--ratio", type=float, help="first sample this share of an image's spectrum")
     add("--seed", type=int, default=0, help="of that sampling (default: 0)")
     add("--psf", type=Path, help="a picture of the blur that the image has undergone")
+    add("--keep-blank", action="store_true", help="take a frame of zeros or gaps of -1 as data")
     add("--pixel", help="for visibilities: a pixel's size, such as 0.25mas")
     add("--uv-min", type=float, help="leave out baselines shorter than this many wavelengths")
     add = parser.add_argument_group("the model").add_argument
     add("--auto", action="store_true", help="choose what is not given; always on for visibilities")
+    add("--refit", action=BooleanOptionalAction, help="undo the threshold's bias; on under --auto")
     add("--scale", type=float, help="detail finer than about this many pixels is not smooth")
     add("--threshold", type=float, help="a spike must stand this many noise deviations high")
     add("--nonnegative", action=BooleanOptionalAction, help="whether spikes must be positive")
@@ -56,26 +64,64 @@ def run(options: Namespace) -> int:
     from ..solvers.progress import telling_of_compiling
 
     find(options.strategy)
+    outputs = [(options.out / name).resolve() for name in (*FILES, *FITS_FILES, RESTORED, TABLE)]
     for source in filter(None, (options.input, options.psf)):
-        if source.resolve() in [(options.out / name).resolve() for name in FILES + FITS_FILES]:
+        if source.resolve() in outputs:
             raise InputError(f"the output would replace {source}; choose another --out")
-    start = time.perf_counter()
+    start, solving = time.perf_counter(), {name: getattr(options, name) for name in SOLVING[:5]}
     with telling_of_compiling():
-        found = posed(options.input, options)
-        given, field, settings, problem = found.given, found.field, found.settings, found.problem
-        noise_known = bool(field and field.seen.noise_known)
+        problem = posed(options.input, options)
         options.out.mkdir(parents=True, exist_ok=True)  # a bad folder must show before a long solve
-        limits = {"max_iterations": options.max_iterations, "threads": options.threads}
-        result = solve(
-            problem, options.strategy, options.stop, options.tol, **limits, progress=BAR_AFTER
-        )
+        with _halting_at_ctrl_c() as interrupted:
+            found = finish(problem, **solving, progress=BAR_AFTER)
+    details = {"input": options.input.name, "seconds": time.perf_counter() - start}
+    refitted = (found.sparse, found.smooth) if found.refitted else None
+    details |= _details(options, found)
+    write_solution(options.out, problem.problem, found.result, details, refitted)
 
-    details: dict[str, Any] = {"input": options.input.name, "seconds": time.perf_counter() - start}
-    details |= {
-        name: getattr(options, name) for name in ("stop", "tol", "ratio", "seed", "hdu", "uv_min")
-    }
+    from ..imaging.writing import write_images
+
+    names = write_images(options.out, options.input.name, found, note := _note(found))
+    print(f"{note}\nWrote {', '.join(names)} to {options.out}.")
+    return 130 if interrupted else int(not found.result.converged)
+
+
+@contextmanager
+def _halting_at_ctrl_c() -> Iterator[list[bool]]:
+    """The first ends the solve at its best so far, and a second the command."""
+    pressed: list[bool] = []
+
+    def halt(*_: object) -> None:
+        if pressed:
+            raise KeyboardInterrupt
+        pressed.append(True)
+        HALT.set()
+
+    in_charge = threading.current_thread() is threading.main_thread()
+    before = in_charge and signal.signal(signal.SIGINT, halt)
+    try:
+        yield pressed
+    finally:
+        HALT.clear()
+        if in_charge:
+            signal.signal(signal.SIGINT, before)
+
+
+def _details(options: Namespace, found: Separation) -> dict[str, Any]:
+    settings, field = found.settings, found.posed.field
+    names = "stop", "tol", "ratio", "seed", "hdu", "uv_min"
+    details = {name: getattr(options, name) for name in names}
     details |= {"psf": options.psf and options.psf.name, "edges": settings.edges or "wrap"}
-    details |= {"scale": settings.scale, "threshold": settings.threshold}
+    details |= {"scale": settings.scale, "threshold": settings.threshold, "refit": found.refitted}
+    if field:
+        details["pixel_mas"] = field.pixel / ANGLES["mas"]
+    if found.reduced_chi2 is not None:
+        details["reduced_chi2"] = found.reduced_chi2
+    return details
+
+
+def _note(found: Separation) -> str:
+    result, problem = found.result, found.posed.problem
     state = "converged" if result.converged else "NOT converged"
     strategy = result.strategy + f" ({result.method})" * bool(result.method)
     note = (
@@ -83,20 +129,11 @@ def run(options: Namespace) -> int:
         f"{result.objective:.9g}, gap {result.gap:.1e}; λ1 = {problem.lambda1:.6g}, "
         f"λ2 = {problem.lambda2:.6g}."
     )
-    if field:
-        details["pixel_mas"] = field.pixel / ANGLES["mas"]
-    if noise_known:
-        misfit = problem.y - problem.operator.apply(result.sparse + result.smooth)
-        details["reduced_chi2"] = float(np.mean(np.abs(misfit) ** 2)) / 2
-        note += f" Reduced χ² {details['reduced_chi2']:.3g} over {misfit.size:,} samples."
-        sky.check_fit(details["reduced_chi2"])
-    write_solution(options.out, problem, result, details)
-
-    from ..imaging.writing import write_images
-
-    names = write_images(options.out, options.input.name, given, field, result, note)
-    print(f"{note}\nWrote {', '.join(names)} to {options.out}.")
-    return int(not result.converged)
+    note += " The parts shown are refitted, without the threshold's bias." * found.refitted
+    note += " They are seen through the beam that the header states." * found.posed.beam
+    if found.reduced_chi2 is not None:
+        note += f" Reduced χ² {found.reduced_chi2:.3g} over {problem.y.size:,} samples."
+    return note
 
 
 def posed(path: Path, options: Namespace) -> posing.Posed:

@@ -22,6 +22,7 @@ class Panels:
 
     steps: Array | None = None
     upward: bool = False  # whether row 0 is the bottom
+    galactic: bool = False
 
     def image(
         self,
@@ -84,7 +85,9 @@ class Panels:
             east, north = turn.transform([(x, y) for x in across for y in down]).T
             axes.set(xlim=(east.max(), east.min()), ylim=(north.min(), north.max()))
             name = name.replace("uas", "μas")
-            axes.set(xlabel=f"← east ({name})", ylabel=f"north ({name}) →")
+            left, up = ("longitude", "latitude") if self.galactic else ("east", "north")
+            axes.set(xlabel=f"← {left} ({name})", ylabel=f"{up} ({name}) →")
+            axes.locator_params(nbins=4)
             axes.label_outer()
         bar = axes.figure.colorbar(drawn, cax=axes.inset_axes((1.03, 0, 0.05, 1)))
         bar.set_label(figures.literal(unit), labelpad=1, fontsize=9)

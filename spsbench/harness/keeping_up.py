@@ -22,11 +22,17 @@ PUSHES = 20
 
 
 def measure_history(
-    folder: Path, ranges: list[str], names: list[str] | None, results: Path, machine: str | None
+    folder: Path,
+    ranges: list[str],
+    names: list[str] | None,
+    results: Path,
+    machine: str | None,
+    cache: Path | None = None,
 ) -> list[str]:
     """Race the commits against their anchors, on the libraries here. Returns those that failed.
 
-    Without `ranges`, it goes from the newest commit that has results to HEAD.
+    Without `ranges`, it goes from the newest commit that has results to HEAD. A `cache` keeps the
+    exported commits and their compiled kernels.
     """
     repository = Path(git(folder, "rev-parse", "--show-toplevel")).resolve()
     source, failed = source_folder(repository, folder), []
@@ -49,7 +55,8 @@ def measure_history(
         cells = watched(strategies, names)
         if unguarded := {cell.case.name for cell in cells if not cell.case.guards}:
             raise InputError(f"the history has no {', '.join(unguarded)}; see 'spsbench cases'")
-        config = write_config(Path(scratch), repository, results_dir=str(results), env_dir=scratch)
+        folders = {"results_dir": str(results), "env_dir": str(cache or scratch)}
+        config = write_config(Path(scratch), repository, **folders)
         for number, commit in enumerate(commits, 1):
             left = [cell for cell in cells if (commit, *_identity(cell)) not in done]
             state = f"{len(left)} solves" if left else "already measured"

@@ -5,6 +5,7 @@ import json
 import logging
 import math
 import os
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,6 +28,7 @@ from ..solvers.solving import solve
 
 FORMAT = 1
 MAX_POINTS = 100_000
+DESERTED = 60  # seconds without any worker, after which a sweep stops
 JOURNAL = "journal.jsonl"
 _MEASURES = ["status", "jaccard", "smooth_error", "iterations", "gap", "error"]
 
@@ -107,17 +109,31 @@ def _results(client: Any, points: list[Point]) -> Iterator[tuple[Point, dict[str
     """Dask gives the tasks of a dead worker to another, also those whose result it held."""
     from distributed import as_completed
 
-    tasks = dict(
-        zip(client.map(_measure_values, [list(p) for p in points], pure=False), points, strict=True)
-    )
-    for future in as_completed(list(tasks)):
-        point = tasks.pop(future)
-        try:
-            row = future.result()
-        except Exception as error:
-            row = {"status": "failed", "error": repr(error)}
-        future.release()
-        yield point, row
+    futures = client.map(_measure_values, [list(point) for point in points], pure=False)
+    tasks, alone = dict(zip(futures, points, strict=True)), None
+    finished, looked = as_completed(futures), time.monotonic()
+    while tasks:
+        if finished.has_ready():
+            point = tasks.pop(future := next(finished))
+            try:
+                row = future.result(timeout=DESERTED)
+            except Exception as error:
+                row = {"status": "failed", "error": repr(error)}
+            future.release()
+            yield point, row
+        elif (now := time.monotonic()) < looked + 1:
+            time.sleep(0.01)
+        elif client.nthreads():
+            looked, alone = now, None
+        else:
+            if alone is None:
+                warnings.warn(f"the cluster has no worker; waiting {DESERTED} s", stacklevel=1)
+            looked, alone = now, alone or now
+            if now > alone + DESERTED:
+                raise InputError(
+                    f"the cluster has had no worker for {DESERTED} s. The journal holds every "
+                    "finished point, so the same command resumes"
+                )
 
 
 def _measure_values(values: list[Any]) -> dict[str, Any]:

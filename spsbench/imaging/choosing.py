@@ -11,21 +11,24 @@ from ..model.convolutions import Identity, Laplacian, stiffness_for
 from ..model.errors import MeanNotMeasuredWarning
 from ..model.sampling import FourierSampling
 from ..model.validation import Array
+from .refitting import refit
 from .settings import Settings, pilot, pose, stated_noise
 from .sky import Field
 
 THRESHOLD = 4.0  # noise alone passes it in 3 pixels of 100,000, on each side
 SCALES = [16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128]  # below 16, the smooth part eats the stars
+LONG_SCALES = [160, 200, 256, 320, 400, 512, 640, 800, 1024, 2048, 4096]  # for a spectrum
 PILOT_SCALE = 32
 NEGATIVE_SHARE = 0.1  # of the positive flux: with less, negative spikes are taken for artefacts
 SEAM = 1.05  # a picture wraps if its opposite edges differ no more than this times its neighbours
 # An interferometer's smooth part starts at so many fringes of its median and its longest baseline.
 TYPICAL_FRINGES, FINEST_FRINGES = 1.1, 3.5
 DYNAMIC_RANGE = 0.01  # as α1: below it, errors of calibration pass for spikes
+REFIT_RANGE = 0.001  # the same where a refit follows, which needs all the spikes
 SKY_THRESHOLD = 5.0
 
 
-def choose_for_picture(given: Measurements, settings: Settings) -> Settings:
+def choose_for_picture(given: Measurements, settings: Settings, refits: bool = False) -> Settings:
     """Samples on the grid are judged by their dirty image."""
     image = given.image
     if image is None:
@@ -34,18 +37,28 @@ def choose_for_picture(given: Measurements, settings: Settings) -> Settings:
     settings = replace(settings, edges=settings.edges or ("wrap" if _wraps(image) else "reflect"))
     if settings.nonnegative is None or not settings.sets_smoothness:
         plain = Measurements(Identity(image.shape), image, image, 1.0 - np.isnan(image))
-        first = Settings(PILOT_SCALE, threshold=THRESHOLD, edges=settings.edges)
-        rough = pilot(pose(plain, replace(first, nonnegative=settings.nonnegative)))
+        scale = PILOT_SCALE if image.ndim == 2 else min(max(image.size // 12, 16), 10_000)
+        first = Settings(scale, threshold=THRESHOLD, edges=settings.edges)
+        rough = pilot(problem := pose(plain, replace(first, nonnegative=settings.nonnegative)))
         if settings.nonnegative is None:
             down, up = -rough.sparse.clip(max=0).sum(), rough.sparse.clip(0).sum()
             settings = replace(settings, nonnegative=bool(down <= NEGATIVE_SHARE * up))
         if not settings.sets_smoothness:
-            background = np.where(np.isnan(image), rough.smooth, image - rough.sparse)
-            settings = replace(settings, scale=_best_scale(background))
+            sparse, smooth = rough.sparse, rough.smooth
+            if refits:
+                if settings.nonnegative and not problem.nonnegative:
+                    rough = pilot(problem := pose(plain, replace(first, nonnegative=True)), rough)
+                sparse, smooth = refit(problem, rough)
+            unknown = np.isnan(image) | ((sparse != 0) & refits)
+            settings = replace(
+                settings, scale=_best_scale(np.where(unknown, smooth, image - sparse))
+            )
     return settings if settings.sets_sparsity else replace(settings, threshold=THRESHOLD)
 
 
-def choose_for_sky(given: Measurements, settings: Settings, field: Field) -> Settings:
+def choose_for_sky(
+    given: Measurements, settings: Settings, field: Field, refits: bool = False
+) -> Settings:
     settings = replace(
         settings, edges=settings.edges or "wrap", nonnegative=settings.nonnegative is not False
     )
@@ -54,12 +67,19 @@ def choose_for_sky(given: Measurements, settings: Settings, field: Field) -> Set
         settings = replace(settings, scale=min(max(round(scale), 2), 10_000))
     if settings.sets_sparsity:
         return settings
+    lowest = DYNAMIC_RANGE
     if field.seen.noise_known:
         with warnings.catch_warnings(action="ignore", category=MeanNotMeasuredWarning):
-            problem = pose(given, settings)
-        if SKY_THRESHOLD * stated_noise(problem) > DYNAMIC_RANGE * problem.lambda1_max:
+            problem = pose(given, replace(settings, alpha1=lowest))
+        noise = SKY_THRESHOLD * stated_noise(problem)
+        if refits and noise < lowest * problem.lambda1_max:
+            # If the spikes already hold all the flux, more of them would only mend the pixel grid.
+            shortest = np.argsort(np.hypot(field.seen.u, field.seen.v))[:100]
+            flux = np.median(np.abs(field.seen.y[shortest]))
+            lowest = REFIT_RANGE if pilot(problem).sparse.sum() < 0.97 * flux else lowest
+        if noise > lowest * problem.lambda1_max:
             return replace(settings, threshold=SKY_THRESHOLD)
-    return replace(settings, alpha1=DYNAMIC_RANGE)
+    return replace(settings, alpha1=lowest)
 
 
 def _wraps(image: Array) -> bool:
@@ -94,4 +114,4 @@ def _best_scale(background: Array) -> int:
         kept = 1 / (1 + stiffness_for(scale) * roughness)
         return float(np.sum((1 - kept) ** 2 * power + 2 * noise * kept))
 
-    return min(SCALES, key=risk)
+    return min(SCALES if min(plane.shape) > 1 else [*SCALES, *LONG_SCALES], key=risk)

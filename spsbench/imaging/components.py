@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from ..drawing import figures
 from ..drawing.panels import Panels, linear, stretched
 from ..io.angles import angle_text
+from ..io.picture import Axis
 from ..model.validation import Array
 from .settings import deviation
 from .sky import Field
@@ -74,6 +75,25 @@ def sky_figure(
         f.plot(lengths, np.abs(y[some]), ".", markersize=2, color=colour, label=label)
     f.set(title="amplitudes", xlabel="baseline (Mλ)", ylabel="Jy")
     f.legend(markerscale=5, frameon=False)
+    return figures.caption(figure, note)
+
+
+def signal_figure(
+    title: str, places: Array, signal: Array, parts: dict[str, Array], axis: Axis | None, note: str
+) -> Figure:
+    """`parts` are "sparse", "smooth" and "residual"."""
+    figure = figures.new_figure(6.5)
+    figure.suptitle(figures.literal(title))
+    top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[3, 2, 1])
+    top.plot(places, signal, color=".35", linewidth=0.8, label="input")
+    top.plot(places, parts["smooth"], color="#D55E00", label="smooth")
+    top.legend(frameon=False)
+    top.set_ylabel(figures.literal(axis.up if axis else ""))
+    for axes, name in (middle, "sparse"), (bottom, "residual"):
+        axes.plot(places, parts[name], color="#0072B2", linewidth=0.8)
+        axes.set_ylabel(name)
+    bottom.set(xlabel=figures.literal(axis.across if axis else "sample"))
+    bottom.set_xlim(places[0] - 1e-9, places[-1])
     return figures.caption(figure, note)
 
 

@@ -1,15 +1,18 @@
 """From data and the options of `spsbench solve` to a posed problem."""
 
+import os
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from ..io.inputs import Measurements, read_input
+from ..io.inputs import Measurements, from_array, read_input
 from ..io.visibilities import Visibilities
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.validation import Shape
 from . import choosing, sky
+from .beams import under_stated_beam
+from .blanks import without_blanks
 from .settings import Settings, pose, used_weights
 
 
@@ -26,6 +29,8 @@ class Reading:
     pixel: str | None = None
     uv_min: float | None = None
     auto: bool = False
+    refit: bool | None = None
+    keep_blank: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,8 @@ class Posed:
     settings: Settings
     problem: Problem
     flags: list[str]
+    refits: bool
+    beam: bool  # whether the blur is the beam that the header states
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -57,23 +64,39 @@ def split_options(options: dict[str, Any]) -> tuple[Reading, Settings]:
     return Reading(**reading), Settings(**settings)
 
 
-def posed(data: Path, reading: Reading, settings: Settings) -> Posed:
-    if reading.decimal not in (None, "point", "comma"):
-        raise InputError(f"decimal must be 'point' or 'comma', got {reading.decimal!r}")
-    given = read_input(
-        data,
-        decimal={"point": ".", "comma": ","}.get(reading.decimal or ""),
-        wavelengths=reading.pixel is not None or reading.uv_min is not None,
-        **{name: getattr(reading, name) for name in ("shape", "ratio", "psf", "seed", "hdu")},
-    )
-    field, flags = None, []
+def posed(data: Any, reading: Reading, settings: Settings) -> Posed:
+    given, field, flags, beamed = _read(data, reading), None, [], None
+    automatic = reading.auto or isinstance(given, Visibilities)
+    refits = automatic if reading.refit is None else reading.refit
     if isinstance(given, Visibilities):
         field = sky.choose_field(given, reading.pixel, reading.shape, reading.uv_min)
         given = field.measurements()
-        settings = choosing.choose_for_sky(given, settings, field)
+        settings = choosing.choose_for_sky(given, settings, field, refits)
         flags = field.flags + settings.flags()
-    elif reading.auto:
-        settings = choosing.choose_for_picture(given, settings)
-        flags = settings.flags()
+    else:
+        given = given if reading.keep_blank else without_blanks(given)
+        given = (beamed := reading.psf is None and under_stated_beam(given)) or given
+        if automatic:
+            settings = choosing.choose_for_picture(given, settings, refits)
+            flags = settings.flags()
+    flags += [f"--{'' if refits else 'no-'}refit"] * automatic
     problem = pose(given, settings, bool(field and field.seen.noise_known))
-    return Posed(given, field, settings, problem, flags)
+    return Posed(given, field, settings, problem, flags, refits, bool(beamed))
+
+
+def _read(data: Any, reading: Reading) -> Measurements | Visibilities:
+    if reading.decimal not in (None, "point", "comma"):
+        raise InputError(f"decimal must be 'point' or 'comma', got {reading.decimal!r}")
+    options = {name: getattr(reading, name) for name in ("shape", "ratio", "psf", "seed")}
+    wavelengths = reading.pixel is not None or reading.uv_min is not None
+    if isinstance(data, str | os.PathLike):
+        decimal = {"point": ".", "comma": ","}.get(reading.decimal or "")
+        hdu = None if reading.hdu is None else str(reading.hdu)
+        return read_input(Path(data), decimal=decimal, hdu=hdu, wavelengths=wavelengths, **options)
+    if isinstance(data, Visibilities):
+        if reading.ratio is not None or reading.psf is not None:
+            raise InputError("ratio and psf are for pictures, not for visibilities")
+        return data
+    if wavelengths:
+        raise InputError("pixel and uv_min are for visibilities, not for an array")
+    return from_array(data, **options)

@@ -10,12 +10,15 @@ from ..io.inputs import Measurements
 from ..model import fft
 from ..model.convolutions import Convolution, Laplacian, stiffness_for
 from ..model.errors import ConvergenceWarning, InputError, MeanNotMeasuredWarning
+from ..model.normal import pixel_gain
 from ..model.problem import Problem
 from ..model.validation import Array, positive
+from ..model.weighted import unweighted
 from ..solvers.solving import Result, solve
 
 NOISE_ROUNDS = 5
 LOWEST_ALPHA1 = 1e-6  # where the data have no noise
+FEW_PHOTONS = 50  # a pixel
 BLUR_TAIL = 1e-3  # the share of a blur that may reach across an edge
 
 
@@ -120,7 +123,7 @@ def _at_measured_noise(problem: Problem, threshold: float) -> Problem:
     floor *= math.sqrt(float(problem.data_product.symbol("wrap").mean()))
     correlation, rough, before = problem.opening.correlation, None, math.inf
     for _ in range(NOISE_ROUNDS):
-        noise = max(deviation(correlation[seen]), floor)
+        noise = max(deviation(correlation[seen]), floor, _of_counts(problem, rough, threshold))
         problem = _at(problem, threshold * noise)
         if noise > 0.9 * before:
             break
@@ -128,6 +131,22 @@ def _at_measured_noise(problem: Problem, threshold: float) -> Problem:
         misfit = problem.y - problem.operator.apply(rough.sparse + rough.smooth)
         correlation = problem.operator.adjoint(misfit)
     return problem
+
+
+def _of_counts(problem: Problem, rough: Result | None, threshold: float) -> float:
+    """For few photons: the deviation of a Gaussian whose tail at `threshold` is theirs."""
+    from scipy.stats import norm, poisson
+
+    counts = problem.y
+    if rough is None or not pixel_gain(unweighted(problem.operator)[0]) or counts.min() < 0:
+        return 0.0
+    sky = (rough.sparse == 0) & (True if problem.weights is None else problem.weights > 0)
+    if (counts % 1).any() or not sky.any() or not 0 < (mean := counts[sky].mean()) < FEW_PHOTONS:
+        return 0.0
+    if not mean / 3 < np.var(counts[sky] - rough.smooth[sky]) < 2 * mean:
+        return 0.0
+    level = max(float(np.quantile(rough.smooth[sky], 0.95)), mean)
+    return float(poisson.isf(norm.sf(min(threshold, 7)), level) + 0.5 - level) / min(threshold, 7)
 
 
 def _gain(given: Measurements, scale: float) -> float:

@@ -14,7 +14,7 @@ from ..io.picture import FitsFrame
 from ..io.visibilities import Visibilities
 from ..model.errors import InputError
 from ..model.nonuniform import NonuniformSampling
-from ..model.validation import Shape, image_shape
+from ..model.validation import Array, Shape, image_shape
 
 PIXELS_A_FRINGE = 3.5  # on the longest baseline
 CHEAP_SIDE = 192  # up to it, 2.5 times as many: non-negative pixels blur a source between them
@@ -22,6 +22,9 @@ FIELD = 1.3  # in fringes of the shortest baseline
 SIDES = [64, 96, 128, 192, 256, 384, 512, 768, 1024]
 ISOLATED = 30  # baselines this many times shorter than all others see nothing of the field
 W_PHASE = 0.2  # radians, root mean square at the edge: a source there loses 2 % of its peak
+UNRESOLVED = 0.05  # of the flux: baselines that differ less from the shortest see a point
+WIDE = 1024  # the side on which the misfit is searched for a source
+OUTSIDE = 10  # deviations of that image, by which a source stands out
 POOR_FIT = 3.0  # a reduced χ²
 
 
@@ -41,11 +44,19 @@ class Field:
 
     def measurements(self) -> Measurements:
         """For an image in Jy a pixel."""
-        seen, sides = self.seen, np.array(self.shape)
-        cycles = np.column_stack([-seen.v, seen.u]) * self.pixel  # a pixel
-        y = seen.y * np.exp(-2j * np.pi * (cycles @ (sides // 2)))
-        operator = NonuniformSampling(self.shape, cycles * sides)
-        return Measurements(operator, y, None, seen.weights, FitsFrame(self._header(), self.shape))
+        y, frame = self.seen.y * self.phases(), FitsFrame(self._header(), self.shape)
+        return Measurements(self.sampling(), y, None, self.seen.weights, frame)
+
+    def sampling(self) -> NonuniformSampling:
+        return NonuniformSampling(self.shape, self._cycles() * self.shape)
+
+    def phases(self) -> Array:
+        """What moves the origin from the phase centre to the corner."""
+        return np.exp(-2j * np.pi * (self._cycles() @ (np.array(self.shape) // 2)))
+
+    def _cycles(self) -> Array:
+        """In a pixel."""
+        return np.column_stack([-self.seen.v, self.seen.u]) * self.pixel
 
     def _header(self) -> object:
         cards = {"BUNIT": "Jy/pixel", "CRVAL1": 0.0, "CRVAL2": 0.0}
@@ -81,10 +92,8 @@ def choose_field(
         )
     if uv_min:
         seen, lengths = seen.where(lengths >= uv_min), lengths[lengths >= uv_min]
-    wanted, finest = (
-        FIELD / lengths[lengths > _isolating(lengths)].min(),
-        1 / (PIXELS_A_FRINGE * lengths.max()),
-    )
+    wanted = FIELD / _resolving(seen.where(lengths > _isolating(lengths)))
+    finest = 1 / (PIXELS_A_FRINGE * lengths.max())
     if pixel is None:
         finest = min(max(wanted / (max(shape) if shape else CHEAP_SIDE), finest / 2.5), finest)
         pixel = angle_text(min(finest, wanted / (max(shape) if shape else SIDES[0])))
@@ -106,13 +115,52 @@ def choose_field(
     return field
 
 
-def check_fit(reduced_chi2: float) -> None:
-    if reduced_chi2 > POOR_FIT:
+def check_fit(
+    reduced_chi2: float | None, field: Field | None = None, misfit: Array | None = None
+) -> None:
+    """`misfit` holds what the model leaves of the field's measurements."""
+    good = reduced_chi2 is not None and reduced_chi2 < 1.5
+    if field and misfit is not None and not good and (place := _outside(field, misfit)):
+        _warn(place)
+    elif reduced_chi2 is not None and reduced_chi2 > POOR_FIT:
         _warn(
             f"the fit is far worse than the noise: the reduced χ² is {reduced_chi2:.3g}, so do not "
             "trust the image. The data may be uncalibrated, the field too small (--shape, "
             "--uv-min), or the model too stiff (--scale, --threshold)"
         )
+
+
+def _outside(field: Field, misfit: Array) -> str:
+    """Where a point outside the field stands out of the misfit, in words."""
+    seen, pixel = field.seen, field.fringe() * field.pixel / 2.5
+    wide = Field(seen, (side := max(WIDE, 2 * max(field.shape)), side), pixel, [])
+    weights = seen.weights / seen.weights.sum()
+    dirty = wide.sampling().adjoint(weights * misfit * wide.phases() / field.phases())
+    peak = np.unravel_index(dirty.argmax(), dirty.shape)
+    north, west = offsets = (np.array(peak) - side // 2) * pixel
+    inside = (np.abs(offsets) < np.array(field.shape) / 2 * field.pixel).all()
+    if inside or dirty[peak] < OUTSIDE * dirty.std():
+        return ""
+    needed = 32 * math.ceil(2.2 * np.abs(offsets).max() / field.pixel / 32)
+    return (
+        f"a source of about {dirty[peak]:.2g} Jy lies outside the field, "
+        f"{angle_text(abs(west))} {'west' if west > 0 else 'east'} and {angle_text(abs(north))} "
+        f"{'north' if north > 0 else 'south'} of its centre, so do not trust the image; "
+        f"--shape {needed}x{needed} --pixel {angle_text(field.pixel)} takes it in"
+    )
+
+
+def _resolving(seen: Visibilities) -> float:
+    """The shortest baseline that sees more than a point; the field need be no wider than it."""
+    order = np.argsort(lengths := np.hypot(seen.u, seen.v))
+    y, count = seen.y[order], max(len(order) // 100, 8)
+    flux = np.median(y[:count].real)
+    for start in range(0, len(order) // 2, count):
+        if not np.median(np.abs(y[start : start + count] - flux)) < UNRESOLVED * flux:
+            break
+    else:  # it is a point to most baselines, so they cannot tell how far its faint parts reach
+        start = 0
+    return float(lengths[order[start]])
 
 
 def _radians(text: str) -> float:

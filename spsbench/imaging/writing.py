@@ -1,65 +1,69 @@
-"""What `spsbench solve` writes beside the solution: the FITS images and the figure."""
+"""What `spsbench solve` writes beside the solution: FITS images or a table, and the figure."""
 
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
 
 from ..drawing import figures
 from ..drawing.panels import Panels
 from ..io.fits import sky_axes, write_fits
-from ..io.inputs import Measurements
-from ..io.solutions import FILES, FITS_FILES
-from ..model.convolutions import Convolution
-from ..model.sampling import FourierSampling
+from ..io.solutions import FILES, FITS_FILES, FORMAT, RESTORED, TABLE
+from ..io.spreadsheets import write_csv
 from ..model.validation import Array
-from ..solvers.solving import Result
-from .components import components_figure, sky_figure
-from .sky import Field
+from .beams import fitted_beam
+from .components import components_figure, signal_figure, sky_figure
+from .separating import Separation, as_image
 
 
-def write_images(
-    out: Path, title: str, given: Measurements, field: Field | None, result: Result, note: str
-) -> list[str]:
-    """The names of the files written. `field` is that of visibilities."""
-    total, frame = result.sparse + result.smooth, given.frame
-    predicted = given.operator.apply(total)
-    if isinstance(given.operator, Convolution):
-        shown, residual = ("input", given.y), given.y - predicted
-    else:
-        shown = (
-            ("dirty image", _dirty(given, given.y))
-            if given.image is None
-            else ("input", given.image)
-        )
-        residual = _dirty(given, given.y - predicted)
-    if frame:
-        for name, image in zip(FITS_FILES, (result.sparse, result.smooth, residual), strict=True):
-            write_fits(out / name, image, frame, "Jy/beam" if field and image is residual else None)
-    steps, centre = (frame and sky_axes(frame)) or (None, "")
+def write_images(out: Path, title: str, found: Separation, note: str) -> list[str]:
+    """The names of the files written."""
+    given, field, names = found.posed.given, found.posed.field, list(FILES)
+    parts = {"sparse": found.sparse, "smooth": found.smooth, "residual": found.residual}
+    shown = as_image(found.posed, given.y) if given.image is None else given.image
+    steps, centre = (given.frame and sky_axes(given.frame)) or (None, "")
     if centre and not (field and "CRVAL1" not in field.seen.cards):
-        note = f"{note} Offsets are from {centre} (ICRS)."
+        note = f"{note} Offsets are from {centre}."
+    title += ", refitted" * found.refitted
+    if given.frame:
+        names += _write_fits(out, found, parts)
     with figures.theme():
+        figure: Figure
         if field:
-            images = {
-                "dirty": shown[1],
-                "residual": residual,
-                "sparse": result.sparse,
-                "smooth": result.smooth,
-            }
-            figure = sky_figure(title, field, images, predicted, note)
+            figure = sky_figure(title, field, parts | {"dirty": shown}, found.predicted, note)
+        elif shown.ndim == 1:
+            places = given.axis.places if given.axis else np.arange(shown.size)
+            table = pd.DataFrame({"x": places, "input": shown, **parts, "format": FORMAT})
+            write_csv(out / TABLE, table)
+            names.append(TABLE)
+            figure = signal_figure(title, places, shown, parts, given.axis, note)
         else:
-            unit = str(frame.header.get("BUNIT", "")) if frame else ""
-            parts = result.sparse, result.smooth
+            unit = str(given.frame.header.get("BUNIT", "")) if given.frame else ""
+            panels = Panels(steps, bool(given.frame), "galactic" in centre)
+            named = "dirty image" if given.image is None else "input", shown
             figure = components_figure(
-                title, shown, *parts, note, residual, Panels(steps, bool(frame)), unit
+                title, named, found.sparse, found.smooth, note, found.residual, panels, unit
             )
         figures.save(figure, out / FILES[2])
-    return [*FILES, *FITS_FILES * bool(frame)]
+    return names
 
 
-def _dirty(given: Measurements, y: Array) -> Array:
-    """Off the grid, it is naturally weighted, and a point of 1 Jy peaks at one."""
-    if isinstance(given.operator, FourierSampling):
-        return given.operator.dirty_image(y)
-    assert given.weights is not None
-    return given.operator.adjoint(given.weights * y) / np.sum(given.weights)
+def _write_fits(out: Path, found: Separation, parts: dict[str, Array]) -> list[str]:
+    from scipy.signal import fftconvolve
+
+    frame, field = found.posed.given.frame, found.posed.field
+    assert frame
+    marks = {"REFIT": (found.refitted, "fitted again without the threshold's bias")}
+    images = dict(zip(FITS_FILES, parts.values(), strict=True))
+    beamed = {}
+    if field:
+        beam = fitted_beam(field)
+        kernel = beam.kernel(np.diag([-field.pixel, field.pixel]), field.shape)
+        images[RESTORED] = fftconvolve(found.sparse + found.smooth, kernel, "same") + found.residual
+        beamed = {"BUNIT": "Jy/beam", **beam._asdict()}
+    for name, image in images.items():
+        write_fits(
+            out / name, image, frame, None, **marks, **({} if name in FITS_FILES[:2] else beamed)
+        )
+    return list(images)

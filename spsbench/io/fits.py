@@ -47,13 +47,16 @@ def read_fits(path: Path, hdu: str | None = None) -> Picture:
     return Picture(grey(plane), FitsFrame(header, values.shape, tables))
 
 
-def write_fits(path: Path, image: Array, frame: FitsFrame, unit: str | None = None) -> None:
+def write_fits(
+    path: Path, image: Array, frame: FitsFrame, unit: str | None = None, **cards: Any
+) -> None:
     """Atomically. `unit` replaces that of the frame."""
     fits, header = fits_module(), frame.header.copy(strip=True)
     for key in (*_OF_THE_OLD_VALUES, "INHERIT"):
         header.remove(key, ignore_missing=True, remove_all=True)
     if unit:
         header["BUNIT"] = unit
+    header.update(cards)
     header["SPSBFMT"] = FORMAT, "version of spsbench's format"
     units = fits.HDUList([fits.PrimaryHDU(image.reshape(frame.shape), header), *frame.tables])
     with replacing(path) as scratch:
@@ -63,7 +66,8 @@ def write_fits(path: Path, image: Array, frame: FitsFrame, unit: str | None = No
 def sky_axes(frame: FitsFrame) -> tuple[Array, str] | None:
     """Radians east and north for a step along the columns and the rows; and the centre, in words.
 
-    None if the header does not place the image on the sky.
+    On a galactic map, east is along the longitude. None if the header does not place
+    the image on the sky.
     """
     from astropy.wcs import WCS
 
@@ -72,10 +76,14 @@ def sky_axes(frame: FitsFrame) -> tuple[Array, str] | None:
         with warnings.catch_warnings(action="ignore"):
             fits = fits_module()
             wcs = WCS(frame.header, fits.HDUList([fits.PrimaryHDU(), *frame.tables])).celestial
-            places = wcs.pixel_to_world(*(sides // 2 + np.array([[0, 0], [1, 0], [0, 1]])).T).icrs
+            places = wcs.pixel_to_world(*(sides // 2 + np.array([[0, 0], [1, 0], [0, 1]])).T)
+            galactic = places.frame.name == "galactic"
+            places = places if galactic else places.icrs
             steps = np.array([angle.rad for angle in places[0].spherical_offsets_to(places[1:])])
     except (ValueError, KeyError, AttributeError, TypeError, MemoryError):  # wcslib's many ways
         return None
     if not (np.isfinite(steps).all() and np.linalg.det(steps)):
         return None
-    return steps, places[0].to_string("hmsdms", precision=3)
+    if galactic:
+        return steps, "l = {}°, b = {}° (galactic)".format(*places[0].to_string().split())
+    return steps, places[0].to_string("hmsdms", precision=3) + " (ICRS)"

@@ -4,6 +4,7 @@ import os
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,12 @@ from ..model.errors import InputError
 from ..model.nonuniform import NonuniformSampling
 from ..model.sampling import FourierSampling, draw_sampling
 from ..model.validation import Array, Shape, finite_array, image_shape, whole
-from . import tables
+from . import spectra, tables
 from .arrays import read_npz
 from .baselines import as_visibilities, holds_baselines
 from .images import image_reader, read_picture
 from .opening import opened
-from .picture import FitsFrame, Picture
+from .picture import Axis, FitsFrame, Picture, check_shape, grey
 from .uvfits import is_uvfits, read_uvfits
 from .visibilities import Visibilities
 
@@ -31,6 +32,7 @@ class Measurements:
     image: Array | None = None
     weights: Array | None = None
     frame: FitsFrame | None = None
+    axis: Axis | None = None
 
 
 def read_visibilities(path: str | os.PathLike[str], decimal: str | None = None) -> Visibilities:
@@ -76,13 +78,12 @@ def read_input(
     An image is taken as it is (A = I), as blurred by the picture `psf`, or is first sampled at
     `ratio` of its spectrum. A table of whole frequencies needs `shape`.
     """
-    if ratio is not None and psf is not None:
-        raise InputError("give --ratio or --psf, not both")
     with opened(path) as (file, start):
         groups = is_uvfits(file, start)
         is_picture = not groups and image_reader(file, start)
         if wavelengths and (is_picture or start.startswith(b"PK")):
             raise InputError("it holds no visibilities, which come as UVFITS or as a table")
+        found: Measurements | Visibilities | Picture | None
         if not is_picture:
             if (ratio, psf, hdu) != (None, None, None):
                 raise InputError(
@@ -92,17 +93,44 @@ def read_input(
                 return read_uvfits(file)
             if start.startswith(b"PK"):
                 return _from_npz(file, shape)
-            return _from_table(file, shape, decimal, wavelengths)
-        picture = read_picture(file, start, hdu)
-        assert picture
-        _require_shape(shape, picture.values.shape)
-        weights = _measured(picture, sampled=ratio is not None)
-    image = picture.values
+            found = _from_table(file, shape, decimal, wavelengths)
+        else:
+            found = read_picture(file, start, hdu)
+            if found and start.startswith(b"\x93NUMPY") and shape != found.values.shape:
+                found = spectra.from_array(found.values) or found
+        if not isinstance(found, Picture):
+            assert found
+            return found
+        _require_shape(shape, found.values.shape)
+        weights = _measured(found, sampled=ratio is not None)
+    return _observed(found, weights, ratio, psf, seed)
+
+
+def from_array(
+    values: Any, shape: Shape | None, ratio: float | None, psf: Any, seed: int
+) -> Measurements:
+    """As `read_input` on an NPY file. What is masked is not measured."""
+    values = np.ma.asarray(values)
+    if values.dtype.kind not in "biuf" or not values.ndim or not values.size:
+        raise InputError("data must be a path, Visibilities, or an array of real numbers")
+    check_shape(values.shape[:2] if values.shape[2:] in ((3,), (4,)) else values.shape)
+    picture = Picture(grey(values.astype(float).filled(np.nan)))
+    picture = (shape != values.shape and spectra.from_array(picture.values)) or picture
+    _require_shape(shape, picture.values.shape)
+    return _observed(picture, _measured(picture, ratio is not None), ratio, psf, seed)
+
+
+def _observed(
+    picture: Picture, weights: Array | None, ratio: float | None, psf: Any, seed: int
+) -> Measurements:
+    if ratio is not None and psf is not None:
+        raise InputError("give --ratio or --psf, not both")
+    image, place = picture.values, (picture.frame, picture.axis)
     if ratio is not None:
         sampling = draw_sampling(image.shape, ratio, np.random.default_rng(whole("seed", seed, 0)))
-        return Measurements(sampling, sampling.apply(image), image, None, picture.frame)
+        return Measurements(sampling, sampling.apply(image), image, None, *place)
     blur = Identity(image.shape) if psf is None else _read_blur(psf, image.shape)
-    return Measurements(blur, image, image, weights, picture.frame)
+    return Measurements(blur, image, image, weights, *place)
 
 
 def _measured(picture: Picture, sampled: bool) -> Array | None:
@@ -124,16 +152,18 @@ def _from_npz(path: Path, shape: Shape | None) -> Measurements:
 
 def _from_table(
     path: Path, shape: Shape | None, decimal: str | None, wavelengths: bool
-) -> Measurements | Visibilities:
+) -> Measurements | Visibilities | Picture:
     if not wavelengths:
         hint = "for whole frequencies, give the image's rows and columns, as in --shape 64x64"
         try:
             with warnings.catch_warnings(record=True, action="always") as caught:
                 table = tables.read_columns(path, decimal)
         except tables.NoTable as error:
+            if spectrum := spectra.read_spectrum(path, decimal):
+                return spectrum
             if shape:
                 raise
-            kinds = "an .npz, PNG, JPEG, TIFF, FITS, UVFITS or NPY file"
+            kinds = "an .npz, PNG, JPEG, TIFF, FITS, UVFITS or NPY file, nor a spectrum"
             raise InputError(f"it is not {kinds}. As a table: {error}; {hint}") from None
         if not holds_baselines(table, shape):
             if shape is None:
@@ -147,17 +177,24 @@ def _from_table(
     return as_visibilities(tables.read_columns(path, decimal, tables.OPTIONAL))
 
 
-def _read_blur(path: Path, shape: Shape) -> Convolution:
-    """The picture is scaled to sum to one, so that the components keep the image's units."""
-    with opened(path) as (file, start):
+def _read_blur(source: Any, shape: Shape) -> Convolution:
+    """From a file or an array."""
+    if not isinstance(source, str | os.PathLike):
+        return _blur(source, shape)
+    with opened(Path(source)) as (file, start):
         if (picture := read_picture(file, start)) is None:
             raise InputError("a point-spread function must be a PNG, JPEG, TIFF, FITS or NPY file")
-        kernel = finite_array("a point-spread function", picture.values)
-        if kernel.ndim != len(shape) or np.greater(kernel.shape, shape).any():
-            raise InputError(f"its shape {kernel.shape} does not fit inside the image's, {shape}")
-        if abs(kernel.sum()) <= 1e-9 * np.abs(kernel).sum():
-            raise InputError("a point-spread function must not sum to zero")
-        return Convolution(shape, kernel / kernel.sum())
+        return _blur(picture.values, shape)
+
+
+def _blur(values: Any, shape: Shape) -> Convolution:
+    """Scaled to sum to one, so that the components keep the image's units."""
+    kernel = finite_array("a point-spread function", values)
+    if kernel.ndim != len(shape) or np.greater(kernel.shape, shape).any():
+        raise InputError(f"its shape {kernel.shape} does not fit inside the image's, {shape}")
+    if abs(kernel.sum()) <= 1e-9 * np.abs(kernel).sum():
+        raise InputError("a point-spread function must not sum to zero")
+    return Convolution(shape, kernel / kernel.sum())
 
 
 def _require_shape(given: Shape | None, found: Shape) -> None:

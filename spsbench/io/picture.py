@@ -22,11 +22,21 @@ class FitsFrame:
 
 
 @dataclass(frozen=True)
+class Axis:
+    """Where the values of a spectrum lie, and the names of its two columns."""
+
+    places: Array
+    across: str
+    up: str
+
+
+@dataclass(frozen=True)
 class Picture:
     """Grey values in the file's units; NaN is not measured. With a `frame`, row 0 is the bottom."""
 
     values: Array
     frame: FitsFrame | None = None
+    axis: Axis | None = None
 
 
 def grey(pixels: Array) -> Array:

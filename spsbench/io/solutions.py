@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..model.problem import Problem
+from ..model.validation import Array
 from ..solvers.solving import Result
 from .arrays import write_npz
 from .atomic import write_json
@@ -13,11 +14,20 @@ from .atomic import write_json
 FORMAT = 1
 FILES = ("solution.npz", "summary.json", "components.png")
 FITS_FILES = ("sparse.fits", "smooth.fits", "residual.fits")
+RESTORED, TABLE = "restored.fits", "components.csv"
 
 
-def write_solution(out: Path, problem: Problem, result: Result, details: dict[str, Any]) -> None:
+def write_solution(
+    out: Path,
+    problem: Problem,
+    result: Result,
+    details: dict[str, Any],
+    refitted: tuple[Array, Array] | None = None,
+) -> None:
     """Write the first two of `FILES`. `details` go into the summary."""
-    write_npz(out / FILES[0], FORMAT, {"sparse": result.sparse, "smooth": result.smooth})
+    arrays = {"sparse": result.sparse, "smooth": result.smooth}
+    arrays |= dict(zip(("refit_sparse", "refit_smooth"), refitted or (), strict=False))
+    write_npz(out / FILES[0], FORMAT, arrays)
     scalars = {k: v for k, v in vars(result).items() if k not in ("sparse", "smooth", "history")}
     summary = {
         "format": FORMAT,

@@ -7,6 +7,7 @@ import re
 import warnings
 from array import array
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -64,8 +65,7 @@ def read_columns(path: Path, decimal: str | None, optional: tuple[str, ...] = ()
     if path.stat().st_size > MAX_TABLE_BYTES:
         raise InputError("it is past the size limit of 2 GiB for a table; use .npz or UVFITS")
     numerals, values, lines = Numerals(decimal), array("d"), array("q")
-    with path.open(encoding=_encoding(path), errors="strict") as file:
-        numbered = enumerate((line.replace("\ufeff", "").strip("\n\x1a") for line in file), 1)
+    with lines_of(path) as numbered:
         line, separator, names, units = _find_header(numbered)
         wanted = [*_required(names), *(name for name in optional if name in names)]
         if twice := [column for column in wanted if names.count(column) > 1]:
@@ -84,6 +84,13 @@ def read_columns(path: Path, decimal: str | None, optional: tuple[str, ...] = ()
     columns = dict(zip(wanted, np.frombuffer(values).reshape(-1, len(wanted)).T, strict=True))
     known = {name: units[names.index(name)] for name in (*wanted, *OPTIONAL) if name in names}
     return Table(columns, known, np.array(lines))
+
+
+@contextmanager
+def lines_of(path: Path) -> Iterator[Iterator[tuple[int, str]]]:
+    """Numbered from one, in whatever encoding."""
+    with path.open(encoding=_encoding(path), errors="strict") as file:
+        yield enumerate((line.replace("\ufeff", "").strip("\n\x1a") for line in file), 1)
 
 
 def on_the_grid(table: Table, shape: Shape) -> tuple[Array, Array]:
@@ -117,7 +124,7 @@ def _rows(
             if (more := next(numbered, None)) is None or len(text) > csv.field_size_limit():
                 raise InputError(f"line {line}: a quote is never closed")
             text += " " + more[1]  # a note with a line break in it
-        cells = _split(text, separator)
+        cells = split_cells(text, separator)
         worded = len(cells) > places[0] and cells[places[0]][:1].isalpha()
         if not any(cells) or (worded and _header(text, separator)[0] == names):
             continue  # an empty row, or the header again where two files were joined
@@ -161,7 +168,7 @@ def _header(text: str, separator: str) -> tuple[list[str], list[str]]:
     if separator == " ":
         text = re.sub(r"\s*([(\[][^)\]]*[)\]])", lambda unit: "".join(unit[1].split()), text)
     names, units = [], []
-    for cell in _split(text, separator):
+    for cell in split_cells(text, separator):
         found = _WITH_UNIT.fullmatch(cell)
         name = (found[1] if found else cell).casefold()
         names.append(_SYNONYMS.get(name, name))
@@ -175,7 +182,7 @@ def _opens_a_cell(text: str, separator: str) -> bool:
     return bool(re.search(rf'(^|{re.escape(separator)}) *"([^"]|"")*$', text))
 
 
-def _split(text: str, separator: str) -> list[str]:
+def split_cells(text: str, separator: str) -> list[str]:
     if separator == " ":
         text = " ".join(text.split())
     if '"' not in text:

@@ -46,9 +46,19 @@ def read_uvfits(path: Path) -> Visibilities:
             raise InputError("it holds several sources; split off one")
         # To (group, IF, channel, polarisation, part). FITS counts the axes from the last.
         last = [header["NAXIS"] + 1 - axes[name] for name in ("FREQ", "STOKES", "COMPLEX")]
+        if ncp := [name for name in groups.parnames if name.upper().strip().endswith("NCP")]:
+            raise InputError(
+                f"its baselines are in the NCP projection ({ncp[0]}); convert them to SIN, as by "
+                "reading and writing it with pyuvdata"
+            )
         data = np.moveaxis(groups.data, last, [-3, -2, -1])
+        if offset := header.get("BZERO", 0) - (units[0].columns[-1].bzero or 0):
+            data = data + offset  # astropy applies only BSCALE to groups
         data = data.reshape(len(groups), -1, *data.shape[-3:])
-        y, weights = _stokes_i(data, np.rint(_along(header, axes["STOKES"])).tolist())
+        y, weights = _stokes_i(data, codes := np.rint(_along(header, axes["STOKES"])).tolist())
+        if str(header.get("POLCONV", "")).strip().lower() == "sum" and 1 not in codes:
+            y, weights = 2 * y, weights / 4
+        cards = _cards(header, axes) | _listed_source(units)
         hertz = _frequencies(units, header, axes["FREQ"], data.shape[1])
         u, v, w = (
             (_parameter(groups, f"{name}(-.*)?", absent)[:, None, None] * hertz).ravel()
@@ -60,9 +70,7 @@ def read_uvfits(path: Path) -> Visibilities:
             )
     # An antenna's correlation with itself holds the receiver's noise, and no spacing.
     weights = np.where((u == 0) & (v == 0), 0, weights.ravel())
-    return unflagged(
-        Visibilities(u, v, y.ravel(), weights, w, data.shape[-1] > 2, _cards(header, axes))
-    )
+    return unflagged(Visibilities(u, v, y.ravel(), weights, w, data.shape[-1] > 2, cards))
 
 
 def _axes(header: Any) -> dict[str, int]:
@@ -128,6 +136,22 @@ def _frequencies(units: Any, header: Any, axis: int, bands: int) -> Array:
         return hertz
     chosen = _parameter(units[0].data, "FREQSEL", table["FRQSEL"][0])
     return hertz[(chosen[:, None] == table["FRQSEL"]).argmax(axis=1)]
+
+
+def _listed_source(units: Any) -> dict[str, Any]:
+    """The row of the table AIPS SU that the samples name. It goes before the header."""
+    if "AIPS SU" not in units or not len(table := units["AIPS SU"].data):
+        return {}
+    number = _parameter(units[0].data, "SOURCE|SOURCE ID", table["ID. NO."][0])[0]
+    if not len(rows := table[table["ID. NO."] == number]):
+        raise InputError(f"its table AIPS SU lacks the source {number:g}")
+    cards = {"OBJECT": "SOURCE", "CRVAL1": "RAEPO", "CRVAL2": "DECEPO", "EQUINOX": "EPOCH"}
+    found = {card: rows[name].tolist()[0] for card, name in cards.items() if name in table.names}
+    if not found.get("EQUINOX", 0) > 0:
+        found.pop("EQUINOX", None)
+    elif found["EQUINOX"] < 1984:
+        found["RADESYS"] = "FK4"
+    return found if found.get("CRVAL1") or found.get("CRVAL2") else {}
 
 
 def _cards(header: Any, axes: dict[str, int]) -> dict[str, Any]:

@@ -17,9 +17,29 @@ class DenseFactors:
         self._factors = cho_factor(matrix.T, overwrite_a=True)
 
     def __call__(self, image: Array) -> Array:
-        from scipy.linalg import cho_solve
+        """Two triangular solves, which BLAS does twice as fast as LAPACK for one vector."""
+        from scipy.linalg.blas import dtrsv
 
-        return cho_solve(self._factors, image.ravel(), check_finite=False).reshape(image.shape)
+        upper = self._factors[0]
+        return dtrsv(upper, dtrsv(upper, image.ravel(), trans=1)).reshape(image.shape)
+
+    def roughly(self, image: Array) -> Array:
+        """In float32, from the inverse factor: half the memory to read, and still definite."""
+        from scipy.linalg.blas import strmv
+
+        inverse, scale = self._inverse
+        return (
+            strmv(inverse, strmv(inverse, scale * image.ravel(), trans=1)).reshape(image.shape)
+            * scale
+        )
+
+    @cached_property
+    def _inverse(self) -> tuple[Array, Any]:
+        from scipy.linalg.lapack import dtrtri
+
+        inverse = dtrtri(self._factors[0])[0]
+        scale = inverse.diagonal().max()
+        return np.asfortranarray(np.triu(inverse) / scale, np.float32), np.float32(scale)
 
 
 class SparseFactors:

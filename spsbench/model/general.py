@@ -22,7 +22,7 @@ MAX_DENSE = 4096
 MAX_SPARSE = 256**2
 MAX_PROBED = 1024  # a matrix-free operator this small is cheaper written out
 # The error that an iterative solve may leave in a correlation, as a share of its peak.
-EXACT, ROUGH = 1e-11, 1e-6
+EXACT, ROUGH, FOLLOWING = 1e-11, 1e-6, 1e-2
 
 Solver = krylov.Map
 
@@ -86,6 +86,11 @@ class GeneralDecoupling:
         energy = max(whole - inner(self.dirty, smooth), 1e-14 * whole)
         return Fit(self.y, energy, correlation, smooth)
 
+    def followed(self, fit: Fit, move: Array) -> Array:
+        """About the best x2 once x1 has moved from that of `fit`, for a fraction of a solve."""
+        pull = fit.correlation - self.data(move) - self.stiffness(self.smooth(fit))
+        return self.smooth(fit) + self._solve(pull, FOLLOWING)[0]
+
     def smooth(self, fit: Fit) -> Array:
         assert fit.smooth is not None
         return fit.smooth
@@ -95,6 +100,11 @@ class GeneralDecoupling:
         return smooth - smooth.mean() if self.mean_is_free else smooth
 
     def hessian(self, image: Array, accuracy: float = EXACT) -> Array:
+        if self.factors:  # H = S − S U⁻¹S never reads A, but cancels where S far exceeds T
+            stiff = self.stiffness(image)
+            product = stiff - self.stiffness(self.factors(stiff))
+            if max_abs(product) > 1e-2 * max_abs(stiff):
+                return product
         pull = self.data(image)
         smooth, correlation = self._solve(pull, accuracy)
         return pull - self.data(smooth) if correlation is None else correlation

@@ -1,5 +1,6 @@
 """Fourier sampling off the grid, on finufft."""
 
+import os
 from importlib.util import find_spec
 from typing import Any
 
@@ -12,6 +13,8 @@ from .sampling import frequency_table
 from .validation import Array, image_shape
 
 ACCURACY = 1e-12  # asked of every transform, so that the gap is good to about 1e-10
+ROUNDING = 4e-16  # for each pixel of a side: finufft refuses to promise less
+_threaded: set[int] = set()  # the process that has started OpenMP's threads
 
 
 class NonuniformSampling:
@@ -41,7 +44,7 @@ class NonuniformSampling:
         import finufft
 
         plane = np.ascontiguousarray(image, np.complex128).reshape(fft.plane(self.shape))
-        measurements = finufft.nufft2d2(*self._angles, plane, isign=-1, **_options())
+        measurements = finufft.nufft2d2(*self._angles, plane, isign=-1, **_options(plane.shape))
         measurements *= self._shift
         return measurements
 
@@ -68,9 +71,14 @@ class NonuniformSampling:
     def _sum_waves(self, amplitudes: Array, grid: tuple[int, int]) -> Array:
         import finufft
 
-        return finufft.nufft2d1(*self._angles, amplitudes, grid, isign=1, **_options()).real.copy()
+        image = finufft.nufft2d1(*self._angles, amplitudes, grid, isign=1, **_options(grid))
+        return image.real.copy()
 
 
-def _options() -> dict[str, Any]:
+def _options(grid: tuple[int, ...]) -> dict[str, Any]:
+    """A fork inherits OpenMP's pool without its threads, and would wait for them for ever."""
     fft.tally(1)
-    return {"eps": ACCURACY, "nthreads": fft.active().threads}
+    threads = 1 if _threaded - {os.getpid()} else fft.active().threads
+    if threads > 1:
+        _threaded.add(os.getpid())
+    return {"eps": max(ACCURACY, ROUNDING * max(grid)), "nthreads": threads}

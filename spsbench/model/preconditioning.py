@@ -17,6 +17,7 @@ from .validation import Array, Shape
 SPARSE_COVERAGE = 0.1  # the median of T's symbol over its mean, below which the block pays
 BLOCK_SIDE = 33  # waves along each axis
 UNSEEN = 0.05  # of the mean of T's diagonal
+STIFF = 20  # the diagonal of S over that of T
 MAX_UNSEEN = 2**17  # pixels; a larger patch costs more to factorise than it saves
 
 
@@ -32,6 +33,7 @@ class Preconditioner:
         # What AᵀMA would be: its typical diagonal entry, and its largest eigenvalue.
         curvature = gain * (stiffness.symbol / total)
         self.peak, self.highest = float(curvature.mean()), float(curvature.max())
+        self.likeness = likeness(curvature, shape, edges)
         self.precision = precision_for(float(gain.mean()))
 
         self._block = self._patch = None
@@ -40,7 +42,12 @@ class Preconditioner:
             total[self._block.replaces] = np.inf
         self._filter = filter_with(1 / total, shape, edges)
         if isinstance(stiffness.penalty, Laplacian) and (diagonal := data.diagonal()) is not None:
-            unseen = np.flatnonzero(diagonal < UNSEEN * diagonal.mean())
+            hidden = diagonal < UNSEEN * diagonal.mean()
+            if stiffness.symbol.mean() > STIFF * diagonal.mean():  # S bridges lone pixels
+                hidden &= (
+                    sum(np.roll(hidden, k, a) for k in (1, -1) for a in range(hidden.ndim)) > 1
+                )
+            unseen = np.flatnonzero(hidden)
             if 0 < unseen.size <= MAX_UNSEEN:
                 self._patch = _Holes(unseen, diagonal, stiffness.penalty, stiffness.weight)
 
@@ -51,6 +58,15 @@ class Preconditioner:
         if self._block:
             result += self._block(image)
         return result
+
+
+def likeness(symbol: Array, shape: Shape, edges: str = "wrap") -> float:
+    """A convolution's larger entry beside its diagonal, over the diagonal."""
+    turn, found = np.pi * (2 if edges == "wrap" else 1), [0.0]
+    for axis, side in enumerate(fft.plane(shape)):
+        if side > 1 and (sums := symbol.sum(axis=1 - axis)).any():
+            found.append(float(np.cos(turn / side * np.arange(sums.size)) @ sums / sums.sum()))
+    return max(found)
 
 
 class _LowFrequencies:
@@ -71,8 +87,9 @@ class _LowFrequencies:
 
     def __call__(self, image: Array) -> Array:
         plane = image.reshape(self._down.shape[1], -1)
-        low = self._solve(self._down @ plane @ self._across.T)
-        return (self._down.T @ low @ self._across).reshape(image.shape)
+        down, across = (waves.astype(image.dtype) for waves in (self._down, self._across))
+        solve = self._solve.roughly if image.dtype == np.float32 else self._solve
+        return (down.T @ solve(down @ plane @ across.T) @ across).reshape(image.shape)
 
 
 class _Holes:

@@ -1,6 +1,7 @@
 """What a strategy talks to while it iterates: the count, the stop and the judge."""
 
 import math
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from ..model.validation import Array
 from .stopping import MIN_ITERATIONS, GapStop, Stall, StepStop
 
 Lazy = Array | Callable[[], Array] | None
+HALT = threading.Event()  # while it is set, every solve ends with the iteration that it is in
 Norms = Callable[[], tuple[float, float]]
 
 
@@ -100,7 +102,7 @@ class Run:
         """Count one iteration, for a strategy that decides by itself when to `check`."""
         self.iterations += 1
         self.certificate = None
-        self._late = time.perf_counter() > self.deadline
+        self._late = time.perf_counter() > self.deadline or HALT.is_set()
         if self.watcher:
             self.watcher(self.iterations, None)
         # Every iteration at first, then a tenth more each time: even on a logarithmic axis.

@@ -15,7 +15,7 @@ from ..model.errors import ConvergenceWarning, InputError, StrategyError, Unsupp
 from ..model.problem import Problem
 from ..model.validation import Array, finite_array, positive, whole
 from .registry import DEFAULT_STRATEGY, find
-from .run import Checkpoint, Run
+from .run import HALT, Checkpoint, Run
 from .stopping import stopping_rule
 
 MAX_ITERATIONS = 100_000
@@ -138,6 +138,8 @@ def _bar(run: Run, progress: bool | float) -> contextlib.AbstractContextManager[
 def _cause(run: Run) -> str:
     if run.iterations >= run.max_iterations:
         return f"the limit is {run.max_iterations}"
+    if HALT.is_set():
+        return "it was interrupted"
     if time.perf_counter() > run.deadline:
         return "its time is up"
     if names := run.problem.single_precision:

@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from . import lanes
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 COMPILED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
@@ -21,14 +23,15 @@ def _digest(package: str) -> str:
     folders = (files(name).iterdir() for name in (__package__, package))
     sources = (file for folder in folders for file in sorted(folder, key=lambda file: file.name))
     code = b"".join(file.read_bytes() for file in sources if file.name.endswith(".py"))
-    return hashlib.sha256(code).hexdigest()[:12]
+    return hashlib.sha256(code + b"%d" % lanes.LANES).hexdigest()[:12]
 
 
 def kernel(function: Function) -> Function:
     """Compile `function`, which may use code and constants from its own folder and this one.
 
     numba checks a cached kernel against its own file alone, but finds it by its name. So the name
-    gets a digest of all that the kernel can be built from.
+    gets a digest of all that the kernel can be built from, and of the vectors' width: nodes may
+    share a cache under NUMBA_CPU_NAME=generic.
     """
     if not COMPILED:  # compiled integers wrap without a word
         return cast(Function, np.errstate(over="ignore")(function))

@@ -12,7 +12,7 @@ from llvmlite import binding, ir
 from numba import extending, types
 from numba.extending import models, overload, register_model
 
-# Wider rows than the registers would spill them. numba keeps a cache for each processor.
+# Wider rows than the registers would spill them.
 LANES = 16 if binding.get_host_cpu_features().get("avx512f") else 8
 ROW = 2 * LANES
 

@@ -1,0 +1,71 @@
+"""A radio telescope's beam as a Gaussian: from a header, or fitted to the baselines."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..io.fits import sky_axes
+from ..io.inputs import Measurements
+from ..model.convolutions import Convolution, Identity
+from ..model.nonuniform import NonuniformSampling
+from ..model.validation import Array, Shape
+from .sky import Field
+
+FULL_WIDTH = math.sqrt(8 * math.log(2))  # at half maximum, in σ
+LOBE = 0.35  # of the peak: the part of the dirty beam that is fitted
+
+
+class Beam(NamedTuple):
+    """In degrees, as the FITS keywords: full widths, and the major axis from north through east."""
+
+    BMAJ: float
+    BMIN: float
+    BPA: float
+
+    def kernel(self, steps: Array, shape: Shape) -> Array:
+        """With a peak of one. `steps` are as those of `sky_axes`."""
+        angle, sigmas = math.radians(self.BPA), np.radians(self[:2]) / FULL_WIDTH
+        along = np.array([[math.sin(angle), math.cos(angle)], [math.cos(angle), -math.sin(angle)]])
+        to_sigmas = along @ steps / sigmas[:, None]
+        reach = np.ceil(5 * np.linalg.norm(np.linalg.inv(to_sigmas), axis=1))[::-1]
+        down, across = np.minimum(reach, (np.array(shape) - 1) // 2).astype(int)
+        pixels = np.mgrid[-down : down + 1, -across : across + 1][::-1]
+        return np.exp(-np.square(np.tensordot(to_sigmas, pixels, 1)).sum(axis=0) / 2)
+
+
+def under_stated_beam(given: Measurements) -> Measurements | None:
+    """If the header of a map states its beam, that is the blur."""
+    frame, shape = given.frame, given.operator.shape
+    if not (frame and isinstance(given.operator, Identity) and len(shape) == 2):
+        return None
+    major = frame.header.get("BMAJ")
+    values = major, frame.header.get("BMIN", major), frame.header.get("BPA", 0.0)
+    if not all(isinstance(value, int | float) for value in values) or min(values[:2]) <= 0:
+        return None
+    if not (axes := sky_axes(frame)) or "/pix" in str(frame.header.get("BUNIT")).lower():
+        return None
+    kernel = Beam(*values).kernel(axes[0], shape)
+    return replace(given, operator=Convolution(shape, kernel / kernel.sum()))
+
+
+def fitted_beam(field: Field) -> Beam:
+    """Least squares on the logarithm of the main lobe, under natural weights."""
+    from scipy.ndimage import label
+
+    seen, side = field.seen, 129
+    spacings, weights = np.column_stack([seen.u, seen.v]), seen.weights / seen.weights.sum()
+    step = 0.025 / math.sqrt(weights @ np.square(spacings).sum(axis=1))  # radians
+    cycles = spacings * step
+    lobe = NonuniformSampling((side, side), side * cycles).adjoint(
+        weights * np.exp(-2j * np.pi * (side // 2) * cycles.sum(axis=1))
+    )
+    patches = label(lobe > LOBE)[0]
+    inside = patches == patches[side // 2, side // 2]
+    east, north = (np.argwhere(inside) - side // 2).T
+    terms = np.column_stack([east**2, 2 * east * north, north**2]) * lobe[inside, None]
+    a, b, c = np.linalg.lstsq(terms, -2 * np.log(lobe[inside]) * lobe[inside])[0]
+    curvatures, axes = np.linalg.eigh([[a, b], [b, c]])
+    major, minor = np.degrees(FULL_WIDTH * step / np.sqrt(curvatures.clip(side**-2)))
+    return Beam(float(major), float(minor), (math.degrees(math.atan2(*axes[:, 0])) + 90) % 180 - 90)

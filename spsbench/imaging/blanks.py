@@ -1,0 +1,70 @@
+"""Pixels that hold a filler, and no measurement."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from ..io.inputs import Measurements
+from ..model.convolutions import Convolution
+from ..model.validation import Array
+from .settings import deviation
+
+JUMP = 5  # noise deviations from a filler to the pixels beside it, where values are whole numbers
+
+
+def without_blanks(given: Measurements) -> Measurements:
+    if not isinstance(given.operator, Convolution) or given.image is None:
+        return given
+    image = given.image
+    if not (blank := _marks(image) | _frame(image)).any():
+        return given
+    values = " or ".join(f"{value:g}" for value in np.unique(image[blank]))
+    warnings.warn(
+        f"{np.count_nonzero(blank):,} pixels of exactly {values} look like a frame or a detector's "
+        "gaps, and count as not measured; --keep-blank takes them as data",
+        stacklevel=2,
+    )
+    image = np.where(blank, np.nan, image)
+    return replace(given, y=image, image=image, weights=1.0 - np.isnan(image))
+
+
+def _marks(image: Array) -> Array:
+    """Detectors write −1 or −2 among counts, and pipelines −999."""
+    negative = image < 0
+    values, rest = np.unique(image[negative]), image[image >= 0]
+    few = 0 < values.size <= 2 and not (values % 1).any() and rest.size > negative.sum()
+    # Rounded noise around zero has its −1 too, but in no solid run.
+    return negative & (few and _solid(negative).sum() > negative.sum() / 2)
+
+
+def _frame(image: Array) -> Array:
+    """Solid areas of zeros that reach the edge, around pixels that are noisy and never zero."""
+    from scipy import ndimage
+
+    zero = image == 0
+    if zero.all() or not zero.any():
+        return zero & False
+    patches = ndimage.label(_solid(zero))[0]
+    edge = np.concatenate([patches.take([0, -1], axis).ravel() for axis in range(image.ndim)])
+    frame = ndimage.binary_propagation(np.isin(patches, edge[edge > 0]), mask=zero)
+    rest = ~frame & np.isfinite(image)
+    if not frame.any() or rest.mean() < 0.1 or zero[rest].mean() > 0.01:
+        return frame & False
+    values, rim = image[rest], image[ndimage.binary_dilation(frame) & rest]
+    noise = deviation(np.diff(values)) / 2**0.5
+    solid = ndimage.binary_erosion(rest, border_value=1).sum() > rest.sum() / 2
+    clipped = np.median(np.abs(rim)) < JUMP * noise and values.min() >= 0  # a dark sky
+    return frame & (solid and noise > 0 and not clipped)
+
+
+def _solid(flags: Array) -> Array:
+    """Those in a straight run of 16, or across the whole picture."""
+    from scipy.ndimage import binary_opening
+
+    runs = (
+        np.ones(np.where(np.arange(flags.ndim) == k, min(16, n), 1))
+        for k, n in enumerate(flags.shape)
+        if n > 1
+    )
+    return np.any([binary_opening(flags, run) for run in runs], axis=0) & flags

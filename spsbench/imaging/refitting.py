@@ -1,0 +1,131 @@
+"""Taking out the threshold's bias: fitting again, with no penalty where sources were found."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..model.convolutions import Convolution, Identity
+from ..model.errors import InputError, MeanNotMeasuredWarning
+from ..model.general import ROUGH
+from ..model.normal import pixel_gain
+from ..model.problem import Problem
+from ..model.validation import Array
+from ..model.weighted import unweighted
+from ..solvers.solving import Result
+from .settings import deviation
+
+GROWTH = 1.5  # in the sources' widths, beside one pixel
+WING = 1.5  # deviations of the filtered residual, down to which a source is followed
+FAINT = 4.5  # and from which a source counts that the threshold missed
+LEAST_SKY = 0.05  # the share of the pixels that must remain for the smooth part
+STEPS = 60
+
+
+def refit(problem: Problem, result: Result) -> tuple[Array, Array]:
+    """The sparse and the smooth part, without the bias that the ℓ1 penalty leaves in both.
+
+    In a picture, the sparse part takes all that stands above the smooth part in and around the
+    sources. Under any other A, the spikes keep their signs and get least-squares heights.
+    """
+    if not (isinstance(problem, Problem) and isinstance(result, Result)):
+        raise InputError("refit takes a Problem and its Result")
+    if result.sparse.shape != problem.shape:
+        raise InputError(f"the result has shape {result.sparse.shape}, the problem {problem.shape}")
+    if problem.L1 is not None:
+        raise InputError("refit needs L1 to be the identity")
+    if not result.sparse.any():
+        return result.sparse.copy(), result.smooth.copy()
+    if gain := pixel_gain(unweighted(problem.operator)[0]):
+        return _around_sources(problem, result, gain)
+    return _on_support(problem, result.sparse)
+
+
+def _around_sources(problem: Problem, result: Result, gain: float) -> tuple[Array, Array]:
+    from scipy import ndimage
+
+    weights = np.ones(problem.shape) if problem.weights is None else problem.weights
+    seen, support = weights > 0, result.sparse != 0
+    picture = problem.y / (gain * np.sqrt(np.where(seen, weights, 1)))
+
+    def beside(sources: Array) -> Array:
+        model: dict[str, Any] = {"lambda2": problem.lambda2 / gain**2, "L2": problem.L2}
+        with warnings.catch_warnings(action="ignore", category=MeanNotMeasuredWarning):
+            rest = Problem(Identity(problem.shape), picture, weights=weights * ~sources, **model)
+        return rest.decoupling.smooth(rest.opening)
+
+    def leaves_sky(sources: Array) -> bool:
+        return np.count_nonzero(seen & ~sources) >= LEAST_SKY * np.count_nonzero(seen)
+
+    if not leaves_sky(support):
+        return result.sparse.copy(), result.smooth.copy()
+    distance = ndimage.distance_transform_edt(~support)
+    width = _width((picture - result.smooth) * seen, result.sparse)
+    radius = GROWTH * width + 1 if width else 0
+    while not leaves_sky(sources := distance <= radius):
+        radius /= 2
+    smooth = beside(sources)
+    if width:  # bright sources reach further, and faint ones were missed. Again could run away.
+        excess = ndimage.gaussian_filter((picture - smooth) * seen, width)
+        level = WING * _noise(excess[seen & ~sources])
+        excess = excess if problem.nonnegative else np.abs(excess)
+        patches = ndimage.label((excess > level) | support)[0]
+        found = np.isin(patches, patches[support | (excess > FAINT / WING * level)])
+        if leaves_sky(found := ndimage.binary_dilation(found)):
+            sources, smooth = found, beside(found)
+    return np.where(sources & seen, picture - smooth, 0), smooth
+
+
+def _noise(values: Array) -> float:
+    """From the darker half, which no wing reaches."""
+    middle, low = np.quantile(values, [0.5, 0.1587])
+    return min(float(middle - low), deviation(values))
+
+
+def _width(excess: Array, sparse: Array) -> float:
+    """The σ of a Gaussian that falls to half where the brighter sources do; 0 for single pixels."""
+    from scipy import ndimage
+
+    patches, count = ndimage.label(sparse != 0)
+    excess, numbers = np.abs(excess), np.arange(1, count + 1)
+    peaks = np.asarray(ndimage.maximum(excess, patches, numbers))
+    bright = peaks >= np.sort(peaks)[-max(count // 3, 1) :][0]
+    above = (patches > 0) & (excess >= np.append(0, peaks)[patches] / 2)
+    areas = np.bincount(patches[above], minlength=count + 1)[1:]
+    if np.median(np.bincount(patches.ravel())[1:][bright]) <= 1:
+        return 0.0
+    area, flat = float(np.median(areas[bright])), min(sparse.shape) > 1 and sparse.ndim == 2
+    return max((2 * math.sqrt(area / math.pi) if flat else area) / 2.355, 0.5)
+
+
+def _on_support(problem: Problem, sparse: Array) -> tuple[Array, Array]:
+    """L-BFGS-B on the heights. The smooth part is at its best throughout."""
+    from scipy.ndimage import binary_dilation
+    from scipy.optimize import Bounds, minimize
+
+    # The penalty also narrows a blurred source, which may lie between two pixels.
+    grows = problem.nonnegative and isinstance(unweighted(problem.operator)[0], Convolution)
+    pixels = np.flatnonzero(binary_dilation(sparse) if grows else sparse)
+    decoupling, start, image = problem.decoupling, sparse.take(pixels), np.zeros(problem.shape)
+    pull, signs = decoupling.fit(sparse).correlation.take(pixels), np.where(start < 0, -1, 1)
+
+    def hessian(move: Array) -> Array:
+        image.flat[pixels] = move
+        general = problem.iterative
+        return (general.hessian(image, ROUGH**0.5) if general else decoupling.hessian(image)).take(
+            pixels
+        )
+
+    # In these units, the first step of L-BFGS-B is about right.
+    unit = float(np.linalg.norm(pull) ** 3 / max(pull @ hessian(pull), 1e-300))
+    scale = unit * float(np.linalg.norm(pull))
+
+    def change(steps: Array) -> tuple[float, Array]:
+        response = hessian(move := unit * signs * steps)
+        return move @ (response / 2 - pull) / scale, unit * signs * (response - pull) / scale
+
+    bounds, options = Bounds(-np.abs(start) / unit), {"maxfun": STEPS, "ftol": 1e-4, "gtol": 0}
+    steps = minimize(change, 0 * start, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
+    image.flat[pixels] = np.where(steps.x > bounds.lb, start + unit * signs * steps.x, 0)
+    return image, decoupling.smooth(decoupling.fit(image))

@@ -1,0 +1,79 @@
+"""`separate`: all that `spsbench solve` does, but for writing files."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from ..model.convolutions import Convolution
+from ..model.errors import InputError, nearest
+from ..model.sampling import FourierSampling
+from ..model.validation import Array
+from ..solvers.run import HALT
+from ..solvers.solving import Result, solve
+from . import sky
+from .posing import Posed, Reading, posed, split_options
+from .refitting import refit
+from .settings import Settings
+
+SOLVING = "strategy", "stop", "tol", "max_iterations", "threads", "progress", "time_limit"
+
+
+@dataclass(frozen=True)
+class Separation:
+    """The parts that the command shows: refitted if `refitted`. `result` is the certified optimum.
+
+    For samples of a spectrum, `residual` is the dirty image of what the parts leave unexplained.
+    """
+
+    sparse: Array = field(repr=False)
+    smooth: Array = field(repr=False)
+    residual: Array = field(repr=False)
+    settings: Settings
+    result: Result
+    refitted: bool
+    reduced_chi2: float | None  # where the noise is known
+    predicted: Array = field(repr=False)  # the measurements that the parts would give
+    posed: Posed = field(repr=False)
+
+
+def separate(data: Any, **options: Any) -> Separation:
+    """Split an array, `Visibilities` or a file. The options are those of `spsbench solve`.
+
+    `auto` is on unless it is switched off, and `psf` may be an array.
+    """
+    known = [*SOLVING, *(field.name for kind in (Reading, Settings) for field in fields(kind))]
+    for name in set(options) - set(known):
+        raise InputError(f"unknown option {name!r}{nearest(name, known)}")
+    found = posed(data, *split_options({"auto": True} | options))
+    return finish(found, **{name: options[name] for name in SOLVING if name in options})
+
+
+def finish(found: Posed, **solving: Any) -> Separation:
+    given, problem, chi2 = found.given, found.problem, None
+    result = solve(problem, **solving)
+    refitted = found.refits and not HALT.is_set()
+    sparse, smooth = refit(problem, result) if refitted else (result.sparse, result.smooth)
+    predicted = given.operator.apply(sparse + smooth)
+    if found.beam:  # so that the parts add up to the map, in its Jy/beam
+        sparse, smooth = given.operator.apply(sparse), given.operator.apply(smooth)
+        sparse[np.abs(sparse) < 1e-6 * np.abs(sparse).max()] = 0
+    misfit = given.y - predicted
+    if found.field and found.field.seen.noise_known:
+        chi2 = float(np.mean(given.weights * np.abs(misfit) ** 2)) / 2
+    if found.field and not HALT.is_set():
+        sky.check_fit(chi2, found.field, misfit)
+    residual = as_image(found, misfit)
+    parts = sparse, smooth, residual
+    return Separation(*parts, found.settings, result, refitted, chi2, predicted, found)
+
+
+def as_image(found: Posed, y: Array) -> Array:
+    """Off the grid, the naturally weighted dirty image, in which a point of 1 Jy peaks at one."""
+    operator, weights = found.given.operator, found.given.weights
+    if isinstance(operator, Convolution):
+        return y
+    if isinstance(operator, FourierSampling):
+        return operator.dirty_image(y)
+    assert weights is not None
+    return operator.adjoint(weights * y) / np.sum(weights)
