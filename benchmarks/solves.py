@@ -29,7 +29,8 @@ class PaperStop(Solves):
             return None if cell.strategy in SLOWEST else effort
         if cell.strategy in PUBLISHED:
             return Effort(effort.instances, budget=60)
-        return replace(effort, time_limit=600)
+        few = profile != "paper" or cell.strategy in SLOWEST
+        return replace(effort, time_limit=600, fewest=effort.fewest if few else 6)
 
 
 class EqualAccuracy(Solves):

@@ -1,8 +1,8 @@
 """The smooth part of `--auto` against the backgrounds of sep and photutils, on simulated stars.
 
 Usage: pip install sep photutils; python scripts/compare_backgrounds.py [OUT.csv]
-Each of the two masks the sources that it detects after a matched filter, and gets the box size and
-the mask's growth that are best for that picture, which only the truth can tell.
+Each of the two masks the sources that it detects after a matched filter, and gets the box size, the
+filter and the mask's growth that are best for that picture, which only the truth can tell.
 """
 
 import itertools
@@ -20,19 +20,18 @@ from scipy import ndimage
 import spsbench as sb
 from spsbench.io.spreadsheets import write_csv
 
-BOXES, GROWTHS, SEEDS = (8, 12, 16, 24, 32, 48), (0, 2, 4), range(10, 15)
+MESHES = [(4, 3), (6, 3), (8, 3), (8, 1), (12, 1), (16, 1), (24, 1), (32, 1)]  # box, median filter
+GROWTHS, SEEDS = (0, 2, 4), range(10, 15)
 FIELDS = [(0.8, 1), (1.3, 1), (2, 1), (3, 1), (1.3, 10)]  # the stars' width, and their density
 star_field = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "skies.py"))["star_field"]
 
 
-def by_sep(picture: np.ndarray, box: int, mask: np.ndarray | None) -> np.ndarray:
-    return sep.Background(
-        picture, mask, bw=box, bh=box, fw=1 + 2 * (box <= 16), fh=1 + 2 * (box <= 16)
-    ).back()
+def by_sep(picture: np.ndarray, box: int, median: int, mask: np.ndarray | None) -> np.ndarray:
+    return sep.Background(picture, mask, bw=box, bh=box, fw=median, fh=median).back()
 
 
-def by_photutils(picture: np.ndarray, box: int, mask: np.ndarray | None) -> np.ndarray:
-    options = {"filter_size": 3 if box <= 16 else 1, "exclude_percentile": 90}
+def by_photutils(picture: np.ndarray, box: int, median: int, mask: np.ndarray | None) -> np.ndarray:
+    options = {"filter_size": median, "exclude_percentile": 90}
     return Background2D(picture, box, mask=mask, **options).background
 
 
@@ -47,11 +46,11 @@ def scores(width: float, density: int, seed: int) -> dict[str, float]:
     row = {"width": width, "stars": 81 * density, "spsbench": error(found.smooth)}
     row["without the refit"] = error(sb.separate(picture, refit=False).smooth)
     for name, estimate in ("sep", by_sep), ("photutils", by_photutils):
-        first = min((estimate(picture, box, None) for box in BOXES), key=error)
+        first = min((estimate(picture, *mesh, None) for mesh in MESHES), key=error)
         filtered = ndimage.gaussian_filter(picture - first, width)
         distance = ndimage.distance_transform_edt(filtered < 3 / (2 * np.sqrt(np.pi) * width))
-        trials = itertools.product(BOXES, GROWTHS)
-        row[name] = min(error(estimate(picture, box, distance <= far)) for box, far in trials)
+        trials = itertools.product(MESHES, GROWTHS)
+        row[name] = min(error(estimate(picture, *mesh, distance <= far)) for mesh, far in trials)
     row["ours ÷ the better"] = row["spsbench"] / min(row["sep"], row["photutils"])
     return row | {"flux recovered": found.sparse.sum() / stars.sum()}
 

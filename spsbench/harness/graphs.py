@@ -21,13 +21,23 @@ from .results import ASV_FORMAT
 from .suites import suites
 
 EVERYWHERE = "any-machine"  # ratios compare across machines
+MEASURES = [
+    "seconds",
+    "iterations",
+    "gap",
+    "sparse_error",
+    "smooth_error",
+    "peak_images",
+    "peak_bytes",
+]
 _OPENING = """<div style="margin: 0 1em; max-width: 70em"><h1>Did the code get faster?</h1>
 <p id="headline" class="lead">{}</p>
 <p>Each tile runs from the oldest commit to the newest, and lower is better. Click one for its
 numbers. Under <b>history</b> is a solve's time over that of the anchor, a fixed commit that ran
 beside it, so the machine's speed cancels. The seconds further down also follow the machine, and
 never count as a regression.</p>{}</div>
-<style>.benchmark-text {{ white-space: normal; height: 3em; width: 256px }}</style>"""
+<style>.benchmark-text {{ white-space: normal; height: 3.6em; width: 256px;
+display: flex; align-items: end; justify-content: center }}</style>"""
 
 
 class Tile(NamedTuple):
@@ -91,7 +101,8 @@ def finish_page(site: Path, results: pd.DataFrame, tiles: list[Tile], notes: lis
 def _of_history(results: pd.DataFrame) -> Iterator[Tile]:
     for line, rows in history_table(results).groupby("line", sort=False):
         name = "history." + "_".join(re.findall(r"[a-zA-Z0-9]+", line))
-        values = rows.assign(machine=EVERYWHERE).set_index(["machine", "commit"])[["relative"]]
+        rows = rows if results["machine"].nunique() == 1 else rows.assign(machine=EVERYWHERE)
+        values = rows.set_index(["machine", "commit"])[["relative"]]
         yield Tile(_benchmark(name, line, "× the anchor's time", {}), values)
 
 
@@ -102,7 +113,7 @@ def _of_suites(results: pd.DataFrame) -> Iterator[Tile]:
     for prefix, suite in suites().items():
         own = rows[rows["suite"] == type(suite).__name__]
         columns = ["target_gap" if name == "gap" else name for name in suite.param_names]
-        for method in (name for name in reversed(dir(suite)) if name.startswith("track_")):
+        for method in (f"track_{name}" for name in MEASURES if hasattr(suite, f"track_{name}")):
             track, measure = getattr(suite, method), method.removeprefix("track_")
             if own.empty or (known := own.dropna(subset=measure)).empty:
                 continue

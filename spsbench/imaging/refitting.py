@@ -17,8 +17,9 @@ from ..solvers.solving import Result
 from .settings import deviation
 
 GROWTH = 1.5  # in the sources' widths, beside one pixel
-WING = 1.5  # deviations of the filtered residual, down to which a source is followed
+WING = 2.5  # deviations of the filtered residual, down to which a source is followed
 FAINT = 4.5  # and from which a source counts that the threshold missed
+CLIP, WIDEST = 8, {1: 8, 2: 2}  # before that filter, in deviations; its width, by dimension
 LEAST_SKY = 0.05  # the share of the pixels that must remain for the smooth part
 STEPS = 60
 
@@ -67,7 +68,9 @@ def _around_sources(problem: Problem, result: Result, gain: float) -> tuple[Arra
         radius /= 2
     smooth = beside(sources)
     if width:  # bright sources reach further, and faint ones were missed. Again could run away.
-        excess = ndimage.gaussian_filter((picture - smooth) * seen, width)
+        excess = (picture - smooth) * seen
+        most = CLIP * _noise(excess[seen & ~sources]) or np.inf  # else the filter would widen them
+        excess = ndimage.gaussian_filter(excess.clip(-most, most), min(width, WIDEST[picture.ndim]))
         level = WING * _noise(excess[seen & ~sources])
         excess = excess if problem.nonnegative else np.abs(excess)
         patches = ndimage.label((excess > level) | support)[0]

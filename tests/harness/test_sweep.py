@@ -67,3 +67,13 @@ def test_a_sweep_resumes_from_a_torn_journal(undisturbed, tmp_path):
 def test_a_bad_grid_is_refused_before_anything_starts(refused, tmp_path, options, cause):
     assert cause in refused("sweep", *options.split(), "--out", tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_cluster_without_workers_ends_the_sweep_with_the_cause(tmp_path, monkeypatch, capsys):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr("spsbench.harness.sweep.DESERTED", 1)
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        words = "sweep", "--size=8", f"--scheduler={cluster.scheduler_address}", f"--out={tmp_path}"
+        assert main(list(words)) == 2
+    assert "no worker for 1 s" in capsys.readouterr().err

@@ -54,3 +54,11 @@ def test_it_solves_with_no_writable_folder(fast, tmp_path):
 @pytest.mark.parametrize("size", [32, 45])
 def test_it_solves_without_the_compiler(root, size):
     assert float(*python(SOLVE.format(size=size), root, NUMBA_DISABLE_JIT="1")) <= 1e-6
+
+
+def test_kernels_of_another_vector_width_are_not_loaded(monkeypatch):
+    from spsbench.model.kernels import compiling, lanes
+
+    own = compiling._digest.__wrapped__("spsbench.solvers.fast")
+    monkeypatch.setattr(lanes, "LANES", 2 * lanes.LANES)
+    assert compiling._digest.__wrapped__("spsbench.solvers.fast") != own

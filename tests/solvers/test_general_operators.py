@@ -104,7 +104,9 @@ def test_conjugate_gradients_match_cvxpy(operator, penalty, monkeypatch):
     assert_solves(operator, penalty)
 
 
-@pytest.mark.parametrize("strategy", ["coupled-apgd", "decoupled-apgd", "decoupled-fw"])
+@pytest.mark.parametrize(
+    "strategy", ["coupled-apgd", "coupled-preconditioned", "decoupled-apgd", "decoupled-fw"]
+)
 @pytest.mark.parametrize("operator", ["identity", "blur with zeros", "tall", "mask"])
 def test_the_lean_strategies_take_any_operator(operator, strategy):
     assert_solves(operator, "default", strategy)

@@ -77,7 +77,7 @@ def test_three_strategies_agree_with_cvxpy_within_their_gaps(case, path):
     problem, A, y, L2 = draw(*case)
     optimum = cvxpy_optimum(A, y, None, L2, problem)
     assert_optimal(sb.solve(problem), problem, A, y, L2, optimum)
-    for strategy in "decoupled-apgd", "coupled-apgd":
+    for strategy in "decoupled-apgd", "coupled-apgd", "coupled-preconditioned":
         assert_optimal(sb.solve(problem, strategy, tol=1e-4), problem, A, y, L2, optimum, 1e-4)
 
     A, y = as_real(A, y)

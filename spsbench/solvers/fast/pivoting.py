@@ -36,7 +36,7 @@ MAX_PIXELS = 2000  # of a support that gets exact columns
 ROOM, CANDIDATES = 1000, 3000  # off the grid: pixels in the support, and in the group
 NEWCOMERS = 0.2  # of the support, and at least ten, get exact columns at a time
 MARGIN = 0.1  # of the gap times λ1: what a pixel must gain to enter
-BAR = 0.1  # off the grid: the same, as a share of the largest excess over λ1
+BAR = 0.25  # off the grid: the same, as a share of the largest excess over λ1
 SLOW_ROUNDS = 10  # in which the gap must halve
 
 
@@ -117,7 +117,7 @@ def _strongest(problem: Problem, response: Array) -> Model:
     """Side lobes reach far, so there is one group. Past half the image, they are left out."""
     lags = np.pad(response, [(n - n // 2, n // 2 + 1) for n in response.shape])
     lags = (lags + lags[::-1, ::-1]) / 2
-    ridges = [3e-2, 1e-2, 3e-3, 1e-3]
+    ridges = [0.3, 0.1, 3e-2, 1e-2, 3e-3, 1e-3]
     scratch = np.empty((ROOM, CANDIDATES)), np.empty((ROOM, ROOM))
 
     def move(sparse: Array, correlation: Array, margin: float) -> bool:
