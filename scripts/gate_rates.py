@@ -1,6 +1,6 @@
 """Measure how often the gate is wrong, on commits made for the purpose in a scratch clone.
 
-Usage: python scripts/gate_rates.py [--runs 20] [--out results/gate_rates.csv] [--only idle|loaded]
+Usage: python scripts/gate_rates.py [--runs 20] [--out results/gate_rates.csv]
 Identical code runs RUNS times, and each fault twice.
 Half of the runs have a second process loading the machine. Runs that OUT holds for this commit are
 kept, so the script resumes.
@@ -34,6 +34,7 @@ def main() -> int:
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--out", type=Path, default=Path("build/gate_rates.csv"))
     parser.add_argument("--only", choices=["idle", "loaded"])
+    parser.add_argument("--scenario", choices=SCENARIOS, help="just this one")
     options, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as folder:
         clone = Path(folder, "clone")
@@ -43,7 +44,8 @@ def main() -> int:
             rows = pd.read_csv(options.out, dtype={"commit": str}).to_dict("records")
             rows = [row for row in rows if row["commit"] == base[:12]]
         for name, (os.environ["FAULT"], reason) in reversed(SCENARIOS.items()):
-            for run in range(2 if reason else options.runs):
+            wanted = options.scenario in (None, name)
+            for run in range(wanted * (2 if reason else options.runs)):
                 loaded = run % 2 == 1
                 done = sum((row["scenario"], row["loaded"]) == (name, loaded) for row in rows)
                 if done > run // 2 or options.only == ("idle" if loaded else "loaded"):

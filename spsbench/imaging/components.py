@@ -15,6 +15,7 @@ from .sky import Field
 
 BEAM = 0.7  # the width of the beam that shows the model, in fringes of the longest baseline
 FAINTEST = 1e-3  # of the peak: where the stretch of an interferometer's image turns linear
+ZOOM = 2  # the view reaches at most so many times as far as the source
 SHOWN_SAMPLES = 5000
 
 
@@ -69,6 +70,13 @@ def sky_figure(
     panels.spikes(d, sparse, f"{_sparse_title(sparse)}: {sparse.sum():.3g} Jy", unit="Jy/pixel")
     norm = stretched(smooth, 2 * abs(smooth.min()))
     panels.image(e, smooth, f"smooth: {smooth.sum():.3g} Jy", norm, "Jy/pixel", "inferno")
+    reach = np.abs(np.argwhere(seen > FAINTEST * seen.max()) - np.array(seen.shape) // 2).max(
+        initial=0
+    )
+    if 0 < ZOOM * reach < min(seen.shape) / 2:  # the source would be a dot
+        for axes in a, b, c, d, e:
+            share = ZOOM * reach / (min(seen.shape) / 2)
+            axes.set(xlim=share * np.array(axes.get_xlim()), ylim=share * np.array(axes.get_ylim()))
     some = slice(None, None, -(-predicted.size // SHOWN_SAMPLES))
     lengths = np.hypot(field.seen.u, field.seen.v)[some] / 1e6
     for label, y, colour in ("measured", field.seen.y, ".65"), ("model", predicted, "#0072B2"):

@@ -56,8 +56,9 @@ def finish(found: Posed, **solving: Any) -> Separation:
     sparse, smooth = refit(problem, result) if refitted else (result.sparse, result.smooth)
     predicted = given.operator.apply(sparse + smooth)
     if found.beam:  # so that the parts add up to the map, in its Jy/beam
-        sparse, smooth = given.operator.apply(sparse), given.operator.apply(smooth)
+        sparse, smooth = (_blurred(found, part) for part in (sparse, smooth))
         sparse[np.abs(sparse) < 1e-6 * np.abs(sparse).max()] = 0
+        predicted = sparse + smooth
     misfit = given.y - predicted
     if found.field and found.field.seen.noise_known:
         chi2 = float(np.mean(given.weights * np.abs(misfit) ** 2)) / 2
@@ -66,6 +67,16 @@ def finish(found: Posed, **solving: Any) -> Separation:
     residual = as_image(found, misfit)
     parts = sparse, smooth, residual
     return Separation(*parts, found.settings, result, refitted, chi2, predicted, found)
+
+
+def _blurred(found: Posed, image: Array) -> Array:
+    from scipy.signal import fftconvolve
+
+    assert isinstance(found.given.operator, Convolution)
+    kernel, mode = found.given.operator.kernel, found.settings.edges
+    margins = [(side // 2,) * 2 for side in kernel.shape]
+    padded = np.pad(image, margins, "symmetric" if mode == "reflect" else "wrap")
+    return fftconvolve(padded, kernel, "valid")
 
 
 def as_image(found: Posed, y: Array) -> Array:

@@ -57,7 +57,7 @@ class Comparison:
             for number in tqdm(range(rounds * bool(suspects)), title, leave=False, disable=None):
                 self.racer.renew()
                 for cell in (finding.case for finding in suspects):
-                    effort = Effort(ROUND, LEEWAY * self._limits[cell], best_of=2)
+                    effort = Effort(ROUND, LEEWAY * self._limits[cell], best_of=4 if attempt else 2)
                     measured[cell].append(self._race(cell, effort, swap=number % 2 == 1))
             for finding in suspects:
                 both = measured[finding.case]

@@ -53,8 +53,8 @@ def counter_regressions(case: Cell, base: Counters, head: Counters, threshold: f
 
 
 def time_ratio(log_ratios: list[float]) -> Ratio:
-    """Head over base. Rounds have new processes, so are independent; and are medians already."""
-    return paired_ratio(np.exp(log_ratios), CONFIDENCE, trim=0)
+    """Head over base. Rounds have new processes, so are independent. From 7, the extremes go."""
+    return paired_ratio(np.exp(log_ratios), CONFIDENCE, trim=0.15)
 
 
 def time_status(ratio: Ratio, threshold: float, attempt: int) -> str:
