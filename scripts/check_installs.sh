@@ -1,7 +1,7 @@
 #!/bin/sh
 # Installs the last commit outside the checkout, and runs the main job there: from a wheel with no
 # extras, and from a git URL with all of them and the example plug-in, where it also solves a UVFITS file.
-# Usage: [PYTHON=python3.13] [PROFILE=quick] sh scripts/check_installs.sh [wheel] [git]
+# Usage: [PYTHON=python3.13] [PROFILE=quick|none] sh scripts/check_installs.sh [wheel] [git]
 set -eu
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -18,8 +18,9 @@ for way in ${*:-wheel git}; do
         url="git+file://localhost$scratch/clone"  # pip 23 refuses a URL without a host
         git/bin/pip install --quiet "spsbench[all] @ $url" clone/examples/plugin
     fi
-    "$way/bin/spsbench" reproduce --profile "${PROFILE:-smoke}" --out "$way-report"
-    "$way/bin/spsbench" solve "$way-report/timing.png" --out "$way-solved"
+    [ "${PROFILE:-}" = none ] || "$way/bin/spsbench" reproduce --profile "${PROFILE:-smoke}"
+    "$way/bin/spsbench" solve clone/results/timing.png --out "$way-solved"
+    "$way/bin/spsbench" race masked blur --size 32 --instances 2 --out "$way-raced"
     if [ "$way" = git ]; then
         PYTHONPATH=clone/tests git/bin/python -c 'import skies; skies.write_uvfits("sky.uvfits", noise=0.05)'
         git/bin/spsbench solve sky.uvfits --out sky

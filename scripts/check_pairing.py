@@ -1,4 +1,4 @@
-"""Does pairing cancel a drift? The lean factor on an idle machine, and under a changing load.
+"""Does pairing cancel a drift? The factor in plain NumPy on an idle machine, and under load.
 
 Usage: python scripts/check_pairing.py
 The load is two busy processes, switched on and off every 15 s. It exits 1 past a change of 15 %.

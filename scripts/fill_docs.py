@@ -32,6 +32,7 @@ def main() -> int:
         "reach": markdown(tables.winners_table(ranked)),
         "remarks": "\n".join(f"- **{a}: {b}.** {c}" for a, b, c in findings.remarks(run)),
         "profile": markdown(stored("fast_profile")),
+        "backgrounds": markdown(stored("backgrounds")),
         "rates": rates(stored("gate_rates")),
     }
     stale = []
@@ -61,7 +62,7 @@ def rates(runs: pd.DataFrame) -> str:
 
 def stored(name: str) -> pd.DataFrame:
     return pd.read_csv(ROOT / "results" / f"{name}.csv").drop(
-        columns=["machine", "commit", "format"]
+        columns=["machine", "commit", "format"], errors="ignore"
     )
 
 

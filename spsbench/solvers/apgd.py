@@ -1,4 +1,4 @@
-"""Accelerated proximal gradient descent in lean NumPy, shared by both formulations."""
+"""Accelerated proximal gradient descent in plain NumPy, shared by both formulations."""
 
 import math
 from collections.abc import Callable

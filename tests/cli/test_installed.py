@@ -109,3 +109,9 @@ def test_solve_takes_plug_ins_but_not_their_word(installed):
     ):
         done = installed("solve", "image.npy", "--out", "solved", "--strategy", strategy)
         assert done.returncode == status and words in done.stdout + done.stderr
+
+
+def test_a_race_needs_no_checkout(installed):
+    words = "race motion --size 24 --instances 2 --out raced --strategy decoupled-ista coupled-apgd"
+    assert installed(*words.split()).returncode == 0
+    assert list(pd.read_csv(installed.folder / "raced/ranking.csv")["solved"]) == [2, 2]

@@ -1,4 +1,4 @@
-"""APGD on the weighted LASSO, in lean NumPy: the iterates of `decoupled-pyxu`."""
+"""APGD on the weighted LASSO, in plain NumPy: the iterates of `decoupled-pyxu`."""
 
 import numpy as np
 
