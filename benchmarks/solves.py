@@ -27,10 +27,13 @@ class PaperStop(Solves):
         effort = super().effort(cell, profile)
         if not effort or cell.case.name != variant():
             return None if cell.strategy in SLOWEST else effort
+        fewest = 7 if profile == "paper" else 5
         if cell.strategy in PUBLISHED:
-            return Effort(effort.instances, budget=60)
-        few = profile != "paper" or cell.strategy in SLOWEST
-        return replace(effort, time_limit=600, fewest=effort.fewest if few else 6)
+            return Effort(effort.instances, budget=60, fewest=fewest)
+        if cell.strategy in SLOWEST:
+            fewest = 6 if profile == "paper" else 2
+            return None if cell.size > 512 else replace(effort, time_limit=600, fewest=fewest)
+        return replace(effort, time_limit=600, fewest=fewest)
 
 
 class EqualAccuracy(Solves):

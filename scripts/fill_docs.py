@@ -25,7 +25,7 @@ def main() -> int:
     blocks = {
         "headline": "\n".join(f"- {sentence}" for sentence in findings.headline(run)),
         "claim": markdown(tables.claim_table(run)),
-        "split": markdown(split[split["size"] == split["size"].iloc[-1]]),
+        "split": markdown(split[split["size"].isin(split["size"].unique()[-2:])]),
         "real": markdown(tables.real_table(run)),
         "peers": markdown(tables.peers_table(run)),
         "origin": style.provenance(run),

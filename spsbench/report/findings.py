@@ -102,6 +102,9 @@ def on_the_mathematics(run: pd.DataFrame) -> str:
             f"Of that, {code} is how the authors' code is written. What remains in plain NumPy is "
             f"{quoted(plain)}; this run cannot tell how much of it a preconditioner alone gives."
         )
+    if not (row.settled and plain.settled and metric.settled and rest.settled):
+        interval = f"{rest.low:.1f}–{rest.high:.1f}×"
+        return f"Its split is not settled; only decoupling gives {interval}."
     return (
         f"Only decoupling gives {quoted(rest)} of that: {code} is how the authors' code is "
         f"written, and {quoted(metric)} comes from better-scaled steps (a preconditioner), which "

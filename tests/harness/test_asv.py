@@ -37,6 +37,7 @@ def solve(problem, run):
     run.iterations = extra()
     return sparse
 """
+CRASHING_WORKERS = "import os, sys\nif 'jobs.py' in str(sys.orig_argv): os._exit(3)"
 
 
 class Project:
@@ -167,7 +168,9 @@ def test_reruns_add_solves_and_lose_none(root, here):
     assert backends == {"coupled-apgd": {"scipy"}, "decoupled-apgd": {"ducc0"}}
 
     here.asv("rm", "-y", "benchmark=*track_gap")
-    here.run_here(f"--bench=PaperStop.*{CELL}", "--append-samples", check=False, SPSBENCH_FFT="x")
+    (here.home / "sitecustomize.py").write_text(CRASHING_WORKERS)
+    words = f"--bench=PaperStop.*{CELL}", "--append-samples"
+    here.run_here(*words, check=False, PYTHONPATH=str(here.home))
     own = here.shown().query("strategy == 'decoupled-apgd'")
     assert list(own["status"]) == ["ok"] * 5 + ["failed"] * 5 and own["gap"].count() == 5
 
