@@ -46,14 +46,11 @@ def scores(width: float, density: int, seed: int) -> dict[str, float]:
     row = {"width": width, "stars": 81 * density, "spsbench": error(found.smooth)}
     row["without the refit"] = error(sb.separate(picture, refit=False).smooth)
     for name, estimate in ("sep", by_sep), ("photutils", by_photutils):
-        best = min((estimate(picture, *mesh, None) for mesh in MESHES), key=error)
-        for _ in range(2):  # detect, mask and estimate; then again, from that better background
-            filtered = ndimage.gaussian_filter(picture - best, width)
-            distance = ndimage.distance_transform_edt(filtered < 3 / (2 * np.sqrt(np.pi) * width))
-            trials = itertools.product(MESHES, GROWTHS)
-            masked = (estimate(picture, *mesh, distance <= far) for mesh, far in trials)
-            best = min(best, *masked, key=error)
-        row[name] = error(best)
+        first = min((estimate(picture, *mesh, None) for mesh in MESHES), key=error)
+        filtered = ndimage.gaussian_filter(picture - first, width)
+        distance = ndimage.distance_transform_edt(filtered < 3 / (2 * np.sqrt(np.pi) * width))
+        trials = itertools.product(MESHES, GROWTHS)
+        row[name] = min(error(estimate(picture, *mesh, distance <= far)) for mesh, far in trials)
     row["ours ÷ the better"] = row["spsbench"] / min(row["sep"], row["photutils"])
     return row | {"flux recovered": found.sparse.sum() / stars.sum()}
 

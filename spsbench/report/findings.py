@@ -121,17 +121,17 @@ def on_real_sampling(run: pd.DataFrame) -> str:
     for row in largest.itertuples():
         words = list(groups)[0 if row.low > 1 else 1 if row.high < 1 else 2]
         groups[words].append(f"“{row.case}” ({quoted(row)})")
-    parts = [f"{words} {' and '.join(cases)}" for words, cases in groups.items() if cases]
-    return (
-        f"On realistic measurements, against the better coupled method, it {'; it '.join(parts)}."
-    )
+    parts = [f"{words} {', '.join(cases)}" for words, cases in groups.items() if cases]
+    found = "; it ".join(parts)
+    return f"On realistic measurements, against the better coupled method, decoupling {found}."
 
 
 def on_our_solver(run: pd.DataFrame) -> str:
     ours = factors(run, "EqualAccuracy", IMPLEMENTATIONS["published"][1], FAST)
     if ours.empty:
         return ""
-    row = ours.iloc[-1]
+    settled = ours[ours["settled"].astype(bool)]
+    row = (settled if len(settled) else ours).iloc[-1]
     time = f"{1e3 * row.quick_seconds:#.3g}".rstrip(".")
     lead = (
         f"{row.factor:.0f}× as fast as" if row.settled else "by a factor that is not settled over"

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,9 @@ def make(size, seed):
 
 def start(folder, *words):
     command = [sys.executable, "-m", "spsbench", *words]
-    return subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True)
+    # A shell starts background jobs deaf to Ctrl-C.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, preexec_fn=listen)
 
 
 def is_running(pid):
