@@ -27,8 +27,11 @@ class PaperStop(Solves):
         effort = super().effort(cell, profile)
         if not effort or cell.case.name != variant():
             return None if cell.strategy in SLOWEST else effort
-        fewest = 7 if profile == "paper" else 5
+        fewest = 12 if profile == "paper" else 5
         if cell.strategy in PUBLISHED:
+            fewest = (
+                fewest if cell.size == max(SIZES) else min(fewest, 7)
+            )  # the claim is judged there
             return Effort(effort.instances, budget=60, fewest=fewest)
         if cell.strategy in SLOWEST:
             fewest = 6 if profile == "paper" else 2
@@ -48,7 +51,10 @@ class EqualAccuracy(Solves):
         effort = super().effort(cell, profile)
         if cell.strategy in SLOWEST and (profile != "paper" or cell.size > 128):
             return None
-        return replace(effort, time_limit=60) if effort and cell.case.name == variant() else effort
+        if not effort or cell.case.name != variant():
+            return effort
+        quoted = profile == "paper" and cell.strategy in PUBLISHED
+        return replace(effort, time_limit=60, fewest=7 if quoted else effort.fewest)
 
 
 class HardRegimes(Solves):

@@ -68,7 +68,8 @@ def run(options: Namespace) -> int:
     for source in filter(None, (options.input, options.psf)):
         if source.resolve() in outputs:
             raise InputError(f"the output would replace {source}; choose another --out")
-    start, solving = time.perf_counter(), {name: getattr(options, name) for name in SOLVING[:5]}
+    solving = {name: value for name, value in vars(options).items() if name in SOLVING}
+    start = time.perf_counter()
     with telling_of_compiling():
         problem = posed(options.input, options)
         options.out.mkdir(parents=True, exist_ok=True)  # a bad folder must show before a long solve

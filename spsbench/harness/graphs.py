@@ -16,7 +16,7 @@ from asv.runner import BenchmarkResult
 
 from ..io.atomic import write_json, write_text
 from .git import git
-from .history import history_headline, history_table
+from .history import comparable, history_headline, history_table
 from .results import ASV_FORMAT
 from .suites import suites
 
@@ -107,9 +107,7 @@ def _of_history(results: pd.DataFrame) -> Iterator[Tile]:
 
 
 def _of_suites(results: pd.DataFrame) -> Iterator[Tile]:
-    rows = results.query("status == 'ok' and not superseded and not trial and side == ''")
-    rows = rows[~rows["environment"].str.startswith("modified")]
-    rows = rows[rows["version"] == rows.groupby("problem")["version"].transform("max")]
+    rows = comparable(results.query("status == 'ok' and not superseded and side == ''"))
     for prefix, suite in suites().items():
         own = rows[rows["suite"] == type(suite).__name__]
         columns = ["target_gap" if name == "gap" else name for name in suite.param_names]

@@ -15,13 +15,17 @@ COLUMNS = ["commit", "case", "size", "strategy", "relative", "low", "high", "ste
 COLUMNS += ["gap", "line", "anchor", "machine", "order"]
 
 
+def comparable(rows: pd.DataFrame) -> pd.DataFrame:
+    """What may share a line: no trial, no modified tree, and each case at its newest version."""
+    rows = rows[~rows["trial"] & ~rows["environment"].str.startswith("modified")]
+    return rows[rows["version"] == rows.groupby("problem")["version"].transform("max")]
+
+
 def history_table(results: pd.DataFrame) -> pd.DataFrame:
     """A row for each commit of each `line`, oldest first. A `step` is new level over old level."""
     from asv.step_detect import detect_steps
 
-    rows = results[(results["suite"] == "History") & ~results["trial"]]
-    rows = rows[~rows["environment"].str.startswith("modified")]
-    rows = rows[rows["version"] == rows.groupby("problem")["version"].transform("max")]
+    rows = comparable(results[results["suite"] == "History"])
     table = pd.DataFrame(_chained(list(_ratios(rows))), columns=COLUMNS)
     table = table.sort_values(["case", "size", "line", "order"], ignore_index=True)
     for _, line in table.groupby("line"):

@@ -8,12 +8,15 @@ import numpy as np
 
 from ..model.convolutions import Convolution, Identity
 from ..model.errors import InputError, MeanNotMeasuredWarning
-from ..model.general import ROUGH
+from ..model.general import ROUGH, GeneralDecoupling
+from ..model.nonuniform import NonuniformSampling
 from ..model.normal import pixel_gain
+from ..model.operators import inner
 from ..model.problem import Problem
 from ..model.validation import Array
 from ..model.weighted import unweighted
 from ..solvers.solving import Result
+from .beams import FULL_WIDTH
 from .settings import deviation
 
 GROWTH = 1.5  # in the sources' widths, beside one pixel
@@ -21,6 +24,7 @@ WING = 2.5  # deviations of the filtered residual, down to which a source is fol
 FAINT = 4.5  # and from which a source counts that the threshold missed
 CLIP, WIDEST = 8, {1: 8, 2: 2}  # before that filter, in deviations; its width, by dimension
 LEAST_SKY = 0.05  # the share of the pixels that must remain for the smooth part
+FLUX_COST = 0.005  # of the misfit
 STEPS = 60
 
 
@@ -40,7 +44,35 @@ def refit(problem: Problem, result: Result) -> tuple[Array, Array]:
         return result.sparse.copy(), result.smooth.copy()
     if gain := pixel_gain(unweighted(problem.operator)[0]):
         return _around_sources(problem, result, gain)
-    return _on_support(problem, result.sparse)
+    sparse, smooth = _on_support(problem, result.sparse)
+    return sparse, smooth + _towards_lowest_samples(problem, sparse + smooth)
+
+
+def _towards_lowest_samples(problem: Problem, image: Array) -> Array | float:
+    """Without a sample at frequency zero, the total flux of a sky is nearly free.
+
+    This change of the smooth part brings it towards the amplitude of the lowest samples, at the
+    least cost in the objective, and for at most `FLUX_COST`.
+    """
+    (plain, weights), general = unweighted(problem.operator), problem.decoupling
+    if not (isinstance(plain, NonuniformSampling) and isinstance(general, GeneralDecoupling)):
+        return 0.0
+    weights, radii = (
+        np.broadcast_to(weights, problem.y.shape),
+        np.linalg.norm(plain.frequencies, axis=1),
+    )
+    seen = np.flatnonzero(weights)
+    if not problem.nonnegative or general.mean_is_free or radii[seen].min() == 0:
+        return 0.0
+    lowest = seen[np.argsort(radii[seen])[: max(seen.size // 100, 8)]]
+    amplitude = np.median(np.abs(problem.y[lowest]) / np.sqrt(weights[lowest]))
+    response, left = (
+        general.solved(np.ones(problem.shape)),
+        problem.y - problem.operator.apply(image),
+    )
+    most = math.sqrt(FLUX_COST * inner(left, left) * response.sum())
+    change = np.clip(amplitude - image.sum(), -most, most)
+    return change / response.sum() * response
 
 
 def _around_sources(problem: Problem, result: Result, gain: float) -> tuple[Array, Array]:
@@ -99,7 +131,7 @@ def _width(excess: Array, sparse: Array) -> float:
     if np.median(np.bincount(patches.ravel())[1:][bright]) <= 1:
         return 0.0
     area, flat = float(np.median(areas[bright])), min(sparse.shape) > 1 and sparse.ndim == 2
-    return max((2 * math.sqrt(area / math.pi) if flat else area) / 2.355, 0.5)
+    return max((2 * math.sqrt(area / math.pi) if flat else area) / FULL_WIDTH, 0.5)
 
 
 def _on_support(problem: Problem, sparse: Array) -> tuple[Array, Array]:

@@ -20,6 +20,8 @@ PIXELS_A_FRINGE = 3.5  # on the longest baseline
 CHEAP_SIDE = 192  # up to it, 2.5 times as many: non-negative pixels blur a source between them
 FIELD = 1.3  # in fringes of the shortest baseline
 SIDES = [64, 96, 128, 192, 256, 384, 512, 768, 1024]
+MARGIN = 5  # in fringes of the longest baseline, around a lone point
+BRIGHT = 10  # deviations of one sample
 ISOLATED = 30  # baselines this many times shorter than all others see nothing of the field
 W_PHASE = 0.2  # radians, root mean square at the edge: a source there loses 2 % of its peak
 UNRESOLVED = 0.05  # of the flux: baselines that differ less from the shortest see a point
@@ -94,6 +96,9 @@ def choose_field(
         seen, lengths = seen.where(lengths >= uv_min), lengths[lengths >= uv_min]
     wanted = FIELD / _resolving(seen.where(lengths > _isolating(lengths)))
     finest = 1 / (PIXELS_A_FRINGE * lengths.max())
+    if (pixel is None or shape is None) and _is_a_bright_point(seen):
+        offsets = _brightest(seen, seen.y, WIDE)[0]
+        wanted = min(wanted, 2 * (np.abs(offsets).max() + MARGIN / lengths.max()))
     if pixel is None:
         finest = min(max(wanted / (max(shape) if shape else CHEAP_SIDE), finest / 2.5), finest)
         pixel = angle_text(min(finest, wanted / (max(shape) if shape else SIDES[0])))
@@ -132,22 +137,34 @@ def check_fit(
 
 def _outside(field: Field, misfit: Array) -> str:
     """Where a point outside the field stands out of the misfit, in words."""
-    seen, pixel = field.seen, field.fringe() * field.pixel / 2.5
-    wide = Field(seen, (side := max(WIDE, 2 * max(field.shape)), side), pixel, [])
-    weights = seen.weights / seen.weights.sum()
-    dirty = wide.sampling().adjoint(weights * misfit * wide.phases() / field.phases())
-    peak = np.unravel_index(dirty.argmax(), dirty.shape)
-    north, west = offsets = (np.array(peak) - side // 2) * pixel
+    side = max(WIDE, 2 * max(field.shape))
+    offsets, dirty = _brightest(field.seen, misfit / field.phases(), side)
+    (north, west), flux = offsets, dirty.max()
     inside = (np.abs(offsets) < np.array(field.shape) / 2 * field.pixel).all()
-    if inside or dirty[peak] < OUTSIDE * dirty.std():
+    if inside or flux < OUTSIDE * dirty.std():
         return ""
     needed = 32 * math.ceil(2.2 * np.abs(offsets).max() / field.pixel / 32)
     return (
-        f"a source of about {dirty[peak]:.2g} Jy lies outside the field, "
+        f"a source of about {flux:.2g} Jy lies outside the field, "
         f"{angle_text(abs(west))} {'west' if west > 0 else 'east'} and {angle_text(abs(north))} "
         f"{'north' if north > 0 else 'south'} of its centre, so do not trust the image; "
         f"--shape {needed}x{needed} --pixel {angle_text(field.pixel)} takes it in"
     )
+
+
+def _brightest(seen: Visibilities, y: Array, side: int) -> tuple[Array, Array]:
+    """The peak of a wide dirty image of `y`, in radians north and west, and that image."""
+    wide = Field(seen, (side, side), 1 / (2.5 * np.hypot(seen.u, seen.v).max()), [])
+    dirty = wide.sampling().adjoint(seen.weights / seen.weights.sum() * y * wide.phases())
+    return (np.array(np.unravel_index(dirty.argmax(), dirty.shape)) - side // 2) * wide.pixel, dirty
+
+
+def _is_a_bright_point(seen: Visibilities) -> bool:
+    """Whether the noise alone explains how the amplitudes differ, as it does for a calibrator."""
+    sizes, root = np.abs(seen.y), np.sqrt(seen.weights)
+    flux = np.average(sizes, weights=seen.weights)
+    flat = np.mean((root * (sizes - flux)) ** 2) < 1 + 4 * math.sqrt(2 / sizes.size)
+    return bool(seen.noise_known and flat and flux * np.median(root) > BRIGHT)
 
 
 def _resolving(seen: Visibilities) -> float:

@@ -23,6 +23,13 @@ class DenseFactors:
         upper = self._factors[0]
         return dtrsv(upper, dtrsv(upper, image.ravel(), trans=1)).reshape(image.shape)
 
+    def between(self, rows: Array) -> Array:
+        """rows U⁻¹ rowsᵀ."""
+        from scipy.linalg.blas import dtrsm
+
+        half = dtrsm(1.0, self._factors[0], rows.T, trans_a=1)
+        return half.T @ half
+
     def roughly(self, image: Array) -> Array:
         """In float32, from the inverse factor: half the memory to read, and still definite."""
         from scipy.linalg.blas import strmv

@@ -89,7 +89,11 @@ class GeneralDecoupling:
     def followed(self, fit: Fit, move: Array) -> Array:
         """About the best x2 once x1 has moved from that of `fit`, for a fraction of a solve."""
         pull = fit.correlation - self.data(move) - self.stiffness(self.smooth(fit))
-        return self.smooth(fit) + self._solve(pull, FOLLOWING)[0]
+        return self.smooth(fit) + self.solved(pull)
+
+    def solved(self, image: Array) -> Array:
+        """About U⁻¹ image."""
+        return self._solve(image, FOLLOWING)[0]
 
     def smooth(self, fit: Fit) -> Array:
         assert fit.smooth is not None

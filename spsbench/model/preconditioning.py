@@ -8,14 +8,14 @@ import numpy as np
 
 from . import fft, stencils
 from .convolutions import Laplacian
-from .factorising import DenseFactors, SparseFactors
+from .coverage import CoverageFilter
+from .factorising import SparseFactors
 from .filters import filter_with
 from .krylov import Map
 from .normal import DataProduct, Stiffness, ToeplitzProduct, precision_for
 from .validation import Array, Shape
 
-SPARSE_COVERAGE = 0.1  # the median of T's symbol over its mean, below which the block pays
-BLOCK_SIDE = 33  # waves along each axis
+SPARSE_COVERAGE = 0.1  # the median of T's symbol over its mean, below which its gaps count
 UNSEEN = 0.05  # of the mean of T's diagonal
 STIFF = 20  # the diagonal of S over that of T
 MAX_UNSEEN = 2**17  # pixels; a larger patch costs more to factorise than it saves
@@ -36,11 +36,12 @@ class Preconditioner:
         self.likeness = likeness(curvature, shape, edges)
         self.precision = precision_for(float(gain.mean()))
 
-        self._block = self._patch = None
+        self._filter: Map
         if isinstance(data, ToeplitzProduct) and np.median(gain) < SPARSE_COVERAGE * gain.mean():
-            self._block = _LowFrequencies(data.lags, stiffness, shape)
-            total[self._block.replaces] = np.inf
-        self._filter = filter_with(1 / total, shape, edges)
+            self._filter = CoverageFilter(data.lags, gain, stiffness.symbol, edges)
+        else:
+            self._filter = filter_with(1 / total, shape, edges)
+        self._patch = None
         if isinstance(stiffness.penalty, Laplacian) and (diagonal := data.diagonal()) is not None:
             hidden = diagonal < UNSEEN * diagonal.mean()
             if stiffness.symbol.mean() > STIFF * diagonal.mean():  # S bridges lone pixels
@@ -52,12 +53,7 @@ class Preconditioner:
                 self._patch = _Holes(unseen, diagonal, stiffness.penalty, stiffness.weight)
 
     def __call__(self, image: Array) -> Array:
-        if self._patch:
-            return self._patch.around(self._filter, image)
-        result = self._filter(image)
-        if self._block:
-            result += self._block(image)
-        return result
+        return self._patch.around(self._filter, image) if self._patch else self._filter(image)
 
 
 def likeness(symbol: Array, shape: Shape, edges: str = "wrap") -> float:
@@ -67,29 +63,6 @@ def likeness(symbol: Array, shape: Shape, edges: str = "wrap") -> float:
         if side > 1 and (sums := symbol.sum(axis=1 - axis)).any():
             found.append(float(np.cos(turn / side * np.arange(sums.size)) @ sums / sums.sum()))
     return max(found)
-
-
-class _LowFrequencies:
-    """U⁻¹ on the span of the lowest waves, where S is too weak to hide the gaps in T."""
-
-    def __init__(self, lags: Array, stiffness: Stiffness, shape: Shape) -> None:
-        (rows, down), (columns, across) = (_waves(n, stiffness.edges) for n in fft.plane(shape))
-        self._down, self._across = down, across
-        columns = np.minimum(columns, shape[-1] - columns) if stiffness.edges == "wrap" else columns
-        self.replaces = np.ix_(rows, columns)
-        # Between two products of waves, T is its lags summed against their overlaps on each axis.
-        block = _overlaps(down) @ lags @ _overlaps(across).T
-        block = block.reshape(len(down), len(down), len(across), len(across)).swapaxes(1, 2)
-        block = block.reshape(len(down) * len(across), -1)
-        floor = 1e-11 * block.diagonal().max()  # above the error of the lags
-        block[np.diag_indices_from(block)] += stiffness.symbol[self.replaces].ravel() + floor
-        self._solve = DenseFactors(block)
-
-    def __call__(self, image: Array) -> Array:
-        plane = image.reshape(self._down.shape[1], -1)
-        down, across = (waves.astype(image.dtype) for waves in (self._down, self._across))
-        solve = self._solve.roughly if image.dtype == np.float32 else self._solve
-        return (down.T @ solve(down @ plane @ across.T) @ across).reshape(image.shape)
 
 
 class _Holes:
@@ -105,30 +78,11 @@ class _Holes:
         rows += scipy.sparse.csr_array(own, rows.shape)
         self._pixels, self._near = pixels, np.flatnonzero(np.bincount(rows.indices))
         self._rows, self._solve = rows[:, self._near], SparseFactors(rows[:, pixels])
+        self._columns = self._rows.T
 
     def around(self, other: Map, image: Array) -> Array:
         inside, rest = image.take(self._pixels).astype(np.float64), image.copy()
-        rest.ravel()[self._near] -= self._solve(inside) @ self._rows
+        rest.ravel()[self._near] -= self._columns @ self._solve(inside)
         result = other(rest)
         result.ravel()[self._pixels] += self._solve(inside - self._rows @ result.take(self._near))
         return result
-
-
-def _waves(side: int, edges: str) -> tuple[Array, Array]:
-    """The lowest frequencies along one axis, and an orthonormal real wave for each."""
-    count, position = min(side, BLOCK_SIDE), np.arange(side)
-    if edges == "wrap":
-        frequencies = (np.arange(count) - count // 2) % side
-        waves = np.cos(2 * np.pi / side * np.outer(frequencies, position) - np.pi / 4)
-    else:
-        frequencies = np.arange(count)
-        waves = np.cos(np.pi / side * np.outer(frequencies, position + 0.5))
-    return frequencies, waves / np.linalg.norm(waves, axis=1, keepdims=True)
-
-
-def _overlaps(waves: Array) -> Array:
-    """Σₚ a[p] b[p − lag] for each pair of waves (a, b), a row for each, over all lags."""
-    side = waves.shape[1]
-    spectra = np.fft.rfft(waves, 2 * side)
-    overlaps = np.fft.irfft(spectra[:, None] * spectra.conj()).reshape(-1, 2 * side)
-    return np.roll(overlaps, side - 1, axis=1)[:, :-1]

@@ -28,8 +28,8 @@ CLAIM_RULE = (
 )
 SPLIT_RULE = (
     "Each step is a pair of strategies that solved the same instances back to back. The code: the "
-    "published factor over that of the same iterates in plain NumPy. The preconditioner: "
-    "coupled-apgd over coupled-preconditioned. Decoupling: coupled-preconditioned over "
+    "published factor over that of the same iterates in plain NumPy. Preconditioning, "
+    "which is the metric and the start together: coupled-apgd over coupled-preconditioned. Decoupling: coupled-preconditioned over "
     "decoupled-apgd. A factor is quoted only if its 95 % interval lies within ±25 %."
 )
 REAL_RULE = (
@@ -88,13 +88,14 @@ def on_the_claim(run: pd.DataFrame) -> str:
 
 def on_the_mathematics(run: pd.DataFrame) -> str:
     """By `SPLIT_RULE`."""
-    row = _judged(run)[1]
+    if (row := _judged(run)[1]) is None:
+        return ""
     plain, metric, rest = (
-        table.loc[row.name] if row is not None and row.name in table.index else None
+        table.loc[row.name] if row.name in table.index else None
         for pair in ((LEAN_COUPLED, LEAN), (LEAN_COUPLED, PRECONDITIONED), (PRECONDITIONED, LEAN))
         for table in [factors(run, "PaperStop", *pair)]
     )
-    if row is None or plain is None:
+    if plain is None:
         return ""
     code = f"{row.factor / plain.factor:.1f}×" if row.settled and plain.settled else "a part"
     if metric is None or rest is None:
@@ -107,8 +108,8 @@ def on_the_mathematics(run: pd.DataFrame) -> str:
         return f"Its split is not settled; only decoupling gives {interval}."
     return (
         f"Only decoupling gives {quoted(rest)} of that: {code} is how the authors' code is "
-        f"written, and {quoted(metric)} comes from better-scaled steps (a preconditioner), which "
-        "need no decoupling."
+        f"written, and {quoted(metric)} comes from preconditioning (better-scaled steps, from a "
+        "better start), which needs no decoupling."
     )
 
 

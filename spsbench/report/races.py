@@ -31,7 +31,7 @@ def write_race(records: list[Record], out: Path) -> str:
     )
     write_csv(out / "ranking.csv", table.assign(**origin), derived=True)
     parts = [
-        f"{case}, {size}²:\n{tables.as_text(tables.ranking_table(own))}"
+        f"{case}, size {size}:\n{tables.as_text(tables.ranking_table(own))}"
         for (case, size), own in table.groupby(["case", "size"], sort=False)
     ]
     (out / "overall.csv").unlink(missing_ok=True)
@@ -63,7 +63,7 @@ def _race_figure(table: pd.DataFrame, records: list[Record], rows: pd.DataFrame)
     for place, ((case, size), own) in enumerate(races):
         times, gaps = (figure.add_subplot(grid[place, side]) for side in (0, 1))
         _draw_times(times, own[own["status"] != "skipped"], styles)
-        times.set_title(style.literal(f"{case}, {size}²"), weight="bold")
+        times.set_title(style.literal(f"{case}, size {size}"), weight="bold")
         for record in records:
             if (record["problem"], record["size"]) == (case, size) and record.get("history"):
                 line = style.line_options(styles[record["strategy"]])

@@ -147,11 +147,15 @@ def winners_table(ranked: pd.DataFrame) -> pd.DataFrame:
             next(race[(race["status"] == "ok") & mask].itertuples(), None)
             for mask in (race["strategy"] == FAST, race["strategy"] != FAST)
         )
-        cost = f"{duration(own.median)}, {own.fft_pairs:,.0f} FFT pairs" if own else "unsolved"
+        cost = (
+            f"{_time_and_gap(own.median, own.gap)}, {own.fft_pairs:,.0f} pairs"
+            if own
+            else "unsolved"
+        )
         ratio = _relative(other) if other else ""
         if own and other and own.relative != 1:
             ratio = f"it wins: ours takes {_relative(own)}"
-        rows.append((case, f"{size}²", cost, other.strategy if other else "none solves it", ratio))
+        rows.append((case, f"{size}²", cost, other.strategy if other else "none in time", ratio))
     return pd.DataFrame(rows, columns=["case", "size", FAST, "the best other", "÷ ours (95 %)"])
 
 

@@ -165,6 +165,26 @@ def test_the_field_fits_a_source_that_the_short_baselines_do_not_resolve(tmp_pat
     assert image[abs(radii - 0.025) < 0.008].sum() == pytest.approx(1, 0.1)
 
 
+def test_a_bright_point_between_pixels_keeps_its_flux(tmp_path):
+    u, v = RNG(1).normal(0, 6e7, (2, 1500))
+    point = 2 * np.exp(2j * np.pi * (3.37 * u - 1.71 * v) * MAS)
+    found = sb.separate(write_samples(tmp_path / "point.csv", u, v, point))
+    assert found.sparse.sum() == pytest.approx(2, 0.03) and abs(found.smooth.sum()) < 0.06
+
+
+def test_the_refit_takes_the_total_flux_from_the_shortest_baselines(monkeypatch):
+    frequencies = RNG(0).uniform(3, 12, (400, 1)) * np.exp(2j * np.pi * RNG(1).random((400, 1)))
+    operator, sky = sb.NonuniformSampling((40, 40), frequencies.view(float)), np.zeros((40, 40))
+    sky[20, 18] = 3
+    y = operator.apply(sky) + RNG(2).normal(0, 0.2, 800).view(complex)
+    problem = sb.Problem(operator, y, alpha1=0.2, alpha2=0.05, nonnegative=True)
+    result = sb.solve(problem)
+    after = sum(sb.refit(problem, result))
+    monkeypatch.setattr("spsbench.imaging.refitting.FLUX_COST", 0)
+    assert abs(after.sum() - 3) < 0.25 < abs(np.sum(sb.refit(problem, result)) - 3)
+    assert np.mean(np.abs(y - operator.apply(after)) ** 2) < 1.1 * 2 * 0.2**2
+
+
 @pytest.mark.filterwarnings("default::spsbench.ConvergenceWarning")
 def test_ctrl_c_writes_the_best_so_far(tmp_path, monkeypatch):
     count = sb.Run.count

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.decoupling import Fit
 from ...model.general import GeneralDecoupling
+from ...model.kernels.compiling import kernel
 from ...model.operators import inner
 from ...model.problem import Problem
 from ...model.validation import Array
@@ -15,7 +16,7 @@ from ..nearly_decoupled import NearlyDecoupled
 from ..run import Run
 from ..stopping import StepStop
 from .pivoting import pivoting_pays
-from .rounds import AIM, BAR_DECAY, FIRST_BAR, ROUND_STEPS
+from .rounds import AIM, BAR_DECAY, ROUND_STEPS
 
 MEMORY = 2  # pairs of L-BFGS; more save fewer iterations than they cost
 WHOLE_STEP = 0.6  # if the best share of a step is above this, all of it is taken: it makes zeros
@@ -24,7 +25,7 @@ WHOLE_STEP = 0.6  # if the best share of a step is above this, all of it is take
 def solve_jointly(problem: Problem, decoupling: GeneralDecoupling, run: Run) -> Array:
     """Rounds of float32 steps, each from the judge's float64 gradient, and closed by the judge."""
     variables, sparse = NearlyDecoupled(decoupling), run.start()
-    precision, bar = variables.inverse.precision, FIRST_BAR * problem.lambda1_max / problem.lambda1
+    precision, bar = variables.inverse.precision, BAR_DECAY * problem.lambda1_max / problem.lambda1
     fit, objective, gap = problem.opening, problem.opening.energy / 2, math.inf
     run.methods.append("L-BFGS on both parts")
     if run.warm_start is not None:
@@ -90,8 +91,8 @@ class _JointDescent:
         )
         self._objective, self._bar = objective / self._unit**2, bar
         imbalance = fit.correlation - variables.stiffness(fit.smooth)
-        self._correlation: Array = (fit.correlation / self._unit).astype(precision)
-        self._imbalance: Array = (imbalance / self._unit).astype(precision)
+        self._correlation: Array = (fit.correlation / self._unit).astype(precision, "C")
+        self._imbalance: Array = (imbalance / self._unit).astype(precision, "C")
         self._moved = np.zeros_like(self._imbalance)
         self._pull, self._v_pull = variables.descents(self._correlation, self._imbalance)
         self._pairs: deque[_Pair] = deque(maxlen=MEMORY)
@@ -121,6 +122,7 @@ class _JointDescent:
         total = self._variables.total(step, v_move)
         smooth_move = total - step
         seen, stiff = self._variables.data(total), self._variables.stiffness(smooth_move)
+        stiff = np.ascontiguousarray(stiff)  # it is changed through a flat view
         curvature = inner(total, seen) + inner(smooth_move, stiff)
         if not (slope > 0 and curvature > 0):
             return False
@@ -135,13 +137,9 @@ class _JointDescent:
         self._sparse[active], self._support = self._unit * new, active[new != 0]
         self._objective -= share * slope - share**2 * curvature / 2
         self._norms = share * math.sqrt(inner(move, move)), math.sqrt(inner(old, old))
-        if share != 1:
-            for array in step, v_move, smooth_move, seen, stiff:
-                array *= share
-        self._moved += smooth_move
-        self._correlation -= seen
-        stiff += seen
-        self._imbalance -= stiff
+        step.ravel()[active] = share * move
+        arrays = v_move, smooth_move, seen, stiff, self._moved, self._correlation, self._imbalance
+        _take(step.dtype.type(share), *(array.ravel() for array in arrays))
         fall, metric_fall = self._pull, self._v_pull
         self._pull, self._v_pull = self._variables.descents(self._correlation, self._imbalance)
         fall -= self._pull
@@ -170,7 +168,7 @@ class _JointDescent:
         """The two-loop recursion, with the stored pairs cut down to the active pixels."""
         peak, scale = self._variables.inverse.peak, 1.0
         used: list[tuple[_Pair, Array, Array, float, float]] = []
-        move, imbalance, v_move = pull.copy(), self._imbalance, self._v_pull.copy()
+        move, v_move, number = pull.copy(), self._v_pull.copy(), self._v_pull.dtype.type
         for pair in reversed(self._pairs):
             step, fall = pair.step.take(active), pair.fall.take(active)
             curvature = inner(step, fall) + pair.v_curvature
@@ -178,16 +176,42 @@ class _JointDescent:
                 continue
             if not used:
                 scale = curvature / (inner(fall, fall) / peak + pair.v_energy)
-            share = (inner(step, move) + inner(pair.v_step, imbalance)) / curvature
+            along = inner(step, move) + inner(pair.v_step, self._imbalance)
+            along -= sum(share * inner(pair.v_step, later.v_fall) for later, *_, share in used)
+            share = along / curvature
             move -= share * fall
-            v_move -= share * pair.v_metric_fall
-            if pair is not self._pairs[0]:
-                imbalance = imbalance - share * pair.v_fall
+            _add(v_move.ravel(), number(-share), pair.v_metric_fall.ravel())
             used.append((pair, step, fall, curvature, share))
         move *= scale / peak
         v_move *= scale
         for pair, step, fall, curvature, share in reversed(used):
             share -= (inner(fall, move) + inner(pair.v_fall, v_move)) / curvature
             move += share * step
-            v_move += share * pair.v_step
+            _add(v_move.ravel(), number(share), pair.v_step.ravel())
         return move, v_move
+
+
+@kernel
+def _add(target: Array, share: np.floating, array: Array) -> None:
+    for k in range(target.size):
+        target[k] += share * array[k]
+
+
+@kernel
+def _take(
+    share: np.floating,
+    v_move: Array,
+    smooth_move: Array,
+    seen: Array,
+    stiff: Array,
+    moved: Array,
+    correlation: Array,
+    imbalance: Array,
+) -> None:
+    """Take `share` of a move, in one pass. `stiff` becomes the fall of the imbalance."""
+    for k in range(moved.size):
+        v_move[k] *= share
+        moved[k] += share * smooth_move[k]
+        correlation[k] -= share * seen[k]
+        stiff[k] = share * (stiff[k] + seen[k])
+        imbalance[k] -= stiff[k]

@@ -7,7 +7,9 @@ import numpy as np
 
 from ...model import fft
 from ...model.cosine import CosineDecoupling
+from ...model.factorising import DenseFactors
 from ...model.filters import filter_with
+from ...model.general import GeneralDecoupling
 from ...model.kernels.fused import FusedConvolution, aligned, can_fuse
 from ...model.krylov import Map
 from ...model.problem import Problem
@@ -20,6 +22,9 @@ from .gram import Gram, scatter
 # never more than the byte cap. Past either, it leaves the cache and an FFT product is as quick.
 GRAM_IMAGES = 5
 GRAM_BYTES = 12 * 2**20
+CANCELLED = 1e-4  # a difference this far below its terms has too few digits
+FACTOR_SHARE = 0.04  # of the pixels: the Gram matrix of more costs more than it saves
+THIN = 0.15  # of the spectrum
 FUSED_SHARE = 0.02  # of the pixels: for more, the fused convolution may as well read and write all
 
 
@@ -27,6 +32,7 @@ class ExactProducts:
     """The plain path, in float64, which the others must equal to float32 rounding."""
 
     capacity = 0  # the largest working set on which `within` beats `full`
+    thin = False  # whether under `THIN` of the spectrum is sampled
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -99,6 +105,7 @@ class ConvolutionProducts(FilterProducts):
         for column in {0, shape[-1] // 2 * (1 - shape[-1] % 2)}:  # these hold each pair on one side
             symbol[1:, column] = (symbol[1:, column] + symbol[:0:-1, column]) / 2
         super().__init__(problem, peak, symbol, "wrap")
+        self.thin = values.size < THIN * symbol.size
         self._gram_capacity = math.isqrt(min(max(GRAM_IMAGES * 8 * size, 2**16), GRAM_BYTES) // 2)
         self.capacity = max(self._gram_capacity, int(FUSED_SHARE * size) * can_fuse(shape))
 
@@ -117,6 +124,26 @@ class ConvolutionProducts(FilterProducts):
         return product
 
 
+class FactorProducts(ExactProducts):
+    """H = S − S U⁻¹S with U factorised. One pass over the factor serves a whole working set."""
+
+    def __init__(self, problem: Problem, stiffness: Map, factors: DenseFactors) -> None:
+        super().__init__(problem)
+        self._stiffness, self._factors = stiffness, factors
+        self.capacity = int(FACTOR_SHARE * math.prod(problem.shape))
+
+    def within(self, pixels: Array) -> Product:
+        shape = self._problem.shape
+        if not 0 < pixels.size <= self.capacity:
+            return super().within(pixels)
+        impulses = (np.eye(1, math.prod(shape), pixel).reshape(shape) for pixel in pixels)
+        stiff = np.array([self._stiffness(impulse).ravel() for impulse in impulses])
+        gram = stiff[:, pixels] - self._factors.between(stiff)
+        if gram.trace() < CANCELLED * stiff[:, pixels].trace():
+            return super().within(pixels)
+        return lambda where, values: Response(values @ gram[where], 1.0, 0.0)
+
+
 def hessian_products(problem: Problem) -> ExactProducts:
     if isinstance(problem.decoupling, CosineDecoupling):
         curvatures = problem.decoupling.curvatures
@@ -124,4 +151,7 @@ def hessian_products(problem: Problem) -> ExactProducts:
         return FilterProducts(problem, peak, (curvatures / peak).astype(np.float32), "reflect")
     if isinstance(problem.decoupling, SpectralDecoupling):
         return ConvolutionProducts(problem, problem.decoupling)
+    general = problem.decoupling
+    if isinstance(general, GeneralDecoupling) and isinstance(general.factors, DenseFactors):
+        return FactorProducts(problem, general.stiffness, general.factors)
     return ExactProducts(problem)

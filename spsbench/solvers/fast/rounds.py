@@ -12,8 +12,8 @@ from .gram import Gram
 from .pivoting import pivoting_pays
 from .products import ExactProducts, FilterProducts, hessian_products
 
-FIRST_BAR = 0.4  # of the largest correlation: above the side lobes of the brightest pixels
-BAR_DECAY = 0.4  # each step, down to λ1
+BAR_DECAY = 0.4  # each step, from the largest correlation down to λ1: above the side lobes
+THIN_DECAY, THIN_HARD_AFTER = 0.6, 15  # where few samples make them higher
 AIM = 0.5  # of the tolerance: room for what float32 hides from the running gap
 ROUND_STEPS = 200  # after which the running correlation is replaced by the true one
 SETTLED = 1.5  # the support has settled when no correlation exceeds λ1 by more than this share
@@ -62,9 +62,10 @@ def _round(
     Returns the objective and the gap that it started from, and whether it gave way to ADMM.
     """
     problem, weight, bar = run.problem, run.problem.lambda1, 0.0
+    decay, patience = (THIN_DECAY, THIN_HARD_AFTER) if products.thin else (BAR_DECAY, HARD_AFTER)
     if run.certificate is None:
         correlation, objective = problem.at_zero.correlation.flatten(), problem.at_zero.energy / 2
-        bar = FIRST_BAR * problem.lambda1_max
+        bar = decay * problem.lambda1_max
     else:
         correlation, objective = run.certificate.fit.correlation.ravel(), run.certificate.objective
         run.certificate = None
@@ -82,9 +83,9 @@ def _round(
 
     for done in range(ROUND_STEPS):
         crowded = done and descent.active.size > CROWDED * sparse.size
-        if may_split and (crowded or done >= HARD_AFTER) and descent.gap > HARD_GAP:
+        if may_split and (crowded or done >= patience) and descent.gap > HARD_GAP:
             return *start, True
-        bar *= BAR_DECAY
+        bar *= decay
         if not descent.step(bar):
             break
         run.count(sparse)
