@@ -10,6 +10,7 @@ from ..drawing.panels import Panels, linear, stretched
 from ..io.angles import angle_text
 from ..io.picture import Axis
 from ..model.validation import Array
+from .beams import FULL_WIDTH
 from .settings import deviation
 from .sky import Field
 
@@ -34,7 +35,9 @@ def components_figure(
     residual = given[1] - total if residual is None else residual
     figure, (a, b, c, d, e, f) = _layout(title, sparse.shape)
     values = residual[np.isfinite(residual)]
-    spread = deviation(values) or float(values.std())
+    # A refit leaves nothing within the sources, and a few photons have no bell for a median to find.
+    values = values[np.abs(values) >= 1e-9 * np.abs(values).max(initial=0)]
+    spread = float(values.clip(*np.quantile(values, [0.002, 0.998])).std())
     faint = max(10 * spread, float(np.ptp(np.quantile(smooth, [0.002, 0.9]))))
     norm = stretched(given[1], faint)
     panels.image(a, given[1], given[0], norm, unit)
@@ -58,9 +61,12 @@ def sky_figure(
     sparse, smooth, residual = images["sparse"], images["smooth"], images["residual"]
     panels = Panels(np.diag([-field.pixel, field.pixel]), upward=True)
     figure, (a, b, c, d, e, f) = _layout(title, sparse.shape)
-    sigma, spread = min(BEAM * field.fringe(), max(field.shape) / 4) / 2.355, deviation(residual)
+    sigma, spread = (
+        min(BEAM * field.fringe(), max(field.shape) / 4) / FULL_WIDTH,
+        deviation(residual),
+    )
     seen = gaussian_filter(sparse + smooth, sigma) * max(2 * np.pi * sigma**2, 1)
-    beam = angle_text(2.355 * sigma * field.pixel).replace("uas", "μas")
+    beam = angle_text(FULL_WIDTH * sigma * field.pixel).replace("uas", "μas")
     panels.image(a, images["dirty"], "dirty image", linear(images["dirty"]), "Jy/beam")
     faint = max(spread, FAINTEST * seen.max(), -seen.min()) / 2
     panels.image(
@@ -82,7 +88,7 @@ def sky_figure(
     for label, y, colour in ("measured", field.seen.y, ".65"), ("model", predicted, "#0072B2"):
         f.plot(lengths, np.abs(y[some]), ".", markersize=2, color=colour, label=label)
     f.set(title="amplitudes", xlabel="baseline (Mλ)", ylabel="Jy")
-    f.legend(markerscale=5, frameon=False)
+    f.legend(markerscale=5)
     return figures.caption(figure, note)
 
 

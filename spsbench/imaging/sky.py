@@ -145,7 +145,7 @@ def _outside(field: Field, misfit: Array) -> str:
         return ""
     needed = 32 * math.ceil(2.2 * np.abs(offsets).max() / field.pixel / 32)
     return (
-        f"a source of about {flux:.2g} Jy lies outside the field, "
+        f"a source of {flux:.2g} Jy or more lies outside the field, "
         f"{angle_text(abs(west))} {'west' if west > 0 else 'east'} and {angle_text(abs(north))} "
         f"{'north' if north > 0 else 'south'} of its centre, so do not trust the image; "
         f"--shape {needed}x{needed} --pixel {angle_text(field.pixel)} takes it in"

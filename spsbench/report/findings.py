@@ -28,9 +28,10 @@ CLAIM_RULE = (
 )
 SPLIT_RULE = (
     "Each step is a pair of strategies that solved the same instances back to back. The code: the "
-    "published factor over that of the same iterates in plain NumPy. Preconditioning, "
-    "which is the metric and the start together: coupled-apgd over coupled-preconditioned. Decoupling: coupled-preconditioned over "
-    "decoupled-apgd. A factor is quoted only if its 95 % interval lies within ±25 %."
+    "published factor over that of the same iterates in plain NumPy. Preconditioning, which is a "
+    "metric and a start together: coupled-apgd over coupled-preconditioned. Decoupling: "
+    "coupled-preconditioned over decoupled-apgd. A factor is quoted only if its 95 % interval "
+    "lies within ±25 %."
 )
 REAL_RULE = (
     "Decoupling pays in a case if, at the largest size with both coupled methods, the 95 % "
