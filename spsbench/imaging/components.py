@@ -35,7 +35,7 @@ def components_figure(
     residual = given[1] - total if residual is None else residual
     figure, (a, b, c, d, e, f) = _layout(title, sparse.shape)
     values = residual[np.isfinite(residual)]
-    # A refit leaves nothing within the sources, and a few photons have no bell for a median to find.
+    # A refit leaves nothing within the sources. A few photons would mislead a median.
     values = values[np.abs(values) >= 1e-9 * np.abs(values).max(initial=0)]
     spread = float(values.clip(*np.quantile(values, [0.002, 0.998])).std())
     faint = max(10 * spread, float(np.ptp(np.quantile(smooth, [0.002, 0.9]))))

@@ -11,6 +11,7 @@ from .validation import Array, Shape
 SIDE, STRIDE = 11, 8  # frequencies along each axis; tiles that only abut do worse than none
 WEAK = 0.03  # a tile pays where S is somewhere below this share of T's symbol
 FLOOR = 1e-5  # of a tile's diagonal: float32 keeps such an inverse definite
+FARTHEST = 64  # strides from the centre
 MAX_TILES = 1000  # the lowest; each takes 350 kB
 
 
@@ -53,7 +54,7 @@ class Tiles:
 
 def _tiles(shape: Shape) -> tuple[Array, Array]:
     """The rows and columns of one of each mirrored pair of tiles below Nyquist, lowest first."""
-    down, across = ((n - 1 - SIDE) // (2 * STRIDE) for n in shape)
+    down, across = (min((n - 1 - SIDE) // (2 * STRIDE), FARTHEST) for n in shape)
     centres = STRIDE * np.mgrid[-max(down, 0) : down + 1, : max(across + 1, 0)].reshape(2, -1)
     centres = centres[:, (centres[1] > 0) | (centres[0] > 0)]
     rows, columns = centres[:, np.hypot(*centres).argsort(), None] + np.arange(SIDE) - SIDE // 2
