@@ -29,9 +29,7 @@ class PaperStop(Solves):
             return None if cell.strategy in SLOWEST else effort
         fewest = 12 if profile == "paper" else 5
         if cell.strategy in PUBLISHED:
-            fewest = (
-                fewest if cell.size == max(SIZES) else min(fewest, 7)
-            )  # the claim is judged there
+            fewest = fewest if cell.size == max(SIZES) else min(fewest, 7)  # the verdict's size
             return Effort(effort.instances, budget=60, fewest=fewest)
         if cell.strategy in SLOWEST:
             fewest = 6 if profile == "paper" else 2
