@@ -87,7 +87,7 @@ CASES = [
         tracks,
         {"paper": [64]},
         larger=[128, 256],
-        guards=[Guard(48)],
+        guards=[Guard(128)],  # at 48² the coverage is not sparse, and takes the path of off-grid
         version=2,
     ),
     _real(

@@ -30,8 +30,9 @@ def history_table(results: pd.DataFrame) -> pd.DataFrame:
     table = table.sort_values(["case", "size", "line", "order"], ignore_index=True)
     for _, line in table.groupby("line"):
         levels = detect_steps(list(line["relative"]))
-        for (*_, before, _, _), (start, _, after, *_) in itertools.pairwise(levels):
-            if not 1 / STEP < after / before < STEP:
+        for (*_, before, _, _), (start, end, after, *_) in itertools.pairwise(levels):
+            low, high = line[["low", "high"]].iloc[start:end].median()
+            if not (1 / STEP < after / before < STEP or low < before < high):
                 table.loc[line.index[start], "step"] = after / before
     return table
 

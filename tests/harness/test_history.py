@@ -19,10 +19,10 @@ from spsbench.measuring.cells import columns_of
 from spsbench.measuring.records import append_record, read_records
 
 
-def record(folder, day, ratio, anchor=0, machine="one", case="blur", commit=None):
+def record(folder, day, ratio, anchor=0, machine="one", case="blur", commit=None, spread=0.002):
     commit = commit or f"{day:040d}"
     for seed in range(15):
-        for side, seconds in ("head", ratio * (1 + seed % 5 / 500)), ("anchor", 1):
+        for side, seconds in ("head", ratio * (1 + seed % 5 * spread)), ("anchor", 1):
             run = {"machine": machine, "commit": commit, "environment": "exported-py3.11"}
             cell = columns_of("History", {"case": case, "size": 64}) | {
                 "problem": case,
@@ -43,6 +43,14 @@ def test_a_step_shows_in_its_case_alone_whatever_the_machine(tmp_path):
     (step,) = pd.read_csv(tmp_path / "history.csv").dropna(subset="step").itertuples()
     assert (step.case, int(step.commit)) == ("blur", 5) and step.step == pytest.approx(1.25, 0.03)
     assert "slower on 1" in history_headline(history_table(read_results(tmp_path)))
+
+
+def test_a_change_within_its_own_interval_is_no_step(tmp_path):
+    for case, spread in ("blur", 0.002), ("masked", 0.5):
+        for day in range(8):
+            record(tmp_path, day, 1.15 if day >= 5 else 1, case=case, spread=spread)
+    table = history_table(read_results(tmp_path))
+    assert list(table.dropna(subset="step")["case"]) == ["blur"]
 
 
 def test_the_line_goes_on_when_the_anchor_moves(tmp_path):
