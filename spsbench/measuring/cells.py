@@ -40,7 +40,7 @@ class Effort:
 PROFILES = {
     "quick": Effort(5, 30, budget=2, fewest=2),
     "paper": Effort(20, 5, budget=4, fewest=3),
-    "history": Effort(33, budget=1.5, fewest=12, best_of=2),
+    "history": Effort(33, budget=8, fewest=12, best_of=2),
     "smoke": Effort(2, 2),
 }
 
