@@ -29,7 +29,8 @@ def history_table(results: pd.DataFrame) -> pd.DataFrame:
     table = pd.DataFrame(_chained(list(_ratios(rows))), columns=COLUMNS)
     table = table.sort_values(["case", "size", "line", "order"], ignore_index=True)
     for _, line in table.groupby("line"):
-        levels = detect_steps(list(line["relative"]))
+        weights = 1 / (line["high"] - line["low"]).replace(0, np.nan)  # as ASV weighs its own
+        levels = detect_steps(list(line["relative"]), list(weights))
         for (*_, before, _, _), (start, end, after, *_) in itertools.pairwise(levels):
             low, high = line[["low", "high"]].iloc[start:end].median()
             if not (1 / STEP < after / before < STEP or low < before < high):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..io.angles import angle_text
+from ..io.angles import angle_unit as angle_unit  # released under this module
 from ..io.fits import fits_module
 from ..io.inputs import Measurements
 from ..io.opening import extra

@@ -130,10 +130,12 @@ def _factors(axes: Axes, ours: pd.DataFrame, look: Look, name: str) -> None:
     axes.plot(ours["size"], ours["factor"], **style.line_options(look))
     axes.vlines(ours["size"], ours["low"], ours["high"], color=look.color, linewidth=2)
     both = pd.DataFrame({look.color: ours.set_index("size")["factor"], _THEIRS.color: theirs})
+    unsettled = set(ours.loc[~ours["settled"].astype(bool), "size"])
     for size, row in both.iterrows():
         for colour, value in row.dropna().items():
             shift, side = ((4, 8), "left") if value == row.max() else ((-4, -15), "right")
-            axes.annotate(f"{value:.0f}×", (size, value), shift, textcoords="offset points").set(
+            text = "not\nsettled" if colour == look.color and size in unsettled else f"{value:.0f}×"
+            axes.annotate(text, (size, value), shift, textcoords="offset points").set(
                 color=colour, weight="bold", fontsize=11, horizontalalignment=side
             )
     if ours.empty:
