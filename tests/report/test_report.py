@@ -11,7 +11,7 @@ from stored import SECONDS, store
 from spsbench.cli import main
 from spsbench.harness.results import read_results
 from spsbench.measuring.ratios import paired_ratio
-from spsbench.report import findings, ranking, statistics, tables
+from spsbench.report import findings, ranking, statistics, tables, timing
 
 HOSTILE = "=cmd<script>$\\x$"
 
@@ -140,6 +140,15 @@ def test_a_wide_interval_or_an_unsolved_instance_leaves_a_factor_unsettled(tmp_p
         assert (summary["unsolved"] == 3).all() and np.isinf(summary["median"]).all()
     assert "not settled" in findings.on_real_sampling(run)
     assert tables.real_table(run)["÷ decoupled-apgd"].str.startswith("not settled").all()
+
+
+def test_the_timing_figure_quotes_no_factor_that_is_not_settled(tmp_path):
+    store(tmp_path / "asv", "a", day=1)
+    run = read_results(tmp_path)
+    noisy = run["strategy"].str.startswith("coupled") & (run["size"] == 64) & run["seed"].notna()
+    run.loc[noisy, "seconds"] *= 1.5 ** run["seed"].astype(float)
+    labels = timing.timing_figure(run).axes[1].texts
+    assert [label.xy[0] for label in labels if "settled" in label.get_text()] == [64]
 
 
 def test_the_ranking_counts_what_is_unsolved_and_says_where_ours_loses(tmp_path):
