@@ -37,7 +37,8 @@ numbers. Under <b>history</b> is a solve's time over that of the anchor, a fixed
 beside it, so the machine's speed cancels. The seconds further down also follow the machine, and
 never count as a regression.</p>{}</div>
 <style>.benchmark-text {{ white-space: normal; height: 3.6em; width: 256px;
-display: flex; align-items: end; justify-content: center }}</style>"""
+display: flex; align-items: end; justify-content: center }}
+.benchmark-container {{ height: 144px }}</style>"""
 
 
 class Tile(NamedTuple):
@@ -76,7 +77,10 @@ def stage(results: pd.DataFrame, folder: Path) -> list[Tile]:
         write_json(folder / machine / "machine.json", {"machine": machine, "version": 1})
         date = int(1000 * dates[commit].timestamp())
         stored = Results({"machine": machine}, {}, commit, date, "", "all", {})
-        for benchmark, table in tiles:  # the page asks each machine for every graph
+        for benchmark, table in tiles:
+            # A blank breaks a line, but the page asks each machine for every graph.
+            if machine in table.index.unique(0) and (machine, commit) not in table.index:
+                continue
             values = list(table.reindex([(machine, commit)]).iloc[0])
             nothing = [None] * len(values)
             stored.add_result(benchmark, BenchmarkResult(values, nothing, nothing, 0, "", None))

@@ -54,7 +54,8 @@ def history_headline(table: pd.DataFrame) -> str:
     )
     for word, rows in ("Largest gain", faster[:1]), ("Largest loss", slower[-1:]):
         for row in rows.itertuples():
-            sentence += f" {word}: {row.line}, at {row.relative:.2f} of the anchor's time."
+            interval = f"{row.low:.2f}–{row.high:.2f}"
+            sentence += f" {word}: {row.line}, at {interval} of the anchor's time (95 %)."
     steps = table.dropna(subset="step")
     down, up = (steps["step"] < 1).sum(), (steps["step"] > 1).sum()
     commits = table["commit"].nunique()

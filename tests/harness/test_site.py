@@ -61,6 +61,12 @@ def test_the_first_screen_answers_and_every_tile_has_a_line(site, page):
     assert all(name.startswith("history.") for name, *_ in regressions)
 
 
+def test_a_commit_that_the_history_lacks_breaks_no_line(site):
+    graphs = [file for file in site.glob("graphs/**/history.*") if "summary" not in file.parts]
+    assert graphs
+    assert all(y is not None for file in graphs for _, y in json.loads(file.read_text()))
+
+
 def test_a_graph_draws_three_commits_with_its_selectors(site, page):
     page.get_by_text("to a gap of 1e-6: time", exact=False).last.click()
     expect(page.locator("#main-graph canvas").first).to_be_visible()
