@@ -58,7 +58,7 @@ def _race_figure(table: pd.DataFrame, records: list[Record], rows: pd.DataFrame)
     races = list(table.groupby(["case", "size"], sort=False))[:MAX_DRAWN]
     heights = [max(1.2 + 0.22 * own["n"].gt(0).sum(), 2.6) for _, own in races]
     heights += [3.4] * (len(races) > 1)
-    figure = style.new_figure(sum(heights) + 0.6)
+    figure = style.new_figure(sum(heights) + 1.2)
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
     for place, ((case, size), own) in enumerate(races):
         times, gaps = (figure.add_subplot(grid[place, side]) for side in (0, 1))
@@ -73,14 +73,14 @@ def _race_figure(table: pd.DataFrame, records: list[Record], rows: pd.DataFrame)
         gaps.axhline(rows["target_gap"].fillna(1e-6).iloc[0], color=".6", linewidth=0.8)
         gaps.set(xscale="log", yscale="log", title="Gap against time, on the first instance")
         gaps.set(xlabel="seconds in solve, without set-up", ylabel="relative duality gap")
+    tried = {name: styles[name] for name in table.loc[table["n"] > 0, "strategy"]}
     if len(races) > 1:
         _draw_profile(axes := figure.add_subplot(grid[-1, 1]), table, styles)
         (key := figure.add_subplot(grid[-1, 0])).set_axis_off()
-        tried = set(table.loc[table["n"] > 0, "strategy"])
-        style.legend(
-            key, {n: styles[n] for n in styles if n in tried}, loc="center", handlelength=3
-        )
+        style.legend(key, tried, loc="center", handlelength=3)
         axes.set_title("Performance profile", weight="bold")
+    elif tried:
+        style.legend(figure, tried, loc="outside upper center", ncols=4, handlelength=3)
     return style.caption(
         figure,
         f"Medians and interquartile bars of up to {table['n'].max()} instances. Beside them: the",
