@@ -3,7 +3,7 @@ BIN := .venv/bin
 PROFILE ?= quick
 BASE ?= $(shell cat .ci/baseline)
 
-.PHONY: install reproduce test lint site gate browser
+.PHONY: install reproduce test check lint site gate browser
 
 install: .venv/installed
 
@@ -24,6 +24,9 @@ lint: install
 
 test: lint browser
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses=2 --dist=loadfile
+
+check: lint
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses=2 --dist=loadfile -m "not slow"
 
 browser:
 	@sh scripts/install_browser.sh

@@ -8,7 +8,8 @@ from spsbench.measuring.ratios import round_ratios
 from spsbench.measuring.watching import watched
 from spsbench.solvers.registry import is_plug_in
 
-from .suite import STRATEGIES, Suite, tracked
+from .resources import tracked
+from .suite import STRATEGIES, Suite
 
 LIMITS = watched() | watched(list(filter(is_plug_in, STRATEGIES)))
 CELLS = {cell.name: cell for cell in LIMITS}
@@ -25,8 +26,8 @@ class History(Suite):
     def cell(self, solve: str) -> Cell:
         return CELLS[solve]
 
-    def labelled(self, *params: Any) -> Cell:
-        return replace(self.cell(*params), suite="History")
+    def setup(self, solve: str) -> None:
+        raise NotImplementedError("only our plug-in can bring the anchor")
 
     def effort(self, cell: Cell, profile: str) -> Effort | None:
         limit = LIMITS[CELLS[cell.name]]

@@ -1,18 +1,41 @@
 """Costs other than the time of a whole solve, on the paper's problem."""
 
+import math
 from typing import Any, ClassVar
 
-from spsbench.cases.catalogue import find
-from spsbench.cases.fourier import RATIOS, SIZES, variant
+from spsbench.cases.fourier import FOURIER, RATIOS, SIZES
 from spsbench.measuring.cells import Cell, Effort, Record
 from spsbench.measuring.records import GAPS, first_reached
+from spsbench.measuring.resuming import measure
 from spsbench.solvers.registry import DEFAULT_STRATEGY
 
-from .solves import SLOWEST
-from .suite import STRATEGIES, Suite, tracked
+from .profiles import SLOWEST
+from .suite import STRATEGIES, Suite, described
 
 
-class Convergence(Suite):
+def tracked(column: str, name: str, unit: str) -> Any:
+    """A benchmark whose samples are one column of the records that `setup` made."""
+
+    def track(self: "InAWorker", *params: Any) -> Any:
+        values = self.values(self.records, column, *params)
+        return {"samples": values, "number": 1} if values else math.nan
+
+    track.__name__ = f"track_{column}"
+    return described(name, unit)(track)
+
+
+class InAWorker(Suite):
+    """What ASV's own timers cannot measure."""
+
+    def setup(self, *params: Any) -> None:
+        self.records = measure(dict([self.chosen(*params)]), None, {})
+        for record in self.records:
+            if record["status"] != "ok":
+                skipped = record["status"] == "skipped"
+                raise (NotImplementedError if skipped else RuntimeError)(record["reason"])
+
+
+class Convergence(InAWorker):
     title = "Gap against time"
     param_names: ClassVar = ["size", "strategy", "gap"]
     params: ClassVar = [[64, 256], STRATEGIES, GAPS]
@@ -20,7 +43,7 @@ class Convergence(Suite):
 
     def cell(self, size: int, strategy: str, gap: float) -> Cell:
         """All gaps are read off one solve."""
-        return Cell(find(variant()), size, strategy, tol=min(GAPS), job="trace")
+        return Cell(FOURIER, size, strategy, tol=min(GAPS), job="trace")
 
     def effort(self, cell: Cell, profile: str) -> Effort | None:
         size, instances = {"quick": (64, 1), "paper": (256, 3)}.get(profile, (0, 0))
@@ -30,7 +53,7 @@ class Convergence(Suite):
         return [found for record in records if (found := first_reached(record, params[-1]))]
 
 
-class Memory(Suite):
+class Memory(InAWorker):
     title = "Memory"
     param_names: ClassVar = ["size", "ratio", "strategy"]
     params: ClassVar = [SIZES, RATIOS, STRATEGIES]
@@ -38,35 +61,35 @@ class Memory(Suite):
     track_peak_images = tracked("peak_images", "peak of the solve", "float64 images")
 
     def cell(self, size: int, ratio: float, strategy: str) -> Cell:
-        return Cell(find(variant(ratio)), size, strategy, job="memory")
+        return Cell(FOURIER.at(ratio=ratio), size, strategy, job="memory")
 
     def effort(self, cell: Cell, profile: str) -> Effort | None:
         ours = cell.strategy == DEFAULT_STRATEGY and super().effort(cell, profile)
         wanted = ours or (profile, cell.size) == ("paper", 512)
-        return Effort(1) if wanted and cell.case.name == variant() else None
+        return Effort(1) if wanted and cell.case == FOURIER else None
 
 
-class Startup(Suite):
+class Startup(InAWorker):
     title = "A new process"
     param_names: ClassVar = ["size"]
     params: ClassVar = [[64]]
     track_seconds = tracked("seconds", "time to a first solution", "seconds")
 
     def cell(self, size: int) -> Cell:
-        return Cell(find(variant()), size, job="startup")
+        return Cell(FOURIER, size, job="startup")
 
     def effort(self, cell: Cell, profile: str) -> Effort | None:
         return {"paper": Effort(5), "smoke": Effort(1)}.get(profile)
 
 
-class FFTPair(Suite):
+class FFTPair(InAWorker):
     title = "The unit of cost"
     param_names: ClassVar = ["size"]
     params: ClassVar = [[*SIZES, 4096]]
     track_seconds = tracked("seconds", "time of an FFT and its inverse", "seconds")
 
     def cell(self, size: int) -> Cell:
-        return Cell(find(variant()), size, strategy="", job="fft_pair")
+        return Cell(FOURIER, size, strategy="", job="fft_pair")
 
     def effort(self, cell: Cell, profile: str) -> Effort | None:
         large = profile == "paper" and cell.size > max(SIZES)

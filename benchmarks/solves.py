@@ -1,136 +1,174 @@
-"""Timed solves. All but those of `PaperStop` go on to a duality gap of 1e-6."""
+"""Timed solves. `SPSBENCH_PROFILE` says which cells of each grid are measured."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
+import spsbench as sb
 from spsbench.cases.catalogue import find
-from spsbench.cases.fourier import RADII, RATIOS, SIZES, variant
+from spsbench.cases.fourier import FOURIER, RADII, RATIOS, SIZES
+from spsbench.cases.quality import scores
 from spsbench.measuring.cells import PROFILES, Cell, Effort
 from spsbench.solvers.registry import DEFAULT_STRATEGY
 
-from .suite import STRATEGIES, Solves, grid_of
-
-PUBLISHED = "coupled-paper", "decoupled-pyxu"  # the two methods of the paper's claim
-SLOWEST = "coupled-paper", "coupled-pyxu"
+from . import profiles
+from .suite import STRATEGIES, Suite, cases_of, described, grid_of
 
 
-class PaperStop(Solves):
+class PaperStop(Suite):
+    """Repeat k of `time_solve` solves the instance with seed k, and so does sample k of a track."""
+
     title = "The paper's problem, to the paper's stop"
     param_names: ClassVar = ["size", "ratio", "strategy"]
-    params: ClassVar = [SIZES, RATIOS, STRATEGIES]
+    params: ClassVar[list[list[Any]]] = [SIZES, RATIOS, STRATEGIES]
+    number, repeat, rounds, warmup_time = 1, 5, 1, 0
+    effort: Any = staticmethod(profiles.paper_stop)
+    stop, seed = "step", -1
 
-    def cell(self, size: int, ratio: float, strategy: str) -> Cell:
-        return Cell(find(variant(ratio)), size, strategy, stop="step")
+    def cell(self, size: int, ratio: Any, strategy: str) -> Cell:
+        return Cell(FOURIER.at(ratio=ratio), size, strategy, self.stop)
 
-    def effort(self, cell: Cell, profile: str) -> Effort | None:
-        """The claim's methods take minutes, and are never cut short."""
-        effort = super().effort(cell, profile)
-        if not effort or cell.case.name != variant():
-            return None if cell.strategy in SLOWEST else effort
-        fewest = 12 if profile == "paper" else 5
-        if cell.strategy in PUBLISHED:
-            fewest = fewest if cell.size == max(SIZES) else min(fewest, 7)  # the verdict's size
-            return Effort(effort.instances, budget=60, fewest=fewest)
-        if cell.strategy in SLOWEST:
-            fewest = 6 if profile == "paper" else 2
-            return None if cell.size > 512 else replace(effort, time_limit=600, fewest=fewest)
-        return replace(effort, time_limit=600, fewest=fewest)
+    def setup(self, *params: Any) -> None:
+        self.measured, _ = self.chosen(*params)
+        if self.seed < 0:  # importing and compiling are not timed
+            self._draw(999)
+            try:
+                self._solve(max_iterations=10)
+            except sb.InputError as error:  # the strategy is missing, or declines
+                raise NotImplementedError(str(error)) from error
+        self.seed += 1
+        self._draw(self.seed)
+
+    def time_solve(self, *params: Any) -> None:
+        self._solve()
+
+    def peakmem_solve(self, *params: Any) -> None:
+        self._solve()
+
+    @described("accuracy reached", "relative duality gap")
+    def track_gap(self, *params: Any) -> Any:
+        return self._samples(lambda result: result.gap)
+
+    @described("iterations", "iterations")
+    def track_iterations(self, *params: Any) -> Any:
+        return self._samples(lambda result: result.iterations)
+
+    @described("error of the sparse part", "share of its norm")
+    def track_sparse_error(self, *params: Any) -> Any:
+        return self._samples(lambda result: self._scores(result).get("sparse_error"))
+
+    @described("error of the smooth part", "share of its norm")
+    def track_smooth_error(self, *params: Any) -> Any:
+        return self._samples(lambda result: self._scores(result).get("smooth_error"))
+
+    def _draw(self, seed: int) -> None:
+        self.arguments = dict(self.measured.case.make(self.measured.size, seed))
+        self.truth = self.arguments.pop("truth", None)
+
+    def _solve(self, **options: Any) -> sb.Result:
+        cell, problem = self.measured, sb.Problem(**self.arguments)
+        return sb.solve(problem, cell.strategy, cell.stop, threads=cell.threads, **options)
+
+    def _scores(self, result: sb.Result) -> dict[str, float]:
+        return scores(result.sparse, result.smooth, self.truth) if self.truth else {}
+
+    def _samples(self, value: Callable[[sb.Result], float | None]) -> Any:
+        samples = []
+        for seed in range(self.repeat):
+            self._draw(seed)
+            samples.append(value(self._solve()))
+        return float("nan") if None in samples else {"samples": samples, "number": 1}
 
 
-class EqualAccuracy(Solves):
+class EqualAccuracy(PaperStop):
     title = "The paper's problem, to a gap of 1e-6"
-    param_names: ClassVar = ["size", "ratio", "strategy"]
-    params: ClassVar = [SIZES, RATIOS, STRATEGIES]
-
-    def cell(self, size: int, ratio: float, strategy: str) -> Cell:
-        return Cell(find(variant(ratio)), size, strategy)
-
-    def effort(self, cell: Cell, profile: str) -> Effort | None:
-        effort = super().effort(cell, profile)
-        if cell.strategy in SLOWEST and (profile != "paper" or cell.size > 128):
-            return None
-        if not effort or cell.case.name != variant():
-            return effort
-        quoted = profile == "paper" and cell.strategy in PUBLISHED
-        return replace(effort, time_limit=60, fewest=7 if quoted else effort.fewest)
+    effort: Any = staticmethod(profiles.equal_accuracy)
+    stop = "gap"
 
 
-class HardRegimes(Solves):
+class OtherCases(EqualAccuracy):
+    """This class and those below it take their cases from the catalogue, by the class's name."""
+
+    title = "Added cases"
+    param_names: ClassVar = ["size", "case", "strategy"]
+    params = grid_of("OtherCases")
+    effort: Any = staticmethod(profiles.by_catalogue)
+
+    def cell(self, size: int, case: Any, strategy: str) -> Cell:
+        return Cell(cases_of(type(self).__name__).get(case) or find(case), size, strategy)
+
+
+class HardRegimes(OtherCases):
     title = "Large, ill-conditioned supports"
     params = grid_of("HardRegimes")
 
 
-class Operators(Solves):
+class Operators(OtherCases):
     title = "Other operators than the paper's"
     params = grid_of("Operators")
 
 
-class RealMeasurements(Solves):
+class RealMeasurements(OtherCases):
     title = "Off the grid, weighted and masked"
     params = grid_of("RealMeasurements")
-
-    def effort(self, cell: Cell, profile: str) -> Effort | None:
-        """The instances differ so much that a factor needs more of them."""
-        effort = super().effort(cell, profile)
-        raced = profile == "paper" and cell.size not in cell.case.larger
-        return Effort(40, 20, budget=15, fewest=3) if effort and raced else effort
+    effort = staticmethod(profiles.real_measurements)
 
 
-class Deblurring(Solves):
+class Deblurring(OtherCases):
     title = "Stars under a seeing disc"
     params = grid_of("Deblurring")
 
 
-class Shapes(Solves):
+class Shapes(OtherCases):
     title = "Sides that are no powers of two"
     params = grid_of("Shapes")
 
 
-class OtherCases(Solves):
-    title = "Added cases"
-    params = grid_of("OtherCases")
+class Peers(OtherCases):
+    title = "Against public LASSO solvers, at their largest size"
+    params: ClassVar = [[64], ["fourier", "dense"], [DEFAULT_STRATEGY, "skglm", "celer"]]
+    effort = profiles.only_in_paper(replace(PROFILES["paper"], time_limit=60))
 
 
-class Graininess(Solves):
+class Threads(OtherCases):
+    title = "One thread against two"
+    params: ClassVar = [[2048], ["1 thread", "2 threads"], [DEFAULT_STRATEGY]]
+    effort = profiles.only_in_paper(Effort(10))
+
+    def cell(self, size: int, case: Any, strategy: str) -> Cell:
+        return Cell(FOURIER, size, strategy, threads=int(case[0]))
+
+
+class Smoothness(EqualAccuracy):
+    title = "Where decoupling pays"
+    param_names: ClassVar = ["size", "ratio", "alpha2", "strategy"]
+    params: ClassVar = [[128], RATIOS, [0.5, 0.005, 0.05, 5.0, 50.0, 5000.0], list(profiles.PLAIN)]
+    effort = profiles.only_in_paper(Effort(10, 20, budget=1.5, fewest=3))
+
+    def cell(self, size: int, ratio: Any, *rest: Any) -> Cell:
+        alpha2, strategy = rest
+        return Cell(FOURIER.at(ratio=ratio, alpha2=alpha2), size, strategy)
+
+
+class Graininess(EqualAccuracy):
     title = "Wider Laplacians"
     param_names: ClassVar = ["size", "radius", "strategy"]
     params: ClassVar = [SIZES, RADII, STRATEGIES]
 
-    def cell(self, size: int, radius: int, strategy: str) -> Cell:
-        return Cell(find(variant(radius=radius)), size, strategy)
+    def cell(self, size: int, radius: Any, strategy: str) -> Cell:
+        return Cell(find(f"fourier[radius={radius}]"), size, strategy)
 
     def effort(self, cell: Cell, profile: str) -> Effort | None:
         """`EqualAccuracy` has the race at the paper's radius."""
-        twice = cell.case.name == variant() and (profile, cell.strategy) != ("paper", STRATEGIES[0])
-        return None if twice else super().effort(cell, profile)
+        twice = cell.case == FOURIER and (profile, cell.strategy) != ("paper", DEFAULT_STRATEGY)
+        return None if twice else profiles.by_catalogue(cell, profile)
 
 
-class LargeImage(Solves):
+class LargeImage(EqualAccuracy):
     title = "Far outside the processor's cache"
     param_names: ClassVar = ["size", "strategy"]
     params: ClassVar = [[4096], [DEFAULT_STRATEGY]]
+    effort = profiles.only_in_paper(Effort(3))
 
-    def cell(self, size: int, strategy: str) -> Cell:
-        return Cell(find(variant()), size, strategy)
-
-    def effort(self, cell: Cell, profile: str) -> Effort | None:
-        return Effort(3) if profile == "paper" else None
-
-
-class Threads(Solves):
-    title = "One thread against two"
-    params: ClassVar = [[2048], ["1 thread", "2 threads"], [DEFAULT_STRATEGY]]
-
-    def cell(self, size: int, case: str, strategy: str) -> Cell:
-        return Cell(find(variant()), size, strategy, threads=int(case[0]))
-
-    def effort(self, cell: Cell, profile: str) -> Effort | None:
-        return Effort(10) if profile == "paper" else None
-
-
-class Peers(Solves):
-    title = "Against public LASSO solvers, at their largest size"
-    params: ClassVar = [[64], ["fourier", "dense"], [DEFAULT_STRATEGY, "skglm", "celer"]]
-
-    def effort(self, cell: Cell, profile: str) -> Effort | None:
-        return replace(PROFILES[profile], time_limit=60) if profile == "paper" else None
+    def cell(self, size: int, *rest: Any) -> Cell:
+        return Cell(FOURIER, size, *rest)

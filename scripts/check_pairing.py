@@ -1,7 +1,7 @@
 """Does pairing cancel a drift? The factor in plain NumPy on an idle machine, and under load.
 
 Usage: python scripts/check_pairing.py
-The load is two busy processes, switched on and off every 15 s. It exits 1 past a change of 15 %.
+The load is two busy processes, switched on and off every 15 s. It exits 1 past a change of 10 %.
 """
 
 import contextlib
@@ -49,4 +49,4 @@ if __name__ == "__main__":
         loaded = lean_factors()
     change = loaded["factor"] / idle["factor"] - 1
     print(pd.concat({"idle": idle, "loaded": loaded.assign(change=change)}).round(3))
-    sys.exit(int(change.abs().max() > 0.15))
+    sys.exit(int(change.abs().max() > 0.1))

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import spsbench as sb
 from spsbench.imaging.sky import choose_field
-from spsbench.measuring.jobs import fft_pair
+from spsbench.measuring.jobs.timing import fft_pair
 
 
 def measure(name: str, operator: Any, y: np.ndarray, **options: Any) -> None:

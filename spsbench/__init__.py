@@ -1,5 +1,8 @@
 """Solvers and benchmarks for sparse-plus-smooth image reconstruction."""
 
+from importlib import import_module
+from typing import Any
+
 from . import moved
 from .cases.quality import jaccard_index, relative_error
 from .cases.simulation import Scene, simulate
@@ -23,8 +26,19 @@ from .model.sampling import FourierSampling
 from .solvers.registry import missing_strategies, strategies
 from .solvers.run import Checkpoint, Run
 from .solvers.solving import Result, solve, solve_path
+from .variants import vary
 
 moved.install()
+
+# These load pandas or Matplotlib, and so wait for their first use.
+_LATER = {"race": "report.races", "ranking": "report.ranking", "plot": "report.plotting"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LATER:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_LATER[name]}"), name)
+
 
 __all__ = [
     "Assumptions",
@@ -49,6 +63,9 @@ __all__ = [
     "finite_differences",
     "jaccard_index",
     "missing_strategies",
+    "plot",
+    "race",
+    "ranking",
     "read_visibilities",
     "refit",
     "relative_error",
@@ -57,4 +74,5 @@ __all__ = [
     "solve",
     "solve_path",
     "strategies",
+    "vary",
 ]

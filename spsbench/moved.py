@@ -1,6 +1,7 @@
 """Modules keep answering to the paths that a release gave them, in imports and in pickles."""
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -11,13 +12,35 @@ _NOW = {
     "experiment": "cases",
     "experiment.quality": "cases.quality",
     "experiment.simulation": "cases.simulation",
+    "harness.asv_plugin.racing": "harness.asv_plugin.measuring",
+    "harness.asv_plugin.wrapping": "harness.asv_plugin.patches",
     "harness.gate.trees": "harness.trees",
+    "harness.graphs": "harness.asv_plugin.staging",
     "harness.ratios": "measuring.ratios",
+    "measuring.racing": "measuring.runner",
     "report.components": "imaging.components",
     "report.panels": "drawing.panels",
     **{f"solvers.fast.{name}": f"model.kernels.{name}" for name in _KERNELS},
 }
 PATHS = {f"spsbench.{then}": f"spsbench.{now}" for then, now in _NOW.items()}
+# Names that left a module which stays. Such a module sets `__getattr__ = forwarding(__name__)`.
+NAMES = {
+    "measuring.cells.columns_of": "harness.stored.columns_of",
+    "measuring.records.measure": "measuring.resuming.measure",
+    **{f"measuring.records.{n}": f"measuring.sets.{n}" for n in ("cell_key", "chosen", "outcome")},
+    "measuring.runner.Racer": "measuring.runner.Runner",
+    "report.pictures.components_figure": "imaging.components.components_figure",
+}
+
+
+def forwarding(module: str) -> Callable[[str], Any]:
+    def find(name: str) -> Any:
+        if not (now := NAMES.get(f"{module}.{name}".removeprefix("spsbench."))):
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        home, _, name = now.rpartition(".")
+        return getattr(import_module(f"spsbench.{home}"), name)
+
+    return find
 
 
 class Forwarder:

@@ -26,9 +26,17 @@ def refused(capsys):
 
 
 @pytest.fixture(scope="session")
-def released(root, tmp_path_factory):
-    """The folder `results` of the first release, from git."""
-    folder = tmp_path_factory.mktemp("released")
-    git(root, "archive", f"--output={folder / 'results.zip'}", "7aa409b", "results")
-    shutil.unpack_archive(folder / "results.zip", folder)
-    return folder / "results"
+def releases(root, tmp_path_factory):
+    """The folder `results` of each release, from git."""
+    found = {}
+    for commit in "7aa409b", "af32b1f", "54c01a9":
+        folder = tmp_path_factory.mktemp(commit)
+        git(root, "archive", "-0", f"--output={folder / 'results.zip'}", commit, "results")
+        shutil.unpack_archive(folder / "results.zip", folder)
+        found[commit] = folder / "results"
+    return found
+
+
+@pytest.fixture(scope="session")
+def released(releases):
+    return releases["7aa409b"]

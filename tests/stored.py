@@ -1,7 +1,10 @@
-"""ASV result files with known numbers, written as ASV writes them."""
+"""Results with known numbers: ASV's files as it writes them, and records of the history."""
 
 import itertools
 import json
+
+from spsbench.harness.stored import columns_of
+from spsbench.measuring.records import append_record
 
 SIZES, RATIOS = [64, 1024], [0.1, 0.3]
 SECONDS = {"coupled-pyxu": 8.0, "decoupled-pyxu": 1.0, "decoupled-fast": 0.01}
@@ -55,3 +58,18 @@ def store(folder, commit="a", machine="one", day=1, seconds=SECONDS, checksum=7,
     file = folder / machine / f"{(commit * 8)[:8]}-virtualenv-py3.11.json"
     file.write_text(json.dumps(content))
     return file
+
+
+def record(folder, day, ratio, anchor=0, machine="one", case="blur", commit=None, spread=0.002):
+    commit = commit or f"{day:040d}"
+    for seed in range(15):
+        for side, seconds in ("head", ratio * (1 + seed % 5 * spread)), ("anchor", 1):
+            run = {"machine": machine, "commit": commit, "environment": "exported-py3.11"}
+            cell = columns_of("History", {"case": case, "size": 64}) | {
+                "problem": case,
+                "side": side,
+            }
+            solve = {"seconds": seconds * (1 + day % 2), "queued": 0, "gap": 1e-7, "seed": seed}
+            rest = {"date": day, "batch": day, "turn": seed, "version": 1, "status": "ok"}
+            row = run | cell | solve | rest | {"anchor": f"{anchor:040d}"}
+            append_record(folder / machine / f"{commit[-8:]}-exported-py3.11.jsonl", row)

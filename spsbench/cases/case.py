@@ -1,10 +1,13 @@
 """What declares a case."""
 
+import functools
+import itertools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..solvers.registry import DEFAULT_STRATEGY
+from ..variants import check_parameters, keywords, plain, with_parameters, without_parameter
 
 Instance = dict[str, Any]  # the arguments of `Problem`, and perhaps truth=(sparse, smooth)
 OTHERS = "OtherCases"
@@ -22,27 +25,64 @@ class Guard:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A kind of problem. `make(size, seed)` must not depend on who will solve it."""
+    """A kind of problem. `make(size, seed)` must not depend on who will solve it.
+
+    The keywords of `make` are its parameters, and `at` gives a setting of them.
+    """
 
     name: str
     about: str
-    make: Callable[[int, int], Instance]
+    make: Callable[..., Instance]
     sizes: Mapping[str, Sequence[int]] = field(default_factory=dict)  # by profile; all race there
     suite: str = OTHERS  # its ASV class
     larger: Sequence[int] = ()  # further sizes of the profile `paper`, for the default strategy
     guards: Sequence[Guard] = ()
     version: int = 1  # raise it when the instances change; versions never share a line
     anchor: str = ""  # a later commit, if the history's anchor cannot solve it
-    labels: Mapping[str, float] = field(default_factory=dict)  # its ratio, α1 or radius
+    labels: Mapping[str, Any] = field(default_factory=dict)  # the parameters that have been set
+    former: str = ""  # its name in a release, which stays an alias
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Case) and (self.name, self.version) == (other.name, other.version)
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
     @classmethod
     def of(cls, name: str, make: Any) -> "Case":
         """From a bare function, whose docstring describes it. It may have an attribute `sizes`."""
         about = " ".join((make.__doc__ or "").strip().partition("\n\n")[0].split())
         sizes = {"smoke": [32], "quick": [64], "paper": [64, 256]} | getattr(make, "sizes", {})
-        return cls(name, about, make, sizes, guards=[Guard(sizes["quick"][0])])
+        return cls(name, about, make, sizes, guards=[Guard(size) for size in sizes["quick"][:1]])
 
     @property
     def size(self) -> int:
         """That of a race which names none."""
-        return next(iter([*(guard.size for guard in self.guards), *self.sizes["paper"]]))
+        guarded = [guard.size for guard in self.guards]
+        return next(itertools.chain(guarded, self.sizes.get("paper", ()), *self.sizes.values()), 64)
+
+    @property
+    def family(self) -> str:
+        """Its name without the parameters."""
+        return functools.reduce(without_parameter, self.labels, self.name)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """All of them, with the values in force."""
+        return keywords(self.make) | dict(self.labels)
+
+    def at(self, **values: Any) -> "Case":
+        """With these parameters set. Its name shows those that differ from the function's own."""
+        check_parameters(f"the case {self.name!r}", self.make, values)
+        if not values:
+            return self
+        labels, defaults = {**self.labels, **values}, keywords(self.make)
+        for name in self.labels:  # `make` has these bound already
+            defaults[name] = keywords(getattr(self.make, "func", self.make)).get(name)
+        shown = {
+            name: labels[name]
+            for name in (*defaults, *labels)
+            if name in labels and plain(labels[name]) != plain(defaults.get(name))
+        }
+        name, make = with_parameters(self.family, shown), functools.partial(self.make, **values)
+        return replace(self, name=name, make=make, labels=labels, former="")

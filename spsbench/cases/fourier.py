@@ -1,23 +1,36 @@
 """The paper's problem, and others that sample the Fourier grid."""
 
-from functools import partial
+from dataclasses import replace
+from typing import Any
 
 from ..model.convolutions import Laplacian
 from ..model.errors import InputError
+from ..model.problem import DEFAULT_ALPHA1, DEFAULT_ALPHA2
 from .case import Case, Guard, Instance
 from .simulation import simulate
 
 SIZES = [64, 128, 256, 512, 1024]
-RATIOS, RADII = [0.3, 0.1, 0.5], [1, 2, 4]  # the paper's come first
+RATIOS, RADII = [0.3, 0.1, 0.5, 0.05, 0.2, 0.9], [1, 2, 4]  # the paper's come first
 
 
 def sampled(
-    size: int, seed: int, ratio: float = 0.3, aspect: float = 1, radius: int = 1, **options: float
+    size: int,
+    seed: int,
+    ratio: float = 0.3,
+    aspect: float = 1,
+    radius: int = 1,
+    alpha1: float = DEFAULT_ALPHA1,
+    alpha2: float = DEFAULT_ALPHA2,
 ) -> Instance:
+    """`size` counts the rows, `aspect` is the columns over them, and `radius` the Laplacian's."""
     scene = simulate((size, round(size * aspect)), ratio, seed)
-    wider = {"L2": Laplacian(scene.sparse.shape, radius)} if radius > 1 else {}
-    truth = scene.sparse, scene.smooth
-    return {"A": scene.operator, "y": scene.y, "truth": truth, **wider, **options}
+    changes = {
+        "L2": None if radius == 1 else Laplacian(scene.sparse.shape, radius),
+        "alpha1": None if alpha1 == DEFAULT_ALPHA1 else alpha1,
+        "alpha2": None if alpha2 == DEFAULT_ALPHA2 else alpha2,
+    }
+    instance = {"A": scene.operator, "y": scene.y, "truth": (scene.sparse, scene.smooth)}
+    return instance | {name: value for name, value in changes.items() if value is not None}
 
 
 def hubble(size: int, seed: int) -> Instance:
@@ -34,72 +47,71 @@ def hubble(size: int, seed: int) -> Instance:
 
 
 def variant(ratio: float = 0.3, radius: int = 1) -> str:
-    """The name of the paper's case at another ratio, or with a wider Laplacian."""
+    """The name that the releases gave the paper's case at another ratio or radius."""
     if radius != 1:
         return f"radius-{radius}"
-    return f"fourier-{ratio}" if ratio in RATIOS[1:] else "fourier"
+    return f"fourier-{ratio}" if ratio in (0.1, 0.5) else FOURIER.at(ratio=ratio).name
 
 
+def _setting(former: str, about: str, values: dict[str, float], **place: Any) -> Case:
+    place = {"sizes": {"paper": [128]}, "guards": ()} | place
+    return replace(FOURIER.at(**values), former=former, about=about, **place)
+
+
+FOURIER = Case(
+    "fourier",
+    "The paper's problem: spikes and bumps, with 30 % of the spectrum sampled.",
+    sampled,
+    {"smoke": [64], "quick": SIZES[:3], "paper": SIZES},
+    "EqualAccuracy",
+    guards=[
+        Guard(256),
+        Guard(512),
+        Guard(224, tol=1e-9),  # a multiple of 7, so the library transforms
+        Guard(128, "decoupled-fw"),
+        Guard(96, "decoupled-apgd"),
+        Guard(64, "coupled-apgd", "step"),
+    ],
+)
 CASES = [
-    Case(
-        variant(),
-        "The paper's problem: spikes and bumps, with 30 % of the spectrum sampled.",
-        sampled,
-        {"smoke": [64], "quick": SIZES[:3], "paper": SIZES},
-        "EqualAccuracy",
-        guards=[
-            Guard(256),
-            Guard(512),
-            Guard(224, tol=1e-9),  # a multiple of 7, so the library transforms
-            Guard(128, "decoupled-fw"),
-            Guard(96, "decoupled-apgd"),
-            Guard(64, "coupled-apgd", "step"),
-        ],
-        labels={"ratio": 0.3, "alpha1": 0.08},
-    ),
+    FOURIER,
     *(
-        Case(
+        _setting(
             variant(ratio),
             f"The paper's problem with {ratio:.0%} of the spectrum sampled.",
-            partial(sampled, ratio=ratio),
-            {"quick": [128], "paper": [128]},
-            "EqualAccuracy",
-            larger=[64, 256],
+            {"ratio": ratio},
         )
-        for ratio in RATIOS[1:]
+        for ratio in (0.1, 0.5)
     ),
     *(
-        Case(
+        _setting(
             variant(radius=radius),
             f"The paper's problem with a Laplacian of radius {radius}.",
-            partial(sampled, radius=radius),
-            {"paper": [128]},
-            "Graininess",
+            {"radius": radius},
+            suite="Graininess",
             larger=SIZES,
         )
         for radius in RADII[1:]
     ),
     *(
-        Case(
+        _setting(
             name,
             f"The paper's problem on a {name} image; the size is the number of rows.",
-            partial(sampled, aspect=aspect),
-            {"paper": [120]},  # no power of two either
-            "Shapes",
+            {"aspect": aspect},
+            sizes={"paper": [120]},  # no power of two either
+            suite="Shapes",
             larger=[rows],
         )
         for name, aspect, rows in (("4:3", 4 / 3, 600), ("1:1", 1, 1000), ("16:9", 16 / 9, 1080))
     ),
     *(
-        Case(
+        _setting(
             f"{ratio}/{alpha1}",
             f"A large, ill-conditioned support: ratio {ratio}, and α1 = {alpha1}.",
-            partial(sampled, ratio=ratio, alpha1=alpha1),
-            {"paper": [128]},
-            "HardRegimes",
+            {"ratio": ratio, "alpha1": alpha1},
+            suite="HardRegimes",
             larger=[256],
-            guards=[Guard(128)] * (alpha1 in (0.03, 0.003)),  # just before ADMM pays, and with it
-            labels={"ratio": ratio, "alpha1": alpha1},
+            guards=[Guard(128)] if alpha1 in (0.03, 0.003) else [],  # just before ADMM, and with it
         )
         for ratio, alpha1 in [
             *((0.3, alpha1) for alpha1 in (0.03, 0.01, 0.003)),

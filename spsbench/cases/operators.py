@@ -17,11 +17,13 @@ MAX_DENSE_SIDE = 128  # 1 GiB
 CASES: list[Case] = []
 
 
-def case(name: str, size: int, larger: Sequence[int] = (), guard: int = 0, smoke: int = 0) -> Any:
+def case(
+    name: str, size: int, larger: Sequence[int] = (), guard: int = 0, smoke: int = 0, **more: Any
+) -> Any:
     def declare(make: Any) -> Any:
-        sizes = {"paper": [size], "smoke": [smoke] * bool(smoke)}
-        guards = [Guard(guard)] * bool(guard)
-        CASES.append(Case(name, make.__doc__, make, sizes, "Operators", larger, guards))
+        sizes = {"paper": [size], "smoke": [smoke] if smoke else []}
+        guards = [Guard(guard)] if guard else []
+        CASES.append(Case(name, make.__doc__, make, sizes, "Operators", larger, guards, **more))
         return make
 
     return declare
@@ -63,7 +65,7 @@ def dense(size: int, seed: int) -> Instance:
     return _observed(lambda _, rng: rng.standard_normal((size**2 // 2, size**2)) / size, size, seed)
 
 
-@case("mask", 32)
+@case("sparse-matrix", 32, former="mask")
 def mask(size: int, seed: int) -> Instance:
     """A sparse matrix that keeps 70 % of the pixels."""
     import scipy.sparse
@@ -74,7 +76,7 @@ def mask(size: int, seed: int) -> Instance:
 
 @case("matrix-free", 32)
 def matrix_free(size: int, seed: int) -> Instance:
-    """The case `mask` as a `LinearOperator`."""
+    """The case `sparse-matrix` as a `LinearOperator`."""
     from scipy.sparse.linalg import aslinearoperator
 
     instance = mask(size, seed)

@@ -33,7 +33,7 @@ def tracks(size: int, seed: int) -> Instance:
     return instance | {"weights": 1 / variances}
 
 
-def masked(size: int, seed: int, **options: float) -> Instance:
+def masked(size: int, seed: int, lambda2: float | None = None) -> Instance:
     scene, rng = simulate(size, 0.3, seed), np.random.default_rng(seed)
     image = scene.sparse + scene.smooth
     weights, side = 1.0 * (rng.random(image.shape) >= DEAD), round(HOLE * size)
@@ -41,7 +41,13 @@ def masked(size: int, seed: int, **options: float) -> Instance:
     weights[top : top + side, left : left + side] = 0
     y = weights * (image + PIXEL_NOISE * rng.standard_normal(image.shape))
     truth = scene.sparse, scene.smooth
-    return {"A": Identity(image.shape), "y": y, "weights": weights, "truth": truth, **options}
+    return {
+        "A": Identity(image.shape),
+        "y": y,
+        "weights": weights,
+        "lambda2": lambda2,
+        "truth": truth,
+    }
 
 
 def _sampled(

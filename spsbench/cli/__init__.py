@@ -1,14 +1,18 @@
 """The command line: one thin module a command. Each imports what it needs only when it runs."""
 
 import argparse
+import signal
 import sys
+import threading
 import traceback
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any, NoReturn
 
 from ..model.errors import InputError, StrategyError
-from . import cases, gate, history, race, report, reproduce, site, solve, strategies, sweep
+from . import cases, gate, history, plot, race, report, reproduce, site, solve, strategies, sweep
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,7 +24,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="spsbench", description="Sparse-plus-smooth solvers and benchmarks.")
     parser.add_argument("--version", action="version", version=version("spsbench"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in reproduce, report, solve, race, gate, history, site, sweep, strategies, cases:
+    measuring = reproduce, race, gate, history, sweep
+    for module in *measuring, report, plot, site, solve, strategies, cases:
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.declare(command)
@@ -34,7 +39,7 @@ def main(arguments: list[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # a console without ² or × must not end a long run
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _tidy_at_sigterm():
             warnings.showwarning = _show_warning
             options = build_parser().parse_args(arguments)
             return options.run(options)
@@ -46,6 +51,19 @@ def main(arguments: list[str] | None = None) -> int:
     except Exception:
         traceback.print_exc()
     return 2
+
+
+@contextmanager
+def _tidy_at_sigterm() -> Iterator[None]:
+    """End through every `finally`, so that workers and scratch folders go too."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

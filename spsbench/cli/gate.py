@@ -20,6 +20,8 @@ def declare(parser: ArgumentParser) -> None:
         help="only these (default: our four, or a plug-in's)",
     )
     add("--case", action="extend", nargs="+", help="only these; see 'spsbench cases'")
+    add("--bisect", action="store_true", help="find the commit that brought a regression")
+    add("--same-libraries", action="store_true", help="run both sides on those installed here")
     add("--out", type=Path, default=Path("build/gate"), help="for gate.md and gate.json")
     add("--cache", type=Path, help="keep exported commits and compiled kernels in this folder")
 
@@ -32,9 +34,12 @@ def run(options: Namespace) -> int:
     head = None if options.working_tree else "HEAD" if options.head is None else options.head
     thresholds = options.threshold, options.counter_threshold
     choice = options.strategy, options.cache, options.case
-    settings = Settings(options.base, head, *thresholds, *choice)
+    settings = Settings(
+        options.base, head, *thresholds, *choice, options.bisect, options.same_libraries
+    )
     outcome = run_gate(Path(), settings, options.out)
     if outcome.error:
-        raise InputError(f"could not measure: {outcome.error}")
+        saved = f"; the traceback is in {options.out / 'gate.md'}" if outcome.traceback else ""
+        raise InputError(f"could not measure: {outcome.error}{saved}")
     print(markdown(outcome, settings))
     return EXIT_CODES[outcome.verdict]

@@ -1,9 +1,10 @@
 """Race commits of spsbench or a plug-in against an anchor, and skip those already measured."""
 
 import os
+import tempfile
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from unittest.mock import patch
+from typing import Any
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -13,27 +14,57 @@ def declare(parser: ArgumentParser) -> None:
     add("--results", type=Path, default=Path("results"), help="default: results")
     add("--anchor", help="another commit to race against; docs/history.md says how to move it")
     add("--machine", help="the machine's name in the results (default: from its processor)")
-    add("--branch", help="first take results from this branch of origin, and then push to it")
+    add("--branch", help="take results from this branch of origin, and push each commit's to it")
 
 
 def run(options: Namespace) -> int:
-    from ..harness.anchors import MOVED
-    from ..harness.git import resolve
-    from ..harness.history import history_headline, history_table
-    from ..harness.keeping_up import measure_history, pull, push
+    from ..harness.history import history_table, history_text
+    from ..harness.keeping_up import measure_history
     from ..harness.results import read_results
+    from ..harness.sharing import pull, push
 
-    here, folder = Path(), options.results.resolve()
+    here, folder, measured = Path(), options.results.resolve(), []
     if folder.name != "asv" and not (folder / "benchmarks.json").exists():
         folder /= "asv"
+
+    def share(commit: str) -> None:
+        measured.append(commit)
+        if options.branch:
+            push(here, options.branch, folder)
+
     if options.branch:
         pull(here, options.branch, folder)
-    with patch.dict(os.environ, {MOVED: resolve(here, options.anchor)} if options.anchor else {}):
-        failed = measure_history(here, options.range, options.case, folder, options.machine)
-    if options.branch:
-        push(here, options.branch, folder)
-    print(history_headline(history_table(read_results(folder))))
+    with tempfile.TemporaryDirectory() as cache:
+        choice = options.range, options.case, folder, options.machine, Path(cache), options.anchor
+        failed = measure_history(here, *choice, share)
+        if options.branch and not measured:  # an earlier run may have ended before its push
+            push(here, options.branch, folder)
+        table = history_table(read_results(folder, condensed=True))
+        news = _new_steps(table, measured, Path(cache))
     if failed:
-        print(f"A solve failed at {', '.join(commit[:8] for commit in failed)}.")
-    print(f"To draw it: spsbench report {options.results}")
+        news.append(f"A build or a solve failed at {', '.join(commit[:8] for commit in failed)}.")
+    print(history_text(table), *news, f"To draw it: spsbench report {options.results}", sep="\n")
+    if news and (summary := os.environ.get("GITHUB_STEP_SUMMARY")):
+        with open(summary, "a", encoding="utf-8", errors="replace") as file:
+            print("### History", "", *news, sep="\n", file=file)
     return int(bool(failed))
+
+
+def _new_steps(table: Any, measured: list[str], cache: Path) -> list[str]:
+    """Markdown on each step to slower or to more memory at these commits."""
+    from ..harness.explaining import in_words
+    from ..harness.gate.writing import as_code, as_text
+    from ..harness.history import change_in_words, range_in_words, steps
+    from ..harness.keeping_up import opened
+    from ..model.errors import InputError
+
+    lines, marked = [], steps(table)
+    with opened(Path(), cache) as project:
+        for _, step in marked[(marked["step"] > 1) & marked["commit"].isin(measured)].iterrows():
+            words = f"{step.solve}: {change_in_words(step)}, {range_in_words(step)}"
+            lines.append(f"- **New step:** {as_text(words)}")
+            try:
+                lines += [f"  - {as_code(in_words(place))}" for place in project.explain(step)]
+            except InputError as error:
+                lines.append(f"  - It could not be profiled: {as_text(str(error))}")
+    return lines

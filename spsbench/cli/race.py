@@ -1,74 +1,102 @@
 """Which strategy is fastest on these cases or files, and how sure is that?"""
 
-import math
-import zlib
+import warnings
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..cases.case import Case
 from ..model.errors import InputError
-from ..model.validation import image_shape, positive, whole
+from ..model.validation import whole
 from ..solvers import registry
+from ..variants import Variant, variants
 from . import solve
 
 TIME_LIMIT = 20.0
-MOST, BUDGET = 30, 4.0  # instances, by default; and the seconds after which five are enough
+_OF_SOLVING = "stop", "tol", "max_iterations", "threads"
 
 
 def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("problem", nargs="+", metavar="CASE|FILE", help="see 'spsbench cases'; or as for solve")
-    add("--strategy", action="extend", nargs="+", help="default: all")
+    forms = 'a name, FILE.py:NAME, or either with parameters: "NAME[a=1,b=[2,3]]"'
+    add("problem", nargs="+", metavar="CASE|FILE", help=f"{forms}; or a file, as for solve")
+    add("--strategy", action="extend", nargs="+", help=f"{forms} (default: all)")
     add("--size", type=int, action="extend", nargs="+", help="sides (default: each case's own)")
     add("--instances", type=int, help="seeds of a case, or solves of a file (default: 5 to 30)")
     add("--time-limit", type=float, default=TIME_LIMIT, help="seconds a solve (%(default)g)")
+    add("--against", metavar="STRATEGY", help="give times over this one's (default: the winner's)")
     add("--out", type=Path, default=Path("build/race"), help="default: build/race")
     solve.declare_problem(parser)
 
 
 def run(options: Namespace) -> int:
-    from ..harness.racing import race
-    from ..measuring.cells import Cell, Effort, instance_count
+    from ..harness import racing
     from ..report.races import write_race
-    from ..solvers.stopping import stopping_rule
+    from ..report.rows import among
 
-    strategies = list(dict.fromkeys(options.strategy or registry.strategies()))
-    for name in strategies:
-        registry.find(name)
-    stopping_rule(options.stop, options.tol)
-    effort = Effort(
-        instance_count(options.instances, MOST),
-        positive("--time-limit", options.time_limit),
-        BUDGET if options.instances is None else math.inf,
-        max_iterations=whole("--max-iterations", options.max_iterations),
-    )
-    problems = [entry for name in dict.fromkeys(options.problem) for entry in _read(name, options)]
-    cells = [Cell(*one, name, options.stop, options.tol) for one in problems for name in strategies]
+    iterations = whole("--max-iterations", options.max_iterations)
+    effort = racing.effort_for(options.instances, options.time_limit, iterations)
+    names = list(dict.fromkeys(options.problem))
+    files = [name for name in names if _is_a_file(name)]
+    if options.size and files == names:
+        raise InputError("--size is for cases; a file has its own, or takes --shape")
+    given = _options_of_the_problem(options)
+    cases = [_case(one, given, bool(files)) for n in names if n not in files for one in variants(n)]
+    problems = racing.at_sizes(cases, options.size)
+    for variant in variants(options.strategy or []):
+        registry.find(variant)
+    problems += [_read(name, files, options) for name in files]  # last, as that may take long
+    cells = racing.entered(problems, options.strategy, options.stop, options.tol)
+    against = options.against and among((cell.strategy for cell in cells), options.against)
     if options.threads is not None:
         cells = [replace(cell, threads=whole("--threads", options.threads)) for cell in cells]
-    records = race(cells, effort, options.out)
-    print(write_race(records, options.out))
+    records = racing.race(cells, effort, options.out)
+    print(write_race(records, options.out, against))
     print(f"\nThe picture: {options.out / 'race.png'}\nThe table: {options.out / 'ranking.csv'}")
     return int(not any(record["status"] == "ok" for record in records))
 
 
-def _read(name: str, options: Namespace) -> list[tuple[Any, int]]:
-    """The case of that name or file, with each of its sizes."""
-    from ..cases.case import Case
-    from ..cases.catalogue import cases, find
+def _is_a_file(name: str) -> bool:
+    from ..cases.catalogue import entries
 
-    if name in cases() or not (Path(name).exists() or Path(name).suffix[1:2].isalpha()):
-        case = find(name)
-        sizes = sorted({whole("--size", size, 4) for size in options.size or [case.size]})
-        image_shape((sizes[-1], sizes[-1]))
-        return [(case, size) for size in sizes]
-    if options.size and not set(options.problem) & set(cases()):
-        raise InputError("--size is for cases; a file has its own, or takes --shape")
+    if any(name in (case.name, case.former) for case in entries()):
+        return False
+    if Path(name).exists():
+        return True
+    return variants(name)[0].is_registered and "[" not in name and Path(name).suffix[1:2].isalpha()
+
+
+def _options_of_the_problem(options: Namespace) -> dict[str, Any]:
+    """Those that were given."""
+    solve.declare_problem(parser := ArgumentParser())
+    defaults = vars(parser.parse_args([]))
+    given = {name: getattr(options, name) for name in defaults if name not in _OF_SOLVING}
+    return {name: value for name, value in given.items() if value != defaults[name]}
+
+
+def _case(variant: Variant, options: dict[str, Any], has_files: bool) -> Case:
+    """An option sets the case's parameter of its name."""
+    from ..cases.catalogue import find
+
+    case, taken = find(variant), {}
+    for name, value in options.items():
+        flag = f"--{name.replace('_', '-')}"
+        if name in case.labels and case.labels[name] != value:
+            raise InputError(f"{flag} {value} contradicts the case {str(variant)!r}")
+        if name in case.parameters:
+            taken[name] = value
+        elif has_files:
+            warnings.warn(f"{flag} applies to the files, not to {case.name!r}", stacklevel=1)
+        else:
+            known = ", ".join(case.parameters) or "none"
+            raise InputError(f"{flag} is no parameter of the case {case.name!r}, which has {known}")
+    return find(replace(variant, parameters={**variant.parameters, **taken}))
+
+
+def _read(name: str, files: list[str], options: Namespace) -> tuple[Case, int]:
+    """The file as a case with one instance, and its size."""
     arguments = solve.posed(Path(name), options).arguments
-    # Its version tells an interrupted race on other data or weights from this one.
-    weights = [f"{arguments[weight]:.6g}" for weight in ("lambda1", "lambda2")]
-    version = zlib.crc32(arguments["y"].tobytes() + repr(weights).encode())
-    twice = sum(Path(other).name == Path(name).name for other in set(options.problem)) > 1
-    case = Case(name if twice else Path(name).name, "", lambda *_: arguments, version=version)
-    return [(case, arguments["A"].shape[0])]
+    twice = sum(Path(other).name == Path(name).name for other in files) > 1
+    case = Case(name if twice else Path(name).name, "", lambda size, seed: arguments)
+    return case, arguments["A"].shape[0]

@@ -8,8 +8,9 @@ from ..model.errors import InputError
 
 
 def declare(parser: ArgumentParser) -> None:
-    parser.add_argument("results", type=Path, help="ASV's results, or the folder that holds asv/")
-    parser.add_argument("--out", type=Path, help="folder for the report (default: beside asv/)")
+    add = parser.add_argument
+    add("results", type=Path, nargs="+", help="folders of ASV's results, or of races")
+    add("--out", type=Path, help="default: beside asv/, a race's report/, or build/report")
     declare_choice(parser)
 
 
@@ -35,14 +36,20 @@ def choose(results: Any, options: Namespace) -> Any:
 
 def run(options: Namespace) -> int:
     from ..harness.example import read_example
-    from ..harness.results import read_results, results_folder
-    from ..report.writing import terminal_text, write_report
+    from ..harness.results import is_race, read_results, results_folder
+    from ..report.terminal import terminal_text, where_to_look
+    from ..report.writing import write_report
 
-    folder = results_folder(options.results)
-    home = folder.parent if folder.name == "asv" else folder
-    results, out = read_results(folder), options.out or home
+    folders = [results_folder(path) for path in options.results]
+    homes = [folder.parent if folder.name == "asv" else folder for folder in folders]
+    out = homes[0] / "report" if is_race(folders[0]) else homes[0]
+    out = options.out or (out if len(folders) == 1 else Path("build", "report"))
+    if is_race(out):
+        raise InputError(
+            f"the report would replace the tables of the race in {out}; choose another --out"
+        )
+    results = read_results(folders, condensed=True)
     chosen = choose(results, options)
-    write_report(results, chosen, out, read_example(home))
-    print(terminal_text(results, chosen))
-    print(f"\nThe figure: {out / 'timing.png'}\nThe report: {out / 'index.html'}")
+    write_report(results, chosen, out, next(filter(None, map(read_example, homes)), None))
+    print(f"{terminal_text(results, chosen)}\n\n{where_to_look(out)}")
     return 0

@@ -33,7 +33,8 @@ def run(options: Namespace) -> int:
     from ..harness.example import read_example, write_example
     from ..harness.results import read_results, select_run
     from ..harness.running import Plan, run_profile
-    from ..report.writing import ratios_text, terminal_text, write_report
+    from ..report.terminal import ratios_text, terminal_text, where_to_look
+    from ..report.writing import write_report
 
     focus = _focus(options)
     out = options.out or Path("build", "compared" if focus else options.profile)
@@ -41,12 +42,11 @@ def run(options: Namespace) -> int:
         say_what_is_missing()
     troubled = run_profile(Plan(options.profile, out, options.machine, options.commit, focus))
     write_example(out)
-    results = read_results(out / "asv")
+    results = read_results(out / "asv", condensed=True)
     chosen = select_run(results)
     write_report(results, chosen, out, read_example(out))
     print(ratios_text(chosen, focus.strategies) if focus else terminal_text(results, chosen))
-    figure = out / ("strategies.png" if focus else "timing.png")
-    print(f"\nThe figure: {figure}\nThe report: {out / 'index.html'}")
+    print(f"\n{where_to_look(out, 'strategies' if focus else 'timing')}")
     failed = set(chosen.loc[chosen["status"] == "failed", "strategy"])
     excused = not focus and failed and all(map(is_plug_in, failed))
     return int(bool(troubled) and not excused)
@@ -54,8 +54,7 @@ def run(options: Namespace) -> int:
 
 def _focus(options: Namespace) -> Any:
     """None if the whole profile is wanted."""
-    from ..cases.catalogue import cases
-    from ..cases.fourier import variant
+    from ..cases.fourier import FOURIER
     from ..harness.running import Focus
     from ..measuring.cells import PROFILES, instance_count
 
@@ -65,7 +64,7 @@ def _focus(options: Namespace) -> Any:
     names = list(dict.fromkeys(options.strategy or strategies()))
     for name in names:
         find(name)
-    own = cases()[variant()].sizes.get(options.profile, [128, 256])
+    own = FOURIER.sizes.get(options.profile, [128, 256])
     sizes = sorted({whole("--size", size, 4) for size in options.size or own})
     image_shape((sizes[-1], sizes[-1]))
     count = instance_count(options.instances, PROFILES[options.profile].instances)

@@ -1,5 +1,6 @@
 """Publish ASV's static site of the results, with the report beside it."""
 
+import shlex
 import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -15,19 +16,21 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from ..harness.asv_plugin.staging import placed
     from ..harness.example import read_example
-    from ..harness.git import git
-    from ..harness.graphs import placed
+    from ..harness.git import top_of
     from ..harness.results import passed_over, read_results, results_folder
-    from ..harness.site import publishing
+    from ..harness.site import project_name, publishing
     from ..report.writing import write_report
 
-    folder = results_folder(options.results)
-    results, repository = read_results(folder), Path(git(Path(), "rev-parse", "--show-toplevel"))
-    chosen = choose(results, options)
+    folder, repository = results_folder(options.results), top_of(Path())
+    results = read_results(folder, condensed=True)
+    chosen, example = choose(results, options), read_example(folder.parent)
     for sentence in *placed(results, repository, [None])[1], *passed_over(results, chosen):
         warnings.warn(sentence, stacklevel=1)
     with publishing(folder, repository, options.out) as site:
-        write_report(results, chosen, site / "report", read_example(folder.parent), "../index.html")
-    print(f"The site is in {options.out}. To view it: asv preview --html-dir {options.out}")
+        name = project_name(repository)
+        write_report(results, chosen, site / "report", example, "../index.html", name)
+    serve = f"python3 -m http.server --bind 127.0.0.1 --directory {shlex.quote(str(options.out))}"
+    print(f"The site is in {options.out}. To view it: {serve}")
     return 0

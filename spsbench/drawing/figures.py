@@ -20,6 +20,7 @@ WIDTH = 11.0  # inches
 def theme() -> Iterator[None]:
     settings: Any = {**sns.axes_style("whitegrid"), **sns.plotting_context("paper", 1.15)}
     settings |= {"font.sans-serif": ["DejaVu Sans"], "svg.hashsalt": "spsbench", "grid.color": ".9"}
+    settings |= {"pdf.fonttype": 42, "axes.prop_cycle": mpl.rcParamsDefault["axes.prop_cycle"]}
     with mpl.rc_context(settings):
         yield
 

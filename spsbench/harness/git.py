@@ -4,12 +4,14 @@ import os
 import re
 import subprocess
 from pathlib import Path
+from typing import Any
 
 import spsbench
 
 from ..model.errors import InputError
 
 IDENTITY = "-c", "user.name=spsbench", "-c", "user.email=spsbench@localhost"
+TEXT: dict[str, Any] = {"encoding": "utf-8", "errors": "surrogateescape"}  # in any locale
 
 
 def git(folder: Path, *arguments: str, **variables: str) -> str:
@@ -18,7 +20,7 @@ def git(folder: Path, *arguments: str, **variables: str) -> str:
     environment = {**os.environ, "GIT_OPTIONAL_LOCKS": "0", **variables}
     try:
         done = subprocess.run(
-            ["git", *arguments], cwd=folder, env=environment, capture_output=True, text=True
+            ["git", *arguments], cwd=folder, env=environment, capture_output=True, **TEXT
         )
     except FileNotFoundError as error:
         raise InputError("git is needed, but is not installed") from error
@@ -65,6 +67,36 @@ def oldest_first(folder: Path, commits: list[str]) -> list[str]:
     except InputError:
         return []
     return [commit for commit in reversed(listed.split()) if commit in hashes]
+
+
+def top_of(folder: Path) -> Path:
+    return Path(git(folder, "rev-parse", "--show-toplevel")).resolve()
+
+
+def date_of(folder: Path, commit: str) -> int:
+    """In Unix milliseconds, as ASV keeps it."""
+    return 1000 * int(git(folder, "show", "--no-patch", "--format=%ct", commit))
+
+
+def subjects(folder: Path, *revisions: str) -> dict[str, str]:
+    """By hash, oldest first, for what `git log` lists; nothing where git does not know them."""
+    try:
+        listed = git(folder, "log", "--reverse", "--format=%H %s", *revisions, "--")
+    except InputError:
+        return {}
+    return {line.partition(" ")[0]: line.partition(" ")[2] for line in listed.split("\n") if line}
+
+
+def commit_address(folder: Path) -> str:
+    """What a commit's hash is appended to for its web page, if origin is on a forge; else ""."""
+    try:
+        origin = git(folder, "remote", "get-url", "origin")
+    except InputError:
+        return ""
+    # A user's name and token before the host are left out.
+    form = r"(?:(?:https?|ssh)://(?:[^/]*@)?|\w+@)([\w-]+\.[\w.-]+)(?::\d+)?[:/]([\w./~-]+?)(?:\.git)?/?"
+    found = re.fullmatch(form, origin)
+    return f"https://{found[1]}/{found[2]}/commit/" if found else ""
 
 
 def scratch_repository(folder: Path) -> Path:

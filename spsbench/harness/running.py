@@ -12,23 +12,24 @@ from dataclasses import dataclass, replace
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
-from subprocess import DEVNULL
 from typing import Any
 
-from ..cases.catalogue import find
-from ..cases.fourier import variant
+from ..cases.fourier import FOURIER
 from ..io.atomic import write_json
 from ..measuring.cells import Cell, Effort
-from ..measuring.records import measure, read_records
-from ..measuring.resuming import resuming
-from ..measuring.workers import Side
+from ..measuring.records import read_records, record_files
+from ..measuring.resuming import measure, resuming
+from ..measuring.sets import chosen
+from ..measuring.workers import Side, require_posix
 from ..model.errors import InputError
 from .asv_plugin.machines import ENVIRONMENT_LABEL, machine_named
-from .git import differs_from, git, own_checkout, resolve, scratch_repository
+from .git import date_of, differs_from, own_checkout, resolve, scratch_repository
 from .stored import run_details
+from .suites import in_suite
 from .trees import export
 
 BENCHMARKS = Path(str(files("spsbench_benchmarks")))
+ASV = [sys.executable, "-m", "spsbench.harness.asv_plugin"]  # it ends when its stdin is closed
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,8 @@ class Focus:
     def cells(self, side: Side) -> list[Cell]:
         cells = []
         for suite, size, name in itertools.product(self.suites, self.sizes, self.strategies):
-            stop, labels = "step" if suite == "PaperStop" else "gap", (("ratio", 0.3),)
-            cell = Cell(find(variant()), size, name, stop, side=side, suite=suite, labels=labels)
-            cells.append(cell)
+            stop = "step" if suite == "PaperStop" else "gap"
+            cells.append(in_suite(Cell(FOURIER, size, name, stop, side=side), suite, {}))
         return cells
 
 
@@ -65,6 +65,7 @@ class Plan:
 
 def run_profile(plan: Plan) -> list[str]:
     """Measure into `plan.out / "asv"`, and name the races in which a solve failed."""
+    require_posix()
     machine, out, checkout = machine_named(plan.machine), plan.out.resolve(), own_checkout()
     if plan.commit and checkout is None:
         raise InputError("--commit needs spsbench to run from its git checkout")
@@ -72,11 +73,11 @@ def run_profile(plan: Plan) -> list[str]:
     commit = resolve(repository, plan.commit or "HEAD")
     label = "existing" if checkout else f"installed-{version('spsbench')}"
     label = "modified" if not plan.commit and differs_from(repository, commit) else label
-    what = replace(plan, out=Path(), machine=machine.machine, commit=commit), bool(plan.commit)
-    with resuming(out, "asv", what, not plan.commit), tempfile.TemporaryDirectory() as scratch:
+    what = replace(plan, out=Path(), machine=machine.machine, commit=commit), label
+    with resuming(out, "asv", what), tempfile.TemporaryDirectory() as scratch:
         if plan.focus:
             side = Side(folders=(export(repository, commit, Path(scratch)),) if plan.commit else ())
-            date = 1000 * int(git(repository, "show", "--no-patch", "--format=%ct", commit))
+            date = date_of(repository, commit)
             name = "{}-py{}.{}".format(label, *sys.version_info)
             efforts = dict.fromkeys(plan.focus.cells(side), Effort(plan.focus.instances))
             file = out / "asv" / machine.machine / f"{commit[:8]}-{name}.jsonl"
@@ -87,7 +88,7 @@ def run_profile(plan: Plan) -> list[str]:
             words = [*([f"{commit}^!"] if plan.commit else here), "--skip-existing"]
             variables = {"SPSBENCH_PROFILE": plan.profile, ENVIRONMENT_LABEL: label}
             run_asv(config, machine.machine, words, variables, out / "asv.log")
-    records = [record for file in out.glob("asv/*/*.jsonl") for record in read_records(file)]
+    records = [r for file in record_files(out / "asv") for r in chosen(read_records(file))]
     if not records:
         raise InputError(f"ASV measured nothing; see {out / 'asv.log'}")
     return sorted({"{suite} {size}".format(**r) for r in records if r["status"] == "failed"})
@@ -97,14 +98,18 @@ def run_asv(
     config: Path, machine: str | None, words: list[str], variables: dict[str, str], log: Path
 ) -> bool:
     """Whether a benchmark failed, which the results record. Progress goes to the terminal."""
-    command = [sys.executable, "-m", "asv", "run", f"--config={config}", "--no-pull", *words]
-    command += [f"--machine={machine}"] * bool(machine)
-    with log.open("w") as file:
-        done = subprocess.run(command, env=os.environ | variables, stdin=DEVNULL, stdout=file)
+    command = [*ASV, "run", f"--config={config}", "--no-pull", *words]
+    command += [f"--machine={machine}"] if machine else []
+    variables = {**os.environ, "PYTHONUTF8": "1", **variables}
+    with (
+        log.open("wb") as file,
+        subprocess.Popen(command, env=variables, stdin=subprocess.PIPE, stdout=file) as done,
+    ):
+        done.wait()
     if done.returncode == -signal.SIGINT:
         raise KeyboardInterrupt
     if done.returncode not in (0, 2):
-        last_words = log.read_text(errors="replace").strip().rpartition("·")[2]
+        last_words = log.read_text(encoding="utf-8", errors="replace").strip().rpartition("·")[2]
         raise InputError(f"ASV could not run: {last_words}")
     return done.returncode == 2
 
@@ -120,7 +125,7 @@ def write_config(folder: Path, repository: Path, **changes: Any) -> Path:
         "env_dir": str(folder / "env"),
     }
     if all((repository / name).exists() for name in ("asv.conf.json", "constraints.txt")):
-        config = json.loads((repository / "asv.conf.json").read_text())
+        config = json.loads((repository / "asv.conf.json").read_bytes())
         config["env_dir"] = str(repository / config["env_dir"])
         shutil.copy(repository / "constraints.txt", folder)
     config |= {"repo": str(repository), "benchmark_dir": str(BENCHMARKS), **changes}

@@ -6,14 +6,17 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import tomllib
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..io.atomic import write_text
 from ..model.errors import InputError
+from .git import TEXT
 from .running import write_config
+from .trees import OWN, source_folder
 
 # ASV's page loads these from public CDNs: by file name, the npm package and the path in it.
 LIBRARIES = {
@@ -28,7 +31,7 @@ LIBRARIES = {
     "bootstrap.min.js": ("bootstrap@3.1.1", "dist/js/bootstrap.min.js"),
     "bootstrap.min.css": ("bootstrap@3.1.1", "dist/css/bootstrap.min.css"),
 }
-_LINK = '<li><a id="report" href="report/index.html">Report: is it 17×?</a></li>'
+_LINK = '<li><a id="report" href="report/index.html">Report</a></li>'
 _REMOTE = re.compile(r'(src|href)="https://[^"]*/([^"/]+)" integrity="[^"]*" crossorigin="\w+"')
 
 
@@ -42,9 +45,19 @@ def publishing(results: Path, repository: Path, out: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(dir=out.parent, prefix=".site") as name:
         scratch, site = Path(name), Path(name, "html")
         folders = {"results_dir": str(results.resolve()), "html_dir": str(site)}
-        config = write_config(scratch, repository, project_url="report/index.html", **folders)
-        command = [sys.executable, "-m", "asv", "publish", "--no-pull", f"--config={config}"]
-        done = subprocess.run(command, capture_output=True, text=True)
+        names = {"project": project_name(repository), "project_url": "report/index.html"}
+        config = write_config(scratch, repository, **names, **folders)
+        command = [
+            sys.executable,
+            "-X",
+            "utf8",
+            "-m",
+            "asv",
+            "publish",
+            "--no-pull",
+            f"--config={config}",
+        ]
+        done = subprocess.run(command, capture_output=True, **TEXT)
         if done.returncode:
             last_words = (done.stdout + done.stderr).strip().rpartition("\n")[2]
             raise InputError(f"asv publish failed: {last_words}")
@@ -54,6 +67,17 @@ def publishing(results: Path, repository: Path, out: Path) -> Iterator[Path]:
         if out.exists():
             out.rename(scratch / "old")
         site.rename(out)
+
+
+def project_name(repository: Path) -> str:
+    """That of the plug-in around the working folder, or ours."""
+    inside = Path().resolve().is_relative_to(repository)
+    if (source := source_folder(repository, Path() if inside else repository)) == OWN:
+        return "spsbench"
+    with suppress(OSError, KeyError, ValueError):
+        settings = tomllib.loads((repository / source / "pyproject.toml").read_text("utf-8"))
+        return str(settings["project"]["name"])
+    return (repository / source).name
 
 
 def _with_local_scripts(page: str, site: Path, scratch: Path) -> str:

@@ -1,14 +1,16 @@
-"""The rows of an ASV result file in which a release spread each solve over many benchmarks."""
+"""The rows of an ASV result file that plain ASV or an early release wrote: a benchmark a column."""
 
 import ast
 import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import cycle, islice
 from typing import Any
 
-from ..cases.fourier import variant
-from ..measuring.cells import columns_of
+from ..cases.fourier import FOURIER, variant
+from ..measuring.cells import DEFAULT_TOLERANCE
+from ..solvers.registry import DEFAULT_STRATEGY
 
 Row = dict[str, Any]
 Values = list[Any] | None  # a cell's samples: None where it failed, and none where it was skipped
@@ -19,11 +21,14 @@ _ALONE = "seconds alone"
 _AXES = {
     **dict.fromkeys(["PaperStop", "EqualAccuracy", "Memory"], "size ratio strategy"),
     **dict.fromkeys(["HardRegimes", "Operators", "RealMeasurements"], "size case strategy"),
-    **dict.fromkeys(["Shapes", "Threads", "Peers"], "size case strategy"),
+    **dict.fromkeys(
+        ["Shapes", "Threads", "Peers", "Deblurring", "OtherCases"], "size case strategy"
+    ),
     **dict.fromkeys(["FFTPair", "Startup"], "size"),
     "Convergence": "size strategy gap",
     "Graininess": "size radius strategy",
     "LargeImage": "size strategy",
+    "Smoothness": "size ratio alpha2 strategy",
 }
 _GAPLESS = "FFTPair", "Startup", "Memory", "Convergence"
 _COLUMN_OF = {
@@ -38,6 +43,27 @@ _COLUMN_OF = {
 def suite_of(benchmark: str) -> str:
     """The suite of a benchmark's dotted name: both classes of a suite have the same."""
     return ["", *benchmark.split(".")][-2].removesuffix("Scores")
+
+
+def column_of(method: str) -> str:
+    """Of the records, for a benchmark's method."""
+    column = _COLUMN_OF.get(method, method.removeprefix("track_"))
+    return "seconds" if column == _ALONE else column
+
+
+def columns_of(suite: str, params: dict[str, Any]) -> Row:
+    """A point of an ASV class's grid as columns. What it lacks has the paper's values."""
+    params, solves, step = dict(params), suite != "FFTPair", suite == "PaperStop"
+    target = params.pop("gap", DEFAULT_TOLERANCE if solves and not step else math.nan)
+    return {
+        "suite": suite,
+        "ratio": 0.3 if solves and "case" not in params else math.nan,
+        "strategy": DEFAULT_STRATEGY if solves else "",
+        "stop": "step" if step else "gap" if solves else "",
+        "case": "",
+        "radius": 1,
+        "target_gap": target,
+    } | params
 
 
 def hardware(machine: dict[str, Any]) -> str:
@@ -92,8 +118,13 @@ def rows(stored: dict[str, Any], benchmarks: dict[str, Any]) -> Iterator[Row]:
 
 
 def failed_build(stored: dict[str, Any]) -> Row:
+    return failed_run(_run_details(stored, {}), "nothing was measured")
+
+
+def failed_run(details: Row, reason: str) -> Row:
+    """The one row, of size zero, of a commit that could not be built."""
     cell = _cell("Startup", {"size": 0, "strategy": ""})
-    return _run_details(stored, {}) | cell | {"status": "failed", "reason": "nothing was measured"}
+    return details | cell | {"status": "failed", "reason": reason}
 
 
 def _is_whole(entry: Any) -> bool:
@@ -116,9 +147,10 @@ def _samples(columns: dict[str, Values]) -> Iterator[Row]:
         known["seconds"] = (alone or [])[: count - len(raced)] + raced
         known = {name: [None] * (count - len(values)) + values for name, values in known.items()}
     elif alone:
-        # Times appended without their scores went through the same seeds again.
-        laps = len(alone) // count if count else 0
-        known = {name: values * laps for name, values in known.items()} | {"seconds": alone}
+        # Times appended without their scores went through the same seeds again, and a benchmark
+        # that kept no samples has one value for all.
+        known = {name: list(islice(cycle(values), len(alone))) for name, values in known.items()}
+        known["seconds"] = alone
         count = len(alone)
     known = {name: values for name, values in known.items() if len(values) == count}
     starts = set()
@@ -162,6 +194,8 @@ def _cell(suite: str, params: dict[str, Any]) -> dict[str, Any]:
     cell = columns_of(suite, params)
     named = cell["case"] and suite != "Threads"
     problem = cell["case"] if named else variant(cell["ratio"], cell["radius"])
+    if "alpha2" in cell:
+        problem = FOURIER.at(ratio=cell["ratio"], alpha2=cell["alpha2"]).name
     return cell | {"problem": problem, "version": 1, "side": ""}
 
 

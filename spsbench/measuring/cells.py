@@ -1,27 +1,33 @@
-"""What is measured, and how much effort each profile gives it."""
+"""The plan: what is measured, and how much effort it gets."""
 
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..cases.case import Case
+from ..cases.case import OTHERS, Case
 from ..model.errors import InputError
 from ..model.validation import whole
+from ..moved import forwarding
 from ..solvers.registry import DEFAULT_STRATEGY
+from ..variants import Variant, plain
 from .workers import Side
 
 Record = dict[str, Any]  # one solve, whole
 DEFAULT_TOLERANCE = 1e-6  # what `solve` promises when given none
 ROUND = 3  # instances that two commits solve before both get new processes
 MAX_INSTANCES = 999  # that seed warms up, and those above it tuned our solver
+__getattr__ = forwarding(__name__)
 
 
 @dataclass(frozen=True)
 class Effort:
-    """Seeds 0 to `instances` less one, each within `time_limit` seconds.
+    """Up to `instances` solves, each within `time_limit` seconds.
 
-    A cell that has spent its `budget` of seconds stops early, but not before `fewest` instances.
+    A cell stops early, but not before `fewest` instances, once it has spent its `budget` of
+    seconds. The cells of a race that have a `precision` stop together, and also once the intervals
+    of their ratios lie within that share.
     """
 
     instances: int
@@ -30,6 +36,9 @@ class Effort:
     fewest: int = 5
     best_of: int = 1
     max_iterations: int | None = None
+    precision: float = 0
+    seeds: range = range(MAX_INSTANCES)  # that it goes through, and through again if need be
+    rounds: bool = True  # whether two commits get new processes after each `ROUND`
 
     def is_met(self, records: list[Record]) -> bool:
         spent = sum(record.get("seconds", 0) for record in records)
@@ -37,10 +46,11 @@ class Effort:
         return len(records) >= wanted or any(record["status"] == "skipped" for record in records)
 
 
+Plan = Mapping["Cell", Effort]
 PROFILES = {
     "quick": Effort(5, 30, budget=2, fewest=2),
     "paper": Effort(20, 5, budget=4, fewest=3),
-    "history": Effort(33, budget=8, fewest=12, best_of=2),
+    "history": Effort(90, budget=20, fewest=15, best_of=2, precision=0.04),
     "smoke": Effort(2, 2),
 }
 
@@ -59,7 +69,7 @@ def instance_count(given: int | None, default: int) -> int:
 
 @dataclass(frozen=True)
 class Cell:
-    """One strategy on one case at one size. `job` is a function of `jobs.py`, or "trace"."""
+    """One strategy on one case at one size. `runner.JOBS` lists the jobs."""
 
     case: Case
     size: int
@@ -69,12 +79,15 @@ class Cell:
     job: str = "solve"
     threads: int = field(default_factory=lambda: int(os.environ.get("SPSBENCH_THREADS") or 1))
     side: Side = field(default_factory=Side)
-    suite: str = "Race"
-    labels: tuple[tuple[str, Any], ...] = ()  # its parameters in an ASV class
+    suite: str = "Race"  # cells of different suites never take turns, or replace each other
+    labels: tuple[tuple[str, Any], ...] = ()  # columns that its suite sets
+    # What `strategy` stands for, unless it is just a registered name.
+    variant: Variant | None = field(default=None, compare=False)
 
     @property
     def name(self) -> str:
-        stop = f"{self.stop} {self.tol:.0e}" if self.tol else "step stop" * (self.stop == "step")
+        stop = "step stop" if self.stop == "step" else ""
+        stop = f"{self.stop} {self.tol:.0e}" if self.tol else stop
         return ", ".join(filter(None, [f"{self.case.name} {self.size}²", self.strategy, stop]))
 
     @property
@@ -84,25 +97,26 @@ class Cell:
 
     @property
     def columns(self) -> Record:
-        labels = dict(self.labels) or {"case": self.case.name}
-        target = math.nan if self.stop == "step" else self.tol or DEFAULT_TOLERANCE
-        own = {"strategy": self.strategy, "stop": self.stop, "target_gap": target}
-        own = own if self.strategy else {}
-        known = {"problem": self.case.name, "version": self.case.version, "side": self.side.name}
-        known |= {"anchor": self.side.commit} if self.side.commit else {}
-        return columns_of(self.suite, labels) | {"size": self.size} | own | known
-
-
-def columns_of(suite: str, params: dict[str, Any]) -> Record:
-    """The cell's part of a row. Parameters that a suite lacks have the paper's values."""
-    params, solves, step = dict(params), suite != "FFTPair", suite == "PaperStop"
-    target = params.pop("gap", DEFAULT_TOLERANCE if solves and not step else math.nan)
-    return {
-        "suite": suite,
-        "ratio": 0.3 if solves and "case" not in params else math.nan,
-        "strategy": DEFAULT_STRATEGY * solves,
-        "stop": "step" if step else "gap" * solves,
-        "case": "",
-        "radius": 1,
-        "target_gap": target,
-    } | params
+        """The cell's part of a record."""
+        solves = bool(self.strategy)
+        gap = self.tol or DEFAULT_TOLERANCE if solves and self.stop == "gap" else math.nan
+        parameters = dict(self.case.labels)
+        for name, value in self.variant.parameters.items() if self.variant else ():
+            parameters[f"strategy_{name}" if name in self.case.parameters else name] = value
+        return {
+            "suite": self.suite,
+            "case": self.case.family,
+            "problem": self.case.name,
+            "version": self.case.version,
+            "about": self.case.about if self.case.suite == OTHERS else "",
+            "size": self.size,
+            "ratio": math.nan,
+            "radius": 1,
+            "strategy": self.strategy,
+            "stop": self.stop if solves else "",
+            "target_gap": gap,
+            "threads": self.threads,
+            "side": self.side.name,
+            "anchor": self.side.commit,
+            "parameters": {name: plain(value) for name, value in parameters.items()},
+        } | dict(self.labels)

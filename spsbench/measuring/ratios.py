@@ -1,9 +1,10 @@
-"""From the ratios of paired times to one figure and its interval, for the report and the gate."""
+"""The one way to pair solves, and to take a ratio and its interval from the pairs."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from statistics import median
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,9 @@ class Ratio(NamedTuple):
     low: float
     high: float
     rounds: int
+
+    def is_within(self, share: float) -> bool:
+        return bool(self.high <= (1 + share) * self.estimate)
 
 
 def paired_ratio(ratios: Iterable[float], confidence: float = 0.95, trim: float = 0.2) -> Ratio:
@@ -38,15 +42,59 @@ def paired_ratio(ratios: Iterable[float], confidence: float = 0.95, trim: float 
     return Ratio(estimate, low, high, len(logs))
 
 
-def round_ratios(above: Iterable[Record], below: Iterable[Record]) -> list[float]:
-    """For two commits: the median ratio of each round, less the time spent waiting for the core.
+def pairs(above: Iterable[Record], below: Iterable[Record]) -> list[tuple[Record, Record]]:
+    """The solves that shared a turn, and so an instance and a moment of the machine."""
 
-    A round has its own processes, so rounds are independent where solves are not.
+    def key(record: Record) -> tuple[Any, ...]:
+        instance = record.get("instance")
+        return record["turn"], record["seed"], instance if isinstance(instance, str) else ""
+
+    def in_turns(records: Iterable[Record]) -> Iterator[Record]:
+        return (record for record in records if _number(record, "turn") >= 0)
+
+    others = {key(record): record for record in in_turns(below)}
+    return [(one, others[key(one)]) for one in in_turns(above) if key(one) in others]
+
+
+def independent_ratios(paired: Iterable[tuple[Record, Record]], column: str) -> list[float]:
+    """The median ratio of each round of two commits, or else of each instance.
+
+    A round has its own processes, so rounds are independent where their solves are not. An
+    instance that was solved again is no new evidence on the others.
     """
-    others = {record["turn"]: record for record in below if record["status"] == "ok"}
-    rounds = defaultdict(list)
-    for one in above:
-        if one["status"] == "ok" and (other := others.get(one["turn"])):
-            ratio = (one["seconds"] - one["queued"]) / (other["seconds"] - other["queued"])
-            rounds[one["seed"] // ROUND].append(ratio)
-    return [float(np.median(ratios)) for ratios in rounds.values()]
+    groups = defaultdict(list)
+    for one, other in paired:
+        above, below = cost(one, column), cost(other, column)
+        if above > 0 and below > 0:
+            # Before records named their round, it followed from the seed.
+            number = _number(one, "round", one["seed"] // ROUND)
+            groups[number if one.get("side") else one["seed"]].append(above / below)
+    return [median(ratios) for ratios in groups.values()]
+
+
+def ratio(
+    above: Iterable[Record], below: Iterable[Record], column: str = "seconds", **interval: float
+) -> Ratio | None:
+    """One cell over another, from their pairs. `interval` goes to `paired_ratio`."""
+    ratios = independent_ratios(pairs(above, below), column)
+    return paired_ratio(ratios, **interval) if ratios else None
+
+
+def round_ratios(above: Iterable[Record], below: Iterable[Record]) -> list[float]:
+    """The independent ratios of the times of what both cells solved."""
+    return independent_ratios(pairs(solved(above), solved(below)), "seconds")
+
+
+def solved(records: Iterable[Record]) -> list[Record]:
+    return [record for record in records if record["status"] == "ok"]
+
+
+def cost(record: Record, column: str = "seconds") -> float:
+    """NaN if it is unknown. From the seconds, those in which strangers held the core are taken."""
+    return _number(record, column) - (_number(record, "queued", 0) if column == "seconds" else 0)
+
+
+def _number(record: Record, name: str, default: float = math.nan) -> float:
+    """A row of a table has NaN or NA where a record has nothing."""
+    value = record.get(name)
+    return value if isinstance(value, int | float) and not math.isnan(value) else default

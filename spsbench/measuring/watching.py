@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from ..cases.case import OTHERS, Guard
-from ..cases.catalogue import cases, find
-from ..cases.fourier import variant
+from ..cases.catalogue import entries, find
+from ..cases.fourier import FOURIER
 from .cells import Cell
 
 PATIENT, BRIEF = 60.0, 1.0  # seconds
@@ -18,7 +18,7 @@ def watched(
     A strategy that has no guard takes every guarded case at its smallest size. Its speed there is
     unknown, so past the paper's case, its own and those that are named, it gets a brief try.
     """
-    guarded = [case for case in cases().values() if case.guards]
+    guarded = [case for case in entries() if case.guards]
     known = {guard.strategy for case in guarded for guard in case.guards}
     limits: dict[Cell, float] = {}
     for case in map(find, names) if names else guarded:
@@ -27,6 +27,6 @@ def watched(
             own, limit = [guard for guard in guards if strategy in ("", guard.strategy)], PATIENT
             if not own and (names or strategy not in known):
                 own = [Guard(min(guard.size for guard in guards), strategy)]
-                limit = limit if names or case.suite == OTHERS or case.name == variant() else BRIEF
+                limit = limit if names or case.suite == OTHERS or case == FOURIER else BRIEF
             limits |= {Cell(case, g.size, g.strategy, g.stop, g.tol): limit for g in own}
     return limits

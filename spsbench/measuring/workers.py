@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import select
 import signal
 import subprocess
@@ -13,35 +14,58 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..model.errors import InputError
+
 COMPILING = 900  # seconds that importing and compiling may add to an answer
+MAX_TRACEBACK = 4000  # characters
+THREAD_VARIABLES = [
+    "SPSBENCH_THREADS",
+    "VECLIB_MAXIMUM_THREADS",  # Apple's Accelerate
+    *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")),
+]
+_FRAME = re.compile(r'File "(?:[^"]*/)?([^"/]+)", line (\d+),? in (\S+)')
 
 
 @dataclass(frozen=True)
 class Side:
     """Which code runs: a Python, and folders that it imports from first.
 
-    A side with a name has one process; else each strategy has its own.
+    The first folder is the code under test, and any other holds libraries of its own. A side with
+    a name is a commit that races another, in one process; else each strategy has its own.
     """
 
     name: str = ""
     folders: tuple[Path, ...] = ()
     python: str = sys.executable
-    commit: str = ""  # of an anchor
+    commit: str = ""  # of the anchor that it races
     kernels: Path | None = None  # numba's cache, where the folders do not keep commits apart
+    modules: tuple[str, ...] = ()  # that must come from the first folder, beside those in it
+    checkout: Path | None = None  # the user's files, from which no module may come
+
+
+def require_posix() -> None:
+    if sys.platform == "win32":
+        raise InputError("measuring needs Linux or macOS, and cannot run on Windows; use WSL")
 
 
 class Worker:
-    """It does the jobs of `jobs.py`. A crash or a hang ends it, and is an answer too."""
+    """It does the jobs of `jobs/`. A crash or a hang ends it, and is an answer too."""
 
     def __init__(self, side: Side, threads: int = 1) -> None:
-        self._threads, self.alive = threads, True
-        self._log = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115
-        libraries = "SPSBENCH", "OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM"
-        variables = {f"{library}_THREADS": str(threads) for library in libraries}
+        self._log = tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace")  # noqa: SIM115
+        variables = dict.fromkeys(THREAD_VARIABLES, str(threads))
+        variables["NUMBA_ENABLE_SYS_MONITORING"] = "1"  # from Python 3.12, so profiles see kernels
         if side.kernels:  # a virtualenv, whose commit nothing may shadow
             variables |= {"NUMBA_CACHE_DIR": str(side.kernels), "PYTHONPATH": ""}
+        paths = {
+            "first": list(map(str, side.folders)),
+            # The modules beside a notebook or a script, which its functions may use.
+            "last": list(map(os.path.abspath, sys.path)) if side == Side() else [],
+            "modules": side.modules,
+            "checkout": side.checkout and f"{side.checkout}/",
+        }
         self._process = subprocess.Popen(
-            [side.python, "-P", Path(__file__).with_name("jobs.py"), *side.folders],
+            [side.python, "-P", Path(__file__).parent / "jobs" / "__main__.py", json.dumps(paths)],
             env=os.environ | variables,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -49,6 +73,7 @@ class Worker:
             bufsize=0,
             start_new_session=True,  # so that its children end with it
         )
+        self.alive = True
 
     def ask(self, job: str, patience: float, **arguments: Any) -> dict[str, Any]:
         """The job's answer, or a `status` and a `reason`."""
@@ -73,14 +98,6 @@ class Worker:
                 return {"status": "unsolved", "reason": f"it hung: no answer in {patience:.0f} s"}
         return json.loads(text)
 
-    def pin(self, turn: int | None) -> None:
-        """Cores differ in speed from moment to moment, so all sides of a turn get the same one."""
-        if self._threads == 1 and self.alive and hasattr(os, "sched_setaffinity"):
-            cores = sorted(os.sched_getaffinity(0))
-            with contextlib.suppress(OSError):
-                chosen = cores if turn is None else [cores[turn % len(cores)]]
-                os.sched_setaffinity(self._process.pid, chosen)
-
     def close(self) -> None:
         if self.alive:
             self.alive = False
@@ -89,18 +106,37 @@ class Worker:
             self._process.wait()
 
     def __del__(self) -> None:
-        self.close()
         self._log.close()
-        for pipe in filter(None, (self._process.stdin, self._process.stdout)):
-            pipe.close()
+        if hasattr(self, "_process"):
+            self.close()
+            for pipe in filter(None, (self._process.stdin, self._process.stdout)):
+                pipe.close()
 
     def _crashed(self) -> dict[str, Any]:
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._process.wait(5)
         self.close()
         self._log.seek(0)
-        code, log = self._process.returncode, self._log.read().strip()
-        cause = code == 1 and log.rpartition("\n")[2][-300:].replace(str(Path.home()), "~")
+        code, log = self._process.returncode, _without_paths(self._log.read().strip())
+        cause = f"exit status {code}"
         if code < 0:
-            cause = signal.Signals(-code).name + ", as when memory runs out" * (code == -9)
-        return {"status": "failed", "reason": f"it crashed: {cause or f'exit status {code}'}"}
+            log = log.rpartition("Fatal Python error")[2].partition("\nExtension modules")[0]
+            frames = _FRAME.findall(log)[::-1] if code != -signal.SIGKILL else []  # newest first
+            cause = signal.Signals(-code).name
+            cause += ", as when memory runs out" if code == -signal.SIGKILL else ""
+        elif (frames := _FRAME.findall(log)) and code == 1:
+            cause = log.rpartition("\n")[2][-300:].rpartition(" crashed: ")[2]
+        if frames and not re.search(r" at \S+:\d+, in ", cause):
+            cause += " at {}:{}, in {}".format(*frames[-1])
+        return {
+            "status": "failed",
+            "reason": f"it crashed: {cause}",
+            "traceback": log[-MAX_TRACEBACK:],
+        }
+
+
+def _without_paths(log: str) -> str:
+    """Records are shared, so a file keeps only its own folder's name."""
+    return re.sub(r'File "/[^"]*/([^"/]+/[^"/]+)"', r'File "\1"', log).replace(
+        str(Path.home()), "~"
+    )

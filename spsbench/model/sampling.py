@@ -24,7 +24,7 @@ class FourierSampling:
     def __init__(self, shape: Any, frequencies: Any, *, gains: Array | None = None) -> None:
         self.shape = image_shape(shape)
         self.frequencies = _whole_frequencies(frequencies, self.shape)
-        self.outputs, self._gains = len(self.frequencies), gains
+        self.outputs, self.gains = len(self.frequencies), gains
 
         height, width = fft.plane(self.shape)
         half_width = width // 2 + 1
@@ -63,7 +63,7 @@ class FourierSampling:
         spectrum = fft.forward(np.asarray(image, np.float64).reshape(self.shape))
         measurements = spectrum.take(np.asarray(self.diagonal.index)[self._slot])
         measurements.imag *= self._imaginary_sign
-        return measurements if self._gains is None else self._gains * measurements
+        return measurements if self.gains is None else self.gains * measurements
 
     def adjoint(self, measurements: Array) -> Array:
         return self.diagonal.adjoint(self.fold(np.asarray(measurements, np.complex128))[0])
@@ -88,7 +88,7 @@ class FourierSampling:
             unexplained = 0.0
         else:
             aligned = measurements.real + 1j * self._imaginary_sign * measurements.imag
-            gains = 1 if self._gains is None else self._gains
+            gains = 1 if self.gains is None else self.gains
             real, imag = (np.bincount(self._slot, gains * z) for z in (aligned.real, aligned.imag))
             sums = real + 1j * imag
             scatter = aligned - gains * (sums / root**2)[self._slot]

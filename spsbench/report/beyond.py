@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from . import published, style
+from .plotting import plot
 from .statistics import solves
 from .style import Look
 
@@ -17,14 +18,10 @@ def convergence_figure(run: pd.DataFrame) -> Figure | None:
         return None
     rows = rows[rows["size"] == rows["size"].max()]
     figure, styles = style.new_figure(4.6), _styles(run, rows)
-    axes = figure.subplots()
-    for name, look in styles.items():
-        seconds = rows[rows["strategy"] == name].groupby("target_gap")["seconds"].median()
-        axes.plot(seconds, seconds.index, **style.line_options(look))
-    axes.set(xscale="log", yscale="log", xlabel="seconds in solve", ylabel="relative duality gap")
+    axes = style.without_legend(plot(rows, "seconds", "gap", ax=figure.subplots(), looks=styles))
     axes.set_title(f"Gap against time at {rows['size'].iloc[0]}²")
     style.legend(figure, styles, loc="outside right upper", handlelength=3)
-    note = "The median time at which each gap was first reached, less the cost of recording it."
+    note = "Medians and quartiles of the time at which each gap was first reached."
     return style.caption(figure, note, style.instances(rows), style.provenance(run))
 
 
@@ -33,28 +30,40 @@ def cost_figure(run: pd.DataFrame) -> Figure | None:
     if rows.empty:
         return None
     figure, styles = style.new_figure(4.8), _styles(run, rows)
-    growth, sampling = figure.subplots(1, 2, sharey=True)
     pair = rows.groupby(["size", "ratio", "strategy"])["fft_pair"].transform("median")
-    rows = rows.assign(pairs=rows["seconds"] / pair)
-    style.quartile_lines(growth, rows[rows["ratio"] == published.RATIO], "size", "pairs", styles)
-    style.size_axis(growth, rows["size"])
-    growth.set(title=f"Growth with size, at ratio {published.RATIO}", ylabel="cost in FFT pairs")
+    rows = rows.assign(pairs=rows["seconds"] / pair, suite="").dropna(subset="pairs")
+    if rows.empty:
+        return None
     size = rows.groupby("size")["ratio"].nunique()[::-1].idxmax()
-    style.quartile_lines(sampling, rows[rows["size"] == size], "ratio", "pairs", styles)
-    sampling.set(title=f"Effect of the sampling ratio, at {size}²", xlabel="sampling ratio")
-    sampling.set(xticks=rows["ratio"].unique(), yscale="log")
+    panels = {
+        "size": (
+            rows[rows["ratio"] == published.RATIO],
+            f"Growth with size, at ratio {published.RATIO}",
+        ),
+        "ratio": (rows[rows["size"] == size], f"Effect of the sampling ratio, at {size}²"),
+    }
+    panels = {x: panel for x, panel in panels.items() if panel[0][x].nunique() > 1}
+    if not panels:
+        return None
+    for x, axes in zip(
+        panels, figure.subplots(1, len(panels), sharey=True, squeeze=False).flat, strict=True
+    ):
+        style.without_legend(plot(panels[x][0], x, "pairs", ax=axes, looks=styles))
+        axes.set(title=panels[x][1], ylabel="cost in FFT pairs", yscale="log")
     style.legend(figure, styles, loc="outside right upper", handlelength=3)
     note = "To a gap of 1e-6: medians and interquartile bands. A flat line grows as the FFT does."
     return style.caption(figure, note, style.instances(rows), style.provenance(run))
 
 
 def regimes_figure(run: pd.DataFrame) -> Figure | None:
-    suites = {"HardRegimes": "Hard regimes (ratio/α1)", "Operators": "Other operators"}
+    suites = {"HardRegimes": "Hard regimes", "Operators": "Other operators"}
     rows = pd.concat([solves(run, suite) for suite in suites])
     if rows.empty:
         return None
     figure, styles = style.new_figure(5.6), _styles(run, rows)
-    for axes, (suite, title) in zip(figure.subplots(1, 2), suites.items(), strict=True):
+    suites = {suite: title for suite, title in suites.items() if suite in set(rows["suite"])}
+    panels = figure.subplots(1, len(suites), squeeze=False).flat
+    for axes, (suite, title) in zip(panels, suites.items(), strict=True):
         _dots(axes, solves(run, suite), styles, title)
     style.legend(figure, styles, loc="outside upper center", ncols=6)
     note = "Medians and interquartile bars of the solved instances. The ranking has the unsolved."
@@ -85,7 +94,6 @@ def _dots(
         for name, seconds in case.groupby("strategy")["seconds"]:
             axes.hlines(place, *seconds.quantile([0.25, 0.75]), color=styles[name].color)
             axes.plot(seconds.median(), place, **style.line_options(styles[name]))
-    style.say_if_empty(axes)
     axes.set_yticks(
         range(len(cases)),
         [style.literal("{case}, {size}²".format(**case.iloc[0])) for _, case in cases],

@@ -11,8 +11,10 @@ from .statistics import (
     LEAN_COUPLED,
     MAIN_SUITES,
     PRECONDITIONED,
+    all_factors,
     compare,
     factors,
+    gains,
     real_factors,
     solves,
 )
@@ -111,6 +113,40 @@ def on_the_mathematics(run: pd.DataFrame) -> str:
         f"Only decoupling gives {quoted(rest)} of that: {code} is how the authors' code is "
         f"written, and {quoted(metric)} comes from preconditioning (better-scaled steps, from a "
         "better start), which needs no decoupling."
+    )
+
+
+def on_the_ratio(run: pd.DataFrame) -> str:
+    """At the largest size that has the most ratios."""
+    table = all_factors(run).query("stop == 'step' and implementation == 'preconditioned'")
+    counts = table.groupby("size")["ratio"].nunique()
+    if counts.empty or counts.max() < 2:
+        return ""
+    own = table[table["size"] == counts[::-1].idxmax()].sort_values("ratio")
+    first, last = own.iloc[0], own.iloc[-1]
+    trend = "grows" if last.low > first.high else "shrinks" if last.high < first.low else ""
+    return (
+        f"The gain of decoupling itself {trend or 'shows no clear change'} with the sampling "
+        f"ratio: at {first['size']}² it is {quoted(first)} at ratio {first.ratio:g}, and {quoted(last)} "
+        f"at {last.ratio:g}."
+    )
+
+
+def on_every_set_up(run: pd.DataFrame) -> str:
+    """The paper remarks that decoupling improved the time in every set-up that it tried."""
+    if (table := gains(run)).empty:
+        return ""
+    wins, losses = (table["low"] > 1).sum(), (table["high"] < 1).sum()
+    least, most = (
+        table.loc[place] for place in (table["factor"].idxmin(), table["factor"].idxmax())
+    )
+    outcome = "holds" if wins == len(table) else "fails" if losses else "is not contradicted"
+    return (
+        f"The paper's remark that decoupling gained in every set-up {outcome} on our grid: it is "
+        f"clearly faster than the better coupled method at {wins} of {len(table)} settings, and "
+        f"slower at {losses or 'none'}. The gain runs from {least.factor:.1f}× (ratio "
+        f"{least.ratio:g}, α2 = {least.alpha2:g}) to {most.factor:.1f}× (ratio {most.ratio:g}, "
+        f"α2 = {most.alpha2:g})."
     )
 
 

@@ -13,14 +13,15 @@ from .statistics import FAST, factor
 
 
 def goals(run: pd.DataFrame) -> pd.DataFrame:
-    """A row for each goal that the run measured. Times are to a gap of 1e-6."""
+    """A row for each goal. Times are to a gap of 1e-6."""
     with files(__package__).joinpath("goals.csv").open(encoding="utf-8") as file:
         table = pd.read_csv(file, keep_default_na=False)
     solved = run[run["status"] == "ok"]
     table["measured"] = [_measured(goal, solved) for goal in table.itertuples()]
-    table = table[["goal", "measured", "bound", "limit"]].dropna()
+    table = table[["goal", "measured", "bound", "limit"]]
     sign = np.where(table["bound"] == "at most", 1, -1)
-    return table.assign(met=np.where(sign * (table["measured"] - table["limit"]) <= 0, "yes", "no"))
+    met = np.where(sign * (table["measured"] - table["limit"]) <= 0, "yes", "no")
+    return table.assign(met=np.where(table["measured"].isna(), "not measured", met))
 
 
 def _measured(goal: Any, solved: pd.DataFrame) -> float:

@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, NullFormatter, StrMethodFormatter
 
-from ..harness.history import history_table
+from ..harness.history import change_in_words, history_table, memory_line, range_in_words, steps
 from . import style
+from .statistics import joined
 
 MAX_COMMITS, MAX_LABELS, ACROSS = 60, 10, 3
 _TICKS = [0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.4, 2, 3, 5, 10, 30, 100]
@@ -15,10 +16,24 @@ _TICKS = [0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.4, 2, 3, 5, 10, 30, 100]
 
 def history_figure(results: pd.DataFrame, run: pd.DataFrame | None = None) -> Figure | None:
     """Of all machines, whichever `run` is shown."""
-    table = history_table(results)
-    commits = list(table.sort_values("order")["commit"].unique()[-MAX_COMMITS:])
-    if not commits:
+    return lines_figure(history_table(results))
+
+
+def steps_table(table: pd.DataFrame) -> pd.DataFrame:
+    rows = (
+        (step.solve, step.case, change_in_words(step), range_in_words(step))
+        for step in steps(table).itertuples()
+    )
+    return pd.DataFrame(rows, columns=["solve", "case", "step", "where"])
+
+
+def lines_figure(table: pd.DataFrame) -> Figure | None:
+    """For the history's table."""
+    measured = table.sort_values("order")["commit"].unique()
+    if not (commits := list(measured[-MAX_COMMITS:])):
         return None
+    table = joined([table, memory_line(table)])
+    table = table.assign(since=table.groupby("line")["commit"].shift())
     table = table[table["commit"].isin(commits)]
     machines, lines = list(table["machine"].unique()), table.groupby("line", sort=False)
     down, every = -(-len(lines) // ACROSS), -(-len(commits) // MAX_LABELS)
@@ -30,13 +45,19 @@ def history_figure(results: pd.DataFrame, run: pd.DataFrame | None = None) -> Fi
         labels = [commit[:7] * (axes in panels[-ACROSS:]) for commit in commits[::every]]
         axes.set_xticks(range(0, len(commits), every), labels, rotation=45, ha="right", size=8)
         axes.set_xlim(-0.5, len(commits) - 0.5)
-    figure.supylabel("time over the anchor's; lower is faster", size=10)
+    figure.supylabel("over the anchor's; lower is better", size=10)
     anchors = ", ".join(table["anchor"].str[:7].unique())
     return style.caption(
         figure,
         f"Each commit was raced against the anchor {anchors}, to the same accuracy. Bars are 95 %",
-        "intervals. A step of 10 % or more is marked with its factor and commit. A line starts at",
-        "the first commit that can solve its case.",
+        "intervals. A step of 10 % or more is shaded over the range of commits in which it lies. A",
+        "line starts at the first commit that can solve its case.",
+        "Peak memory is that of the solve in which it has grown most."
+        if "peak memory" in lines.groups
+        else "",
+        f"These are the newest {len(commits)} of {len(measured):,} commits; history.csv has all."
+        if len(measured) > len(commits)
+        else "",
         "Each marker's shape is a machine." if len(machines) > 1 else f"On {machines[0]}.",
     )
 
@@ -50,9 +71,13 @@ def _draw(axes: Axes, line: pd.DataFrame, machines: list[str]) -> None:
         axes.plot(own["place"], own["relative"], marker, color="black", markersize=3.5)
     for number, row in enumerate(line.dropna(subset="step").itertuples()):
         colour, left = "#D55E00" if row.step > 1 else "#0072B2", row.place > line["place"].mean()
-        axes.axvline(row.place - 0.5, color=colour, linestyle=":")
-        words, height = f" ×{row.step:.2f} at {row.commit[:7]} ", 0.96 - 0.14 * (number % 3)
-        text = axes.text(row.place - 0.5, height, words, color=colour, size=8, va="top")
+        before = line.loc[line["place"] < row.place, "place"].max()
+        axes.axvspan(np.fmax(before, -0.5), row.place, color=colour, alpha=0.12, linewidth=0)
+        words, height = (
+            f" ×{row.step:.2f} in {row.since[:7]}..{row.commit[:7]} ",
+            0.96 - 0.14 * (number % 3),
+        )
+        text = axes.text(row.place, height, words, color=colour, size=8, va="top")
         text.set(transform=axes.get_xaxis_transform(), ha="right" if left else "left")
     low, high = min(line["relative"].min() / 1.15, 0.68), max(line["relative"].max(), 1.15)
     axes.set(yscale="log", ylim=(low, high * np.sqrt(high / low)))

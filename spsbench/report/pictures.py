@@ -1,22 +1,15 @@
 """Images of the components of the paper's Figure 1."""
 
-from importlib import import_module
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from ..cases.quality import jaccard_index, relative_error
 from ..drawing.panels import Panels, linear
 from ..model.validation import Array
+from ..moved import forwarding
 from . import style
 
-
-def __getattr__(name: str) -> Any:
-    """A released name, which now lives beside `spsbench solve`."""
-    if name != "components_figure":
-        raise AttributeError(name)
-    return import_module("spsbench.imaging.components").components_figure
+__getattr__ = forwarding(__name__)
 
 
 def recovery_figure(example: dict[str, Array], provenance: str) -> Figure:

@@ -1,119 +1,112 @@
-"""What a race writes, and the ranking's figures."""
+"""A race, from its entrants to its rows and its files."""
 
+import tempfile
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
+from ..cases.catalogue import find
+from ..harness import racing
 from ..harness.results import table_of
+from ..io.atomic import write_text
 from ..io.spreadsheets import write_csv
 from ..measuring.cells import Record
+from ..measuring.records import first_reached
+from ..measuring.sets import cell_key
+from ..variants import variants
 from . import style, tables
-from .ranking import overall, profile, ranking
-from .statistics import is_settled
-from .style import Look
+from .latex import ranking_as_latex
+from .race_figures import profile_figure, race_figure
+from .ranking import COLUMNS, overall, ranking
+from .rows import REACHED, parameter_columns
+
+__all__ = ["FORMAT", "profile_figure", "race", "samples_of", "write_race"]
 
 FORMAT = 1
-MAX_DRAWN = 40  # races in one picture
-_SAMPLES = ["problem", "size", "strategy", "seed", "status", "seconds", "gap", "iterations"]
+_SAMPLES = ["case", "size", "strategy", "seed", "status", "seconds", "gap", "iterations"]
 _SAMPLES += ["transforms", "sparse_error", "smooth_error", "fft_pair", "checksum", "turn", "reason"]
+_SAMPLES += ["machine", "format", "problem", "stop", "target_gap", "time_limit", "queued"]
+_SAMPLES += ["peak_bytes", "method", "code", "instance", "solver_commit"]
 
 
-def write_race(records: list[Record], out: Path) -> str:
+def race(
+    cases: Any,
+    strategies: Any,
+    *,
+    sizes: int | Sequence[int] | None = None,
+    instances: int | None = None,
+    time_limit: float = racing.TIME_LIMIT,
+    stop: str = "gap",
+    tol: float | None = None,
+    out: str | Path | None = None,
+) -> pd.DataFrame:
+    """Time the strategies against each other, each in its own process. A row for each solve.
+
+    Both `cases` and `strategies` are a name, a function, an entry of `vary`, or a list of those; a
+    dict labels them. Each gets 5 to 30 instances, as its speed allows. With `out`, that folder gets
+    the files of `spsbench race`, and an interrupted race resumes.
+    """
+    problems = racing.at_sizes([find(variant) for variant in variants(cases)], sizes)
+    cells = racing.entered(problems, strategies, stop, tol)
+    with tempfile.TemporaryDirectory() as scratch:
+        records = racing.race(cells, racing.effort_for(instances, time_limit), Path(out or scratch))
+    if out:
+        write_race(records, Path(out))
+    rows = _rows(records)
+    for row in rows[rows["status"] == "failed"].drop_duplicates("strategy").itertuples():
+        warnings.warn(f"{row.strategy} failed on {row.problem}: {row.reason}", stacklevel=2)
+    return rows
+
+
+def write_race(records: list[Record], out: Path, against: str | None = None) -> str:
     """The tables and the picture. Returns the ranking as text."""
-    rows = table_of([record for record in records if record["suite"] == "Race"])
-    table = ranking(rows)
-    origin = {"machine": rows["machine"].iloc[0], "format": FORMAT}
-    write_csv(
-        out / "samples.csv", rows[_SAMPLES].rename(columns={"problem": "case"}).assign(**origin)
-    )
-    write_csv(out / "ranking.csv", table.assign(**origin), derived=True)
+    rows = _rows(records)
+    table = ranking(rows, against)
+    write_csv(out / "samples.csv", rows)
+    stored = table.drop(columns=["race", "commit"])
+    stored.insert(len(COLUMNS) + 1, "format", FORMAT)
+    write_csv(out / "ranking.csv", stored, derived=True)
+    write_text(out / "ranking.tex", ranking_as_latex(table))
     parts = [
-        f"{case}, size {size}:\n{tables.as_text(tables.ranking_table(own))}"
-        for (case, size), own in table.groupby(["case", "size"], sort=False)
+        f"{title}:\n{tables.as_text(tables.ranking_table(own))}"
+        for title, own in tables.races_of(table)
     ]
-    (out / "overall.csv").unlink(missing_ok=True)
+    for name in "overall.csv", "crashes.txt":
+        (out / name).unlink(missing_ok=True)
     if len(parts) > 1:
+        origin = {"machine": rows["machine"].iloc[0], "format": FORMAT}
         write_csv(out / "overall.csv", overall(table).assign(**origin), derived=True)
         parts.append(f"Over all {len(parts)}:\n{tables.as_text(tables.overall_table(table))}")
+    if crashes := {r["traceback"]: r for r in records if r.get("traceback")}:
+        texts = (f"{r['strategy']} on {r['problem']}:\n{text}\n" for text, r in crashes.items())
+        write_text(out / "crashes.txt", "\n".join(texts))
+        parts.append(f"The tracebacks: {out / 'crashes.txt'}")
     with style.theme():
-        style.save(_race_figure(table, records, rows), out / "race.png")
+        provenance = style.provenance(table_of(records))
+        style.save(race_figure(table, rows, provenance), out / "race.png")
     return "\n\n".join(parts)
 
 
-def profile_figure(table: pd.DataFrame, run: pd.DataFrame) -> Figure | None:
-    if len(profile(table)) < 2:
-        return None
-    figure, styles = style.new_figure(4.6), style.looks(table["strategy"])
-    _draw_profile(figure.subplots(), table, styles)
-    style.legend(figure, styles, loc="outside right upper", handlelength=3)
-    note = "A line ends at the share of cases that the strategy solved in every instance."
-    return style.caption(figure, note, style.provenance(run))
+def samples_of(rows: pd.DataFrame) -> pd.DataFrame:
+    """The columns of a race's samples.csv."""
+    later = [*parameter_columns(rows), *(name for name in REACHED if name in rows)]
+    return rows.assign(format=FORMAT)[_SAMPLES + later]
 
 
-def _race_figure(table: pd.DataFrame, records: list[Record], rows: pd.DataFrame) -> Figure:
-    styles = style.looks(table["strategy"])
-    races = list(table.groupby(["case", "size"], sort=False))[:MAX_DRAWN]
-    heights = [max(1.2 + 0.22 * own["n"].gt(0).sum(), 2.6) for _, own in races]
-    heights += [3.4] * (len(races) > 1)
-    figure = style.new_figure(sum(heights) + 1.2)
-    grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
-    for place, ((case, size), own) in enumerate(races):
-        times, gaps = (figure.add_subplot(grid[place, side]) for side in (0, 1))
-        _draw_times(times, own[own["status"] != "skipped"], styles)
-        times.set_title(style.literal(f"{case}, size {size}"), weight="bold")
-        for record in records:
-            if (record["problem"], record["size"]) == (case, size) and record.get("history"):
-                line = style.line_options(styles[record["strategy"]])
-                seconds, gap = np.array(record["history"], float).T
-                gaps.plot(seconds, gap.clip(1e-12), **line, markevery=[len(gap) - 1])
-        style.say_if_empty(gaps)
-        gaps.axhline(rows["target_gap"].fillna(1e-6).iloc[0], color=".6", linewidth=0.8)
-        gaps.set(xscale="log", yscale="log", title="Gap against time, on the first instance")
-        gaps.set(xlabel="seconds in solve, without set-up", ylabel="relative duality gap")
-    tried = {name: styles[name] for name in table.loc[table["n"] > 0, "strategy"]}
-    if len(races) > 1:
-        _draw_profile(axes := figure.add_subplot(grid[-1, 1]), table, styles)
-        (key := figure.add_subplot(grid[-1, 0])).set_axis_off()
-        style.legend(key, tried, loc="center", handlelength=3)
-        axes.set_title("Performance profile", weight="bold")
-    elif tried:
-        style.legend(figure, tried, loc="outside upper center", ncols=4, handlelength=3)
-    return style.caption(
-        figure,
-        f"Medians and interquartile bars of up to {table['n'].max()} instances. Beside them: the",
-        "time over the winner's, as a 95 % interval if that is wider than ±25 %; the median gap.",
-        style.provenance(rows),
+def _rows(records: list[Record]) -> pd.DataFrame:
+    def key(record: Record) -> tuple[Any, ...]:
+        return cell_key(record | {"suite": ""}), record["seed"]
+
+    traces = {key(record): record for record in records if record["suite"] == "Traces"}
+    timed = [record for record in records if record["suite"] == "Race"]
+    reached = pd.DataFrame(
+        {
+            name: [first_reached(traces.get(key(r), {}), gap) for r in timed]
+            for name, gap in REACHED.items()
+        },
+        dtype=float,
     )
-
-
-def _draw_times(axes: Axes, own: pd.DataFrame, styles: dict[str, Look]) -> None:
-    for place, row in enumerate(own.itertuples()):
-        look, words = styles[row.strategy], f"unsolved in {row.n - row.solved} of {row.n}"
-        if row.status == "ok":
-            axes.hlines(place, row.q1, row.q3, color=look.color, linewidth=2.5)
-            axes.plot(row.median, place, **style.line_options(look))
-            words = "winner" if row.relative == 1 else tables.times(row.relative)
-            if not is_settled(row.relative, row.low, row.high):
-                words = f"{row.low:.1f}–{row.high:.1f}×" if row.low > 0 else "not settled"
-            words += f", gap {row.gap:.0e}"
-        axes.text(1.01, place, words, va="center", transform=axes.get_yaxis_transform(), size=9)
-    style.say_if_empty(axes)
-    axes.set_yticks(range(len(own)), map(style.literal, own["strategy"]))
-    axes.set(xscale="log", xlabel="seconds, set-up included", ylim=(max(len(own), 1) - 0.5, -0.5))
-    style.plain_log_axis(axes)
-
-
-def _draw_profile(axes: Axes, table: pd.DataFrame, styles: dict[str, Look]) -> None:
-    ratios = profile(table)
-    end = 1.5 * ratios.replace(np.inf, 1).max(axis=None)
-    for name, look in styles.items():
-        if len(own := np.sort(ratios[name][ratios[name] < np.inf].clip(1))):
-            shares = np.arange(len(own) + 2).clip(max=len(own)) / len(ratios)
-            line = style.line_options(look)
-            axes.step([1, *own, end], shares, where="post", markevery=[len(own) + 1], **line)
-    axes.set(xscale="log", xlim=(0.95, end), ylim=(0, 1.03), ylabel="share of the cases")
-    axes.set_xlabel("solved within so many times the winner's time")
-    style.plain_log_axis(axes)
+    return samples_of(table_of(timed).join(reached))

@@ -1,35 +1,50 @@
 """Ranking strategies on any cases: for a race, and for the report's whole catalogue."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .statistics import factor, quartiles
+from ..harness.results import RUN
+from .rows import among, parameter_columns, timed
+from .statistics import interval, quartiles
 
 SHIFT = 0.01  # seconds, so that the quickest cases do not decide the geometric mean
 COLUMNS = ["case", "size", "strategy", "status", "n", "solved", "median", "q1", "q3", "gap"]
 COLUMNS += ["relative", "low", "high", "fft_pairs", "time_limit", "reason"]
 
 
-def ranking(rows: pd.DataFrame) -> pd.DataFrame:
-    """A row for each strategy on each case and size, the winner first.
+def ranking(rows: Any, against: Any = None) -> pd.DataFrame:
+    """A row for each strategy in each race, the winner first.
 
-    A strategy is "ok" if it solved every instance, and "skipped" if it declined the case.
+    A race is one case, setting and size on one machine. `relative` is the time over the winner's,
+    or over that of the strategy `against`. A strategy is "ok" if it solved every instance, and
+    "skipped" if it declined the case.
     """
-    races = rows.groupby(["problem", "size"], sort=False)
-    return pd.DataFrame([row for _, race in races for row in _ranked(race)], columns=COLUMNS)
+    rows = timed(rows)
+    against = None if against is None else among(rows["strategy"], against)
+    copied = ["machine", "problem", *parameter_columns(rows)]
+    races = rows.groupby([*RUN, "stop", "problem", "size"], sort=False)
+    ranked = [
+        row | {"race": number, "commit": race["commit"].iloc[0][:12]}
+        for number, (_, race) in enumerate(races)
+        for row in _ranked(race, against, copied)
+    ]
+    columns = [*COLUMNS, "machine", "commit", "iterations", "against", "race", *copied[1:]]
+    return pd.DataFrame(ranked, columns=columns)
 
 
 def catalogue_ranking(run: pd.DataFrame) -> pd.DataFrame:
     """Each case once: in its race with the most strategies, at the largest size that has them."""
     rows = run[(run["target_gap"] == 1e-6) & (run["side"] == "")]
-    rows = rows[~rows["suite"].isin(["Convergence", "Memory", "Startup"])]
+    rows = rows[
+        ~rows["suite"].isin(["Convergence", "Memory", "Startup", "Smoothness", "Race", "Traces"])
+    ]
     rows = rows[(rows["status"] != "skipped") | (rows["reason"] != "")]  # else it was never asked
     entered = rows.groupby(["problem", "size", "suite"])["strategy"].nunique()
     best = entered[entered > 1].sort_values(kind="stable").groupby("problem").tail(1).sort_index()
-    return ranking(best.index.to_frame(index=False).merge(rows))
+    rows = best.index.to_frame(index=False).merge(rows)
+    return ranking(rows.assign(case=rows["problem"]).drop(columns=parameter_columns(rows)))
 
 
 def overall(table: pd.DataFrame) -> pd.DataFrame:
@@ -41,7 +56,7 @@ def overall(table: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "share_solved": shares.mean(),
         "declined": _by_case(table, "status", table).fillna("skipped").eq("skipped").sum(),
-        "wins": _by_case(table, "relative", table).eq(1).sum(),
+        "wins": profile(table).eq(1).sum(),
         "shifted_geometric_mean": means,
     }
     return pd.DataFrame(columns).sort_values("shifted_geometric_mean").reset_index()
@@ -49,7 +64,9 @@ def overall(table: pd.DataFrame) -> pd.DataFrame:
 
 def profile(table: pd.DataFrame) -> pd.DataFrame:
     """The time over the winner's, a column for each strategy; infinite where it is unsolved."""
-    return _by_case(table, "relative", table).fillna(np.inf)
+    ratios = _by_case(table, "relative", table)
+    ratios = ratios.fillna(_by_case(table[table["status"] == "ok"], "median", table))
+    return ratios.div(ratios.min(axis=1), axis=0).fillna(np.inf)
 
 
 def quoted(row: Any) -> str:
@@ -60,41 +77,45 @@ def quoted(row: Any) -> str:
 
 
 def _by_case(rows: pd.DataFrame, column: str, whole: pd.DataFrame) -> pd.DataFrame:
-    grid = whole.pivot(index=["case", "size"], columns="strategy", values="n")
-    return rows.pivot(index=["case", "size"], columns="strategy", values=column).reindex_like(grid)
+    race = [name for name in ("race", "case", "size") if name in whole]
+    grid = whole.pivot(index=race, columns="strategy", values="n")
+    return rows.pivot(index=race, columns="strategy", values=column).reindex_like(grid)
 
 
-def _ranked(race: pd.DataFrame) -> Iterator[dict[str, Any]]:
+def _ranked(race: pd.DataFrame, against: str | None, copied: list[str]) -> list[dict[str, Any]]:
     cells = dict(list(race.groupby("strategy")))
     solved = [name for name, own in cells.items() if (own["status"] == "ok").all()]
     solved.sort(key=lambda name: cells[name]["seconds"].median())
 
-    def over(winner: str) -> dict[str, Any]:
-        return {name: factor(cells[name], cells[winner]) for name in solved}
+    def over(unit: str | None) -> dict[str, tuple[float, ...]]:
+        found = {name: interval(cells[name], cells[unit]) for name in solved if unit in solved}
+        return {name: (1, 1, 1) if name == unit else it[:3] for name, it in found.items() if it}
 
-    ratios = over(solved[0]) if solved else {}
-    if solved and (winner := min(solved, key=lambda name: ratios[name]["factor"])) != solved[0]:
-        ratios = over(winner)  # pairs know better than medians
-    rows: list[dict[str, Any]] = []
+    if ratios := over(next(iter(solved), None)):
+        solved.sort(key=lambda name: ratios.get(name, (np.inf,))[0])  # pairs know best
+        ratios = over(against or solved[0])
+    rows = []
     for name, own in cells.items():
-        ok, found = own["status"] == "ok", ratios.get(name, {})
-        status = "ok" if found else "skipped" if "skipped" in set(own["status"]) else "unsolved"
-        counted = own.assign(status=np.where(ok, "ok", "unsolved"))
-        times = quartiles(counted) if status != "skipped" else [np.nan] * 3
-        cell = own["problem"].iloc[0], own["size"].iloc[0], name, status
-        counts = len(own) * (status != "skipped"), ok.sum()
-        ratio = [found.get(key, np.nan) for key in ("factor", "low", "high")]
-        ratio = [1.0] * 3 if ratio[0] == 1 else ratio
-        pairs = times[0] / own["fft_pair"].median()
-        rest = pairs, own["time_limit"].max(), next(iter(own["reason"][~ok]), "")
-        values = *cell, *counts, *times, own["gap"].median(), *ratio, *rest
-        rows.append(dict(zip(COLUMNS, values, strict=True)))
-    order = ["ok", "unsolved", "skipped"]
-    yield from sorted(
-        rows,
-        key=lambda r: (
-            order.index(r["status"]),
-            -r["solved"] * (r["status"] != "ok"),
-            r["relative"],
-        ),
-    )
+        ok, declined = own["status"] == "ok", "skipped" in set(own["status"])
+        row = dict(own.iloc[0][["case", "size", "strategy", *copied]])
+        row["status"] = "ok" if name in solved else "skipped" if declined else "unsolved"
+        row |= {"n": 0 if declined else len(own), "solved": ok.sum(), "against": against or ""}
+        if not declined:
+            counted = own.assign(status=np.where(ok, "ok", "unsolved"))
+            row |= zip(("median", "q1", "q3"), quartiles(counted), strict=True)
+            row["fft_pairs"] = row["median"] / _median(own["fft_pair"])
+        row |= zip(("relative", "low", "high"), map(float, ratios.get(name, ())), strict=False)
+        row |= {"gap": _median(own["gap"]), "iterations": _median(own["iterations"])}
+        row |= {"time_limit": own["time_limit"].max(), "reason": next(iter(own["reason"][~ok]), "")}
+        rows.append(row)
+
+    def place(row: dict[str, Any]) -> tuple[int, int]:
+        if row["status"] == "ok":
+            return 0, solved.index(row["strategy"])
+        return (1 if row["status"] == "unsolved" else 2), -row["solved"]
+
+    return sorted(rows, key=place)
+
+
+def _median(values: pd.Series) -> float:
+    return float(values.dropna().median()) if values.notna().any() else np.nan

@@ -1,17 +1,18 @@
 """Tables from the tidy DataFrame of one run. Nothing here draws."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..measuring.ratios import paired_ratio
+from ..measuring.ratios import independent_ratios, paired_ratio, pairs
+from ..model.problem import DEFAULT_ALPHA2
 from ..solvers.registry import DEFAULT_STRATEGY
 from .published import RATIO
 
 MAIN_SUITES = ["PaperStop", "EqualAccuracy"]
 MAIN_KEYS = ["size", "ratio", "strategy", "stop"]
-OTHER_KEYS = ["suite", *MAIN_KEYS, "case", "radius", "target_gap"]
+OTHER_KEYS = ["suite", *MAIN_KEYS, "case", "radius", "alpha2", "target_gap"]
 RESAMPLES = 4000
 FAST = DEFAULT_STRATEGY
 LEAN, LEAN_COUPLED, PRECONDITIONED = "decoupled-apgd", "coupled-apgd", "coupled-preconditioned"
@@ -28,7 +29,7 @@ SETTLED = 1.25  # a factor is quoted only if its interval lies within this of it
 # Columns that tables gained. They are written last, so that no other changes its place.
 LATER_COLUMNS = ["started", "sparse_error", "paired", "of_medians"]
 LATER_COLUMNS += ["transforms_an_iteration", "time_a_transform"]
-LATER_COLUMNS += ["problem_seconds", "matrix_seconds", "unsolved", "settled"]
+LATER_COLUMNS += ["problem_seconds", "matrix_seconds", "unsolved", "settled", "alpha2"]
 
 
 class Interval(NamedTuple):
@@ -53,14 +54,20 @@ def solves(run: pd.DataFrame, suite: str, **wanted: object) -> pd.DataFrame:
 
 def tries(run: pd.DataFrame, suite: str, **wanted: object) -> pd.DataFrame:
     """As `solves`, with those that met a limit: dropping them would flatter the slower method."""
-    marked = run.assign(unsolved=run["status"] == "unsolved")
-    return solves(marked.replace({"status": {"unsolved": "ok"}}), suite, **wanted)
+    return solves(with_unsolved(run[run["suite"] == suite]), suite, **wanted)
 
 
-def quartiles(rows: pd.DataFrame) -> list[float]:
-    """The median, q1 and q3 of the seconds. What stayed unsolved took for ever."""
+def with_unsolved(rows: pd.DataFrame) -> pd.DataFrame:
+    """Those that met a limit count as "ok", and are marked in the column `unsolved`."""
+    unsolved = rows["status"] == "unsolved"
+    return rows.assign(unsolved=unsolved, status=rows["status"].mask(unsolved, "ok"))
+
+
+def quartiles(rows: pd.DataFrame, column: str = "seconds") -> list[float]:
+    """The median, q1 and q3 of a cost. What stayed unsolved took for ever."""
     rows = rows[rows["status"].isin(["ok", "unsolved"])]
-    found = rows["seconds"].where(rows["status"] == "ok", 1e300).quantile([0.5, 0.25, 0.75])
+    found = rows[column].astype(float).where(rows["status"] == "ok", 1e300)
+    found = found.quantile([0.5, 0.25, 0.75])
     return list(found.mask(found > 1e200, np.inf))
 
 
@@ -99,13 +106,31 @@ def summarise(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 def compare(above: pd.DataFrame, below: pd.DataFrame, column: str = "seconds") -> Interval | None:
     """The ratio of two cells' medians. Instances are resampled in pairs, by their seed."""
     columns = (cell.groupby("seed")[column].median() for cell in (above, below))
-    pairs = pd.concat(columns, axis=1).dropna().to_numpy(float)
-    if not len(pairs):
+    both = pd.concat(columns, axis=1).dropna().to_numpy(float)
+    if not len(both):
         return None
-    draws = np.random.default_rng(0).integers(len(pairs), size=(RESAMPLES, len(pairs)))
+    draws = np.random.default_rng(0).integers(len(both), size=(RESAMPLES, len(both)))
     with np.errstate(divide="ignore", invalid="ignore"):
-        low, high = np.quantile(np.divide(*np.median(pairs[draws], axis=1).T), [0.025, 0.975])
-        return Interval(float(np.divide(*np.median(pairs, axis=0))), low, high, len(pairs))
+        low, high = np.quantile(np.divide(*np.median(both[draws], axis=1).T), [0.025, 0.975])
+        return Interval(float(np.divide(*np.median(both, axis=0))), low, high, len(both))
+
+
+def interval(above: pd.DataFrame, below: pd.DataFrame, column: str = "seconds") -> Interval | None:
+    """One cell over another: from the solves that shared a turn, or else from their medians."""
+    if not (paired := _pairs(above, below, column)):
+        return compare(above, below, column)
+    ratios = independent_ratios(paired, column)
+    return Interval(*paired_ratio(ratios)) if ratios else None
+
+
+def _pairs(above: pd.DataFrame, below: pd.DataFrame, column: str) -> list[tuple[Any, Any]]:
+    names = {"turn", "seed", "instance", "round", "side", "queued", column} & set(above)
+    columns = ({name: cell[name].tolist() for name in names} for cell in (above, below))
+    rows = (
+        [dict(zip(own, row, strict=True)) for row in zip(*own.values(), strict=True)]
+        for own in columns
+    )
+    return pairs(*rows)
 
 
 def factor(above: pd.DataFrame, below: pd.DataFrame) -> dict[str, float] | None:
@@ -117,21 +142,13 @@ def factor(above: pd.DataFrame, below: pd.DataFrame) -> dict[str, float] | None:
     """
     unsolved = sum(np.sum(cell.get("unsolved", 0)) for cell in (above, below))
     above, below = (cell.dropna(subset="seconds") for cell in (above, below))
-    pairs = above.dropna(subset="turn").merge(below, on=["turn", "seed"], suffixes=("", "_below"))
-    if len(pairs):
-        above, below = (cell[cell["turn"].isin(pairs["turn"])] for cell in (above, below))
-
-    def ratio(column: str) -> Interval | None:
-        if pairs.empty:
-            return compare(above, below, column)
-        both = pairs[[column, f"{column}_below"]].astype(float)
-        both = both[(both > 0).all(axis=1)].to_numpy()
-        return Interval(*paired_ratio(both[:, 0] / both[:, 1])) if len(both) else None
-
-    if not (time := ratio("seconds")):
+    if turns := [one["turn"] for one, _ in _pairs(above, below, "seconds")]:
+        above, below = (cell[cell["turn"].isin(turns)] for cell in (above, below))
+    if not (time := interval(above, below)):
         return None
     iterations, transforms = (
-        found.factor if (found := ratio(name)) else np.nan for name in ("iterations", "transforms")
+        found.factor if (found := interval(above, below, name)) else np.nan
+        for name in ("iterations", "transforms")
     )
     slow, quick = (cell["seconds"].median() for cell in (above, below))
     in_pairs = [drift_corrected(cell)["seconds"].median() for cell in (above, below)]
@@ -143,7 +160,7 @@ def factor(above: pd.DataFrame, below: pd.DataFrame) -> dict[str, float] | None:
         "quick_seconds": quick,
         "slow_gap": above["gap"].median(),
         "quick_gap": below["gap"].median(),
-        "paired": not pairs.empty,
+        "paired": bool(turns),
         "of_medians": slow / quick,
         "transforms_an_iteration": transforms / iterations,
         "time_a_transform": time.factor / transforms if transforms else np.nan,
@@ -172,39 +189,79 @@ def factors(
     return pd.DataFrame(rows, columns=columns).set_index("size")
 
 
-def real_factors(run: pd.DataFrame) -> pd.DataFrame:
-    """The better `coupled` method over each decoupled one, where M has no closed form.
+def over_the_better_coupled(cells: pd.DataFrame, strategy: str) -> dict[str, Any] | None:
+    """The `factor` of the better plain `coupled` method over a decoupled one, in one race.
 
-    A run without `PRECONDITIONED` has no rows: the plain method differs in more than decoupling.
+    None without `PRECONDITIONED`: the other coupled method differs in more than decoupling.
     """
-    rows = []
-    for (case, size), cells in tries(run, "RealMeasurements").groupby(["case", "size"]):
-        own = dict(list(cells.groupby("strategy")))
-        if {LEAN_COUPLED, PRECONDITIONED} <= set(own):
-            coupled = min(
-                (LEAN_COUPLED, PRECONDITIONED),
-                key=lambda name: (own[name]["unsolved"].mean(), own[name]["seconds"].median()),
-            )
-            rows += [
-                {"case": case, "size": size, "coupled": coupled, "strategy": name, **found}
-                for name in (LEAN, FAST)
-                if name in own and (found := factor(own[coupled], own[name]))
-            ]
+    own = dict(list(cells.groupby("strategy")))
+    if not {LEAN_COUPLED, PRECONDITIONED, strategy} <= set(own):
+        return None
+    coupled = min(
+        (LEAN_COUPLED, PRECONDITIONED),
+        key=lambda name: (own[name]["unsolved"].mean(), own[name]["seconds"].median()),
+    )
+    found = factor(own[coupled], own[strategy])
+    return found and {"coupled": coupled, "strategy": strategy, **found}
+
+
+def real_factors(run: pd.DataFrame) -> pd.DataFrame:
+    """By case and size, where M has no closed form."""
+    rows = [
+        {"case": case, "size": size, **found}
+        for (case, size), cells in tries(run, "RealMeasurements").groupby(["case", "size"])
+        for name in (LEAN, FAST)
+        if (found := over_the_better_coupled(cells, name))
+    ]
     return pd.DataFrame(rows or None, columns=None if rows else ["case", "strategy"])
 
 
-def decoupling_factors(run: pd.DataFrame) -> pd.DataFrame:
+def gains(run: pd.DataFrame) -> pd.DataFrame:
+    """What decoupling itself gains, by ratio and α2."""
+    keys = ["size", "ratio", "alpha2"]
+    return pd.DataFrame(
+        dict(zip(keys, key, strict=True)) | found
+        for key, cells in tries(run, "Smoothness").groupby(keys)
+        if (found := over_the_better_coupled(cells, LEAN))
+    )
+
+
+def decoupling_factors(run: pd.DataFrame, ratio: float = RATIO) -> pd.DataFrame:
     """Coupled over decoupled, for both stops and all implementations."""
+    return _side_by_side(run, {"PaperStop": "step", "EqualAccuracy": "gap"}, ratio)
+
+
+def all_factors(run: pd.DataFrame) -> pd.DataFrame:
+    """As `decoupling_factors`, for every ratio and α2. The paper's come first."""
+    ratios = sorted(run.loc[run["suite"].isin(MAIN_SUITES), "ratio"].unique())
     tables = [
-        factors(run, suite, *pair).reset_index().assign(stop=stop, implementation=implementation)
-        for suite, stop in zip(MAIN_SUITES, ("step", "gap"), strict=True)
-        for implementation, pair in IMPLEMENTATIONS.items()
+        decoupling_factors(run, ratio).assign(ratio=ratio, alpha2=DEFAULT_ALPHA2)
+        for ratio in dict.fromkeys([RATIO, *ratios])
     ]
-    table = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+    tables += [
+        _side_by_side(cells, {"Smoothness": "gap"}, ratio).assign(ratio=ratio, alpha2=alpha2)
+        for (ratio, alpha2), cells in run[run["suite"] == "Smoothness"].groupby(["ratio", "alpha2"])
+    ]
+    return joined(tables).drop_duplicates(["stop", "implementation", "size", "ratio", "alpha2"])
+
+
+def _side_by_side(run: pd.DataFrame, stops: dict[str, str], ratio: float) -> pd.DataFrame:
+    table = joined(
+        [
+            factors(run, suite, *pair, ratio).reset_index().assign(stop=stop, implementation=name)
+            for suite, stop in stops.items()
+            for name, pair in IMPLEMENTATIONS.items()
+        ]
+    )
     table = table.rename(
         columns=lambda c: c.replace("slow", "coupled").replace("quick", "decoupled")
     )
     return table[["stop", "implementation", *table.columns[:-2]]]
+
+
+def joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """An empty table has no say in the types of the columns."""
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
 def changed_instances(results: pd.DataFrame) -> pd.DataFrame:

@@ -7,9 +7,16 @@ from typing import Any, NamedTuple
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter, NullLocator, StrMethodFormatter
+from matplotlib.ticker import (
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    NullLocator,
+    StrMethodFormatter,
+)
 
 from ..drawing.figures import caption, literal, new_figure, save, theme
 
@@ -34,12 +41,13 @@ _LOOKS = {
     "decoupled-fw": Look("#009E73", "v", "-."),
     "decoupled-fast": Look("#000000", "*", "-"),
 }
-_SPARE = [
-    Look(c, m, ":")
-    for c, m in zip(
-        ["#999933", "#332288", "#777777", "#44AA99", "#AA4499", "#117733"], "<>hpd8", strict=True
+MARKERS = "osD^v<>phP8Xd"
+_COLOURS = ["#CC6677", "#332288", "#999933", "#44AA99", "#AA4499", "#117733", "#777777"]
+_SPARE = list(
+    itertools.islice(
+        map(Look, itertools.cycle(_COLOURS), itertools.cycle(MARKERS), itertools.repeat("-")), 91
     )
-]
+)
 
 
 def looks(strategies: Iterable[str]) -> dict[str, Look]:
@@ -47,14 +55,6 @@ def looks(strategies: Iterable[str]) -> dict[str, Look]:
     names = set(strategies) - {""}
     others = dict(zip(sorted(names - set(_LOOKS)), itertools.cycle(_SPARE)))
     return {name: look for name, look in _LOOKS.items() if name in names} | others
-
-
-def quartile_lines(axes: Axes, rows: pd.DataFrame, x: str, y: str, styles: dict[str, Look]) -> None:
-    """For each strategy, the median of `y` against `x` in a band from quartile to quartile."""
-    for name, look in styles.items():
-        own = rows.loc[rows["strategy"] == name, [x, y]].dropna().astype(float)
-        if len(own):
-            quartile_line(axes, own, x, y, look)
 
 
 def quartile_line(axes: Axes, rows: pd.DataFrame, x: str, y: str, look: Look) -> None:
@@ -79,18 +79,20 @@ def size_axis(axes: Axes, sizes: Iterable[int], margin: float = 1.3) -> None:
     axes.set(xlabel="image size (pixels)", xlim=(ticks[0] / margin, ticks[-1] * margin))
 
 
-def plain_log_axis(axes: Axes) -> None:
-    """Labels such as 0.02 on a logarithmic x axis, few enough not to overlap."""
-    low, high = axes.get_xlim()
-    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 4 * low else (1, 1.5, 2, 3, 5, 7)
-    axes.xaxis.set_major_locator(LogLocator(subs=steps))
-    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+def plain_log_axis(axes: Axes, axis: Axis | None = None) -> None:
+    """Labels such as 0.02 on a logarithmic axis, x by default, few enough not to overlap."""
+    axis = axis or axes.xaxis
+    low, high = axes.get_xlim() if axis is axes.xaxis else axes.get_ylim()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 5, 7)
+    axis.set_major_locator(LogLocator(subs=steps) if high > 2.5 * low else MaxNLocator(5))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
-def say_if_empty(axes: Axes) -> None:
-    if not axes.has_data():
-        axes.text(0.5, 0.5, "not measured in this run", ha="center", transform=axes.transAxes)
+def without_legend(axes: Axes) -> Axes:
+    if key := axes.get_legend():
+        key.remove()
+    return axes
 
 
 def provenance(rows: pd.DataFrame) -> str:
@@ -112,7 +114,17 @@ def instances(rows: pd.DataFrame) -> str:
     counts = (
         rows[rows["status"] == "ok"]
         .groupby(
-            ["commit", "suite", "size", "ratio", "strategy", "case", "radius", "target_gap"],
+            [
+                "commit",
+                "suite",
+                "size",
+                "ratio",
+                "strategy",
+                "case",
+                "radius",
+                "alpha2",
+                "target_gap",
+            ],
             dropna=False,
         )
         .size()

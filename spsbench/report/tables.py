@@ -1,6 +1,6 @@
 """Tables as a reader sees them, in the page and in the terminal: every cell is text."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -14,6 +14,7 @@ from .statistics import (
     MAIN_KEYS,
     MAIN_SUITES,
     OTHER_KEYS,
+    all_factors,
     attempted,
     decoupling_factors,
     factors,
@@ -86,6 +87,16 @@ def split_table(run: pd.DataFrame, stop: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
+def ratios_table(run: pd.DataFrame) -> pd.DataFrame:
+    """The factor of each pair by sampling ratio, at the paper's stop."""
+    table = all_factors(run).query("stop == 'step'").sort_values(["size", "ratio"])
+    rows: dict[tuple[str, int], dict[str, str]] = {}
+    for row in table[table.groupby("size")["ratio"].transform("nunique") > 1].itertuples():
+        start = {"pair": IMPLEMENTATION_NAMES[row.implementation], "size": f"{row.size}²"}
+        rows.setdefault((row.implementation, row.size), start)[f"{row.ratio:g}"] = _factor(row)
+    return pd.DataFrame(rows.values()).fillna("")
+
+
 def race_table(run: pd.DataFrame, stop: str) -> pd.DataFrame:
     """Strategies by size at the paper's ratio: the median time, beside the median gap."""
     return _by_size(run, stop, _median_time)
@@ -114,14 +125,25 @@ def ranking_table(ranked: pd.DataFrame) -> pd.DataFrame:
             row.strategy,
             f"{row.solved}/{row.n}" if row.n else "declines",
             _time_and_gap(row.median, row.gap) if row.status == "ok" else "unsolved" * (row.n > 0),
+            f"{row.iterations:,.0f}" if row.status == "ok" and row.iterations >= 0 else "",
             _relative(row),
             row.reason,
         )
         for row in ranked.itertuples()
     )
-    return pd.DataFrame(
-        rows, columns=["strategy", "solved", "median", "÷ winner (95 %)", "why not"]
+    unit = f"÷ {next(iter(ranked['against']), '') or 'winner'} (95 %)"
+    table = pd.DataFrame(
+        rows, columns=["strategy", "solved", "median", "iterations", unit, "why not"]
     )
+    return table if table["why not"].any() else table.drop(columns="why not")
+
+
+def races_of(ranked: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The title and the rows of each race of a ranking."""
+    for _, own in ranked.groupby("race"):
+        first = own.iloc[0]
+        where = f", on {first.machine}" if ranked["machine"].nunique() > 1 else ""
+        yield f"{first.problem}, size {first['size']}{where}", own
 
 
 def overall_table(ranked: pd.DataFrame) -> pd.DataFrame:
@@ -162,7 +184,7 @@ def winners_table(ranked: pd.DataFrame) -> pd.DataFrame:
 def larger_table(run: pd.DataFrame) -> pd.DataFrame:
     """The default strategy wherever else it ran."""
     rows = run[(run["strategy"] == FAST) & (run["status"] == "ok") & (run["side"] == "")]
-    rows = rows[~rows["suite"].isin([*MAIN_SUITES, "Convergence"])].dropna(subset="gap")
+    rows = rows[~rows["suite"].isin([*MAIN_SUITES, "Convergence", "Race"])].dropna(subset="gap")
     rows = rows.assign(case=rows["case"].where(rows["suite"] == "Threads", rows["problem"]))
     cells = (
         (row["case"], f"{row['size']}²", _median_time(row), f"{row['fft_pairs']:,.0f}")
@@ -194,16 +216,16 @@ def peers_table(run: pd.DataFrame) -> pd.DataFrame:
 
 
 def absent_table(run: pd.DataFrame, status: str) -> pd.DataFrame:
-    """The cells with this status, gathered by strategy."""
-    cells = attempted(run).query("status == @status").drop_duplicates(OTHER_KEYS[:-1])
+    """The cells with this status, gathered by strategy and reason."""
+    cells = attempted(run).query("status == @status").drop_duplicates([*OTHER_KEYS[:-1], "problem"])
+    parts = cells["reason"].str.partition(", at a gap of ") if len(cells) else {0: [], 2: []}
     where = [
-        f"{row.size}²"
-        + (f" {row.case}" if row.case else f" at ratio {row.ratio:g}" * (row.ratio > 0))
-        for row in cells.itertuples()
+        f"{row.size}² {row.problem}" + (f" (gap {gap})" if gap else "")
+        for row, gap in zip(cells.itertuples(), parts[2], strict=True)
     ]
-    gathered = cells.assign(cells=where).groupby(["suite", "strategy"])["cells"]
-    table = gathered.agg(lambda names: ", ".join(dict.fromkeys(names))).to_frame()
-    return table.assign(reason=cells.groupby(["suite", "strategy"])["reason"].first()).reset_index()
+    gathered = cells.assign(cells=where, reason=parts[0]).groupby(["suite", "strategy", "reason"])
+    table = gathered["cells"].agg(lambda names: "; ".join(dict.fromkeys(names))).reset_index()
+    return table[["suite", "strategy", "reason", "cells"]]
 
 
 def _by_size(run: pd.DataFrame, stop: str, text: Callable[[pd.Series], str]) -> pd.DataFrame:
@@ -238,7 +260,9 @@ def _factor(row: pd.Series) -> str:
 
 def _relative(row: Any) -> str:
     if row.status != "ok" or row.relative == 1:
-        return "winner" if row.status == "ok" else ""
+        return "" if row.status != "ok" else "1×" if row.against else "winner"
+    if not row.relative > 0:
+        return ""
     interval = f" ({times(row.low)[:-1]}–{times(row.high)[:-1]})" if row.low > 0 else ""
     settled = is_settled(row.relative, row.low, row.high)
     return (times(row.relative) if settled else "not settled") + interval

@@ -1,11 +1,13 @@
 """The figures of the claim: the answer, all strategies, and what the factor is made of."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from . import findings, published, style
+from .plotting import plot
 from .statistics import (
     FAST,
     IMPLEMENTATION_NAMES,
@@ -14,6 +16,7 @@ from .statistics import (
     attempted,
     decoupling_factors,
     solves,
+    summarise,
 )
 from .style import Look
 
@@ -28,21 +31,25 @@ _THEIRS = Look("#555555", "o", ":")
 _UNPAIRED = "Unpaired: the cells ran one after another, so a drift in speed is in the factors."
 
 
-def timing_figure(run: pd.DataFrame) -> Figure:
+def timing_figure(run: pd.DataFrame) -> Figure | None:
     """The paper's two methods and ours, and our factor beside the published one."""
     rows = solves(run, "PaperStop", ratio=published.RATIO)
     as_published = "coupled-paper" in set(rows["strategy"])
     implementation = "published" if as_published or rows.empty else "Pyxu"
     shown = (*IMPLEMENTATIONS[implementation], FAST)
     rows, styles = rows[rows["strategy"].isin(shown)], style.looks(shown)
+    if rows.empty:
+        return None
+    table = decoupling_factors(run).query("stop == 'step' and implementation == @implementation")
     figure = style.new_figure(5.2)
     figure.suptitle(findings.answer(run), fontsize=13, weight="bold")
-    times, ratios = figure.subplots(1, 2, width_ratios=[1.15, 1])
+    times, *ratios = (
+        figure.subplots(1, 2, width_ratios=[1.15, 1]) if len(table) else [figure.subplots()]
+    )
 
-    style.quartile_lines(times, rows, "size", "seconds", styles)
-    style.say_if_empty(times)
+    style.without_legend(plot(rows, ax=times, looks=styles))
     style.size_axis(times, rows["size"])
-    times.set(title="Time to the paper's stop", ylabel="seconds, set-up included", yscale="log")
+    times.set(title="Time to the paper's stop", ylabel="seconds, set-up included")
     times.margins(y=0.14)
     for name, own in rows.groupby("strategy"):
         first = own[own["size"] == own["size"].min()]
@@ -53,35 +60,40 @@ def timing_figure(run: pd.DataFrame) -> Figure:
         )
     _make_room_below(times)
 
-    table = decoupling_factors(run).query("stop == 'step' and implementation == @implementation")
-    _factors(ratios, table, _look(implementation), IMPLEMENTATION_NAMES[implementation])
+    for axes in ratios:
+        _factors(axes, table, look_of_pair(implementation), IMPLEMENTATION_NAMES[implementation])
     return style.caption(
         figure,
-        f"Left: medians and interquartile bands at ratio {published.RATIO}, with the median",
-        "duality gaps reached. Right: bars are 95 % intervals.",
+        f"Times are medians in interquartile bands at ratio {published.RATIO}, with the median",
+        "duality gaps reached.",
+        "The factor's bars are 95 % intervals." if ratios else "",
         _UNPAIRED if findings.is_unpaired(run) else "The strategies solved each instance in turn.",
         style.instances(rows),
         style.provenance(run),
     )
 
 
-def strategies_figure(run: pd.DataFrame) -> Figure:
+def strategies_figure(run: pd.DataFrame) -> Figure | None:
     rows = attempted(run[run["suite"].isin(MAIN_SUITES)])
-    tried = sorted(rows.loc[rows["status"] != "skipped", "ratio"].unique())
-    ratio = published.RATIO if published.RATIO in tried or not tried else tried[0]
+    if not (tried := sorted(rows.loc[rows["status"] == "ok", "ratio"].unique())):
+        return None
+    ratio = published.RATIO if published.RATIO in tried else tried[0]
     rows, styles = rows[rows["ratio"] == ratio], style.looks(run["strategy"])
-    figure = style.new_figure(6 + 0.15 * len(styles))
-    panels = figure.subplots(2, 2, sharey="row", height_ratios=[5, 0.16 * len(styles) + 0.4])
-    for suite, title, (axes, key) in zip(MAIN_SUITES, _TITLES, panels.T, strict=True):
-        style.quartile_lines(axes, solves(rows, suite), "size", "seconds", styles)
-        style.say_if_empty(axes)
+    titles = {
+        s: title for s, title in zip(MAIN_SUITES, _TITLES, strict=True) if len(solves(rows, s))
+    }
+    figure, heights = style.new_figure(6 + 0.15 * len(styles)), [5, 0.16 * len(styles) + 0.4]
+    panels = figure.subplots(2, len(titles), sharey="row", height_ratios=heights, squeeze=False)
+    for (suite, title), (axes, key) in zip(titles.items(), panels.T, strict=True):
+        cells = rows[rows["suite"] == suite]
+        if np.isfinite(summarise(cells, ["size", "strategy"])["median"]).any():
+            style.without_legend(plot(cells, ax=axes, looks=styles))
         axes.set(title=title, ylabel="seconds, set-up included")
         style.size_axis(axes, rows["size"])
         key.set_axis_off()
-        cells = dict(list(rows[rows["suite"] == suite].groupby("strategy")))
-        labels = {_label(name, cells[name]): styles[name] for name in styles if name in cells}
+        own = dict(list(cells.groupby("strategy")))
+        labels = {_label(name, own[name]): styles[name] for name in styles if name in own}
         style.legend(key, labels, loc="upper left", borderaxespad=0, fontsize=9, handlelength=3)
-    panels[0, 0].set_yscale("log")  # after seaborn, which would take its quartiles of logarithms
     return style.caption(
         figure,
         f"Medians and interquartile bands at ratio {ratio:g}.",
@@ -105,15 +117,15 @@ def split_figure(run: pd.DataFrame) -> Figure | None:
     panels = figure.subplots(1, len(titles), sharey=True)
     for axes, (column, title) in zip(panels, titles.items(), strict=True):
         for name, own in table.groupby("implementation"):
-            axes.plot(own["size"], own[column], **style.line_options(_look(name)))
+            axes.plot(own["size"], own[column], **style.line_options(look_of_pair(name)))
             if column == "factor":
-                axes.vlines(own["size"], own["low"], own["high"], color=_look(name).color)
+                axes.vlines(own["size"], own["low"], own["high"], color=look_of_pair(name).color)
         style.size_axis(axes, table["size"])
         axes.set(title=title, yscale="log")
         axes.set_yticks(ticks := [1, 2, 5, 10, 20, 50], [f"{tick}×" for tick in ticks])
         axes.yaxis.set_minor_formatter(NullFormatter())
     panels[0].set_ylabel("coupled ÷ decoupled")
-    names = {IMPLEMENTATION_NAMES[name]: _look(name) for name in table["implementation"]}
+    names = {IMPLEMENTATION_NAMES[name]: look_of_pair(name) for name in table["implementation"]}
     style.legend(figure, names, loc="outside upper center", ncols=4, handlelength=3)
     return style.caption(
         figure,
@@ -138,8 +150,6 @@ def _factors(axes: Axes, ours: pd.DataFrame, look: Look, name: str) -> None:
             axes.annotate(text, (size, value), shift, textcoords="offset points").set(
                 color=colour, weight="bold", fontsize=11, horizontalalignment=side
             )
-    if ours.empty:
-        axes.text(0.5, 0.5, "not measured in this run", ha="center", transform=axes.transAxes)
     style.size_axis(axes, ours["size"], margin=1.55)
     axes.margins(y=0.3)
     axes.set(title="How many times faster decoupling is", ylabel="coupled ÷ decoupled")
@@ -148,7 +158,7 @@ def _factors(axes: Axes, ours: pd.DataFrame, look: Look, name: str) -> None:
     style.legend(axes, keys, loc="upper right", handlelength=3)
 
 
-def _look(implementation: str) -> Look:
+def look_of_pair(implementation: str) -> Look:
     """A pair looks like its coupled strategy."""
     (look,) = style.looks(IMPLEMENTATIONS[implementation][:1]).values()
     return look

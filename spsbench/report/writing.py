@@ -1,4 +1,4 @@
-"""Writing a whole report: the CSV files, the figures, the page, and a text for the terminal."""
+"""Writing a whole report: the CSV files, the figures and the page."""
 
 import base64
 from importlib.resources import files
@@ -7,23 +7,31 @@ from pathlib import Path
 import jinja2
 import pandas as pd
 
-from ..harness.history import history_headline, history_table
-from ..harness.results import passed_over
+from ..harness import history as lines
+from ..harness.pages import sentences
+from ..harness.results import passed_over, with_todays_names
 from ..io.atomic import write_text
-from ..io.spreadsheets import write_csv
-from ..model.errors import InputError
 from ..model.validation import Array
-from . import beyond, findings, goals, history, pictures, quality, statistics, style, tables, timing
-from .races import profile_figure
-from .ranking import catalogue_ranking
-from .statistics import LATER_COLUMNS, MAIN_KEYS, MAIN_SUITES, OTHER_KEYS
+from . import (
+    beyond,
+    findings,
+    history,
+    joined,
+    pictures,
+    quality,
+    ratios,
+    statistics,
+    style,
+    tables,
+    timing,
+)
+from .csv_files import FORMAT, has_report, write_tables
+from .race_figures import profile_figure
+from .ranking import catalogue_ranking, ranking
+from .rows import current, newest_runs
+from .terminal import ratios_text, runs_table, terminal_text
 
-FORMAT = 1  # of the CSV files, in their column `format`
-_RUN = ["machine", "commit", "environment"]
-_SAMPLES = ["seed", "seconds", "iterations", "gap", "transforms", "jaccard", "smooth_error"]
-_SAMPLES += ["fft_pair", "checksum", "started", "sparse_error", "unsolved"]
-_OTHER_MEASURES = ["grain", "peak_bytes", "peak_images"]
-_PARTS = ["problem_seconds", "matrix_seconds"]
+__all__ = ["FORMAT", "ratios_text", "runs_table", "terminal_text", "write_report"]
 
 
 def write_report(
@@ -32,18 +40,26 @@ def write_report(
     out: Path,
     example: dict[str, Array] | None = None,
     site_link: str | None = None,
+    project: str = "spsbench",
 ) -> None:
-    """Report on `run`, which is one of the runs in `results`; the others give its history."""
-    had_a_report, provenance = (out / "timing.svg").exists(), style.provenance(run)
-    run = _current(run)
-    ranked, line = catalogue_ranking(run), history_table(results)
-    _write_tables(run, ranked, out)
-    write_csv(out / "history.csv", line.drop(columns="order").assign(format=FORMAT), derived=True)
+    """Report on `run`, which is one of the runs in `results`.
+
+    The others give the history, the races, and the machines that stand beside it.
+    """
+    had_a_report, provenance = has_report(out), style.provenance(run)
+    write_tables(results, run, out)
+    run, runs = with_todays_names(current(run)), with_todays_names(newest_runs(results))
+    races, line = runs[runs["suite"] == "Race"], lines.history_table(results)
+    ranked, raced = catalogue_ranking(run), ranking(races)
     with style.theme():
         figures = {
             "timing": timing.timing_figure(run),
             "strategies": timing.strategies_figure(run),
             "claim": timing.split_figure(run),
+            "ratio": ratios.ratio_figure(run),
+            "gain": ratios.gain_figure(run),
+            "races": joined.races_figure(races) if len(races) else None,
+            "machines": joined.machines_figure(runs),
             "real": beyond.real_figure(run),
             "profile": profile_figure(ranked, run),
             "convergence": beyond.convergence_figure(run),
@@ -52,17 +68,20 @@ def write_report(
             "recovery": pictures.recovery_figure(example, provenance) if example else None,
             "quality": quality.quality_figure(run),
             "grain": quality.grain_figure(run),
-            "history": history.history_figure(results, run),
+            "history": history.lines_figure(line),
         }
         images = {}
         for name, figure in figures.items():
+            kinds = ["pdf", "svg"] if name in ("timing", "strategies") else ["pdf"]
             if figure is None:
-                if had_a_report:  # a figure of another run must not pass for this run's
-                    (out / f"{name}.png").unlink(missing_ok=True)
+                # A figure of another run must not pass for this run's.
+                for kind in ["png", *kinds] if had_a_report else []:
+                    (out / f"{name}.{kind}").unlink(missing_ok=True)
                 continue
             images[name] = base64.b64encode(style.save(figure, out / f"{name}.png")).decode()
-            for suffix in ("svg", "pdf") * (name in ("timing", "strategies")):
-                style.save(figure, out / f"{name}.{suffix}")
+            figure.set_layout_engine("none")  # it has been laid out, which takes half of the time
+            for kind in kinds:
+                style.save(figure, out / f"{name}.{kind}")
     template = files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
     options = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -71,7 +90,11 @@ def write_report(
         run=run,
         images=images,
         ranked=ranked,
-        history=history_headline(line),
+        raced=raced,
+        project=project,
+        cases=sentences(results),
+        history=lines.history_headline(line),
+        steps=history.steps_table(line),
         tables=tables,
         findings=findings,
         provenance=provenance,
@@ -81,103 +104,3 @@ def write_report(
         site_link=site_link,
     )
     write_text(out / "index.html", page)
-
-
-def terminal_text(results: pd.DataFrame, run: pd.DataFrame) -> str:
-    run = _current(run)
-    parts = [style.provenance(run), *passed_over(results, run)]
-    runs = runs_table(results, run)
-    for title, table in (
-        ("The paper's comparison, at its own stop:", tables.claim_table(run)),
-        ("Coupled over decoupled, at that stop:", tables.split_table(run, "step")),
-        ("All strategies, to a gap of 1e-6:", tables.race_table(run, "gap")),
-        ("Past their time limit:", tables.absent_table(run, "unsolved")),
-        ("Failed:", tables.absent_table(run, "failed")),
-        (
-            "Runs in these results (choose with --machine, --commit, --environment):",
-            runs[: len(runs) * (len(runs) > 1)],
-        ),
-    ):
-        if len(table):
-            parts.append(f"{title}\n{tables.as_text(table)}")
-    if len(changed := statistics.changed_instances(results)):
-        commits = ", ".join(changed["commit"].str[:8].unique())
-        parts.append(f"The instances changed at {commits}: times before and after do not compare.")
-    if len(line := history_table(results)):
-        parts.append(history_headline(line))
-    return "\n\n".join([*parts, findings.verdict(run)])
-
-
-def ratios_text(run: pd.DataFrame, strategies: list[str]) -> str:
-    """The time of the first strategy over that of each other one."""
-    parts, first = [style.provenance(run)], strategies[0]
-    for suite, (stop, words) in zip(MAIN_SUITES, tables.STOPS.items(), strict=True):
-        found = {
-            f"{first} ÷ {other}, to {words}:": tables.ratio_table(run, suite, first, other)
-            for other in strategies[1:]
-        }
-        if not any(map(len, found.values())) and len(statistics.solves(run, suite)):
-            race = tables.race_table(run, stop)
-            found = {f"To {words}:": race[race["strategy"].isin(strategies)]}
-        parts += [f"{title}\n{tables.as_text(t)}" for title, t in found.items() if len(t)]
-    if len(failed := tables.absent_table(run, "failed")):
-        parts.append(f"Failed:\n{tables.as_text(failed)}")
-    return "\n\n".join(parts)
-
-
-def runs_table(results: pd.DataFrame, run: pd.DataFrame) -> pd.DataFrame:
-    shown = tuple(run.iloc[0][_RUN])
-    rows = (
-        (
-            key[0],
-            key[1][:8],
-            key[2],
-            own["hardware"].iloc[0],
-            f"{own['date'].iloc[0]:%Y-%m-%d}",
-            (own["status"] == "ok").sum(),
-            (own["status"] == "outdated").sum(),
-            "shown" * (key == shown),
-        )
-        for key, own in results.groupby(_RUN, sort=False)
-    )
-    table = pd.DataFrame(rows, columns=[*_RUN, "hardware", "date", "samples", "outdated", ""])
-    plain = {"hardware": table["hardware"].nunique() == 1, "outdated": not table["outdated"].any()}
-    return table.drop(columns=[name for name in plain if plain[name]])
-
-
-def _current(run: pd.DataFrame) -> pd.DataFrame:
-    """Outdated cells count as not measured."""
-    outdated = run["status"] == "outdated"
-    if outdated.all():
-        raise InputError(f"all results of {run['commit'].iloc[0][:8]} are outdated; measure again")
-    if "unscored" in set(run["status"]) and run["gap"].isna().all():
-        raise InputError(
-            f"the times of {run['commit'].iloc[0][:8]} have lost their gaps, and a time counts "
-            "only beside its accuracy; measure again, or choose another run with --commit"
-        )
-    return run[~outdated & (run["side"] != "anchor")]
-
-
-def _write_tables(run: pd.DataFrame, ranked: pd.DataFrame, out: Path) -> None:
-    cells = statistics.attempted(run)
-    cells = cells.assign(unsolved=cells["status"] == "unsolved")
-    is_main = cells["suite"].isin(MAIN_SUITES)
-    solved = (cells["status"] == "ok") | (cells["unsolved"] & cells["seconds"].notna())
-    contents = {
-        "samples": cells.loc[is_main & solved, MAIN_KEYS + _SAMPLES].sort_values(
-            [*MAIN_KEYS, "seed"]
-        ),
-        "summary": statistics.summarise(cells[is_main], MAIN_KEYS).drop(columns=_OTHER_MEASURES),
-        "other_samples": cells.loc[
-            ~is_main & solved, OTHER_KEYS + _SAMPLES + _OTHER_MEASURES + _PARTS
-        ],
-        "other_summary": statistics.summarise(cells[~is_main], OTHER_KEYS),
-        "factors": statistics.decoupling_factors(run),
-        "ranking": ranked,
-        "goals": goals.goals(run),
-    }
-    origin = {"machine": run["machine"].iloc[0], "commit": run["commit"].iloc[0][:12]}
-    for name, table in contents.items():
-        table = table.assign(**origin, format=FORMAT)
-        table = table[sorted(table, key=lambda c: (c in LATER_COLUMNS, c in LATER_COLUMNS[-2:]))]
-        write_csv(out / f"{name}.csv", table, derived=not name.endswith("samples"))

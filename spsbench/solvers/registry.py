@@ -3,14 +3,15 @@
 import pkgutil
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
 from ..model.errors import InputError, nearest
 from ..model.problem import Problem
+from ..variants import check_parameters, described, one_variant
 from . import strategies as built_in
 from .run import Run
 
@@ -37,9 +38,20 @@ def missing_strategies() -> dict[str, str]:
     return {name: found.missing_because for name, found in _all().items() if not found.solve}
 
 
-def find(name: str) -> Strategy:
-    """The strategy of that name. Plug-ins are imported only if no built-in one has it."""
-    strategy = (_built_in().get(name) or _plug_ins().get(name)) if isinstance(name, str) else None
+def find(name: Any) -> Strategy:
+    """The strategy for a name, FILE.py:NAME, a function or an entry of `vary`."""
+    variant = one_variant(name)
+    found = _named(str(variant.target)) if variant.is_registered else Strategy(variant.function())
+    assert found.solve
+    if variant.parameters or not variant.is_registered:
+        check_parameters(f"the strategy {variant.family!r}", found.solve, variant.parameters)
+        return replace(found, solve=partial(found.solve, **variant.parameters))
+    return found
+
+
+def _named(name: str) -> Strategy:
+    """Plug-ins are imported only if no built-in strategy has the name."""
+    strategy = _built_in().get(name) or _plug_ins().get(name)
     if strategy is None:
         hint = f"{nearest(name, strategies())}; choose from {', '.join(strategies())}"
         raise InputError(f"unknown strategy {name!r}{hint}")
@@ -86,7 +98,9 @@ def _plug_ins() -> dict[str, Strategy]:
         try:
             solve = entry.load()
         except (Exception, SystemExit) as error:
-            found[entry.name] = Strategy(None, f"{entry.value} failed to import: {error!r}")
+            found[entry.name] = Strategy(
+                None, f"{entry.value} failed to import: {described(error, entry.module)}"
+            )
         else:
             not_callable = Strategy(None, f"{entry.value} is not a function")
             found[entry.name] = Strategy(solve) if callable(solve) else not_callable

@@ -14,7 +14,8 @@ from ..model import fft
 from ..model.errors import ConvergenceWarning, InputError, StrategyError, UnsupportedProblem
 from ..model.problem import Problem
 from ..model.validation import Array, finite_array, positive, whole
-from .registry import DEFAULT_STRATEGY, find
+from ..variants import described, module_of, one_variant
+from .registry import DEFAULT_STRATEGY, Strategy, find
 from .run import HALT, Checkpoint, Run
 from .stopping import stopping_rule
 
@@ -42,7 +43,7 @@ class Result:
 
 def solve(
     problem: Problem,
-    strategy: str = DEFAULT_STRATEGY,
+    strategy: Any = DEFAULT_STRATEGY,
     stop: str = "gap",
     tol: float | None = None,
     *,
@@ -56,6 +57,7 @@ def solve(
 ) -> Result:
     """Solve `problem` until the relative duality gap (`stop="gap"`) or step (`"step"`) is `tol`.
 
+    `strategy` is a name, a function `solve(problem, run)` or an entry of `vary`.
     `tol` defaults to 1e-6 for the gap and 1e-4 for the step. `warm_start` is an earlier result or
     a sparse image. With `history`, the result lists the true gap against time. `progress` shows a
     bar with the gap on stderr; a number shows it only after that many seconds. Past
@@ -63,7 +65,7 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, got {type(problem).__name__}")
-    chosen = find(strategy)
+    chosen, strategy = find(strategy), str(one_variant(strategy))
     rule, limit = stopping_rule(stop, tol), whole("max_iterations", max_iterations)
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
     run = Run(problem, rule, limit, _start(warm_start, problem), history, seconds)
@@ -74,7 +76,7 @@ def solve(
             sparse, smooth, run.converged = np.zeros(problem.shape), None, True
             run.dual = None if problem.L1 is None else np.zeros(problem.L1.outputs)
         else:
-            sparse, smooth = _run_strategy(strategy, run)
+            sparse, smooth = _run_strategy(strategy, chosen, run)
         # Another package's arrays may have changed since its last check.
         certificate = (chosen.built_in and run.certificate) or run.check(sparse, smooth)
         if smooth is None:
@@ -150,8 +152,8 @@ def _cause(run: Run) -> str:
     return "the gap has stopped falling, as it does at the limit of rounding"
 
 
-def _run_strategy(name: str, run: Run) -> tuple[Array, Array | None]:
-    strategy, shape = find(name), run.problem.shape
+def _run_strategy(name: str, strategy: Strategy, run: Run) -> tuple[Array, Array | None]:
+    shape = run.problem.shape
     assert strategy.solve is not None
     try:
         returned = strategy.solve(run.problem, run)
@@ -167,5 +169,6 @@ def _run_strategy(name: str, run: Run) -> tuple[Array, Array | None]:
     except (Exception, SystemExit) as error:
         if strategy.built_in or isinstance(error, MemoryError):
             raise
-        raise StrategyError(f"the strategy {name!r} crashed: {error!r}") from error
+        cause = described(error, module_of(strategy.solve))
+        raise StrategyError(f"the strategy {name!r} crashed: {cause}") from error
     return sparse, smooth[0] if smooth else None

@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 
 import spsbench as sb
-from spsbench.cases.catalogue import cases, find
+from spsbench.cases import catalogue
+from spsbench.cases.case import Case
+from spsbench.cases.catalogue import cases, entries, find
+from spsbench.cli import main
 
 # Of y at size 32 and seed 1, as the released benchmarks drew it: its norm, and its last entry.
 RELEASED = {
@@ -24,7 +27,7 @@ def test_the_released_instances_are_kept(name):
     assert [np.linalg.norm(y), abs(y[-1])] == pytest.approx(RELEASED[name], rel=1e-6)
 
 
-@pytest.mark.parametrize("name", cases())
+@pytest.mark.parametrize("name", [case.name for case in entries()])
 def test_a_case_is_seeded_and_poses_a_problem(name):
     first, again, other = (find(name).make(32, seed) for seed in (0, 0, 1))
     assert np.array_equal(first["y"], again["y"]) and not np.array_equal(first["y"], other["y"])
@@ -35,3 +38,19 @@ def test_a_case_is_seeded_and_poses_a_problem(name):
 def test_the_tracks_keep_their_array_from_seed_to_seed():
     first, second = (find("tracks").make(32, seed)["A"].frequencies for seed in (0, 1))
     assert np.array_equal(first, second)
+
+
+def test_the_settings_of_the_papers_problem_are_one_case_and_keep_their_released_names():
+    assert [name for name in cases() if name.startswith("fourier")] == ["fourier"]
+    assert set(find("fourier").parameters) == {"ratio", "alpha1", "alpha2", "radius", "aspect"}
+    then, now = (
+        find(name).make(32, 0) for name in ("0.05/0.02", "fourier[ratio=0.05,alpha1=0.02]")
+    )
+    assert np.array_equal(then["y"], now["y"]) and then["alpha1"] == now["alpha1"] == 0.02
+    assert sum(case.family == "fourier" and bool(case.former) for case in entries()) == 13
+
+
+def test_a_case_without_sizes_is_listed(monkeypatch, capsys):
+    found = [*entries(), Case("bare", "No sizes.", dict)]
+    monkeypatch.setattr(catalogue, "_all", lambda: (found, {}))
+    assert main(["cases"]) == 0 and "No sizes." in capsys.readouterr().out

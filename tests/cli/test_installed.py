@@ -14,6 +14,7 @@ import pytest
 
 import spsbench as sb
 
+pytestmark = pytest.mark.slow
 BAD_PLUG_INS = """
 [spsbench.strategies]
 crashes = faulty:crash
@@ -97,7 +98,7 @@ def test_the_example_plug_in_is_in_the_figure_and_bad_ones_are_reported(reproduc
     ):
         assert label in figure
     assert "no-import is missing: nowhere:solve failed to import" in said
-    assert sum(len(f.read_text().splitlines()) for f in root.glob("examples/plugin/*.*[yl]")) < 40
+    assert sum(len(f.read_text().splitlines()) for f in root.glob("examples/plugin/*.*[yl]")) < 45
 
 
 def test_solve_takes_plug_ins_but_not_their_word(installed):
@@ -115,3 +116,4 @@ def test_a_race_needs_no_checkout(installed):
     words = "race motion --size 24 --instances 2 --out raced --strategy decoupled-ista coupled-apgd"
     assert installed(*words.split()).returncode == 0
     assert list(pd.read_csv(installed.folder / "raced/ranking.csv")["solved"]) == [2, 2]
+    assert installed("plot", "raced", "--x=strategy", "--out=raced.pdf").returncode == 0

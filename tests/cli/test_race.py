@@ -58,6 +58,7 @@ def is_running(pid):
     return state.stdout.strip()[:1] not in ("", "Z")
 
 
+@pytest.mark.slow
 def test_solvers_that_misbehave_are_unsolved_and_leave_no_process(tmp_path, monkeypatch):
     (tmp_path / "faulty.py").write_text(FAULTY)
     (info := tmp_path / "faulty-1.dist-info").mkdir()
@@ -71,10 +72,13 @@ def test_solvers_that_misbehave_are_unsolved_and_leave_no_process(tmp_path, monk
     assert list(table["status"]) == ["ok"] + ["unsolved"] * 5 and table["relative"].iloc[0] == 1
     for name, words in REASONS.items():
         assert words in table.loc[name, "reason"] and table.loc[name, "solved"] == 0
+    assert "faulty.py:8, in crashes" in table.loc["crashes", "reason"]
+    assert "line 8 in crashes" in (tmp_path / "out/crashes.txt").read_text()
     pids = (tmp_path / "children").read_text().split()
     assert pids and not any(map(is_running, pids))
 
 
+@pytest.mark.slow
 def test_an_interrupted_race_keeps_its_solves_and_resumes(tmp_path):
     words = "race fourier identity --size 24 --instances 25 --strategy coupled-apgd decoupled-apgd"
     race, file = start(tmp_path, *words.split()), tmp_path / "build/race/solves/race.jsonl"
@@ -101,6 +105,7 @@ def test_a_file_is_raced_on_the_problem_that_solve_poses(tmp_path, monkeypatch, 
     assert "--time-limit" in refused("race", "blur", "--time-limit=0")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["a file", "another package"])
 def test_an_added_case_appears_everywhere(root, tmp_path, monkeypatch, where):
     for name in "spsbench", "benchmarks":
@@ -136,4 +141,4 @@ def test_an_added_case_appears_everywhere(root, tmp_path, monkeypatch, where):
     said("asv", "run --python=same --set-commit-hash=HEAD --quick --bench=added.*coupled-apgd")
     said("spsbench", "report results")
     assert set(pd.read_csv(tmp_path / "results/ranking.csv")["case"]) == {"added"}
-    assert "<h3>added, 64²</h3>" in (tmp_path / "results/index.html").read_text()
+    assert ">added</a>, size 64</h3>" in (tmp_path / "results/index.html").read_text()

@@ -11,10 +11,12 @@ import pandas as pd
 import pytest
 from repositories import commit_all
 
+from spsbench.cli import main
 from spsbench.harness.git import git
 from spsbench.harness.results import read_results, select_run
 from spsbench.harness.running import write_config
 
+pytestmark = pytest.mark.slow
 CELL = r"\(64, 0.3, 'decoupled-apgd'\)"
 # In place of pip. As pip does, it leaves what the last commit wrote beside its files.
 INSTALL = f"""
@@ -37,7 +39,7 @@ def solve(problem, run):
     run.iterations = extra()
     return sparse
 """
-CRASHING_WORKERS = "import os, sys\nif 'jobs.py' in str(sys.orig_argv): os._exit(3)"
+CRASHING_WORKERS = "import os, sys\nif 'jobs/__main__' in str(sys.orig_argv): os._exit(3)"
 
 
 class Project:
@@ -141,7 +143,7 @@ def test_find_measures_a_cell_outside_the_profile_and_stores_nothing(history):
     before, home = history.solves(), os.environ["HOME"]
     bench = r"EqualAccuracy.track_iterations\(128, 0.5, 'decoupled-pyproximal'\)"
     said = history.asv("find", "main", bench, HOME=home, SPSBENCH_PROFILE="smoke")
-    assert "Greatest regression found" in said and "fourier-0.5 128²" in said
+    assert "Greatest regression found" in said and "fourier[ratio=0.5] 128²" in said
     pd.testing.assert_frame_equal(history.solves(), before)
 
 
@@ -162,6 +164,8 @@ def test_reruns_add_solves_and_lose_none(root, here):
     assert len(here.solves()) == 6 and list(here.shown()["seconds"]) == list(first["seconds"])
 
     both = r"--bench=PaperStop.*\(64, 0.3, '(de)?coupled-apgd'\)"
+    said = here.asv("show", "HEAD")
+    assert "(64, 0.3, 'decoupled-apgd'): " in said and len(said.splitlines()) < 50
     here.run_here(both, "-k", SPSBENCH_FFT="scipy")
     backends = here.shown().groupby("strategy")["fft_backend"].agg(set).to_dict()
     assert len(here.solves()) == 11
@@ -202,7 +206,7 @@ def test_a_cell_outside_the_profile_can_be_profiled(here):
 
 def test_compare_lists_costs_and_no_bookkeeping(shipped):
     said = shipped.asv("compare", "2a19c558", "ec11ef05", "--machine=epyc-2core")
-    assert "time_solve" in said and "track_iterations" in said
+    assert "time_solve" in said and "track_iterations" in said and "n/a      | n/a" not in said
     for name in "fft_pair", "seed", "checksum", "jaccard", "version":
         assert f"track_{name}" not in said
 
@@ -233,3 +237,24 @@ def test_other_code_is_not_stored_under_a_clean_hash(here):
     words = "run", "--python=same", "--set-commit-hash=7aa409b", "--quick"
     here.asv(*words, f"--bench=PaperStop.*{CELL}")
     assert here.solves()["environment"].str.startswith("modified-").all()
+
+
+def test_appended_samples_are_new_instances(here):
+    for _ in range(2):
+        here.run_here(f"--bench=PaperStop.*{CELL}", "--append-samples", SPSBENCH_PROFILE="smoke")
+    assert list(here.shown()["seed"]) == [0, 1, 2, 3]
+
+
+def test_plain_asv_times_the_classes_and_the_report_reads_them_as_unpaired(root, tmp_path):
+    plain = Project(root, tmp_path, plugins=[])
+    plain.asv("machine", "--yes")
+    cells = r"--bench=PaperStop.(time_solve|peakmem_solve|track_gap)\(64, 0.3, '(de)?coupled-apgd'"
+    plain.run_here(cells, "--record-samples", SPSBENCH_PROFILE="smoke")
+    solves = plain.solves()
+    assert list(solves["status"]) == ["ok"] * 10 and solves["turn"].isna().all()
+    assert solves["gap"].between(1e-4, 0.1).all() and solves["peak_bytes"].gt(2**24).all()
+    assert main(["report", str(plain.results)]) == 0
+    (row,) = pd.read_csv(plain.results / "factors.csv").itertuples()
+    assert not row.paired and row.n == 5
+    profile = plain.asv("profile", "--python=same", f"solves.PaperStop.time_solve{CELL}")
+    assert "(accelerate)" in profile

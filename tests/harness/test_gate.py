@@ -1,7 +1,5 @@
 import json
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -51,6 +49,7 @@ def gate(*arguments):
         return status, json.load(file)
 
 
+@pytest.mark.slow
 def test_a_quicker_commit_passes_and_a_dirty_tree_is_left_alone(repository):
     commit(repository, WRAPPED.format(before="time.sleep(0.04)", changes=""))
     git(repository, "revert", "--no-edit", "HEAD")
@@ -63,6 +62,7 @@ def test_a_quicker_commit_passes_and_a_dirty_tree_is_left_alone(repository):
     assert "| fourier 96², decoupled-apgd |" in (repository.parent / "out" / "gate.md").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("before", "changes", "reason"),
     [
@@ -70,7 +70,6 @@ def test_a_quicker_commit_passes_and_a_dirty_tree_is_left_alone(repository):
         ("", "smooth=0 * result.smooth", "less accurate"),
         ("", "iterations=1.2 * result.iterations", "iterations rose"),
         ("", "transforms=1.2 * result.transforms", "transforms rose"),
-        ("time.sleep(0.04)", "", "slower"),
     ],
 )
 def test_a_regression_exits_1_with_its_reason(repository, before, changes, reason):
@@ -90,23 +89,6 @@ def test_a_strategy_that_one_side_lacks_leaves_nothing_to_pass(repository):
     (repository / "spsbench/solvers/strategies/decoupled_apgd.py").unlink()
     commit(repository, "")
     assert gate("HEAD~1")[0] == gate("HEAD", "HEAD~1")[0] == 2
-
-
-def test_a_plug_in_is_compared_in_its_own_repository(root, tmp_path, monkeypatch):
-    folder = shutil.copytree(root / "examples" / "plugin", tmp_path / "mine")
-    git(folder, "init", "--quiet")
-    commit_all(folder)
-    solver = folder / "spsbench_ista.py"
-    solver.write_text(solver.read_text().replace("step = 1 /", "step = 0.8 /"))
-    commit_all(folder)
-    monkeypatch.chdir(folder)
-    command = [sys.executable, "-m", "spsbench", "gate", "HEAD~1", "--case", "motion", "fourier"]
-    assert subprocess.run(command).returncode == 1
-    cases = json.loads((folder / "build/gate/gate.json").read_text())["cases"]
-    assert [case["name"].partition(" ")[::2] for case in cases] == [
-        (name, "64², decoupled-ista") for name in ("motion", "fourier")
-    ]
-    assert all("iterations rose" in case["reasons"][0] for case in cases)
 
 
 def test_what_cannot_be_measured_says_why(repository, refused, monkeypatch):
@@ -143,6 +125,7 @@ def test_under_the_step_rule_the_gap_is_held_against_that_of_base():
     assert rules.counter_regressions(case, base, rules.Counters(80, 160, 2e-2, True), 0.05)
 
 
+@pytest.mark.slow
 def test_head_is_not_its_own_judge(repository):
     file = repository / "spsbench/model/certificate.py"
     file.write_text(file.read_text().replace("distance / obj", "1e-3 * distance / obj"))

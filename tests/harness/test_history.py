@@ -1,37 +1,22 @@
-"""The history through the real ASV, and its table from records with known ratios."""
+"""The history of a real repository, and its table from records with known ratios."""
 
 import json
-import shutil
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pandas as pd
 import pytest
+from plugins import Plugin
 from repositories import commit_all
+from stored import record
 
 from spsbench.cli import main
 from spsbench.harness.git import git
-from spsbench.harness.history import history_headline, history_table
+from spsbench.harness.history import history_headline, history_table, history_text
 from spsbench.harness.keeping_up import pull, push
 from spsbench.harness.results import read_results
-from spsbench.measuring.cells import columns_of
-from spsbench.measuring.records import append_record, read_records
-
-
-def record(folder, day, ratio, anchor=0, machine="one", case="blur", commit=None, spread=0.002):
-    commit = commit or f"{day:040d}"
-    for seed in range(15):
-        for side, seconds in ("head", ratio * (1 + seed % 5 * spread)), ("anchor", 1):
-            run = {"machine": machine, "commit": commit, "environment": "exported-py3.11"}
-            cell = columns_of("History", {"case": case, "size": 64}) | {
-                "problem": case,
-                "side": side,
-            }
-            solve = {"seconds": seconds * (1 + day % 2), "queued": 0, "gap": 1e-7, "seed": seed}
-            rest = {"date": day, "batch": day, "turn": seed, "version": 1, "status": "ok"}
-            row = run | cell | solve | rest | {"anchor": f"{anchor:040d}"}
-            append_record(folder / machine / f"{commit[-8:]}-exported-py3.11.jsonl", row)
+from spsbench.harness.steps import find_steps
+from spsbench.measuring.records import read_records
 
 
 def test_a_step_shows_in_its_case_alone_whatever_the_machine(tmp_path):
@@ -60,6 +45,7 @@ def test_the_line_goes_on_when_the_anchor_moves(tmp_path):
     assert list(lines) == [pytest.approx([1, 0.5, 0.4], 0.02), pytest.approx([0.9], 0.02)]
 
 
+@pytest.mark.slow
 def test_the_site_draws_merged_commits_and_names_those_that_it_cannot_place(tmp_path, monkeypatch):
     git(tmp_path, "init", "--quiet", "--initial-branch=main")
     commits = [commit_all(tmp_path)]
@@ -88,33 +74,83 @@ def test_pushes_at_the_same_time_lose_nothing(tmp_path):
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(lambda clone: push(clone, "results", clone / "out"), clones))
     pull(clones[0], "results", tmp_path / "all")
-    (file,) = (tmp_path / "all").glob("*/*.jsonl")
-    assert sum(solve["side"] == "head" for solve in read_records(file)) == 45
+    (file,) = (tmp_path / "all").glob("*/*.jsonl*")
+    assert (
+        sum(
+            solve["side"] == "head"
+            for solve in read_records(file.with_name(file.name.removesuffix(".gz")))
+        )
+        == 45
+    )
     assert git(clones[0], "status", "--porcelain") == "?? out/"
 
 
-def test_a_plug_in_keeps_its_own_history_on_a_branch(root, tmp_path):
-    folder = shutil.copytree(root / "examples" / "plugin", tmp_path / "mine")
+def test_a_loss_after_a_gain_is_named_with_its_range(tmp_path):
+    git(tmp_path, "init", "--quiet")
+    commits = [commit_all(tmp_path, f"Change {k}") for k in range(6)]
+    for day, ratio in {0: 1, 1: 0.5, 2: 0.5, 5: 0.7}.items():
+        record(tmp_path, day, ratio, commit=commits[day])
+    headline, loss, gain = history_text(
+        history_table(read_results(tmp_path)), tmp_path
+    ).splitlines()
+    assert "slower on none" in headline and "1 to faster, 1 to slower" in headline
+    assert f"1.40× slower, in {commits[2][:7]}..{commits[5][:7]}" in loss
+    assert [f"Change {k}" in loss for k in range(6)] == [False] * 3 + [True] * 3
+    assert f"2.00× faster, at {commits[1][:7]} “Change 1”" in gain
+
+
+def test_after_a_move_of_the_anchor_the_interval_includes_the_links(tmp_path):
+    record(tmp_path, 0, 1)
+    record(tmp_path, 1, 0.5, spread=0.2)
+    record(tmp_path, 2, 1, anchor=1)
+    table = history_table(read_results(tmp_path))
+    _, link, later = table["high"] / table["low"]
+    assert later >= link > 1.2
+
+
+def test_on_the_released_history_a_slow_down_is_marked_at_once_and_no_change_never(releases):
+    table, rng, marked = (
+        history_table(read_results(releases["54c01a9"])),
+        np.random.default_rng(0),
+        0,
+    )
+    for _, line in table.groupby("line"):
+        known = line[["relative", "low", "high"]].to_numpy()
+        deviation = np.log(known[-1, 2] / known[-1, 1]) / 4.6
+
+        def steps(factor, count, known=known, deviation=deviation):
+            more = known[-1] * factor * np.exp(rng.normal(0, deviation, (count, 1)))
+            return [k for k in find_steps(*np.vstack([known, more]).T) if k >= len(known)]
+
+        marked += steps(1.25, 1) == [len(known)]
+        assert not steps(1, 300)
+    assert table["line"].nunique() == 15 and marked >= 13
+
+
+@pytest.mark.slow
+def test_a_plug_in_keeps_its_history_on_a_branch_past_a_commit_that_does_not_build(tmp_path):
+    plugin = Plugin(tmp_path / "mine")
     git(tmp_path, "init", "--quiet", "--bare", "origin")
-    git(folder, "init", "--quiet")
-    git(folder, "remote", "add", "origin", "../origin")
+    git(plugin.folder, "remote", "add", "origin", "../origin")
+    summary = tmp_path / "summary.md"
+    variables = {"GITHUB_STEP_SUMMARY": str(summary), "LC_ALL": "C", "PYTHONUTF8": "0"}
+    variables["PYTHONCOERCECLOCALE"] = "0"
 
     def history(machine):
-        words = "history", "--case=motion", "--branch=results", f"--results=../{machine}"
-        command = [sys.executable, "-m", "spsbench", *words, f"--machine={machine}"]
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stderr
+        words = "--case=tiny", "--branch=results", f"--results=../{machine}", f"--machine={machine}"
+        return plugin.run("history", *words, **variables)
 
-    first = commit_all(folder)
-    history("one")
-    solver = folder / "spsbench_ista.py"
-    solver.write_text(solver.read_text().replace("step = 1 /", "step = 0.2 /"))
-    second = commit_all(folder)
-    assert f"{first[:8]}: already measured" in history("two")
-    results = read_results(tmp_path / "two")
-    iterations = results[results["commit"] == second].groupby("side")["iterations"].median()
-    assert iterations["head"] > 2 * iterations["anchor"]
+    first = plugin.commit(work="spin(0.004)")
+    assert history("one").returncode == 0
+    broken = plugin.commit({"pyproject.toml": "[project"})
+    last = plugin.commit(work="spin(0.004); dawdle()", subject="Tidy up ²")
+    done = history("two")
+    assert done.returncode == 1 and f"{first[:8]}: already measured" in done.stderr
+    said = summary.read_text(encoding="utf-8")
+    assert all(words in said for words in ("New step", "Tidy up ²", "dawdle (mine.py:", broken[:8]))
+    assert history("three").returncode == 0  # all came from the branch
+    results = read_results(tmp_path / "three")
+    assert set(results.loc[results["commit"] == broken, "status"]) == {"failed"}
     table = history_table(results)
-    assert list(table["commit"]) == [first, second] and set(table["anchor"]) == {first}
-    assert (results.groupby("seed")["checksum"].nunique() == 1).all()
+    assert list(table["commit"]) == [first, last] and set(table["anchor"]) == {first}
+    assert not list((tmp_path / "three").rglob("*.jsonl"))  # they are packed

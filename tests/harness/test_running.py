@@ -1,9 +1,16 @@
 """`spsbench reproduce` on the smallest grids."""
 
+import os
+import signal
 import subprocess
 import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
+import pytest
 
 from spsbench.cli import main
 from spsbench.harness import running
@@ -28,6 +35,7 @@ def test_a_comparison_that_cannot_run_is_refused_at_once(refused):
     assert "size limit" in refused("reproduce", "--size", "100000")
 
 
+@pytest.mark.slow
 def test_the_released_names_select_the_same_cells(root, tmp_path):
     code = f"""
 from asv.benchmarks import Benchmarks
@@ -36,16 +44,54 @@ from asv.repo import get_repo
 from spsbench.harness import asv_plugin
 asv_plugin.setup()
 conf = Config.load({str(running.write_config(tmp_path, root))!r})
-every = Benchmarks.discover(conf, get_repo(conf), [], [None])._all_benchmarks.values()
 def cells(pattern):
-    found = Benchmarks(conf, every, pattern)
+    found = Benchmarks.discover(conf, get_repo(conf), [], [None], pattern)
     return {{(name.split(".")[1], k) for name in found for k in found.benchmark_selection[name]}}
-for then, now in [
+then, now = zip(*[
     ("PeersScores", "Peers"),
-    (r"Operators.time_solve.32, 'mask'", r"Operators.*32, 'mask'"),
+    (r"Operators.track_seconds.32, 'mask'", r"Operators.*32, 'sparse-matrix'"),
     ("costs.Memory.peakmem_solve", "Memory"),
     ("FFTPair.time_pair", "FFTPair"),
-]:
-    assert cells(then) == cells(now) != set(), then
+])
+assert cells(then) == cells(now) and len({{name for name, _ in cells(then)}}) == 4
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_nothing_goes_on_measuring_once_the_command_is_ended(tmp_path, number):
+    command = [
+        sys.executable,
+        "-m",
+        "spsbench",
+        "reproduce",
+        "--profile=smoke",
+        f"--out={tmp_path}",
+    ]
+    mark = f"MARK={tmp_path}".encode()
+
+    def marked():
+        found = []
+        for file in Path("/proc").glob("[0-9]*/environ"):
+            with suppress(OSError):
+                found += [file.with_name("cmdline").read_bytes()] * (mark in file.read_bytes())
+        return found
+
+    with subprocess.Popen(command, env=os.environ | {"MARK": str(tmp_path)}) as process:
+        while not any(b"jobs/__main__" in line for line in marked()):
+            assert process.poll() is None
+            time.sleep(0.1)
+        process.send_signal(number)
+    for _ in range(200):
+        time.sleep(0.1 * bool(marked()))
+    assert not marked()
+
+
+def test_on_windows_the_measuring_commands_say_so_at_once(refused, monkeypatch, tmp_path):
+    from spsbench.measuring import workers
+
+    monkeypatch.setattr(workers, "sys", SimpleNamespace(platform="win32"))
+    for words in "reproduce", "race blur", "gate HEAD":
+        assert "Windows" in refused(*words.split(), "--out", tmp_path)
+    assert "Windows" in refused("history", "--results", tmp_path)

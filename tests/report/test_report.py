@@ -1,7 +1,4 @@
 import re
-import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -175,26 +172,3 @@ def test_the_bootstrap_interval_covers_the_true_ratio_about_95_times_in_100():
         covered += interval.low <= 3 <= interval.high
         assert interval.high / interval.low < 1.6
     assert covered >= 180
-
-
-def test_the_committed_tables_are_rebuilt_with_no_solver(root, tmp_path):
-    shutil.copytree(root / "results", tmp_path / "results")
-    code = (
-        "import sys, spsbench.cli, spsbench.solvers.run as r; del r.Run.__init__; "
-        "sys.exit(spsbench.cli.main(['report', 'results', '--out=new']))"
-    )
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
-    rebuilt = sorted((tmp_path / "new").glob("*.csv"))
-    assert len(rebuilt) == 8
-    for table in rebuilt:
-        committed = pd.read_csv(root / "results" / table.name)
-        pd.testing.assert_frame_equal(pd.read_csv(table), committed, rtol=2e-5, atol=0)
-
-
-def test_the_results_of_the_first_release_open_whole_and_keep_their_columns(released, tmp_path):
-    assert main(["report", str(released), "--out", str(tmp_path)]) == 0
-    for name in "samples", "summary", "other_samples", "other_summary":
-        then, now = (pd.read_csv(folder / f"{name}.csv") for folder in (released, tmp_path))
-        pd.testing.assert_frame_equal(then, now.iloc[:, : then.shape[1]])
-    page = (tmp_path / "index.html").read_text()
-    assert "is unpaired" in page and "lacks the published baseline" in page

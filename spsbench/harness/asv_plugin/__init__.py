@@ -1,7 +1,6 @@
-"""An ASV plug-in, named in asv.conf.json, so that ASV's own commands race, record and publish.
+"""An ASV plug-in, named in asv.conf.json, so that ASV's own commands pair and record.
 
-ASV offers no hooks for any of this, so each module wraps a few of its functions. That is why
-pyproject.toml allows one minor version of ASV, and why the tests run the real one.
+Only this package imports ASV. `patches.py` lists all that it changes there.
 """
 
 from .machines import ENVIRONMENT_LABEL, neutral_machine_name
@@ -11,7 +10,6 @@ __all__ = ["ENVIRONMENT_LABEL", "neutral_machine_name", "setup"]
 
 def setup() -> None:
     """ASV calls this when it loads the plug-in."""
-    from . import machines, racing, reading, selecting
+    from .patches import install
 
-    for module in machines, selecting, racing, reading:
-        module.install()
+    install()

@@ -7,21 +7,11 @@ import zlib
 from typing import Any
 
 from asv import util
-from asv.environment import ExistingEnvironment
 from asv.machine import Machine, MachineCollection
 
 from ...model.errors import InputError
-from .wrapping import wrap
 
 ENVIRONMENT_LABEL = "SPSBENCH_ENVIRONMENT_LABEL"
-
-
-def install() -> None:
-    wrap(Machine, "load", _load_without_asking)
-    wrap(ExistingEnvironment, "__init__", _initialise_without_path)
-    ExistingEnvironment.name = property(
-        lambda self: f"{os.environ.get(ENVIRONMENT_LABEL, 'existing')}-py{self._python}"
-    )
 
 
 def neutral_machine_name() -> str:
@@ -41,7 +31,7 @@ def machine_named(name: str | None) -> Machine:
     return machine
 
 
-def _load_without_asking(load: Any, machine_name: str | None = None, **options: Any) -> Machine:
+def load_without_asking(load: Any, machine_name: str | None = None, **options: Any) -> Machine:
     if options.get("interactive") and not options.get("force_interactive"):
         try:
             known_as = machine_name or Machine.get_unique_machine_name()
@@ -54,7 +44,11 @@ def _load_without_asking(load: Any, machine_name: str | None = None, **options: 
     return machine
 
 
-def _initialise_without_path(initialise: Any, self: Any, *args: Any, **options: Any) -> None:
+def initialise_without_path(initialise: Any, self: Any, *args: Any, **options: Any) -> None:
     initialise(self, *args, **options)
     code = "import sys; print(*sys.version_info[:2], sep='.')"
     self._python = util.check_output([self._executable, "-c", code]).strip()
+
+
+def environment_name(self: Any) -> str:
+    return f"{os.environ.get(ENVIRONMENT_LABEL, 'existing')}-py{self._python}"

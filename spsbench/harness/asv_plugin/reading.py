@@ -1,55 +1,73 @@
-"""What `asv compare`, `asv continuous` and `asv publish` make of stored results."""
+"""What `asv show`, `asv compare`, `asv continuous` and `asv publish` make of stored results."""
 
+import itertools
+import math
 import re
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
-from asv.commands import compare
-from asv.commands.publish import Publish
 from asv.console import log
 from asv.plugins.git import Git
+from asv.util import human_value
 
-from .wrapping import wrap
+from .selecting import with_results_in
 
 # ASV takes every value for a cost. These are none: they describe the instance or the machine, or
 # more is better, or they wander below their tolerance.
 NO_COSTS = (
     r"environment\.|.*\.FFTPair\.|.*\.track_(seed|started|turn|checksum|fft_pair|jaccard|gap)\b"
+    r"|history\..*seconds"
 )
 
 
-def install() -> None:
-    wrap(compare, "unroll_result", _costs_only)
-    wrap(Publish, "run", _publish)
+def measured_cells(original: Any, results: Any, benchmark: dict[str, Any]) -> tuple[str, Any]:
+    """A line for each, in place of the table of the whole grid."""
+    if not benchmark["params"]:
+        return original(results, benchmark)
+    values = results.get_result_value(benchmark["name"], benchmark["params"])
+    lines = [
+        f"({', '.join(params)}): {human_value(value, benchmark['unit'])}"
+        for params, value in zip(itertools.product(*benchmark["params"]), values, strict=True)
+        if _was_tried(value)
+    ]
+    return f"{len(lines)} measured, by {', '.join(benchmark['param_names'])}", "\n".join(lines)
 
 
-def _costs_only(unroll: Any, name: str, *values: Any) -> Any:
-    return [] if re.match(NO_COSTS + r"|history\..*seconds", name) else unroll(name, *values)
+def measured_costs(unroll: Any, name: str, *values: Any) -> Iterator[Any]:
+    if not re.match(NO_COSTS, name):
+        name = re.sub(r"^(solves\.\w+)\.track_seconds$", r"\1.time_solve", name)  # as released
+        yield from (cell for cell in unroll(name, *values) if _was_tried(cell[1]))
 
 
-def _publish(publish: Any, conf: Any, *args: Any, **options: Any) -> Any:
+def publish(original: Any, conf: Any, *args: Any, **options: Any) -> Any:
     """From the records, so that the results of all releases share their graphs."""
-    from ..graphs import finish_page, placed, stage
-    from ..history import STEP
+    from ..history import history_table
+    from ..pages import finish_site
     from ..results import read_results
+    from .staging import placed, redraw_thumbnails, stage
 
-    results, notes = placed(read_results(conf.results_dir), Path(conf.repo), conf.branches)
+    results = read_results(conf.results_dir, condensed=True)
+    results, notes = placed(results, Path(conf.repo), conf.branches)
     for note in notes:
         log.warning(note)
-    conf.regressions_first_commits = {r"(?!history\.)": None, **conf.regressions_first_commits}
-    conf.regressions_thresholds = conf.regressions_thresholds or {".*": STEP - 1}
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        patch.object(conf, "results_dir", folder),
-        patch.object(Git, "get_branch_commits", _all_ancestors),
-    ):
-        tiles = stage(results, Path(folder))
-        publish(conf, *args, **options)
-    finish_page(Path(conf.html_dir), results, tiles, notes)
+    conf.regressions_first_commits = {".*": None}  # `finish_site` brings the history's own steps
+    # ASV follows first parents only, and so would drop the commits that a merge brought in.
+    first_parents, Git.get_branch_commits = Git.get_branch_commits, _all_ancestors
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            tiles = stage(results, history := history_table(results), Path(folder))
+            original(with_results_in(conf, folder), *args, **options)
+    finally:
+        Git.get_branch_commits = first_parents
+    redraw_thumbnails(Path(conf.html_dir), tiles)
+    finish_site(Path(conf.html_dir), Path(conf.repo), results, history, notes)
 
 
 def _all_ancestors(repo: Any, branch: str | None) -> list[str]:
-    """ASV follows first parents only, and so drops the commits that a merge brought in."""
     return repo._run_git(["rev-list", "--date-order", repo.get_branch_name(branch), "--"]).split()
+
+
+def _was_tried(value: float | None) -> bool:
+    return value is None or not math.isnan(value)

@@ -1,1 +1,1 @@
-"""The regression gate: exact counters first, then interleaved timings. See docs/history.md."""
+"""The regression gate: exact counters first, then interleaved timings. See docs/gate.md."""

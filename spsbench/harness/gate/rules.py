@@ -1,18 +1,19 @@
 """When a difference is a regression. Nothing here measures."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...measuring.cells import DEFAULT_TOLERANCE, Cell
-from ...measuring.racing import MARGIN
 from ...measuring.ratios import Ratio, paired_ratio
+from ...measuring.runner import MARGIN
 
 CONFIDENCE = 0.99
 ROUNDS = (5, 7, 10)  # for every case; then afresh for suspects; then more for the undecided
 DOUBT = 1.15  # an interval that reaches this far past the limit clears nobody
 STEP_GAP_GROWTH = 1.25  # the step rule promises no gap, so base's is the standard
+MEMORY_SHARE, MEMORY_BYTES = 0.1, 32 * 2**20  # the peak must rise by both
 
 
 class Counters(NamedTuple):
@@ -34,15 +35,33 @@ class Finding:
     base: Counters | None = None
     head: Counters | None = None
     time: Ratio | None = None
-    seconds: tuple[float, float] | None = None
+    seconds: tuple[float, float] | None = None  # base's median, and that times the ratio
+    peak_bytes: tuple[float, float] | None = None
+    counters_vary: bool = False  # from run to run, so they are judged like times
+    functions: list[dict[str, Any]] = field(default_factory=list)  # whose time grew most
+    arrays: list[dict[str, Any]] = field(default_factory=list)  # that are new at the peak
 
 
 def counter_regressions(case: Cell, base: Counters, head: Counters, threshold: float) -> list[str]:
-    reasons = [
+    return more_work(base, head, threshold) + less_accuracy(case, base, head)
+
+
+def more_work(base: Counters, head: Counters, threshold: float) -> list[str]:
+    return [
         f"{name} rose from {before} to {after}"
         for name, before, after in zip(Counters._fields[:2], base, head, strict=False)
         if before and after > before * (1 + threshold)
     ]
+
+
+def more_memory(base: float, head: float) -> list[str]:
+    if head - base <= max(MEMORY_SHARE * base, MEMORY_BYTES):
+        return []
+    return [f"the peak memory rose from {base / 2**20:.0f} to {head / 2**20:.0f} MiB"]
+
+
+def less_accuracy(case: Cell, base: Counters, head: Counters) -> list[str]:
+    reasons = []
     promised = (case.tol or DEFAULT_TOLERANCE) * MARGIN
     allowed = max(promised, base.gap) if case.stop == "gap" else STEP_GAP_GROWTH * base.gap
     if not head.gap <= allowed:

@@ -1,83 +1,102 @@
-"""One run of the gate, from two revisions to a verdict in Markdown and JSON."""
+"""One run of the gate, from two revisions to a verdict."""
 
-import re
+import sys
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
-from ...io.atomic import write_json, write_text
+from ...measuring.cells import Cell
 from ...measuring.watching import watched
+from ...measuring.workers import require_posix
 from ...model.errors import InputError
 from ...solvers.registry import find
-from ..git import git, resolve
-from ..trees import OWN, adopt, export, source_folder
+from ..git import git, resolve, subjects, top_of
+from ..libraries import needs_of, with_own_libraries
+from ..trees import OWN, adopt, export, side_of, source_folder
 from . import rules
+from .bisecting import first_bad
 from .measuring import Comparison
-from .rules import Finding
+from .writing import FORMAT, Outcome, Settings, markdown, write_outcome
 
-FORMAT = 1
+__all__ = ["EXIT_CODES", "FORMAT", "Outcome", "Settings", "markdown", "run_gate"]
+
 EXIT_CODES = {"ok": 0, "regression": 1, "unmeasured": 2}
-_HEADLINES = {"ok": "no regression", "regression": "regression", "unmeasured": "could not measure"}
-
-
-@dataclass(frozen=True)
-class Settings:
-    """`head` is a revision, or None for the working tree. Thresholds are shares: 0.1 is 10 %."""
-
-    base: str
-    head: str | None = "HEAD"
-    threshold: float = 0.10
-    counter_threshold: float = 0.05
-    strategies: list[str] | None = None
-    cache: Path | None = None
-    cases: list[str] | None = None
-
-    def __post_init__(self) -> None:
-        for value in self.threshold, self.counter_threshold:
-            if not 0 <= value <= 1:
-                raise InputError(f"a threshold is a share from 0 to 1 (0.1 is 10 %), got {value}")
-
-
-@dataclass
-class Outcome:
-    base: str
-    head: str
-    verdict: str = "unmeasured"
-    error: str = ""
-    notes: list[str] = field(default_factory=list)
-    findings: list[Finding] = field(default_factory=list)
 
 
 def run_gate(folder: Path, settings: Settings, out: Path) -> Outcome:
     """Compare two commits of spsbench or the plug-in around `folder`; write gate.md and .json."""
     outcome = Outcome(settings.base, settings.head or "working tree")
-    _write(outcome, settings, out)  # an interrupted run must not leave an older pass behind
+    write_outcome(outcome, settings, out)  # an interrupted run must not leave an older pass behind
     try:
-        _measure(folder, settings, outcome)
+        require_posix()
+        with tempfile.TemporaryDirectory() as scratch:
+            _measure(folder, settings, outcome, Path(scratch).resolve())
     except InputError as error:
-        outcome.error, outcome.findings = str(error), []
-    _write(outcome, settings, out)
+        outcome.error, outcome.traceback = str(error), getattr(error, "traceback", "")
+        outcome.findings = []
+    write_outcome(outcome, settings, out)
     return outcome
 
 
-def markdown(outcome: Outcome, settings: Settings) -> str:
-    lines = [
-        f"### Speed gate: {_HEADLINES[outcome.verdict]}",
-        "",
-        f"Base {_text(_short(outcome.base))}, head {_text(_short(outcome.head))}. A regression is "
-        f"{settings.threshold:.0%} more time, {settings.counter_threshold:.0%} more iterations or "
-        "transforms, or less accuracy.",
-        *(f"\n{_text(note)}" for note in [*outcome.notes, outcome.error] if note),
-    ]
-    if outcome.findings:
-        interval = f"time ratio ({rules.CONFIDENCE:.0%} interval)"
-        lines += ["", f"| case | iterations | transforms | worst gap | ms | {interval} | verdict |"]
-        lines += ["|---" * 7 + "|", *map(_row, outcome.findings)]
-    return "\n".join(lines) + "\n"
+@dataclass(frozen=True)
+class _Gate:
+    """Sets commits against one base. A commit of None is the working tree."""
+
+    repository: Path
+    source: Path
+    base: str
+    settings: Settings
+    scratch: Path
+
+    def tree(self, commit: str | None) -> Path:
+        cache = self.settings.cache if commit and self.settings.cache else self.scratch
+        return export(self.repository, commit, cache.resolve(), self.source)
+
+    def compare(
+        self, head: str | None, tree: Path, limits: dict[Cell, float], explains: bool
+    ) -> Outcome:
+        found, base_tree = Outcome(self.base, head or "working tree"), self.tree(self.base)
+        sides = side_of("base", base_tree, self.repository), side_of("head", tree, self.repository)
+        if not self.settings.same_libraries:
+            before = needs_of(self.repository, self.base, self.source, base_tree)
+            after = needs_of(self.repository, head, self.source, tree)
+            own, found.libraries = with_own_libraries(sides, (before, after), self.scratch)
+            sides = own[0], own[1]
+        comparison = Comparison(*sides, limits)
+        with comparison.racer:
+            _say("comparing the counters")
+            comparison.count(self.settings.counter_threshold)
+            if comparison.left_out:
+                found.notes.append(f"Left out: {'; '.join(comparison.left_out)}.")
+            if rules.verdict(comparison.findings) == "ok":
+                _say("timing")
+                comparison.time(self.settings.threshold)
+            else:
+                found.notes.append("The counters settle it, so nothing was timed.")
+            if explains:
+                comparison.explain()
+        found.findings, found.verdict = comparison.findings, rules.verdict(comparison.findings)
+        return found
+
+    def guilty(self, head: str | None, limits: dict[Cell, float]) -> list[dict[str, str]]:
+        between = subjects(self.repository, "--first-parent", f"{self.base}..{head or 'HEAD'}")
+
+        def is_bad(commit: str) -> bool | None:
+            _say(f"trying {commit[:8]} {between[commit]}")
+            try:
+                verdict = self.compare(commit, self.tree(commit), limits, False).verdict
+            except InputError as error:
+                _say(f"passing over it: {error}")
+                return None
+            return {"ok": False, "regression": True}.get(verdict)
+
+        if head is None:
+            between["working tree"] = "(uncommitted changes)"
+        return [{"commit": it, "subject": between[it]} for it in first_bad(list(between), is_bad)]
 
 
-def _measure(folder: Path, settings: Settings, outcome: Outcome) -> None:
-    repository = Path(git(folder, "rev-parse", "--show-toplevel")).resolve()
+def _measure(folder: Path, settings: Settings, outcome: Outcome, scratch: Path) -> None:
+    repository = top_of(folder)
     source = source_folder(repository, folder)
     if [] in (settings.strategies, settings.cases):
         raise InputError("the selection is empty: name at least one strategy or case")
@@ -86,64 +105,25 @@ def _measure(folder: Path, settings: Settings, outcome: Outcome) -> None:
         outcome.head = head = resolve(repository, settings.head)
     if settings.head == "HEAD" and git(repository, "status", "--porcelain", "--", str(source)):
         outcome.notes.append("Uncommitted changes are left out; --working-tree measures them.")
-    with tempfile.TemporaryDirectory() as scratch:
-        cache = (settings.cache or Path(scratch)).resolve()
-        base_tree = export(repository, outcome.base, cache, source)
-        head_tree = export(repository, head, cache if head else Path(scratch).resolve(), source)
-        if source == OWN:
-            strategies = settings.strategies
-            for name in strategies or ():
-                find(name)
-        else:
-            strategies = adopt([head_tree, base_tree], settings.strategies)
-        comparison = Comparison(base_tree, head_tree, watched(strategies, settings.cases))
-        outcome.findings = comparison.findings
-        with comparison.racer:
-            comparison.count(settings.counter_threshold)
-            if comparison.left_out:
-                outcome.notes.append(f"Left out: {'; '.join(comparison.left_out)}.")
-            if rules.verdict(outcome.findings) == "ok":
-                comparison.time(settings.threshold)
-            else:
-                outcome.notes.append("The counters settle it, so nothing was timed.")
-    outcome.verdict = rules.verdict(outcome.findings)
+    gate = _Gate(repository, source, outcome.base, settings, scratch)
+    base_tree, head_tree = gate.tree(outcome.base), gate.tree(head)
+    if source == OWN:
+        strategies = settings.strategies
+        for name in strategies or ():
+            find(name)
+    else:
+        strategies = adopt([head_tree, base_tree], settings.strategies)
+    limits = watched(strategies, settings.cases)
+    found = gate.compare(head, head_tree, limits, explains=True)
+    outcome.findings, outcome.libraries = found.findings, found.libraries
+    outcome.verdict = found.verdict
+    outcome.notes += found.notes
+    failed = [finding for finding in found.findings if finding.status == "regression"]
+    if settings.bisect and failed:
+        clearest = max(failed, key=lambda finding: finding.time.low if finding.time else 0).case
+        outcome.commits = gate.guilty(head, {clearest: limits[clearest]})
 
 
-def _write(outcome: Outcome, settings: Settings, out: Path) -> None:
-    cases = [
-        {"name": finding.case.name, "case": finding.case.case.name}
-        | {name: finding.case.case.labels.get(name) for name in ("ratio", "alpha1")}
-        | {name: getattr(finding.case, name) for name in ("strategy", "size", "stop", "tol")}
-        | {
-            name: value._asdict() if hasattr(value, "_asdict") else value
-            for name, value in vars(finding).items()
-            if name != "case"
-        }
-        for finding in outcome.findings
-    ]
-    summary = {name: value for name, value in vars(outcome).items() if name != "findings"}
-    thresholds = {"threshold": settings.threshold, "counter_threshold": settings.counter_threshold}
-    write_json(out / "gate.json", {"format": FORMAT, **summary, **thresholds, "cases": cases})
-    write_text(out / "gate.md", markdown(outcome, settings))
-
-
-def _row(finding: Finding) -> str:
-    counters, timing = ["–"] * 3, ["–"] * 2
-    if finding.base and finding.head:
-        pairs = zip(finding.base, finding.head, ("d", "d", ".1e"), strict=False)
-        counters = [f"{before:{style}} → {after:{style}}" for before, after, style in pairs]
-    if finding.time and finding.seconds:
-        timing = [" → ".join(f"{1e3 * seconds:.1f}" for seconds in finding.seconds)]
-        timing.append("{:.2f} ({:.2f}–{:.2f})".format(*finding.time))
-    status = finding.status if finding.status in ("ok", "new") else f"**{finding.status}**"
-    status = ": ".join(filter(None, [status, "; ".join(finding.reasons)]))
-    return "| " + " | ".join([_text(finding.case.name), *counters, *timing, status]) + " |"
-
-
-def _short(revision: str) -> str:
-    return revision[:8] if re.fullmatch(r"[0-9a-f]{40,}", revision) else revision
-
-
-def _text(words: str) -> str:
-    """Names and error messages stay text in Markdown."""
-    return re.sub(r"([\\`*_\[\]<>|&#@!~$])", r"\\\1", " ".join(words.split()))
+def _say(stage: str) -> None:
+    if sys.stderr.isatty():
+        print(stage, file=sys.stderr, flush=True)

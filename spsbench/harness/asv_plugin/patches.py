@@ -1,0 +1,59 @@
+"""All that the plug-in changes in ASV, which has no hooks for any of it.
+
+That is why pyproject.toml allows one minor version of ASV, and why the tests run the real one.
+"""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from asv.benchmarks import Benchmarks
+from asv.commands import asv_profiling, compare, find, run, show
+from asv.commands.publish import Publish
+from asv.environment import ExistingEnvironment
+from asv.machine import Machine
+from asv.util import UserError
+
+from ...model.errors import InputError
+from . import machines, measuring, reading, selecting
+
+
+def install() -> None:
+    # Pairing and records. ASV times one cell after another, and keeps no solve whole.
+    for command in run, find, asv_profiling:
+        wrap(command, "run_benchmarks", measuring.race)
+
+    # What is skipped and stored. ASV skips a whole benchmark for one stored cell, and files
+    # modified code, a dry run's records and a bisection's as if they were the commit's run.
+    wrap(run.Run, "run", selecting.run)
+    wrap(find.Find, "run", selecting.without_storing)
+
+    # Which benchmarks there are. ASV asks the commit under test, which lacks today's cases, and
+    # it knows nothing of the names that a release gave them.
+    wrap(Benchmarks, "discover", selecting.discover)
+
+    # Names in the results. ASV asks questions on a new machine, and stores the host's name and
+    # the interpreter's path.
+    wrap(Machine, "load", machines.load_without_asking)
+    wrap(ExistingEnvironment, "__init__", machines.initialise_without_path)
+    ExistingEnvironment.name = property(machines.environment_name)
+
+    # What is shown. ASV lists every cell of a grid, measured or not, takes every value for a
+    # cost, and would build its site from the summaries and not from the records.
+    wrap(show, "format_benchmark_result", reading.measured_cells)
+    wrap(compare, "unroll_result", reading.measured_costs)
+    wrap(Publish, "run", reading.publish)
+
+
+def wrap(owner: Any, name: str, wrapper: Callable[..., Any]) -> None:
+    """Calls of `owner.name` become `wrapper(original, ...)`, with the same arguments."""
+    original = getattr(owner, name)
+
+    def wrapped(*args: Any, **options: Any) -> Any:
+        try:
+            return wrapper(original, *args, **options)
+        except InputError as error:
+            raise UserError(str(error)) from error
+
+    bound = isinstance(inspect.getattr_static(owner, name), classmethod | staticmethod)
+    setattr(owner, name, staticmethod(wrapped) if bound else wrapped)

@@ -1,0 +1,42 @@
+"""The true gap of images that another process made."""
+
+from functools import lru_cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+import spsbench as sb
+
+from .loading import Answer, load_instance
+
+SAME_WEIGHT = 1e-4  # an iterative set-up finds λ1 and λ2 to far more digits than this
+
+
+def judge(instance: str, solution: str, weights: list[float]) -> Answer:
+    problem, (sparse, smooth) = _posed(instance), np.load(solution)
+    own = [problem.lambda1, problem.lambda2]
+    if not np.allclose(weights, own, SAME_WEIGHT, 0):
+        return {"gap": 1.0}  # it solved another problem
+    if not np.allclose(weights, own, 1e-12, 0):
+        problem = _posed(instance, *weights)
+    if getattr(problem, "nonnegative", False) and sparse.min() < 0:
+        return {"gap": 1.0}
+    certify = import_module("spsbench.model.certificate").certify
+    found = certify(problem, sparse, smooth if problem.lambda1_max else None)
+    gap = 1 - _lower_bound(problem) / found.objective if found.gap is None else found.gap
+    return {"gap": float(np.clip(np.nan_to_num(gap, nan=1), 0, 1))}
+
+
+@lru_cache(maxsize=2)
+def _posed(instance: str, *weights: float) -> Any:
+    given: Answer = dict(zip(("lambda1", "lambda2"), weights, strict=False))
+    given |= dict.fromkeys(("alpha1", "alpha2") if weights else ())
+    return sb.Problem(**load_instance(instance) | given)
+
+
+@lru_cache(maxsize=1)
+def _lower_bound(problem: Any) -> float:
+    """Under a general L1 the images alone prove nothing, so the judge solves it too."""
+    result = sb.solve(problem, tol=1e-8)
+    return result.objective * (1 - (result.gap or 0))

@@ -1,0 +1,74 @@
+"""A worker's loop. Requests and answers are lines of JSON."""
+
+import faulthandler
+import json
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+import traceback
+import warnings
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any, TextIO
+
+
+def serve(side: dict[str, Any]) -> None:
+    # The solver gets neither pipe. What it prints must not be taken for an answer, and a child
+    # of `multiprocessing` would wait for ever to close a stdin that another thread is reading.
+    incoming, answers = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    faulthandler.enable(all_threads=False)
+    with suppress(OSError):  # if memory runs out, Linux ends this process before any other
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    requests: queue.Queue[str] = queue.Queue()
+    threading.Thread(target=_listen, args=[incoming, requests], daemon=True).start()
+    threading.Thread(target=_ask_for_time, args=[answers], daemon=True).start()
+    warnings.simplefilter("ignore")
+    try:
+        while True:
+            job, arguments = json.loads(requests.get())
+            answers.write(json.dumps(_answer(job, arguments, side)) + "\n")
+    except BaseException:  # at once: an orderly exit would wait for the solver's threads
+        traceback.print_exc()
+        sys.stderr.flush()
+        os._exit(1)
+
+
+def _answer(job: str, arguments: dict[str, Any], side: dict[str, Any]) -> dict[str, Any]:
+    """`job` is a module of this package and a function in it, as in "timing.solve"."""
+    import spsbench as sb
+
+    from .loading import Declined, require_own_modules
+
+    module, _, function = job.partition(".")
+    try:
+        return getattr(import_module(f"{__package__}.{module}"), function)(**arguments)
+    except (Declined, sb.UnsupportedProblem) as error:
+        cause = str(error).rpartition("cannot solve this problem: ")[2].partition("; use ")[0]
+        return {"status": "skipped", "reason": cause}
+    except MemoryError:
+        return {"status": "failed", "reason": "it ran out of memory"}
+    finally:
+        require_own_modules(side)
+
+
+def _listen(incoming: TextIO, requests: "queue.Queue[str]") -> None:
+    """Ends this process and its children with the one that asks, however that one ends."""
+    for line in incoming:
+        requests.put(line)
+    os.killpg(0, signal.SIGKILL)
+
+
+def _ask_for_time(answers: TextIO) -> None:
+    """An empty line each second in which Python imports or numba compiles: neither is a hang."""
+    while True:
+        time.sleep(1)
+        stack = traceback.walk_stack(sys._current_frames()[threading.main_thread().ident or 0])
+        files = " ".join(frame.f_code.co_filename for frame, _ in stack)
+        if "importlib._bootstrap" in files or "numba/core" in files:
+            answers.write("\n")

@@ -1,0 +1,96 @@
+"""What the system counts of a worker: its own threads and children are the solver's work."""
+
+import os
+import resource
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Usage(NamedTuple):
+    """Seconds so far."""
+
+    waited: float  # that this thread was ready to run, but had no core
+    own: float  # of processor time in this thread
+    helpers: float  # of processor time in the other threads, and in child processes
+
+
+def usage() -> Usage:
+    ended = resource.getrusage(resource.RUSAGE_CHILDREN)
+    children = sum(_scheduled(task)[0] for process in _children() for task in _tasks(process))
+    waited, own = _scheduled(Path("/proc/thread-self"))[1], time.thread_time()
+    return Usage(
+        waited, own, time.process_time() - own + children + ended.ru_utime + ended.ru_stime
+    )
+
+
+def lost_to_strangers(before: Usage, after: Usage) -> float:
+    """The wait for the core, less all that the solver's own helpers may have caused of it."""
+    return max(after.waited - before.waited - max(after.helpers - before.helpers, 0), 0.0)
+
+
+@contextmanager
+def pinned(turn: int | None) -> Iterator[None]:
+    """Keep all threads and children on one core, the same for each side of a turn.
+
+    Cores differ in speed from moment to moment, and a second core would be a second thread.
+    """
+    if turn is None or not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = sorted(os.sched_getaffinity(0))
+    _allow([cores[turn % len(cores)]])
+    try:
+        yield
+    finally:
+        _allow(cores)
+
+
+def reset_peak() -> None:
+    """Where Linux allows it; elsewhere the peak is that of the process's whole life."""
+    with suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")
+
+
+def peak_bytes() -> int:
+    try:  # on Linux, `getrusage` counts the parent's peak too
+        return 1024 * int(Path("/proc/self/status").read_bytes().split(b"VmHWM:")[1].split()[0])
+    except (OSError, IndexError):
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        return peak if sys.platform == "darwin" else 1024 * peak
+
+
+def _allow(cores: list[int]) -> None:
+    for process in os.getpid(), *_children():
+        for task in _tasks(process):
+            with suppress(OSError):
+                os.sched_setaffinity(int(task.name), cores)
+
+
+def _children() -> list[int]:
+    """The other processes of this session, which the worker leads."""
+    found = []
+    for name in os.listdir("/proc") if os.path.isdir("/proc") else ():
+        with suppress(OSError):
+            if name.isdecimal() and os.getsid(int(name)) == os.getpid() != int(name):
+                found.append(int(name))
+    return found
+
+
+def _tasks(process: int) -> list[Path]:
+    try:
+        return list(Path(f"/proc/{process}/task").iterdir())
+    except OSError:
+        return []
+
+
+def _scheduled(task: Path) -> tuple[float, float]:
+    """The seconds that a thread has run and has waited for a core, where Linux counts them."""
+    try:
+        ran, waited, _ = (task / "schedstat").read_bytes().split()
+    except (OSError, ValueError):
+        return 0.0, 0.0
+    return int(ran) / 1e9, int(waited) / 1e9

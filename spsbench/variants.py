@@ -1,0 +1,205 @@
+"""A case or a strategy, as a name or a function, with some of its keyword parameters set."""
+
+import ast
+import inspect
+import itertools
+import re
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from .model.errors import InputError, nearest
+
+MAX_COMBINATIONS = 10_000
+_IN_A_FILE = re.compile(r"(.+\.py):(\w+)", re.IGNORECASE)
+_BRACKETS = re.compile(r"(.+?)\[(\s*(?:\w+\s*=.*)?)\]", re.DOTALL)
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """`target` is a registered name, FILE.py:NAME or a function. A `label` replaces its name."""
+
+    target: str | Callable[..., Any]
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    label: str = ""
+
+    def __str__(self) -> str:
+        return with_parameters(self.family, self.parameters)
+
+    @property
+    def family(self) -> str:
+        """Its name without the parameters."""
+        if self.label or not isinstance(self.target, str):
+            return self.label or _name_of(self.target)
+        return self.target if self.is_registered else Path(self.target).name
+
+    @property
+    def is_registered(self) -> bool:
+        return isinstance(self.target, str) and not _IN_A_FILE.fullmatch(self.target)
+
+    def function(self) -> Callable[..., Any]:
+        """The target, if that is not a registered name."""
+        if not isinstance(self.target, str):
+            return self.target
+        file, _, name = self.target.rpartition(":")
+        module = _module_at(Path(file).resolve())
+        if not callable(found := getattr(module, name, None)):
+            known = [name for name, value in vars(module).items() if inspect.isfunction(value)]
+            raise InputError(f"{file} has no function {name!r}{nearest(name, known)}")
+        return found
+
+
+def vary(target: Any, /, **values: Any) -> list[Variant]:
+    """An entry for each combination of the values, as in `vary(solve, step=[0.7, 1])`.
+
+    The target is a case or a strategy: a name, a function, or entries of another `vary`.
+    """
+    axes = {name: _axis(name, value) for name, value in values.items()}
+    if np.prod([len(axis) for axis in axes.values()], dtype=float) > MAX_COMBINATIONS:
+        raise InputError(f"that is past the limit of {MAX_COMBINATIONS:,} combinations")
+    return [
+        replace(variant, parameters={**variant.parameters, **dict(zip(axes, point, strict=True))})
+        for variant in variants(target)
+        for point in itertools.product(*axes.values())
+    ]
+
+
+def variants(given: Any) -> list[Variant]:
+    """From a name, "NAME[a=1,b=[2,3]]", a function, a list of those, or a dict that labels them."""
+    if isinstance(given, Variant):
+        return [given]
+    if isinstance(given, str):
+        if not (found := _BRACKETS.fullmatch(given.strip())):
+            return [Variant(given)]
+        return vary(Variant(found[1].strip()), **_parsed(found[2], given))
+    if callable(given):
+        return [Variant(given)]
+    if isinstance(given, Mapping):
+        return [replace(one, label=str(key)) for key in given for one in variants(given[key])]
+    if isinstance(given, Iterable):
+        return [variant for entry in given for variant in variants(entry)]
+    raise InputError(f"expected a name, a function or an entry of vary(), got {given!r}")
+
+
+def one_variant(given: Any) -> Variant:
+    if len(found := variants(given)) != 1:
+        raise InputError(f"expected one setting here, got {len(found)}; only a race takes several")
+    return found[0]
+
+
+def with_parameters(family: str, parameters: Mapping[str, Any]) -> str:
+    """The name of a setting, such as fourier[ratio=0.1]."""
+    words = ",".join(f"{name}={_text(value)}" for name, value in parameters.items())
+    return f"{family}[{words}]" if words else family
+
+
+def without_parameter(label: str, name: str) -> str:
+    """fourier[ratio=0.1,radius=2] without its ratio is fourier[radius=2]."""
+    if not (found := _BRACKETS.fullmatch(label)):
+        return label
+    words = [word for word in re.split(r",(?=\w+=)", found[2]) if word.partition("=")[0] != name]
+    return f"{found[1]}[{','.join(words)}]" if words else found[1]
+
+
+def keywords(function: Callable[..., Any]) -> dict[str, Any]:
+    """The parameters after the first two arguments, with their defaults."""
+    own = list(inspect.signature(function).parameters.values())[2:]
+    return {p.name: p.default for p in own if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+
+
+def check_parameters(name: str, function: Callable[..., Any], given: Mapping[str, Any]) -> None:
+    """Refuse what the function could not be called with."""
+    try:
+        inspect.signature(function).bind(None, None, **given)
+    except TypeError as error:
+        known = list(keywords(function))
+        cause = f"cannot be called with two arguments and its parameters: {error}"
+        for unknown in sorted(set(given) - set(known))[:1]:
+            cause = f"has no parameter {unknown!r}{nearest(unknown, known)}"
+        raise InputError(f"{name} {cause}; it takes {', '.join(known) or 'none'}") from None
+
+
+def plain(value: Any) -> Any:
+    """A parameter's value as a table or a record can hold it."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if value is None or isinstance(value, int | float | str) else _text(value)
+
+
+def _axis(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        return [values]
+    if not (axis := list(itertools.islice(values, MAX_COMBINATIONS + 1))):
+        raise InputError(f"the parameter {name!r} has no values")
+    return [value.item() if isinstance(value, np.generic) else value for value in axis]
+
+
+def _parsed(text: str, whole: str) -> dict[str, list[Any]]:
+    """Values are Python's literals, and a bare word is a string. Only a list is an axis."""
+
+    def value(node: ast.expr) -> Any:
+        return node.id if isinstance(node, ast.Name) else ast.literal_eval(node)
+
+    try:
+        call: Any = ast.parse(f"f({text})", mode="eval").body
+        return {
+            word.arg: [value(node) for node in word.value.elts]
+            if isinstance(word.value, ast.List)
+            else [value(word.value)]
+            for word in call.keywords
+        }
+    except (SyntaxError, ValueError, AttributeError):
+        raise InputError(f"cannot read {whole!r}; write it as NAME[a=1,b=[2,3]]") from None
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return _name_of(value) if callable(value) else " ".join(str(value).split())
+
+
+def _name_of(function: Any) -> str:
+    function = getattr(function, "func", function)  # of a `partial`
+    return getattr(function, "__name__", type(function).__name__).strip("<>")
+
+
+def _module_at(file: Path) -> ModuleType:
+    """Imported once, and able to import what lies beside it."""
+    if not file.is_file():
+        raise InputError(f"there is no file {file.name} in {file.parent}")
+    for name in (file.stem + "_" * taken for taken in itertools.count()):
+        if name not in sys.modules:
+            break
+        if getattr(sys.modules[name], "__file__", None) == str(file):
+            return sys.modules[name]
+    if str(file.parent) not in sys.path:
+        sys.path.append(str(file.parent))
+    spec = spec_from_file_location(name, file)
+    assert spec
+    module = sys.modules[name] = module_from_spec(spec)
+    try:  # from the source, as cached bytecode misses an edit within the same second
+        exec(compile(file.read_bytes(), str(file), "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        del sys.modules[name]
+        raise InputError(f"{file.name} failed to import: {described(error, name)}") from error
+    return module
+
+
+def described(error: BaseException, module: str) -> str:
+    """The error, and the last place in the package of `module` that it passed through."""
+    package, place, step = module.partition(".")[0], "", error.__traceback__
+    while step:
+        code, owner = step.tb_frame.f_code, step.tb_frame.f_globals.get("__name__", "")
+        if owner.partition(".")[0] == package:
+            place = f" at {Path(code.co_filename).name}:{step.tb_lineno}, in {code.co_name}"
+        step = step.tb_next
+    return f"{error!r}{place}"
+
+
+def module_of(function: Any) -> str:
+    return getattr(getattr(function, "func", function), "__module__", None) or ""

@@ -1,0 +1,84 @@
+"""A failing gate names the function, the kernel, the array, the library and the commit."""
+
+import zipfile
+
+import pytest
+from plugins import MODULES, PROJECT, Plugin, solver
+
+from spsbench.harness.gate.bisecting import first_bad
+
+KERNEL = """
+import numba
+@numba.njit(cache=True)
+def kernel(count):
+    total = 0.0
+    for k in range(count):
+        total += np.sin(k + total)
+    return total
+"""
+
+
+@pytest.fixture
+def plugin(tmp_path):
+    return Plugin(tmp_path / "mine")
+
+
+@pytest.mark.slow
+def test_a_slow_function_a_slow_kernel_and_a_large_array_are_each_named(plugin):
+    plugin.commit(top=KERNEL, work="kernel(10)")
+    code = {"top": KERNEL, "work": "kernel(400_000); dawdle(); ballast = np.ones(2**23)"}
+    plugin.commit(**code)
+    outcome, lines = plugin.gate(), solver(**code).splitlines()
+    (case,) = outcome["cases"]
+    assert outcome["status"] == 1 and "slower" in case["reasons"] and "peak" in case["reasons"][-1]
+    named = {place["function"]: (place["file"], place["line"]) for place in case["functions"]}
+    assert named["dawdle"] == ("mine.py", lines.index("def dawdle():") + 1) and "kernel" in named
+    (array,) = case["arrays"]
+    assert "ballast" in lines[array["line"] - 1] and array["bytes"] == pytest.approx(2**26, 0.05)
+    assert "dawdle (mine.py:" in outcome["markdown"]
+
+
+@pytest.mark.slow
+def test_each_side_runs_on_the_library_that_it_pins(plugin, tmp_path):
+    for version, rounds in (1, 10**4), (2, 10**6):
+        with zipfile.ZipFile(tmp_path / f"sluggish-{version}-py3-none-any.whl", "w") as wheel:
+            info = f"sluggish-{version}.dist-info"
+            wheel.writestr("sluggish.py", f"def work():\n    sum(range({rounds}))\n")
+            wheel.writestr(
+                f"{info}/METADATA", f"Metadata-Version: 2.1\nName: sluggish\nVersion: {version}\n"
+            )
+            wheel.writestr(
+                f"{info}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
+            )
+            wheel.writestr(f"{info}/RECORD", "")
+        project = PROJECT.replace('"1.0"', f'"1.0"\ndependencies = ["sluggish=={version}"]')
+        plugin.commit(
+            {"pyproject.toml": project + MODULES}, work="import sluggish; sluggish.work()"
+        )
+    outcome = plugin.gate(PIP_FIND_LINKS=str(tmp_path))
+    assert outcome["status"] == 1 and "sluggish" in outcome["markdown"]
+    assert [list(row.values()) for row in outcome["libraries"]] == [["sluggish", "1", "2"]]
+    assert "sluggish" in plugin.gate("HEAD~1", "--same-libraries")["error"]  # none is installed
+
+
+@pytest.mark.slow
+def test_the_guilty_commit_is_found_among_eight_past_one_that_does_not_build(plugin):
+
+    commits = [
+        plugin.commit(
+            {"pyproject.toml": "["} if k in (2, 3) else {},
+            f"Change {k}",
+            step=0.4 if k > 4 else 1,
+            work="spin(0.01)",
+        )
+        for k in range(8)
+    ]
+    outcome = plugin.gate(commits[0], "--bisect", "--threshold=0.5")
+    assert outcome["commits"] == [{"commit": commits[5], "subject": "Change 5"}]
+    assert "Change 5" in outcome["markdown"]
+
+
+@pytest.mark.parametrize("guilty", range(8))
+def test_a_bisection_narrows_as_far_as_the_builds_allow(guilty):
+    found = first_bad(list(range(8)), lambda k: None if k == 3 else k >= guilty)
+    assert found == ([3, 4] if guilty in (3, 4) else [guilty])

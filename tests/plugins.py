@@ -1,0 +1,82 @@
+"""A plug-in in a repository of its own, whose solver does whatever a test plants in it."""
+
+import json
+import os
+import subprocess
+import sys
+
+from repositories import commit_all
+
+from spsbench.harness.git import git
+
+PROJECT = """
+[project]
+name = "mine"
+version = "1.0"
+[project.entry-points."spsbench.strategies"]
+mine = "mine:solve"
+[project.entry-points."spsbench.cases"]
+tiny = "mine:tiny"
+"""
+MODULES = '[tool.setuptools]\npy-modules = ["mine"]\n'
+SOLVER = '''
+import time
+import numpy as np
+import spsbench as sb
+{top}
+def spin(seconds):
+    end = time.thread_time() + seconds
+    while time.thread_time() < end:
+        pass
+
+def dawdle():
+    sum(range(500_000))
+
+def solve(problem, run, step={step}):
+    step, sparse = step / problem.decoupling.lipschitz(), run.start()
+    {work}
+    while True:
+        point = sparse - step * (problem.decoupling.hessian(sparse) - problem.at_zero.correlation)
+        sparse = point - point.clip(-step * problem.lambda1, step * problem.lambda1)
+        if run.advance(sparse):
+            {end}
+            return sparse
+
+def tiny(size, seed):
+    """A few pixels."""
+    return {{"A": sb.Identity((size, size)), "y": np.random.default_rng(seed).laplace(size=(size, size))}}
+tiny.sizes = {{"quick": [16]}}
+'''
+
+
+def solver(work="", top="", end="", step=1.0):
+    return SOLVER.format(work=work, top=top, end=end, step=step)
+
+
+class Plugin:
+    def __init__(self, folder):
+        self.folder = folder
+        folder.mkdir()
+        git(folder, "init", "--quiet")
+
+    def commit(self, files=(), subject="change", **code):
+        """A file that is None is left out."""
+        files = {"pyproject.toml": PROJECT + MODULES, "mine.py": solver(**code), **dict(files)}
+        for name, text in (files | {".gitignore": "build\n"}).items():
+            if text is not None:
+                (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (self.folder / name).write_text(text)
+        return commit_all(self.folder, subject)
+
+    def run(self, *words, **variables):
+        command, environment = [sys.executable, "-m", "spsbench", *words], os.environ | variables
+        return subprocess.run(
+            command, cwd=self.folder, env=environment, capture_output=True, text=True
+        )
+
+    def gate(self, *words, **variables):
+        """The content of gate.json, with the exit `status` and the `markdown`."""
+        done = self.run("gate", *(words or ["HEAD~1"]), "--case=tiny", **variables)
+        out = self.folder / "build" / "gate"
+        found = {"status": done.returncode, "markdown": (out / "gate.md").read_text()}
+        return json.loads((out / "gate.json").read_text()) | found
