@@ -6,19 +6,19 @@ from typing import Any
 from . import moved
 from .cases.quality import jaccard_index, relative_error
 from .cases.simulation import Scene, simulate
-from .imaging.refitting import refit
-from .imaging.separating import Separation, separate
-from .io.inputs import read_visibilities
-from .io.visibilities import Visibilities
-from .model.assumptions import Assumptions, check_assumptions
-from .model.convolutions import Convolution, Identity, Laplacian
-from .model.errors import (
+from .errors import (
     ConvergenceWarning,
     InputError,
     MeanNotMeasuredWarning,
     StrategyError,
     UnsupportedProblem,
 )
+from .imaging.refitting import refit
+from .imaging.separating import Separation, separate
+from .io.inputs import read_visibilities
+from .io.visibilities import Visibilities
+from .model.assumptions import Assumptions, check_assumptions
+from .model.convolutions import Convolution, Identity, Laplacian
 from .model.matrices import finite_differences
 from .model.nonuniform import NonuniformSampling
 from .model.problem import Problem

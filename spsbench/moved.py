@@ -8,6 +8,16 @@ from types import ModuleType
 from typing import Any
 
 _KERNELS = "butterflies", "compiling", "fused", "lanes", "sharing", "stencil"
+_LINEAR_ALGEBRA = (
+    "coverage",
+    "factorising",
+    "fft",
+    "filters",
+    "kernels",
+    "krylov",
+    "stencils",
+    "tiles",
+)
 _NOW = {
     "experiment": "cases",
     "experiment.quality": "cases.quality",
@@ -20,7 +30,10 @@ _NOW = {
     "measuring.racing": "measuring.runner",
     "report.components": "imaging.components",
     "report.panels": "drawing.panels",
-    **{f"solvers.fast.{name}": f"model.kernels.{name}" for name in _KERNELS},
+    **{f"model.{name}": name for name in ("errors", "validation")},
+    **{f"model.{name}": f"linalg.{name}" for name in _LINEAR_ALGEBRA},
+    **{f"model.kernels.{name}": f"linalg.kernels.{name}" for name in _KERNELS},
+    **{f"solvers.fast.{name}": f"linalg.kernels.{name}" for name in _KERNELS},
 }
 PATHS = {f"spsbench.{then}": f"spsbench.{now}" for then, now in _NOW.items()}
 # Names that left a module which stays. Such a module sets `__getattr__ = forwarding(__name__)`.

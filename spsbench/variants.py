@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .model.errors import InputError, nearest
+from .errors import InputError, nearest
 
 MAX_COMBINATIONS = 10_000
 _IN_A_FILE = re.compile(r"(.+\.py):(\w+)", re.IGNORECASE)

@@ -8,7 +8,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError, nearest
+from ..errors import InputError, nearest
 from ..variants import described, one_variant
 from .case import Case
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+from ..errors import InputError
 from ..model.convolutions import Laplacian
-from ..model.errors import InputError
 from ..model.problem import DEFAULT_ALPHA1, DEFAULT_ALPHA2
 from .case import Case, Guard, Instance
 from .simulation import simulate

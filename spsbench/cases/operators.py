@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..model.convolutions import Convolution, Identity, Laplacian
-from ..model.errors import InputError
 from ..model.matrices import finite_differences
-from ..model.validation import Shape
+from ..validation import Shape
 from .case import Case, Guard, Instance
 from .fourier import sampled
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.validation import Array
+from ..validation import Array
 
 
 def jaccard_index(recovered: Array, source: Array) -> float:

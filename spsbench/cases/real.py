@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.convolutions import Identity
 from ..model.nonuniform import NonuniformSampling
-from ..model.validation import Array
+from ..validation import Array
 from .case import Case, Guard, Instance
 from .simulation import Scene, simulate
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model import fft
-from ..model.errors import InputError
+from ..errors import InputError
+from ..linalg import fft
 from ..model.sampling import FourierSampling, draw_sampling
-from ..model.validation import Array, Shape, image_shape, max_abs, whole
+from ..validation import Array, Shape, image_shape, max_abs, whole
 
 PSNR_DB = 20.0
 SPIKE_DENSITY = 0.005

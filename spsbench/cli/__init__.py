@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from ..model.errors import InputError, StrategyError
+from ..errors import InputError, StrategyError
 from . import cases, gate, history, plot, race, report, reproduce, site, solve, strategies, sweep
 
 

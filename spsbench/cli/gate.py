@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ..model.errors import InputError
+from ..errors import InputError
 
 
 def declare(parser: ArgumentParser) -> None:

@@ -52,11 +52,11 @@ def run(options: Namespace) -> int:
 
 def _new_steps(table: Any, measured: list[str], cache: Path) -> list[str]:
     """Markdown on each step to slower or to more memory at these commits."""
+    from ..errors import InputError
     from ..harness.explaining import in_words
     from ..harness.gate.writing import as_code, as_text
     from ..harness.history import change_in_words, range_in_words, steps
     from ..harness.keeping_up import opened
-    from ..model.errors import InputError
 
     lines, marked = [], steps(table)
     with opened(Path(), cache) as project:

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ..cases.case import Case
-from ..model.errors import InputError
-from ..model.validation import whole
+from ..errors import InputError
 from ..solvers import registry
+from ..validation import whole
 from ..variants import Variant, variants
 from . import solve
 

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError
+from ..errors import InputError
 
 
 def declare(parser: ArgumentParser) -> None:

@@ -4,8 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from ..model.validation import image_shape, whole
 from ..solvers.registry import find, is_plug_in, strategies
+from ..validation import image_shape, whole
 from .strategies import say_what_is_missing
 
 

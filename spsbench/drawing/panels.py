@@ -10,7 +10,7 @@ from matplotlib.colors import FuncNorm, Normalize
 from matplotlib.transforms import Affine2D
 
 from ..io.angles import ANGLES, angle_unit
-from ..model.validation import Array
+from ..validation import Array
 from . import figures
 
 SHOWN_SIDE = 300  # a panel has about this many dots

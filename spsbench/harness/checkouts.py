@@ -4,7 +4,7 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
-from ..model.errors import InputError
+from ..errors import InputError
 from .git import git, oldest_first
 
 

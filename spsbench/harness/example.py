@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from ..cases.simulation import simulate
+from ..errors import InputError
 from ..io.arrays import read_npz, write_npz
-from ..model.errors import InputError
 from ..model.problem import Problem
-from ..model.validation import Array
 from ..solvers.solving import solve
+from ..validation import Array
 
 FILE_NAME = "example.npz"
 FORMAT = 1

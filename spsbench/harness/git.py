@@ -8,7 +8,7 @@ from typing import Any
 
 import spsbench
 
-from ..model.errors import InputError
+from ..errors import InputError
 
 IDENTITY = "-c", "user.name=spsbench", "-c", "user.email=spsbench@localhost"
 TEXT: dict[str, Any] = {"encoding": "utf-8", "errors": "surrogateescape"}  # in any locale

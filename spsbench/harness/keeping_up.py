@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..errors import InputError
 from ..io.atomic import write_json
 from ..measuring.cells import PROFILES, Cell, Record
 from ..measuring.records import append_record, pack, read_records, record_files
@@ -19,7 +20,6 @@ from ..measuring.runner import Runner
 from ..measuring.sets import cell_key, outcome
 from ..measuring.watching import watched
 from ..measuring.workers import Side, require_posix
-from ..model.errors import InputError
 from .anchors import against_anchors, anchor_in
 from .asv_plugin.machines import machine_named
 from .explaining import Places, larger_arrays, slower_functions

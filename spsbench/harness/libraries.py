@@ -11,8 +11,8 @@ from pathlib import Path
 from packaging.requirements import InvalidRequirement, Requirement
 from packaging.utils import canonicalize_name
 
+from ..errors import InputError
 from ..measuring.workers import Side
-from ..model.errors import InputError
 from .git import git
 from .trees import OWN, BuildError, built_in, pip
 

@@ -15,9 +15,9 @@ import jinja2
 import pandas as pd
 
 from ..cases.catalogue import find
+from ..errors import InputError
 from ..io.atomic import write_json, write_text
 from ..io.spreadsheets import write_csv
-from ..model.errors import InputError
 from . import history
 from .git import commit_address, subjects
 from .results import with_todays_names

@@ -11,15 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from ..cases.case import Case
+from ..errors import InputError
 from ..measuring.cells import Cell, Effort, Record, instance_count
 from ..measuring.records import read_records
 from ..measuring.resuming import measure, resuming
 from ..measuring.sets import cell_key, chosen, grouped
 from ..measuring.workers import require_posix
-from ..model.errors import InputError
-from ..model.validation import image_shape, positive, whole
 from ..solvers import registry
 from ..solvers.stopping import stopping_rule
+from ..validation import image_shape, positive, whole
 from ..variants import Variant, variants
 from .asv_plugin.machines import machine_named
 from .git import date_of, differs_from, git, own_checkout, resolve

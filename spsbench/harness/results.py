@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 
 from ..cases.catalogue import todays_name
+from ..errors import InputError
 from ..measuring.cells import Record
 from ..measuring.records import GAPS, MAX_FILE_BYTES, first_reached, read_records, record_files
 from ..measuring.sets import chosen, grouped, up_to_date
-from ..model.errors import InputError
 from . import stored
 from .git import oldest_first, own_checkout
 from .history import condense

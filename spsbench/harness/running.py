@@ -15,13 +15,13 @@ from pathlib import Path
 from typing import Any
 
 from ..cases.fourier import FOURIER
+from ..errors import InputError
 from ..io.atomic import write_json
 from ..measuring.cells import Cell, Effort
 from ..measuring.records import read_records, record_files
 from ..measuring.resuming import measure, resuming
 from ..measuring.sets import chosen
 from ..measuring.workers import Side, require_posix
-from ..model.errors import InputError
 from .asv_plugin.machines import ENVIRONMENT_LABEL, machine_named
 from .git import date_of, differs_from, own_checkout, resolve, scratch_repository
 from .stored import run_details

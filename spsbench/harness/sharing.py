@@ -4,9 +4,9 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from ..errors import InputError
 from ..io.atomic import replacing
 from ..measuring.records import lines_of, pack
-from ..model.errors import InputError
 from .git import IDENTITY, git, resolve, top_of
 
 PUSHES = 20

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ..errors import InputError
 from ..io.atomic import write_text
-from ..model.errors import InputError
 from .git import TEXT
 from .running import write_config
 from .trees import OWN, source_folder

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..model.validation import Array
+from ..validation import Array
 
 STEP = 1.1  # smaller changes are not marked
 WIDTH = 4.6  # a 95 % interval from about ten rounds, in deviations

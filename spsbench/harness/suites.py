@@ -6,8 +6,8 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
+from ..errors import InputError
 from ..measuring.cells import Cell
-from ..model.errors import InputError
 from .stored import columns_of
 
 _LABELS = "case", "ratio", "radius", "alpha2"

@@ -19,12 +19,12 @@ from tqdm import tqdm
 
 from ..cases.quality import jaccard_index, relative_error
 from ..cases.simulation import simulate
+from ..errors import ConvergenceWarning, InputError
 from ..io.atomic import claimed
-from ..model.errors import ConvergenceWarning, InputError
 from ..model.problem import Problem
-from ..model.validation import image_shape, positive, whole
 from ..solvers.registry import DEFAULT_STRATEGY, find
 from ..solvers.solving import solve
+from ..validation import image_shape, positive, whole
 
 FORMAT = 1
 MAX_POINTS = 100_000

@@ -13,8 +13,8 @@ from importlib.metadata import Distribution, PackageNotFoundError, distribution,
 from pathlib import Path
 
 from ..cases.catalogue import refresh
+from ..errors import InputError
 from ..measuring.workers import Side
-from ..model.errors import InputError
 from ..solvers.registry import ENTRY_POINT_GROUP
 from .checkouts import check_out, copy_working_files
 from .git import TEXT, git

@@ -10,7 +10,7 @@ from ..io.fits import sky_axes
 from ..io.inputs import Measurements
 from ..model.convolutions import Convolution, Identity
 from ..model.nonuniform import NonuniformSampling
-from ..model.validation import Array, Shape
+from ..validation import Array, Shape
 from .sky import Field
 
 FULL_WIDTH = math.sqrt(8 * math.log(2))  # at half maximum, in σ

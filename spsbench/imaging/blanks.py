@@ -7,7 +7,7 @@ import numpy as np
 
 from ..io.inputs import Measurements
 from ..model.convolutions import Convolution
-from ..model.validation import Array
+from ..validation import Array
 from .settings import deviation
 
 JUMP = 5  # noise deviations from a filler to the pixels beside it, where values are whole numbers

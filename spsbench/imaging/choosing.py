@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..errors import MeanNotMeasuredWarning
 from ..io.inputs import Measurements
-from ..model import fft
+from ..linalg import fft
 from ..model.convolutions import Identity, Laplacian, stiffness_for
-from ..model.errors import MeanNotMeasuredWarning
 from ..model.sampling import FourierSampling
-from ..model.validation import Array
+from ..validation import Array
 from .refitting import refit
 from .settings import Settings, pilot, pose, stated_noise
 from .sky import Field

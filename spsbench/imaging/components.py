@@ -9,7 +9,7 @@ from ..drawing import figures
 from ..drawing.panels import Panels, linear, stretched
 from ..io.angles import angle_text
 from ..io.picture import Axis
-from ..model.validation import Array
+from ..validation import Array
 from .beams import FULL_WIDTH
 from .settings import deviation
 from .sky import Field

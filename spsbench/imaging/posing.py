@@ -5,11 +5,11 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..io.inputs import Measurements, from_array, read_input
 from ..io.visibilities import Visibilities
-from ..model.errors import InputError
 from ..model.problem import Problem
-from ..model.validation import Shape
+from ..validation import Shape
 from . import choosing, sky
 from .beams import under_stated_beam
 from .blanks import without_blanks

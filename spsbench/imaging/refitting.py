@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError, MeanNotMeasuredWarning
 from ..model.convolutions import Convolution, Identity
-from ..model.errors import InputError, MeanNotMeasuredWarning
 from ..model.general import ROUGH, GeneralDecoupling
 from ..model.nonuniform import NonuniformSampling
 from ..model.normal import pixel_gain
 from ..model.operators import inner
 from ..model.problem import Problem
-from ..model.validation import Array
 from ..model.weighted import unweighted
 from ..solvers.solving import Result
+from ..validation import Array
 from .beams import FULL_WIDTH
 from .settings import deviation
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError, nearest
 from ..model.convolutions import Convolution
-from ..model.errors import InputError, nearest
 from ..model.sampling import FourierSampling
-from ..model.validation import Array
 from ..solvers.run import HALT
 from ..solvers.solving import Result, solve
+from ..validation import Array
 from . import sky
 from .posing import Posed, Reading, posed, split_options
 from .refitting import refit

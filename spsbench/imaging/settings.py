@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import ConvergenceWarning, InputError, MeanNotMeasuredWarning
 from ..io.inputs import Measurements
-from ..model import fft
+from ..linalg import fft
 from ..model.convolutions import Convolution, Laplacian, stiffness_for
-from ..model.errors import ConvergenceWarning, InputError, MeanNotMeasuredWarning
 from ..model.normal import pixel_gain
 from ..model.problem import Problem
-from ..model.validation import Array, positive
 from ..model.weighted import unweighted
 from ..solvers.solving import Result, solve
+from ..validation import Array, positive
 
 NOISE_ROUNDS = 5
 LOWEST_ALPHA1 = 1e-6  # where the data have no noise

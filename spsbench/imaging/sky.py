@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import InputError
 from ..io.angles import angle_text
 from ..io.angles import angle_unit as angle_unit  # released under this module
 from ..io.fits import fits_module
@@ -13,9 +14,8 @@ from ..io.inputs import Measurements
 from ..io.opening import extra
 from ..io.picture import FitsFrame
 from ..io.visibilities import Visibilities
-from ..model.errors import InputError
 from ..model.nonuniform import NonuniformSampling
-from ..model.validation import Array, Shape, image_shape
+from ..validation import Array, Shape, image_shape
 
 PIXELS_A_FRINGE = 3.5  # on the longest baseline
 CHEAP_SIDE = 192  # up to it, 2.5 times as many: non-negative pixels blur a source between them

@@ -11,7 +11,7 @@ from ..drawing.panels import Panels
 from ..io.fits import sky_axes, write_fits
 from ..io.solutions import FILES, FITS_FILES, FORMAT, RESTORED, TABLE
 from ..io.spreadsheets import write_csv
-from ..model.validation import Array
+from ..validation import Array
 from .beams import fitted_beam
 from .components import components_figure, signal_figure, sky_figure
 from .separating import Separation, as_image

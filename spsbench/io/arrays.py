@@ -9,8 +9,8 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from ..model.errors import InputError
-from ..model.validation import MAX_PIXELS, Array
+from ..errors import InputError
+from ..validation import MAX_PIXELS, Array
 from .atomic import replacing
 
 MAX_ELEMENTS = 4 * MAX_PIXELS  # the largest image, with four channels

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.errors import InputError
-from ..model.validation import Array
+from ..errors import InputError
+from ..validation import Array
 from .atomic import replacing
 from .opening import extra
 from .picture import FitsFrame, Picture, check_shape, choose_image, grey

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..model.errors import InputError
-from ..model.validation import Array
+from ..errors import InputError
+from ..validation import Array
 from .arrays import read_npy
 from .fits import FITS_START, read_fits
 from .opening import extra

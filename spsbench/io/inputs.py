@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..model.convolutions import Convolution, Identity
-from ..model.errors import InputError
 from ..model.nonuniform import NonuniformSampling
 from ..model.sampling import FourierSampling, draw_sampling
-from ..model.validation import Array, Shape, finite_array, image_shape, whole
+from ..validation import Array, Shape, finite_array, image_shape, whole
 from . import spectra, tables
 from .arrays import read_npz
 from .baselines import as_visibilities, holds_baselines

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..model.problem import Problem
-from ..model.validation import Array
 from ..solvers.solving import Result
+from ..validation import Array
 from .arrays import write_npz
 from .atomic import write_json
 

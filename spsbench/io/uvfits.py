@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.errors import InputError
-from ..model.validation import Array
+from ..errors import InputError
+from ..validation import Array
 from .fits import FITS_START, fits_module
 from .visibilities import Visibilities, check_count, unflagged
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..cases.case import OTHERS, Case
-from ..model.errors import InputError
-from ..model.validation import whole
+from ..errors import InputError
 from ..moved import forwarding
 from ..solvers.registry import DEFAULT_STRATEGY
+from ..validation import whole
 from ..variants import Variant, plain
 from .workers import Side
 

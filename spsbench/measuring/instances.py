@@ -12,8 +12,8 @@ import cloudpickle
 import numpy as np
 
 from ..cases.case import Case
+from ..errors import InputError
 from ..model.convolutions import Convolution, Identity, Laplacian
-from ..model.errors import InputError
 from ..model.nonuniform import NonuniformSampling
 from ..model.problem import Problem
 from ..model.sampling import FourierSampling

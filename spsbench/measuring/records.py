@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..io.atomic import replacing
-from ..model.errors import InputError
 from ..moved import forwarding
 from .cells import Record
 

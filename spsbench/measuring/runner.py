@@ -20,7 +20,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..cases.quality import scores
-from ..model.errors import InputError
+from ..errors import InputError
 from ..moved import forwarding
 from ..variants import described, module_of
 from .cells import DEFAULT_TOLERANCE, MAX_INSTANCES, ROUND, Cell, Effort, Plan, Record

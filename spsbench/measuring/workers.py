@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError
+from ..errors import InputError
 
 COMPILING = 900  # seconds that importing and compiling may add to an answer
 MAX_TRACEBACK = 4000  # characters

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError, MeanNotMeasuredWarning
+from ..errors import InputError, MeanNotMeasuredWarning
+from ..validation import Array
 from .general import GeneralDecoupling
 from .matrices import dense_matrix
 from .operators import Operator
 from .problem import Problem, operator_and_penalty, spectral_penalty
 from .spectral import blind_frequencies, is_diagonal
-from .validation import Array
 
 MAX_CHECKED_ENTRIES = 2048**2
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..validation import Array, max_abs
 from .decoupling import Fit
 from .general import GeneralDecoupling
 from .operators import inner
 from .problem import Problem
-from .validation import Array, max_abs
 
 
 @dataclass(frozen=True)

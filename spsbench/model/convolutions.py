@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from . import fft, stencils
-from .errors import InputError
+from ..errors import InputError
+from ..linalg import fft, stencils
+from ..validation import Array, Shape, finite_array, image_shape, max_abs, whole
 from .operators import FourierDiagonal, Operator
-from .validation import Array, Shape, finite_array, image_shape, max_abs, whole
 
 # Above this many taps, a factorisation of the sparse matrix fills in and is not worth trying.
 _MAX_MATRIX_TAPS = 49

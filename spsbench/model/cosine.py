@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from . import fft
+from ..linalg import fft
+from ..linalg.filters import CosineFilter
+from ..validation import Array
 from .convolutions import Laplacian
 from .decoupling import Fit
-from .filters import CosineFilter
 from .operators import inner
-from .validation import Array
 
 
 class CosineDecoupling:

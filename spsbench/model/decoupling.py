@@ -6,7 +6,7 @@ minimise ½ rᵀ M r + λ1 ‖L1 x1‖₁,  r = y − A x1,  M = I − A (AᵀA 
 from dataclasses import dataclass
 from typing import Protocol
 
-from .validation import Array
+from ..validation import Array
 
 ASSUMPTION_2 = (
     "Assumption 2 fails: some image is invisible to both A and L2, so the smooth part is not "

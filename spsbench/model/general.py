@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from . import krylov
+from ..errors import InputError
+from ..linalg import krylov
+from ..linalg.factorising import DenseFactors, SparseFactors
+from ..validation import Array, max_abs
 from .decoupling import ASSUMPTION_2, Fit
-from .errors import InputError
-from .factorising import DenseFactors, SparseFactors
 from .matrices import OwnOperator, dense_matrix
 from .normal import DataProduct, Stiffness, data_product
 from .operators import Operator, inner
 from .preconditioning import Preconditioner
 from .spectral import warn_of_missing_mean
-from .validation import Array, max_abs
 from .weighted import unweighted
 
 # Pixels up to which AᵀA + λ2 L2ᵀL2 is factorised; conjugate gradients take over above.

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
+from ..linalg.krylov import largest_eigenvalue
+from ..validation import Array, Shape, finite_array, image_shape
 from .convolutions import Convolution, Identity
-from .errors import InputError
-from .krylov import largest_eigenvalue
 from .nonuniform import NonuniformSampling
 from .operators import Operator, inner
 from .sampling import FourierSampling
-from .validation import Array, Shape, finite_array, image_shape
 from .weighted import Weighted
 
 OwnOperator = FourierSampling | NonuniformSampling | Convolution

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from . import fft
-from .errors import InputError
-from .krylov import largest_eigenvalue
+from ..errors import InputError
+from ..linalg import fft
+from ..linalg.krylov import largest_eigenvalue
+from ..validation import Array, image_shape
 from .sampling import frequency_table
-from .validation import Array, image_shape
 
 ACCURACY = 1e-12  # asked of every transform, so that the gap is good to about 1e-10
 ROUNDING = 4e-16  # for each pixel of a side: finufft refuses to promise less

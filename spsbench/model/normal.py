@@ -6,13 +6,13 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from . import fft, stencils
+from ..linalg import fft, stencils
+from ..linalg.filters import CosineFilter, FourierFilter, filter_with
+from ..linalg.krylov import largest_eigenvalue
+from ..validation import Array, Shape
 from .convolutions import Convolution, Laplacian, nearest_power
-from .filters import CosineFilter, FourierFilter, filter_with
-from .krylov import largest_eigenvalue
 from .nonuniform import NonuniformSampling
 from .operators import Operator, inner
-from .validation import Array, Shape
 from .weighted import unweighted
 
 
@@ -156,7 +156,7 @@ def precision_for(gain: float) -> type:
 @cache
 def _five_point() -> Callable[..., Array] | None:
     """Imported on first use, as it loads numba."""
-    from .kernels import compiling, stencil
+    from ..linalg.kernels import compiling, stencil
 
     return stencil.five_point if compiling.COMPILED else None
 

@@ -6,10 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from . import fft
-from .validation import Array, Shape
+from ..linalg import fft
+from ..linalg.vectors import inner
+from ..validation import Array, Shape
 
-BLAS_THREADS_FROM = 10_000  # elements, above which OpenBLAS shares a dot product among threads
+__all__ = ["FourierDiagonal", "Operator", "inner", "is_complex"]
 
 
 class Operator(Protocol):
@@ -80,15 +81,3 @@ class FourierDiagonal:
 
 def is_complex(operator: Operator) -> bool:
     return getattr(operator, "is_complex", False)
-
-
-def inner(first: Array, second: Array) -> float:
-    """The real inner product of two real or complex arrays.
-
-    With threads of our own it avoids BLAS, whose threads spin after a call and take our cores.
-    """
-    large = np.size(first) > BLAS_THREADS_FROM
-    if large and first.dtype == second.dtype and fft.active().threads > 1:
-        reals = (np.ravel(array).view(array.real.dtype) for array in (first, second))
-        return float(np.einsum("i,i", *reals))
-    return float(np.vdot(first, second).real)

@@ -6,14 +6,14 @@ coverage, and in the holes of a picture.
 
 import numpy as np
 
-from . import fft, stencils
+from ..linalg import fft, stencils
+from ..linalg.coverage import CoverageFilter
+from ..linalg.factorising import SparseFactors
+from ..linalg.filters import filter_with
+from ..linalg.krylov import Map
+from ..validation import Array, Shape
 from .convolutions import Laplacian
-from .coverage import CoverageFilter
-from .factorising import SparseFactors
-from .filters import filter_with
-from .krylov import Map
 from .normal import DataProduct, Stiffness, ToeplitzProduct, precision_for
-from .validation import Array, Shape
 
 SPARSE_COVERAGE = 0.1  # the median of T's symbol over its mean, below which its gaps count
 UNSEEN = 0.05  # of the mean of T's diagonal

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from . import fft
+from ..errors import InputError
+from ..linalg import fft
+from ..validation import Array, image_shape, max_abs, positive
 from .convolutions import Identity, Laplacian, nearest_power
 from .cosine import CosineDecoupling
 from .decoupling import Decoupling, Fit
-from .errors import InputError
 from .general import GeneralDecoupling
 from .matrices import OwnOperator, as_operator
 from .nonuniform import NonuniformSampling
@@ -25,7 +26,6 @@ from .spectral import (
     is_diagonal,
     require_unique_smooth,
 )
-from .validation import Array, image_shape, max_abs, positive
 from .weighted import unweighted
 from .weighting import measurements, whitened
 

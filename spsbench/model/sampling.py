@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from . import fft
-from .errors import InputError
+from ..errors import InputError
+from ..linalg import fft
+from ..validation import Array, Shape, finite_array, image_shape
 from .operators import FourierDiagonal, inner
-from .validation import Array, Shape, finite_array, image_shape
 
 
 class FourierSampling:

@@ -7,13 +7,13 @@ from typing import TypeGuard
 
 import numpy as np
 
-from . import fft
+from ..errors import InputError, MeanNotMeasuredWarning
+from ..linalg import fft
+from ..validation import Array
 from .convolutions import Convolution
 from .decoupling import ASSUMPTION_2, Fit
-from .errors import InputError, MeanNotMeasuredWarning
 from .operators import Operator, inner
 from .sampling import FourierSampling
-from .validation import Array
 
 Power = Callable[[Array, Array], Array]
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .krylov import largest_eigenvalue
+from ..linalg.krylov import largest_eigenvalue
+from ..validation import Array
 from .operators import Operator, is_complex
-from .validation import Array
 
 
 class Weighted:

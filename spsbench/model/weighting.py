@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
+from ..validation import Array, finite_array, mask_of
 from .convolutions import Convolution
-from .errors import InputError
 from .matrices import MatrixOperator, as_operator
 from .operators import Operator, is_complex
 from .sampling import FourierSampling
-from .validation import Array, finite_array, mask_of
 from .weighted import Weighted, scale_rows
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError, nearest
 from ..harness.results import with_todays_names
-from ..model.errors import InputError, nearest
 from ..variants import without_parameter
 from . import published
 from .rows import among, parameter_columns, tidy, timed, traced

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..model.errors import InputError
+from ..errors import InputError
 from . import published, style
 from .plotting import plot
 from .rows import parameter_columns

@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 
 from ..cases.quality import jaccard_index, relative_error
 from ..drawing.panels import Panels, linear
-from ..model.validation import Array
 from ..moved import forwarding
+from ..validation import Array
 from . import style
 
 __getattr__ = forwarding(__name__)

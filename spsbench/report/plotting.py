@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..model.errors import InputError
+from ..errors import InputError
 from . import style
 from .curves import COSTS, curves, is_convergence, shown
 from .rows import among

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError, nearest
 from ..harness.results import RESERVED, RUN, read_results, select_run
 from ..measuring.records import GAPS
-from ..model.errors import InputError, nearest
 from ..variants import one_variant
 
 REACHED = {f"seconds_to_{gap:.0e}": gap for gap in GAPS}  # columns of a race, from traced solves

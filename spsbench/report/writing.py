@@ -11,7 +11,7 @@ from ..harness import history as lines
 from ..harness.pages import sentences
 from ..harness.results import passed_over, with_todays_names
 from ..io.atomic import write_text
-from ..model.validation import Array
+from ..validation import Array
 from . import (
     beyond,
     findings,

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from ..model import fft
+from ..linalg import fft
+from ..linalg.filters import FourierFilter
+from ..linalg.krylov import Map, conjugate_gradients
 from ..model.convolutions import nearest_power
-from ..model.filters import FourierFilter
-from ..model.krylov import Map, conjugate_gradients
 from ..model.matrices import dense_matrix
 from ..model.operators import Operator, inner
 from ..model.problem import Problem
 from ..model.spectral import SpectralDecoupling
-from ..model.validation import Array, max_abs
+from ..validation import Array, max_abs
 from .run import Run
 
 RELAXATION = 1.7

@@ -8,7 +8,7 @@ import numpy as np
 from ..model.operators import inner
 from ..model.problem import Problem
 from ..model.spectral import SpectralDecoupling
-from ..model.validation import Array
+from ..validation import Array
 from .run import Run
 
 MOMENTUM_DELAY = 75  # Pyxu's default d, which gives the paper's momentum k / (k + 76)

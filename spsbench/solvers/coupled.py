@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ..model import fft
-from ..model.krylov import Map, eigenvalue_bound
+from ..linalg import fft
+from ..linalg.krylov import Map, eigenvalue_bound
 from ..model.normal import Stiffness
 from ..model.problem import Problem
 from ..model.spectral import SpectralDecoupling
-from ..model.validation import Array
+from ..validation import Array
 from .apgd import accelerate
 from .run import Run
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..model import fft
-from ..model.errors import UnsupportedProblem
+from ..errors import UnsupportedProblem
+from ..linalg import fft
 from ..model.operators import is_complex
 from ..model.problem import Problem
 from ..model.spectral import SpectralDecoupling
-from ..model.validation import Array
+from ..validation import Array
 from .requirements import require_lasso
 from .run import Run
 from .stopping import GapStop

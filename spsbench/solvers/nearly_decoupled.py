@@ -5,7 +5,7 @@ x1. For any P, the problem in (x1, v) is the same one, and P⁻¹ is a good metr
 """
 
 from ..model.general import GeneralDecoupling
-from ..model.validation import Array
+from ..validation import Array
 
 
 class NearlyDecoupled:

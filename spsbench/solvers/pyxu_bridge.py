@@ -12,13 +12,13 @@ import pyxu.abc
 import pyxu.operator as ops
 from pyxu.opt.solver import PGD
 
-from ..model import fft
+from ..errors import StrategyError, UnsupportedProblem
+from ..linalg import fft
 from ..model.convolutions import Laplacian
-from ..model.errors import StrategyError, UnsupportedProblem
 from ..model.problem import Problem
 from ..model.sampling import FourierSampling
 from ..model.spectral import SpectralDecoupling
-from ..model.validation import Array, Shape
+from ..validation import Array, Shape
 from .apgd import MOMENTUM_DELAY
 from .requirements import require_spectral
 from .run import Run

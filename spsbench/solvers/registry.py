@@ -9,7 +9,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from ..model.errors import InputError, nearest
+from ..errors import InputError, nearest
 from ..model.problem import Problem
 from ..variants import check_parameters, described, one_variant
 from . import strategies as built_in

@@ -1,6 +1,6 @@
 """What a strategy may need of a problem."""
 
-from ..model.errors import UnsupportedProblem
+from ..errors import UnsupportedProblem
 from ..model.problem import Problem
 from ..model.spectral import SpectralDecoupling
 

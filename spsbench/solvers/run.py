@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model import fft
+from ..errors import UnsupportedProblem
+from ..linalg import fft
 from ..model.certificate import Certificate, certify
-from ..model.errors import UnsupportedProblem
 from ..model.operators import inner
 from ..model.problem import Problem
-from ..model.validation import Array
+from ..validation import Array
 from .stopping import MIN_ITERATIONS, GapStop, Stall, StepStop
 
 Lazy = Array | Callable[[], Array] | None

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model import fft
-from ..model.errors import ConvergenceWarning, InputError, StrategyError, UnsupportedProblem
+from ..errors import ConvergenceWarning, InputError, StrategyError, UnsupportedProblem
+from ..linalg import fft
 from ..model.problem import Problem
-from ..model.validation import Array, finite_array, positive, whole
+from ..validation import Array, finite_array, positive, whole
 from ..variants import described, module_of, one_variant
 from .registry import DEFAULT_STRATEGY, Strategy, find
 from .run import HALT, Checkpoint, Run

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from ..model.errors import InputError
-from ..model.validation import positive
+from ..errors import InputError
+from ..validation import positive
 
 MIN_ITERATIONS = 10
 

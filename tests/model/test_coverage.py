@@ -5,8 +5,8 @@ import pytest
 
 import spsbench as sb
 from spsbench.cases.catalogue import find
-from spsbench.model import tiles
-from spsbench.model.coverage import CoverageFilter
+from spsbench.linalg import tiles
+from spsbench.linalg.coverage import CoverageFilter
 from spsbench.model.matrices import dense_matrix
 from spsbench.model.normal import Stiffness, data_product
 

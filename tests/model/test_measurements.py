@@ -9,7 +9,7 @@ from reference import columns, laplacian_matrix, off_grid_matrix, source
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import spsbench as sb
-from spsbench.model import fft
+from spsbench.linalg import fft
 from spsbench.model.normal import data_product
 from spsbench.model.weighted import Weighted
 

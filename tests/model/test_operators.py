@@ -4,7 +4,7 @@ import scipy.ndimage
 from reference import awkward_sampling, columns, laplacian_matrix
 
 import spsbench as sb
-from spsbench.model import fft
+from spsbench.linalg import fft
 from spsbench.model.operators import inner
 
 SHAPES = [(8, 8), (7, 9), (6, 11), (9, 4), (1, 8), (5, 1), (12,), (13,)]

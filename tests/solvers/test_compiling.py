@@ -46,7 +46,7 @@ def test_a_kernel_is_cached_until_another_file_that_it_uses_changes(fast, tmp_pa
 def test_it_solves_with_no_writable_folder(fast, tmp_path):
     # A file in a folder's place stops root too, which permissions do not.
     (fast / "__pycache__").touch()
-    (tmp_path / "spsbench/model/kernels/__pycache__").touch()
+    (tmp_path / "spsbench/linalg/kernels/__pycache__").touch()
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(fast / "__pycache__"))
     assert float(*python(SOLVE.format(size=12), tmp_path, **nowhere)) <= 1e-6
 
@@ -57,7 +57,7 @@ def test_it_solves_without_the_compiler(root, size):
 
 
 def test_kernels_of_another_vector_width_are_not_loaded(monkeypatch):
-    from spsbench.model.kernels import compiling, lanes
+    from spsbench.linalg.kernels import compiling, lanes
 
     own = compiling._digest.__wrapped__("spsbench.solvers.fast")
     monkeypatch.setattr(lanes, "LANES", 2 * lanes.LANES)

@@ -4,8 +4,8 @@ import scipy.ndimage
 from reference import awkward_sampling, dense_gap, laplacian_matrix, simulated
 
 import spsbench as sb
-from spsbench.model import fft
-from spsbench.model.kernels import fused, sharing
+from spsbench.linalg import fft
+from spsbench.linalg.kernels import fused, sharing
 from spsbench.model.normal import Stiffness
 from spsbench.solvers.fast import admm, products
 from spsbench.solvers.fast.gram import Gram

@@ -9,7 +9,7 @@ from typing import Any
 from asv import util
 from asv.machine import Machine, MachineCollection
 
-from ...model.errors import InputError
+from ...errors import InputError
 
 ENVIRONMENT_LABEL = "SPSBENCH_ENVIRONMENT_LABEL"
 

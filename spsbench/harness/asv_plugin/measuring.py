@@ -12,12 +12,12 @@ from asv.console import log
 from asv.results import Results
 from asv.runner import BenchmarkResult
 
+from ...errors import InputError
 from ...io.atomic import replacing
 from ...measuring.cells import PROFILES, Cell, Effort, Plan, Record, current_profile
 from ...measuring.records import read_records
 from ...measuring.resuming import measure
 from ...measuring.sets import cell_key, chosen, grouped, outcome
-from ...model.errors import InputError
 from ..anchors import against_anchors, anchor_in
 from ..git import resolve
 from ..keeping_up import opened

@@ -14,7 +14,7 @@ from asv.environment import ExistingEnvironment
 from asv.machine import Machine
 from asv.util import UserError
 
-from ...model.errors import InputError
+from ...errors import InputError
 from . import machines, measuring, reading, selecting
 
 

@@ -5,10 +5,10 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...errors import InputError
 from ...measuring.cells import Cell
 from ...measuring.watching import watched
 from ...measuring.workers import require_posix
-from ...model.errors import InputError
 from ...solvers.registry import find
 from ..git import git, resolve, subjects, top_of
 from ..libraries import needs_of, with_own_libraries

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ...errors import InputError
 from ...io.atomic import write_json, write_text
-from ...model.errors import InputError
 from ..explaining import in_words
 from . import rules
 from .rules import Finding

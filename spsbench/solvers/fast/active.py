@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...model.kernels.compiling import kernel
-from ...model.validation import Array
+from ...linalg.kernels.compiling import kernel
+from ...validation import Array
 
 ANCHOR = 1e-11  # of the diagonal: a proximal term, as the Hessian on the pixels may be singular
 

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from ...model.kernels.compiling import kernel
-from ...model.validation import Array
+from ...linalg.kernels.compiling import kernel
+from ...validation import Array
 from ..run import Run
 from .products import FilterProducts
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.kernels.compiling import kernel
-from ...model.kernels.sharing import shared, threads_for
-from ...model.validation import Array
+from ...linalg.kernels.compiling import kernel
+from ...linalg.kernels.sharing import shared, threads_for
+from ...validation import Array
 
 MEMORY = 10  # a step must end below the highest of this many recent objectives
 SUFFICIENT_DECREASE = 1e-4

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ...model.kernels.compiling import kernel
-from ...model.validation import Array
+from ...linalg.kernels.compiling import kernel
+from ...validation import Array
 from .descent import Response
 
 

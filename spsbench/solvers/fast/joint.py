@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...linalg.kernels.compiling import kernel
 from ...model.decoupling import Fit
 from ...model.general import GeneralDecoupling
-from ...model.kernels.compiling import kernel
 from ...model.operators import inner
 from ...model.problem import Problem
-from ...model.validation import Array
+from ...validation import Array
 from ..nearly_decoupled import NearlyDecoupled
 from ..run import Run
 from ..stopping import StepStop

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model import fft
+from ...linalg import fft
 from ...model.certificate import Certificate
 from ...model.convolutions import Convolution
 from ...model.general import ROUGH, GeneralDecoupling
@@ -19,8 +19,8 @@ from ...model.operators import inner
 from ...model.preconditioning import likeness
 from ...model.problem import Problem
 from ...model.spectral import SpectralDecoupling
-from ...model.validation import Array
 from ...model.weighted import unweighted
+from ...validation import Array
 from ..run import Run
 from ..stopping import StepStop
 from .active import solve_group, solve_tiles

@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model import fft
+from ...linalg import fft
+from ...linalg.factorising import DenseFactors
+from ...linalg.filters import filter_with
+from ...linalg.kernels.fused import FusedConvolution, aligned, can_fuse
+from ...linalg.krylov import Map
 from ...model.cosine import CosineDecoupling
-from ...model.factorising import DenseFactors
-from ...model.filters import filter_with
 from ...model.general import GeneralDecoupling
-from ...model.kernels.fused import FusedConvolution, aligned, can_fuse
-from ...model.krylov import Map
 from ...model.problem import Problem
 from ...model.spectral import SpectralDecoupling
-from ...model.validation import Array
+from ...validation import Array
 from .descent import Product, Response
 from .gram import Gram, scatter
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...model.problem import Problem
-from ...model.validation import Array, max_abs
+from ...validation import Array, max_abs
 from ..run import Run
 from ..stopping import GapStop, StepStop
 from . import admm

@@ -1,7 +1,7 @@
 """A peer: celer's coordinate descent with an extrapolated dual, on a dense matrix."""
 
 from ...model.problem import Problem
-from ...model.validation import Array
+from ...validation import Array
 from ..dense_lasso import solve_with
 from ..run import Run
 

@@ -2,7 +2,7 @@
 
 from ...model.problem import Problem
 from ...model.spectral import SpectralDecoupling
-from ...model.validation import Array
+from ...validation import Array
 from ..apgd import coupled_lipschitz
 from ..coupled import in_fourier_space, in_image_space
 from ..requirements import require_lasso

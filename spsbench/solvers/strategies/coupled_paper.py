@@ -5,7 +5,7 @@ are added as they stand, so Pyxu derives their linear term anew each time, which
 """
 
 from ...model.problem import Problem
-from ...model.validation import Array
+from ...validation import Array
 from ..apgd import coupled_lipschitz
 from ..run import Run
 

@@ -9,14 +9,14 @@ import math
 
 import numpy as np
 
-from ...model import fft
+from ...linalg import fft
+from ...linalg.krylov import eigenvalue_bound
 from ...model.general import GeneralDecoupling
-from ...model.krylov import eigenvalue_bound
 from ...model.normal import Stiffness
 from ...model.preconditioning import Preconditioner
 from ...model.problem import Problem
 from ...model.spectral import SpectralDecoupling
-from ...model.validation import Array
+from ...validation import Array
 from ..coupled import in_fourier_space, in_image_space
 from ..requirements import require_lasso
 from ..run import Run

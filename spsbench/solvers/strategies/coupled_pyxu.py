@@ -1,7 +1,7 @@
 """The paper's coupled method on Pyxu, tuned: the iterates of `coupled-paper` for 2 transforms."""
 
 from ...model.problem import Problem
-from ...model.validation import Array
+from ...validation import Array
 from ..apgd import coupled_lipschitz
 from ..run import Run
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...model import fft
+from ...linalg import fft
+from ...linalg.krylov import eigenvalue_bound
 from ...model.general import GeneralDecoupling
-from ...model.krylov import eigenvalue_bound
 from ...model.problem import Problem
 from ...model.spectral import SpectralDecoupling
-from ...model.validation import Array
+from ...validation import Array
 from ..apgd import accelerate
 from ..nearly_decoupled import NearlyDecoupled
 from ..requirements import require_lasso

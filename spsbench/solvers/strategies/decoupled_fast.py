@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...model.problem import Problem
-from ...model.validation import Array
+from ...validation import Array
 from ..run import Run
 
 

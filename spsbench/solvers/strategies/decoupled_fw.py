@@ -7,7 +7,7 @@ corrects the weights of all the atoms, more accurately as the gap closes.
 import numpy as np
 
 from ...model.problem import Problem
-from ...model.validation import Array
+from ...validation import Array
 from ..requirements import require_lasso
 from ..run import Run
 from ..stopping import GapStop

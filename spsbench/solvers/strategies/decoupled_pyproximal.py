@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...model import fft
+from ...linalg import fft
 from ...model.problem import Problem
-from ...model.validation import Array
+from ...validation import Array
 from ..requirements import require_spectral
 from ..run import Run
 

@@ -1,7 +1,7 @@
 """The paper's decoupled method: Pyxu's APGD on ½‖√M (y − A x1)‖² + λ1‖x1‖₁."""
 
 from ...model.problem import Problem
-from ...model.validation import Array
+from ...validation import Array
 from ..run import Run
 
 REQUIRES = ("pyxu",)

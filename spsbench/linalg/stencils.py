@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..validation import Array, Shape
 from . import fft
-from .validation import Array, Shape
 
 
 def laplacian(image: Array, radius: int, edges: str, times: int = 1, factor: float = 1) -> Array:

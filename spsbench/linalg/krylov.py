@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .errors import InputError
-from .operators import inner
-from .validation import Array, Shape, max_abs
+from ..errors import InputError
+from ..validation import Array, Shape, max_abs
+from .vectors import inner
 
 Map = Callable[[Array], Array]
 

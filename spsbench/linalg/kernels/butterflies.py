@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..validation import Array
+from ...validation import Array
 from .compiling import kernel
 from .lanes import ROW, load, rotate, scale, store, times_i
 

@@ -6,8 +6,8 @@ input goes straight into a strip of columns that fits the cache, and the spectru
 
 import numpy as np
 
+from ...validation import Array, Shape
 from .. import fft
-from ..validation import Array, Shape
 from .butterflies import has_small_factors, plan, scramble, unscramble
 from .compiling import COMPILED, kernel
 from .lanes import LANES, ROW, conjugate, load, store, times_i, transpose, weigh

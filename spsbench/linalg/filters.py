@@ -5,9 +5,9 @@ import threading
 
 import numpy as np
 
+from ..validation import Array, Shape
 from . import fft
 from .krylov import Map
-from .validation import Array, Shape
 
 
 class FourierFilter:

@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError
-from .validation import Array, Shape, whole
+from ..errors import InputError
+from ..validation import Array, Shape, whole
 
 
 @dataclass

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from ..validation import Array, Shape
 from . import fft
 from .factorising import DenseFactors
 from .tiles import Tiles
-from .validation import Array, Shape
 
 BLOCK_SIDE = 31  # waves along each axis
 

@@ -6,7 +6,7 @@ far from any convolution, and a tile sees them.
 
 import numpy as np
 
-from .validation import Array, Shape
+from ..validation import Array, Shape
 
 SIDE, STRIDE = 11, 8  # frequencies along each axis; tiles that only abut do worse than none
 WEAK = 0.03  # a tile pays where S is somewhere below this share of T's symbol

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..validation import Array
+from ...validation import Array
 from .compiling import kernel
 
 

@@ -1,0 +1,1 @@
+"""Linear algebra on images: FFTs, compiled kernels, Krylov methods, factorisations."""
