@@ -53,6 +53,18 @@ def real_measurements(cell: Cell, profile: str) -> Effort | None:
     return Effort(40, 20, budget=15, fewest=3) if effort and raced else effort
 
 
+def mixed(cell: Cell, profile: str) -> Effort | None:
+    """Each seed is another problem, so every strategy gets the same ones. Ours gets more."""
+    count = 200 if cell.strategy == DEFAULT_STRATEGY else 16
+    return Effort(count, 5, rounds=False, hopeless=count) if by_catalogue(cell, profile) else None
+
+
+def peers(cell: Cell, profile: str) -> Effort | None:
+    """The paper's own Pyxu methods have their race in `EqualAccuracy`."""
+    wanted = profile == "paper" and "pyxu" not in cell.strategy
+    return replace(PROFILES[profile], time_limit=20) if wanted else None
+
+
 def only_in_paper(effort: Effort) -> staticmethod:
     return staticmethod(lambda cell, profile: effort if profile == "paper" else None)
 

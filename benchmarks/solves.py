@@ -1,15 +1,14 @@
 """Timed solves. `SPSBENCH_PROFILE` says which cells of each grid are measured."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import spsbench as sb
 from spsbench.cases.catalogue import find
 from spsbench.cases.fourier import FOURIER, RADII, RATIOS, SIZES
 from spsbench.cases.quality import scores
-from spsbench.measuring.cells import PROFILES, Cell, Effort
-from spsbench.solvers.registry import DEFAULT_STRATEGY
+from spsbench.measuring.cells import Cell, Effort
+from spsbench.solvers.registry import DEFAULT_STRATEGY, is_outside
 
 from . import profiles
 from .suite import STRATEGIES, Suite, cases_of, described, grid_of
@@ -119,15 +118,25 @@ class Deblurring(OtherCases):
     params = grid_of("Deblurring")
 
 
+class Mixed(OtherCases):
+    title = "Problems that no solver was tuned on"
+    params = grid_of("Mixed")
+    effort = staticmethod(profiles.mixed)
+
+
 class Shapes(OtherCases):
     title = "Sides that are no powers of two"
     params = grid_of("Shapes")
 
 
 class Peers(OtherCases):
-    title = "Against public LASSO solvers, at their largest size"
-    params: ClassVar = [[64], ["fourier", "dense"], [DEFAULT_STRATEGY, "skglm", "celer"]]
-    effort = profiles.only_in_paper(replace(PROFILES["paper"], time_limit=60))
+    title = "Against outside solvers, at further sizes"
+    params: ClassVar = [
+        [64],
+        ["fourier", "dense", "off-grid"],
+        [DEFAULT_STRATEGY, *filter(is_outside, STRATEGIES)],
+    ]
+    effort = staticmethod(profiles.peers)
 
 
 class Threads(OtherCases):

@@ -28,6 +28,8 @@ _NOW = {
     "harness.graphs": "harness.asv_plugin.staging",
     "harness.ratios": "measuring.ratios",
     "measuring.racing": "measuring.runner",
+    "solvers.dense_lasso": "solvers.working_set",
+    "solvers.admm": "solvers.fast.splitting",
     "report.components": "imaging.components",
     "report.panels": "drawing.panels",
     **{f"model.{name}": name for name in ("errors", "validation")},

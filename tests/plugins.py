@@ -44,7 +44,8 @@ def solve(problem, run, step={step}):
 
 def tiny(size, seed):
     """A few pixels."""
-    return {{"A": sb.Identity((size, size)), "y": np.random.default_rng(seed).laplace(size=(size, size))}}
+    y = np.random.default_rng(seed).laplace(size=(size, size))
+    return {{"A": sb.Identity(y.shape), "y": y}}
 tiny.sizes = {{"quick": [16]}}
 '''
 

@@ -8,6 +8,7 @@ from ..model.convolutions import Laplacian
 from ..model.problem import DEFAULT_ALPHA1, DEFAULT_ALPHA2
 from .case import Case, Guard, Instance
 from .simulation import simulate
+from .weights import with_weights
 
 SIZES = [64, 128, 256, 512, 1024]
 RATIOS, RADII = [0.3, 0.1, 0.5, 0.05, 0.2, 0.9], [1, 2, 4]  # the paper's come first
@@ -121,9 +122,10 @@ CASES = [
     Case(
         "hubble",
         "The centre of NASA's Hubble deep field; the seed draws the sampling.",
-        hubble,
+        with_weights(hubble),
         {"smoke": [32], "paper": [128]},
         "HardRegimes",
         larger=[256],
+        version=2,
     ),
 ]

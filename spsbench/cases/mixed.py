@@ -205,7 +205,7 @@ FAMILIES: dict[str, Callable[[Shape, Random], Instance]] = {
 CASES = [
     Case(
         "mixed",
-        "The seed draws one of 16 families, its settings, its side up to the size, and the weights.",
+        "The seed draws one of 16 families, its weights, and a side up to the size.",
         with_weights(mixed),
         {"paper": [128]},
         "Mixed",

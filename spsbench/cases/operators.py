@@ -11,6 +11,7 @@ from ..model.matrices import finite_differences
 from ..validation import Shape
 from .case import Case, Guard, Instance
 from .fourier import sampled
+from .weights import with_weights
 
 NOISE = 0.02  # for each real measurement; the operators have a gain of about one
 MAX_DENSE_SIDE = 128  # 1 GiB
@@ -23,7 +24,10 @@ def case(
     def declare(make: Any) -> Any:
         sizes = {"paper": [size], "smoke": [smoke] if smoke else []}
         guards = [Guard(guard)] if guard else []
-        CASES.append(Case(name, make.__doc__, make, sizes, "Operators", larger, guards, **more))
+        weighted = with_weights(make)
+        CASES.append(
+            Case(name, make.__doc__, weighted, sizes, "Operators", larger, guards, 2, **more)
+        )
         return make
 
     return declare

@@ -9,6 +9,7 @@ from ..model.nonuniform import NonuniformSampling
 from ..validation import Array
 from .case import Case, Guard, Instance
 from .simulation import Scene, simulate
+from .weights import with_weights
 
 DISHES, TIMES = 10, 120  # over twelve hours
 ARRAY = 2  # its seed. Arrays differ 30-fold in cost; of five, this one is the median at 256².
@@ -82,33 +83,36 @@ CASES = [
     _real(
         "off-grid",
         "The paper's count and densities of frequencies, not rounded to the grid.",
-        off_grid,
+        with_weights(off_grid),
         {"paper": [128]},
         larger=[64, 256, 512],
         guards=[Guard(64)],
+        version=2,
     ),
     _real(
         "tracks",
         "The weighted samples of ten dishes, as the Earth turns for twelve hours.",
-        tracks,
+        with_weights(tracks),
         {"paper": [64]},
         larger=[128, 256],
         guards=[Guard(128)],  # at 48² the coverage is not sparse, and takes the path of off-grid
-        version=2,
+        version=3,
     ),
     _real(
         "masked",
         "A picture with dead pixels and a hole, at λ2 = 43.",
-        partial(masked, lambda2=STIFF),
+        with_weights(partial(masked, lambda2=STIFF)),
         {"smoke": [24], "paper": [256]},
         larger=[512],
         guards=[Guard(128)],
+        version=2,
     ),
     _real(
         "masked, soft",
         "The case `masked` at the paper's α2.",
-        masked,
+        with_weights(masked),
         {"paper": [256]},
         larger=[512],
+        version=2,
     ),
 ]

@@ -8,7 +8,7 @@ from typing import Any
 from ..model.problem import Problem
 from .case import Instance
 
-DIGITS = 5  # an iterative set-up finds no more alike on every processor
+DIGITS = 5  # an iterative set-up finds no more that agree on every processor
 
 
 def with_weights(make: Callable[..., Instance]) -> Callable[..., Instance]:

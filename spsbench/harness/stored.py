@@ -22,7 +22,7 @@ _AXES = {
     **dict.fromkeys(["PaperStop", "EqualAccuracy", "Memory"], "size ratio strategy"),
     **dict.fromkeys(["HardRegimes", "Operators", "RealMeasurements"], "size case strategy"),
     **dict.fromkeys(
-        ["Shapes", "Threads", "Peers", "Deblurring", "OtherCases"], "size case strategy"
+        ["Shapes", "Threads", "Peers", "Deblurring", "Mixed", "OtherCases"], "size case strategy"
     ),
     **dict.fromkeys(["FFTPair", "Startup"], "size"),
     "Convergence": "size strategy gap",

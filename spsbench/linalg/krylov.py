@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..validation import Array, Shape, max_abs
+from . import deadline
 from .vectors import inner
 
 Map = Callable[[Array], Array]
@@ -19,15 +20,20 @@ MAX_STEPS = 20_000
 MAX_LANCZOS_STEPS = 300
 
 
+class NotConverged(InputError):
+    """Conjugate gradients ran out of steps."""
+
+
 def conjugate_gradients(
-    product: Map, target: Array, inverse: Map, rtol: float
+    product: Map, target: Array, inverse: Map, rtol: float, most: int = MAX_STEPS
 ) -> tuple[Array, float]:
     """Solve product(x) = target until √(rᵀ inverse(r)) has shrunk by `rtol`; also its start."""
     solution, residual, direction = np.zeros_like(target), target.copy(), inverse(target)
     first = energy = inner(residual, direction)
-    for _ in range(MAX_STEPS):
+    for _ in range(most):
         if not energy > rtol**2 * first:
             break
+        deadline.check()
         response = product(direction)
         if not (curvature := inner(direction, response)) > 0:  # only rounding is left
             break
@@ -39,8 +45,8 @@ def conjugate_gradients(
         direction *= energy / previous
         direction += improved
     else:
-        raise InputError(
-            f"conjugate gradients did not converge in {MAX_STEPS:,} steps: the problem is too ill "
+        raise NotConverged(
+            f"conjugate gradients did not converge in {most:,} steps: the problem is too ill "
             "conditioned; give the operators as explicit matrices, or choose a milder lambda2"
         )
     return solution, math.sqrt(max(first, 0))
@@ -66,6 +72,7 @@ def largest_eigenvalue(
         return 0.0
     before, diagonal, beside, estimates = np.zeros_like(residual), [], [], [0.0]
     for step in range(MAX_LANCZOS_STEPS):
+        deadline.check()
         vector = residual if inverse is None else inverse(residual)
         length = math.sqrt(max(inner(residual, vector), 0))
         if step and length <= 1e-9 * estimates[-1]:  # the steps span an invariant subspace

@@ -1,37 +1,45 @@
 """The decoupling for any A and L2 that meet Assumption 2."""
 
+import itertools
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..linalg import krylov
+from ..linalg import deadline, krylov
 from ..linalg.factorising import DenseFactors, SparseFactors
 from ..validation import Array, max_abs
 from .decoupling import ASSUMPTION_2, Fit
 from .matrices import OwnOperator, dense_matrix
 from .normal import DataProduct, Stiffness, data_product
-from .operators import Operator, inner
+from .operators import Operator, inner, is_complex
 from .preconditioning import Preconditioner
 from .spectral import warn_of_missing_mean
 from .weighted import unweighted
 
-# Pixels up to which AᵀA + λ2 L2ᵀL2 is factorised; conjugate gradients take over above.
+# Pixels up to which AᵀA + λ2 L2ᵀL2 may be factorised; conjugate gradients take over above.
 MAX_DENSE = 4096
 MAX_SPARSE = 256**2
-MAX_PROBED = 1024  # a matrix-free operator this small is cheaper written out
+MAX_PROBED = 1024  # a matrix-free operator this small can be written out
+MAX_ROW = 50  # entries in a typical row, past which sparse factors are nearly dense
+FLOPS = 1e10  # a second, at the least: a factorisation cannot be stopped, so it must fit in time
+SLOW_STEPS = 60  # of conjugate gradients, after which the preconditioner is strengthened
+MOST_STEPS = 30  # past which exact columns of H are too dear
+EXTREME = 1e10  # a ratio of S to T past which U may be singular in floating point
 # The error that an iterative solve may leave in a correlation, as a share of its peak.
 EXACT, ROUGH, FOLLOWING = 1e-11, 1e-6, 1e-2
 
 Solver = krylov.Map
+_SINGULAR = f"{ASSUMPTION_2} (an extreme lambda2 has the same effect)"
 
 
 class GeneralDecoupling:
     """x2 = U⁻¹ Aᵀ r and M r = r − A x2, with U = T + S, T = AᵀA and S = λ2 L2ᵀL2.
 
-    U is factorised, or else there is a `preconditioner`, and every solve is iterative. A strategy
-    then does better to move x2 along with x1. `factorise` is for one that cannot.
+    Nothing is solved or factorised until it is asked for. Unless U `can_factorise`, every solve is
+    iterative, and a strategy does better to move x2 along with x1.
     """
 
     def __init__(
@@ -43,26 +51,83 @@ class GeneralDecoupling:
         data: DataProduct | None = None,
         factorise: bool = False,
     ) -> None:
+        """With `factorise`, this package's own operators are written out as matrices too."""
         self.operator, self.y, self.shape = operator, y, operator.shape
         self.data, self.stiffness = data or data_product(operator), Stiffness(penalty, lambda2)
         self.dirty = operator.adjoint(y)
         self.of_constant = self.data(np.ones(self.shape))  # T·1
         own = isinstance(unweighted(operator)[0], OwnOperator)
-        self.mean_is_free = self.stiffness.ignores_mean and self._misses_constants()
+        probe = np.random.default_rng(0).standard_normal(self.shape)
+        trace = inner(probe, self.data(probe))
+        self.mean_is_free = self.stiffness.ignores_mean and self.of_constant.sum() <= 1e-11 * trace
         if self.mean_is_free and not (own and self.stiffness.invertible):
             raise InputError(ASSUMPTION_2)
         if self.mean_is_free:
             warn_of_missing_mean()
-        try:
-            self.factors = self._factorised(factorise or not (own and self.stiffness.invertible))
-            self.preconditioner = (
-                None if self.factors else Preconditioner(self.data, self.stiffness)
-            )
-            unique = (self.stiffness.invertible and not self.factors) or self._recovers_a_probe()
-        except np.linalg.LinAlgError:
-            unique = False
-        if not unique:
-            raise InputError(f"{ASSUMPTION_2} (an extreme lambda2 has the same effect)")
+        self._factors: Solver | None = None
+        self._matrices = self._as_matrices(factorise or not (own and self.stiffness.invertible))
+        self.can_factorise = bool(self._matrices) or probe.size <= MAX_PROBED
+        ratio = self.stiffness.symbol.max() * probe.size / trace if trace > 0 else math.inf
+        doubtful = self.can_factorise and not 1 / EXTREME < ratio < EXTREME
+        if (doubtful or not self.stiffness.invertible) and not self._recovers(1 + probe):
+            raise InputError(_SINGULAR)
+
+    @cached_property
+    def preconditioner(self) -> Preconditioner:
+        return Preconditioner(self.data, self.stiffness)
+
+    def strengthen(self) -> bool:
+        """Take a dearer `preconditioner`, if there is one. Only a slow solve shows the need."""
+        if may := self.preconditioner.may_miss_gaps:
+            self.preconditioner = Preconditioner(self.data, self.stiffness, has_gaps=True)
+        return may
+
+    @property
+    def is_factorised(self) -> bool:
+        return self._factors is not None
+
+    @property
+    def factors(self) -> Solver | None:
+        """None unless U `can_factorise`, and does so before the deadline."""
+        if self.can_factorise and not self._factors and self._seconds() < deadline.remaining():
+            try:
+                self._factors = self._factorised()
+            except np.linalg.LinAlgError:
+                raise InputError(_SINGULAR) from None
+        return self._factors
+
+    @property
+    def has_rows(self) -> bool:
+        """Whether A is a real matrix with which U would be factorised as a dense one."""
+        matrices = self._matrices
+        return bool(
+            matrices and not all(map(_stays_sparse, matrices)) and not is_complex(self.operator)
+        )
+
+    def whitened(self) -> tuple[Array, Array]:
+        """M^½ A and M^½ y, if A `has_rows`: the weighted LASSO as a plain one."""
+        from scipy.linalg import cholesky
+
+        if not (self._matrices and isinstance(factors := self.factors, DenseFactors)):
+            raise deadline.OutOfTime
+        rows = self._matrices[0]
+        rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
+        # M is singular, as the smooth part explains A·1 for free; the ridge is far below the gap.
+        root = cholesky((1 + 1e-11) * np.eye(len(rows)) - factors.between(rows))
+        return root @ rows, root @ self.y.ravel()
+
+    @cached_property
+    def steps_a_solve(self) -> float:
+        """Of conjugate gradients, for one column of H. It is found from a short try."""
+        impulse, steps = np.zeros(self.shape), itertools.count()
+        impulse[tuple(side // 3 for side in self.shape)] = 1
+
+        def product(image: Array) -> Array:
+            return self._normal(image) * (next(steps) < MOST_STEPS)  # zero ends the solve
+
+        pull = self.data(impulse).astype(self.preconditioner.precision)
+        krylov.conjugate_gradients(product, pull, self.preconditioner, 1e-3)
+        return math.inf if (count := next(steps)) > MOST_STEPS else count
 
     def fit(self, sparse: Array | None) -> Fit:
         pull = self.dirty if sparse is None else self.dirty - self.data(sparse)
@@ -78,9 +143,9 @@ class GeneralDecoupling:
         energy = inner(residual, residual) + self.stiffness.weight * inner(roughness, roughness)
         return Fit(residual, energy, self.operator.adjoint(residual), smooth)
 
-    def rough_fit(self) -> Fit:
-        """`fit(None)` as far as λ1max and a first step need it, without a visit to the samples."""
-        smooth, correlation = self._solve(self.dirty, ROUGH)
+    def rough_fit(self, accuracy: float = ROUGH) -> Fit:
+        """`fit(None)` as far as λ1max or a first step needs it: no factors, and no samples."""
+        smooth, correlation = self._solve(self.dirty, accuracy, by_factors=False)
         assert correlation is not None
         whole = inner(self.y, self.y)
         energy = max(whole - inner(self.dirty, smooth), 1e-14 * whole)
@@ -104,9 +169,11 @@ class GeneralDecoupling:
         return smooth - smooth.mean() if self.mean_is_free else smooth
 
     def hessian(self, image: Array, accuracy: float = EXACT) -> Array:
-        if self.factors:  # H = S − S U⁻¹S never reads A, but cancels where S far exceeds T
+        if (
+            factors := self.factors
+        ):  # H = S − S U⁻¹S never reads A, but cancels where S far exceeds T
             stiff = self.stiffness(image)
-            product = stiff - self.stiffness(self.factors(stiff))
+            product = stiff - self.stiffness(factors(stiff))
             if max_abs(product) > 1e-2 * max_abs(stiff):
                 return product
         pull = self.data(image)
@@ -125,29 +192,28 @@ class GeneralDecoupling:
         product += self.stiffness(image)
         return product
 
-    def _solve(self, pull: Array, accuracy: float) -> tuple[Array, Array | None]:
+    def _solve(
+        self, pull: Array, accuracy: float, by_factors: bool = True
+    ) -> tuple[Array, Array | None]:
         """x = U⁻¹ pull, and pull − T x if that came on the way."""
         # A pedestal costs nothing, and would only lend the rest its rounding.
         level = 0.0
         if self.stiffness.ignores_mean and not self.mean_is_free:
             level = pull.sum() / self.of_constant.sum()
         floor, pull = 1e-15 * max_abs(pull), pull - level * self.of_constant
-        if self.factors:
-            smooth, correlation = self.factors(pull), None
+        if factors := by_factors and self.factors:
+            smooth, correlation = factors(pull), None
         else:
             smooth, correlation = self._refined(pull, accuracy, floor)
         return self.centred(smooth + level), correlation
 
     def _refined(self, pull: Array, accuracy: float, floor: float) -> tuple[Array, Array]:
         """Conjugate gradients in float32 on residuals in float64, for as long as that gains."""
-        assert self.preconditioner is not None
         smooth, correlation, residual = np.zeros(self.shape), pull, pull
         precision, before = self.preconditioner.precision, math.inf
         while (size := max_abs(residual)) > (wanted := max(accuracy * max_abs(correlation), floor)):
             rtol = min(max(0.3 * wanted / size, 1e-5 if precision is np.float32 else 1e-10), 0.03)
-            step, norm = krylov.conjugate_gradients(
-                self._normal, (residual / size).astype(precision), self.preconditioner, rtol
-            )
+            step, norm = self._iterated((residual / size).astype(precision), rtol)
             smooth += size * step.astype(np.float64)
             correlation = pull - self.data(smooth)
             residual = correlation - self.stiffness(smooth)
@@ -158,29 +224,58 @@ class GeneralDecoupling:
             before = size * norm
         return smooth, correlation
 
-    def _misses_constants(self) -> bool:
-        probe = np.random.default_rng(0).standard_normal(self.shape)
-        return self.of_constant.sum() <= 1e-11 * inner(probe, self.data(probe))
+    def _iterated(self, target: Array, rtol: float) -> tuple[Array, float]:
+        if self.preconditioner.may_miss_gaps:
+            try:
+                return krylov.conjugate_gradients(
+                    self._normal, target, self.preconditioner, rtol, SLOW_STEPS
+                )
+            except krylov.NotConverged:
+                self.strengthen()
+        return krylov.conjugate_gradients(self._normal, target, self.preconditioner, rtol)
 
-    def _recovers_a_probe(self) -> bool:
+    def _recovers(self, probe: Array) -> bool:
         """Rounding can let a singular U factorise, but no solve recovers its null space."""
-        probe = 1 + np.random.default_rng(0).standard_normal(self.shape)
-        probe -= self.mean_is_free * probe.mean()
-        return max_abs(self._solve(self._normal(probe), EXACT)[0] - probe) < 1e-3
+        probe = probe - self.mean_is_free * probe.mean()
+        try:
+            return max_abs(self._solve(self._normal(probe), EXACT)[0] - probe) < 1e-3
+        except np.linalg.LinAlgError:
+            return False
 
-    def _factorised(self, from_matrices: bool) -> Solver | None:
-        import scipy.sparse
-
-        size, first, second = math.prod(self.shape), None, None
-        if from_matrices and size <= MAX_SPARSE and not self.mean_is_free:
-            first, second = self.operator.matrix(), self.stiffness.penalty.matrix()
-        weight = self.stiffness.weight
-        if first is not None and second is not None:
-            sparse = scipy.sparse.issparse(first) and scipy.sparse.issparse(second)
-            if sparse or size <= MAX_DENSE:
-                normal = first.T @ first + weight * (second.T @ second)
-                return SparseFactors(normal) if sparse else DenseFactors(np.asarray(normal))
-        if size > MAX_PROBED:
+    def _as_matrices(self, wanted: bool) -> tuple[Any, Any] | None:
+        """A and L2, if U can be factorised from them."""
+        size = math.prod(self.shape)
+        if not wanted or size > MAX_SPARSE or self.mean_is_free:
             return None
-        normal = dense_matrix(self._normal, self.shape)
-        return DenseFactors(normal + self.mean_is_free * normal.diagonal().mean() / size)
+        first, second = self.operator.matrix(), self.stiffness.penalty.matrix()
+        if first is None or second is None:
+            return None
+        if _stays_sparse(first) and _stays_sparse(second):
+            return first, second
+        # Where S⁺ is at hand, a sparse matrix's quick products serve better than dense factors.
+        is_quick = self.stiffness.invertible and not isinstance(first, np.ndarray)
+        return (first, second) if size <= (MAX_PROBED if is_quick else MAX_DENSE) else None
+
+    def _seconds(self) -> float:
+        size = math.prod(self.shape)
+        if self._matrices and all(map(_stays_sparse, self._matrices)):
+            return 2000 * size**1.5 / FLOPS
+        return size**2 * (size / 3 + (self.operator.outputs if self._matrices else 0)) / FLOPS
+
+    def _factorised(self) -> Solver:
+        if not self._matrices:
+            normal = dense_matrix(self._normal, self.shape)
+            return DenseFactors(normal + self.mean_is_free * normal.diagonal().mean() / len(normal))
+        first, second = self._matrices
+        normal = first.T @ first + self.stiffness.weight * (second.T @ second)
+        if all(map(_stays_sparse, self._matrices)):
+            return SparseFactors(normal)
+        return DenseFactors(normal.toarray() if hasattr(normal, "toarray") else np.asarray(normal))
+
+
+def _stays_sparse(matrix: Any) -> bool:
+    """Whether the factors of its Gram matrix do."""
+    if isinstance(matrix, np.ndarray):
+        return False
+    lengths = np.diff(matrix.tocsr().indptr).astype(float)
+    return bool(lengths @ lengths <= MAX_ROW * min(lengths.sum(), MAX_ROW * matrix.shape[1]))

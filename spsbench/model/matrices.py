@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..linalg import deadline
 from ..linalg.krylov import largest_eigenvalue
 from ..validation import Array, Shape, finite_array, image_shape
 from .convolutions import Convolution, Identity
@@ -104,7 +105,11 @@ def finite_differences(shape: Any, *, periodic: bool = True) -> Any:
 def dense_matrix(product: Callable[[Array], Array], shape: Shape) -> Array:
     """The matrix of a linear map on images, one product a column."""
     size = math.prod(shape)
-    return np.array([product(np.eye(1, size, k).reshape(shape)).ravel() for k in range(size)]).T
+    columns = []
+    for k in range(size):
+        deadline.check()
+        columns.append(product(np.eye(1, size, k).reshape(shape)).ravel())
+    return np.array(columns).T
 
 
 def _from_matrix(name: str, given: Any, shape: Shape | None) -> Operator:

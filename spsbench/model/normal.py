@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from ..linalg.filters import CosineFilter, FourierFilter, filter_with
 from ..linalg.krylov import largest_eigenvalue
 from ..validation import Array, Shape
 from .convolutions import Convolution, Laplacian, nearest_power
+from .matrices import MatrixOperator
 from .nonuniform import NonuniformSampling
 from .operators import Operator, inner
+from .sampling import FourierSampling
 from .weighted import unweighted
 
 
@@ -69,6 +72,32 @@ class PixelProduct(DataProduct):
 
     def diagonal(self) -> Array | None:
         return self._gains if self._gains.ndim else None
+
+
+class FilterProduct(DataProduct):
+    """T where it is a circular convolution: one filter in place of two."""
+
+    def __call__(self, image: Array) -> Array:
+        return self._filter(image)
+
+    @cached_property
+    def _filter(self) -> FourierFilter:
+        return FourierFilter(nearest_power(self.operator)[0], self.shape)
+
+
+class MatrixProduct(DataProduct):
+    """T for an explicit matrix. A float32 copy halves the memory that a product reads."""
+
+    def __init__(self, operator: Operator, matrix: Any) -> None:
+        super().__init__(operator)
+        self._matrices = {np.dtype(float): (matrix, matrix.T)}
+
+    def __call__(self, image: Array) -> Array:
+        if image.dtype not in self._matrices:
+            single = self._matrices[np.dtype(float)][0].astype(image.dtype)
+            self._matrices[image.dtype] = single, single.T
+        matrix, transposed = self._matrices[image.dtype]
+        return (transposed @ (matrix @ image.ravel())).reshape(image.shape)
 
 
 class ToeplitzProduct(DataProduct):
@@ -137,6 +166,12 @@ def data_product(operator: Operator) -> DataProduct:
     plain, _ = unweighted(operator)
     if isinstance(plain, NonuniformSampling):
         return ToeplitzProduct(operator, plain)
+    if isinstance(operator, MatrixOperator) and operator.explicit is not None:
+        return MatrixProduct(operator, operator.matrix())
+    if isinstance(plain, Convolution) and plain.edges == "wrap" and plain.kernel.size > 1:
+        return FilterProduct(operator) if plain is operator else DataProduct(operator)
+    if isinstance(plain, FourierSampling):
+        return FilterProduct(operator)
     gain = pixel_gain(plain)
     return DataProduct(operator) if gain is None else PixelProduct(operator, gain)
 
@@ -162,13 +197,27 @@ def _five_point() -> Callable[..., Array] | None:
 
 
 def _typical_power(operator: Operator) -> Array:
-    """The symbol of AᵀA if it is a convolution, else a flat one with about the same trace."""
+    """The symbol of AᵀA if it is a convolution.
+
+    Else it is about AᵀA's gain on the waves of each length, from one image that has them all.
+    """
     power, exact = nearest_power(operator)
     if exact:
         return power
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], operator.shape)
-    measured = operator.apply(signs)
-    return np.full(power.shape, inner(measured, measured) / signs.size)
+    shape, rng = operator.shape, np.random.default_rng(0)
+    waves = fft.forward(rng.standard_normal(shape))
+    probe = fft.backward(waves / np.abs(waves), shape)
+    response = operator.adjoint(operator.apply(probe))
+    down, across = (
+        side * frequencies(side)
+        for side, frequencies in zip(
+            fft.plane(shape), (np.fft.fftfreq, np.fft.rfftfreq), strict=True
+        )
+    )
+    rings = np.rint(3 * np.log1p(np.hypot(down[:, None], across))).astype(int)
+    energies = np.bincount(rings.ravel(), np.abs(fft.forward(response)).ravel() ** 2)
+    power = np.sqrt(energies / np.bincount(rings.ravel()).clip(1))[rings]
+    return power * (inner(probe, response) / inner(probe, probe) / (power.mean() or 1))
 
 
 def _nearest_symbol(lags: Array, shape: Shape, edges: str) -> Array:

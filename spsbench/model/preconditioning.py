@@ -1,30 +1,34 @@
 """An approximate inverse of U = T + S: the decoupling's closed form, as if T were a convolution.
 
-Two corrections solve exactly where that is far from true: at the low frequencies of a sparse
-coverage, and in the holes of a picture.
+Three corrections solve exactly where that is far from true: at the low frequencies of a sparse
+coverage, in the holes of a picture, and along reflecting edges.
 """
 
 import numpy as np
 
 from ..linalg import fft, stencils
+from ..linalg.borders import BorderedFilter
 from ..linalg.coverage import CoverageFilter
 from ..linalg.factorising import SparseFactors
 from ..linalg.filters import filter_with
 from ..linalg.krylov import Map
 from ..validation import Array, Shape
 from .convolutions import Laplacian
-from .normal import DataProduct, Stiffness, ToeplitzProduct, precision_for
+from .normal import DataProduct, FilterProduct, Stiffness, ToeplitzProduct, precision_for
 
 SPARSE_COVERAGE = 0.1  # the median of T's symbol over its mean, below which its gaps count
 UNSEEN = 0.05  # of the mean of T's diagonal
 STIFF = 20  # the diagonal of S over that of T
+MAX_BORDER = 2100  # pixels, as at 256²
+WEAK = 100  # the α2 below which the borders get an exact solve
 MAX_UNSEEN = 2**17  # pixels; a larger patch costs more to factorise than it saves
 
 
 class Preconditioner:
     """P⁻¹, symmetric and positive definite. It keeps float32."""
 
-    def __init__(self, data: DataProduct, stiffness: Stiffness) -> None:
+    def __init__(self, data: DataProduct, stiffness: Stiffness, has_gaps: bool = False) -> None:
+        """Off the grid, `has_gaps` asks for the exact solves, however full the coverage looks."""
         gain, shape, edges = data.symbol(stiffness.edges), data.shape, stiffness.edges
         total = gain + stiffness.symbol
         if not total.any():
@@ -37,8 +41,14 @@ class Preconditioner:
         self.precision = precision_for(float(gain.mean()))
 
         self._filter: Map
-        if isinstance(data, ToeplitzProduct) and np.median(gain) < SPARSE_COVERAGE * gain.mean():
+        is_sparse = (
+            isinstance(data, ToeplitzProduct) and np.median(gain) < SPARSE_COVERAGE * gain.mean()
+        )
+        self.may_miss_gaps = isinstance(data, ToeplitzProduct) and not (has_gaps or is_sparse)
+        if isinstance(data, ToeplitzProduct) and (has_gaps or is_sparse):
             self._filter = CoverageFilter(data.lags, gain, stiffness.symbol, edges)
+        elif isinstance(data, FilterProduct) and _borders_pay(gain, stiffness):
+            self._filter, self.precision = _with_borders(data, stiffness), np.float64
         else:
             self._filter = filter_with(1 / total, shape, edges)
         self._patch = None
@@ -56,6 +66,49 @@ class Preconditioner:
         return self._patch.around(self._filter, image) if self._patch else self._filter(image)
 
 
+def stationary_curvature(data: DataProduct, stiffness: Stiffness) -> Array:
+    """The symbol that AᵀMA would have if T and S were circular convolutions."""
+    gain, stiff = data.symbol("wrap"), _wrapped(stiffness).symbol
+    return gain * stiff / np.where(gain + stiff > 0, gain + stiff, 1)
+
+
+def _wrapped(stiffness: Stiffness) -> Stiffness:
+    penalty = stiffness.penalty
+    if not isinstance(penalty, Laplacian) or penalty.edges == "wrap":
+        return stiffness
+    return Stiffness(Laplacian(penalty.shape, penalty.radius), stiffness.weight)
+
+
+def _borders_pay(gain: Array, stiffness: Stiffness) -> bool:
+    """T wraps around and S reflects, so where T rules, neither basis suits both."""
+    penalty = stiffness.penalty
+    if not isinstance(penalty, Laplacian) or min(penalty.shape) <= 4 * penalty.radius:
+        return False
+    border = 4 * penalty.radius * (sum(penalty.shape) if len(penalty.shape) > 1 else 1)
+    return border <= MAX_BORDER and stiffness.symbol.max() < WEAK * gain.max()
+
+
+def _with_borders(data: DataProduct, stiffness: Stiffness) -> Map:
+    """U⁻¹ itself: a reflecting S differs from a circular one only along the edges."""
+    penalty, shape = stiffness.penalty, data.shape
+    assert isinstance(penalty, Laplacian)
+    border = np.ones(shape, bool)
+    border[(slice(2 * penalty.radius, -2 * penalty.radius),) * len(shape)] = False
+    pixels, kernel = np.flatnonzero(border), stiffness.weight * _squared(penalty)
+    reflecting, circular = (
+        stencils.sparse_rows(shape, kernel, e, pixels) for e in ("reflect", "wrap")
+    )
+    total = data.symbol("wrap") + _wrapped(stiffness).symbol
+    total[total <= 1e-14 * total.max()] = total.max()
+    return BorderedFilter(total, shape, pixels, (reflecting - circular)[:, pixels])
+
+
+def _squared(laplacian: Laplacian) -> Array:
+    """The kernel of L2ᵀL2."""
+    wide = np.pad(laplacian.kernel, laplacian.radius)
+    return np.convolve(wide.ravel(), wide.ravel(), "same").reshape(wide.shape)
+
+
 def likeness(symbol: Array, shape: Shape, edges: str = "wrap") -> float:
     """A convolution's larger entry beside its diagonal, over the diagonal."""
     turn, found = np.pi * (2 if edges == "wrap" else 1), [0.0]
@@ -71,8 +124,7 @@ class _Holes:
     def __init__(self, pixels: Array, diagonal: Array, laplacian: Laplacian, weight: float) -> None:
         import scipy.sparse
 
-        wide = np.pad(laplacian.kernel, laplacian.radius)
-        squared = weight * np.convolve(wide.ravel(), wide.ravel(), "same").reshape(wide.shape)
+        squared = weight * _squared(laplacian)
         rows = stencils.sparse_rows(laplacian.shape, squared, laplacian.edges, pixels)
         own = diagonal.take(pixels).clip(0), pixels, np.arange(pixels.size + 1)
         rows += scipy.sparse.csr_array(own, rows.shape)

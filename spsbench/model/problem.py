@@ -19,6 +19,7 @@ from .nonuniform import NonuniformSampling
 from .normal import DataProduct, data_product, pixel_gain
 from .operators import Operator, inner, is_complex
 from .sampling import FourierSampling
+from .sparsifier import Sparsifier
 from .spectral import (
     Power,
     SpectralDecoupling,
@@ -74,12 +75,7 @@ class Problem:
             self.data_product = data_product(self.operator)
             self.lambda2 = lambda2 or alpha2 * _norm_ratio(self.data_product, self.L2)
             self.decoupling = self._decouple()
-            # Where it costs an iterative solve, this is only as exact as λ1max needs.
-            self.opening = self.iterative.rough_fit() if self.iterative else self.at_zero
-        self.lambda1_max = self.dual_norm(self.opening.correlation)
-        if self.lambda1_max <= self._rounding():
-            self.lambda1_max = 0.0
-        self.lambda1 = lambda1 or alpha1 * self.lambda1_max
+            self.lambda1 = lambda1 or alpha1 * self.lambda1_max
         self.transforms = transforms.count
 
     @cached_property
@@ -87,11 +83,41 @@ class Problem:
         """The data term at x1 = 0."""
         return self.decoupling.fit(None)
 
+    @cached_property
+    def opening(self) -> Fit:
+        """`at_zero`; where that costs an iterative solve, only as exact as λ1max needs."""
+        return self.iterative.rough_fit() if self.iterative else self.at_zero
+
+    @cached_property
+    def lambda1_max(self) -> float:
+        """The λ1 from which the sparse part is zero, if L1 is the identity."""
+        largest = self.dual_norm(self.opening.correlation)
+        return largest if largest > self._rounding() else 0.0
+
+    @cached_property
+    def sparsifier(self) -> Sparsifier:
+        assert self.L1 is not None
+        return Sparsifier(self.L1)
+
+    @property
+    def general(self) -> GeneralDecoupling | None:
+        """The decoupling, if M has no closed form."""
+        return self.decoupling if isinstance(self.decoupling, GeneralDecoupling) else None
+
     @property
     def iterative(self) -> GeneralDecoupling | None:
         """The decoupling, if M has neither a closed form nor a factorisation."""
-        found = self.decoupling
-        return found if isinstance(found, GeneralDecoupling) and found.preconditioner else None
+        return None if not self.general or self.general.can_factorise else self.general
+
+    def has_no_spikes(self) -> bool:
+        """Whether x1 = 0 is known to be the solution. It starts no linear solve to find out."""
+        general = self.general
+        if general and general.stiffness.invertible and "opening" not in vars(self):
+            is_free = general.stiffness.ignores_mean and not general.mean_is_free
+            level = general.dirty.sum() / general.of_constant.sum() if is_free else 0.0
+            if max_abs(general.dirty - level * general.of_constant) > 1e3 * self._rounding():
+                return False  # the picture is not flat
+        return self.lambda1_max == 0 or (self.L1 is None and self.lambda1 >= self.lambda1_max)
 
     @property
     def single_precision(self) -> list[str]:
@@ -109,8 +135,9 @@ class Problem:
 
     def with_alpha1(self, alpha1: float) -> "Problem":
         """The same problem at another α1, sharing this one's decoupling."""
+        lambda1 = positive("alpha1", alpha1) * self.lambda1_max
         other = copy.copy(self)
-        other.lambda1, other.transforms = positive("alpha1", alpha1) * self.lambda1_max, 0
+        other.lambda1, other.transforms = lambda1, 0
         return other
 
     def objective(self, sparse: Array, smooth: Array) -> float:
@@ -129,9 +156,7 @@ class Problem:
             return SpectralDecoupling(operator, y, power, weight)
         if isinstance(penalty, Laplacian) and (gain := pixel_gain(operator)):
             return CosineDecoupling(gain, y, penalty, weight)
-        return GeneralDecoupling(
-            operator, y, penalty, weight, self.data_product, self.L1 is not None
-        )
+        return GeneralDecoupling(operator, y, penalty, weight, self.data_product)
 
     def _rounding(self) -> float:
         """The correlation that rounding alone gives a scene without spikes."""

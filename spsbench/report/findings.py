@@ -127,8 +127,8 @@ def on_the_ratio(run: pd.DataFrame) -> str:
     trend = "grows" if last.low > first.high else "shrinks" if last.high < first.low else ""
     return (
         f"The gain of decoupling itself {trend or 'shows no clear change'} with the sampling "
-        f"ratio: at {first['size']}² it is {quoted(first)} at ratio {first.ratio:g}, and {quoted(last)} "
-        f"at {last.ratio:g}."
+        f"ratio: at {first['size']}² it is {quoted(first)} at ratio {first.ratio:g}, and "
+        f"{quoted(last)} at {last.ratio:g}."
     )
 
 

@@ -27,7 +27,9 @@ def tidy(rows: Any) -> pd.DataFrame:
         raise InputError("expected the rows of race() or read_results(), or a folder of results")
     rows = rows.reset_index(drop=True)
     rows = rows.assign(**{name: np.nan for name in _NUMBERS if name not in rows})
-    rows = rows.assign(**{name: rows[name].fillna("") if name in rows else "" for name in _WORDS})
+    rows = rows.assign(
+        **{name: rows[name].astype(object).fillna("") if name in rows else "" for name in _WORDS}
+    )
     if "status" not in rows:
         rows["status"] = np.where(rows.get("unsolved", False), "unsolved", "ok")
     rows["problem"] = rows["problem"].where(rows["problem"] != "", rows["case"])

@@ -64,7 +64,7 @@ def in_image_space(
     """
     data, stiffness = problem.data_product, Stiffness(problem.L2, problem.lambda2)
     pair_shape, start = (2, *problem.shape), run.start_pair()
-    dirty = problem.iterative.dirty if problem.iterative else problem.operator.adjoint(problem.y)
+    dirty = problem.general.dirty if problem.general else problem.operator.adjoint(problem.y)
 
     def hessian(pair: Array) -> Array:
         shared = data(pair[0] + pair[1])

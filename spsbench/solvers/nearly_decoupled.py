@@ -10,7 +10,6 @@ from ..validation import Array
 
 class NearlyDecoupled:
     def __init__(self, decoupling: GeneralDecoupling) -> None:
-        assert decoupling.preconditioner is not None
         self.data, self.stiffness = decoupling.data, decoupling.stiffness
         self.inverse = decoupling.preconditioner
 

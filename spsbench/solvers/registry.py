@@ -17,6 +17,7 @@ from .run import Run
 
 DEFAULT_STRATEGY = "decoupled-fast"
 ENTRY_POINT_GROUP = "spsbench.strategies"
+OUTSIDE_LIBRARIES = "celer", "pyproximal", "pyxu", "scikit-learn", "scipy", "skglm"
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,11 @@ def _named(name: str) -> Strategy:
     return strategy
 
 
+def is_outside(name: str) -> bool:
+    """Whether another library does the solving. Such a strategy has that library's name in its own."""
+    return any(library in name for library in OUTSIDE_LIBRARIES)
+
+
 def is_plug_in(name: str) -> bool:
     return name in _plug_ins()
 
@@ -83,6 +89,7 @@ def _built_in() -> dict[str, Strategy]:
 def _how_to_get(package: str) -> str:
     if package == "pyxu" and sys.version_info >= (3, 13):
         return "Pyxu 2.0.3 needs Python 3.12 or older"
+    package = "scikit-learn" if package == "sklearn" else package
     return f"{package} is not installed (pip install {package})"
 
 

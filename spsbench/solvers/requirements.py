@@ -3,6 +3,8 @@
 from ..errors import UnsupportedProblem
 from ..model.problem import Problem
 from ..model.spectral import SpectralDecoupling
+from .run import Run
+from .stopping import GapStop
 
 
 def require_lasso(problem: Problem) -> None:
@@ -18,3 +20,8 @@ def require_spectral(problem: Problem) -> SpectralDecoupling:
     if not isinstance(problem.decoupling, SpectralDecoupling):
         raise UnsupportedProblem("it needs A and L2 to be diagonal in the Fourier basis")
     return problem.decoupling
+
+
+def require_gap_rule(run: Run) -> None:
+    if not isinstance(run.rule, GapStop):
+        raise UnsupportedProblem("it has no rule on the step")

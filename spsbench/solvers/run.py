@@ -1,23 +1,25 @@
 """What a strategy talks to while it iterates: the count, the stop and the judge."""
 
 import math
-import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import UnsupportedProblem
 from ..linalg import fft
+from ..linalg.deadline import HALT
 from ..model.certificate import Certificate, certify
 from ..model.operators import inner
 from ..model.problem import Problem
 from ..validation import Array
 from .stopping import MIN_ITERATIONS, GapStop, Stall, StepStop
 
+__all__ = ["HALT", "Checkpoint", "Run"]
+
 Lazy = Array | Callable[[], Array] | None
-HALT = threading.Event()  # while it is set, every solve ends with the iteration that it is in
 Norms = Callable[[], tuple[float, float]]
 
 
@@ -28,6 +30,17 @@ class Checkpoint:
     iteration: int
     seconds: float
     gap: float | None
+
+
+class Point(NamedTuple):
+    """A certified iterate. The sparse part is kept by its support, which saves an image."""
+
+    objective: float
+    gap: float | None
+    support: Array
+    values: Array
+    smooth: Array | None
+    dual: Array | None
 
 
 class Run:
@@ -53,6 +66,8 @@ class Run:
         self.dual: Array | None = None  # a strategy's proposal for `certify`, if L1 is not I
         self.certificate: Certificate | None = None  # from `check`, until the next iteration
         self.history: list[Checkpoint] | None = [] if history else None
+        self.best: Point | None = None  # of those that were checked and did not end the run
+        self._latest: tuple[Array | Callable[[], Array], Lazy] | None = None
         self._clock = time.perf_counter()
         self._checks: list[tuple[int, float]] = []
         self._next_check, self._late = MIN_ITERATIONS, False
@@ -101,7 +116,7 @@ class Run:
     def count(self, sparse: Array | Callable[[], Array], smooth: Lazy = None) -> None:
         """Count one iteration, for a strategy that decides by itself when to `check`."""
         self.iterations += 1
-        self.certificate = None
+        self.certificate, self._latest = None, (sparse, smooth)
         self._late = time.perf_counter() > self.deadline or HALT.is_set()
         if self.watcher:
             self.watcher(self.iterations, None)
@@ -123,9 +138,45 @@ class Run:
             self.converged = self.rule.met(certificate.gap)
             if self._stall.reached(self.iterations, certificate.objective, certificate.gap):
                 self.stalled = True
+        self._late = time.perf_counter() > self.deadline or HALT.is_set()
+        if not self.converged and certificate.objective <= (self.best or [math.inf])[0]:
+            support = np.flatnonzero(sparse != 0)
+            parts = support, sparse.take(support), certificate.fit.smooth, self.dual
+            self.best = Point(certificate.objective, certificate.gap, *parts)
         if self.watcher:
             self.watcher(self.iterations, certificate.gap)
         return certificate
+
+    def undo(self, sparse: Array) -> Certificate:
+        """Overwrite `sparse` with the best point so far, or else the start, and certify that."""
+        if not (best := self.best):
+            sparse[...] = self.start().reshape(sparse.shape)
+            return self._checked_without_solving(sparse, None)
+        sparse[...] = 0
+        sparse.flat[best.support], self.dual = best.values, best.dual
+        return self._checked_without_solving(sparse, best.smooth)
+
+    def salvage(self) -> Array:
+        """After `OutOfTime`: the latest iterate or the best point, whichever is better, certified."""
+        sparse, self._late = self.start(), True
+        if self._latest and np.isfinite(latest := _value(self._latest[0])).all():
+            smooth = _value(self._latest[1])
+            self._checked_without_solving(
+                latest, self.best.smooth if smooth is None and self.best else smooth
+            )
+        self.undo(sparse)
+        return sparse
+
+    def _checked_without_solving(self, sparse: Array, smooth: Array | None) -> Certificate:
+        if not (general := self.problem.general) or general.is_factorised:
+            return self.check(sparse)
+        smooth = np.zeros(general.shape) if smooth is None else smooth
+        if general.stiffness.invertible or not self._late:
+            return self.check(sparse, smooth)
+        fit = general.fit_pair(sparse.reshape(general.shape), smooth.reshape(general.shape))
+        objective = self.problem.objective(sparse.reshape(general.shape), general.smooth(fit))
+        self.certificate = Certificate(objective, None, fit)
+        return self.certificate
 
     def record(self, gap: float | None, when: float) -> None:
         """Add a point to the history, if one is kept."""
@@ -151,5 +202,5 @@ class Run:
         return math.sqrt(inner(step, step)), math.sqrt(inner(previous, previous))
 
 
-def _value(lazy: Lazy) -> Array | None:
+def _value(lazy: Lazy) -> Any:
     return lazy() if callable(lazy) else lazy

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import ConvergenceWarning, InputError, StrategyError, UnsupportedProblem
-from ..linalg import fft
+from ..linalg import deadline, fft
+from ..model.certificate import Certificate
 from ..model.problem import Problem
 from ..validation import Array, finite_array, positive, whole
 from ..variants import described, module_of, one_variant
@@ -20,6 +21,7 @@ from .run import HALT, Checkpoint, Run
 from .stopping import stopping_rule
 
 MAX_ITERATIONS = 100_000
+GRACE = 0.15  # seconds past the time limit, in which a strategy may end by itself
 
 
 @dataclass(frozen=True)
@@ -61,24 +63,23 @@ def solve(
     `tol` defaults to 1e-6 for the gap and 1e-4 for the step. `warm_start` is an earlier result or
     a sparse image. With `history`, the result lists the true gap against time. `progress` shows a
     bar with the gap on stderr; a number shows it only after that many seconds. Past
-    `time_limit` seconds, the solve ends with the iteration that it is in.
+    `time_limit` seconds, the solve ends with the best that it has.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, got {type(problem).__name__}")
     chosen, strategy = find(strategy), str(one_variant(strategy))
     rule, limit = stopping_rule(stop, tol), whole("max_iterations", max_iterations)
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
+    seconds = min(seconds, deadline.remaining())
     run = Run(problem, rule, limit, _start(warm_start, problem), history, seconds)
     with fft.using(fft_backend, threads) as transforms, _bar(run, progress):
-        if problem.lambda1_max == 0 or (
-            problem.L1 is None and problem.lambda1 >= problem.lambda1_max
-        ):
-            sparse, smooth, run.converged = np.zeros(problem.shape), None, True
-            run.dual = None if problem.L1 is None else np.zeros(problem.L1.outputs)
-        else:
-            sparse, smooth = _run_strategy(strategy, chosen, run)
-        # Another package's arrays may have changed since its last check.
-        certificate = (chosen.built_in and run.certificate) or run.check(sparse, smooth)
+        try:
+            with deadline.until(lambda: run.deadline + GRACE):
+                sparse, smooth, certificate = _certified(strategy, chosen, run)
+        except deadline.OutOfTime:
+            with deadline.until(None):
+                sparse, smooth, certificate = run.salvage(), None, run.certificate
+        assert certificate
         if smooth is None:
             smooth = problem.decoupling.smooth(certificate.fit)
     run.record(certificate.gap, time.perf_counter())
@@ -105,6 +106,19 @@ def solve(
         ", then ".join(run.methods),
         run.matrix_seconds,
     )
+
+
+def _certified(
+    name: str, chosen: Strategy, run: Run
+) -> tuple[Array, Array | None, Certificate | None]:
+    problem = run.problem
+    if problem.has_no_spikes():
+        sparse, smooth, run.converged = np.zeros(problem.shape), None, True
+        run.dual = None if problem.L1 is None else np.zeros(problem.L1.outputs)
+    else:
+        sparse, smooth = _run_strategy(name, chosen, run)
+    # Another package's arrays may have changed since its last check.
+    return sparse, smooth, (chosen.built_in and run.certificate) or run.check(sparse, smooth)
 
 
 def solve_path(problem: Problem, alpha1s: Iterable[float], **options: Any) -> list[Result]:
@@ -167,7 +181,7 @@ def _run_strategy(name: str, strategy: Strategy, run: Run) -> tuple[Array, Array
             f"{name} cannot solve this problem: {error}; use {DEFAULT_STRATEGY}"
         ) from None
     except (Exception, SystemExit) as error:
-        if strategy.built_in or isinstance(error, MemoryError):
+        if strategy.built_in or isinstance(error, MemoryError | deadline.OutOfTime):
             raise
         cause = described(error, module_of(strategy.solve))
         raise StrategyError(f"the strategy {name!r} crashed: {cause}") from error

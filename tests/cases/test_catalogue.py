@@ -51,6 +51,6 @@ def test_the_settings_of_the_papers_problem_are_one_case_and_keep_their_released
 
 
 def test_a_case_without_sizes_is_listed(monkeypatch, capsys):
-    found = [*entries(), Case("bare", "No sizes.", dict)]
+    found = [*entries(), Case("bare", "No sizes.", lambda size, seed: {})]
     monkeypatch.setattr(catalogue, "_all", lambda: (found, {}))
     assert main(["cases"]) == 0 and "No sizes." in capsys.readouterr().out

@@ -176,7 +176,8 @@ def test_reruns_add_solves_and_lose_none(root, here):
     words = f"--bench=PaperStop.*{CELL}", "--append-samples"
     here.run_here(*words, check=False, PYTHONPATH=str(here.home))
     own = here.shown().query("strategy == 'decoupled-apgd'")
-    assert list(own["status"]) == ["ok"] * 5 + ["failed"] * 5 and own["gap"].count() == 5
+    assert list(own["status"]) == ["ok"] * 5 and own["gap"].count() == 5
+    assert list(here.solves()["status"]).count("failed") == 5
 
 
 def test_a_trial_never_becomes_the_report_and_a_dry_run_writes_nothing(shipped):

@@ -70,7 +70,8 @@ def test_work_in_a_second_thread_counts(plugin):
 
 def test_a_warm_start_from_the_last_answer_hides_nothing(plugin):
     plugin.commit(work="spin(0.005)")
-    work = "key = problem.y.tobytes(); spin(0 if key in LAST else 0.05); sparse = LAST.get(key, sparse)"
+    work = "key = problem.y.tobytes(); spin(0 if key in LAST else 0.05)"
+    work += "; sparse = LAST.get(key, sparse)"
     plugin.commit(top="LAST = {}", work=work, end="LAST[key] = sparse")
     outcome = plugin.gate()
     assert "slower" in reasons(outcome)

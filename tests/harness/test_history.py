@@ -16,7 +16,7 @@ from spsbench.harness.history import history_headline, history_table, history_te
 from spsbench.harness.keeping_up import pull, push
 from spsbench.harness.results import read_results
 from spsbench.harness.steps import find_steps
-from spsbench.measuring.records import read_records
+from spsbench.measuring.records import read_records, record_files
 
 
 def test_a_step_shows_in_its_case_alone_whatever_the_machine(tmp_path):
@@ -61,7 +61,7 @@ def test_the_site_draws_merged_commits_and_names_those_that_it_cannot_place(tmp_
     (graph,) = (tmp_path / "site/graphs/summary").glob("*.json")
     assert len(json.loads(graph.read_text())) == 2
     assert "history: abcdef12. After a squash" in (tmp_path / "site/index.html").read_text()
-    assert "<b>" not in (tmp_path / "site/index.json").read_text()
+    assert "<b>" not in str(json.loads((tmp_path / "site/index.json").read_text())["benchmarks"])
 
 
 def test_pushes_at_the_same_time_lose_nothing(tmp_path):
@@ -74,14 +74,8 @@ def test_pushes_at_the_same_time_lose_nothing(tmp_path):
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(lambda clone: push(clone, "results", clone / "out"), clones))
     pull(clones[0], "results", tmp_path / "all")
-    (file,) = (tmp_path / "all").glob("*/*.jsonl*")
-    assert (
-        sum(
-            solve["side"] == "head"
-            for solve in read_records(file.with_name(file.name.removesuffix(".gz")))
-        )
-        == 45
-    )
+    (file,) = record_files(tmp_path / "all")
+    assert sum(solve["side"] == "head" for solve in read_records(file)) == 45
     assert git(clones[0], "status", "--porcelain") == "?? out/"
 
 

@@ -154,7 +154,8 @@ def test_a_point_shows_its_commit_and_a_tag_stays_text(their_page):
     page = their_page
     page.locator("#summarygrid-display .step a").first.click()
     expect(page.locator("#main-graph")).to_contain_text(SCRIPT)
-    place = """() => { const plot = $('#main-graph').data('plot'), [x, y] = plot.getData()[0].data[3];
+    place = """() => { const plot = $('#main-graph').data('plot');
+        const [x, y] = plot.getData()[0].data[3];
         const at = plot.pointOffset({x, y}); return {x: at.left, y: at.top} }"""
     page.click("#main-graph", position=page.evaluate(place))
     expect(page.locator("#commit .lead")).to_have_text(f"Change 3 {SCRIPT}")

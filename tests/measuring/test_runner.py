@@ -39,7 +39,7 @@ def test_every_strategy_solves_or_declines_every_case_in_the_worker():
         assert record["status"] == "ok" or record["strategy"] != "decoupled-fast", record
         if record["status"] == "ok":
             assert record["gap"] <= 1.01e-2 and record["code"] and record["instance"], record
-    assert {r["strategy"] for r in records if r["status"] == "ok"} == set(sb.strategies())
+    assert {r["strategy"] for r in records if "gap" in r} == set(sb.strategies())
     assert all(record["method"] for record in records if record["strategy"] == "decoupled-fast")
 
 

@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 from importlib import import_module
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import spsbench as sb
 from .loading import Answer, load_instance
 
 SAME_WEIGHT = 1e-4  # an iterative set-up finds λ1 and λ2 to far more digits than this
+PATIENCE = 120  # seconds for a solve of the judge's own
 
 
 def judge(instance: str, solution: str, weights: list[float]) -> Answer:
@@ -23,6 +25,7 @@ def judge(instance: str, solution: str, weights: list[float]) -> Answer:
     if getattr(problem, "nonnegative", False) and sparse.min() < 0:
         return {"gap": 1.0}
     certify = import_module("spsbench.model.certificate").certify
+    # λ1max comes first, as it factorises what can be, and the judge then has both of its bounds.
     found = certify(problem, sparse, smooth if problem.lambda1_max else None)
     gap = 1 - _lower_bound(problem) / found.objective if found.gap is None else found.gap
     return {"gap": float(np.clip(np.nan_to_num(gap, nan=1), 0, 1))}
@@ -38,5 +41,6 @@ def _posed(instance: str, *weights: float) -> Any:
 @lru_cache(maxsize=1)
 def _lower_bound(problem: Any) -> float:
     """Under a general L1 the images alone prove nothing, so the judge solves it too."""
-    result = sb.solve(problem, tol=1e-8)
-    return result.objective * (1 - (result.gap or 0))
+    limit: Any = {"time_limit": PATIENCE} if "time_limit" in signature(sb.solve).parameters else {}
+    result = sb.solve(problem, tol=1e-8, **limit)
+    return 0.0 if result.gap is None else result.objective * (1 - result.gap)

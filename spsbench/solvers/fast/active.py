@@ -5,6 +5,7 @@ import numpy as np
 from ...linalg.kernels.compiling import kernel
 from ...validation import Array
 
+BUDGET = 4e8  # multiplications, about 0.2 s: Python must get to see the deadline and Ctrl-C
 ANCHOR = 1e-11  # of the diagonal: a proximal term, as the Hessian on the pixels may be singular
 
 
@@ -25,18 +26,19 @@ def solve_group(
 
     A pixel enters past `weight + margin`; `negative` is 1 if it may do so with either sign.
     `columns` and `factor` are scratch. It returns False if the support has outgrown them, or H
-    turns out to be indefinite.
+    turns out to be indefinite. Past `BUDGET`, it stops where it is.
     """
     room, waiting = len(factor), np.flatnonzero(sparse)
     if waiting.size >= room:
         return False
     members, slots, signs = np.empty(room, np.int64), np.arange(room), np.empty(room)
-    size = 0  # of the support
+    size, spent = 0, 0.0  # of the support; multiplications
     for turn in range(waiting.size + 8 * room):
         best, highest = -1, weight + margin
         if turn < waiting.size:
             best = waiting[turn]
-        else:
+        elif spent < BUDGET:
+            spent += size * (2 * size + sparse.size)
             for i in range(sparse.size):
                 drawn = max(correlation[i], -negative * correlation[i])
                 if drawn > highest and sparse[i] == 0:
@@ -102,55 +104,53 @@ def _settle(
 
 
 @kernel
-def solve_tiles(
+def solve_tile(
     lags: Array,
     sparse: Array,
     correlation: Array,
     side: Array,
-    shift: Array,
+    top: int,
+    left: int,
     weight: float,
     negative: float,
     margin: float,
     columns: Array,
     factor: Array,
 ) -> bool:
-    """`solve_group` on each tile of a periodic image in turn, with H[p, q] = lags[p − q].
+    """`solve_group` on one tile of a periodic image, with H[p, q] = lags[p − q].
 
-    The lags reach two tiles from their centre. A tile's moves correct the correlation for half a
+    The lags reach two tiles from their centre. The tile's moves correct the correlation for half a
     tile around it, and no further.
     """
     (height, width), (down, across), table = sparse.shape, side, lags.ravel()
     halo = min(down // 2, (height - down) // 2), min(across // 2, (width - across) // 2)
     stride, centre = lags.shape[1], table.size // 2
-    around = np.empty((down + 2 * halo[0], across + 2 * halo[1]))
     pixels, of = np.empty(down * across, np.int64), np.empty(down * across, np.int64)
     x, c, flat = np.empty(down * across), np.empty(down * across), sparse.ravel()
-    for top in range(shift[0], shift[0] + height, down):
-        for left in range(shift[1], shift[1] + width, across):
-            count, rows = 0, np.arange(top - halo[0], top + down + halo[0]) % height
-            places = np.arange(left - halo[1], left + across + halo[1]) % width
-            for i in range(down):
-                for j in range(across):
-                    row, place = rows[halo[0] + i], places[halo[1] + j]
-                    drawn = max(correlation[row, place], -negative * correlation[row, place])
-                    if drawn > 0.5 * weight or sparse[row, place] != 0:
-                        pixels[count], of[count] = row * width + place, i * stride + j
-                        x[count], c[count] = sparse[row, place], correlation[row, place]
-                        count += 1
-            group = of[:count] + centre, of[:count], x[:count], c[:count]
-            if not solve_group(table, *group, weight, negative, margin, columns, factor):
-                return False
-            around[:] = 0
-            for k in range(count):
-                step = x[k] - flat[pixels[k]]
-                if step != 0:
-                    flat[pixels[k]] = x[k]
-                    start = centre - of[k] - halo[0] * stride - halo[1]
-                    for i in range(len(around)):
-                        _subtract(around[i], step, table[start + i * stride :][: len(places)])
-            for i in range(len(rows)):
-                for j in range(len(places)):
-                    correlation[rows[i], places[j]] += around[i, j]
+    count, rows = 0, np.arange(top - halo[0], top + down + halo[0]) % height
+    places = np.arange(left - halo[1], left + across + halo[1]) % width
+    for i in range(down):
+        for j in range(across):
+            row, place = rows[halo[0] + i], places[halo[1] + j]
+            drawn = max(correlation[row, place], -negative * correlation[row, place])
+            if drawn > 0.5 * weight or sparse[row, place] != 0:
+                pixels[count], of[count] = row * width + place, i * stride + j
+                x[count], c[count] = sparse[row, place], correlation[row, place]
+                count += 1
+    group = of[:count] + centre, of[:count], x[:count], c[:count]
+    if not solve_group(table, *group, weight, negative, margin, columns, factor):
+        return False
+    around = np.zeros((len(rows), len(places)))
+    for k in range(count):
+        step = x[k] - flat[pixels[k]]
+        if step != 0:
+            flat[pixels[k]] = x[k]
+            start = centre - of[k] - halo[0] * stride - halo[1]
+            for i in range(len(around)):
+                _subtract(around[i], step, table[start + i * stride :][: len(places)])
+    for i in range(len(rows)):
+        for j in range(len(places)):
+            correlation[rows[i], places[j]] += around[i, j]
     return True
 
 

@@ -8,6 +8,7 @@ Only the changes since the last certificate (x₀, c₀) are float32, in units o
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ...linalg.kernels.compiling import kernel
 from ...validation import Array
 from ..run import Run
 from .products import FilterProducts
+from .work import AIM, Method, Work
 
 RELAXATION = 1.8  # γ
 FIRST_RHO, RHO_RANGE = 0.5, (0.01, 10.0)
@@ -24,12 +26,14 @@ ROUND_STEPS = 300
 IDLE_ROUNDS = 3  # without a lower gap, after which gradient steps take over again
 
 
-def iterate(run: Run, sparse: Array, products: FilterProducts, aim: float) -> None:
-    """Move `sparse` towards a gap of `aim`, in rounds that the judge closes."""
+def rounds(work: Work) -> Iterator[None]:
+    """One long round, as ADMM's objective does not fall at every check."""
+    run, sparse, products = work.run, work.sparse, work.products
+    assert isinstance(products, FilterProducts)
     splitting, best, idle = _Splitting(run, sparse, products), math.inf, 0
     while not run.finished and idle < IDLE_ROUNDS:
         assert run.certificate and run.certificate.gap
-        wanted = max(aim / run.certificate.gap, ROUND_GAIN)
+        wanted = max(AIM * run.rule.tol / run.certificate.gap, ROUND_GAIN)
         splitting.anchor(run.certificate.fit.correlation.ravel())
         for _ in range(ROUND_STEPS):
             residual = splitting.step()
@@ -38,9 +42,13 @@ def iterate(run: Run, sparse: Array, products: FilterProducts, aim: float) -> No
                 break
         sparse[:] = splitting.current()
         gap = run.check(sparse).gap or 0
-        best, idle = min(best, gap), (idle + 1) * (gap >= best)
+        best, idle = min(best, gap), 0 if gap < best else idle + 1
         if np.count_nonzero(sparse) < products.capacity:  # steps on a working set cost less
-            return
+            break
+    yield
+
+
+METHOD = Method("ADMM", rounds)
 
 
 class _Splitting:

@@ -1,57 +1,65 @@
-"""`decoupled-fast` where M has no closed form: L-BFGS on (x1, v), with no inner solve."""
+"""Where M has no closed form: L-BFGS on (x1, v), with no inner solve."""
 
 import math
 from collections import deque
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...linalg.kernels.compiling import kernel
 from ...model.decoupling import Fit
-from ...model.general import GeneralDecoupling
 from ...model.operators import inner
 from ...model.problem import Problem
 from ...validation import Array
 from ..nearly_decoupled import NearlyDecoupled
 from ..run import Run
 from ..stopping import StepStop
-from .pivoting import pivoting_pays
-from .rounds import AIM, BAR_DECAY, ROUND_STEPS
+from .work import AIM, BAR_DECAY, ROUND_STEPS, Method, Work
 
+FIRST_FIT = 0.1  # the accuracy of the first x2; the steps improve it as they go
 MEMORY = 2  # pairs of L-BFGS; more save fewer iterations than they cost
 WHOLE_STEP = 0.6  # if the best share of a step is above this, all of it is taken: it makes zeros
 
 
-def solve_jointly(problem: Problem, decoupling: GeneralDecoupling, run: Run) -> Array:
-    """Rounds of float32 steps, each from the judge's float64 gradient, and closed by the judge."""
-    variables, sparse = NearlyDecoupled(decoupling), run.start()
-    precision, bar = variables.inverse.precision, BAR_DECAY * problem.lambda1_max / problem.lambda1
-    fit, objective, gap = problem.opening, problem.opening.energy / 2, math.inf
-    run.methods.append("L-BFGS on both parts")
-    if run.warm_start is not None:
-        certificate = run.check(sparse)
-        fit, objective, bar = certificate.fit, certificate.objective, 0.0
-    while not (run.finished or pivoting_pays(run, sparse)):
-        descent = _JointDescent(problem, variables, sparse, fit, objective, precision, bar)
+def rounds(work: Work, in_float64: bool = False) -> Iterator[None]:
+    """Each round starts from the judge's float64 gradient."""
+    run, problem, sparse = work.run, work.problem, work.sparse.reshape(work.problem.shape)
+    decoupling = problem.general
+    assert decoupling
+    precision = np.float64 if in_float64 else decoupling.preconditioner.precision
+    if run.certificate:
+        fit, objective, bar = run.certificate.fit, run.certificate.objective, 0.0
+    else:
+        fit = vars(problem).get("opening") or decoupling.rough_fit(FIRST_FIT)
+        objective, bar = fit.energy / 2, BAR_DECAY * problem.dual_norm(fit.correlation)
+    while True:
+        variables = NearlyDecoupled(decoupling)
+        descent = _JointDescent(
+            problem, variables, sparse, fit, objective, precision, bar / problem.lambda1
+        )
         before, bar = run.iterations, 0.0
         for _ in range(ROUND_STEPS):
             if not descent.step():
                 break
             run.count(sparse, descent.smooth)
-            crawling = run.iterations % 20 == 0 and pivoting_pays(run, sparse)
-            if run.finished or descent.arrived(run) or crawling:
+            if run.finished or descent.arrived(run):
                 break
         if isinstance(run.rule, StepStop) and (run.converged or run.iterations == before):
             run.converged, run.certificate = True, None  # the judge then finds the best x2
-            break
+            return
         certificate = run.check(sparse, decoupling.centred(descent.smooth()))
-        if certificate.objective >= objective and (certificate.gap or 0) >= gap:
-            if precision is np.float64 and run.iterations == before:  # a fixed point
-                break
-            precision = np.float64  # the safeguard: float32 has stopped helping
-        fit, gap = certificate.fit, certificate.gap or 0
-        objective = certificate.objective
-    return sparse.ravel()
+        fit, objective = certificate.fit, certificate.objective
+        if run.iterations == before:  # a fixed point in floating point
+            return
+        if not run.finished and run.iterations >= ROUND_STEPS:
+            decoupling.strengthen()
+        yield
+
+
+METHOD = Method("L-BFGS on both parts", rounds)
+IN_FLOAT64 = Method("L-BFGS on both parts", partial(rounds, in_float64=True))
 
 
 class _Pair(NamedTuple):

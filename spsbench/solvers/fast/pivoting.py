@@ -5,155 +5,121 @@ true correlation. So the model's errors are mended in the next round, and never 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from ...linalg import fft
+from ...linalg import deadline, fft
+from ...linalg.filters import FourierFilter
 from ...model.certificate import Certificate
-from ...model.convolutions import Convolution
-from ...model.general import ROUGH, GeneralDecoupling
-from ...model.nonuniform import NonuniformSampling
+from ...model.general import ROUGH
 from ...model.operators import inner
-from ...model.preconditioning import likeness
+from ...model.preconditioning import stationary_curvature
 from ...model.problem import Problem
-from ...model.spectral import SpectralDecoupling
-from ...model.weighted import unweighted
 from ...validation import Array
 from ..run import Run
 from ..stopping import StepStop
-from .active import solve_group, solve_tiles
+from .active import solve_group
+from .work import Work
 
 Model = Callable[[Array, Array, float], bool]  # moves the sparse image; False if it has no room
 
-ALIKE = 0.7  # H between neighbours over its diagonal, from which pivoting starts at once
-TILE, LARGEST_TILE = 4, 64  # in H's full widths at half height; in pixels
-TILE_ROOM = 0.15  # the share of a tile that may be support
-PATIENCE = 100  # iterations, beside those that exact columns are worth
-COLUMN_COST = 4  # in iterations, where its solve is iterative
-MAX_PIXELS = 2000  # of a support that gets exact columns
-ROOM, CANDIDATES = 1000, 3000  # off the grid: pixels in the support, and in the group
-NEWCOMERS = 0.2  # of the support, and at least ten, get exact columns at a time
 MARGIN = 0.1  # of the gap times λ1: what a pixel must gain to enter
-BAR = 0.25  # off the grid: the same, as a share of the largest excess over λ1
-SLOW_ROUNDS = 10  # in which the gap must halve
+SLOW_ROUNDS, WITH_MOMENTUM = 10, 60  # rounds in which the gap must halve
 
 
-def pivoting_pays(run: Run, sparse: Array) -> bool:
-    """Whether the first-order steps should give way, which they do once."""
-    problem = run.problem
-    if "pivoting" in run.methods or not isinstance(problem.decoupling, GeneralDecoupling):
-        return False
-    if run.methods == ["pivoting by look-up"]:  # which has shown that neighbours look alike
-        return 0 < np.count_nonzero(sparse) <= MAX_PIXELS // 4
-    if run.iterations < PATIENCE:
-        return False
-    support, cost = np.count_nonzero(sparse), COLUMN_COST if problem.iterative else 1
-    return bool(support <= MAX_PIXELS and run.iterations >= PATIENCE + cost * support)
+def pivot(work: Work, model: Model, column: Array | None = None) -> Iterator[None]:
+    """It gives up if the model has no room, or gains too slowly.
 
-
-def solve_by_pivoting(
-    problem: Problem, run: Run, sparse: Array, model: Model | None = None
-) -> Array:
-    """It returns early if the model has no room, or stops gaining."""
-    run.methods.append("pivoting" + " by look-up" * bool(model))
-    model, certificate = model or _exact_columns(problem), run.certificate or run.check(sparse)
-    gaps = [math.inf] * SLOW_ROUNDS
+    If the model is the convolution with `column`, and H is not, the rounds get Nesterov's
+    momentum: in a hole of the mask the model is far too stiff, and would creep.
+    """
+    run, sparse, problem = work.run, work.sparse, work.problem
+    certificate = run.certificate or _first_check(run, sparse)
+    modelled = _filter_of(column) if column is not None and problem.general else None
+    patience = WITH_MOMENTUM if modelled else SLOW_ROUNDS
+    gaps = [math.inf] * patience
+    streak, surplus = (
+        0,
+        np.zeros(problem.shape),
+    )  # of the model's product over H's, for the last move
     while not run.finished:
+        pull = (
+            certificate.fit.correlation + streak / (streak + 3) * surplus
+            if streak
+            else certificate.fit.correlation
+        )
         old, before = sparse.copy(), certificate
         gaps.append(min(before.gap or 0, gaps[-1]))
         margin = MARGIN * problem.lambda1 * min(gaps[-1], 1)
-        if gaps[-1] > gaps[-SLOW_ROUNDS] / 2 or not model(sparse, before.fit.correlation, margin):
+        is_slow = gaps[-1] > gaps[-patience] / 2
+        if is_slow or not (model(sparse, pull, margin) and np.isfinite(sparse).all()):
             sparse[:] = old
-            break
+            return
         run.count(sparse)
         certificate = _check(run, sparse, old, before)
-        if (share := _best_share(problem, old, sparse, before, certificate)) < 1:
+        if (share := _best_share(old, sparse, before, certificate)) < 1:
             sparse[:] = old + share * (sparse - old)
             certificate = _check(run, sparse, old, before)
+        if modelled:
+            streak, had_momentum = streak + 1 if share == 1 else 0, streak > 0
+            surplus = modelled((sparse - old).reshape(problem.shape))
+            surplus += certificate.fit.correlation - before.fit.correlation
         if isinstance(run.rule, StepStop):
             norms = float(np.linalg.norm(sparse - old)), float(np.linalg.norm(old))
             run.converged = run.rule.met(run.iterations, *norms)
-    return sparse
+        if modelled and had_momentum and not streak:  # the round is not over: it starts afresh
+            continue
+        yield
 
 
-def look_up(problem: Problem) -> Model | None:
-    """Where neighbours look alike, and H is about a convolution: its central column serves all."""
-    plain, decoupling = unweighted(problem.operator)[0], problem.decoupling
-    if isinstance(plain, Convolution) and plain.kernel.size > 1:
-        model = _tiles
-    elif isinstance(plain, NonuniformSampling):
-        model = _strongest
-    else:
-        return None
-    if isinstance(decoupling, SpectralDecoupling):
-        alike = likeness(decoupling.multiplier, problem.shape)
-    else:
-        alike = getattr(getattr(decoupling, "preconditioner", None), "likeness", 0)
-    return model(problem, _central_column(problem)) if alike > ALIKE else None
-
-
-def _tiles(problem: Problem, response: Array) -> Model:
-    """Under a blur, distant pixels hardly interact. The tiles shift from round to round."""
-    plane = response.shape
-    middle = np.array(plane) // 2
-    reach = np.argwhere(response > response[tuple(middle)] / 2)
-    side = np.minimum(np.clip(TILE * (np.ptp(reach, axis=0) + 1), 16, LARGEST_TILE), plane)
-    spans = (np.arange(-2 * tile, 2 * tile + 1) for tile in side)
-    lags = response[np.ix_(*((span + n // 2) % n for span, n in zip(spans, plane, strict=True)))]
-    lags, room = (lags + lags[::-1, ::-1]) / 2, max(int(TILE_ROOM * side.prod()), 100)
-    scratch = np.empty((room, side.prod())), np.empty((room, room))
-    shifts = ((side * (k * np.array([0.382, 0.618]) % 1)).astype(np.int64) for k in range(10**9))
-
-    def move(sparse: Array, correlation: Array, margin: float) -> bool:
-        images = sparse.reshape(plane), correlation.reshape(plane).copy()
-        return solve_tiles(lags, *images, side, next(shifts), *_rule(problem), margin, *scratch)
-
-    return move
-
-
-def _strongest(problem: Problem, response: Array) -> Model:
-    """Side lobes reach far, so there is one group. Past half the image, they are left out."""
-    lags = np.pad(response, [(n - n // 2, n // 2 + 1) for n in response.shape])
-    lags = (lags + lags[::-1, ::-1]) / 2
-    ridges = [0.3, 0.1, 3e-2, 1e-2, 3e-3, 1e-3]
-    scratch = np.empty((ROOM, CANDIDATES)), np.empty((ROOM, ROOM))
-
-    def move(sparse: Array, correlation: Array, margin: float) -> bool:
-        drawn = np.where(sparse != 0, np.inf, problem.attraction(correlation.ravel()))
-        pixels = np.argsort(-drawn)[:CANDIDATES]
-        rows, columns = np.divmod(pixels, response.shape[1])
-        of, centre = rows * lags.shape[1] + columns, lags.size // 2
-        # What the model gets wrong of a large move must not pass for new spikes.
-        margin = max(margin, BAR * (problem.dual_norm(correlation) - problem.lambda1))
-        group = of + centre, of, pixels, sparse, correlation
-        return _with_ridge(problem, lags.ravel(), ridges, group, margin, scratch)
-
-    return move
-
-
-def _with_ridge(
-    problem: Problem, table: Array, ridges: list[float], group: Any, margin: float, scratch: Any
+def with_ridge(
+    work: Work, table: Array, ridges: list[float], group: Any, margin: float, scratch: Any
 ) -> bool:
     """While the table is indefinite, the last of `ridges` goes onto its diagonal for good."""
-    at, of, pixels, sparse, correlation = group
+    at, of, pixels, correlation = group
     while True:
-        values, pull = sparse[pixels], correlation.take(pixels)
-        if solve_group(table, at, of, values, pull, *_rule(problem), margin, *scratch):
-            sparse[pixels] = values
+        values, pull = work.sparse[pixels], correlation.take(pixels)
+        if solve_group(table, at, of, values, pull, *rule_of(work), margin, *scratch):
+            work.sparse[pixels] = values
             return True
-        if not ridges:
+        if not (ridges and work.problem.general) or deadline.remaining() < 0:
             return False
         table[np.unique(at - of)] *= 1 + ridges.pop()
 
 
-def _central_column(problem: Problem) -> Array:
+def central_column(problem: Problem) -> Array:
+    """Of H, as a plane."""
     impulse = np.zeros(plane := fft.plane(problem.shape))
     impulse[plane[0] // 2, plane[1] // 2] = 1
-    impulse, general = impulse.reshape(problem.shape), problem.iterative
+    impulse, general = impulse.reshape(problem.shape), problem.general
     column = general.hessian(impulse, ROUGH) if general else problem.decoupling.hessian(impulse)
     return column.reshape(plane)
+
+
+def stationary_column(problem: Problem) -> Array:
+    """That of the circular convolution which is near H. Unlike H's own, it is semidefinite."""
+    if not (general := problem.general):
+        return central_column(problem)
+    symbol = stationary_curvature(general.data, general.stiffness).astype(complex)
+    column = fft.backward(symbol, problem.shape) / math.prod(problem.shape)
+    return np.fft.fftshift(column.reshape(fft.plane(problem.shape)))
+
+
+def rule_of(work: Work) -> tuple[float, float]:
+    return float(work.problem.lambda1), float(not work.problem.nonnegative)
+
+
+def _filter_of(column: Array) -> FourierFilter:
+    return FourierFilter(fft.forward(np.fft.ifftshift(column)).real, column.shape)
+
+
+def _first_check(run: Run, sparse: Array) -> Certificate:
+    general = run.problem.general
+    if general and general.stiffness.invertible and not general.is_factorised:
+        return run.check(sparse, general.smooth(general.rough_fit(1e-3)))
+    return run.check(sparse)
 
 
 def _check(run: Run, sparse: Array, old: Array, before: Certificate) -> Certificate:
@@ -164,42 +130,10 @@ def _check(run: Run, sparse: Array, old: Array, before: Certificate) -> Certific
     return run.check(sparse, general.followed(before.fit, (sparse - old).reshape(general.shape)))
 
 
-def _rule(problem: Problem) -> tuple[float, float]:
-    return float(problem.lambda1), float(not problem.nonnegative)
-
-
-def _best_share(
-    problem: Problem, old: Array, new: Array, before: Certificate, after: Certificate
-) -> float:
+def _best_share(old: Array, new: Array, before: Certificate, after: Certificate) -> float:
     """Of the move: all if it gained, else the minimum of the objective's quadratic bound."""
     if after.objective <= before.objective * (1 + 1e-13):
         return 1.0
     curvature = inner(new - old, (before.fit.correlation - after.fit.correlation).ravel())
     slope = curvature / 2 - (after.objective - before.objective)
     return max(slope / curvature, 0.0) if curvature > 0 else 0.0
-
-
-def _exact_columns(problem: Problem) -> Model:
-    """One group: the support and the strongest newcomers. Each column costs a linear solve."""
-    decoupling, known, matrix = problem.decoupling, np.zeros(0, np.int64), np.zeros((0, 0))
-    assert isinstance(decoupling, GeneralDecoupling)
-
-    def move(sparse: Array, correlation: Array, margin: float) -> bool:
-        nonlocal known, matrix
-        first, attraction = known.size, problem.attraction(correlation.ravel()).copy()
-        attraction[known], support = 0, np.flatnonzero(sparse)
-        strongest = np.argsort(-attraction)[: max(10, int(NEWCOMERS * support.size))]
-        wanted = np.union1d(support, strongest[attraction[strongest] > problem.lambda1])
-        known = np.concatenate([known, np.setdiff1d(wanted, known)])
-        matrix = np.pad(matrix, (0, known.size - first))
-        for k in range(first, known.size):
-            impulse = np.zeros(problem.shape)
-            impulse.flat[known[k]] = 1
-            matrix[k] = matrix[:, k] = decoupling.hessian(impulse, ROUGH).take(known)
-        places, ridges = np.arange(known.size), [1e-3, 1e-4, 1e-5, 1e-6, 1e-7]
-        group = places, -known.size * places, known, sparse, correlation
-        scratch = np.empty((2, known.size + 1, known.size + 1))
-        fits = _with_ridge(problem, matrix.flatten(), ridges, group, margin, scratch)
-        return fits and known.size <= 2 * MAX_PIXELS
-
-    return move

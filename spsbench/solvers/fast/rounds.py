@@ -1,138 +1,58 @@
-"""The outer loop of `decoupled-fast`: rounds of cheap steps, each closed by the judge."""
+"""The outer loop of `decoupled-fast`: rounds of the chosen method, each closed by the judge."""
 
-import numpy as np
+import math
 
 from ...model.problem import Problem
-from ...validation import Array, max_abs
+from ...validation import Array
 from ..run import Run
-from ..stopping import GapStop, StepStop
-from . import admm
-from .descent import Descent
-from .gram import Gram
-from .pivoting import pivoting_pays
-from .products import ExactProducts, FilterProducts, hessian_products
+from .choice import choose
+from .work import Method, Work
 
-BAR_DECAY = 0.4  # each step, from the largest correlation down to λ1: above the side lobes
-THIN_DECAY, THIN_HARD_AFTER = 0.6, 15  # where few samples make them higher
-AIM = 0.5  # of the tolerance: room for what float32 hides from the running gap
-ROUND_STEPS = 200  # after which the running correlation is replaced by the true one
-SETTLED = 1.5  # the support has settled when no correlation exceeds λ1 by more than this share
-REACH = 0.25  # the share of that excess by which a pixel outside the support may still rise
-SPARE_PIXELS = 200  # a working set holds at most twice the active pixels, and this many more
-WORTH = 100  # setting up a working set pays only this far above the tolerance
-HARD_AFTER, HARD_GAP = 12, 1e-2  # with such a gap after so many iterations, ADMM is quicker
-CROWDED = 0.1  # and so it is at once, if this share of the pixels is active
-SWEEP_GAIN = 0.6  # sweeps give way to Barzilai–Borwein steps once they shrink the gap less
+ROUNDING = 1e-12  # of the objective
 
 
 def solve_lasso(problem: Problem, run: Run) -> Array:
-    """Solve the weighted LASSO. Only `run.check`, in float64, can end it under the gap rule."""
-    products, sparse = hessian_products(problem), run.start().ravel()
-    may_split = isinstance(products, FilterProducts) and isinstance(run.rule, GapStop)
-    run.methods.append("Barzilai–Borwein")
-    if run.warm_start is not None:
-        run.check(sparse)
-    while not (run.finished or pivoting_pays(run, sparse)):
-        before = run.iterations
-        objective, gap, hard = _round(run, sparse, products, may_split)
-        certificate = run.check(sparse)
-        if isinstance(run.rule, StepStop) and (run.converged or run.iterations == before):
-            # A small step within a working set says nothing about the pixels outside it.
-            pull = problem.attraction(certificate.fit.correlation.ravel()[sparse == 0])
-            outside = max_abs((pull - problem.lambda1).clip(0)) / products.peak
-            run.converged = bool(outside <= run.rule.tol * np.linalg.norm(sparse))
-        if run.iterations == before:  # a fixed point in floating point
-            break
-        if certificate.objective >= objective and (certificate.gap or 0) >= gap:
-            # The safeguard: float32 has stopped helping.
-            products, may_split = ExactProducts(problem), False
-        del certificate  # the next round reuses its memory
-        if hard and may_split and not run.finished and isinstance(products, FilterProducts):
-            run.methods.append("ADMM")
-            admm.iterate(run, sparse, products, AIM * run.rule.tol)
-            may_split = False
-    return sparse
+    """A round that loses is undone, and the best certified point is what comes back."""
+    work = Work(run)
+    if run.warm_start is not None and problem.L1 is None:
+        run.check(work.sparse)
+    while not run.finished and (method := choose(work)):
+        work.method = method
+        if method.name not in run.methods[-1:]:
+            run.methods.append(method.name)
+        if not _gains_throughout(work, method):
+            work.spent.append(method)
+    if not run.converged and _has_lost(run):
+        run.undo(work.sparse)
+    return work.sparse
 
 
-def _round(
-    run: Run, sparse: Array, products: ExactProducts, may_split: bool
-) -> tuple[float, float, bool]:
-    """FFT steps on the whole image until the support settles, then cheaper ones on a working set.
-
-    Returns the objective and the gap that it started from, and whether it gave way to ADMM.
-    """
-    problem, weight, bar = run.problem, run.problem.lambda1, 0.0
-    decay, patience = (THIN_DECAY, THIN_HARD_AFTER) if products.thin else (BAR_DECAY, HARD_AFTER)
-    if run.certificate is None:
-        correlation, objective = problem.at_zero.correlation.flatten(), problem.at_zero.energy / 2
-        bar = decay * problem.lambda1_max
-    else:
-        correlation, objective = run.certificate.fit.correlation.ravel(), run.certificate.objective
-        run.certificate = None
-    descent = Descent(
-        sparse,
-        correlation,
-        objective,
-        weight,
-        products.full,
-        products.peak,
-        bar,
-        problem.nonnegative,
-    )
-    start = objective, descent.gap
-
-    for done in range(ROUND_STEPS):
-        crowded = done and descent.active.size > CROWDED * sparse.size
-        if may_split and (crowded or done >= patience) and descent.gap > HARD_GAP:
-            return *start, True
-        bar *= decay
-        if not descent.step(bar):
-            break
-        run.count(sparse)
-        if run.finished or (bar <= weight and _arrived(run, descent)):
-            break
-        excess = max(descent.largest / weight - 1, descent.gap)
-        worth = isinstance(run.rule, StepStop) or descent.gap > WORTH * run.rule.tol
-        if bar <= weight and excess < SETTLED and worth and descent.active.size < products.capacity:
-            pixels = descent.near_active((1 - REACH * excess) * weight)
-            if pixels.size <= min(products.capacity, 2 * descent.active.size + SPARE_PIXELS):
-                _on_working_set(run, descent, products, pixels)
-                break
-    return *start, False
+def _gains_throughout(work: Work, method: Method) -> bool:
+    """Runs the method for as long as it is the choice. False if it gave up, or stopped gaining."""
+    run, objective, gap = work.run, math.inf, math.inf
+    for _ in method.rounds(work):
+        if run.finished:
+            return True
+        assert run.certificate
+        now = run.certificate.objective, run.certificate.gap or math.inf
+        if _has_lost(run) and not now[1] < gap < math.inf:
+            run.undo(work.sparse)
+            return False
+        if not (now[0] < objective or now[1] < gap):
+            work.spent.append(method)
+            is_the_last = choose(work) is None  # then only the run can say that it has stalled
+            work.spent.pop()
+            if not is_the_last:
+                return False
+        objective, gap = now
+        if choose(work) is not method:
+            return True
+    return False
 
 
-def _on_working_set(run: Run, outer: Descent, products: ExactProducts, pixels: Array) -> None:
-    sparse, product = outer.sparse, products.within(pixels)
-    inner = Descent(
-        sparse[pixels],
-        outer.correlation[pixels],
-        outer.objective,
-        run.problem.lambda1,
-        product,
-        products.peak,
-        nonnegative=run.problem.nonnegative,
-    )
-
-    def whole_image() -> Array:
-        sparse[pixels] = inner.sparse
-        return sparse
-
-    sweeping = True
-    for _ in range(ROUND_STEPS):
-        if sweeping and isinstance(product, Gram):
-            before = inner.gap
-            inner.sweep(product.sweep)
-            sweeping = inner.gap < SWEEP_GAIN * before
-        elif not inner.step():
-            break
-        run.count(whole_image)
-        if run.finished or _arrived(run, inner):
-            break
-    whole_image()
-
-
-def _arrived(run: Run, descent: Descent) -> bool:
-    if isinstance(run.rule, GapStop):
-        return descent.gap <= AIM * run.rule.tol
-    run.converged = run.rule.met(run.iterations, descent.step_norm, descent.previous_norm)
-    return run.converged
+def _has_lost(run: Run) -> bool:
+    """Also if the objective is not a number."""
+    if not run.certificate:
+        return False
+    best = run.best.objective if run.best else math.inf
+    return not run.certificate.objective < (1 + ROUNDING) * best

@@ -37,7 +37,8 @@ def solve(problem: Problem, run: Run) -> tuple[Array, Array]:
         second = np.where(second > 0, second, np.inf)
         return in_fourier_space(decoupling, run, 1 / first, 1 / second)
     if isinstance(decoupling, GeneralDecoupling):
-        inverse = decoupling.preconditioner or decoupling.factors
+        _ = problem.opening  # first, as a slow solve strengthens the preconditioner
+        inverse = decoupling.factors or decoupling.preconditioner
     else:
         inverse = Preconditioner(data, Stiffness(problem.L2, problem.lambda2))
     top, mean = eigenvalue_bound(data, problem.shape), float(data.symbol("wrap").mean())

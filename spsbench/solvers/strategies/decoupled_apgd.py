@@ -43,6 +43,7 @@ def _nearly_decoupled(
     problem: Problem, decoupling: GeneralDecoupling, run: Run
 ) -> tuple[Array, Array]:
     """The same steps on (x1, v), in place of a linear solve in each of them."""
+    opening = problem.opening  # first, as a slow solve strengthens the preconditioner
     variables, pair_shape = NearlyDecoupled(decoupling), (2, *problem.shape)
     data, stiffness, inverse = variables.data, variables.stiffness, variables.inverse
 
@@ -70,7 +71,7 @@ def _nearly_decoupled(
 
     start = run.start_pair()
     if run.warm_start is None:
-        start[1] = decoupling.smooth(problem.opening)
+        start[1] = decoupling.smooth(opening)
     else:
         start[1] += start[0] - inverse(stiffness(start[0]))
     end = accelerate(run, start.ravel(), descend, step / inverse.highest, smooth)

@@ -1,0 +1,125 @@
+"""Barzilai–Borwein steps on the whole image, and then cheaper ones on a working set."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ...validation import Array, max_abs
+from ..run import Run
+from ..stopping import GapStop, StepStop
+from .descent import Descent
+from .gram import Gram
+from .products import ExactProducts, FilterProducts
+from .work import AIM, BAR_DECAY, ROUND_STEPS, Method, Work
+
+# With few samples the side lobes are higher, so the bar falls more slowly, and patience is longer.
+THIN_DECAY, THIN_HARD_AFTER = 0.6, 15
+SETTLED = 1.5  # the support has settled when no correlation exceeds λ1 by more than this share
+REACH = 0.25  # the share of that excess by which a pixel outside the support may still rise
+SPARE_PIXELS = 200  # a working set holds at most twice the active pixels, and this many more
+WORTH = 100  # setting up a working set pays only this far above the tolerance
+HARD_AFTER, HARD_GAP = 12, 1e-2  # with such a gap after so many iterations, ADMM is quicker
+CROWDED = 0.1  # and so it is at once, if this share of the pixels is active
+SWEEP_GAIN = 0.6  # sweeps give way to Barzilai–Borwein steps once they shrink the gap less
+
+
+def rounds(work: Work, in_float64: bool = False) -> Iterator[None]:
+    """Only `run.check`, in float64, can end it under the gap rule."""
+    run, problem, sparse = work.run, work.problem, work.sparse
+    products = ExactProducts(problem) if in_float64 else work.products
+    while True:
+        before = run.iterations
+        watches = isinstance(products, FilterProducts) and not work.crawls
+        work.crawls |= _round(run, sparse, products, watches and isinstance(run.rule, GapStop))
+        correlation = run.check(sparse).fit.correlation
+        if isinstance(run.rule, StepStop) and (run.converged or run.iterations == before):
+            # A small step within a working set says nothing about the pixels outside it.
+            pull = problem.attraction(correlation.ravel()[sparse == 0])
+            outside = max_abs((pull - problem.lambda1).clip(0)) / products.peak
+            run.converged = bool(outside <= run.rule.tol * np.linalg.norm(sparse))
+        del correlation  # the next round reuses its memory
+        if run.iterations == before:  # a fixed point in floating point
+            return
+        yield
+
+
+METHOD = Method("Barzilai–Borwein", rounds)
+IN_FLOAT64 = Method("Barzilai–Borwein", partial(rounds, in_float64=True))
+
+
+def _round(run: Run, sparse: Array, products: ExactProducts, watches: bool) -> bool:
+    """If it `watches`, it ends with True as soon as it crawls."""
+    problem, weight, bar = run.problem, run.problem.lambda1, 0.0
+    decay, patience = (THIN_DECAY, THIN_HARD_AFTER) if products.thin else (BAR_DECAY, HARD_AFTER)
+    if run.certificate is None:
+        correlation, objective = problem.at_zero.correlation.flatten(), problem.at_zero.energy / 2
+        bar = decay * problem.lambda1_max
+    else:
+        correlation, objective = run.certificate.fit.correlation.ravel(), run.certificate.objective
+        run.certificate = None
+    descent = Descent(
+        sparse,
+        correlation,
+        objective,
+        weight,
+        products.full,
+        products.peak,
+        bar,
+        problem.nonnegative,
+    )
+    for done in range(ROUND_STEPS):
+        crowded = done and descent.active.size > CROWDED * sparse.size
+        if watches and (crowded or done >= patience) and descent.gap > HARD_GAP:
+            return True
+        bar *= decay
+        if not descent.step(bar):
+            break
+        run.count(sparse)
+        if run.finished or (bar <= weight and _arrived(run, descent)):
+            break
+        excess = max(descent.largest / weight - 1, descent.gap)
+        worth = isinstance(run.rule, StepStop) or descent.gap > WORTH * run.rule.tol
+        if bar <= weight and excess < SETTLED and worth and descent.active.size < products.capacity:
+            pixels = descent.near_active((1 - REACH * excess) * weight)
+            if pixels.size <= min(products.capacity, 2 * descent.active.size + SPARE_PIXELS):
+                _on_working_set(run, descent, products, pixels)
+                break
+    return False
+
+
+def _on_working_set(run: Run, outer: Descent, products: ExactProducts, pixels: Array) -> None:
+    sparse, product = outer.sparse, products.within(pixels)
+    inner = Descent(
+        sparse[pixels],
+        outer.correlation[pixels],
+        outer.objective,
+        run.problem.lambda1,
+        product,
+        products.peak,
+        nonnegative=run.problem.nonnegative,
+    )
+
+    def whole_image() -> Array:
+        sparse[pixels] = inner.sparse
+        return sparse
+
+    sweeping = True
+    for _ in range(ROUND_STEPS):
+        if sweeping and isinstance(product, Gram):
+            before = inner.gap
+            inner.sweep(product.sweep)
+            sweeping = inner.gap < SWEEP_GAIN * before
+        elif not inner.step():
+            break
+        run.count(whole_image)
+        if run.finished or _arrived(run, inner):
+            break
+    whole_image()
+
+
+def _arrived(run: Run, descent: Descent) -> bool:
+    if isinstance(run.rule, GapStop):
+        return descent.gap <= AIM * run.rule.tol
+    run.converged = run.rule.met(run.iterations, descent.step_norm, descent.previous_norm)
+    return run.converged

@@ -1,0 +1,52 @@
+"""Pivoting under a blur, where distant pixels hardly interact: tile by tile, with H as a table."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...linalg import deadline
+from ...validation import Array
+from .active import solve_tile
+from .pivoting import pivot, rule_of, stationary_column
+from .work import Method, Work
+
+TILE = 4, 32  # in H's full widths at half height: in a picture, and along a signal
+LARGEST_TILE = 64, 1024  # in pixels, likewise
+BAR = 0.03  # what a pixel must gain to enter, as a share of the largest excess over λ1
+TILE_ROOM = 0.3  # the share of a tile that may be support
+
+
+def rounds(work: Work) -> Iterator[None]:
+    """The tiles shift from round to round."""
+    response = stationary_column(work.problem)
+    plane, is_a_signal = response.shape, int(min(response.shape) == 1)
+    reach = np.argwhere(response > response[tuple(np.array(plane) // 2)] / 2)
+    side = TILE[is_a_signal] * (np.ptp(reach, axis=0) + 1)
+    side = np.minimum(
+        np.clip(side, 32 if work.problem.general else 16, LARGEST_TILE[is_a_signal]), plane
+    )
+    spans = (np.arange(-2 * tile, 2 * tile + 1) for tile in side)
+    lags = response[np.ix_(*((span + n // 2) % n for span, n in zip(spans, plane, strict=True)))]
+    lags = (lags + lags[::-1, ::-1]) / 2
+    room = max(int(TILE_ROOM * (1 + is_a_signal) * side.prod()), 100)
+    scratch = np.empty((room, side.prod())), np.empty((room, room))
+    problem = work.problem
+    shifts = ((side * (k * np.array([0.382, 0.618]) % 1)).astype(int) for k in itertools.count())
+
+    def move(sparse: Array, correlation: Array, margin: float) -> bool:
+        if problem.general:  # what the table gets wrong of a large move must not pass for spikes
+            margin = max(margin, BAR * (problem.dual_norm(correlation) - problem.lambda1))
+        images = sparse.reshape(plane), correlation.reshape(plane).copy()
+        starts = zip(next(shifts), plane, side, strict=True)
+        for corner in itertools.product(*(range(at, at + n, step) for at, n, step in starts)):
+            if deadline.remaining() < 0:
+                break
+            if not solve_tile(lags, *images, side, *corner, *rule_of(work), margin, *scratch):
+                return False
+        return True
+
+    return pivot(work, move, response)
+
+
+METHOD = Method("pivoting on tiles", rounds)

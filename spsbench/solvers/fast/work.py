@@ -1,0 +1,43 @@
+"""What the methods of `decoupled-fast` share, and the interface that each has."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+from ...model.preconditioning import likeness
+from ...model.spectral import SpectralDecoupling
+from ..run import Run
+from .products import ExactProducts, hessian_products
+
+AIM = 0.5  # of the tolerance: room for what float32 hides from the running gap
+ROUND_STEPS = 200  # after which the running correlation is replaced by the true one
+BAR_DECAY = 0.4  # each step, from the largest correlation down to λ1: above the side lobes
+
+
+class Work:
+    """One solve. Every method moves the flat image `sparse` in place."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.problem, self.sparse = run, run.problem, run.start().ravel()
+        self.method: Method | None = None  # that is running
+        self.spent: list[Method] = []  # those that gave up, or had a round without a gain
+        self.crawls = False  # set by gradient steps that make little headway on a large support
+
+    @cached_property
+    def products(self) -> ExactProducts:
+        return hessian_products(self.problem)
+
+    @cached_property
+    def likeness(self) -> float:
+        """About H between neighbouring pixels, over its diagonal."""
+        decoupling, general = self.problem.decoupling, self.problem.general
+        if isinstance(decoupling, SpectralDecoupling):
+            return likeness(decoupling.multiplier, self.problem.shape)
+        return general.preconditioner.likeness if general else 0.0
+
+
+class Method(NamedTuple):
+    """`rounds` yields after each round, which it closes with `run.check`. It returns to give up."""
+
+    name: str
+    rounds: Callable[[Work], Iterator[None]]
