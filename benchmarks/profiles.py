@@ -56,7 +56,7 @@ def real_measurements(cell: Cell, profile: str) -> Effort | None:
 def mixed(cell: Cell, profile: str) -> Effort | None:
     """Each seed is another problem, so every strategy gets the same ones. Ours gets more."""
     count = 200 if cell.strategy == DEFAULT_STRATEGY else 16
-    return Effort(count, 5, rounds=False, hopeless=count) if by_catalogue(cell, profile) else None
+    return Effort(count, 5) if by_catalogue(cell, profile) else None
 
 
 def peers(cell: Cell, profile: str) -> Effort | None:

@@ -67,3 +67,14 @@ def star_field(seed, side=256, width=1.3, density=1):
     peaks = 3 * 100 ** rng.random(len(places))
     stars = sum(peak * bell(*place, width) for place, peak in zip(places, peaks, strict=True))
     return background + stars + rng.standard_normal(stars.shape), background, stars, places, peaks
+
+
+def chromatogram(seed, width, rows=3000, height=200):
+    """Six Gaussian peaks of about that full width, on a curved baseline, under unit noise."""
+    rng, x = np.random.default_rng(seed), np.arange(rows)
+    centres = rows * (np.arange(6) + rng.uniform(0.75, 1.25, 6)) / 7
+    sigmas, heights = width / 2.355 * rng.uniform(0.6, 1, 6), height * rng.uniform(0.1, 1, 6)
+    peaks = np.exp(-(((x[:, None] - centres) / sigmas) ** 2) / 2) @ heights
+    phase = 2 * np.pi * (x / rows * rng.uniform(0.3, 1) + rng.random())
+    baseline = 100 + 30 * x / rows + 15 * np.sin(phase)
+    return baseline + peaks + rng.standard_normal(rows), baseline, peaks

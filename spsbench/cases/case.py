@@ -40,6 +40,9 @@ class Case:
     version: int = 1  # raise it when the instances change; versions never share a line
     anchor: str = ""  # a later commit, if the history's anchor cannot solve it
     labels: Mapping[str, Any] = field(default_factory=dict)  # the parameters that have been set
+    is_varied: bool = (
+        False  # whether its seeds differ in kind, so that one tells nothing of the next
+    )
     former: str = ""  # its name in a release, which stays an alias
 
     def __eq__(self, other: object) -> bool:

@@ -209,5 +209,6 @@ CASES = [
         with_weights(mixed),
         {"paper": [128]},
         "Mixed",
+        is_varied=True,
     )
 ]

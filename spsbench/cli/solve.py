@@ -13,6 +13,7 @@ from typing import Any
 from ..errors import InputError
 from ..imaging import posing
 from ..imaging.separating import SOLVING, Separation, finish
+from ..imaging.stages import Stages
 from ..io.angles import ANGLES
 from ..io.solutions import FILES, FITS_FILES, RESTORED, TABLE, write_solution
 from ..solvers.registry import DEFAULT_STRATEGY, find
@@ -28,6 +29,8 @@ def declare(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--out", type=Path, required=True, help="folder for the outputs")
     parser.add_argument("--strategy", default=DEFAULT_STRATEGY, help="see 'spsbench strategies'")
+    limit = "seconds for choosing, solving and refitting; then the best so far is written"
+    parser.add_argument("--time-limit", type=float, help=limit)
     declare_problem(parser)
 
 
@@ -35,6 +38,9 @@ def declare_problem(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("reading").add_argument
     add("--shape", type=_shape, help="ROWSxCOLUMNS of the image behind a table or UVFITS")
     add("--hdu", help="which image of a FITS or TIFF file, by number or name (default: the first)")
+    add(
+        "--column", help="which signal of a spectrum's file, by name or number (default: the first)"
+    )
     add("--decimal", choices=["point", "comma"], help="a table's decimal mark, if it is ambiguous")
     add("--ratio", type=float, help="first sample this share of an image's spectrum")
     add("--seed", type=int, default=0, help="of that sampling (default: 0)")
@@ -69,12 +75,12 @@ def run(options: Namespace) -> int:
         if source.resolve() in outputs:
             raise InputError(f"the output would replace {source}; choose another --out")
     solving = {name: value for name, value in vars(options).items() if name in SOLVING}
-    start = time.perf_counter()
+    start, stages = time.perf_counter(), Stages(options.time_limit, BAR_AFTER)
     with telling_of_compiling():
-        problem = posed(options.input, options)
+        problem = posed(options.input, options, stages)
         options.out.mkdir(parents=True, exist_ok=True)  # a bad folder must show before a long solve
         with _halting_at_ctrl_c() as interrupted:
-            found = finish(problem, **solving, progress=BAR_AFTER)
+            found = finish(problem, stages, **solving)
     details = {"input": options.input.name, "seconds": time.perf_counter() - start}
     refitted = (found.sparse, found.smooth) if found.refitted else None
     details |= _details(options, found)
@@ -89,7 +95,7 @@ def run(options: Namespace) -> int:
 
 @contextmanager
 def _halting_at_ctrl_c() -> Iterator[list[bool]]:
-    """The first ends the solve at its best so far, and a second the command."""
+    """The first ends the solve or the refit at its best so far, and a second the command."""
     pressed: list[bool] = []
 
     def halt(*_: object) -> None:
@@ -110,7 +116,7 @@ def _halting_at_ctrl_c() -> Iterator[list[bool]]:
 
 def _details(options: Namespace, found: Separation) -> dict[str, Any]:
     settings, field = found.settings, found.posed.field
-    names = "stop", "tol", "ratio", "seed", "hdu", "uv_min"
+    names = "stop", "tol", "ratio", "seed", "hdu", "uv_min", "column"
     details = {name: getattr(options, name) for name in names}
     details |= {"psf": options.psf and options.psf.name, "edges": settings.edges or "wrap"}
     details |= {"scale": settings.scale, "threshold": settings.threshold, "refit": found.refitted}
@@ -137,8 +143,8 @@ def _note(found: Separation) -> str:
     return note
 
 
-def posed(path: Path, options: Namespace) -> posing.Posed:
-    found = posing.posed(path, *posing.split_options(vars(options)))
+def posed(path: Path, options: Namespace, stages: Stages | None = None) -> posing.Posed:
+    found = posing.posed(path, *posing.split_options(vars(options)), stages)
     if found.flags:
         print(f"Chosen, as flags that repeat this run: {' '.join(found.flags)}", flush=True)
     elif found.given.image is not None and not (

@@ -33,7 +33,13 @@ class Panels:
         unit: str = "",
         colours: str = "cividis",
     ) -> None:
-        self._draw(axes, image, image.shape, title, norm, unit, colours)
+        """A large one is shown by the means of blocks: Matplotlib would copy it several times."""
+        shape, block = image.shape, min(max(image.shape) // (2 * SHOWN_SIDE), min(image.shape))
+        if image.ndim == 2 and block > 1:
+            down, across = (side // block for side in shape)
+            image = image[: down * block, : across * block].reshape(down, block, across, block)
+            image = image.mean(axis=(1, 3))
+        self._draw(axes, image, shape, title, norm, unit, colours)
 
     def spikes(
         self, axes: Axes, image: Array, title: str, peak: float | None = None, unit: str = ""

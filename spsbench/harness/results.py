@@ -44,7 +44,16 @@ RESERVED |= {
     "trial",
 }
 RESERVED |= {"superseded", "history", "format", "n", "solved", "median", "relative", "low", "high"}
-RESERVED |= {"solves", "rounds", "anchor", "memory", "memory_low", "memory_high", "unsolved"}
+RESERVED |= {
+    "varied",
+    "solves",
+    "rounds",
+    "anchor",
+    "memory",
+    "memory_low",
+    "memory_high",
+    "unsolved",
+}
 RESERVED -= {"ratio", "radius", "alpha2"}  # these are the parameters of the paper's case
 
 

@@ -1,12 +1,14 @@
 """A radio telescope's beam as a Gaussian: from a header, or fitted to the baselines."""
 
 import math
+import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..io.fits import sky_axes
+from ..io.headers import BEAM
 from ..io.inputs import Measurements
 from ..model.convolutions import Convolution, Identity
 from ..model.nonuniform import NonuniformSampling
@@ -40,11 +42,16 @@ def under_stated_beam(given: Measurements) -> Measurements | None:
     frame, shape = given.frame, given.operator.shape
     if not (frame and isinstance(given.operator, Identity) and len(shape) == 2):
         return None
-    major = frame.header.get("BMAJ")
-    values = major, frame.header.get("BMIN", major), frame.header.get("BPA", 0.0)
-    if not all(isinstance(value, int | float) for value in values) or min(values[:2]) <= 0:
-        return None
-    if not (axes := sky_axes(frame)) or "/pix" in str(frame.header.get("BUNIT")).lower():
+    values, unit = [frame.header.get(key) for key in BEAM], str(frame.header.get("BUNIT")).lower()
+    is_stated = all(isinstance(value, int | float) for value in values) and min(values[:2]) > 0
+    if "/pix" in unit or not (is_stated and (axes := sky_axes(frame))):
+        if "beam" in unit:
+            lacks = "no coordinates on the sky" if is_stated else "no beam"
+            warnings.warn(
+                f"the map is in {frame.header['BUNIT']}, but states {lacks}, so it is taken as "
+                "sharp; give its beam as a picture, with --psf",
+                stacklevel=2,
+            )
         return None
     kernel = Beam(*values).kernel(axes[0], shape)
     return replace(given, operator=Convolution(shape, kernel / kernel.sum()))

@@ -1,16 +1,18 @@
 """`--auto`: choosing, from the data, the settings that the user left open."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ..errors import MeanNotMeasuredWarning
 from ..io.inputs import Measurements
-from ..linalg import fft
+from ..linalg import deadline, fft
 from ..model.convolutions import Identity, Laplacian, stiffness_for
 from ..model.sampling import FourierSampling
 from ..validation import Array
+from .bumps import tallest_bump, white_noise
 from .refitting import refit
 from .settings import Settings, pilot, pose, stated_noise
 from .sky import Field
@@ -19,6 +21,7 @@ THRESHOLD = 4.0  # noise alone passes it in 3 pixels of 100,000, on each side
 SCALES = [16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128]  # below 16, the smooth part eats the stars
 LONG_SCALES = [160, 200, 256, 320, 400, 512, 640, 800, 1024, 2048, 4096]  # for a spectrum
 PILOT_SCALE = 32
+PEAK_SCALES = 10  # a signal's scale is at least so many widths of its tallest peak
 NEGATIVE_SHARE = 0.1  # of the positive flux: with less, negative spikes are taken for artefacts
 SEAM = 1.05  # a picture wraps if its opposite edges differ no more than this times its neighbours
 # An interferometer's smooth part starts at so many fringes of its median and its longest baseline.
@@ -36,24 +39,43 @@ def choose_for_picture(given: Measurements, settings: Settings, refits: bool = F
         image = given.operator.dirty_image(given.y)
     settings = replace(settings, edges=settings.edges or ("wrap" if _wraps(image) else "reflect"))
     if settings.nonnegative is None or not settings.sets_smoothness:
-        plain = Measurements(Identity(image.shape), image, image, 1.0 - np.isnan(image))
-        scale = PILOT_SCALE if image.ndim == 2 else min(max(image.size // 12, 16), 10_000)
-        first = Settings(scale, threshold=THRESHOLD, edges=settings.edges)
-        rough = pilot(problem := pose(plain, replace(first, nonnegative=settings.nonnegative)))
-        if settings.nonnegative is None:
-            down, up = -rough.sparse.clip(max=0).sum(), rough.sparse.clip(0).sum()
-            settings = replace(settings, nonnegative=bool(down <= NEGATIVE_SHARE * up))
-        if not settings.sets_smoothness:
-            sparse, smooth = rough.sparse, rough.smooth
-            if refits:
-                if settings.nonnegative and not problem.nonnegative:
-                    rough = pilot(problem := pose(plain, replace(first, nonnegative=True)), rough)
-                sparse, smooth = refit(problem, rough)
-            unknown = np.isnan(image) | ((sparse != 0) & refits)
-            settings = replace(
-                settings, scale=_best_scale(np.where(unknown, smooth, image - sparse))
-            )
+        settings = _from_a_pilot(image, settings, refits)
     return settings if settings.sets_sparsity else replace(settings, threshold=THRESHOLD)
+
+
+def _from_a_pilot(image: Array, settings: Settings, refits: bool) -> Settings:
+    """The sign of the spikes and the scale, from a rough separation at a scale that is too large."""
+    least = _scale_above_the_peaks(image) if image.ndim == 1 else 0
+    scale = PILOT_SCALE if image.ndim == 2 else min(max(image.size // 12, 16, least), 10_000)
+    weights = 1.0 - np.isnan(image) if np.isnan(image).any() else None
+    plain = Measurements(Identity(image.shape), image, image, weights)
+    first = Settings(scale, threshold=THRESHOLD, edges=settings.edges)
+    rough = pilot(problem := pose(plain, replace(first, nonnegative=settings.nonnegative)))
+    if settings.nonnegative is None:
+        down, up = -rough.sparse.clip(max=0).sum(), rough.sparse.clip(0).sum()
+        settings = replace(settings, nonnegative=bool(down <= NEGATIVE_SHARE * up))
+    if settings.sets_smoothness:
+        return settings
+    if refits and settings.nonnegative and not problem.nonnegative:
+        del problem  # its memory is free for the next
+        rough = pilot(problem := pose(plain, replace(first, nonnegative=True)), rough)
+    sparse, smooth = rough.sparse, rough.smooth
+    with suppress(deadline.OutOfTime):
+        sparse, smooth = refit(problem, rough) if refits else (sparse, smooth)
+    del problem, rough
+    unknown = np.isnan(image) | ((sparse != 0) & refits)
+    return replace(
+        settings, scale=max(_best_scale(np.where(unknown, smooth, image - sparse)), least)
+    )
+
+
+def _scale_above_the_peaks(signal: Array) -> int:
+    """At a smaller one, the smooth part would climb into the tallest peak, and the noise with it."""
+    known = np.flatnonzero(~np.isnan(signal))
+    bump = tallest_bump(
+        np.interp(np.arange(signal.size), known, signal[known]), white_noise(signal)
+    )
+    return min(round(PEAK_SCALES * bump.width), 10_000) if bump else 0
 
 
 def choose_for_sky(

@@ -1,13 +1,12 @@
 """Taking out the threshold's bias: fitting again, with no penalty where sources were found."""
 
 import math
-import warnings
-from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, MeanNotMeasuredWarning
-from ..model.convolutions import Convolution, Identity
+from ..errors import InputError
+from ..linalg import deadline, fft
+from ..model.convolutions import Convolution
 from ..model.general import ROUGH, GeneralDecoupling
 from ..model.nonuniform import NonuniformSampling
 from ..model.normal import pixel_gain
@@ -17,6 +16,7 @@ from ..model.weighted import unweighted
 from ..solvers.solving import Result
 from ..validation import Array
 from .beams import FULL_WIDTH
+from .filling import smooth_through
 from .settings import deviation
 
 GROWTH = 1.5  # in the sources' widths, beside one pixel
@@ -42,10 +42,11 @@ def refit(problem: Problem, result: Result) -> tuple[Array, Array]:
         raise InputError("refit needs L1 to be the identity")
     if not result.sparse.any():
         return result.sparse.copy(), result.smooth.copy()
-    if gain := pixel_gain(unweighted(problem.operator)[0]):
-        return _around_sources(problem, result, gain)
-    sparse, smooth = _on_support(problem, result.sparse)
-    return sparse, smooth + _towards_lowest_samples(problem, sparse + smooth)
+    with fft.using():
+        if gain := pixel_gain(unweighted(problem.operator)[0]):
+            return _around_sources(problem, result, gain)
+        sparse, smooth = _on_support(problem, result.sparse)
+        return sparse, smooth + _towards_lowest_samples(problem, sparse + smooth)
 
 
 def _towards_lowest_samples(problem: Problem, image: Array) -> Array | float:
@@ -78,25 +79,23 @@ def _towards_lowest_samples(problem: Problem, image: Array) -> Array | float:
 def _around_sources(problem: Problem, result: Result, gain: float) -> tuple[Array, Array]:
     from scipy import ndimage
 
-    weights = np.ones(problem.shape) if problem.weights is None else problem.weights
-    seen, support = weights > 0, result.sparse != 0
-    picture = problem.y / (gain * np.sqrt(np.where(seen, weights, 1)))
+    weights, support = problem.weights, result.sparse != 0
+    seen = np.ones(problem.shape, bool) if weights is None else weights > 0
+    picture = problem.y if gain == 1 else problem.y / gain
+    picture = picture if weights is None else picture / np.sqrt(np.where(seen, weights, 1))
 
     def beside(sources: Array) -> Array:
-        model: dict[str, Any] = {"lambda2": problem.lambda2 / gain**2, "L2": problem.L2}
-        with warnings.catch_warnings(action="ignore", category=MeanNotMeasuredWarning):
-            rest = Problem(Identity(problem.shape), picture, weights=weights * ~sources, **model)
-        return rest.decoupling.smooth(rest.opening)
+        rest = ~sources if weights is None else weights * ~sources
+        return smooth_through(picture, rest, problem.L2, problem.lambda2 / gain**2)
 
     def leaves_sky(sources: Array) -> bool:
         return np.count_nonzero(seen & ~sources) >= LEAST_SKY * np.count_nonzero(seen)
 
     if not leaves_sky(support):
         return result.sparse.copy(), result.smooth.copy()
-    distance = ndimage.distance_transform_edt(~support)
     width = _width((picture - result.smooth) * seen, result.sparse)
     radius = GROWTH * width + 1 if width else 0
-    while not leaves_sky(sources := distance <= radius):
+    while not leaves_sky(sources := _grown(support, radius)):
         radius /= 2
     smooth = beside(sources)
     if width:  # bright sources reach further, and faint ones were missed. Again could run away.
@@ -107,9 +106,23 @@ def _around_sources(problem: Problem, result: Result, gain: float) -> tuple[Arra
         excess = excess if problem.nonnegative else np.abs(excess)
         patches = ndimage.label((excess > level) | support)[0]
         found = np.isin(patches, patches[support | (excess > FAINT / WING * level)])
+        del excess, patches  # their memory is free for the next fit
         if leaves_sky(found := ndimage.binary_dilation(found)):
             sources, smooth = found, beside(found)
     return np.where(sources & seen, picture - smooth, 0), smooth
+
+
+def _grown(support: Array, radius: float) -> Array:
+    """The pixels within `radius` of it. Strip by strip, as distances take 40 bytes a pixel."""
+    from scipy.ndimage import distance_transform_edt
+
+    grown, reach, height = np.zeros_like(support), int(radius), max(2**20 // support[0].size, 1)
+    for top in range(0, len(support), height):
+        first = max(top - reach, 0)
+        if (strip := support[first : top + height + reach]).any():
+            near = distance_transform_edt(~strip) <= radius
+            grown[top : top + height] = near[top - first :][:height]
+    return grown
 
 
 def _noise(values: Array) -> float:
@@ -146,6 +159,7 @@ def _on_support(problem: Problem, sparse: Array) -> tuple[Array, Array]:
     pull, signs = decoupling.fit(sparse).correlation.take(pixels), np.where(start < 0, -1, 1)
 
     def hessian(move: Array) -> Array:
+        deadline.check()
         image.flat[pixels] = move
         general = problem.iterative
         return (general.hessian(image, ROUGH**0.5) if general else decoupling.hessian(image)).take(

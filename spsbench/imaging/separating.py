@@ -1,20 +1,24 @@
 """`separate`: all that `spsbench solve` does, but for writing files."""
 
+import warnings
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, nearest
+from ..linalg import deadline, fft
 from ..model.convolutions import Convolution
 from ..model.sampling import FourierSampling
 from ..solvers.run import HALT
 from ..solvers.solving import Result, solve
 from ..validation import Array
 from . import sky
+from .bumps import warn_of_swallowing
 from .posing import Posed, Reading, posed, split_options
 from .refitting import refit
 from .settings import Settings
+from .stages import Stages
 
 SOLVING = "strategy", "stop", "tol", "max_iterations", "threads", "progress", "time_limit"
 
@@ -45,15 +49,34 @@ def separate(data: Any, **options: Any) -> Separation:
     known = [*SOLVING, *(field.name for kind in (Reading, Settings) for field in fields(kind))]
     for name in set(options) - set(known):
         raise InputError(f"unknown option {name!r}{nearest(name, known)}")
-    found = posed(data, *split_options({"auto": True} | options))
-    return finish(found, **{name: options[name] for name in SOLVING if name in options})
+    stages = Stages(options.get("time_limit"), options.get("progress", False))
+    found = posed(data, *split_options({"auto": True} | options), stages)
+    return finish(found, stages, **{name: options[name] for name in SOLVING if name in options})
 
 
-def finish(found: Posed, **solving: Any) -> Separation:
+def finish(found: Posed, stages: Stages | None = None, **solving: Any) -> Separation:
+    """`stages` has the clock, if the posing is to count towards the time limit."""
+    limit, progress = solving.pop("time_limit", None), solving.pop("progress", False)
+    with fft.using(threads=solving.get("threads")):
+        return _finished(found, stages or Stages(limit, progress), solving)
+
+
+def _finished(found: Posed, stages: Stages, solving: dict[str, Any]) -> Separation:
     given, problem, chi2 = found.given, found.problem, None
-    result = solve(problem, **solving)
-    refitted = found.refits and not HALT.is_set()
-    sparse, smooth = refit(problem, result) if refitted else (result.sparse, result.smooth)
+    with stages.during("solving"):
+        result = solve(problem, progress=stages.progress, **solving)
+    sparse, smooth, refitted = result.sparse, result.smooth, False
+    if found.refits and not HALT.is_set():
+        try:
+            with stages.during("refitting"):
+                deadline.check()
+                (sparse, smooth), refitted = refit(problem, result), True
+        except deadline.OutOfTime:
+            warnings.warn(
+                "the refit was cut short, so the parts keep the threshold's bias", stacklevel=2
+            )
+    if found.settings.scale and given.image is not None and not HALT.is_set():
+        warn_of_swallowing(smooth, given.image, found.settings.scale)
     predicted = given.operator.apply(sparse + smooth)
     if found.beam:  # so that the parts add up to the map, in its Jy/beam
         sparse, smooth = (_blurred(found, part) for part in (sparse, smooth))
@@ -62,7 +85,7 @@ def finish(found: Posed, **solving: Any) -> Separation:
     misfit = given.y - predicted
     if found.field and found.field.seen.noise_known:
         chi2 = float(np.mean(given.weights * np.abs(misfit) ** 2)) / 2
-    if found.field and not HALT.is_set():
+    if found.field and not found.strays and not HALT.is_set():
         sky.check_fit(chi2, found.field, misfit)
     residual = as_image(found, misfit)
     parts = sparse, smooth, residual

@@ -3,12 +3,13 @@
 import math
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..errors import ConvergenceWarning, InputError, MeanNotMeasuredWarning
 from ..io.inputs import Measurements
-from ..linalg import fft
+from ..linalg import deadline, fft
 from ..model.convolutions import Convolution, Laplacian, stiffness_for
 from ..model.normal import pixel_gain
 from ..model.problem import Problem
@@ -19,6 +20,7 @@ from ..validation import Array, positive
 NOISE_ROUNDS = 5
 LOWEST_ALPHA1 = 1e-6  # where the data have no noise
 FEW_PHOTONS = 50  # a pixel
+DETAIL = 41  # rows of a signal, within which its noise may be correlated
 BLUR_TAIL = 1e-3  # the share of a blur that may reach across an edge
 
 
@@ -69,7 +71,7 @@ def pose(given: Measurements, settings: Settings, noise_known: bool = False) -> 
     lambda2 = settings.lambda2
     if settings.scale is not None:
         lambda2 = _gain(given, settings.scale) * stiffness_for(settings.scale)
-    problem = Problem(
+    problem = _with_opening(
         operator,
         given.y,
         alpha1=settings.alpha1,
@@ -91,7 +93,7 @@ def stated_noise(problem: Problem) -> float:
     """The deviation of AᵀMy under the noise that the weights state, or less if y cannot have it."""
     white = np.random.default_rng(0).standard_normal(2 * problem.y.size).view(complex)
     with warnings.catch_warnings(action="ignore", category=MeanNotMeasuredWarning):
-        noise = Problem(problem.operator, white, lambda2=problem.lambda2, L2=problem.L2)
+        noise = _with_opening(problem.operator, white, lambda2=problem.lambda2, L2=problem.L2)
     most = problem.opening.energy / (2 * problem.y.size)
     return float(noise.opening.correlation.std()) * math.sqrt(min(most, 1))
 
@@ -105,6 +107,14 @@ def pilot(problem: Problem, warm_start: Result | None = None) -> Result:
 def deviation(values: Array) -> float:
     """The standard deviation by the median absolute deviation, which spikes do not move."""
     return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+
+
+def _with_opening(*arguments: Any, **options: Any) -> Problem:
+    """Whatever the deadline: without λ1max there would be no problem, and nothing to write."""
+    with deadline.until(None):
+        problem = Problem(*arguments, **options)
+        _ = problem.lambda1_max
+    return problem
 
 
 def _at(problem: Problem, lambda1: float) -> Problem:
@@ -121,16 +131,32 @@ def _at_measured_noise(problem: Problem, threshold: float) -> Problem:
     # Whole numbers have been rounded, even where most of them are the same.
     floor = 12**-0.5 * (problem.y.dtype.kind == "f" and not (problem.y % 1).any())
     floor *= math.sqrt(float(problem.data_product.symbol("wrap").mean()))
+    ceiling = _most_noise(problem)
     correlation, rough, before = problem.opening.correlation, None, math.inf
     for _ in range(NOISE_ROUNDS):
-        noise = max(deviation(correlation[seen]), floor, _of_counts(problem, rough, threshold))
+        noise = max(
+            min(deviation(correlation[seen]), ceiling), floor, _of_counts(problem, rough, threshold)
+        )
         problem = _at(problem, threshold * noise)
-        if noise > 0.9 * before:
+        if noise > 0.9 * before or deadline.remaining() < 0:
             break
         rough, before = pilot(problem, rough), noise
-        misfit = problem.y - problem.operator.apply(rough.sparse + rough.smooth)
-        correlation = problem.operator.adjoint(misfit)
+        correlation = problem.operator.adjoint(
+            problem.y - problem.operator.apply(rough.sparse + rough.smooth)
+        )
     return problem
+
+
+def _most_noise(problem: Problem) -> float:
+    """Wide peaks may fill most of a signal, and would pass for noise. Fine detail is not theirs."""
+    if len(problem.shape) > 1 or pixel_gain(unweighted(problem.operator)[0]) != 1:
+        return math.inf
+    from scipy.signal import savgol_filter
+
+    signal = problem.y if problem.weights is None else problem.y[problem.weights > 0]
+    if signal.size < 4 * DETAIL:
+        return math.inf
+    return 1.5 * deviation(signal - savgol_filter(signal, DETAIL, 3)) or math.inf
 
 
 def _of_counts(problem: Problem, rough: Result | None, threshold: float) -> float:

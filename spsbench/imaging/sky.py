@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..io.angles import angle_text
+from ..io.angles import ANGLES, angle_text
 from ..io.angles import angle_unit as angle_unit  # released under this module
 from ..io.fits import fits_module
 from ..io.inputs import Measurements
@@ -28,6 +28,7 @@ W_PHASE = 0.2  # radians, root mean square at the edge: a source there loses 2 %
 UNRESOLVED = 0.05  # of the flux: baselines that differ less from the shortest see a point
 WIDE = 1024  # the side on which the misfit is searched for a source
 OUTSIDE = 10  # deviations of that image, by which a source stands out
+PEELED = 3  # points
 POOR_FIT = 3.0  # a reduced χ²
 
 
@@ -125,8 +126,7 @@ def check_fit(
     reduced_chi2: float | None, field: Field | None = None, misfit: Array | None = None
 ) -> None:
     """`misfit` holds what the model leaves of the field's measurements."""
-    good = reduced_chi2 is not None and reduced_chi2 < 1.5
-    if field and misfit is not None and not good and (place := _outside(field, misfit)):
+    if field and misfit is not None and (place := _outside(field, misfit / field.phases())):
         _warn(place)
     elif reduced_chi2 is not None and reduced_chi2 > POOR_FIT:
         _warn(
@@ -136,21 +136,40 @@ def check_fit(
         )
 
 
-def _outside(field: Field, misfit: Array) -> str:
-    """Where a point outside the field stands out of the misfit, in words."""
-    side = max(WIDE, 2 * max(field.shape))
-    offsets, dirty = _brightest(field.seen, misfit / field.phases(), side)
-    (north, west), flux = offsets, dirty.max()
-    inside = (np.abs(offsets) < np.array(field.shape) / 2 * field.pixel).all()
-    if inside or flux < OUTSIDE * dirty.std():
+def warns_of_a_source_outside(field: Field) -> bool:
+    """From the dirty image, with the brightest points inside the field taken out one by one."""
+    if place := _outside(field, field.seen.y, PEELED):
+        _warn(place)
+    return bool(place)
+
+
+def _outside(field: Field, y: Array, peeled: int = 0) -> str:
+    """Where a point outside the field stands out of these visibilities, in words."""
+    seen, side = field.seen, max(WIDE, 2 * max(field.shape))
+    for _ in range(peeled + 1):
+        offsets, dirty = _brightest(seen, y, side)
+        (north, west), flux = offsets, dirty.max()
+        if flux < OUTSIDE * dirty.std():
+            return ""
+        if (np.abs(offsets) >= np.array(field.shape) / 2 * field.pixel).any():
+            break
+        y = y - flux * np.exp(2j * np.pi * (seen.v * north - seen.u * west))
+    else:
         return ""
     needed = 32 * math.ceil(2.2 * np.abs(offsets).max() / field.pixel / 32)
     return (
         f"a source of {flux:.2g} Jy or more lies outside the field, "
-        f"{angle_text(abs(west))} {'west' if west > 0 else 'east'} and {angle_text(abs(north))} "
-        f"{'north' if north > 0 else 'south'} of its centre, so do not trust the image; "
+        f"{_in_words(north, west)} of its centre, so do not trust the image; "
         f"--shape {needed}x{needed} --pixel {angle_text(field.pixel)} takes it in"
     )
+
+
+def _in_words(north: float, west: float) -> str:
+    """Both in the largest unit of which the farther has at least one."""
+    unit = angle_unit(max(abs(north), abs(west)) / 10)
+    ways = {"west" if west > 0 else "east": west, "north" if north > 0 else "south": north}
+    sizes = {way: float(f"{abs(angle) / ANGLES[unit]:.2g}") for way, angle in ways.items()}
+    return " and ".join(f"{size:g}{unit} {way}" for way, size in sizes.items() if size)
 
 
 def _brightest(seen: Visibilities, y: Array, side: int) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..validation import Array
 from .atomic import replacing
+from .headers import printable, stated_beam
 from .opening import extra
 from .picture import FitsFrame, Picture, check_shape, choose_image, grey
 
@@ -28,6 +29,11 @@ def read_fits(path: Path, hdu: str | None = None) -> Picture:
     with fits_module().open(path, memmap=False, do_not_scale_image_data=True) as units:
         if any(unit.name == "UV_DATA" for unit in units):
             raise InputError("this is FITS-IDI; calibrate it, and export it as UVFITS")
+        if any(unit.name == "AIPS UV" for unit in units):
+            raise InputError(
+                "it holds visibilities in AIPS's table form, as FITAB writes them; export them as "
+                "UVFITS, with FITTP"
+            )
         labels = {
             number: f"{unit.name} ({'x'.join(map(str, unit.shape))})"
             for number, unit in enumerate(units)
@@ -35,13 +41,15 @@ def read_fits(path: Path, hdu: str | None = None) -> Picture:
         }
         unit = units[choose_image(labels, hdu, "FITS")]
         check_shape(unit.shape)
-        header, stored = unit.header.copy(), np.asarray(unit.data)
+        header, stored = printable(unit.header), np.asarray(unit.data)
         values = stored.astype(float) * header.get("BSCALE", 1) + header.get("BZERO", 0)
         if isinstance(header.get("BLANK"), int):
             values[stored == header["BLANK"]] = np.nan
-        for key in _INHERITED:
-            if key in units[0].header and key not in header:
-                header[key] = units[0].header[key]
+        primary = printable(units[0].header)
+        header.update(
+            {key: primary[key] for key in _INHERITED if key in primary and key not in header}
+        )
+        header.update(stated_beam(header, units))
         tables = tuple(other.copy() for other in units if other.name in _DISTORTIONS)
     plane = values.squeeze() if values.ndim > 2 else values
     return Picture(grey(plane), FitsFrame(header, values.shape, tables))

@@ -22,6 +22,8 @@ from .picture import Axis, FitsFrame, Picture, check_shape, grey
 from .uvfits import is_uvfits, read_uvfits
 from .visibilities import Visibilities
 
+_NO_COLUMNS = "--column is for spectra in text files"
+
 
 @dataclass(frozen=True)
 class Measurements:
@@ -72,6 +74,7 @@ def read_input(
     decimal: str | None = None,
     hdu: str | None = None,
     wavelengths: bool = False,
+    column: str | None = None,
 ) -> Measurements | Visibilities:
     """Read an image, an .npz file, UVFITS or a table. With `wavelengths`, only visibilities.
 
@@ -83,6 +86,8 @@ def read_input(
         is_picture = not groups and image_reader(file, start)
         if wavelengths and (is_picture or start.startswith(b"PK")):
             raise InputError("it holds no visibilities, which come as UVFITS or as a table")
+        if column is not None and (is_picture or groups or wavelengths or start.startswith(b"PK")):
+            raise InputError(_NO_COLUMNS)
         found: Measurements | Visibilities | Picture | None
         if not is_picture:
             if (ratio, psf, hdu) != (None, None, None):
@@ -93,7 +98,7 @@ def read_input(
                 return read_uvfits(file)
             if start.startswith(b"PK"):
                 return _from_npz(file, shape)
-            found = _from_table(file, shape, decimal, wavelengths)
+            found = _from_table(file, shape, decimal, wavelengths, column)
         else:
             found = read_picture(file, start, hdu)
             if found and start.startswith(b"\x93NUMPY") and shape != found.values.shape:
@@ -151,7 +156,7 @@ def _from_npz(path: Path, shape: Shape | None) -> Measurements:
 
 
 def _from_table(
-    path: Path, shape: Shape | None, decimal: str | None, wavelengths: bool
+    path: Path, shape: Shape | None, decimal: str | None, wavelengths: bool, column: str | None
 ) -> Measurements | Visibilities | Picture:
     if not wavelengths:
         hint = "for whole frequencies, give the image's rows and columns, as in --shape 64x64"
@@ -159,12 +164,14 @@ def _from_table(
             with warnings.catch_warnings(record=True, action="always") as caught:
                 table = tables.read_columns(path, decimal)
         except tables.NoTable as error:
-            if spectrum := spectra.read_spectrum(path, decimal):
+            if spectrum := spectra.read_spectrum(path, decimal, column):
                 return spectrum
             if shape:
                 raise
             kinds = "an .npz, PNG, JPEG, TIFF, FITS, UVFITS or NPY file, nor a spectrum"
             raise InputError(f"it is not {kinds}. As a table: {error}; {hint}") from None
+        if column is not None:
+            raise InputError(_NO_COLUMNS)
         if not holds_baselines(table, shape):
             if shape is None:
                 raise InputError(f"{hint}; for u and v in wavelengths, give --pixel")

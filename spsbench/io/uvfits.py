@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..validation import Array
 from .fits import FITS_START, fits_module
+from .headers import printable
 from .visibilities import Visibilities, check_count, unflagged
 
 _HANDS = (1,), (-1, -2), (-5, -6)  # the codes whose mean is I: itself, RR and LL, XX and YY
@@ -28,7 +29,7 @@ def is_uvfits(path: Path, start: bytes) -> bool:
 def read_uvfits(path: Path) -> Visibilities:
     fits = fits_module()
     with path.open("rb") as file:
-        header, data_start = fits.Header.fromfile(file), file.tell()
+        header, data_start = printable(fits.Header.fromfile(file)), file.tell()
     axes, sides = _axes(header), [header[f"NAXIS{k}"] for k in range(2, header["NAXIS"] + 1)]
     each = math.prod(sides) // (
         header[f"NAXIS{axes['COMPLEX']}"] * header[f"NAXIS{axes['STOKES']}"]

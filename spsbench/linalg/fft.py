@@ -18,6 +18,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..validation import Array, Shape, whole
+from . import blas
 
 
 @dataclass
@@ -37,6 +38,7 @@ def using(backend: str | None = None, threads: int | None = None) -> Iterator[Tr
     """Choose the back end ("ducc0" or "scipy") and threads for a block, and count its transforms.
 
     What is left out comes from the enclosing block, else from SPSBENCH_FFT and SPSBENCH_THREADS.
+    BLAS gets no more threads than that either.
     """
     outer = active()
     inner = Transforms(
@@ -45,7 +47,8 @@ def using(backend: str | None = None, threads: int | None = None) -> Iterator[Tr
     )
     token = _ACTIVE.set(inner)
     try:
-        yield inner
+        with blas.limited(inner.threads):
+            yield inner
     finally:
         _ACTIVE.reset(token)
         outer.count += inner.count

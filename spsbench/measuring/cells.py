@@ -43,7 +43,8 @@ class Effort:
     def is_met(self, records: list[Record]) -> bool:
         spent = sum(record.get("seconds", 0) for record in records)
         wanted = min(self.instances, self.fewest if spent > self.budget else math.inf)
-        return len(records) >= wanted or any(record["status"] == "skipped" for record in records)
+        declines = any(r["status"] == "skipped" and not r.get("varied") for r in records)
+        return len(records) >= wanted or declines
 
 
 Plan = Mapping["Cell", Effort]
@@ -110,6 +111,7 @@ class Cell:
             "version": self.case.version,
             "about": self.case.about if self.case.suite == OTHERS else "",
             "size": self.size,
+            **({"varied": True} if self.case.is_varied else {}),
             "ratio": math.nan,
             "radius": 1,
             "strategy": self.strategy,

@@ -126,6 +126,7 @@ class Runner:
             cell: {"status": earlier[0]["status"], "reason": f"not tried: {earlier[0]['reason']}"}
             for cell in cells
             if len(earlier := before[cell]) >= HOPELESS and not solved(earlier)
+            if not cell.case.is_varied
         }
         tried = [cell for cell in cells if cell not in hopeless]
         try:
@@ -180,7 +181,9 @@ class Runner:
 
     def _ask(self, cell: Cell, seed: int, number: int, effort: Effort) -> Record:
         if "status" in (warm := self._warm.get(cell, {})):
-            return self._warm.pop(cell)
+            if not cell.case.is_varied or warm["status"] != "skipped":
+                return self._warm.pop(cell)
+            warm = {"seconds": REHEARSAL}  # it may not decline the next instance too
         worker = self._worker(cell)
         details = {name: value for name, value in warm.items() if name != "seconds"}
         # The first solve may be done again, and any other job costs up to two solves.
@@ -193,7 +196,7 @@ class Runner:
         if cell.job in ("solve", "trace", "functions"):
             request["core"] = number // 2 if cell.threads == 1 else None
         if cell.job in ("solve", "trace"):
-            if effort.best_of == 1 and warm["seconds"] < REHEARSAL:
+            if effort.best_of == 1 and not cell.case.is_varied and warm["seconds"] < REHEARSAL:
                 rehearsal = self._request(cell, self._spare(cell, seed), effort)
                 if "status" in (found := worker.ask("timing.warm_up", patience, **rehearsal)):
                     return details | found

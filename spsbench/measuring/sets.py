@@ -46,7 +46,9 @@ def chosen(records: list[Record]) -> list[Record]:
     for (*_, began), members in grouped(up_to_date(records), _set_key).items():
         cells = grouped(members, cell_key)
         tried = {
-            key for key, own in cells.items() if own[0]["status"] not in ("skipped", "outdated")
+            key
+            for key, own in cells.items()
+            if {r["status"] for r in own} - {"skipped", "outdated"}
         }
         finished = all(any(record.get("last", True) for record in cells[key]) for key in tried)
         planned = sum(max(len(cells[key]), cells[key][0].get("planned", 0)) for key in tried)

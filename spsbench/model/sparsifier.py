@@ -7,7 +7,7 @@ import numpy as np
 
 from ..linalg import fft
 from ..linalg.factorising import SparseFactors
-from ..linalg.krylov import Map, conjugate_gradients
+from ..linalg.krylov import conjugate_gradients
 from ..validation import Array, max_abs
 from .convolutions import nearest_power
 from .operators import Operator
@@ -40,19 +40,22 @@ class Sparsifier:
             dual = dual + self.operator.apply(self._inverse(mismatch)).ravel()
         return dual if max_abs(target - self.operator.adjoint(dual)) <= tolerance else None
 
+    def _inverse(self, image: Array) -> Array:
+        """About (L1ᵀL1)⁺ image."""
+        if self.is_convolution:
+            return fft.filtered(image, 1 / np.where(self.power > 0, self.power, np.inf))
+        if self._factors:
+            return self._factors(image)
+        ridge = RIDGE * self.scale
+        return conjugate_gradients(lambda x: self.gram(x) + ridge * x, image, np.copy, 1e-6)[0]
+
     @cached_property
-    def _inverse(self) -> Map:
-        """About (L1ᵀL1)⁺."""
+    def _factors(self) -> SparseFactors | None:
         import scipy.sparse
 
-        if self.is_convolution:
-            inverse = 1 / np.where(self.power > 0, self.power, np.inf)
-            return lambda image: fft.filtered(image, inverse)
-        matrix, ridge = self.operator.matrix(), RIDGE * self.scale
-        if scipy.sparse.issparse(matrix) and matrix.shape[1] <= MAX_FACTORISED:
-            return SparseFactors(
-                matrix.T @ matrix + ridge * scipy.sparse.eye_array(matrix.shape[1])
-            )
-        return lambda image: conjugate_gradients(
-            lambda x: self.gram(x) + ridge * x, image, np.copy, 1e-6
-        )[0]
+        matrix = self.operator.matrix()
+        if not scipy.sparse.issparse(matrix) or (pixels := matrix.shape[1]) > MAX_FACTORISED:
+            return None
+        return SparseFactors(
+            matrix.T @ matrix + RIDGE * self.scale * scipy.sparse.eye_array(pixels)
+        )

@@ -16,6 +16,7 @@ from .requirements import require_gap_rule, require_lasso
 from .run import Run
 
 MAX_PIXELS = 6000  # in the set; its Gram matrix then takes 275 MiB
+MAX_ITERATIVE = 64**2  # pixels of an image on which each column of H takes an iterative solve
 NEWCOMERS = 128, 0.5  # at most the larger of one pixel in so many, and this share of the support
 SHARE = 0.01  # of the present gap, to which the set is solved while pixels still enter
 WORK = 2e8  # multiplications in one call of the solver, after which the deadline is looked at
@@ -48,8 +49,10 @@ def solve_on_sets(problem: Problem, run: Run, solver: Callable[[Subproblem], Arr
     """Each round adds the strongest violators, and takes their correlation from the judge."""
     require_lasso(problem)
     require_gap_rule(run)
-    if problem.iterative:
-        raise UnsupportedProblem("it needs M in closed form, or factorised")
+    if problem.iterative and math.prod(problem.shape) > MAX_ITERATIVE:
+        raise UnsupportedProblem(
+            f"past {MAX_ITERATIVE:,} pixels, it needs M in closed form or factorised"
+        )
     sparse, gram_of = run.start().ravel(), _grams(problem)
     fit = problem.at_zero if run.warm_start is None else run.check(sparse).fit
     gap, objective = 1.0, fit.energy / 2

@@ -129,7 +129,15 @@ def test_matrices_that_are_convolutions_take_the_diagonal_path():
     assert problem.lambda1 == pytest.approx(sb.Problem(sb.Identity(SHAPE), image).lambda1)
 
 
-@pytest.mark.parametrize("strategy", sorted(set(sb.strategies()) - {"decoupled-fast"}))
+@pytest.mark.parametrize(
+    "strategy", sorted(set(sb.strategies()) - {"decoupled-fast", "pyproximal-primal-dual"})
+)
 def test_a_strategy_that_cannot_solve_names_one_that_can(strategy):
     with pytest.raises(ValueError, match=f"{strategy} cannot.*decoupled-fast"):
         sb.solve(simulated(8, L1=sb.finite_differences((8, 8))), strategy)
+
+
+def test_the_primal_dual_method_of_pyproximal_reaches_our_optimum():
+    problem = simulated(8, L1=sb.finite_differences((8, 8)))
+    theirs = sb.solve(problem, "pyproximal-primal-dual")
+    assert theirs.objective == pytest.approx(sb.solve(problem).objective, rel=2e-6)

@@ -30,7 +30,7 @@ def drawn(kind, rng):
 @pytest.mark.parametrize("kind", ["blur", "masked blur", "off the grid", "matrix"])
 def test_no_certificate_is_false(kind, monkeypatch):
     monkeypatch.setattr("spsbench.model.general.MAX_PROBED", 0)  # so that small ones iterate too
-    monkeypatch.setattr("spsbench.solvers.fast.pivoting.PATIENCE", 3)
+    monkeypatch.setattr("spsbench.solvers.fast.choice.PATIENCE", 3)
     pivoted = converged = 0
     for seed in range(TRIALS):
         rng = np.random.default_rng(seed)
@@ -72,7 +72,7 @@ def test_a_wide_seeing_disc_takes_few_rounds():
     arguments = find("seeing-3").make(96, 0)
     del arguments["truth"]
     result = sb.solve(sb.Problem(**arguments), max_iterations=60)
-    assert result.method == "pivoting by look-up"
+    assert result.method == "pivoting on tiles"
 
 
 def test_a_long_side_is_sampled_off_the_grid():

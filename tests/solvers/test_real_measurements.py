@@ -19,7 +19,7 @@ from reference import (
 import spsbench as sb
 from spsbench.model import general, preconditioning
 from spsbench.model.certificate import certify
-from spsbench.solvers.fast import pivoting
+from spsbench.solvers.registry import is_outside
 
 SHAPE = (7, 8)
 KINDS = ["identity", "blur", "grid", "off the grid", "matrix"]
@@ -115,12 +115,7 @@ def test_a_strategy_solves_the_problem_as_posed_or_says_that_it_cannot(case, str
     try:
         result = sb.solve(problem, strategy, tol=0.05)
     except sb.UnsupportedProblem as error:
-        assert (
-            "pyx" in strategy
-            or strategy in ("coupled-paper", "decoupled-pyproximal")
-            or "skglm" in strategy
-            or "celer" in strategy
-        )
+        assert is_outside(strategy) or strategy == "coupled-paper"
         assert f"{strategy} cannot" in str(error)
     else:
         assert_optimal(result, problem, A, y, L2, sb.solve(problem, tol=1e-9).objective, 0.05)
@@ -145,7 +140,7 @@ def test_warm_starts_histories_and_the_step_rule_work_without_a_closed_form(kind
 
 @pytest.mark.parametrize("nonnegative", [False, True])
 def test_pivoting_reaches_the_optimum_by_itself(nonnegative, path, monkeypatch):
-    monkeypatch.setattr(pivoting, "PATIENCE", 0)
+    monkeypatch.setattr("spsbench.solvers.fast.choice._columns_pay", lambda work: True)
     problem, A, y, L2 = draw("off the grid", True, nonnegative, "wrap", alpha1=0.01)
     result = sb.solve(problem)
     assert_optimal(result, problem, A, y, L2, cvxpy_optimum(A, y, None, L2, problem))

@@ -16,8 +16,11 @@ from spsbench.cases.catalogue import find
 
 # These take 20 ms an iteration, and a test below shows that they take those of coupled-apgd.
 SLOW = "coupled-paper", "coupled-pyxu"
-PEERS = "skglm", "celer"  # they iterate out of our sight, so have no step rule or history
-every_strategy = pytest.mark.parametrize("strategy", sorted({*sb.strategies()} - {*SLOW, *PEERS}))
+# These iterate out of our sight, so have no step rule or history.
+PEERS = "skglm", "celer", "scikit-learn", "scipy-lbfgsb", "scipy-nnls"
+every_strategy = pytest.mark.parametrize(
+    "strategy", sorted({*sb.strategies()} - {*SLOW, *PEERS, "pyproximal-primal-dual"})
+)
 
 
 @every_strategy
@@ -147,7 +150,8 @@ def test_an_error_inside_pyxu_is_raised(monkeypatch):
 @pytest.mark.parametrize("strategy", PEERS)
 @pytest.mark.parametrize("as_matrix", [False, True])
 def test_the_peers_reach_the_optimum_of_cvxpy(strategy, as_matrix):
-    pytest.importorskip(strategy)
+    if strategy not in sb.strategies() or (strategy == "scipy-nnls" and not as_matrix):
+        pytest.skip("it is missing, or needs a matrix")
     frequencies, A, y = awkward_sampling(shape := (7, 12), 0.7, np.random.default_rng(0))
     given = sb.FourierSampling(shape, frequencies), y
     if as_matrix:

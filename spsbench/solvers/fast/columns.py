@@ -67,7 +67,7 @@ def rounds(work: Work) -> Iterator[None]:
         scratch = np.empty((2, known.size + 1, known.size + 1))
         return with_ridge(work, matrix.flatten(), ridges, group, margin, scratch)
 
-    return pivot(work, move)
+    return pivot(work, move, is_exact=are_at_hand(problem))
 
 
 METHOD = Method("pivoting on exact columns", rounds)

@@ -62,19 +62,19 @@ class Descent:
 
     def step(self, next_bar: float = 0.0) -> bool:
         """Take one step, then let entries above `next_bar` in. False if there was nowhere to go."""
-        move, slope, length, self.previous_norm = _propose(
+        move, slope, length, self.previous_norm = propose(
             self.sparse, self.correlation, self.active, self._step, self._weight, self._negative
         )
         if length == 0 or slope >= 0:
             self.step_norm = 0.0
             return False
         response, factor, diagonal = self._product(self.active, move)
-        curvature, response_energy = _curvature(self.active, move, response, factor, diagonal)
+        curvature, response_energy = curvature_along(self.active, move, response, factor, diagonal)
         share = 1.0
         if slope + curvature / 2 > max(self._heights) + SUFFICIENT_DECREASE * slope:
             share = min(-slope / curvature, 1.0)
         change = share * slope + share**2 * curvature / 2
-        change += self._weight * _move(
+        change += self._weight * move_by(
             self.sparse, self.correlation, self.active, move, share, diagonal
         )
         self.objective += change
@@ -130,7 +130,7 @@ class Descent:
 
 
 @kernel
-def _propose(
+def propose(
     sparse: Array, correlation: Array, active: Array, step: float, weight: float, negative: float
 ) -> tuple[Array, float, float, float]:
     """The proximal move d, its first-order change of the objective, ‖d‖² and ‖x‖."""
@@ -151,7 +151,7 @@ def _propose(
 
 
 @kernel
-def _curvature(
+def curvature_along(
     active: Array, move: Array, response: Array, factor: float, diagonal: float
 ) -> tuple[float, float]:
     """dᵀHd, and ‖Hd‖² over the entries that moved."""
@@ -164,7 +164,7 @@ def _curvature(
 
 
 @kernel
-def _move(
+def move_by(
     sparse: Array, correlation: Array, active: Array, move: Array, share: float, diagonal: float
 ) -> float:
     """Take `share` of the move; return what sign changes saved on the convex bound of the norm."""

@@ -6,7 +6,17 @@ import numpy as np
 
 from ...linalg.kernels.compiling import kernel
 from ...validation import Array
-from .descent import Response
+from .descent import (
+    MEMORY,
+    STEP_RANGE,
+    SUFFICIENT_DECREASE,
+    Response,
+    curvature_along,
+    move_by,
+    propose,
+)
+
+BURST = 8  # steps
 
 
 class Gram:
@@ -17,6 +27,7 @@ class Gram:
         self._triangle = np.empty(pixels.size * (pixels.size - 1) // 2, np.float32)
         _look_up(side_lobes, pixels, width, self._triangle)
         self._moves, self._response = np.empty((2, pixels.size), np.float32)
+        self._memory = np.append(1 / peak, np.zeros(MEMORY))  # the next step, and recent objectives
 
     def __call__(self, where: Array, values: Array) -> Response:
         scale = scatter(self._moves, where, values)
@@ -37,6 +48,13 @@ class Gram:
             self._moves,
             self._response,
         )
+
+    def burst(
+        self, sparse: Array, correlation: Array, weight: float, negative: float
+    ) -> tuple[float, float, float]:
+        """`BURST` times `Descent.step`, without Python between them, which takes 3/4 of its time."""
+        scratch = self._moves, self._response, self._memory
+        return _burst(self._triangle, sparse, correlation, weight, negative, self._peak, *scratch)
 
 
 @kernel
@@ -110,3 +128,38 @@ def _sweep(
     for i in range(sparse.size):
         correlation[i] -= weight * later[i]
     return change, math.sqrt(length), math.sqrt(norm)
+
+
+@kernel
+def _burst(
+    triangle: Array,
+    sparse: Array,
+    correlation: Array,
+    weight: float,
+    negative: float,
+    peak: float,
+    moves: Array,
+    response: Array,
+    memory: Array,
+) -> tuple[float, float, float]:
+    every, heights, total, length, norm = np.arange(sparse.size), memory[1:], 0.0, 0.0, 0.0
+    for turn in range(BURST):
+        move, slope, length, norm = propose(sparse, correlation, every, memory[0], weight, negative)
+        if length == 0 or slope >= 0:
+            return total, 0.0, norm
+        factor = peak * scatter(moves, every, move)
+        _symmetric_product(triangle, moves, response)
+        curvature, energy = curvature_along(every, move, response, factor, peak)
+        share = 1.0
+        if slope + curvature / 2 > heights.max() + SUFFICIENT_DECREASE * slope:
+            share = min(-slope / curvature, 1.0)
+        change = share * slope + share**2 * curvature / 2
+        change += weight * move_by(sparse, correlation, every, move, share, peak)
+        for k in range(sparse.size):
+            correlation[k] -= share * factor * response[k]
+        for k in range(MEMORY - 1):
+            heights[k] = heights[k + 1] - change
+        step = (length / curvature if turn % 2 else curvature / energy) if curvature > 0 else np.inf
+        memory[0] = min(max(step, 1 / (peak * STEP_RANGE)), STEP_RANGE / peak)
+        total, length = total + change, share**2 * length
+    return total, math.sqrt(length), norm

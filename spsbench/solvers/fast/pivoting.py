@@ -29,11 +29,14 @@ MARGIN = 0.1  # of the gap times λ1: what a pixel must gain to enter
 SLOW_ROUNDS, WITH_MOMENTUM = 10, 60  # rounds in which the gap must halve
 
 
-def pivot(work: Work, model: Model, column: Array | None = None) -> Iterator[None]:
+def pivot(
+    work: Work, model: Model, column: Array | None = None, is_exact: bool = False
+) -> Iterator[None]:
     """It gives up if the model has no room, or gains too slowly.
 
     If the model is the convolution with `column`, and H is not, the rounds get Nesterov's
-    momentum: in a hole of the mask the model is far too stiff, and would creep.
+    momentum: in a hole of the mask the model is far too stiff, and would creep. A model that
+    `is_exact` on all pixels is solved to the end at once.
     """
     run, sparse, problem = work.run, work.sparse, work.problem
     certificate = run.certificate or _first_check(run, sparse)
@@ -52,7 +55,7 @@ def pivot(work: Work, model: Model, column: Array | None = None) -> Iterator[Non
         )
         old, before = sparse.copy(), certificate
         gaps.append(min(before.gap or 0, gaps[-1]))
-        margin = MARGIN * problem.lambda1 * min(gaps[-1], 1)
+        margin = MARGIN * problem.lambda1 * (run.rule.tol if is_exact else min(gaps[-1], 1))
         is_slow = gaps[-1] > gaps[-patience] / 2
         if is_slow or not (model(sparse, pull, margin) and np.isfinite(sparse).all()):
             sparse[:] = old

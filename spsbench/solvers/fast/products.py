@@ -20,7 +20,7 @@ from .gram import Gram, scatter
 
 # A Gram matrix takes at most the memory of this many float64 images (but may take 64 KiB), and
 # never more than the byte cap. Past either, it leaves the cache and an FFT product is as quick.
-GRAM_IMAGES = 5
+GRAM_IMAGES = 8
 GRAM_BYTES = 12 * 2**20
 CANCELLED = 1e-4  # a difference this far below its terms has too few digits
 FACTOR_SHARE = 0.04  # of the pixels: the Gram matrix of more costs more than it saves
@@ -32,6 +32,7 @@ class ExactProducts:
     """The plain path, in float64, which the others must equal to float32 rounding."""
 
     capacity = 0  # the largest working set on which `within` beats `full`
+    gram_capacity = 0  # and the largest on which it is a `Gram`
     thin = False  # whether under `THIN` of the spectrum is sampled
 
     def __init__(self, problem: Problem) -> None:
@@ -106,11 +107,11 @@ class ConvolutionProducts(FilterProducts):
             symbol[1:, column] = (symbol[1:, column] + symbol[:0:-1, column]) / 2
         super().__init__(problem, peak, symbol, "wrap")
         self.thin = values.size < THIN * symbol.size
-        self._gram_capacity = math.isqrt(min(max(GRAM_IMAGES * 8 * size, 2**16), GRAM_BYTES) // 2)
-        self.capacity = max(self._gram_capacity, int(FUSED_SHARE * size) * can_fuse(shape))
+        self.gram_capacity = math.isqrt(min(max(GRAM_IMAGES * 8 * size, 2**16), GRAM_BYTES) // 2)
+        self.capacity = max(self.gram_capacity, int(FUSED_SHARE * size) * can_fuse(shape))
 
     def within(self, pixels: Array) -> Product:
-        if pixels.size <= self._gram_capacity:
+        if pixels.size <= self.gram_capacity:
             impulse_response = self.full(np.zeros(1, np.int64), np.ones(1)).array
             return Gram(impulse_response, pixels, self._problem.shape[-1], self.peak)
         if not isinstance(fused := self._side_lobes, FusedConvolution):

@@ -13,14 +13,16 @@ from .gram import Gram
 from .products import ExactProducts, FilterProducts
 from .work import AIM, BAR_DECAY, ROUND_STEPS, Method, Work
 
-# With few samples the side lobes are higher, so the bar falls more slowly, and patience is longer.
-THIN_DECAY, THIN_HARD_AFTER = 0.6, 15
+# With few samples the side lobes are higher, so the bar falls more slowly, and sets come sooner.
+THIN_DECAY, THIN_HARD_AFTER = 0.6, 5
 SETTLED = 1.5  # the support has settled when no correlation exceeds λ1 by more than this share
 REACH = 0.25  # the share of that excess by which a pixel outside the support may still rise
 SPARE_PIXELS = 200  # a working set holds at most twice the active pixels, and this many more
 WORTH = 100  # setting up a working set pays only this far above the tolerance
 HARD_AFTER, HARD_GAP = 12, 1e-2  # with such a gap after so many iterations, ADMM is quicker
 CROWDED = 0.1  # and so it is at once, if this share of the pixels is active
+ROOMY = 0.85  # of a Gram matrix's capacity: up to such a support, working sets beat ADMM
+SHARE = 0.05  # of the gap, to which such a set is solved
 SWEEP_GAIN = 0.6  # sweeps give way to Barzilai–Borwein steps once they shrink the gap less
 
 
@@ -57,7 +59,7 @@ def _round(run: Run, sparse: Array, products: ExactProducts, watches: bool) -> b
         bar = decay * problem.lambda1_max
     else:
         correlation, objective = run.certificate.fit.correlation.ravel(), run.certificate.objective
-        run.certificate = None
+        run.certificate, patience = None, 0 if products.thin else patience
     descent = Descent(
         sparse,
         correlation,
@@ -70,8 +72,12 @@ def _round(run: Run, sparse: Array, products: ExactProducts, watches: bool) -> b
     )
     for done in range(ROUND_STEPS):
         crowded = done and descent.active.size > CROWDED * sparse.size
-        if watches and (crowded or done >= patience) and descent.gap > HARD_GAP:
-            return True
+        if (crowded or done >= patience) and descent.gap > HARD_GAP:
+            if (pixels := _strongest(descent, products)) is not None:
+                _on_working_set(run, descent, products, pixels, SHARE * descent.gap)
+                break
+            if watches:
+                return True
         bar *= decay
         if not descent.step(bar):
             break
@@ -88,7 +94,24 @@ def _round(run: Run, sparse: Array, products: ExactProducts, watches: bool) -> b
     return False
 
 
-def _on_working_set(run: Run, outer: Descent, products: ExactProducts, pixels: Array) -> None:
+def _strongest(descent: Descent, products: ExactProducts) -> Array | None:
+    """The support and the strongest newcomers, if their Gram matrix has room for enough of those."""
+    active = descent.active
+    is_new = descent.sparse[active] == 0
+    support = active.size - np.count_nonzero(is_new)
+    if not 0 < support <= ROOMY * products.gram_capacity:
+        return None
+    count = min(products.gram_capacity, support + max(support // 2, SPARE_PIXELS // 4))
+    if active.size <= count:
+        return active
+    drawn = np.where(is_new, np.abs(descent.correlation[active]), np.inf)
+    return np.sort(active[np.argpartition(drawn, -count)[-count:]])
+
+
+def _on_working_set(
+    run: Run, outer: Descent, products: ExactProducts, pixels: Array, enough: float = 0.0
+) -> None:
+    """Until the rule is met, or the gap on those pixels is small `enough`."""
     sparse, product = outer.sparse, products.within(pixels)
     inner = Descent(
         sparse[pixels],
@@ -110,10 +133,12 @@ def _on_working_set(run: Run, outer: Descent, products: ExactProducts, pixels: A
             before = inner.gap
             inner.sweep(product.sweep)
             sweeping = inner.gap < SWEEP_GAIN * before
+        elif isinstance(product, Gram):
+            inner.sweep(product.burst)
         elif not inner.step():
             break
         run.count(whole_image)
-        if run.finished or _arrived(run, inner):
+        if run.finished or _arrived(run, inner) or inner.gap <= enough or not inner.step_norm:
             break
     whole_image()
 

@@ -19,6 +19,7 @@ MAX_CORRECTION_STEPS = 200
 
 def solve(problem: Problem, run: Run) -> Array:
     from ..fast.descent import Descent
+    from ..fast.gram import Gram
     from ..fast.products import hessian_products
 
     require_lasso(problem)
@@ -36,12 +37,16 @@ def solve(problem: Problem, run: Run) -> Array:
             correlation[atoms],
             certificate.objective,
             problem.lambda1,
-            products.within(atoms),
+            product := products.within(atoms),
             products.peak,
             nonnegative=problem.nonnegative,
         )
         for _ in range(MAX_CORRECTION_STEPS):
-            if not correction.step():
+            if isinstance(product, Gram):
+                correction.sweep(product.burst)
+            else:
+                correction.step()
+            if not correction.step_norm:
                 break
             if correction.gap <= max(CORRECTION * (certificate.gap or 0), floor):
                 break

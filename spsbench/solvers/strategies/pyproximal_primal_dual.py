@@ -15,7 +15,7 @@ from ..run import Run
 REQUIRES = ("pyproximal", "pylops")
 
 
-def solve(problem: Problem, run: Run, balance: float = 1.0) -> Array:
+def solve(problem: Problem, run: Run, balance: float = 6.0) -> Array:
     """`balance` scales the primal step against the dual one."""
     import pylops
     import pyproximal

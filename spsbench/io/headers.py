@@ -1,0 +1,65 @@
+"""What a FITS header says in more than one way, and what it must not hold."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+BEAM = "BMAJ", "BMIN", "BPA"  # in degrees
+_NUMBER = r"\s*([-+]?[\d.]+(?:[Ee][-+]?\d+)?)\s*"
+_AIPS = re.compile(f"BMAJ={_NUMBER}BMIN={_NUMBER}BPA={_NUMBER}")
+_CASA = re.compile(rf"restoration:{_NUMBER}by{_NUMBER}\(arcsec\)\s*at\s*pa{_NUMBER}\(deg\)")
+_DEGREES = {"deg": 1, "arcmin": 1 / 60, "arcsec": 1 / 3600, "mas": 1 / 3.6e6, "rad": 180 / np.pi}
+
+
+def printable(header: Any) -> Any:
+    """A copy in which a space stands for each character that FITS forbids, such as a tab."""
+    # A card's public `image` raises at such a character.
+    cards = (
+        card._image if card._image and not card._modified else card.image for card in header.cards
+    )
+    return type(header).fromstring(re.sub(r"[^ -~]", " ", "".join(cards)))
+
+
+def stated_beam(header: Any, units: Any) -> dict[str, float]:
+    """From the image's own keywords, a BEAMS table, the primary header, or the history."""
+    primary = printable(units[0].header)
+    table = next((unit for unit in units if unit.name == "BEAMS" and not unit.is_image), None)
+    found = (
+        _in_keywords(header)
+        or (table is not None and _in_table(table))
+        or _in_keywords(primary)
+        or _in_history(header)
+        or _in_history(primary)
+    )
+    return dict(zip(BEAM, found, strict=True)) if found else {}
+
+
+def _in_keywords(header: Any) -> tuple[float, ...] | None:
+    major = header.get("BMAJ")
+    values = major, header.get("BMIN", major), header.get("BPA", 0.0)
+    return _if_sound(values) if all(isinstance(value, int | float) for value in values) else None
+
+
+def _in_table(table: Any) -> tuple[float, ...] | None:
+    """An image is one plane, so it has the first row."""
+    if not set(BEAM) <= {name.upper() for name in table.columns.names} or not len(table.data):
+        return None
+    values = []
+    for name, usual in zip(BEAM, ("arcsec", "arcsec", "deg"), strict=True):
+        unit = (table.columns[name].unit or usual).strip().lower()
+        values.append(float(table.data[name][0]) * _DEGREES.get(unit, np.nan))
+    return _if_sound(tuple(values))
+
+
+def _in_history(header: Any) -> tuple[float, ...] | None:
+    """The last mention counts."""
+    text = " ".join(str(line).lstrip("> ") for line in header.get("HISTORY", ()))
+    for form, widths in (_AIPS, 1), (_CASA, 1 / 3600):
+        for major, minor, angle in form.findall(text)[-1:]:
+            return _if_sound((widths * float(major), widths * float(minor), float(angle)))
+    return None
+
+
+def _if_sound(values: tuple[Any, ...]) -> tuple[float, ...] | None:
+    return values if np.isfinite(values).all() and min(values[:2]) > 0 else None
