@@ -1,9 +1,9 @@
-"""The smooth part of `--auto` against the backgrounds of sep and photutils, on simulated stars.
+"""The smooth part of `--auto` against sep and photutils on stars, and pybaselines on peaks.
 
-Usage: pip install sep photutils; python scripts/compare_backgrounds.py [OUT.csv]
-Each of the two masks the sources that it detects after a matched filter, three times over. It gets
-the box size, the filter and the mask's growth that are best for that picture, which only the truth
-can tell.
+Usage: pip install sep photutils pybaselines; python scripts/compare_backgrounds.py [OUT.csv]
+The table of the peaks goes beside OUT, as baselines.csv. sep and photutils mask the sources that
+they detect after a matched filter, three times over. Every rival gets the settings that are best
+for that picture or signal, which only the truth can tell.
 """
 
 import runpy
@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import sep
 from photutils.background import Background2D
+from pybaselines import Baseline
 from scipy import ndimage
 
 import spsbench as sb
@@ -24,7 +25,9 @@ MESHES = [(4, 3), (6, 3), (8, 3), (8, 1), (12, 1), (16, 1), (24, 1), (32, 1)]  #
 ROUNDS, LEVEL = 3, 3  # of detection; in deviations of the filtered noise
 GROWTHS, SEEDS = (0, 2, 4), range(10, 15)
 FIELDS = [(0.8, 1), (1.3, 1), (2, 1), (3, 1), (1.3, 10)]  # the stars' width, and their density
-star_field = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "skies.py"))["star_field"]
+WIDTHS = 3, 10, 30, 60, 120  # of the peaks, in full at half height
+_SKIES = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "skies.py"))
+star_field, chromatogram = _SKIES["star_field"], _SKIES["chromatogram"]
 
 
 def by_sep(picture: np.ndarray, box: int, median: int, mask: np.ndarray | None) -> np.ndarray:
@@ -61,9 +64,33 @@ def scores(width: float, density: int, seed: int) -> dict[str, float]:
     return row | {"flux recovered": found.sparse.sum() / stars.sum()}
 
 
+def peak_scores(width: int, seed: int) -> dict[str, float]:
+    signal, baseline, peaks = chromatogram(seed, width)
+    fitter, found = Baseline(), sb.separate(signal)
+    windows = np.unique(np.geomspace(3, 400, 16).astype(int))
+    trials = {
+        "spsbench": [found.smooth],
+        "arPLS": [fitter.arpls(signal, lam=10 ** (k / 2))[0] for k in range(6, 23)],
+        "SNIP": [
+            fitter.snip(signal, int(window), decreasing=True, smooth_half_window=smoothing)[0]
+            for window in windows
+            for smoothing in (1, 3, 10, 30)
+        ],
+    }
+    errors = {
+        name: min(np.sqrt(np.mean((it - baseline) ** 2)) for it in own)
+        for name, own in trials.items()
+    }
+    return {"width": width, **errors, "area recovered": found.sparse.sum() / peaks.sum()}
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     rows = pd.DataFrame(scores(*field, seed) for field in FIELDS for seed in SEEDS)
     table = rows.groupby(["stars", "width"]).median().round(3).reset_index()
     print(table.to_string(index=False))
-    write_csv(Path(*sys.argv[1:2] or ["build/backgrounds.csv"]), table.assign(format=1))
+    write_csv(out := Path(*sys.argv[1:2] or ["build/backgrounds.csv"]), table.assign(format=1))
+    rows = pd.DataFrame(peak_scores(width, seed) for width in WIDTHS for seed in SEEDS)
+    table = rows.groupby("width").median().round(3).reset_index()
+    print(table.to_string(index=False))
+    write_csv(out.with_name("baselines.csv"), table.assign(format=1))

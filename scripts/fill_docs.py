@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from spsbench.harness.results import read_results, select_run
+from spsbench.harness.results import read_results, select_run, with_todays_names
 from spsbench.io.atomic import write_text
 from spsbench.report import findings, style, tables
 from spsbench.report.ranking import catalogue_ranking
@@ -20,14 +20,17 @@ BLOCK = re.compile(r"(<!-- measured: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
 def main() -> int:
-    run = select_run(read_results(ROOT / "results"), MACHINE)
+    run = with_todays_names(select_run(read_results(ROOT / "results", condensed=True), MACHINE))
     split, ranked = tables.split_table(run, "step"), catalogue_ranking(run)
     blocks = {
         "headline": "\n".join(f"- {sentence}" for sentence in findings.headline(run)),
         "claim": markdown(tables.claim_table(run)),
         "split": markdown(split[split["size"].isin(split["size"].unique()[-2:])]),
         "real": markdown(tables.real_table(run)),
-        "peers": markdown(tables.peers_table(run)),
+        "outside": markdown(tables.outside_table(run)),
+        "ratios": markdown(tables.ratios_table(run)),
+        "mixed": markdown(tables.mixed_table(run)),
+        "baselines": markdown(stored("baselines")),
         "origin": style.provenance(run),
         "reach": markdown(tables.winners_table(ranked)),
         "remarks": "\n".join(f"- **{a}: {b}.** {c}" for a, b, c in findings.remarks(run)),

@@ -7,14 +7,16 @@ kept, so the script resumes.
 """
 
 import argparse
+import json
 import os
 import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
-from scenarios import KINDS, faulty_clone, load
+from scenarios import KINDS, REMEMBERING, faulty_clone, load, plug_in
 
 from spsbench.harness.asv_plugin import neutral_machine_name
 from spsbench.harness.gate.running import Settings, run_gate
@@ -27,6 +29,23 @@ SCENARIOS = {
     "20% more iterations": ("iterations", "iterations rose"),
     "10x looser tolerance": ("tolerance", "less accurate"),
 }
+
+
+# A plug-in's habits that once hid a slow-down: its code before, its code after, and the reason.
+HABITS = {
+    "plug-in with a folder of results: 5x iterations": ({}, {"step": 0.2}, "iterations rose"),
+    "plug-in with a second thread: 2x": ({"work": "work()"}, {"work": "both()"}, "slower"),
+    "plug-in with a warm start: 10x": ({"work": "spin(0.005)"}, REMEMBERING, "slower"),
+}
+SCENARIOS |= {name: ("", reason) for name, (*_, reason) in HABITS.items()}
+
+
+def gate(name: str, clone: Path, settings: Settings, scratch: Path) -> dict[str, Any]:
+    """The content of gate.json."""
+    if name in HABITS:
+        return plug_in(scratch / "mine", *HABITS[name][:2]).gate()
+    run_gate(clone, settings, scratch)
+    return json.loads((scratch / "gate.json").read_bytes())
 
 
 def main() -> int:
@@ -52,20 +71,20 @@ def main() -> int:
                     continue
                 with load(loaded):
                     start = time.perf_counter()
-                    outcome = run_gate(clone, settings, Path(folder, "out"))
-                reasons = " ".join(why for found in outcome.findings for why in found.reasons)
-                ratios = [found.time.estimate for found in outcome.findings if found.time]
+                    outcome = gate(name, clone, settings, Path(tempfile.mkdtemp(dir=folder)))
+                reasons = " ".join(why for case in outcome["cases"] for why in case["reasons"])
+                ratios = [case["time"]["estimate"] for case in outcome["cases"] if case["time"]]
                 rows.append(
                     {
                         "scenario": name,
                         "loaded": loaded,
-                        "verdict": outcome.verdict,
-                        "right": reason in reasons if reason else outcome.verdict == "ok",
+                        "verdict": outcome["verdict"],
+                        "right": reason in reasons if reason else outcome["verdict"] == "ok",
                         "seconds": round(time.perf_counter() - start),
                         "worst_time_ratio": round(max(ratios), 3) if ratios else None,
                     }
                 )
-                print(*rows[-1].values(), outcome.error, sep="\t", flush=True)
+                print(*rows[-1].values(), outcome["error"], sep="\t", flush=True)
                 table = pd.DataFrame(rows).assign(machine=neutral_machine_name(), commit=base[:12])
                 write_csv(options.out, table.assign(format=1))
     table = pd.DataFrame(rows)

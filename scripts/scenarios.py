@@ -4,7 +4,9 @@ import contextlib
 import subprocess
 import sys
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from spsbench.harness.git import IDENTITY, git
 
@@ -39,6 +41,28 @@ if _fault == "iterations":
     Run.advance = _advance_further
 """
 LOAD = "import numpy as n\nx = n.ones((1024, 1024))\nwhile True: n.fft.rfft2(x)"
+THREADS = """
+import hashlib, threading
+LAST, work = {}, lambda: hashlib.pbkdf2_hmac("sha256", b"", b"", 40_000)
+def both():
+    (helper := threading.Thread(target=work)).start()
+    work()
+    helper.join()
+"""
+REMEMBERING = {
+    "work": "key = problem.y.tobytes(); spin(0.05 * (key not in LAST))"
+    "; sparse = LAST.get(key, sparse)",
+    "end": "LAST[key] = sparse",
+}
+
+
+def plug_in(folder: Path, before: dict[str, Any], after: dict[str, Any]) -> Any:
+    """The tests' plug-in, beside a folder of results, with a commit for each of the two codes."""
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    repository = import_module("plugins").Plugin(folder)
+    for code in before, after:
+        repository.commit({"results/notes.txt": ""}, top=THREADS, **code)
+    return repository
 
 
 def faulty_clone(folder: Path) -> tuple[str, str]:

@@ -41,7 +41,9 @@ class Variant:
 
     @property
     def is_registered(self) -> bool:
-        return isinstance(self.target, str) and not _IN_A_FILE.fullmatch(self.target)
+        return isinstance(self.target, str) and not (
+            ":" in self.target and _IN_A_FILE.fullmatch(self.target)
+        )
 
     def function(self) -> Callable[..., Any]:
         """The target, if that is not a registered name."""
@@ -75,7 +77,7 @@ def variants(given: Any) -> list[Variant]:
     if isinstance(given, Variant):
         return [given]
     if isinstance(given, str):
-        if not (found := _BRACKETS.fullmatch(given.strip())):
+        if "[" not in given or not (found := _BRACKETS.fullmatch(given.strip())):
             return [Variant(given)]
         return vary(Variant(found[1].strip()), **_parsed(found[2], given))
     if callable(given):

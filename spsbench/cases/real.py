@@ -27,11 +27,16 @@ def off_grid(size: int, seed: int) -> Instance:
     return _sampled(scene, np.vstack([[0, 0], gaussian, uniform]), 1.0, rng)
 
 
-def tracks(size: int, seed: int) -> Instance:
+def tracks(size: int, seed: int, oversampling: float = 1) -> Instance:
     frequencies, variances = _array(size, np.random.default_rng(ARRAY))
+    frequencies /= oversampling
     scene, rng = simulate(size, 0.3, seed), np.random.default_rng(seed)
     instance = _sampled(scene, frequencies, variances, rng)
     return instance | {"weights": 1 / variances}
+
+
+def fine_tracks(size: int, seed: int) -> Instance:
+    return tracks(size, seed, oversampling=2) | {"alpha1": 0.3}
 
 
 def masked(size: int, seed: int, lambda2: float | None = None) -> Instance:
@@ -97,6 +102,13 @@ CASES = [
         larger=[128, 256],
         guards=[Guard(128)],  # at 48² the coverage is not sparse, and takes the path of off-grid
         version=3,
+    ),
+    _real(
+        "tracks, fine",
+        "The case `tracks` on pixels so fine that neighbours look alike, as an astronomer's are.",
+        with_weights(fine_tracks),
+        {"paper": [64]},
+        guards=[Guard(64)],
     ),
     _real(
         "masked",

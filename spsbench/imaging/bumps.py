@@ -13,7 +13,7 @@ from .settings import deviation
 CELLS = {1: 512, 2: 40}  # along an axis, by dimension: the search runs on means over blocks
 WINDOW = {1: 1 / 4, 2: 1 / 2}  # of an axis: that of the running median
 # The top of any broad hill stands above the running median, over 0.35 or 0.56 of the window.
-COMPACT = {1: 0.27, 2: 0.4}
+COMPACT = {1: 0.27, 2: 0.48}
 TALL = {1: 10, 2: 35}  # deviations of the noise; the backgrounds of pictures have lower hills
 APART = 10  # deviations of the rest of the image about that median
 LOPSIDED = 2.5  # or so many times the deepest dip: crowded peaks are one-sided, and waves are not
@@ -70,9 +70,10 @@ def warn_of_swallowing(smooth: Array, picture: Array, scale: float) -> None:
     noise = white_noise(picture)
     if noise and (bump := tallest_bump(smooth, noise)):
         where = "row {}, column {}" if len(bump.place) == 2 else "row {}"
+        larger = min(max(6 * bump.width, 2 * scale), 1e4)
         warnings.warn(
             f"the smooth part holds a feature about {bump.width:.0f} pixels wide at "
             f"{where.format(*bump.place)}, which stands {bump.height / noise:.0f} deviations out "
-            f"of the noise; if that is a source, try --scale {min(max(6 * bump.width, 2 * scale), 1e4):.0f}",
+            f"of the noise; if that is a source, try --scale {larger:.0f}",
             stacklevel=3,
         )

@@ -44,7 +44,7 @@ def choose_for_picture(given: Measurements, settings: Settings, refits: bool = F
 
 
 def _from_a_pilot(image: Array, settings: Settings, refits: bool) -> Settings:
-    """The sign of the spikes and the scale, from a rough separation at a scale that is too large."""
+    """The sign of the spikes and the scale, from a rough separation at a large scale."""
     least = _scale_above_the_peaks(image) if image.ndim == 1 else 0
     scale = PILOT_SCALE if image.ndim == 2 else min(max(image.size // 12, 16, least), 10_000)
     weights = 1.0 - np.isnan(image) if np.isnan(image).any() else None
@@ -70,7 +70,7 @@ def _from_a_pilot(image: Array, settings: Settings, refits: bool) -> Settings:
 
 
 def _scale_above_the_peaks(signal: Array) -> int:
-    """At a smaller one, the smooth part would climb into the tallest peak, and the noise with it."""
+    """At a smaller one, the smooth part would climb into the tallest peak."""
     known = np.flatnonzero(~np.isnan(signal))
     bump = tallest_bump(
         np.interp(np.arange(signal.size), known, signal[known]), white_noise(signal)

@@ -12,8 +12,8 @@ BYTES_A_PIXEL = 150  # at the peak, under --auto
 def require_room(pixels: int) -> None:
     if (needed := BYTES_A_PIXEL * pixels) > (free := available()):
         raise InputError(
-            f"--auto needs about {needed / 1e9:.1f} GB for {pixels:,} pixels, but {free / 1e9:.1f} "
-            "GB are free; cut the picture into parts, or bin it"
+            f"--auto needs about {needed / 1e9:.1f} GB for {pixels:,} pixels, but "
+            f"{free / 1e9:.1f} GB are free; cut the picture into parts, or bin it"
         )
 
 

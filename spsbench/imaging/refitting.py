@@ -24,6 +24,7 @@ WING = 2.5  # deviations of the filtered residual, down to which a source is fol
 FAINT = 4.5  # and from which a source counts that the threshold missed
 CLIP, WIDEST = 8, {1: 8, 2: 2}  # before that filter, in deviations; its width, by dimension
 LEAST_SKY = 0.05  # the share of the pixels that must remain for the smooth part
+SIDE_LOBES = 0.35  # of the flux of the prevailing sign, in a signal
 FLUX_COST = 0.005  # of the misfit
 STEPS = 60
 
@@ -84,6 +85,9 @@ def _around_sources(problem: Problem, result: Result, gain: float) -> tuple[Arra
     picture = problem.y if gain == 1 else problem.y / gain
     picture = picture if weights is None else picture / np.sqrt(np.where(seen, weights, 1))
 
+    if picture.ndim == 1:
+        support = _without_side_lobes(result.sparse)
+
     def beside(sources: Array) -> Array:
         rest = ~sources if weights is None else weights * ~sources
         return smooth_through(picture, rest, problem.L2, problem.lambda2 / gain**2)
@@ -110,6 +114,17 @@ def _around_sources(problem: Problem, result: Result, gain: float) -> tuple[Arra
         if leaves_sky(found := ndimage.binary_dilation(found)):
             sources, smooth = found, beside(found)
     return np.where(sources & seen, picture - smooth, 0), smooth
+
+
+def _without_side_lobes(sparse: Array) -> Array:
+    """Wide dips drag the smooth part down, and what lies between them then passes for peaks.
+
+    So where one sign prevails, only its support counts. Real sources of the other are found again.
+    """
+    down, up = -sparse.clip(max=0).sum(), sparse.clip(0).sum()
+    if min(down, up) > SIDE_LOBES * max(down, up):
+        return sparse != 0
+    return sparse > 0 if up > down else sparse < 0
 
 
 def _grown(support: Array, radius: float) -> Array:

@@ -4,37 +4,32 @@ Its own threads gain nothing on our small products, and spin between them on the
 """
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from typing import Any
 
 _lock = threading.Lock()
-_blocks: list[None] = []  # one entry for each that is open, in any thread
-_before: list[int] = []
+_open_blocks = 0  # in all threads
+_lowered: list[tuple[Any, int]] = []  # libraries, with the counts that they had
 
 
-@contextmanager
-def limited(threads: int) -> Iterator[None]:
-    """The count belongs to the process, so the first block sets it and the last restores it."""
+def limit(threads: int) -> None:
+    """The count belongs to the process, so the first call sets it until the last `restore`."""
+    global _open_blocks
     with _lock:
-        if not _blocks:
-            _before[:] = [library.num_threads for library in _libraries()]
-            _allow([min(count, threads) for count in _before])
-        _blocks.append(None)
-    try:
-        yield
-    finally:
-        with _lock:
-            _blocks.pop()
-            if not _blocks:
-                _allow(_before)
+        for library in () if _open_blocks else _libraries():
+            if (count := library.get_num_threads() or 1) > threads:
+                library.set_num_threads(threads)
+                _lowered.append((library, count))
+        _open_blocks += 1
 
 
-def _allow(counts: list[int]) -> None:
-    if max(_before, default=1) > 1:
-        for library, count in zip(_libraries(), counts, strict=True):
+def restore() -> None:
+    global _open_blocks
+    with _lock:
+        _open_blocks -= 1
+        while _lowered and not _open_blocks:
+            library, count = _lowered.pop()
             library.set_num_threads(count)
 
 

@@ -45,11 +45,12 @@ def using(backend: str | None = None, threads: int | None = None) -> Iterator[Tr
         outer.backend if backend is None else _known_backend(backend),
         outer.threads if threads is None else whole("threads", threads),
     )
+    blas.limit(inner.threads)
     token = _ACTIVE.set(inner)
     try:
-        with blas.limited(inner.threads):
-            yield inner
+        yield inner
     finally:
+        blas.restore()
         _ACTIVE.reset(token)
         outer.count += inner.count
 

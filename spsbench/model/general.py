@@ -125,7 +125,7 @@ class GeneralDecoupling:
         def product(image: Array) -> Array:
             return self._normal(image) * (next(steps) < MOST_STEPS)  # zero ends the solve
 
-        pull = self.data(impulse).astype(self.preconditioner.precision)
+        pull: Array = self.data(impulse).astype(self.preconditioner.precision)
         krylov.conjugate_gradients(product, pull, self.preconditioner, 1e-3)
         return math.inf if (count := next(steps)) > MOST_STEPS else count
 

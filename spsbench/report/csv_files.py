@@ -66,7 +66,7 @@ def _write_run(run: pd.DataFrame, ranked: pd.DataFrame, out: Path) -> None:
         last = {column: later.index(column) + 1 for column in later if column in _LAST}
         order = sorted(table, key=lambda column: (column in later, last.get(column, 0)))
         write_csv(out / f"{name}.csv", table[order], derived=not name.endswith("samples"))
-    ranked = ranked.drop(columns="race").assign(format=FORMAT)
+    ranked = ranked.drop(columns=["race", "sides"]).assign(format=FORMAT)
     first = [*COLUMNS, "machine", "commit", "format"]
     write_csv(out / "ranking.csv", ranked[[*first, *ranked.columns.drop(first)]], derived=True)
 

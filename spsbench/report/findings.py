@@ -3,7 +3,7 @@
 import pandas as pd
 
 from . import published
-from .ranking import quoted
+from .ranking import quoted, tied
 from .statistics import (
     FAST,
     IMPLEMENTATIONS,
@@ -15,8 +15,11 @@ from .statistics import (
     compare,
     factors,
     gains,
+    outside_leads,
+    over_the_better_coupled,
     real_factors,
     solves,
+    tries,
 )
 
 MIN_INSTANCES = 5
@@ -71,8 +74,8 @@ def verdict(run: pd.DataFrame) -> str:
 
 
 def headline(run: pd.DataFrame) -> list[str]:
-    """A sentence for each of the report's questions that the run answers."""
-    answers = on_the_claim, on_the_mathematics, on_real_sampling, on_our_solver
+    """A sentence for each of the four chief questions that the run answers."""
+    answers = on_the_claim, on_the_mathematics, on_the_ratio, on_our_solver
     return list(filter(None, (sentence(run) for sentence in answers)))
 
 
@@ -103,16 +106,16 @@ def on_the_mathematics(run: pd.DataFrame) -> str:
     code = f"{row.factor / plain.factor:.1f}×" if row.settled and plain.settled else "a part"
     if metric is None or rest is None:
         return (
-            f"Of that, {code} is how the authors' code is written. What remains in plain NumPy is "
-            f"{quoted(plain)}; this run cannot tell how much of it a preconditioner alone gives."
+            f"Of that, {code} is how our replica of the authors' code is written. What remains in "
+            f"plain NumPy is {quoted(plain)}; this run cannot tell how much of it a "
+            "preconditioner alone gives."
         )
     if not (row.settled and plain.settled and metric.settled and rest.settled):
         interval = f"{rest.low:.1f}–{rest.high:.1f}×"
-        return f"Its split is not settled; only decoupling gives {interval}."
+        return f"Its split is not settled; decoupling itself gains {interval}."
     return (
-        f"Only decoupling gives {quoted(rest)} of that: {code} is how the authors' code is "
-        f"written, and {quoted(metric)} comes from preconditioning (better-scaled steps, from a "
-        "better start), which needs no decoupling."
+        f"Decoupling itself gains {quoted(rest)}; the rest is how our replica of the authors' code "
+        f"is written ({code}) and preconditioning ({quoted(metric)})."
     )
 
 
@@ -161,36 +164,56 @@ def on_real_sampling(run: pd.DataFrame) -> str:
         groups[words].append(f"“{row.case}” ({quoted(row)})")
     parts = [f"{words} {', '.join(cases)}" for words, cases in groups.items() if cases]
     found = "; it ".join(parts)
-    return f"On realistic measurements, against the better coupled method, decoupling {found}."
+    return (
+        "Where M has no closed form, we decouple by an approximate change of variables. Against "
+        f"the better coupled method, that {found}."
+    )
+
+
+def on_a_blur(run: pd.DataFrame) -> str:
+    cells = tries(run, "Operators", case="blur")
+    for size, own in cells.groupby("size"):
+        if found := over_the_better_coupled(own, LEAN):
+            gain = quoted(pd.Series(found))
+            return (
+                f"Under a blur the paper's exact decoupling applies: at {size}² its gain is {gain}."
+            )
+    return ""
 
 
 def on_our_solver(run: pd.DataFrame) -> str:
-    ours = factors(run, "EqualAccuracy", IMPLEMENTATIONS["published"][1], FAST)
-    if ours.empty:
+    """On the paper's problem, at the smallest and the largest size with a settled lead."""
+    leads = outside_leads(run).query("case == 'fourier'")
+    if leads.empty or "scikit-learn" not in set(
+        run["strategy"]
+    ):  # without the strongest, it would flatter
         return ""
-    settled = ours[ours["settled"].astype(bool)]
-    row = (settled if len(settled) else ours).iloc[-1]
-    time = f"{1e3 * row.quick_seconds:#.3g}".rstrip(".")
-    lead = (
-        f"{row.factor:.0f}× as fast as" if row.settled else "by a factor that is not settled over"
-    )
+    settled = leads[leads["settled"].astype(bool)]
+    ends = (settled if len(settled) else leads).iloc[[0, -1]].drop_duplicates("size")
+    parts = [f"{quoted(row)} at {row.size}² ({row.strategy})" for row in ends.itertuples()]
     return (
-        f"Our solver, {FAST}, gets provably within a millionth of the optimum at {row.name}² in "
-        f"{time} ms, {lead} the paper's decoupled method."
+        f"To within a millionth of the optimum, the lead of our solver, {FAST}, over the best "
+        f"outside one is {' and '.join(parts)}."
     )
 
 
 def on_the_ranking(ranked: pd.DataFrame) -> str:
-    first = ranked.groupby("case", sort=False).head(1)
-    if first.empty:
+    if ranked.empty:
         return ""
-    lost = first[(first["strategy"] != FAST) | (first["status"] != "ok")]
+    ranked = ranked.assign(tie=tied(ranked))
+    first, ties = (
+        ranked.groupby("race").head(1),
+        ranked[ranked["tie"] & (ranked["strategy"] == FAST)],
+    )
+    rest = first[~first["race"].isin(ties["race"])]
+    lost = rest[(rest["strategy"] != FAST) | (rest["status"] != "ok")]
     others = [
         f"“{row.case}” ({row.strategy if row.status == 'ok' else 'no strategy solves it'})"
         for row in lost.itertuples()
     ]
-    rest = f" It is not on {', '.join(others)}." * bool(others)
-    return f"{FAST} is the fastest on {len(first) - len(lost)} of {len(first)} cases.{rest}"
+    level = f", and ties on {len(ties)}" if len(ties) else ""
+    behind = f" It is not on {', '.join(others)}." if others else ""
+    return f"{FAST} is the fastest on {len(rest) - len(lost)} of {len(first)} cases{level}.{behind}"
 
 
 def _judged(run: pd.DataFrame) -> tuple[str, pd.Series | None]:

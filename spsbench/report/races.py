@@ -66,7 +66,7 @@ def write_race(records: list[Record], out: Path, against: str | None = None) -> 
     rows = _rows(records)
     table = ranking(rows, against)
     write_csv(out / "samples.csv", rows)
-    stored = table.drop(columns=["race", "commit"])
+    stored = table.drop(columns=["race", "commit", "sides"])
     stored.insert(len(COLUMNS) + 1, "format", FORMAT)
     write_csv(out / "ranking.csv", stored, derived=True)
     write_text(out / "ranking.tex", ranking_as_latex(table))

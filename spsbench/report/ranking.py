@@ -30,7 +30,7 @@ def ranking(rows: Any, against: Any = None) -> pd.DataFrame:
         for number, (_, race) in enumerate(races)
         for row in _ranked(race, against, copied)
     ]
-    columns = [*COLUMNS, "machine", "commit", "iterations", "against", "race", *copied[1:]]
+    columns = [*COLUMNS, "machine", "commit", "iterations", "against", "race", "sides", *copied[1:]]
     return pd.DataFrame(ranked, columns=columns)
 
 
@@ -40,6 +40,7 @@ def catalogue_ranking(run: pd.DataFrame) -> pd.DataFrame:
     rows = rows[
         ~rows["suite"].isin(["Convergence", "Memory", "Startup", "Smoothness", "Race", "Traces"])
     ]
+    rows = rows[rows["suite"] != "Mixed"]  # its seeds are different problems
     rows = rows[(rows["status"] != "skipped") | (rows["reason"] != "")]  # else it was never asked
     entered = rows.groupby(["problem", "size", "suite"])["strategy"].nunique()
     best = entered[entered > 1].sort_values(kind="stable").groupby("problem").tail(1).sort_index()
@@ -48,16 +49,30 @@ def catalogue_ranking(run: pd.DataFrame) -> pd.DataFrame:
 
 
 def overall(table: pd.DataFrame) -> pd.DataFrame:
-    """By strategy. A case that it declined or left unsolved counts with the case's time limit."""
+    """By strategy. A case that it declined or left unsolved counts with the case's time limit.
+
+    In the means, the settings of a family count as one case together.
+    """
+    families = (
+        table.groupby(_race_columns(table))["case"]
+        .first()
+        .str.replace(r"\[.*|-\d+$|, .*", "", regex=True)
+    )
+
+    def mean(by_race: pd.DataFrame) -> pd.Series:
+        return by_race.groupby(families.to_numpy()).mean().mean()
+
     seconds = _by_case(table[table["status"] == "ok"], "median", table)
     limits = _by_case(table, "time_limit", table).max(axis=1).fillna(seconds.max(axis=1))
-    means = np.exp(np.log(seconds.T.fillna(limits).T + SHIFT).mean()) - SHIFT
+    means = np.exp(mean(np.log(seconds.T.fillna(limits).T + SHIFT))) - SHIFT
     shares = _by_case(table.assign(share=table["solved"] / table["n"]), "share", table).fillna(0)
+    ties = _by_case(table.assign(tie=tied(table)), "tie", table).eq(True)
     columns = {
-        "share_solved": shares.mean(),
+        "share_solved": mean(shares),
         "declined": _by_case(table, "status", table).fillna("skipped").eq("skipped").sum(),
-        "wins": profile(table).eq(1).sum(),
+        "wins": (profile(table).eq(1) & ~ties).sum(),
         "shifted_geometric_mean": means,
+        "ties": ties.sum(),
     }
     return pd.DataFrame(columns).sort_values("shifted_geometric_mean").reset_index()
 
@@ -76,8 +91,20 @@ def quoted(row: Any) -> str:
     return "not settled" + f", {row.low:.2g}–{row.high:.2g}×" * (row.low > 0 and not row.unsolved)
 
 
+def tied(table: pd.DataFrame) -> pd.Series:
+    """Which rows share first place: the winner and those whose interval reaches it, if any does."""
+    races = [table[name] for name in _race_columns(table)]
+    best = table["relative"].groupby(races).transform("min")
+    is_level = (table["relative"] == best) | (table["low"] <= best)
+    return is_level & (is_level.groupby(races).transform("sum") > 1)
+
+
+def _race_columns(table: pd.DataFrame) -> list[str]:
+    return [name for name in ("race", "case", "size") if name in table]
+
+
 def _by_case(rows: pd.DataFrame, column: str, whole: pd.DataFrame) -> pd.DataFrame:
-    race = [name for name in ("race", "case", "size") if name in whole]
+    race = _race_columns(whole)
     grid = whole.pivot(index=race, columns="strategy", values="n")
     return rows.pivot(index=race, columns="strategy", values=column).reindex_like(grid)
 
@@ -96,9 +123,10 @@ def _ranked(race: pd.DataFrame, against: str | None, copied: list[str]) -> list[
         ratios = over(against or solved[0])
     rows = []
     for name, own in cells.items():
-        ok, declined = own["status"] == "ok", "skipped" in set(own["status"])
+        ok, declined = own["status"] == "ok", (own["status"] == "skipped").all()
         row = dict(own.iloc[0][["case", "size", "strategy", *copied]])
         row["status"] = "ok" if name in solved else "skipped" if declined else "unsolved"
+        row["sides"] = _sides(own)
         row |= {"n": 0 if declined else len(own), "solved": ok.sum(), "against": against or ""}
         if not declined:
             counted = own.assign(status=np.where(ok, "ok", "unsolved"))
@@ -115,6 +143,13 @@ def _ranked(race: pd.DataFrame, against: str | None, copied: list[str]) -> list[
         return (1 if row["status"] == "unsolved" else 2), -row["solved"]
 
     return sorted(rows, key=place)
+
+
+def _sides(cell: pd.DataFrame) -> str:
+    """The size counts the rows, so a label needs the shape."""
+    shapes = cell["shape"].dropna() if "shape" in cell else []
+    sides = next(iter(shapes), [cell["size"].iloc[0]] * 2)
+    return f"{sides[0]}²" if list(sides) == [sides[0]] * 2 else "×".join(map(str, sides))
 
 
 def _median(values: pd.Series) -> float:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..measuring.ratios import independent_ratios, paired_ratio, pairs
 from ..model.problem import DEFAULT_ALPHA2
-from ..solvers.registry import DEFAULT_STRATEGY
+from ..solvers.registry import DEFAULT_STRATEGY, is_outside
 from .published import RATIO
 
 MAIN_SUITES = ["PaperStop", "EqualAccuracy"]
@@ -25,6 +25,7 @@ IMPLEMENTATIONS = {
 }
 IMPLEMENTATION_NAMES = {"published": "as published", "Pyxu": "tuned Pyxu", "NumPy": "plain NumPy"}
 IMPLEMENTATION_NAMES["preconditioned"] = "plain NumPy, preconditioned"
+RACED = ["fourier", "fourier[ratio=0.05]", "off-grid", "dense", "super-resolution"]
 SETTLED = 1.25  # a factor is quoted only if its interval lies within this of it
 # Columns that tables gained. They are written last, so that no other changes its place.
 LATER_COLUMNS = ["started", "sparse_error", "paired", "of_medians"]
@@ -214,6 +215,26 @@ def real_factors(run: pd.DataFrame) -> pd.DataFrame:
         if (found := over_the_better_coupled(cells, name))
     ]
     return pd.DataFrame(rows or None, columns=None if rows else ["case", "strategy"])
+
+
+def outside_leads(run: pd.DataFrame) -> pd.DataFrame:
+    """The `factor` of the best outside solver over ours, in each race on the cases in `RACED`."""
+    rows, suites = [], ["EqualAccuracy", "RealMeasurements", "Operators", "Peers"]
+    raced = run[
+        run["suite"].isin(suites) & run["problem"].isin(RACED) & (run["status"] != "skipped")
+    ]
+    for (case, size, _), race in raced.groupby(["problem", "size", "suite"]):
+        cells = {
+            name: own for name, own in race.groupby("strategy") if (own["status"] == "ok").all()
+        }
+        found = [
+            {"case": case, "size": size, "strategy": name, **lead}
+            for name in filter(is_outside, cells)
+            if FAST in cells and (lead := factor(cells[name], cells[FAST]))
+        ]
+        rows += sorted(found, key=lambda row: row["factor"])[:1]
+    table = pd.DataFrame(rows or None, columns=None if rows else ["case", "size"])
+    return table.drop_duplicates(["case", "size"]).sort_values(["case", "size"])
 
 
 def gains(run: pd.DataFrame) -> pd.DataFrame:

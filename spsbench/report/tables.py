@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from ..solvers.registry import is_outside
 from . import findings, published
-from .ranking import overall
+from .ranking import overall, tied
 from .statistics import (
     FAST,
     IMPLEMENTATION_NAMES,
@@ -19,6 +20,7 @@ from .statistics import (
     decoupling_factors,
     factors,
     is_settled,
+    outside_leads,
     real_factors,
     solves,
     summarise,
@@ -153,38 +155,92 @@ def overall_table(ranked: pd.DataFrame) -> pd.DataFrame:
             f"{r.share_solved:.0%}",
             r.declined,
             r.wins,
+            r.ties,
             duration(r.shifted_geometric_mean),
         )
         for r in overall(ranked).itertuples()
     )
-    columns = ["strategy", "share solved", "cases declined", "cases won", "shifted geometric mean"]
+    columns = [
+        "strategy",
+        "share solved",
+        "cases declined",
+        "won",
+        "tied",
+        "shifted geometric mean",
+    ]
     return pd.DataFrame(rows, columns=columns)
 
 
 def winners_table(ranked: pd.DataFrame) -> pd.DataFrame:
-    """A row for each case: what the default strategy costs, and how the best other one compares."""
+    """A row for each case: what the default strategy costs, and how its best rivals compare."""
     rows = []
-    for (case, size), race in ranked.groupby(["case", "size"], sort=False):
-        own, other = (
-            next(race[(race["status"] == "ok") & mask].itertuples(), None)
-            for mask in (race["strategy"] == FAST, race["strategy"] != FAST)
+    for _, race in ranked.assign(tie=tied(ranked)).groupby("race"):
+        first, solved = race.iloc[0], race[race["status"] == "ok"]
+        ours = next(solved[solved["strategy"] == FAST].itertuples(), None)
+        winner = (
+            "tie: " + ", ".join(race.loc[race["tie"], "strategy"]) if first.tie else first.strategy
         )
         cost = (
-            f"{_time_and_gap(own.median, own.gap)}, {own.fft_pairs:,.0f} pairs"
-            if own
+            f"{_time_and_gap(ours.median, ours.gap)}, {ours.fft_pairs:,.0f} pairs"
+            if ours
             else "unsolved"
         )
-        ratio = _relative(other) if other else ""
-        if own and other and own.relative != 1:
-            ratio = f"it wins: ours takes {_relative(own)}"
-        rows.append((case, f"{size}²", cost, other.strategy if other else "none in time", ratio))
-    return pd.DataFrame(rows, columns=["case", "size", FAST, "the best other", "÷ ours (95 %)"])
+        outside = race["strategy"].map(is_outside)
+        rivals = (
+            _best(race[mask], ours) for mask in (outside, ~outside & (race["strategy"] != FAST))
+        )
+        sides = next(iter(solved["sides"]), first.sides)
+        rows.append((first.case, sides, winner if len(solved) else "none", cost, *rivals))
+    rivals_names = [f"the best {kind}, ÷ ours" for kind in ("outside solver", "other of ours")]
+    return pd.DataFrame(rows, columns=["case", "size", "winner", FAST, *rivals_names])
+
+
+def _best(rivals: pd.DataFrame, ours: Any) -> str:
+    if rivals.empty or (rivals["status"] == "skipped").all():
+        return "all decline" if len(rivals) else "none ran"
+    if (best := rivals.iloc[0]).status != "ok":
+        return "none in time"
+    if not ours or ours.relative == 1:
+        return f"{best.strategy}, {_relative(best)}" if ours else best.strategy
+    return f"{best.strategy}, {times(best.relative / ours.relative)}"
+
+
+def outside_table(run: pd.DataFrame) -> pd.DataFrame:
+    rows = (
+        (
+            row.case,
+            f"{row.size}²",
+            _time_and_gap(row.quick_seconds, row.quick_gap),
+            row.strategy,
+            _time_and_gap(row.slow_seconds, row.slow_gap),
+            _factor(row),
+        )
+        for row in outside_leads(run).itertuples()
+    )
+    return pd.DataFrame(
+        rows, columns=["case", "size", FAST, "the best outside solver", "its time", "÷ ours (95 %)"]
+    )
+
+
+def mixed_table(run: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for name, own in run[run["suite"] == "Mixed"].groupby("strategy"):
+        counts = own["status"].value_counts()
+        solved = own.loc[own["status"] == "ok", "seconds"]
+        typical = duration(solved.median()) if len(solved) else ""
+        rows.append((name, len(own), len(solved), counts.get("skipped", 0), typical))
+    table = pd.DataFrame(
+        rows, columns=["strategy", "draws", "solved in 5 s", "declined", "median of the solved"]
+    )
+    return table.iloc[(-table["solved in 5 s"] / table["draws"]).argsort(kind="stable")]
 
 
 def larger_table(run: pd.DataFrame) -> pd.DataFrame:
     """The default strategy wherever else it ran."""
     rows = run[(run["strategy"] == FAST) & (run["status"] == "ok") & (run["side"] == "")]
-    rows = rows[~rows["suite"].isin([*MAIN_SUITES, "Convergence", "Race"])].dropna(subset="gap")
+    rows = rows[~rows["suite"].isin([*MAIN_SUITES, "Convergence", "Race", "Mixed"])].dropna(
+        subset="gap"
+    )
     rows = rows.assign(case=rows["case"].where(rows["suite"] == "Threads", rows["problem"]))
     cells = (
         (row["case"], f"{row['size']}²", _median_time(row), f"{row['fft_pairs']:,.0f}")
@@ -204,15 +260,7 @@ def real_table(run: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows.values()).fillna("")
 
 
-def peers_table(run: pd.DataFrame) -> pd.DataFrame:
-    rows = []
-    for (case, strategy), own in solves(run, "Peers").groupby(["case", "strategy"]):
-        given = own["seconds"] - own["matrix_seconds"]
-        parts = own["seconds"], given, given - own["problem_seconds"]
-        medians = (duration(part.median()) for part in parts)
-        rows.append((case, strategy, *medians, f"{own['gap'].median():.0e}"))
-    times = ["in all", "without building the matrix", "and without Problem(…)"]
-    return pd.DataFrame(rows, columns=["A", "solver", *times, "gap"])
+peers_table = outside_table  # its released name
 
 
 def absent_table(run: pd.DataFrame, status: str) -> pd.DataFrame:
@@ -265,4 +313,5 @@ def _relative(row: Any) -> str:
         return ""
     interval = f" ({times(row.low)[:-1]}–{times(row.high)[:-1]})" if row.low > 0 else ""
     settled = is_settled(row.relative, row.low, row.high)
-    return (times(row.relative) if settled else "not settled") + interval
+    is_a_tie = row.low <= 1 <= row.high and not row.against
+    return ("tie" if is_a_tie else times(row.relative) if settled else "not settled") + interval

@@ -62,7 +62,7 @@ def _named(name: str) -> Strategy:
 
 
 def is_outside(name: str) -> bool:
-    """Whether another library does the solving. Such a strategy has that library's name in its own."""
+    """Whether another library does the solving. Its name is then part of the strategy's."""
     return any(library in name for library in OUTSIDE_LIBRARIES)
 
 

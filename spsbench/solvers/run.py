@@ -157,7 +157,7 @@ class Run:
         return self._checked_without_solving(sparse, best.smooth)
 
     def salvage(self) -> Array:
-        """After `OutOfTime`: the latest iterate or the best point, whichever is better, certified."""
+        """After `OutOfTime`: the better of the latest iterate and the best point, certified."""
         sparse, self._late = self.start(), True
         if self._latest and np.isfinite(latest := _value(self._latest[0])).all():
             smooth = _value(self._latest[1])

@@ -172,3 +172,28 @@ def test_the_bootstrap_interval_covers_the_true_ratio_about_95_times_in_100():
         covered += interval.low <= 3 <= interval.high
         assert interval.high / interval.low < 1.6
     assert covered >= 180
+
+
+def test_the_ranking_names_ties_outsiders_and_those_that_decline(tmp_path):
+    run = (
+        real_run(tmp_path, decoupled_fast=1.0, skglm=3.0).query("size == 64").assign(time_limit=9.0)
+    )
+    run.loc[run["strategy"] == "decoupled-apgd", "seconds"] *= [0.9, 1.1, 0.95, 1.05, 1.02]
+    declined = run.assign(problem="blur", reason="no")
+    declined.loc[declined["strategy"] == "skglm", "status"] = "skipped"
+    table = tables.winners_table(ranking.catalogue_ranking(pd.concat([run, declined])))
+    assert table["winner"].str.startswith("tie").all()
+    assert list(table.iloc[:, 4]) == ["all decline", "skglm, 3.00× (3.00–3.00)"]
+
+
+def test_the_settings_of_a_family_count_as_one_case(tmp_path):
+    run = real_run(tmp_path, decoupled_fast=0.5).query("size == 64").assign(time_limit=9.0)
+    slow = [
+        run.assign(problem=f"fourier[ratio={k}]", seconds=100 * run["seconds"]) for k in (1, 2, 3)
+    ]
+    once, thrice = (
+        ranking.overall(ranking.catalogue_ranking(pd.concat([run, *slow[:k]]))) for k in (1, 3)
+    )
+    assert list(once["shifted_geometric_mean"]) == pytest.approx(
+        list(thrice["shifted_geometric_mean"])
+    )

@@ -104,7 +104,28 @@ def _settle(
 
 
 @kernel
-def solve_tile(
+def solve_tiles(
+    lags: Array,
+    sparse: Array,
+    correlation: Array,
+    side: Array,
+    corners: Array,
+    weight: float,
+    negative: float,
+    margin: float,
+    columns: Array,
+    factor: Array,
+) -> bool:
+    """Those with these corners, in turn, until one has no room."""
+    rest = weight, negative, margin, columns, factor
+    for k in range(len(corners)):
+        if not _solve_tile(lags, sparse, correlation, side, corners[k, 0], corners[k, 1], *rest):
+            return False
+    return True
+
+
+@kernel
+def _solve_tile(
     lags: Array,
     sparse: Array,
     correlation: Array,

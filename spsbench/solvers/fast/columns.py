@@ -1,4 +1,4 @@
-"""Pivoting where H is no convolution: on its exact entries for the support and a few more pixels."""
+"""Pivoting where H is no convolution: on its exact entries for the support and some more."""
 
 import math
 from collections.abc import Iterator

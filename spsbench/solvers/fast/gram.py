@@ -16,7 +16,7 @@ from .descent import (
     propose,
 )
 
-BURST = 8  # steps
+BURST = 6  # steps
 
 
 class Gram:
@@ -52,7 +52,7 @@ class Gram:
     def burst(
         self, sparse: Array, correlation: Array, weight: float, negative: float
     ) -> tuple[float, float, float]:
-        """`BURST` times `Descent.step`, without Python between them, which takes 3/4 of its time."""
+        """`BURST` times `Descent.step`, without the Python that takes most of a step's time."""
         scratch = self._moves, self._response, self._memory
         return _burst(self._triangle, sparse, correlation, weight, negative, self._peak, *scratch)
 

@@ -43,10 +43,8 @@ def pivot(
     modelled = _filter_of(column) if column is not None and problem.general else None
     patience = WITH_MOMENTUM if modelled else SLOW_ROUNDS
     gaps = [math.inf] * patience
-    streak, surplus = (
-        0,
-        np.zeros(problem.shape),
-    )  # of the model's product over H's, for the last move
+    # `surplus` is the model's product less H's, with the last move.
+    streak, surplus = 0, np.zeros(())
     while not run.finished:
         pull = (
             certificate.fit.correlation + streak / (streak + 3) * surplus
@@ -57,7 +55,7 @@ def pivot(
         gaps.append(min(before.gap or 0, gaps[-1]))
         margin = MARGIN * problem.lambda1 * (run.rule.tol if is_exact else min(gaps[-1], 1))
         is_slow = gaps[-1] > gaps[-patience] / 2
-        if is_slow or not (model(sparse, pull, margin) and np.isfinite(sparse).all()):
+        if is_slow or not (model(sparse, pull, margin) and math.isfinite(sparse.sum())):
             sparse[:] = old
             return
         run.count(sparse)

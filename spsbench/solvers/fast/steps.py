@@ -13,8 +13,10 @@ from .gram import Gram
 from .products import ExactProducts, FilterProducts
 from .work import AIM, BAR_DECAY, ROUND_STEPS, Method, Work
 
-# With few samples the side lobes are higher, so the bar falls more slowly, and sets come sooner.
-THIN_DECAY, THIN_HARD_AFTER = 0.6, 5
+# With few samples the side lobes are higher, so the bar falls more slowly, and patience is longer.
+THIN_DECAY, THIN_HARD_AFTER = 0.6, 15
+FEW_SPIKES = 0.04  # the α1 from which the support then stays small enough for growing working sets
+SETS_AFTER = 5  # steps
 SETTLED = 1.5  # the support has settled when no correlation exceeds λ1 by more than this share
 REACH = 0.25  # the share of that excess by which a pixel outside the support may still rise
 SPARE_PIXELS = 200  # a working set holds at most twice the active pixels, and this many more
@@ -54,12 +56,14 @@ def _round(run: Run, sparse: Array, products: ExactProducts, watches: bool) -> b
     """If it `watches`, it ends with True as soon as it crawls."""
     problem, weight, bar = run.problem, run.problem.lambda1, 0.0
     decay, patience = (THIN_DECAY, THIN_HARD_AFTER) if products.thin else (BAR_DECAY, HARD_AFTER)
+    if grows_sets := products.thin and weight >= FEW_SPIKES * problem.lambda1_max:
+        patience = SETS_AFTER if run.certificate is None else 0
     if run.certificate is None:
         correlation, objective = problem.at_zero.correlation.flatten(), problem.at_zero.energy / 2
         bar = decay * problem.lambda1_max
     else:
         correlation, objective = run.certificate.fit.correlation.ravel(), run.certificate.objective
-        run.certificate, patience = None, 0 if products.thin else patience
+        run.certificate = None
     descent = Descent(
         sparse,
         correlation,
@@ -73,10 +77,10 @@ def _round(run: Run, sparse: Array, products: ExactProducts, watches: bool) -> b
     for done in range(ROUND_STEPS):
         crowded = done and descent.active.size > CROWDED * sparse.size
         if (crowded or done >= patience) and descent.gap > HARD_GAP:
-            if (pixels := _strongest(descent, products)) is not None:
+            if grows_sets and (pixels := _strongest(descent, products)) is not None:
                 _on_working_set(run, descent, products, pixels, SHARE * descent.gap)
                 break
-            if watches:
+            if watches and (crowded or done >= THIN_HARD_AFTER or not grows_sets):
                 return True
         bar *= decay
         if not descent.step(bar):
@@ -95,7 +99,7 @@ def _round(run: Run, sparse: Array, products: ExactProducts, watches: bool) -> b
 
 
 def _strongest(descent: Descent, products: ExactProducts) -> Array | None:
-    """The support and the strongest newcomers, if their Gram matrix has room for enough of those."""
+    """The support and the strongest newcomers, if their Gram matrix has room for enough."""
     active = descent.active
     is_new = descent.sparse[active] == 0
     support = active.size - np.count_nonzero(is_new)

@@ -21,7 +21,8 @@ from ..coupled import in_fourier_space, in_image_space
 from ..requirements import require_lasso
 from ..run import Run
 
-# Tuned on seeds from 1000. The emptier T's spectrum, the more the steps in x1 matter.
+# Tuned on seeds from 1000; no other slack does better at a small α2.
+# The emptier T's spectrum, the more the steps in x1 matter.
 LEAST_SLACK, MOST_SHARE = 0.04, 8
 
 

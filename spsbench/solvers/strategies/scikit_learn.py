@@ -21,8 +21,8 @@ def solve(problem: Problem, run: Run) -> Array:
         unused = np.zeros((1, len(part.start)), order="F"), np.sqrt([part.energy])
         given = {"precompute": part.gram, "Xy": part.target, "coef_init": part.start}
         options = {"tol": part.gap / part.energy, "max_iter": part.epochs, "check_input": False}
-        options |= {"alphas": np.array([problem.lambda1]), "positive": problem.nonnegative}
-        return lasso_path(*unused, **given, **options)[1][:, 0]
+        penalty = {"alphas": np.array([problem.lambda1]), "positive": problem.nonnegative}
+        return lasso_path(*unused, **given, **options, **penalty)[1][:, 0]
 
     with warnings.catch_warnings(action="ignore"), config_context(skip_parameter_validation=True):
         return solve_on_sets(problem, run, solver)

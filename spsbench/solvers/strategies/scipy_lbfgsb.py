@@ -32,7 +32,8 @@ def solve(problem: Problem, run: Run) -> Array | tuple[Array, Array]:
     while not run.finished:
         move, change = _round(problem, run, sparse, certificate.fit, pair)
         sparse = sparse + move
-        smooth = pair.general.centred(smooth + change) if pair else None
+        if pair:
+            smooth = pair.general.centred(pair.general.smooth(certificate.fit) + change)
         run.count(sparse, smooth)
         certificate = run.check(sparse, smooth)
     return sparse if smooth is None else (sparse, smooth)
