@@ -32,7 +32,7 @@ SCENARIOS = {
 
 
 # A plug-in's habits that once hid a slow-down: its code before, its code after, and the reason.
-HABITS = {
+HABITS: dict[str, Any] = {
     "plug-in with a folder of results: 5x iterations": ({}, {"step": 0.2}, "iterations rose"),
     "plug-in with a second thread: 2x": ({"work": "work()"}, {"work": "both()"}, "slower"),
     "plug-in with a warm start: 10x": ({"work": "spin(0.005)"}, REMEMBERING, "slower"),

@@ -75,7 +75,7 @@ class Case:
         return keywords(self.make) | dict(self.labels)
 
     def at(self, **values: Any) -> "Case":
-        """With these parameters set. Its name shows those that differ from the function's own."""
+        """With these parameters set. A case of ours leaves those at their default out of its name."""
         check_parameters(f"the case {self.name!r}", self.make, values)
         if not values:
             return self
@@ -85,7 +85,8 @@ class Case:
         shown = {
             name: labels[name]
             for name in (*defaults, *labels)
-            if name in labels and plain(labels[name]) != plain(defaults.get(name))
+            if name in labels
+            if self.suite == OTHERS or plain(labels[name]) != plain(defaults.get(name))
         }
         name, make = with_parameters(self.family, shown), functools.partial(self.make, **values)
         return replace(self, name=name, make=make, labels=labels, former="")

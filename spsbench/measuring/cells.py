@@ -37,6 +37,7 @@ class Effort:
     best_of: int = 1
     max_iterations: int | None = None
     precision: float = 0
+    mark: float = math.inf  # a factor, either way round, that those intervals must also exclude
     seeds: range = range(MAX_INSTANCES)  # that it goes through, and through again if need be
     rounds: bool = True  # whether two commits get new processes after each `ROUND`
 

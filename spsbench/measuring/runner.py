@@ -303,7 +303,11 @@ def _is_precise(race: Race, cells: list[Cell], effort: Effort) -> bool:
     if len(first) < effort.fewest or (cells[0].side.name and len(first) % ROUND):
         return False
     ratios = (ratio(solved(first), solved(other)) for other in others)
-    return all(found is None or found.is_within(effort.precision) for found in ratios)
+    return all(
+        found.is_within(effort.precision)
+        and not any(found.low < mark < found.high for mark in (effort.mark, 1 / effort.mark))
+        for found in filter(None, ratios)
+    )
 
 
 def _status(cell: Cell, effort: Effort, answer: Record) -> Record:

@@ -23,7 +23,7 @@ from .statistics import (
 )
 
 MIN_INSTANCES = 5
-MARGIN = 2 / 3  # of the published factor, which comes from another machine and version of Pyxu
+MARGIN = published.MARGIN
 CLAIM_RULE = (
     "It is taken at the largest size with at least 5 paired instances of the paper's two methods. "
     "The claim reproduces if our whole 95 % interval lies above two thirds of the authors' factor "

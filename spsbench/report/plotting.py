@@ -60,6 +60,7 @@ def plot(
     key = _draw(ax, points, is_convergence(x, y), bool(places), looks)
     if is_convergence(x, y):
         ax.set(xscale="log", yscale="log", ylabel=_NAMES["gap"], xlabel="seconds in solve")
+        style.plain_log_axis(ax)
     else:
         _x_axis(ax, points, x, [_named(name, labels) for name in places])
         _y_axis(ax, points, y, _aim(rows))

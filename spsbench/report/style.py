@@ -84,6 +84,8 @@ def plain_log_axis(axes: Axes, axis: Axis | None = None) -> None:
     axis = axis or axes.xaxis
     low, high = axes.get_xlim() if axis is axes.xaxis else axes.get_ylim()
     steps = (1,) if high > 300 * low else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 5, 7)
+    if axis is axes.xaxis and axes.figure.figure.get_figwidth() < 5:  # few labels fit
+        steps = (1,) if high > 20 * low else (1, 3)
     axis.set_major_locator(LogLocator(subs=steps) if high > 2.5 * low else MaxNLocator(5))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(NullFormatter())

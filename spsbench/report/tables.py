@@ -313,5 +313,5 @@ def _relative(row: Any) -> str:
         return ""
     interval = f" ({times(row.low)[:-1]}–{times(row.high)[:-1]})" if row.low > 0 else ""
     settled = is_settled(row.relative, row.low, row.high)
-    is_a_tie = row.low <= 1 <= row.high and not row.against
+    is_a_tie = row.low <= 1 <= row.high <= 2 and not row.against
     return ("tie" if is_a_tie else times(row.relative) if settled else "not settled") + interval

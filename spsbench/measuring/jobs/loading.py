@@ -18,7 +18,18 @@ from typing import Any
 import spsbench as sb
 
 Answer = dict[str, Any]
-LIBRARIES = "numpy", "scipy", "numba", "ducc0", "pyxu", "pyproximal", "finufft", "skglm", "celer"
+LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "ducc0",
+    "pyxu",
+    "pyproximal",
+    "finufft",
+    "skglm",
+    "celer",
+    "scikit-learn",
+)
 _CODE = ".py", ".so", ".pyd", ".dylib"
 _OF_PYTHON = tuple(sysconfig.get_path(name) for name in ("stdlib", "platstdlib"))
 

@@ -72,6 +72,7 @@ def solve(
             if not work.equals(_first_work.setdefault(key, work)):
                 break
             details = details or timing | _described(arguments, problem, result, solution)
+            details["history"] = [(at.seconds, at.gap) for at in result.history or ()]
             del arguments, problem, result  # their memory is free for the next solve
             if loaded and may_load:
                 may_load = False
@@ -154,7 +155,6 @@ def _described(arguments: Answer, problem: Any, result: Any, solution: str) -> A
         "weights": weights,
         "fft_backend": result.fft_backend,
         "matrix_seconds": getattr(result, "matrix_seconds", 0.0),
-        "history": [(at.seconds, at.gap) for at in result.history or ()],
     }
 
 
