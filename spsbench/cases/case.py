@@ -75,7 +75,7 @@ class Case:
         return keywords(self.make) | dict(self.labels)
 
     def at(self, **values: Any) -> "Case":
-        """With these parameters set. A case of ours leaves those at their default out of its name."""
+        """With these parameters set. A case of ours leaves defaults out of its name."""
         check_parameters(f"the case {self.name!r}", self.make, values)
         if not values:
             return self

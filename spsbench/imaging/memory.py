@@ -18,7 +18,7 @@ def require_room(pixels: int) -> None:
 
 
 def available() -> float:
-    """In bytes, where Linux says so: the least of the machine's, its container's and `ulimit -v`."""
+    """In bytes, where Linux says so: the least of the machine, its container and `ulimit -v`."""
     found = [math.inf]
     with suppress(OSError, IndexError):
         found.append(

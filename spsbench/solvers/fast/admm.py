@@ -23,7 +23,7 @@ FIRST_RHO, RHO_RANGE = 0.5, (0.01, 10.0)
 BALANCE_EVERY = 12  # iterations, or a tenth of those done: ever rarer changes keep the convergence
 ROUND_GAIN = 3e-3  # of the residual: what a round asks of float32 at most
 ROUND_STEPS = 300
-IDLE_ROUNDS = 3  # without a lower gap, after which gradient steps take over again
+IDLE_ROUNDS = 10  # without a lower gap, after which gradient steps take over again
 
 
 def rounds(work: Work) -> Iterator[None]:

@@ -22,7 +22,7 @@ def choose(work: Work) -> Method | None:
     |---------------------------------------------------------|-----------------------------|
     | L1 is not the identity                                  | ADMM on the coefficients    |
     | neighbours look alike under a blur                      | pivoting on tiles           |
-    | they look alike under a blur or off the grid            | pivoting on the strongest   |
+    | neighbours look alike off the grid                      | pivoting on the strongest   |
     | steps have cost more than H on the support would        | pivoting on exact columns   |
     | M has no closed form, and U is not factorised           | L-BFGS on both parts        |
     | H is a filter, and steps crawl on a large support       | ADMM                        |
@@ -39,10 +39,9 @@ def _in_order(work: Work) -> Iterator[Method]:
         yield splitting.METHOD
         return
     plain = unweighted(problem.operator)[0]
-    is_a_blur = isinstance(plain, Convolution) and plain.kernel.size > 1
-    if (is_a_blur or isinstance(plain, NonuniformSampling)) and work.likeness > ALIKE:
-        if is_a_blur:
-            yield tiles.METHOD
+    if isinstance(plain, Convolution) and plain.kernel.size > 1 and work.likeness > ALIKE:
+        yield tiles.METHOD
+    if isinstance(plain, NonuniformSampling) and work.likeness > ALIKE:
         yield strongest.METHOD
     if general and _columns_pay(work):
         yield columns.METHOD

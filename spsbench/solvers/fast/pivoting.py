@@ -26,7 +26,7 @@ from .work import Work
 Model = Callable[[Array, Array, float], bool]  # moves the sparse image; False if it has no room
 
 MARGIN = 0.1  # of the gap times λ1: what a pixel must gain to enter
-SLOW_ROUNDS, WITH_MOMENTUM = 10, 60  # rounds in which the gap must halve
+SLOW_ROUNDS, PATIENT_ROUNDS = 10, 60  # in which the gap must halve; the latter under a blur
 
 
 def pivot(
@@ -41,7 +41,7 @@ def pivot(
     run, sparse, problem = work.run, work.sparse, work.problem
     certificate = run.certificate or _first_check(run, sparse)
     modelled = _filter_of(column) if column is not None and problem.general else None
-    patience = WITH_MOMENTUM if modelled else SLOW_ROUNDS
+    patience = SLOW_ROUNDS if column is None else PATIENT_ROUNDS
     gaps = [math.inf] * patience
     # `surplus` is the model's product less H's, with the last move.
     streak, surplus = 0, np.zeros(())

@@ -18,6 +18,7 @@ from ..run import Run
 from .work import Method, Work
 
 RELAXATION = 1.7
+BIAS = 50.0  # of the primal residual against the dual: hard problems end soonest from 10 to 100
 INEXACT = 0.3  # the share of its residual that an iterative x-update leaves
 MAX_DENSE = 1024  # pixels up to which the x-update is factorised
 ANCHOR = 1e-10  # a proximal term, for images that neither AᵀMA nor L1 sees (constants, for TV)
@@ -58,7 +59,7 @@ def solve_generalised_lasso(problem: Problem, run: Run) -> Array:
             primal = float(np.abs(coefficients - split).sum())
             dual = max_abs(split - previous) * rho / weight * float(np.abs(split).sum())
             if primal > 0 and dual > 0:
-                factor = min(max(math.sqrt(primal / dual), 0.5), 2)
+                factor = min(max(math.sqrt(BIAS * primal / dual), 0.5), 2)
             else:
                 factor = 2 if primal > 0 else 0.5
             rho = min(max(rho * factor, system.balance * 1e-5), system.balance * 1e5)

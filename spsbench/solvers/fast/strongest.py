@@ -4,10 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model.nonuniform import NonuniformSampling
-from ...model.weighted import unweighted
 from ...validation import Array
-from .pivoting import central_column, pivot, stationary_column, with_ridge
+from .pivoting import central_column, pivot, with_ridge
 from .work import Method, Work
 
 ROOM, CANDIDATES = 1000, 3000  # pixels in the support, and in the group
@@ -17,10 +15,9 @@ BAR = 0.25  # what a pixel must gain to enter, as a share of the largest excess 
 def rounds(work: Work) -> Iterator[None]:
     """Off the grid H is not periodic, and its side lobes past half the image are left out."""
     problem = work.problem
-    off_grid = isinstance(unweighted(problem.operator)[0], NonuniformSampling)
-    response = central_column(problem) if off_grid else stationary_column(problem)
+    response = central_column(problem)
     margins = [(n - n // 2, n // 2 + 1) for n in response.shape]
-    lags = np.pad(response, margins) if off_grid else np.pad(response, margins, "wrap")
+    lags = np.pad(response, margins)
     lags = (lags + lags[::-1, ::-1]) / 2
     ridges = [0.3, 0.1, 3e-2, 1e-2, 3e-3, 1e-3]
     scratch = np.empty((ROOM, CANDIDATES)), np.empty((ROOM, ROOM))
@@ -32,12 +29,12 @@ def rounds(work: Work) -> Iterator[None]:
         pixels = np.argsort(-drawn)[:CANDIDATES]
         rows, columns = np.divmod(pixels, response.shape[1])
         of, centre = rows * lags.shape[1] + columns, lags.size // 2
-        if problem.general:  # what the table gets wrong of a large move must not pass for spikes
-            margin = max(margin, BAR * (problem.dual_norm(correlation) - problem.lambda1))
+        # What the table gets wrong of a large move must not pass for spikes.
+        margin = max(margin, BAR * (problem.dual_norm(correlation) - problem.lambda1))
         group = of + centre, of, pixels, correlation
         return with_ridge(work, lags.ravel(), ridges, group, margin, scratch)
 
-    return pivot(work, move, None if off_grid else response)
+    return pivot(work, move)
 
 
 METHOD = Method("pivoting on the strongest pixels", rounds)

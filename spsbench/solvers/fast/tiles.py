@@ -7,18 +7,15 @@ import numpy as np
 
 from ...linalg import deadline
 from ...validation import Array
-from .active import solve_tiles
+from .active import BUDGET, solve_tiles
 from .pivoting import pivot, rule_of, stationary_column
 from .work import Method, Work
 
 TILE = 4, 32  # in H's full widths at half height: in a picture, and along a signal
 LARGEST_TILE = 64, 1024  # in pixels, likewise
 BAR = 0.03  # what a pixel must gain to enter, as a share of the largest excess over λ1
-AT_ONCE = 2**13  # pixels, after which the deadline is looked at
-TILE_ROOM = (
-    0.15,
-    0.6,
-)  # the share of a tile that may be support; twice as much without a closed form
+FIRST_ROOM, MOST_ROOM = 0.15, 0.6  # the share of a tile that may be support; it doubles at need
+LARGE_ROOM = 300  # pixels, from which it doubles no more; twice as many without a closed form
 
 
 def rounds(work: Work) -> Iterator[None]:
@@ -33,24 +30,34 @@ def rounds(work: Work) -> Iterator[None]:
     spans = (np.arange(-2 * tile, 2 * tile + 1) for tile in side)
     lags = response[np.ix_(*((span + n // 2) % n for span, n in zip(spans, plane, strict=True)))]
     lags = (lags + lags[::-1, ::-1]) / 2
-    room = max(int(TILE_ROOM[is_a_signal] * (2 if work.problem.general else 1) * side.prod()), 100)
-    scratch = np.empty((room, side.prod())), np.empty((room, room))
+    scratch = _scratch(max(int(FIRST_ROOM * side.prod()), 100), side.prod())
     problem = work.problem
+    full = min(MOST_ROOM * side.prod(), LARGE_ROOM * (2 if problem.general else 1))
     corners = np.mgrid[: plane[0] : side[0], : plane[1] : side[1]].reshape(2, -1).T.copy()
     shifts = ((side * (k * np.array([0.382, 0.618]) % 1)).astype(int) for k in itertools.count())
 
     def move(sparse: Array, correlation: Array, margin: float) -> bool:
+        nonlocal scratch
         if problem.general:  # what the table gets wrong of a large move must not pass for spikes
             margin = max(margin, BAR * (problem.dual_norm(correlation) - problem.lambda1))
         images = sparse.reshape(plane), correlation.reshape(plane).copy()
-        for some in np.array_split(corners + next(shifts), -(-sparse.size // AT_ONCE)):
-            if deadline.remaining() < 0:
-                break
-            if not solve_tiles(lags, *images, side, some, *rule_of(work), margin, *scratch):
+        waiting = corners + next(shifts)
+        while len(waiting) and deadline.remaining() >= 0:
+            room, pixels = scratch[0].shape
+            some = waiting[: max(1, int(BUDGET / (8 * room**2 * pixels)))]
+            if solve_tiles(lags, *images, side, some, *rule_of(work), margin, *scratch):
+                waiting = waiting[len(some) :]
+            elif room < full:
+                scratch = _scratch(2 * room, pixels)
+            else:
                 return False
         return True
 
     return pivot(work, move, response)
+
+
+def _scratch(room: int, pixels: int) -> tuple[Array, Array]:
+    return np.empty((room, pixels)), np.empty((room, room))
 
 
 METHOD = Method("pivoting on tiles", rounds)
