@@ -184,9 +184,8 @@ def on_a_blur(run: pd.DataFrame) -> str:
 def on_our_solver(run: pd.DataFrame) -> str:
     """On the paper's problem, at the smallest and the largest size with a settled lead."""
     leads = outside_leads(run).query("case == 'fourier'")
-    if leads.empty or "scikit-learn" not in set(
-        run["strategy"]
-    ):  # without the strongest, it would flatter
+    has_the_strongest = "scikit-learn" in set(run["strategy"])  # without it, the lead would flatter
+    if leads.empty or not has_the_strongest:
         return ""
     settled = leads[leads["settled"].astype(bool)]
     ends = (settled if len(settled) else leads).iloc[[0, -1]].drop_duplicates("size")

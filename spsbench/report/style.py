@@ -83,6 +83,7 @@ def plain_log_axis(axes: Axes, axis: Axis | None = None) -> None:
     """Labels such as 0.02 on a logarithmic axis, x by default, few enough not to overlap."""
     axis = axis or axes.xaxis
     low, high = axes.get_xlim() if axis is axes.xaxis else axes.get_ylim()
+    steps: tuple[float, ...]
     steps = (1,) if high > 300 * low else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 5, 7)
     if axis is axes.xaxis and axes.figure.figure.get_figwidth() < 5:  # few labels fit
         steps = (1,) if high > 20 * low else (1, 3)
