@@ -15,6 +15,7 @@ WINDOW = {1: 1 / 4, 2: 1 / 2}  # of an axis: that of the running median
 # The top of any broad hill stands above the running median, over 0.35 or 0.56 of the window.
 COMPACT = {1: 0.27, 2: 0.48}
 TALL = {1: 10, 2: 35}  # deviations of the noise; the backgrounds of pictures have lower hills
+FOOT = 10  # deviations of the noise
 APART = 10  # deviations of the rest of the image about that median
 LOPSIDED = 2.5  # or so many times the deepest dip: crowded peaks are one-sided, and waves are not
 
@@ -27,25 +28,24 @@ class Bump(NamedTuple):
     height: float
 
 
-def tallest_bump(image: Array, noise: float) -> Bump | None:
-    """Of either sign."""
+def tallest_bump(image: Array, noise: float, cap: Array | None = None) -> Bump | None:
+    """Of either sign. What is wide in `cap` is put on top of the image, if that holds its foot."""
     from scipy import ndimage
 
     plane = image.reshape(fft.plane(image.shape)).squeeze()
     if plane.ndim not in CELLS or min(plane.shape) < 24:
         return None
     blocks = [math.ceil(side / CELLS[plane.ndim]) for side in plane.shape]
-    means = plane
-    for axis, block in enumerate(blocks):
-        kept = np.moveaxis(means, axis, 0)[: plane.shape[axis] // block * block]
-        means = np.moveaxis(kept.reshape(-1, block, *kept.shape[1:]).mean(axis=1), 0, axis)
+    means = _block_means(plane, blocks)
     window = [2 * round(WINDOW[plane.ndim] * side / 2) + 1 for side in means.shape]
-    # A slope goes on past an edge, so that the edge is no peak.
-    wide = np.pad(means, [(side // 2,) * 2 for side in window], "reflect", reflect_type="odd")
-    inner = tuple(slice(side // 2, -(side // 2)) for side in window)
-    excess = means - ndimage.median_filter(wide, window)[inner]
+    excess = foot = _over_median(means, window)
+    if cap is not None:
+        wide = ndimage.median_filter(_block_means(cap.reshape(plane.shape), blocks), 3)
+        excess = _over_median(means + wide, window)
     top = np.unravel_index(np.abs(excess).argmax(), excess.shape)
-    excess *= np.sign(excess[top])
+    if foot[top] * np.sign(excess[top]) < FOOT * noise:
+        return None
+    excess = excess * np.sign(excess[top])
     patches = ndimage.label(excess > excess[top] / 2)[0]
     cells = np.count_nonzero(patches == patches[top])
     width = cells if plane.ndim == 1 else 2 * math.sqrt(cells / math.pi)
@@ -57,6 +57,22 @@ def tallest_bump(image: Array, noise: float) -> Bump | None:
     return Bump(place, width * math.prod(blocks) ** (1 / plane.ndim), float(excess[top]))
 
 
+def _block_means(plane: Array, blocks: list[int]) -> Array:
+    for axis, block in enumerate(blocks):
+        kept = np.moveaxis(plane, axis, 0)[: plane.shape[axis] // block * block]
+        plane = np.moveaxis(kept.reshape(-1, block, *kept.shape[1:]).mean(axis=1), 0, axis)
+    return plane
+
+
+def _over_median(means: Array, window: list[int]) -> Array:
+    """A slope goes on past an edge, so that the edge is no peak."""
+    from scipy import ndimage
+
+    wide = np.pad(means, [(side // 2,) * 2 for side in window], "reflect", reflect_type="odd")
+    inner = tuple(slice(side // 2, -(side // 2)) for side in window)
+    return means - ndimage.median_filter(wide, window)[inner]
+
+
 def white_noise(image: Array) -> float:
     """Its deviation, from second differences, which neither a slope nor a wide source reaches."""
     rows = image.reshape(fft.plane(image.shape))
@@ -66,13 +82,14 @@ def white_noise(image: Array) -> float:
     return deviation(known) / math.sqrt(6) if known.size else 0.0
 
 
-def warn_of_swallowing(smooth: Array, picture: Array, scale: float) -> None:
+def warn_of_swallowing(sparse: Array, smooth: Array, picture: Array, scale: float) -> None:
+    """Of a source as a whole, or of the foot of one whose top is sparse."""
     noise = white_noise(picture)
-    if noise and (bump := tallest_bump(smooth, noise)):
+    if noise and (bump := tallest_bump(smooth, noise) or tallest_bump(smooth, noise, sparse)):
         where = "row {}, column {}" if len(bump.place) == 2 else "row {}"
         larger = min(max(6 * bump.width, 2 * scale), 1e4)
         warnings.warn(
-            f"the smooth part holds a feature about {bump.width:.0f} pixels wide at "
+            f"the smooth part holds all or part of a feature about {bump.width:.0f} pixels wide at "
             f"{where.format(*bump.place)}, which stands {bump.height / noise:.0f} deviations out "
             f"of the noise; if that is a source, try --scale {larger:.0f}",
             stacklevel=3,

@@ -76,7 +76,7 @@ def _finished(found: Posed, stages: Stages, solving: dict[str, Any]) -> Separati
                 "the refit was cut short, so the parts keep the threshold's bias", stacklevel=2
             )
     if found.settings.scale and given.image is not None and not HALT.is_set():
-        warn_of_swallowing(smooth, given.image, found.settings.scale)
+        warn_of_swallowing(sparse, smooth, given.image, found.settings.scale)
     predicted = given.operator.apply(sparse + smooth)
     if found.beam:  # so that the parts add up to the map, in its Jy/beam
         sparse, smooth = (_blurred(found, part) for part in (sparse, smooth))

@@ -70,9 +70,9 @@ def reproduced(installed):
 def test_every_strategy_is_timed_beside_its_gap_on_the_same_instances(reproduced):
     out, said = reproduced
     samples = pd.read_csv(out / "samples.csv")
-    assert (
-        samples["strategy"].nunique() == len(sb.strategies()) + 2 and (samples["seconds"] > 0).all()
-    )
+    declining = {"scipy-nnls", "pyproximal-primal-dual"}  # they are for other problems
+    assert set(samples["strategy"]) == {*sb.strategies(), "decoupled-ista", "lies"} - declining
+    assert (samples["seconds"] > 0).all()
     assert samples.query("stop == 'gap' and not unsolved")["gap"].le(1.01e-6).all()
     assert samples.query("strategy == 'lies'")["gap"].gt(0.1).all()
     assert list(samples.groupby("seed")["checksum"].nunique()) == [1, 1]

@@ -69,7 +69,7 @@ def load_strategy(name: str, pickled: str = "") -> Any:
     variant = pickle.loads(Path(pickled).read_bytes())
     if names := getattr(getattr(variant.target, "func", variant.target), "__globals__", None):
         # The function came by value. Its own pool of processes will look its helpers up by name.
-        home = names["__name__"]
+        home = names.get("__name__", "__main__")  # code from `exec` has none
         try:
             module = import_module(home)
         except ImportError:
