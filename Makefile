@@ -23,6 +23,7 @@ lint: install
 	$(BIN)/lint-imports --no-cache
 
 test: lint browser
+	$(BIN)/python -m compileall -q spsbench benchmarks
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses=2 --dist=loadfile
 
 check: lint

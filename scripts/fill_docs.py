@@ -21,15 +21,20 @@ BLOCK = re.compile(r"(<!-- measured: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 def main() -> int:
     run = with_todays_names(select_run(read_results(ROOT / "results", condensed=True), MACHINE))
+    later = select_run(read_results(ROOT / "results" / "solvers"))
+    headline = [findings.on_the_claim(run), findings.on_the_mathematics(run)]
+    headline += [findings.on_the_ratio(later), findings.on_our_solver(later)]
     split, ranked = tables.split_table(run, "step"), catalogue_ranking(run)
     blocks = {
-        "headline": "\n".join(f"- {sentence}" for sentence in findings.headline(run)),
+        "headline": "\n".join(f"- {sentence}" for sentence in headline),
         "claim": markdown(tables.claim_table(run)),
         "split": markdown(split[split["size"].isin(split["size"].unique()[-2:])]),
         "real": markdown(tables.real_table(run)),
-        "outside": markdown(tables.outside_table(run)),
-        "ratios": markdown(tables.ratios_table(run)),
-        "mixed": markdown(tables.mixed_table(run)),
+        "outside": markdown(tables.outside_table(later)),
+        "ratios": markdown(tables.ratios_table(later)),
+        "gains": findings.on_every_set_up(later),
+        "later": style.provenance(later),
+        "mixed": markdown(tables.mixed_table(later)),
         "baselines": markdown(stored("baselines")),
         "origin": style.provenance(run),
         "reach": markdown(tables.winners_table(ranked)),
