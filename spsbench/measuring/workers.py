@@ -23,6 +23,9 @@ THREAD_VARIABLES = [
     "VECLIB_MAXIMUM_THREADS",  # Apple's Accelerate
     *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")),
 ]
+# glibc raises these limits to here as a process frees large arrays. Left to do so, it makes a
+# solve's page faults, a quarter of its time at 256², depend on what the worker did before.
+ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 _FRAME = re.compile(r'File "(?:[^"]*/)?([^"/]+)", line (\d+),? in (\S+)')
 
 
@@ -53,7 +56,7 @@ class Worker:
 
     def __init__(self, side: Side, threads: int = 1) -> None:
         self._log = tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace")  # noqa: SIM115
-        variables = dict.fromkeys(THREAD_VARIABLES, str(threads))
+        variables = dict.fromkeys(THREAD_VARIABLES, str(threads)) | ALLOCATOR
         variables["NUMBA_ENABLE_SYS_MONITORING"] = "1"  # from Python 3.12, so profiles see kernels
         if side.kernels:  # a virtualenv, whose commit nothing may shadow
             variables |= {"NUMBA_CACHE_DIR": str(side.kernels), "PYTHONPATH": ""}

@@ -1,6 +1,8 @@
 """The runner and its worker, on every case and strategy, and on solvers with habits."""
 
 import multiprocessing
+import platform
+import resource
 from dataclasses import replace
 
 import numpy as np
@@ -77,6 +79,20 @@ def test_a_pool_of_processes_runs():
         return apgd(problem, run)
 
     (record,) = measure({cell_for(pooled): Effort(1, 10)}, None, {})
+    assert record["status"] == "ok"
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the limits are glibc's")
+def test_a_worker_reuses_the_pages_of_its_temporaries():
+    def churning(problem, run):
+        faults = []
+        for _ in range(3):
+            del [np.ones(2**17) for _ in range(40)][:]
+            faults.append(resource.getrusage(resource.RUSAGE_SELF).ru_minflt)
+        assert faults[2] - faults[1] < 1000  # of 10,240 pages
+        return apgd(problem, run)
+
+    (record,) = measure({cell_for(churning): Effort(1, 10)}, None, {})
     assert record["status"] == "ok"
 
 
