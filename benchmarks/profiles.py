@@ -26,11 +26,14 @@ def paper_stop(cell: Cell, profile: str) -> Effort | None:
         return effort and replace(effort, time_limit=600)
     if cell.strategy in PUBLISHED:
         return _published_pair(cell, profile)
-    if cell.strategy in SLOWEST:
-        wanted = cell.case == FOURIER and cell.size <= 512
-        fewest = 6 if profile == "paper" else 2
-        return replace(effort, time_limit=600, fewest=fewest) if wanted else None
-    fewest = (12 if profile == "paper" else 5) if cell.case == FOURIER else effort.fewest
+    if cell.strategy in SLOWEST and (cell.case != FOURIER or cell.size > 512):
+        return None
+    if cell.case != FOURIER:
+        fewest = effort.fewest
+    elif profile == "paper":
+        fewest = 20 if cell.size <= 512 else 12  # the paper took 20 at each size
+    else:
+        fewest = 2 if cell.strategy in SLOWEST else 5
     return replace(effort, time_limit=600, fewest=fewest)
 
 
