@@ -62,9 +62,11 @@ def solve_on_sets(problem: Problem, run: Run, solver: Callable[[Subproblem], Arr
         entering = np.flatnonzero(attraction > problem.lambda1)
         entering = entering[sparse[entering] == 0]
         most = max(sparse.size // NEWCOMERS[0], int(NEWCOMERS[1] * support.size), 20)
+        if (most := min(most, MAX_PIXELS - support.size)) <= 0:
+            break
         if entering.size > most:
             entering = entering[np.argpartition(attraction[entering], -most)[-most:]]
-        if not 0 < (pixels := np.append(support, entering)).size <= MAX_PIXELS:
+        if not (pixels := np.append(support, entering)).size:
             break
         began, start = time.perf_counter(), sparse[pixels]
         gram = gram_of(pixels)

@@ -163,6 +163,26 @@ def test_the_peers_reach_the_optimum_of_cvxpy(strategy, as_matrix):
         sb.solve(problem, strategy, "step")
 
 
+def test_a_working_set_takes_as_many_newcomers_as_fit(monkeypatch):
+    pytest.importorskip("sklearn")
+    scene = sb.simulate(64, 0.3, seed=0)
+    problem = sb.Problem(scene.operator, scene.y)
+    support = np.count_nonzero(sb.solve(problem).sparse)
+    monkeypatch.setattr("spsbench.solvers.working_set.NEWCOMERS", (1, 0.5))
+    monkeypatch.setattr("spsbench.solvers.working_set.MAX_PIXELS", support + 5)
+    assert sb.solve(problem, "scikit-learn").converged
+    monkeypatch.setattr("spsbench.solvers.working_set.MAX_PIXELS", support // 2)
+    with pytest.warns(sb.ConvergenceWarning):
+        assert np.count_nonzero(sb.solve(problem, "scikit-learn").sparse) <= support // 2
+
+
+@pytest.mark.parametrize(("size", "ratio", "seed"), [(64, 0.3, 16), (128, 0.9, 11)])
+def test_lbfgsb_goes_on_where_the_gradient_is_longer_than_the_way_to_a_bound(size, ratio, seed):
+    scene = sb.simulate(size, ratio, seed)
+    problem = sb.Problem(scene.operator, scene.y)
+    assert sb.solve(problem, "scipy-lbfgsb", max_iterations=20).converged
+
+
 @pytest.mark.parametrize(("case", "size", "most"), [("fourier", 64, 0.8), ("masked", 64, 0.1)])
 def test_the_preconditioner_saves_the_coupled_method_iterations(case, size, most):
     arguments = find(case).make(size, 0)

@@ -5,7 +5,6 @@ with the convolution P that is nearest to U. So it factorises nothing.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -28,9 +27,9 @@ def solve(problem: Problem, run: Run) -> Array | tuple[Array, Array]:
     general, sparse = problem.general, run.start()
     pair = _Pair(general) if general and general.stiffness.invertible else None
     smooth = pair.first_smooth(sparse) if pair else None
-    certificate = run.check(sparse, smooth)
+    certificate, unit = run.check(sparse, smooth), _unit(problem, pair)
     while not run.finished:
-        move, change = _round(problem, run, sparse, certificate.fit, pair)
+        move, change = _round(problem, run, sparse, certificate.fit, pair, unit)
         sparse = sparse + move
         if pair:
             smooth = pair.general.centred(pair.general.smooth(certificate.fit) + change)
@@ -64,7 +63,7 @@ class _Pair:
 
 
 def _round(
-    problem: Problem, run: Run, sparse: Array, fit: Fit, pair: _Pair | None
+    problem: Problem, run: Run, sparse: Array, fit: Fit, pair: _Pair | None, unit: float
 ) -> tuple[Array, Array | float]:
     """The changes of x1 and x2. The objective is counted from here on, so that nothing cancels."""
     from scipy.optimize import Bounds, minimize
@@ -79,7 +78,7 @@ def _round(
     signs = np.sign(np.where(start != 0, start, pull.take(pixels)))
     image = np.zeros(problem.shape)
 
-    def product(steps: Array, unit: float) -> Array:
+    def product(steps: Array) -> Array:
         deadline.check()
         image.flat[pixels] = unit * signs * steps[:count]
         if not pair:
@@ -87,12 +86,11 @@ def _round(
         of_sparse, of_u = pair.hessian(image, steps[count:])
         return -np.append(unit * signs * of_sparse.take(pixels), of_u)
 
-    unit = _unit(product, count, for_u.size)
     descent = np.append(unit * (signs * pull.take(pixels) - problem.lambda1), for_u)
     scale = float(np.linalg.norm(descent)) or 1.0  # its first step has length one
 
     def objective(steps: Array) -> tuple[float, Array]:
-        gradient = product(steps, unit) - descent / scale
+        gradient = product(steps) - descent / scale
         return steps @ (gradient - descent / scale) / 2, gradient
 
     lowest = np.append(-np.abs(start) / (unit * scale), np.full(for_u.size, -np.inf))
@@ -108,9 +106,11 @@ def _round(
     return image, pair.smooth(image, scale * steps[count:]) if pair else 0.0
 
 
-def _unit(product: Callable[[Array, float], Array], count: int, others: int) -> float:
-    """Of x1, in which its curvature is about one, as that of u is."""
-    if not others or not count:
-        return 1.0
-    probe = np.append(np.random.default_rng(0).choice([-1.0, 1.0], count), np.zeros(others))
-    return math.sqrt(count / max(probe @ product(probe, 1.0), 1e-300))
+def _unit(problem: Problem, pair: _Pair | None) -> float:
+    """Of x1, in which its curvature is about one, as that of u is.
+
+    Only then is a gradient a length: L-BFGS-B cuts it at the bounds before it tests for the end.
+    """
+    probe = np.random.default_rng(0).integers(2, size=problem.shape, dtype=bool) - 0.5
+    bent = -pair.hessian(probe, 0 * probe)[0] if pair else problem.decoupling.hessian(probe)
+    return math.sqrt(probe.size / 4 / max(float(np.vdot(probe, bent)), 1e-300))
