@@ -135,7 +135,8 @@ def test_the_list_has_the_values_of_the_history(request, which):
 
 def test_a_regression_is_named_and_leads_to_its_commit(their_site, their_page):
     page = their_page
-    expect(page.locator("h1")).to_have_text("Did mine get faster?")
+    expect(page.locator("#group-history h1")).to_be_attached()  # ASV adds headings as it loads
+    expect(page.get_by_role("heading").first).to_have_text("Did mine get faster?")
     expect(page.locator("#summarygrid-display .step")).to_have_count(2)
     page.click("#nav-li-regressions a")
     (step,) = page.locator("#page-regressions .step").all()
