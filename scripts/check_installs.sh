@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs the last commit outside the checkout, and runs the main job there: from a wheel with no
+# Installs the last commit outside the checkout, and runs the main jobs there: from a wheel with no
 # extras, and from a git URL with all of them and the example plug-in, where it also solves a UVFITS file.
 # Usage: [PYTHON=python3.13] [PROFILE=quick|none] sh scripts/check_installs.sh [wheel] [git]
 set -eu
@@ -21,6 +21,8 @@ for way in ${*:-wheel git}; do
     [ "${PROFILE:-}" = none ] || "$way/bin/spsbench" reproduce --profile "${PROFILE:-smoke}"
     "$way/bin/spsbench" solve clone/results/timing.png --out "$way-solved"
     "$way/bin/spsbench" race masked blur --size 32 --instances 2 --out "$way-raced"
+    "$way/bin/spsbench" plot "$way-raced" --x case --out "$way-raced.pdf"
+    "$way/bin/spsbench" plot clone/results --out "$way-timing.pdf"
     if [ "$way" = git ]; then
         PYTHONPATH=clone/tests git/bin/python -c 'import skies; skies.write_uvfits("sky.uvfits", noise=0.05)'
         git/bin/spsbench solve sky.uvfits --out sky

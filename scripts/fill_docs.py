@@ -13,28 +13,29 @@ from spsbench.harness.results import read_results, select_run, with_todays_names
 from spsbench.io.atomic import write_text
 from spsbench.report import findings, style, tables
 from spsbench.report.ranking import catalogue_ranking
+from spsbench.report.rows import against_outsiders
 
 ROOT = Path(__file__).resolve().parents[1]
-MACHINE = "epyc-zen3-2core"  # of the published run
+MACHINE = "amd-epyc-2core"  # of the published run
 BLOCK = re.compile(r"(<!-- measured: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
 def main() -> int:
-    run = with_todays_names(select_run(read_results(ROOT / "results", condensed=True), MACHINE))
-    later = select_run(read_results(ROOT / "results" / "solvers"))
-    headline = [findings.on_the_claim(run), findings.on_the_mathematics(run)]
-    headline += [findings.on_the_ratio(later), findings.on_our_solver(later)]
+    results = read_results(ROOT / "results", condensed=True)
+    run = with_todays_names(select_run(results, MACHINE))
+    rivals = against_outsiders(results, run)
     split, ranked = tables.split_table(run, "step"), catalogue_ranking(run)
     blocks = {
-        "headline": "\n".join(f"- {sentence}" for sentence in headline),
+        "headline": "\n".join(f"- {sentence}" for sentence in findings.headline(run, rivals)),
         "claim": markdown(tables.claim_table(run)),
         "split": markdown(split[split["size"].isin(split["size"].unique()[-2:])]),
         "real": markdown(tables.real_table(run)),
-        "outside": markdown(tables.outside_table(later)),
-        "ratios": markdown(tables.ratios_table(later)),
-        "gains": findings.on_every_set_up(later),
-        "later": style.provenance(later),
-        "mixed": markdown(tables.mixed_table(later)),
+        "blur": findings.on_a_blur(run),
+        "outside": markdown(tables.outside_table(rivals)),
+        "ratios": markdown(chief_ratios(tables.ratios_table(run))),
+        "gains": findings.on_every_set_up(run),
+        "mixed": markdown(tables.mixed_table(run)),
+        "ranking": findings.on_the_ranking(ranked),
         "baselines": markdown(stored("baselines")),
         "origin": style.provenance(run),
         "reach": markdown(tables.winners_table(ranked)),
@@ -54,6 +55,12 @@ def main() -> int:
     if stale:
         print(f"{', '.join(stale)} differ from results/; run scripts/fill_docs.py", file=sys.stderr)
     return int(bool(stale))
+
+
+def chief_ratios(table: pd.DataFrame) -> pd.DataFrame:
+    """The published pair and the fairest one, each at its largest size."""
+    table = table[table["pair"].isin(["as published", "plain NumPy, preconditioned"])]
+    return table[table["size"] == table.groupby("pair")["size"].transform("last")]
 
 
 def rates(runs: pd.DataFrame) -> str:

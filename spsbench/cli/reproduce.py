@@ -15,7 +15,7 @@ def declare(parser: ArgumentParser) -> None:
         "--profile",
         choices=["quick", "paper", "history", "smoke"],
         default="quick",
-        help="quick (the default) takes under 5 minutes, and paper about 2 hours",
+        help="quick (the default) takes under 5 minutes, and paper 2 to 3 hours",
     )
     add("--out", type=Path, help="folder for results and report (default: build/PROFILE)")
     add("--machine", help="the machine's name in the results (default: from its processor)")

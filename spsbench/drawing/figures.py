@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib as mpl
 import seaborn as sns
 from matplotlib.figure import Figure
+from PIL import Image
 
 from ..io.atomic import replacing
 
@@ -40,11 +41,17 @@ def caption(figure: Figure, *sentences: str) -> Figure:
     return figure
 
 
-def save(figure: Figure, path: Path) -> bytes:
-    """Without dates in the file, so that the same results give the same bytes."""
+def save(figure: Figure, path: Path, palette: bool = False) -> bytes:
+    """Without dates in the file, so that the same results give the same bytes.
+
+    With a `palette`, a PNG has 256 colours, and a third of the bytes.
+    """
     kind, buffer = path.suffix[1:], io.BytesIO()
     metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
     figure.savefig(buffer, format=kind, dpi=140, metadata=metadata)
+    if palette:
+        picture, buffer = Image.open(buffer).convert("RGB"), io.BytesIO()
+        picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(buffer, kind)
     with replacing(path) as scratch:
         scratch.write_bytes(buffer.getvalue())
     return buffer.getvalue()

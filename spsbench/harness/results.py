@@ -12,7 +12,7 @@ import pandas as pd
 from ..cases.catalogue import todays_name
 from ..errors import InputError
 from ..measuring.cells import Record
-from ..measuring.records import GAPS, MAX_FILE_BYTES, first_reached, read_records, record_files
+from ..measuring.records import GAPS, content_of, first_reached, read_records, record_files
 from ..measuring.sets import chosen, grouped, up_to_date
 from . import stored
 from .git import oldest_first, own_checkout
@@ -184,7 +184,7 @@ def _rows_in(folder: Path, condensed: bool) -> Iterator[Record]:
     benchmarks = _load(index) if index.exists() else {}
     recorded = [folder / RACE_FILE] if is_race(folder) else record_files(folder)
     # The plug-in keeps a file whose results it would overwrite as NAME.json.1.
-    others = {*folder.glob("*/*.json"), *folder.glob("*/*.json.[0-9]*")}
+    others = {file for end in ("", ".gz", ".[0-9]*") for file in folder.glob(f"*/*.json{end}")}
     others -= set(folder.glob("*/*" if is_race(folder) else "*/machine.json"))
     for file in sorted([*recorded, *others]):
         try:
@@ -192,7 +192,7 @@ def _rows_in(folder: Path, condensed: bool) -> Iterator[Record]:
                 yield from condense(read_records(file)) if condensed else read_records(file)
             elif rows := list(stored.rows(content := _load(file), benchmarks)):
                 yield from rows
-            elif file.with_suffix(".jsonl") not in recorded:  # the commit could not be built
+            elif Path(str(file).removesuffix(".gz")).with_suffix(".jsonl") not in recorded:
                 yield stored.failed_build(content)
         except InputError:
             raise
@@ -210,10 +210,9 @@ def _marked(run: list[Record]) -> list[Record]:
 
 
 def _load(file: Path) -> dict[str, Any]:
-    if file.stat().st_size > MAX_FILE_BYTES:
-        raise InputError(f"{file} is past the size limit of 256 MiB for a result file")
+    text = content_of(file)
     try:
-        content = json.loads(file.read_bytes())
+        content = json.loads(text)
     except ValueError as error:
         raise InputError(f"{file} is not valid JSON ({error}); move it away") from error
     version = content.get("version") if isinstance(content, dict) else None

@@ -5,9 +5,8 @@ import json
 import math
 import os
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError
 from ..io.atomic import replacing
@@ -48,9 +47,21 @@ def read_records(path: Path) -> list[Record]:
 
 def lines_of(path: Path) -> list[bytes]:
     """The packed ones first. A line that a crash while packing left in both files counts once."""
-    packed = _lines(_packed(path), gzip.open)
+    packed = _lines(_packed(path))
     known = set(packed)
-    return packed + [line for line in _lines(path, open) if line not in known]
+    return packed + [line for line in _lines(path) if line not in known]
+
+
+def content_of(path: Path) -> bytes:
+    """Of a result file, which gzip may have packed."""
+    try:
+        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is damaged ({error}); move it away") from error
+    if len(content) > MAX_FILE_BYTES:
+        raise InputError(f"{path} is past the size limit of 256 MiB for a result file")
+    return content
 
 
 def pack(path: Path, more: Iterable[bytes] = ()) -> None:
@@ -85,14 +96,8 @@ def _packed(path: Path) -> Path:
     return path.with_name(f"{path.name}.gz")
 
 
-def _lines(path: Path, opener: Callable[..., Any]) -> list[bytes]:
+def _lines(path: Path) -> list[bytes]:
     try:
-        with opener(path, "rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
+        return content_of(path).removeprefix(b"\xef\xbb\xbf").splitlines()
     except FileNotFoundError:
         return []
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path} is damaged ({error}); move it away") from error
-    if len(content) > MAX_FILE_BYTES:
-        raise InputError(f"{path} is past the size limit of 256 MiB for a result file")
-    return content.removeprefix(b"\xef\xbb\xbf").splitlines()

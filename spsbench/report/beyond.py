@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from . import published, style
 from .plotting import plot
+from .rows import sides
 from .statistics import solves
 from .style import Look
 
@@ -96,7 +97,7 @@ def _dots(
             axes.plot(seconds.median(), place, **style.line_options(styles[name]))
     axes.set_yticks(
         range(len(cases)),
-        [style.literal("{case}, {size}²".format(**case.iloc[0])) for _, case in cases],
+        [style.literal(f"{case['case'].iloc[0]}, {sides(case)}") for _, case in cases],
     )
     axes.set(title=title, xscale="log", xlabel="seconds to a gap of 1e-6")
     axes.invert_yaxis()

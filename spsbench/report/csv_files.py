@@ -13,7 +13,7 @@ from . import (
 )
 from .races import samples_of
 from .ranking import COLUMNS, catalogue_ranking, ranking
-from .rows import current, newest_runs
+from .rows import against_outsiders, current, newest_runs
 from .statistics import LATER_COLUMNS, MAIN_KEYS, MAIN_SUITES, OTHER_KEYS
 
 FORMAT = 1  # of the CSV files, in their column `format`
@@ -34,6 +34,9 @@ def write_tables(results: pd.DataFrame, run: pd.DataFrame, out: Path) -> None:
     ]
     _write_run(current(run), statistics.joined(rankings), out)
     _write_joined(runs, out, had_a_report)
+    rivals = against_outsiders(results, run)
+    leads = statistics.outside_leads(rivals).assign(**_origin(rivals))
+    write_csv(out / "outside.csv", leads, derived=True)
     write_csv(out / "history.csv", lines.as_stored(lines.history_table(results)), derived=True)
 
 
@@ -59,9 +62,8 @@ def _write_run(run: pd.DataFrame, ranked: pd.DataFrame, out: Path) -> None:
         "factors": statistics.all_factors(run),
         "goals": goals.goals(with_todays_names(run)),
     }
-    origin = {"machine": run["machine"].iloc[0], "commit": run["commit"].iloc[0][:12]}
     for name, table in contents.items():
-        table = table.assign(**origin, format=FORMAT)
+        table = table.assign(**_origin(run))
         later = [*LATER_COLUMNS, *(["ratio"] if name == "factors" else [])]
         last = {column: later.index(column) + 1 for column in later if column in _LAST}
         order = sorted(table, key=lambda column: (column in later, last.get(column, 0)))
@@ -69,6 +71,11 @@ def _write_run(run: pd.DataFrame, ranked: pd.DataFrame, out: Path) -> None:
     ranked = ranked.drop(columns=["race", "sides"]).assign(format=FORMAT)
     first = [*COLUMNS, "machine", "commit", "format"]
     write_csv(out / "ranking.csv", ranked[[*first, *ranked.columns.drop(first)]], derived=True)
+
+
+def _origin(run: pd.DataFrame) -> dict[str, object]:
+    machine, commit = run.iloc[0][["machine", "commit"]]
+    return {"machine": machine, "commit": commit[:12], "format": FORMAT}
 
 
 def _write_joined(runs: pd.DataFrame, out: Path, had_a_report: bool) -> None:

@@ -73,10 +73,10 @@ def verdict(run: pd.DataFrame) -> str:
     return " ".join(filter(None, [on_the_claim(run), on_the_mathematics(run)]))
 
 
-def headline(run: pd.DataFrame) -> list[str]:
-    """A sentence for each of the four chief questions that the run answers."""
-    answers = on_the_claim, on_the_mathematics, on_the_ratio, on_our_solver
-    return list(filter(None, (sentence(run) for sentence in answers)))
+def headline(run: pd.DataFrame, rivals: pd.DataFrame | None = None) -> list[str]:
+    """A sentence for each of the four chief questions that the run answers; the last, `rivals`."""
+    answers = [sentence(run) for sentence in (on_the_claim, on_the_mathematics, on_the_ratio)]
+    return list(filter(None, [*answers, on_our_solver(run if rivals is None else rivals)]))
 
 
 def on_the_claim(run: pd.DataFrame) -> str:

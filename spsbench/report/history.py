@@ -11,7 +11,8 @@ from . import style
 from .statistics import joined
 
 MAX_COMMITS, MAX_LABELS, ACROSS = 60, 10, 3
-_TICKS = [0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.4, 2, 3, 5, 10, 30, 100]
+_TICKS = [0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.4, 2, 3, 5, 10]
+_WIDE_TICKS = [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100]
 
 
 def history_figure(results: pd.DataFrame, run: pd.DataFrame | None = None) -> Figure | None:
@@ -51,7 +52,7 @@ def lines_figure(table: pd.DataFrame) -> Figure | None:
         figure,
         f"Each commit was raced against the anchor {anchors}, to the same accuracy. Bars are 95 %",
         "intervals. A step of 10 % or more is shaded over the range of commits in which it lies. A",
-        "line starts at the first commit that can solve its case.",
+        "line starts at the first commit that was measured on today's instances of its case.",
         "Peak memory is that of the solve in which it has grown most."
         if "peak memory" in lines.groups
         else "",
@@ -70,17 +71,14 @@ def _draw(axes: Axes, line: pd.DataFrame, machines: list[str]) -> None:
         marker = "os^Dv<>ph"[machines.index(machine) % 9]
         axes.plot(own["place"], own["relative"], marker, color="black", markersize=3.5)
     for number, row in enumerate(line.dropna(subset="step").itertuples()):
-        colour, left = "#D55E00" if row.step > 1 else "#0072B2", row.place > line["place"].mean()
+        colour = "#D55E00" if row.step > 1 else "#0072B2"
         before = line.loc[line["place"] < row.place, "place"].max()
         axes.axvspan(np.fmax(before, -0.5), row.place, color=colour, alpha=0.12, linewidth=0)
-        words, height = (
-            f" ×{row.step:.2f} in {row.since[:7]}..{row.commit[:7]} ",
-            0.96 - 0.14 * (number % 3),
-        )
-        text = axes.text(row.place, height, words, color=colour, size=8, va="top")
-        text.set(transform=axes.get_xaxis_transform(), ha="right" if left else "left")
+        words = f"×{row.step:.2f} in {row.since[:7]}..{row.commit[:7]}"
+        height = 0.96 - 0.12 * (number % 3)
+        axes.text(0.02, height, words, color=colour, size=8, va="top", transform=axes.transAxes)
     low, high = min(line["relative"].min() / 1.15, 0.68), max(line["relative"].max(), 1.15)
     axes.set(yscale="log", ylim=(low, high * np.sqrt(high / low)))
-    axes.yaxis.set_major_locator(FixedLocator(_TICKS))
+    axes.yaxis.set_major_locator(FixedLocator(_TICKS if high / low < 10 else _WIDE_TICKS))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}×"))
     axes.yaxis.set_minor_formatter(NullFormatter())

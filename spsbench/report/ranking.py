@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..harness.results import RUN
-from .rows import among, parameter_columns, timed
+from .rows import among, parameter_columns, sides, timed
 from .statistics import interval, quartiles
 
 SHIFT = 0.01  # seconds, so that the quickest cases do not decide the geometric mean
@@ -126,7 +126,7 @@ def _ranked(race: pd.DataFrame, against: str | None, copied: list[str]) -> list[
         ok, declined = own["status"] == "ok", (own["status"] == "skipped").all()
         row = dict(own.iloc[0][["case", "size", "strategy", *copied]])
         row["status"] = "ok" if name in solved else "skipped" if declined else "unsolved"
-        row["sides"] = _sides(own)
+        row["sides"] = sides(own)
         row |= {"n": 0 if declined else len(own), "solved": ok.sum(), "against": against or ""}
         if not declined:
             counted = own.assign(status=np.where(ok, "ok", "unsolved"))
@@ -143,13 +143,6 @@ def _ranked(race: pd.DataFrame, against: str | None, copied: list[str]) -> list[
         return (1 if row["status"] == "unsolved" else 2), -row["solved"]
 
     return sorted(rows, key=place)
-
-
-def _sides(cell: pd.DataFrame) -> str:
-    """The size counts the rows, so a label needs the shape."""
-    shapes = cell["shape"].dropna() if "shape" in cell else []
-    sides = next(iter(shapes), [cell["size"].iloc[0]] * 2)
-    return f"{sides[0]}²" if list(sides) == [sides[0]] * 2 else "×".join(map(str, sides))
 
 
 def _median(values: pd.Series) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, nearest
-from ..harness.results import RESERVED, RUN, read_results, select_run
+from ..harness.results import RESERVED, RUN, read_results, select_run, with_todays_names
 from ..measuring.records import GAPS
 from ..variants import one_variant
 
@@ -46,6 +46,23 @@ def newest_runs(results: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([*runs, current[raced]], ignore_index=True)
 
 
+def against_outsiders(results: pd.DataFrame, run: pd.DataFrame) -> pd.DataFrame:
+    """The run that our lead is quoted from: a better rival counts before the next whole run.
+
+    It is the newest later one of that machine with scikit-learn, the strongest rival, unless a
+    later one has also measured the paper's stop. Else it is `run`.
+    """
+    first = run.iloc[0]
+    later = results[(results["order"] > first.order) & ~results["superseded"] & ~results["trial"]]
+    later = later[(later["machine"] == first.machine) & (later["environment"] == first.environment)]
+    raced = later.query(
+        "suite == 'EqualAccuracy' and strategy == 'scikit-learn' and status == 'ok'"
+    )
+    if raced.empty or "PaperStop" in set(later["suite"]):
+        return with_todays_names(current(run))
+    return with_todays_names(current(later[later["order"] == raced["order"].max()]))
+
+
 def timed(rows: Any) -> pd.DataFrame:
     """The whole solves that were timed."""
     rows = tidy(rows)
@@ -69,6 +86,13 @@ def parameter_columns(rows: pd.DataFrame) -> list[str]:
         name for name in rows if name not in {*RESERVED, *REACHED} and rows[name].notna().any()
     ]
     return [name for name in found if name != "radius" or (rows[name] != 1).any()]
+
+
+def sides(rows: pd.DataFrame) -> str:
+    """The label of the shape that these rows share. Their `size` counts only an image's rows."""
+    shapes = rows["shape"].dropna() if "shape" in rows else []
+    shape = next(iter(shapes), [rows["size"].iloc[0]] * 2)
+    return f"{shape[0]}²" if list(shape) == [shape[0]] * 2 else "×".join(map(str, shape))
 
 
 def among(strategies: Iterable[str], wanted: Any) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 from ..solvers.registry import is_outside
 from . import findings, published
 from .ranking import overall, tied
+from .rows import sides
 from .statistics import (
     FAST,
     IMPLEMENTATION_NAMES,
@@ -90,13 +91,25 @@ def split_table(run: pd.DataFrame, stop: str) -> pd.DataFrame:
 
 
 def ratios_table(run: pd.DataFrame) -> pd.DataFrame:
-    """The factor of each pair by sampling ratio, at the paper's stop."""
-    table = all_factors(run).query("stop == 'step'").sort_values(["size", "ratio"])
-    rows: dict[tuple[str, int], dict[str, str]] = {}
-    for row in table[table.groupby("size")["ratio"].transform("nunique") > 1].itertuples():
-        start = {"pair": IMPLEMENTATION_NAMES[row.implementation], "size": f"{row.size}²"}
-        rows.setdefault((row.implementation, row.size), start)[f"{row.ratio:g}"] = _factor(row)
-    return pd.DataFrame(rows.values()).fillna("")
+    """Each pair by sampling ratio, at the paper's stop."""
+    table = all_factors(run).query("stop == 'step'")
+    table = table[table.groupby(["implementation", "size"])["ratio"].transform("nunique") > 1]
+    rows = (
+        (
+            IMPLEMENTATION_NAMES[row.implementation],
+            f"{row.size}²",
+            f"{row.ratio:g}",
+            _time_and_gap(row.coupled_seconds, row.coupled_gap),
+            _time_and_gap(row.decoupled_seconds, row.decoupled_gap),
+            _factor(row),
+        )
+        for name in IMPLEMENTATIONS
+        for row in table[table["implementation"] == name]
+        .sort_values(["size", "ratio"])
+        .itertuples()
+    )
+    columns = ["pair", "size", "ratio", "coupled", "decoupled", "factor (95 %)"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def race_table(run: pd.DataFrame, stop: str) -> pd.DataFrame:
@@ -189,8 +202,8 @@ def winners_table(ranked: pd.DataFrame) -> pd.DataFrame:
         rivals = (
             _best(race[mask], ours) for mask in (outside, ~outside & (race["strategy"] != FAST))
         )
-        sides = next(iter(solved["sides"]), first.sides)
-        rows.append((first.case, sides, winner if len(solved) else "none", cost, *rivals))
+        shape = next(iter(solved["sides"]), first.sides)
+        rows.append((first.case, shape, winner if len(solved) else "none", cost, *rivals))
     rivals_names = [f"the best {kind}, ÷ ours" for kind in ("outside solver", "other of ours")]
     return pd.DataFrame(rows, columns=["case", "size", "winner", FAST, *rivals_names])
 
@@ -209,7 +222,7 @@ def outside_table(run: pd.DataFrame) -> pd.DataFrame:
     rows = (
         (
             row.case,
-            f"{row.size}²",
+            _sides(run, row.case, row.size),
             _time_and_gap(row.quick_seconds, row.quick_gap),
             row.strategy,
             _time_and_gap(row.slow_seconds, row.slow_gap),
@@ -223,8 +236,12 @@ def outside_table(run: pd.DataFrame) -> pd.DataFrame:
 
 
 def mixed_table(run: pd.DataFrame) -> pd.DataFrame:
-    rows = []
-    for name, own in run[run["suite"] == "Mixed"].groupby("strategy"):
+    """Ours gets more draws than its rivals, and so also has a row for just theirs."""
+    rows, cells = [], dict(list(run[run["suite"] == "Mixed"].groupby("strategy")))
+    shared = {seed for name, own in cells.items() if name != FAST for seed in own["seed"].dropna()}
+    if FAST in cells and 0 < len(shared) < len(cells[FAST]):
+        cells[f"{FAST}, on the others' draws"] = cells[FAST][cells[FAST]["seed"].isin(shared)]
+    for name, own in cells.items():
         counts = own["status"].value_counts()
         solved = own.loc[own["status"] == "ok", "seconds"]
         typical = duration(solved.median()) if len(solved) else ""
@@ -243,7 +260,12 @@ def larger_table(run: pd.DataFrame) -> pd.DataFrame:
     )
     rows = rows.assign(case=rows["case"].where(rows["suite"] == "Threads", rows["problem"]))
     cells = (
-        (row["case"], f"{row['size']}²", _median_time(row), f"{row['fft_pairs']:,.0f}")
+        (
+            row["case"],
+            _sides(rows.assign(problem=rows["case"]), row["case"], row["size"]),
+            _median_time(row),
+            f"{row['fft_pairs']:,.0f}",
+        )
         for _, row in summarise(rows, ["case", "size"]).iterrows()
     )
     return pd.DataFrame(cells, columns=["case", "size", "median", "FFT pairs"])
@@ -267,13 +289,18 @@ def absent_table(run: pd.DataFrame, status: str) -> pd.DataFrame:
     """The cells with this status, gathered by strategy and reason."""
     cells = attempted(run).query("status == @status").drop_duplicates([*OTHER_KEYS[:-1], "problem"])
     parts = cells["reason"].str.partition(", at a gap of ") if len(cells) else {0: [], 2: []}
+    shapes = {key: sides(own) for key, own in run.groupby(["problem", "size"])}
     where = [
-        f"{row.size}² {row.problem}" + (f" (gap {gap})" if gap else "")
+        f"{shapes[row.problem, row.size]} {row.problem}" + (f" (gap {gap})" if gap else "")
         for row, gap in zip(cells.itertuples(), parts[2], strict=True)
     ]
     gathered = cells.assign(cells=where, reason=parts[0]).groupby(["suite", "strategy", "reason"])
     table = gathered["cells"].agg(lambda names: "; ".join(dict.fromkeys(names))).reset_index()
     return table[["suite", "strategy", "reason", "cells"]]
+
+
+def _sides(run: pd.DataFrame, problem: str, size: int) -> str:
+    return sides(run[(run["problem"] == problem) & (run["size"] == size)])
 
 
 def _by_size(run: pd.DataFrame, stop: str, text: Callable[[pd.Series], str]) -> pd.DataFrame:

@@ -28,7 +28,7 @@ from . import (
 from .csv_files import FORMAT, has_report, write_tables
 from .race_figures import profile_figure
 from .ranking import catalogue_ranking, ranking
-from .rows import current, newest_runs
+from .rows import against_outsiders, current, newest_runs
 from .terminal import ratios_text, runs_table, terminal_text
 
 __all__ = ["FORMAT", "ratios_text", "runs_table", "terminal_text", "write_report"]
@@ -48,6 +48,7 @@ def write_report(
     """
     had_a_report, provenance = has_report(out), style.provenance(run)
     write_tables(results, run, out)
+    rivals = against_outsiders(results, run)
     run, runs = with_todays_names(current(run)), with_todays_names(newest_runs(results))
     races, line = runs[runs["suite"] == "Race"], lines.history_table(results)
     ranked, raced = catalogue_ranking(run), ranking(races)
@@ -78,7 +79,8 @@ def write_report(
                 for kind in ["png", *kinds] if had_a_report else []:
                     (out / f"{name}.{kind}").unlink(missing_ok=True)
                 continue
-            images[name] = base64.b64encode(style.save(figure, out / f"{name}.png")).decode()
+            png = style.save(figure, out / f"{name}.png", palette=True)
+            images[name] = base64.b64encode(png).decode()
             figure.set_layout_engine("none")  # it has been laid out, which takes half of the time
             for kind in kinds:
                 style.save(figure, out / f"{name}.{kind}")
@@ -88,6 +90,7 @@ def write_report(
     )
     page = options.from_string(template).render(
         run=run,
+        rivals=rivals,
         images=images,
         ranked=ranked,
         raced=raced,

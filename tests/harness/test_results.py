@@ -1,3 +1,4 @@
+import gzip
 import json
 
 import pytest
@@ -138,3 +139,14 @@ def test_a_line_that_a_crash_cut_short_loses_no_other(tmp_path):
     file.write_text(json.dumps(solve | {"format": 2}))
     with pytest.raises(sb.InputError, match="format 2"):
         read_records(file)
+
+
+def test_packed_results_of_asv_read_as_before(tmp_path):
+    file = store(tmp_path)
+    before, packed = read_results(tmp_path), file.with_suffix(".json.gz")
+    packed.write_bytes(gzip.compress(file.read_bytes()))
+    file.unlink()
+    assert read_results(tmp_path).equals(before)
+    packed.write_bytes(packed.read_bytes()[:-9])
+    with pytest.raises(sb.InputError, match="is damaged"):
+        read_results(tmp_path)

@@ -197,3 +197,22 @@ def test_the_settings_of_a_family_count_as_one_case(tmp_path):
     assert list(once["shifted_geometric_mean"]) == pytest.approx(
         list(thrice["shifted_geometric_mean"])
     )
+
+
+def test_our_lead_is_quoted_from_the_newest_race_of_outside_solvers(tmp_path):
+    def lead(*choice):
+        assert main(["report", str(tmp_path / "asv"), f"--out={tmp_path / 'out'}", *choice]) == 0
+        row = pd.read_csv(tmp_path / "out" / "outside.csv", dtype={"commit": str}).iloc[-1]
+        is_named = "the later commit bbbbbbbb" in (tmp_path / "out" / "index.html").read_text()
+        return round(row.factor), row.commit[0], is_named
+
+    def measure(commit, day, rival, **more):
+        seconds = {"decoupled-fast": 0.01, "scikit-learn": rival}
+        store(tmp_path / "asv", commit, day=day, seconds=seconds, paired=True, **more)
+
+    measure("a", 1, 0.05)
+    measure("b", 2, 0.03, suites=["EqualAccuracy"])
+    measure("d", 3, 0.09, suites=["EqualAccuracy"], machine="other")
+    assert lead() == (3, "b", True)
+    measure("c", 4, 0.02)
+    assert lead("--commit=a") == (5, "a", False)
