@@ -61,7 +61,7 @@ def _setting(former: str, about: str, values: dict[str, float], **place: Any) ->
 
 FOURIER = Case(
     "fourier",
-    "The paper's problem: spikes and bumps, with 30 % of the spectrum sampled.",
+    "The paper's problem: spikes and bumps, by default with 30 % of the spectrum sampled.",
     sampled,
     {"smoke": [64], "quick": SIZES[:3], "paper": SIZES},
     "EqualAccuracy",

@@ -88,8 +88,8 @@ def graph_of(line: str) -> str:
 
 
 def sentences(results: pd.DataFrame) -> dict[str, str]:
-    """What each case of the results is, by its name."""
-    named = with_todays_names(results[results["status"] != "skipped"])
+    """What each case of the results is, by its name. The grid over α2 adds no case of its own."""
+    named = with_todays_names(results.query("status != 'skipped' and suite != 'Smoothness'"))
     stored = named.groupby("problem")["about"].max()
     return {str(name): about or _about(str(name)) for name, about in stored.items()}
 

@@ -193,7 +193,8 @@ def _literal(text: str) -> Any:
 def _cell(suite: str, params: dict[str, Any]) -> dict[str, Any]:
     cell = columns_of(suite, params)
     named = cell["case"] and suite != "Threads"
-    problem = cell["case"] if named else variant(cell["ratio"], cell["radius"])
+    setting = {name: params[name] for name in ("ratio", "radius") if name in params}
+    problem = cell["case"] if named else variant(**setting)
     if "alpha2" in cell:
         problem = FOURIER.at(ratio=cell["ratio"], alpha2=cell["alpha2"]).name
     return cell | {"problem": problem, "version": 1, "side": ""}

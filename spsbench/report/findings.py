@@ -140,16 +140,17 @@ def on_every_set_up(run: pd.DataFrame) -> str:
     if (table := gains(run)).empty:
         return ""
     wins, losses = (table["low"] > 1).sum(), (table["high"] < 1).sum()
-    least, most = (
-        table.loc[place] for place in (table["factor"].idxmin(), table["factor"].idxmax())
-    )
+    settled = table[table["settled"].astype(bool)].sort_values("factor")
+    ends = [
+        f"{row.factor:.1f}× (ratio {row.ratio:g}, α2 = {row.alpha2:g})"
+        for row in settled.itertuples()
+    ]
+    span = f" The settled gains run from {ends[0]} to {ends[-1]}." if len(ends) > 1 else ""
     outcome = "holds" if wins == len(table) else "fails" if losses else "is not contradicted"
     return (
         f"The paper's remark that decoupling gained in every set-up {outcome} on our grid: it is "
         f"clearly faster than the better coupled method at {wins} of {len(table)} settings, and "
-        f"slower at {losses or 'none'}. The gain runs from {least.factor:.1f}× (ratio "
-        f"{least.ratio:g}, α2 = {least.alpha2:g}) to {most.factor:.1f}× (ratio {most.ratio:g}, "
-        f"α2 = {most.alpha2:g})."
+        f"slower at {losses or 'none'}.{span}"
     )
 
 

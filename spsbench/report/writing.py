@@ -79,7 +79,7 @@ def write_report(
                 for kind in ["png", *kinds] if had_a_report else []:
                     (out / f"{name}.{kind}").unlink(missing_ok=True)
                 continue
-            png = style.save(figure, out / f"{name}.png", palette=True)
+            png = style.save(figure, out / f"{name}.png", palette=name != "recovery")
             images[name] = base64.b64encode(png).decode()
             figure.set_layout_engine("none")  # it has been laid out, which takes half of the time
             for kind in kinds:

@@ -28,6 +28,7 @@ def test_the_committed_tables_are_rebuilt_with_no_solver(root, tmp_path):
 @pytest.mark.parametrize("release", ["7aa409b", "af32b1f", "54c01a9"])
 def test_a_release_opens_whole_and_gives_the_same_samples(releases, release, tmp_path):
     results = read_results(releases[release])
+    assert set(results.query("suite in ['Threads', 'FFTPair']")["problem"]) <= {"fourier"}
     write_tables(results, select_run(results), tmp_path)
     for name in (
         "samples",
