@@ -79,6 +79,8 @@ def finish_site(
     script = (site / "graphdisplay.js").read_text(encoding="utf-8")
     click = r"if \(previous_hash !== commit_hash\) \{.*?\}"
     script = re.sub(click, "$.asv.show_commit(commit_hash);", script, count=1, flags=re.DOTALL)
+    # A machine with no point in a graph gets keys in its legend, and breaks its bars.
+    script = script.replace("$.each(item[1], ", "$.each(data.length ? item[1] : [], ")
     write_text(site / "graphdisplay.js", script)
 
 
