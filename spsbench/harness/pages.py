@@ -75,13 +75,19 @@ def finish_site(
         page = _after(place, str(getattr(parts, part)()), page)
     write_text(site / "index.html", page)
     write_text(site / "pages.js", files(__package__).joinpath("pages.js").read_text("utf-8"))
+    graphs = site / "graphdisplay.js"
+    write_text(graphs, _mended(graphs.read_text(encoding="utf-8")))
+
+
+def _mended(script: str) -> str:
+    """ASV's script for graphs."""
     # A click on a point opens a window at the commit's address, whether there is one or not.
-    script = (site / "graphdisplay.js").read_text(encoding="utf-8")
     click = r"if \(previous_hash !== commit_hash\) \{.*?\}"
     script = re.sub(click, "$.asv.show_commit(commit_hash);", script, count=1, flags=re.DOTALL)
     # A machine with no point in a graph gets keys in its legend, and breaks its bars.
     script = script.replace("$.each(item[1], ", "$.each(data.length ? item[1] : [], ")
-    write_text(site / "graphdisplay.js", script)
+    # Bars are spaced by the last series' range of x, which is no number if x holds names.
+    return script.replace("$.plot(graph_div, graphs, ", "$.plot(graph_div, [...graphs, []], ")
 
 
 def graph_of(line: str) -> str:

@@ -118,6 +118,7 @@ def test_a_graph_draws_three_commits_with_its_selectors(site, page):
     panel.locator("a", has_text=re.compile("^strategy$")).click()
     page.wait_for_function("$('#main-graph').data('plot').getOptions().series.bars.show")
     page.wait_for_function(f"({most_points})() >= 6")
+    page.wait_for_function("$('#main-graph').data('plot').getAxes().xaxis.max >= 5")
 
 
 @pytest.mark.parametrize("which", ["site", "their_site"])
