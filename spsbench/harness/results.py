@@ -193,7 +193,7 @@ def _rows_in(folder: Path, condensed: bool) -> Iterator[Record]:
             elif rows := list(stored.rows(content := _load(file), benchmarks)):
                 yield from rows
             elif Path(str(file).removesuffix(".gz")).with_suffix(".jsonl") not in recorded:
-                yield stored.failed_build(content)
+                yield stored.failed_build(content)  # no summary and no records
         except InputError:
             raise
         except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:

@@ -54,13 +54,16 @@ def lines_of(path: Path) -> list[bytes]:
 
 def content_of(path: Path) -> bytes:
     """Of a result file, which gzip may have packed."""
+    too_large = InputError(f"{path} is past the size limit of 256 MiB for a result file")
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise too_large
     try:
         with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path} is damaged ({error}); move it away") from error
-    if len(content) > MAX_FILE_BYTES:
-        raise InputError(f"{path} is past the size limit of 256 MiB for a result file")
+    if len(content) > MAX_FILE_BYTES:  # once unpacked
+        raise too_large
     return content
 
 

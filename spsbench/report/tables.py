@@ -258,11 +258,12 @@ def larger_table(run: pd.DataFrame) -> pd.DataFrame:
     rows = rows[~rows["suite"].isin([*MAIN_SUITES, "Convergence", "Race", "Mixed"])].dropna(
         subset="gap"
     )
-    rows = rows.assign(case=rows["case"].where(rows["suite"] == "Threads", rows["problem"]))
+    names = rows["case"].where(rows["suite"] == "Threads", rows["problem"])
+    rows = rows.assign(case=names, problem=names)
     cells = (
         (
             row["case"],
-            _sides(rows.assign(problem=rows["case"]), row["case"], row["size"]),
+            _sides(rows, row["case"], row["size"]),
             _median_time(row),
             f"{row['fft_pairs']:,.0f}",
         )
