@@ -13,10 +13,10 @@ from .errors import (
     StrategyError,
     UnsupportedProblem,
 )
+from .imaging.readers.inputs import read_visibilities
+from .imaging.readers.visibilities import Visibilities
 from .imaging.refitting import refit
 from .imaging.separating import Separation, separate
-from .io.inputs import read_visibilities
-from .io.visibilities import Visibilities
 from .model.assumptions import Assumptions, check_assumptions
 from .model.convolutions import Convolution, Identity, Laplacian
 from .model.matrices import finite_differences

@@ -18,7 +18,25 @@ _LINEAR_ALGEBRA = (
     "stencils",
     "tiles",
 )
+_READERS = (
+    "baselines",
+    "fits",
+    "headers",
+    "images",
+    "inputs",
+    "numerals",
+    "opening",
+    "picture",
+    "spectra",
+    "tables",
+    "tiff",
+    "uvfits",
+    "visibilities",
+)
 _NOW = {
+    "io.angles": "drawing.angles",
+    "io.solutions": "imaging.solutions",
+    **{f"io.{name}": f"imaging.readers.{name}" for name in _READERS},
     "experiment": "cases",
     "experiment.quality": "cases.quality",
     "experiment.simulation": "cases.simulation",

@@ -10,12 +10,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..drawing.angles import ANGLES
 from ..errors import InputError
 from ..imaging import posing
 from ..imaging.separating import SOLVING, Separation, finish
+from ..imaging.solutions import FILES, FITS_FILES, RESTORED, TABLE, write_solution
 from ..imaging.stages import Stages
-from ..io.angles import ANGLES
-from ..io.solutions import FILES, FITS_FILES, RESTORED, TABLE, write_solution
 from ..solvers.registry import DEFAULT_STRATEGY, find
 from ..solvers.run import HALT
 from ..solvers.solving import MAX_ITERATIONS

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import FuncNorm, Normalize
 from matplotlib.transforms import Affine2D
 
-from ..io.angles import ANGLES, angle_unit
 from ..validation import Array
 from . import figures
+from .angles import ANGLES, angle_unit
 
 SHOWN_SIDE = 300  # a panel has about this many dots
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..io.fits import sky_axes
-from ..io.headers import BEAM
-from ..io.inputs import Measurements
 from ..model.convolutions import Convolution, Identity
 from ..model.nonuniform import NonuniformSampling
 from ..validation import Array, Shape
+from .readers.fits import sky_axes
+from .readers.headers import BEAM
+from .readers.inputs import Measurements
 from .sky import Field
 
 FULL_WIDTH = math.sqrt(8 * math.log(2))  # at half maximum, in σ

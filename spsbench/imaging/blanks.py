@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..io.inputs import Measurements
 from ..model.convolutions import Convolution
 from ..validation import Array
+from .readers.inputs import Measurements
 from .settings import deviation
 
 JUMP = 5  # noise deviations from a filler to the pixels beside it, where values are whole numbers

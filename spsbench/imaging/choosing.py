@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import MeanNotMeasuredWarning
-from ..io.inputs import Measurements
 from ..linalg import deadline, fft
 from ..model.convolutions import Identity, Laplacian, stiffness_for
 from ..model.sampling import FourierSampling
 from ..validation import Array
 from .bumps import tallest_bump, white_noise
+from .readers.inputs import Measurements
 from .refitting import refit
 from .settings import Settings, pilot, pose, stated_noise
 from .sky import Field

@@ -6,11 +6,11 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ..drawing import figures
+from ..drawing.angles import angle_text
 from ..drawing.panels import Panels, linear, stretched
-from ..io.angles import angle_text
-from ..io.picture import Axis
 from ..validation import Array
 from .beams import FULL_WIDTH
+from .readers.picture import Axis
 from .settings import deviation
 from .sky import Field
 

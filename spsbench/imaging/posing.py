@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..io.inputs import Measurements, from_array, read_input
-from ..io.visibilities import Visibilities
 from ..linalg import fft
 from ..model.problem import Problem
 from ..validation import Shape
@@ -16,6 +14,8 @@ from . import choosing, sky
 from .beams import under_stated_beam
 from .blanks import without_blanks
 from .memory import require_room
+from .readers.inputs import Measurements, from_array, read_input
+from .readers.visibilities import Visibilities
 from .settings import Settings, pose, used_weights
 from .stages import Stages
 

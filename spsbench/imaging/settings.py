@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..errors import ConvergenceWarning, InputError, MeanNotMeasuredWarning
-from ..io.inputs import Measurements
 from ..linalg import deadline, fft
 from ..model.convolutions import Convolution, Laplacian, stiffness_for
 from ..model.normal import pixel_gain
@@ -16,6 +15,7 @@ from ..model.problem import Problem
 from ..model.weighted import unweighted
 from ..solvers.solving import Result, solve
 from ..validation import Array, positive
+from .readers.inputs import Measurements
 
 NOISE_ROUNDS = 5
 LOWEST_ALPHA1 = 1e-6  # where the data have no noise

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..drawing.angles import ANGLES, angle_text
+from ..drawing.angles import angle_unit as angle_unit  # released under this module
 from ..errors import InputError
-from ..io.angles import ANGLES, angle_text
-from ..io.angles import angle_unit as angle_unit  # released under this module
-from ..io.fits import fits_module
-from ..io.inputs import Measurements
-from ..io.opening import extra
-from ..io.picture import FitsFrame
-from ..io.visibilities import Visibilities
 from ..model.nonuniform import NonuniformSampling
 from ..validation import Array, Shape, image_shape
+from .readers.fits import fits_module
+from .readers.inputs import Measurements
+from .readers.opening import extra
+from .readers.picture import FitsFrame
+from .readers.visibilities import Visibilities
 
 PIXELS_A_FRINGE = 3.5  # on the longest baseline
 CHEAP_SIDE = 192  # up to it, 2.5 times as many: non-negative pixels blur a source between them

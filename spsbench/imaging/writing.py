@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 
 from ..drawing import figures
 from ..drawing.panels import Panels
-from ..io.fits import sky_axes, write_fits
-from ..io.solutions import FILES, FITS_FILES, FORMAT, RESTORED, TABLE
 from ..io.spreadsheets import write_csv
 from ..validation import Array
 from .beams import fitted_beam
 from .components import components_figure, signal_figure, sky_figure
+from .readers.fits import sky_axes, write_fits
 from .separating import Separation, as_image
+from .solutions import FILES, FITS_FILES, FORMAT, RESTORED, TABLE
 
 
 def write_images(out: Path, title: str, found: Separation, note: str) -> list[str]:

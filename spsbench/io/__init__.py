@@ -1,1 +1,1 @@
-"""Users' files in, solutions out."""
+"""Files that spsbench writes: atomically, and safe to open."""

@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter
 
 from spsbench.cli import main
 from spsbench.drawing.panels import Panels, linear
-from spsbench.io.fits import read_fits, sky_axes
+from spsbench.imaging.readers.fits import read_fits, sky_axes
 from spsbench.report import style
 
 

@@ -11,7 +11,7 @@ from skies import CENTRE, FLUX, MAS, star_field, write_uvfits
 
 import spsbench as sb
 from spsbench.cli import main
-from spsbench.io.fits import read_fits, sky_axes
+from spsbench.imaging.readers.fits import read_fits, sky_axes
 
 RNG = np.random.default_rng
 

@@ -15,8 +15,8 @@ from skies import MAS, chromatogram, star_field
 import spsbench as sb
 from spsbench.cli import main
 from spsbench.imaging import filling, memory, separating
-from spsbench.io.fits import read_fits
-from spsbench.io.inputs import read_input
+from spsbench.imaging.readers.fits import read_fits
+from spsbench.imaging.readers.inputs import read_input
 
 ROWS = [f"{k},{50 + k % 3},{55 + k % 5},{100 + k % 7}" for k in range(40)]
 SKY = {

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 
-from ..errors import InputError
+from ...errors import InputError
 
 _OTHER = {".": ",", ",": "."}
 _SPELLING = str.maketrans({"−": "-", "–": "-", "’": " ", "'": " ", "D": "e", "d": "e", "E": "e"})

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..validation import Array, Shape
+from ...errors import InputError
+from ...validation import Array, Shape
 from .numerals import Numerals
 from .visibilities import check_count
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..model.convolutions import Convolution, Identity
-from ..model.nonuniform import NonuniformSampling
-from ..model.sampling import FourierSampling, draw_sampling
-from ..validation import Array, Shape, finite_array, image_shape, whole
+from ...errors import InputError
+from ...io.arrays import read_npz
+from ...model.convolutions import Convolution, Identity
+from ...model.nonuniform import NonuniformSampling
+from ...model.sampling import FourierSampling, draw_sampling
+from ...validation import Array, Shape, finite_array, image_shape, whole
 from . import spectra, tables
-from .arrays import read_npz
 from .baselines import as_visibilities, holds_baselines
 from .images import image_reader, read_picture
 from .opening import opened

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import spsbench as sb
-from spsbench.io.tables import read_table
+from spsbench.imaging.readers.tables import read_table
 
 CLEAN = "u,v,re,im\n0,0,1234.5,0\n3,-2,-0.25,1.125\n"
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..validation import Array
-from .arrays import read_npy
+from ...errors import InputError
+from ...io.arrays import read_npy
+from ...validation import Array
 from .fits import FITS_START, read_fits
 from .opening import extra
 from .picture import Picture, check_shape, grey, through_palette, upright

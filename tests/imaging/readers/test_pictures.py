@@ -11,8 +11,8 @@ from matplotlib import colormaps
 from PIL import Image, ImageOps
 
 import spsbench as sb
-from spsbench.io import opening
-from spsbench.io.inputs import read_measurements
+from spsbench.imaging.readers import opening
+from spsbench.imaging.readers.inputs import read_measurements
 
 FIELD = np.random.default_rng(0).integers(1, 256, (9, 12), np.uint8)
 HOLE = np.arange(FIELD.size).reshape(FIELD.shape) % 50 == 7

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from ..validation import MAX_PIXELS, Array
+from ...errors import InputError
+from ...validation import MAX_PIXELS, Array
 from .numerals import Numerals
 from .picture import Axis, Picture, grey
 from .tables import HEADER_WITHIN, MAX_TABLE_BYTES, lines_of, split_cells

@@ -6,8 +6,8 @@ import warnings
 
 import numpy as np
 
-from ..errors import InputError
-from ..validation import MAX_PIXELS, Array, Shape
+from ...errors import InputError
+from ...validation import MAX_PIXELS, Array, Shape
 from .tables import Table
 from .visibilities import Visibilities, unflagged
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..io.arrays import write_npz
+from ..io.atomic import write_json
 from ..model.problem import Problem
 from ..solvers.solving import Result
 from ..validation import Array
-from .arrays import write_npz
-from .atomic import write_json
 
 FORMAT = 1
 FILES = ("solution.npz", "summary.json", "components.png")

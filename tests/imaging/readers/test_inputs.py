@@ -10,8 +10,8 @@ from astropy.io import fits
 from PIL import Image
 
 import spsbench as sb
+from spsbench.imaging.readers.inputs import read_measurements
 from spsbench.io.atomic import claimed, replacing
-from spsbench.io.inputs import read_measurements
 
 BYTES = np.random.default_rng(0).integers(0, 256, (9, 12), np.uint8)
 WORDS = BYTES.astype(np.uint16) * 255

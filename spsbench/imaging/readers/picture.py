@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..validation import Array, Shape, finite_array, image_shape
+from ...errors import InputError
+from ...validation import Array, Shape, finite_array, image_shape
 
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722])  # ITU-R BT.709
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..validation import Array
+from ...errors import InputError
+from ...validation import Array
 from .picture import check_shape, choose_image, through_palette, upright
 
 TIFF_STARTS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"

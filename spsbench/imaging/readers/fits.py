@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..validation import Array
-from .atomic import replacing
+from ...errors import InputError
+from ...io.atomic import replacing
+from ...validation import Array
 from .headers import printable, stated_beam
 from .opening import extra
 from .picture import FitsFrame, Picture, check_shape, choose_image, grey

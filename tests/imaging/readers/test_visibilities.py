@@ -6,8 +6,8 @@ from astropy.io import fits
 from skies import HERTZ, baselines, visibilities, write_uvfits
 
 import spsbench as sb
-from spsbench.io import visibilities as limits
-from spsbench.io.inputs import read_input
+from spsbench.imaging.readers import visibilities as limits
+from spsbench.imaging.readers.inputs import read_input
 
 U, V = (np.ravel(seconds[:, None, None] * HERTZ) for seconds in baselines())
 

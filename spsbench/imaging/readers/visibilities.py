@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..validation import Array
+from ...errors import InputError
+from ...validation import Array
 
 MAX_SAMPLES = 2 * 10**7  # a solve takes about 250 bytes for each
 

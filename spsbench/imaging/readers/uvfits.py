@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..validation import Array
+from ...errors import InputError
+from ...validation import Array
 from .fits import FITS_START, fits_module
 from .headers import printable
 from .visibilities import Visibilities, check_count, unflagged
