@@ -37,7 +37,7 @@ class Preconditioner:
         # What AᵀMA would be: its typical diagonal entry, and its largest eigenvalue.
         curvature = gain * (stiffness.symbol / total)
         self.peak, self.highest = float(curvature.mean()), float(curvature.max())
-        self.likeness = likeness(curvature, shape, edges)
+        self.coherence = coherence(curvature, shape, edges)
         self.precision = precision_for(float(gain.mean()))
 
         self._filter: Map
@@ -109,7 +109,7 @@ def _squared(laplacian: Laplacian) -> Array:
     return np.convolve(wide.ravel(), wide.ravel(), "same").reshape(wide.shape)
 
 
-def likeness(symbol: Array, shape: Shape, edges: str = "wrap") -> float:
+def coherence(symbol: Array, shape: Shape, edges: str = "wrap") -> float:
     """A convolution's larger entry beside its diagonal, over the diagonal."""
     turn, found = np.pi * (2 if edges == "wrap" else 1), [0.0]
     for axis, side in enumerate(fft.plane(shape)):

@@ -75,11 +75,11 @@ def _settle(
     size: int,
 ) -> int:
     """Go to the minimum over the members, dropping each that reaches zero; return how many stay."""
-    pull, move, moved = np.empty(size), np.empty(size), np.zeros(size)
+    neg_gradient, move, moved = np.empty(size), np.empty(size), np.zeros(size)
     for k in range(size):
-        pull[k] = correlation[members[k]] - weight * signs[k]
+        neg_gradient[k] = correlation[members[k]] - weight * signs[k]
     for left in range(size, 0, -1):
-        _solve(factor, left, pull, move)
+        _solve(factor, left, neg_gradient, move)
         share, leaving = 1.0, -1
         for k in range(left):
             if signs[k] * (sparse[members[k]] + share * move[k]) < 0:
@@ -88,7 +88,7 @@ def _settle(
             step = -sparse[members[k]] if k == leaving else share * move[k]
             sparse[members[k]] += step if signs[k] * (sparse[members[k]] + step) >= 0 else 0.0
             moved[k] += step
-            pull[k] *= 1 - share
+            neg_gradient[k] *= 1 - share
         if leaving < 0:
             for k in range(left):
                 _subtract(correlation, moved[k], columns[slots[k]])
@@ -98,7 +98,7 @@ def _settle(
         _drop(factor, leaving, left - 1)
         for k in range(leaving, left - 1):
             members[k], slots[k], signs[k] = members[k + 1], slots[k + 1], signs[k + 1]
-            pull[k], moved[k] = pull[k + 1], moved[k + 1]
+            neg_gradient[k], moved[k] = neg_gradient[k + 1], moved[k + 1]
         slots[left - 1] = free
     return 0
 
@@ -214,9 +214,9 @@ def _drop(factor: Array, k: int, size: int) -> None:
 
 
 @kernel
-def _solve(factor: Array, size: int, pull: Array, move: Array) -> None:
+def _solve(factor: Array, size: int, neg_gradient: Array, move: Array) -> None:
     for i in range(size):
-        total, row = pull[i], factor[i]
+        total, row = neg_gradient[i], factor[i]
         for j in range(i):
             total -= row[j] * move[j]
         move[i] = total / row[i]

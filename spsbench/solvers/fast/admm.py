@@ -61,9 +61,9 @@ class _Splitting:
         self._steps, self._balance_at, self._moves = 0, BALANCE_EVERY, np.zeros(2)
         self._first = self._last = 0.0
         self._state = np.zeros((6, sparse.size), np.float32)
-        self._x0, self._u0, self._pull, self._dx, self._du, self._input = self._state
-        pull = run.certificate.fit.correlation.ravel() / run.problem.lambda1
-        self._u0[:] = np.where(sparse != 0, np.sign(sparse), pull.clip(self._lowest, 1))
+        self._x0, self._u0, self._neg_gradient, self._dx, self._du, self._input = self._state
+        neg_gradient = run.certificate.fit.correlation.ravel() / run.problem.lambda1
+        self._u0[:] = np.where(sparse != 0, np.sign(sparse), neg_gradient.clip(self._lowest, 1))
 
     def anchor(self, correlation: Array) -> None:
         self._first = self._last
@@ -92,15 +92,15 @@ class _Splitting:
         if not 0.9 < factor < 1.1:
             self._rho = min(max(self._rho * factor, RHO_RANGE[0]), RHO_RANGE[1])
             self._filter = self._products.resolvent(self._rho)
-            self._input[:] = self._pull + np.float32(self._rho) * self._dx - self._du
+            self._input[:] = self._neg_gradient + np.float32(self._rho) * self._dx - self._du
 
 
 @kernel
 def _anchor(state: Array, sparse: Array, correlation: Array, unit: float, weight: float) -> None:
-    x0, u0, pull, dx, du, out = state[0], state[1], state[2], state[3], state[4], state[5]
+    x0, u0, neg_gradient, dx, du, out = state[0], state[1], state[2], state[3], state[4], state[5]
     for k in range(sparse.size):
         x0[k], u0[k] = sparse[k] / unit, u0[k] + du[k]
-        pull[k] = out[k] = correlation[k] / weight - u0[k]
+        neg_gradient[k] = out[k] = correlation[k] / weight - u0[k]
         dx[k] = du[k] = 0
 
 
@@ -111,7 +111,7 @@ def _advance(
     lowest: np.float32,
     x0: Array,
     u0: Array,
-    pull: Array,
+    neg_gradient: Array,
     dx: Array,
     du: Array,
     out: Array,
@@ -128,7 +128,7 @@ def _advance(
         v = x + u + relaxation * (response[k] - x)
         new_u = min(max(v + rho * x0[k], lowest - u0[k]), one - u0[k])
         new_x = v - new_u
-        dx[k], du[k], out[k] = new_x * (one / rho), new_u, pull[k] + new_x - new_u
+        dx[k], du[k], out[k] = new_x * (one / rho), new_u, neg_gradient[k] + new_x - new_u
         of_x += (new_x - x) * (new_x - x)
         of_u += (new_u - u) * (new_u - u)
     return float(of_x), float(of_u)

@@ -11,7 +11,7 @@ from ..stopping import GapStop
 from . import admm, columns, joint, splitting, steps, strongest, tiles
 from .work import Method, Work
 
-ALIKE = 0.7  # H between neighbours over its diagonal, from which gradient steps crawl
+COHERENT = 0.7  # H between neighbours over its diagonal, from which gradient steps crawl
 PATIENCE = 100  # iterations of gradient steps, beside those that exact columns would cost
 
 
@@ -39,9 +39,9 @@ def _in_order(work: Work) -> Iterator[Method]:
         yield splitting.METHOD
         return
     plain = unweighted(problem.operator)[0]
-    if isinstance(plain, Convolution) and plain.kernel.size > 1 and work.likeness > ALIKE:
+    if isinstance(plain, Convolution) and plain.kernel.size > 1 and work.coherence > COHERENT:
         yield tiles.METHOD
-    if isinstance(plain, NonuniformSampling) and work.likeness > ALIKE:
+    if isinstance(plain, NonuniformSampling) and work.coherence > COHERENT:
         yield strongest.METHOD
     if general and _columns_pay(work):
         yield columns.METHOD

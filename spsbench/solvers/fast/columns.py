@@ -48,8 +48,8 @@ def rounds(work: Work) -> Iterator[None]:
         attraction[known], support = 0, np.flatnonzero(sparse)
         count = max(10, int(NEWCOMERS * support.size)) if rows is None else MAX_PIXELS // 2
         strongest = np.argsort(-attraction)[:count]
-        bar = problem.lambda1 if rows is None else 0
-        wanted = np.union1d(support, strongest[attraction[strongest] > bar])
+        threshold = problem.lambda1 if rows is None else 0
+        wanted = np.union1d(support, strongest[attraction[strongest] > threshold])
         known = np.concatenate([known, np.setdiff1d(wanted, known)])
         if known.size > 2 * MAX_PIXELS:
             return False

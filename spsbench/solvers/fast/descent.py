@@ -31,10 +31,10 @@ Product = Callable[[Array, Array], Response]
 class Descent:
     """Minimises ½ xᵀHx − bᵀx + weight·‖x‖₁ in place, keeping the correlation c = b − Hx current.
 
-    Only the active entries move: the non-zero ones, and those with |c| above the entry bar. A
+    Only the active entries move: the non-zero ones, and those with |c| above the entry threshold. A
     step that fails the non-monotone decrease test is cut to the minimum of its quadratic bound,
     which needs no second product and makes the method converge for every H ⪰ 0.
-    A first `bar` above zero is for a start from zero.
+    A first `threshold` above zero is for a start from zero.
     """
 
     def __init__(
@@ -45,7 +45,7 @@ class Descent:
         weight: float,
         product: Product,
         peak: float,
-        bar: float = 0.0,
+        threshold: float = 0.0,
         nonnegative: bool = False,
     ) -> None:
         # A negative entry is penalised, and a negative correlation barred, this many times as much.
@@ -55,13 +55,13 @@ class Descent:
         self._step, self._steps, self._threads = 1 / peak, 0, threads_for(sparse.size)
         self._heights = deque([0.0], MEMORY)  # of recent objectives above the current one
         self._flags = np.zeros(-(-sparse.size // 8) * 8, np.uint8)
-        self.active = np.zeros(0, np.int64) if bar else np.flatnonzero(sparse)
+        self.active = np.zeros(0, np.int64) if threshold else np.flatnonzero(sparse)
         self.step_norm, self.previous_norm = math.inf, 0.0
-        _flag(correlation, max(bar, weight), self._negative, self._flags)
+        _flag(correlation, max(threshold, weight), self._negative, self._flags)
         self._collect()
 
-    def step(self, next_bar: float = 0.0) -> bool:
-        """Take one step, then let entries above `next_bar` in. False if there was nowhere to go."""
+    def step(self, next_threshold: float = 0.0) -> bool:
+        """Take one step, then let entries above `next_threshold` in. False if it cannot move."""
         move, slope, length, self.previous_norm = propose(
             self.sparse, self.correlation, self.active, self._step, self._weight, self._negative
         )
@@ -89,8 +89,8 @@ class Descent:
             step = curvature / response_energy if self._steps % 2 else length / curvature
         self._step = min(max(step, self._unit_step / STEP_RANGE), self._unit_step * STEP_RANGE)
 
-        bar = max(next_bar, self._weight)
-        update = self.correlation, response, share * factor, bar, self._negative, self._flags
+        threshold = max(next_threshold, self._weight)
+        update = self.correlation, response, share * factor, threshold, self._negative, self._flags
         shared(self._threads, _update_and_flag, self.correlation.size, *update)
         self._collect()
         return True
@@ -109,9 +109,9 @@ class Descent:
         self.active = np.arange(self.sparse.size)
         self._measure()
 
-    def near_active(self, bar: float) -> Array:
-        """The non-zero entries, and those with |c| above `bar`."""
-        _flag(self.correlation, bar, self._negative, self._flags)
+    def near_active(self, threshold: float) -> Array:
+        """The non-zero entries, and those with |c| above `threshold`."""
+        _flag(self.correlation, threshold, self._negative, self._flags)
         return _flagged(self._flags, self.sparse, self.active)
 
     def _collect(self) -> None:
@@ -137,13 +137,15 @@ def propose(
     move = np.empty(active.size)
     slope = length = norm = 0.0
     for k in range(active.size):
-        old, pull = sparse[active[k]], correlation[active[k]]
-        change = min(max(-old, step * (pull - weight)), step * (pull + negative * weight))
+        old, neg_gradient = sparse[active[k]], correlation[active[k]]
+        change = min(
+            max(-old, step * (neg_gradient - weight)), step * (neg_gradient + negative * weight)
+        )
         # Without a change of sign, this form of the slope does not cancel near the optimum.
         if old * (old + change) > 0:
-            slope += change * (math.copysign(weight, old) - pull)
+            slope += change * (math.copysign(weight, old) - neg_gradient)
         else:
-            slope += weight * (abs(old + change) - abs(old)) - change * pull
+            slope += weight * (abs(old + change) - abs(old)) - change * neg_gradient
         move[k] = change
         length += change * change
         norm += old * old
@@ -187,7 +189,7 @@ def _update_and_flag(
     correlation: Array,
     response: Array,
     factor: float,
-    bar: float,
+    threshold: float,
     negative: float,
     flags: Array,
 ) -> None:
@@ -195,13 +197,13 @@ def _update_and_flag(
     for k in range(correlation.size):
         value = correlation[k] - factor * response[k]
         correlation[k] = value
-        flags[k] = (value > bar) | (value < -negative * bar)
+        flags[k] = (value > threshold) | (value < -negative * threshold)
 
 
 @kernel
-def _flag(correlation: Array, bar: float, negative: float, flags: Array) -> None:
+def _flag(correlation: Array, threshold: float, negative: float, flags: Array) -> None:
     for k in range(correlation.size):
-        flags[k] = (correlation[k] > bar) | (correlation[k] < -negative * bar)
+        flags[k] = (correlation[k] > threshold) | (correlation[k] < -negative * threshold)
 
 
 @kernel

@@ -114,10 +114,12 @@ def _sweep(
         row, earlier = triangle[i * (i - 1) // 2 :], np.float32(0)
         for j in range(i):
             earlier += row[j] * moves[j]
-        old, pull = sparse[i], correlation[i] - weight * earlier
-        move = min(max(-old, (pull - weight) / peak), (pull + negative * weight) / peak)
-        sparse[i], correlation[i] = old + move, pull - peak * move
-        change += move * (peak * move / 2 - pull) + weight * (abs(old + move) - abs(old))
+        old, neg_gradient = sparse[i], correlation[i] - weight * earlier
+        move = min(
+            max(-old, (neg_gradient - weight) / peak), (neg_gradient + negative * weight) / peak
+        )
+        sparse[i], correlation[i] = old + move, neg_gradient - peak * move
+        change += move * (peak * move / 2 - neg_gradient) + weight * (abs(old + move) - abs(old))
         length += move * move
         norm += old * old
         scaled = np.float32(move * peak / weight)

@@ -16,7 +16,7 @@ from ...validation import Array
 from ..nearly_decoupled import NearlyDecoupled
 from ..run import Run
 from ..stopping import StepStop
-from .work import AIM, BAR_DECAY, ROUND_STEPS, Method, Work
+from .work import AIM, ROUND_STEPS, THRESHOLD_DECAY, Method, Work
 
 FIRST_FIT = 0.1  # the accuracy of the first x2; the steps improve it as they go
 MEMORY = 2  # pairs of L-BFGS; more save fewer iterations than they cost
@@ -30,16 +30,16 @@ def rounds(work: Work, in_float64: bool = False) -> Iterator[None]:
     assert decoupling
     precision = np.float64 if in_float64 else decoupling.preconditioner.precision
     if run.certificate:
-        fit, objective, bar = run.certificate.fit, run.certificate.objective, 0.0
+        fit, objective, threshold = run.certificate.fit, run.certificate.objective, 0.0
     else:
         fit = vars(problem).get("opening") or decoupling.rough_fit(FIRST_FIT)
-        objective, bar = fit.energy / 2, BAR_DECAY * problem.dual_norm(fit.correlation)
+        objective, threshold = fit.energy / 2, THRESHOLD_DECAY * problem.dual_norm(fit.correlation)
     while True:
         variables = NearlyDecoupled(decoupling)
         descent = _JointDescent(
-            problem, variables, sparse, fit, objective, precision, bar / problem.lambda1
+            problem, variables, sparse, fit, objective, precision, threshold / problem.lambda1
         )
-        before, bar = run.iterations, 0.0
+        before, threshold = run.iterations, 0.0
         for _ in range(ROUND_STEPS):
             if not descent.step():
                 break
@@ -88,7 +88,7 @@ class _JointDescent:
         fit: Fit,
         objective: float,
         precision: type,
-        bar: float,
+        threshold: float,
     ) -> None:
         assert fit.smooth is not None
         self._problem, self._variables, self._unit = problem, variables, problem.lambda1
@@ -97,12 +97,14 @@ class _JointDescent:
             np.flatnonzero(sparse),
             fit.smooth,
         )
-        self._objective, self._bar = objective / self._unit**2, bar
+        self._objective, self._threshold = objective / self._unit**2, threshold
         imbalance = fit.correlation - variables.stiffness(fit.smooth)
         self._correlation: Array = (fit.correlation / self._unit).astype(precision, "C")
         self._imbalance: Array = (imbalance / self._unit).astype(precision, "C")
         self._moved = np.zeros_like(self._imbalance)
-        self._pull, self._v_pull = variables.descents(self._correlation, self._imbalance)
+        self._neg_gradient, self._v_neg_gradient = variables.descents(
+            self._correlation, self._imbalance
+        )
         self._pairs: deque[_Pair] = deque(maxlen=MEMORY)
         self._norms = math.inf, 0.0
 
@@ -111,17 +113,20 @@ class _JointDescent:
 
     def step(self) -> bool:
         """False if there was nowhere to go."""
-        flags = self._problem.attraction(self._pull).ravel() > max(self._bar, 1)
+        flags = self._problem.attraction(self._neg_gradient).ravel() > max(self._threshold, 1)
         flags[self._support] = True
-        active, self._bar = np.flatnonzero(flags), self._bar * BAR_DECAY
-        old, pull = self._sparse[active] / self._unit, self._pull.take(active).astype(np.float64)
-        signs = np.sign(np.where(old != 0, old, pull))
-        pull -= signs
+        active, self._threshold = np.flatnonzero(flags), self._threshold * THRESHOLD_DECAY
+        old, neg_gradient = (
+            self._sparse[active] / self._unit,
+            self._neg_gradient.take(active).astype(np.float64),
+        )
+        signs = np.sign(np.where(old != 0, old, neg_gradient))
+        neg_gradient -= signs
         while True:
-            move, v_move = self._direction(active, pull)
+            move, v_move = self._direction(active, neg_gradient)
             blocked = signs * (old + move) < 0
             move[blocked] = -old[blocked]
-            slope = inner(pull, move) + inner(self._imbalance, v_move)
+            slope = inner(neg_gradient, move) + inner(self._imbalance, v_move)
             if slope > 0 or not self._pairs:
                 break
             self._pairs.clear()
@@ -148,10 +153,12 @@ class _JointDescent:
         step.ravel()[active] = share * move
         arrays = v_move, smooth_move, seen, stiff, self._moved, self._correlation, self._imbalance
         _take(step.dtype.type(share), *(array.ravel() for array in arrays))
-        fall, metric_fall = self._pull, self._v_pull
-        self._pull, self._v_pull = self._variables.descents(self._correlation, self._imbalance)
-        fall -= self._pull
-        metric_fall -= self._v_pull
+        fall, metric_fall = self._neg_gradient, self._v_neg_gradient
+        self._neg_gradient, self._v_neg_gradient = self._variables.descents(
+            self._correlation, self._imbalance
+        )
+        fall -= self._neg_gradient
+        metric_fall -= self._v_neg_gradient
         products = inner(v_move, stiff), inner(stiff, metric_fall)
         self._pairs.append(_Pair(step, fall, v_move, stiff, metric_fall, *products))
         return True
@@ -168,15 +175,21 @@ class _JointDescent:
         )
         room = AIM * run.rule.tol * self._objective - (1 - scale) ** 2 * (self._objective - penalty)
         room -= penalty - scale * inner(values, self._correlation.take(self._support))
-        if room < inner(self._imbalance, self._v_pull) / 2:  # a lower bound on the last term
+        if (
+            room < inner(self._imbalance, self._v_neg_gradient) / 2
+        ):  # a lower bound on the last term
             return False
         return not stiffness.invertible or room > stiffness.inverse_energy(self._imbalance) / 2
 
-    def _direction(self, active: Array, pull: Array) -> tuple[Array, Array]:
+    def _direction(self, active: Array, neg_gradient: Array) -> tuple[Array, Array]:
         """The two-loop recursion, with the stored pairs cut down to the active pixels."""
         peak, scale = self._variables.inverse.peak, 1.0
         used: list[tuple[_Pair, Array, Array, float, float]] = []
-        move, v_move, number = pull.copy(), self._v_pull.copy(), self._v_pull.dtype.type
+        move, v_move, number = (
+            neg_gradient.copy(),
+            self._v_neg_gradient.copy(),
+            self._v_neg_gradient.dtype.type,
+        )
         for pair in reversed(self._pairs):
             step, fall = pair.step.take(active), pair.fall.take(active)
             curvature = inner(step, fall) + pair.v_curvature

@@ -46,7 +46,7 @@ def pivot(
     # `surplus` is the model's product less H's, with the last move.
     streak, surplus = 0, np.zeros(())
     while not run.finished:
-        pull = (
+        neg_gradient = (
             certificate.fit.correlation + streak / (streak + 3) * surplus
             if streak
             else certificate.fit.correlation
@@ -55,7 +55,7 @@ def pivot(
         gaps.append(min(before.gap or 0, gaps[-1]))
         margin = MARGIN * problem.lambda1 * (run.rule.tol if is_exact else min(gaps[-1], 1))
         is_slow = gaps[-1] > gaps[-patience] / 2
-        if is_slow or not (model(sparse, pull, margin) and math.isfinite(sparse.sum())):
+        if is_slow or not (model(sparse, neg_gradient, margin) and math.isfinite(sparse.sum())):
             sparse[:] = old
             return
         run.count(sparse)
@@ -81,8 +81,8 @@ def with_ridge(
     """While the table is indefinite, the last of `ridges` goes onto its diagonal for good."""
     at, of, pixels, correlation = group
     while True:
-        values, pull = work.sparse[pixels], correlation.take(pixels)
-        if solve_group(table, at, of, values, pull, *rule_of(work), margin, *scratch):
+        values, neg_gradient = work.sparse[pixels], correlation.take(pixels)
+        if solve_group(table, at, of, values, neg_gradient, *rule_of(work), margin, *scratch):
             work.sparse[pixels] = values
             return True
         if not (ridges and work.problem.general) or deadline.remaining() < 0:

@@ -11,9 +11,9 @@ from ..stopping import GapStop, StepStop
 from .descent import Descent
 from .gram import Gram
 from .products import ExactProducts, FilterProducts
-from .work import AIM, BAR_DECAY, ROUND_STEPS, Method, Work
+from .work import AIM, ROUND_STEPS, THRESHOLD_DECAY, Method, Work
 
-# With few samples the side lobes are higher, so the bar falls more slowly, and patience is longer.
+# With few samples the side lobes are higher, so the threshold falls more slowly.
 THIN_DECAY, THIN_HARD_AFTER = 0.6, 15
 FEW_SPIKES = 0.04  # the α1 from which the support then stays small enough for growing working sets
 SETS_AFTER = 5  # steps
@@ -39,8 +39,8 @@ def rounds(work: Work, in_float64: bool = False) -> Iterator[None]:
         correlation = run.check(sparse).fit.correlation
         if isinstance(run.rule, StepStop) and (run.converged or run.iterations == before):
             # A small step within a working set says nothing about the pixels outside it.
-            pull = problem.attraction(correlation.ravel()[sparse == 0])
-            outside = max_abs((pull - problem.lambda1).clip(0)) / products.peak
+            neg_gradient = problem.attraction(correlation.ravel()[sparse == 0])
+            outside = max_abs((neg_gradient - problem.lambda1).clip(0)) / products.peak
             run.converged = bool(outside <= run.rule.tol * np.linalg.norm(sparse))
         del correlation  # the next round reuses its memory
         if run.iterations == before:  # a fixed point in floating point
@@ -54,13 +54,15 @@ IN_FLOAT64 = Method("Barzilai–Borwein", partial(rounds, in_float64=True))
 
 def _round(run: Run, sparse: Array, products: ExactProducts, watches: bool) -> bool:
     """If it `watches`, it ends with True as soon as it crawls."""
-    problem, weight, bar = run.problem, run.problem.lambda1, 0.0
-    decay, patience = (THIN_DECAY, THIN_HARD_AFTER) if products.thin else (BAR_DECAY, HARD_AFTER)
+    problem, weight, threshold = run.problem, run.problem.lambda1, 0.0
+    decay, patience = (
+        (THIN_DECAY, THIN_HARD_AFTER) if products.thin else (THRESHOLD_DECAY, HARD_AFTER)
+    )
     if grows_sets := products.thin and weight >= FEW_SPIKES * problem.lambda1_max:
         patience = SETS_AFTER if run.certificate is None else 0
     if run.certificate is None:
         correlation, objective = problem.at_zero.correlation.flatten(), problem.at_zero.energy / 2
-        bar = decay * problem.lambda1_max
+        threshold = decay * problem.lambda1_max
     else:
         correlation, objective = run.certificate.fit.correlation.ravel(), run.certificate.objective
         run.certificate = None
@@ -71,7 +73,7 @@ def _round(run: Run, sparse: Array, products: ExactProducts, watches: bool) -> b
         weight,
         products.full,
         products.peak,
-        bar,
+        threshold,
         problem.nonnegative,
     )
     for done in range(ROUND_STEPS):
@@ -82,15 +84,20 @@ def _round(run: Run, sparse: Array, products: ExactProducts, watches: bool) -> b
                 break
             if watches and (crowded or done >= THIN_HARD_AFTER or not grows_sets):
                 return True
-        bar *= decay
-        if not descent.step(bar):
+        threshold *= decay
+        if not descent.step(threshold):
             break
         run.count(sparse)
-        if run.finished or (bar <= weight and _arrived(run, descent)):
+        if run.finished or (threshold <= weight and _arrived(run, descent)):
             break
         excess = max(descent.largest / weight - 1, descent.gap)
         worth = isinstance(run.rule, StepStop) or descent.gap > WORTH * run.rule.tol
-        if bar <= weight and excess < SETTLED and worth and descent.active.size < products.capacity:
+        if (
+            threshold <= weight
+            and excess < SETTLED
+            and worth
+            and descent.active.size < products.capacity
+        ):
             pixels = descent.near_active((1 - REACH * excess) * weight)
             if pixels.size <= min(products.capacity, 2 * descent.active.size + SPARE_PIXELS):
                 _on_working_set(run, descent, products, pixels)

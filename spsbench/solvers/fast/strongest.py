@@ -9,7 +9,7 @@ from .pivoting import central_column, pivot, with_ridge
 from .work import Method, Work
 
 ROOM, CANDIDATES = 1000, 3000  # pixels in the support, and in the group
-BAR = 0.25  # what a pixel must gain to enter, as a share of the largest excess over λ1
+ENTRY_MARGIN = 0.25  # what a pixel must gain to enter, as a share of the largest excess over λ1
 
 
 def rounds(work: Work) -> Iterator[None]:
@@ -30,7 +30,7 @@ def rounds(work: Work) -> Iterator[None]:
         rows, columns = np.divmod(pixels, response.shape[1])
         of, centre = rows * lags.shape[1] + columns, lags.size // 2
         # What the table gets wrong of a large move must not pass for spikes.
-        margin = max(margin, BAR * (problem.dual_norm(correlation) - problem.lambda1))
+        margin = max(margin, ENTRY_MARGIN * (problem.dual_norm(correlation) - problem.lambda1))
         group = of + centre, of, pixels, correlation
         return with_ridge(work, lags.ravel(), ridges, group, margin, scratch)
 

@@ -13,7 +13,7 @@ from .work import Method, Work
 
 TILE = 4, 32  # in H's full widths at half height: in a picture, and along a signal
 LARGEST_TILE = 64, 1024  # in pixels, likewise
-BAR = 0.03  # what a pixel must gain to enter, as a share of the largest excess over λ1
+ENTRY_MARGIN = 0.03  # what a pixel must gain to enter, as a share of the largest excess over λ1
 FIRST_ROOM, MOST_ROOM = 0.15, 0.6  # the share of a tile that may be support; it doubles at need
 LARGE_ROOM = 300  # pixels, from which it doubles no more; twice as many without a closed form
 
@@ -39,7 +39,7 @@ def rounds(work: Work) -> Iterator[None]:
     def move(sparse: Array, correlation: Array, margin: float) -> bool:
         nonlocal scratch
         if problem.general:  # what the table gets wrong of a large move must not pass for spikes
-            margin = max(margin, BAR * (problem.dual_norm(correlation) - problem.lambda1))
+            margin = max(margin, ENTRY_MARGIN * (problem.dual_norm(correlation) - problem.lambda1))
         images = sparse.reshape(plane), correlation.reshape(plane).copy()
         waiting = corners + next(shifts)
         while len(waiting) and deadline.remaining() >= 0:

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
-from ...model.preconditioning import likeness
+from ...model.preconditioning import coherence
 from ...model.spectral import SpectralDecoupling
 from ..run import Run
 from .products import ExactProducts, hessian_products
 
 AIM = 0.5  # of the tolerance: room for what float32 hides from the running gap
 ROUND_STEPS = 200  # after which the running correlation is replaced by the true one
-BAR_DECAY = 0.4  # each step, from the largest correlation down to λ1: above the side lobes
+THRESHOLD_DECAY = 0.4  # each step, from the largest correlation down to λ1: above the side lobes
 
 
 class Work:
@@ -28,12 +28,12 @@ class Work:
         return hessian_products(self.problem)
 
     @cached_property
-    def likeness(self) -> float:
+    def coherence(self) -> float:
         """About H between neighbouring pixels, over its diagonal."""
         decoupling, general = self.problem.decoupling, self.problem.general
         if isinstance(decoupling, SpectralDecoupling):
-            return likeness(decoupling.multiplier, self.problem.shape)
-        return general.preconditioner.likeness if general else 0.0
+            return coherence(decoupling.multiplier, self.problem.shape)
+        return general.preconditioner.coherence if general else 0.0
 
 
 class Method(NamedTuple):

@@ -29,8 +29,8 @@ def solve(problem: Problem, run: Run) -> Array:
     while not run.finished:
         correlation = certificate.fit.correlation.ravel()
         margin = ATOM_MARGIN * problem.lambda1_max * 2 / (run.iterations + 2)
-        bar = max(problem.dual_norm(correlation) - margin, problem.lambda1)
-        atoms = np.flatnonzero((problem.attraction(correlation) > bar) | (sparse != 0))
+        threshold = max(problem.dual_norm(correlation) - margin, problem.lambda1)
+        atoms = np.flatnonzero((problem.attraction(correlation) > threshold) | (sparse != 0))
 
         correction = Descent(
             sparse[atoms],
