@@ -7,6 +7,8 @@ import numpy as np
 
 from ..validation import Array
 
+FLOPS = 1e10  # a second, at the least: a factorisation cannot be stopped, so it must fit in time
+
 
 class DenseFactors:
     """Raises `LinAlgError` if the matrix is not positive definite."""

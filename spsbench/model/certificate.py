@@ -1,6 +1,6 @@
 """The duality gap: the one judge of every strategy."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,21 +28,16 @@ def certify(
     With r = y − A x1 and any u with L1ᵀu = AᵀMr, s = min(1, λ1/‖u‖∞) makes s·Mr dual feasible:
     D = s·rᵀMy − s²/2·rᵀMr, and gap = (P − D)/P. For L1 = I, u = AᵀMr. For another L1 the solver
     proposes u as `dual`, which is moved onto that equation. For x1 ≥ 0, max(u) takes the place of
-    ‖u‖∞. Where M has no closed form, a pair is judged without it, unless U is factorised already.
+    ‖u‖∞. Where M has no closed form, a pair is judged without it.
     """
     general = problem.general
     by_pair = general if general and general.stiffness.invertible else None
     if by_pair and smooth is not None:
-        found = _certify_pair(problem, by_pair, sparse, by_pair.fit_pair(sparse, smooth), dual)
-        if not by_pair.is_factorised:
-            return found
-        other = _certify_lasso(problem, sparse, smooth, by_pair.fit(sparse), dual)
-        gaps = [gap for gap in (found.gap, other.gap) if gap is not None]
-        return replace(found, gap=min(gaps, default=None))
+        return _certify_pair(problem, by_pair, sparse, by_pair.fit_pair(sparse, smooth), dual)
     fit = problem.decoupling.fit(sparse)
     if smooth is None and not sparse.any() and problem.has_no_spikes() and not problem.lambda1_max:
         return Certificate(fit.energy / 2, 0.0, fit)  # what correlation there is, is rounding
-    if by_pair and not by_pair.is_factorised:
+    if by_pair and not by_pair.has_factors:
         return _certify_pair(problem, by_pair, sparse, fit, dual)
     return _certify_lasso(problem, sparse, smooth, fit, dual)
 

@@ -3,7 +3,6 @@
 import itertools
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ..linalg import deadline, krylov
 from ..linalg.factorising import DenseFactors, SparseFactors
 from ..validation import Array, max_abs
 from .decoupling import ASSUMPTION_2, Fit
+from .factorisation import Plan
 from .matrices import OwnOperator, dense_matrix
 from .normal import DataProduct, Stiffness, data_product
 from .operators import Operator, inner, is_complex
@@ -19,12 +19,6 @@ from .preconditioning import Preconditioner
 from .spectral import warn_of_missing_mean
 from .weighted import unweighted
 
-# Pixels up to which AᵀA + λ2 L2ᵀL2 may be factorised; conjugate gradients take over above.
-MAX_DENSE = 4096
-MAX_SPARSE = 256**2
-MAX_PROBED = 1024  # a matrix-free operator this small can be written out
-MAX_ROW = 50  # entries in a typical row, past which sparse factors are nearly dense
-FLOPS = 1e10  # a second, at the least: a factorisation cannot be stopped, so it must fit in time
 SLOW_STEPS = 60  # of conjugate gradients, after which the preconditioner is strengthened
 MOST_STEPS = 30  # past which exact columns of H are too dear
 EXTREME = 1e10  # a ratio of S to T past which U may be singular in floating point
@@ -38,8 +32,8 @@ _SINGULAR = f"{ASSUMPTION_2} (an extreme lambda2 has the same effect)"
 class GeneralDecoupling:
     """x2 = U⁻¹ Aᵀ r and M r = r − A x2, with U = T + S, T = AᵀA and S = λ2 L2ᵀL2.
 
-    Nothing is solved or factorised until it is asked for. Unless U `can_factorise`, every solve is
-    iterative, and a strategy does better to move x2 along with x1.
+    Nothing is solved or factorised until it is asked for. Unless the `plan` is to factorise at
+    once, a strategy does better to move x2 along with x1.
     """
 
     def __init__(
@@ -49,9 +43,7 @@ class GeneralDecoupling:
         penalty: Operator,
         lambda2: float,
         data: DataProduct | None = None,
-        factorise: bool = False,
     ) -> None:
-        """With `factorise`, this package's own operators are written out as matrices too."""
         self.operator, self.y, self.shape = operator, y, operator.shape
         self.data, self.stiffness = data or data_product(operator), Stiffness(penalty, lambda2)
         self.dirty = operator.adjoint(y)
@@ -65,10 +57,9 @@ class GeneralDecoupling:
         if self.mean_is_free:
             warn_of_missing_mean()
         self._factors: Solver | None = None
-        self._matrices = self._as_matrices(factorise or not (own and self.stiffness.invertible))
-        self.can_factorise = bool(self._matrices) or probe.size <= MAX_PROBED
+        self.plan = Plan(operator, self.stiffness, self.mean_is_free)
         ratio = self.stiffness.symbol.max() * probe.size / trace if trace > 0 else math.inf
-        doubtful = self.can_factorise and not 1 / EXTREME < ratio < EXTREME
+        doubtful = not self.plan.never and not 1 / EXTREME < ratio < EXTREME
         if (doubtful or not self.stiffness.invertible) and not self._recovers(1 + probe):
             raise InputError(_SINGULAR)
 
@@ -83,13 +74,15 @@ class GeneralDecoupling:
         return may
 
     @property
-    def is_factorised(self) -> bool:
+    def has_factors(self) -> bool:
+        """Whether an exact solve is cheap by now. It is no ground to choose a method on."""
         return self._factors is not None
 
     @property
     def factors(self) -> Solver | None:
-        """None unless U `can_factorise`, and does so before the deadline."""
-        if self.can_factorise and not self._factors and self._seconds() < deadline.remaining():
+        """None if U is never factorised, or if that cannot end before the deadline."""
+        plan = self.plan
+        if not (plan.never or self._factors) and plan.seconds < deadline.remaining():
             try:
                 self._factors = self._factorised()
             except np.linalg.LinAlgError:
@@ -99,18 +92,15 @@ class GeneralDecoupling:
     @property
     def has_rows(self) -> bool:
         """Whether A is a real matrix with which U would be factorised as a dense one."""
-        matrices = self._matrices
-        return bool(
-            matrices and not all(map(_stays_sparse, matrices)) and not is_complex(self.operator)
-        )
+        return bool(self.plan.matrices and not (self.plan.is_sparse or is_complex(self.operator)))
 
     def whitened(self) -> tuple[Array, Array]:
         """M^½ A and M^½ y, if A `has_rows`: the weighted LASSO as a plain one."""
         from scipy.linalg import cholesky
 
-        if not (self._matrices and isinstance(factors := self.factors, DenseFactors)):
+        if not (self.plan.matrices and isinstance(factors := self.factors, DenseFactors)):
             raise deadline.OutOfTime
-        rows = self._matrices[0]
+        rows = self.plan.matrices[0]
         rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
         # M is singular, as the smooth part explains A·1 for free; the ridge is far below the gap.
         root = cholesky((1 + 1e-11) * np.eye(len(rows)) - factors.between(rows))
@@ -242,40 +232,12 @@ class GeneralDecoupling:
         except np.linalg.LinAlgError:
             return False
 
-    def _as_matrices(self, wanted: bool) -> tuple[Any, Any] | None:
-        """A and L2, if U can be factorised from them."""
-        size = math.prod(self.shape)
-        if not wanted or size > MAX_SPARSE or self.mean_is_free:
-            return None
-        first, second = self.operator.matrix(), self.stiffness.penalty.matrix()
-        if first is None or second is None:
-            return None
-        if _stays_sparse(first) and _stays_sparse(second):
-            return first, second
-        # Where S⁺ is at hand, a sparse matrix's quick products serve better than dense factors.
-        is_quick = self.stiffness.invertible and not isinstance(first, np.ndarray)
-        return (first, second) if size <= (MAX_PROBED if is_quick else MAX_DENSE) else None
-
-    def _seconds(self) -> float:
-        size = math.prod(self.shape)
-        if self._matrices and all(map(_stays_sparse, self._matrices)):
-            return 2000 * size**1.5 / FLOPS
-        return size**2 * (size / 3 + (self.operator.outputs if self._matrices else 0)) / FLOPS
-
     def _factorised(self) -> Solver:
-        if not self._matrices:
+        if not self.plan.matrices:
             normal = dense_matrix(self._normal, self.shape)
             return DenseFactors(normal + self.mean_is_free * normal.diagonal().mean() / len(normal))
-        first, second = self._matrices
+        first, second = self.plan.matrices
         normal = first.T @ first + self.stiffness.weight * (second.T @ second)
-        if all(map(_stays_sparse, self._matrices)):
+        if self.plan.is_sparse:
             return SparseFactors(normal)
         return DenseFactors(normal.toarray() if hasattr(normal, "toarray") else np.asarray(normal))
-
-
-def _stays_sparse(matrix: Any) -> bool:
-    """Whether the factors of its Gram matrix do."""
-    if isinstance(matrix, np.ndarray):
-        return False
-    lengths = np.diff(matrix.tocsr().indptr).astype(float)
-    return bool(lengths @ lengths <= MAX_ROW * min(lengths.sum(), MAX_ROW * matrix.shape[1]))

@@ -85,8 +85,8 @@ class Problem:
 
     @cached_property
     def opening(self) -> Fit:
-        """`at_zero`; where that costs an iterative solve, only as exact as λ1max needs."""
-        return self.iterative.rough_fit() if self.iterative else self.at_zero
+        """`at_zero`; unless U is factorised at once, only as exact as λ1max needs."""
+        return self.paired.rough_fit() if self.paired else self.at_zero
 
     @cached_property
     def lambda1_max(self) -> float:
@@ -107,7 +107,12 @@ class Problem:
     @property
     def iterative(self) -> GeneralDecoupling | None:
         """The decoupling, if M has neither a closed form nor a factorisation."""
-        return None if not self.general or self.general.can_factorise else self.general
+        return self.general if self.general and self.general.plan.never else None
+
+    @property
+    def paired(self) -> GeneralDecoupling | None:
+        """The decoupling, if it is best to move both parts and let the judge certify the pair."""
+        return self.general if self.general and not self.general.plan.at_once else None
 
     def has_no_spikes(self) -> bool:
         """Whether x1 = 0 is known to be the solution. It starts no linear solve to find out."""

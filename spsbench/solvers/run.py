@@ -168,7 +168,7 @@ class Run:
         return sparse
 
     def _checked_without_solving(self, sparse: Array, smooth: Array | None) -> Certificate:
-        if not (general := self.problem.general) or general.is_factorised:
+        if not (general := self.problem.general) or general.has_factors:
             return self.check(sparse)
         smooth = np.zeros(general.shape) if smooth is None else smooth
         if general.stiffness.invertible or not self._late:

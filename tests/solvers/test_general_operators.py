@@ -13,7 +13,7 @@ from reference import (
 from scipy.sparse.linalg import aslinearoperator
 
 import spsbench as sb
-from spsbench.model import general
+from spsbench.model import factorisation
 from spsbench.model.spectral import SpectralDecoupling
 from spsbench.solvers import admm
 
@@ -99,7 +99,7 @@ def test_the_default_strategy_matches_cvxpy(operator, penalty):
     [("matrix-free", "default"), ("fourier", "gradient"), ("blur", "TV and ridge")],
 )
 def test_conjugate_gradients_match_cvxpy(operator, penalty, monkeypatch):
-    monkeypatch.setattr(general, "MAX_PROBED", 0)
+    monkeypatch.setattr(factorisation, "MAX_PROBED", 0)
     monkeypatch.setattr(admm, "MAX_DENSE", 0)
     assert_solves(operator, penalty)
 

@@ -29,7 +29,7 @@ def drawn(kind, rng):
 @pytest.mark.filterwarnings("ignore::spsbench.ConvergenceWarning")
 @pytest.mark.parametrize("kind", ["blur", "masked blur", "off the grid", "matrix"])
 def test_no_certificate_is_false(kind, monkeypatch):
-    monkeypatch.setattr("spsbench.model.general.MAX_PROBED", 0)  # so that small ones iterate too
+    monkeypatch.setattr("spsbench.model.factorisation.MAX_PROBED", 0)  # so small ones iterate
     monkeypatch.setattr("spsbench.solvers.fast.choice.PATIENCE", 3)
     pivoted = converged = 0
     for seed in range(TRIALS):

@@ -17,7 +17,7 @@ from reference import (
 )
 
 import spsbench as sb
-from spsbench.model import general, preconditioning
+from spsbench.model import factorisation, preconditioning
 from spsbench.model.certificate import certify
 from spsbench.solvers.registry import is_outside
 
@@ -68,8 +68,8 @@ def assert_optimal(result, problem, A, y, L2, optimum, tol=1e-6):
 @pytest.fixture(params=["factorised", "iterative"])
 def path(request, monkeypatch):
     if request.param == "iterative":
-        monkeypatch.setattr(general, "MAX_PROBED", 0)
-        monkeypatch.setattr(general, "MAX_DENSE", 0)
+        monkeypatch.setattr(factorisation, "MAX_PROBED", 0)
+        monkeypatch.setattr(factorisation, "MAX_DENSE", 0)
 
 
 @pytest.mark.parametrize("case", COMBINATIONS, ids=str)
@@ -149,7 +149,7 @@ def test_pivoting_reaches_the_optimum_by_itself(nonnegative, path, monkeypatch):
 
 @pytest.mark.parametrize("edges", ["wrap", "reflect"])
 def test_the_block_of_low_frequencies_is_the_exact_inverse_on_a_small_image(edges, monkeypatch):
-    monkeypatch.setattr(general, "MAX_PROBED", 0)
+    monkeypatch.setattr(factorisation, "MAX_PROBED", 0)
     monkeypatch.setattr(preconditioning, "SPARSE_COVERAGE", np.inf)
     problem, A, _, L2 = draw("off the grid", True, False, edges)
     normal = (A.conj().T @ A).real + problem.lambda2 * L2.T @ L2

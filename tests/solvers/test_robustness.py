@@ -29,7 +29,7 @@ def posed(instance):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_no_certificate_on_a_mixed_problem_is_false(family, monkeypatch):
     for seed in range(TRIALS):
-        monkeypatch.setattr("spsbench.model.general.MAX_PROBED", 1024 * (seed % 2))
+        monkeypatch.setattr("spsbench.model.factorisation.MAX_PROBED", 1024 * (seed % 2))
         problem = posed(mixed(10, seed, family))
         result = sb.solve(problem, max_iterations=5000)
         A, L2 = (dense_matrix(it.apply, problem.shape) for it in (problem.operator, problem.L2))
@@ -97,10 +97,19 @@ def test_a_loop_that_is_given_up_leaves_nothing_half_done_in_the_problem():
 
 @pytest.mark.parametrize("strategy", ["decoupled-fast", "coupled-apgd", "scipy-lbfgsb"])
 def test_given_its_weights_a_strategy_that_needs_no_factors_pays_for_none(strategy):
-    problem = posed(find("dense").make(20, 0))
+    problem = posed(find("dense").make(32, 0))
     assert sb.solve(problem, strategy, tol=1e-4).converged
-    assert not problem.general.is_factorised and "opening" not in vars(problem)
+    assert not problem.general.has_factors and "opening" not in vars(problem)
     assert pickle.loads(pickle.dumps(problem)).lambda1_max > problem.lambda1
+
+
+@pytest.mark.parametrize("size", [12, 32])
+def test_the_method_is_the_same_for_alpha1_as_for_its_lambda1(size):
+    instance = find("dense").make(size, 0)
+    by_alpha = posed(instance | {"lambda1": None, "alpha1": 0.08})
+    by_lambda = posed(instance | {"lambda1": by_alpha.lambda1})
+    assert sb.solve(by_alpha).method == sb.solve(by_lambda).method
+    assert by_alpha.general.has_factors == by_lambda.general.has_factors == (size == 12)
 
 
 def test_a_rough_proposal_for_the_dual_gives_a_true_bound():

@@ -24,7 +24,7 @@ def choose(work: Work) -> Method | None:
     | neighbours look alike under a blur                      | pivoting on tiles           |
     | neighbours look alike off the grid                      | pivoting on the strongest   |
     | steps have cost more than H on the support would        | pivoting on exact columns   |
-    | M has no closed form, and U is not factorised           | L-BFGS on both parts        |
+    | M has no closed form, and U is not factorised at once   | L-BFGS on both parts        |
     | H is a filter, and steps crawl on a large support       | ADMM                        |
     | else                                                    | Barzilai–Borwein            |
 
@@ -45,9 +45,7 @@ def _in_order(work: Work) -> Iterator[Method]:
         yield strongest.METHOD
     if general and _columns_pay(work):
         yield columns.METHOD
-    if general and (
-        problem.iterative or (general.stiffness.invertible and not general.is_factorised)
-    ):
+    if problem.paired:
         yield from (joint.METHOD, joint.IN_FLOAT64)
         return
     if work.crawls and isinstance(work.run.rule, GapStop):

@@ -22,7 +22,7 @@ def are_at_hand(problem: Problem) -> bool:
     """With U factorised and few measurements, all of H costs as much as some dozen steps."""
     general = problem.general
     return bool(
-        general and general.is_factorised and general.has_rows and problem.y.size <= FEW_ROWS
+        general and general.plan.at_once and general.has_rows and problem.y.size <= FEW_ROWS
     )
 
 

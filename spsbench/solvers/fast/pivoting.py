@@ -117,8 +117,8 @@ def _filter_of(column: Array) -> FourierFilter:
 
 
 def _first_check(run: Run, sparse: Array) -> Certificate:
-    general = run.problem.general
-    if general and general.stiffness.invertible and not general.is_factorised:
+    general = run.problem.paired
+    if general and general.stiffness.invertible:
         return run.check(sparse, general.smooth(general.rough_fit(1e-3)))
     return run.check(sparse)
 

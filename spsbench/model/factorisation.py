@@ -1,0 +1,70 @@
+"""Whether to factorise U = AᵀA + λ2 L2ᵀL2. It is decided here, once, from the operators alone.
+
+| where                                        | U is factorised                                 |
+|----------------------------------------------|-------------------------------------------------|
+| it is too large                              | never: solves are by conjugate gradients        |
+| that is quick, or S⁺ is not at hand          | at once: for λ1max, and by `decoupled-fast`     |
+| else                                         | on request: by a method that needs exact solves |
+
+Without S⁺ the judge cannot certify a pair, so each gap takes an exact solve.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..linalg.factorising import FLOPS
+from .matrices import OwnOperator
+from .normal import Stiffness
+from .operators import Operator
+from .weighted import unweighted
+
+# Size limits, in pixels.
+MAX_DENSE = 4096
+MAX_SPARSE = 256**2
+MAX_PROBED = 1024  # a matrix-free operator this small can be written out
+
+MAX_ROW = 50  # entries in a typical row, past which sparse factors are nearly dense
+PRODUCT_SECONDS = 1e-4  # of one product with a small U
+QUICK = 0.05  # seconds, which L-BFGS on both parts takes on a small problem
+
+
+class Plan:
+    """The decision, and the `matrices` A and L2 that U is formed from; None if it is probed."""
+
+    def __init__(self, operator: Operator, stiffness: Stiffness, mean_is_free: bool) -> None:
+        pixels = math.prod(operator.shape)
+        self.matrices = None if mean_is_free else _matrices(operator, stiffness)
+        self.is_sparse = self.matrices is not None and all(map(_stays_sparse, self.matrices))
+        if self.is_sparse:
+            self.seconds = 2000 * pixels**1.5 / FLOPS
+        elif self.matrices:
+            self.seconds = pixels**2 * (pixels / 3 + operator.outputs) / FLOPS
+        else:
+            self.seconds = pixels**3 / 3 / FLOPS + pixels * PRODUCT_SECONDS
+        self.never = not self.matrices and pixels > MAX_PROBED
+        self.at_once = not self.never and (self.seconds < QUICK or not stiffness.invertible)
+
+
+def _matrices(operator: Operator, stiffness: Stiffness) -> tuple[Any, Any] | None:
+    pixels = math.prod(operator.shape)
+    is_own = isinstance(unweighted(operator)[0], OwnOperator)
+    if pixels > MAX_SPARSE or (is_own and stiffness.invertible):
+        return None
+    first, second = operator.matrix(), stiffness.penalty.matrix()
+    if first is None or second is None:
+        return None
+    if _stays_sparse(first) and _stays_sparse(second):
+        return first, second
+    # Where S⁺ is at hand, a sparse matrix's quick products serve better than dense factors.
+    is_quick = stiffness.invertible and not isinstance(first, np.ndarray)
+    return (first, second) if pixels <= (MAX_PROBED if is_quick else MAX_DENSE) else None
+
+
+def _stays_sparse(matrix: Any) -> bool:
+    """Whether the factors of its Gram matrix do."""
+    if isinstance(matrix, np.ndarray):
+        return False
+    lengths = np.diff(matrix.tocsr().indptr).astype(float)
+    return bool(lengths @ lengths <= MAX_ROW * min(lengths.sum(), MAX_ROW * matrix.shape[1]))
