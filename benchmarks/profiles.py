@@ -65,7 +65,7 @@ def mixed(cell: Cell, profile: str) -> Effort | None:
 
 def peers(cell: Cell, profile: str) -> Effort | None:
     """The paper's own Pyxu methods have their race in `EqualAccuracy`."""
-    wanted = profile == "paper" and "pyxu" not in cell.strategy
+    wanted = profile == "paper" and cell.strategy not in (*PUBLISHED, *SLOWEST)
     return replace(PROFILES[profile], time_limit=20) if wanted else None
 
 

@@ -17,7 +17,14 @@ class MeanNotMeasuredWarning(UserWarning):
 
 
 class UnsupportedProblem(InputError):
-    """Raised by a strategy that cannot solve this kind of problem; the message says why."""
+    """Raised by a strategy that cannot solve this kind of problem; the message says why.
+
+    `solve` adds the strategy's name and advice to the message. `reason` has neither.
+    """
+
+    def __init__(self, message: str = "", reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason or str(message)
 
 
 class StrategyError(RuntimeError):

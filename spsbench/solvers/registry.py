@@ -17,7 +17,6 @@ from .run import Run
 
 DEFAULT_STRATEGY = "decoupled-fast"
 ENTRY_POINT_GROUP = "spsbench.strategies"
-OUTSIDE_LIBRARIES = "celer", "pyproximal", "pyxu", "scikit-learn", "scipy", "skglm"
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,7 @@ class Strategy:
     solve: Callable[[Problem, Run], Any] | None
     missing_because: str = ""
     built_in: bool = False
+    library: str = ""  # the outside one that does the solving
 
 
 def strategies() -> list[str]:
@@ -62,8 +62,9 @@ def _named(name: str) -> Strategy:
 
 
 def is_outside(name: str) -> bool:
-    """Whether another library does the solving. Its name is then part of the strategy's."""
-    return any(library in name for library in OUTSIDE_LIBRARIES)
+    """Whether another library does the solving for this built-in strategy, at any parameters."""
+    strategy = _built_in().get(name.partition("[")[0])
+    return bool(strategy and strategy.library)
 
 
 def is_plug_in(name: str) -> bool:
@@ -80,9 +81,10 @@ def _built_in() -> dict[str, Strategy]:
     for file in pkgutil.iter_modules(built_in.__path__):
         module = import_module(f"{built_in.__name__}.{file.name}")
         absent = [package for package in getattr(module, "REQUIRES", ()) if not find_spec(package)]
-        found[file.name.replace("_", "-")] = (
-            Strategy(None, _how_to_get(absent[0])) if absent else Strategy(module.solve, "", True)
-        )
+        strategy = Strategy(module.solve, built_in=True, library=getattr(module, "LIBRARY", ""))
+        if absent:
+            strategy = replace(strategy, solve=None, missing_because=_how_to_get(absent[0]))
+        found[file.name.replace("_", "-")] = strategy
     return found
 
 

@@ -177,9 +177,8 @@ def _run_strategy(name: str, strategy: Strategy, run: Run) -> tuple[Array, Array
         sparse, *smooth = (part.reshape(shape) for part in parts)
         run.require_feasible(sparse)
     except UnsupportedProblem as error:
-        raise UnsupportedProblem(
-            f"{name} cannot solve this problem: {error}; use {DEFAULT_STRATEGY}"
-        ) from None
+        message = f"{name} cannot solve this problem: {error.reason}; use {DEFAULT_STRATEGY}"
+        raise UnsupportedProblem(message, error.reason) from None
     except (Exception, SystemExit) as error:
         if strategy.built_in or isinstance(error, MemoryError | deadline.OutOfTime):
             raise

@@ -115,7 +115,7 @@ def test_a_strategy_solves_the_problem_as_posed_or_says_that_it_cannot(case, str
     try:
         result = sb.solve(problem, strategy, tol=0.05)
     except sb.UnsupportedProblem as error:
-        assert is_outside(strategy) or strategy == "coupled-paper"
+        assert is_outside(strategy)
         assert f"{strategy} cannot" in str(error)
     else:
         assert_optimal(result, problem, A, y, L2, sb.solve(problem, tol=1e-9).objective, 0.05)

@@ -9,6 +9,7 @@ from ...validation import Array
 from ..apgd import coupled_lipschitz
 from ..run import Run
 
+LIBRARY = "Pyxu"
 REQUIRES = ("pyxu",)
 
 

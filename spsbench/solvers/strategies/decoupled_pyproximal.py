@@ -8,6 +8,7 @@ from ...validation import Array
 from ..requirements import require_spectral
 from ..run import Run
 
+LIBRARY = "PyProximal"
 REQUIRES = ("pyproximal", "pylops")
 
 

@@ -4,6 +4,7 @@ from ...model.problem import Problem
 from ...validation import Array
 from ..run import Run
 
+LIBRARY = "Pyxu"
 REQUIRES = ("pyxu",)
 
 

@@ -12,6 +12,7 @@ from ...model.spectral import SpectralDecoupling
 from ...validation import Array
 from ..run import Run
 
+LIBRARY = "PyProximal"
 REQUIRES = ("pyproximal", "pylops")
 
 

@@ -17,6 +17,7 @@ from ...validation import Array
 from ..requirements import require_gap_rule, require_lasso
 from ..run import Run
 
+LIBRARY = "SciPy"
 MEMORY, ROUND_STEPS = 4, 150
 SHARE = 0.1  # of the largest projected gradient, at which a round ends while pixels still enter
 

@@ -14,6 +14,7 @@ from ...validation import Array
 from ..requirements import require_gap_rule, require_lasso
 from ..run import Run
 
+LIBRARY = "SciPy"
 MAX_ENTRIES = 2**19  # of A: the call cannot be stopped, and then takes under half a second
 
 

@@ -5,6 +5,7 @@ from ...validation import Array
 from ..run import Run
 from ..working_set import Subproblem, solve_on_sets
 
+LIBRARY = "skglm"
 REQUIRES = ("skglm",)
 
 
