@@ -18,14 +18,14 @@ class CosineDecoupling:
 
     def __init__(self, gain: float, y: Array, laplacian: Laplacian, lambda2: float) -> None:
         self._gain, self._level = gain, y.mean() / gain
-        self._picture = y / gain - self._level  # M ignores the mean, but would take its rounding
+        self.picture = y / gain - self._level  # M ignores the mean, but would take its rounding
         self.curvatures = laplacian.power(*np.indices(fft.plane(y.shape), sparse=True))
         self.curvatures *= lambda2
         self.curvatures /= 1 + self.curvatures / gain**2  # the eigenvalues of AᵀMA
         self._filter = CosineFilter(self.curvatures)
 
     def fit(self, sparse: Array | None) -> Fit:
-        residual = self._picture if sparse is None else self._picture - sparse
+        residual = self.picture if sparse is None else self.picture - sparse
         correlation = self._filter(residual)
         return Fit(residual, max(inner(residual, correlation), 0.0), correlation)
 

@@ -3,17 +3,18 @@
 import copy
 import math
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, UnsupportedProblem
 from ..linalg import fft
 from ..validation import Array, image_shape, max_abs, positive
 from .convolutions import Identity, Laplacian, nearest_power
 from .cosine import CosineDecoupling
 from .decoupling import Decoupling, Fit
 from .general import GeneralDecoupling
+from .lasso import plain_lasso
 from .matrices import OwnOperator, as_operator
 from .nonuniform import NonuniformSampling
 from .normal import DataProduct, data_product, pixel_gain
@@ -29,6 +30,9 @@ from .spectral import (
 )
 from .weighted import unweighted
 from .weighting import measurements, whitened
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
 
 DEFAULT_ALPHA1 = 0.08
 DEFAULT_ALPHA2 = 0.5
@@ -152,6 +156,36 @@ class Problem:
         coefficients = sparse if self.L1 is None else self.L1.apply(sparse)
         quadratic = inner(residual, residual) + self.lambda2 * inner(roughness, roughness)
         return quadratic / 2 + self.lambda1 * float(np.abs(coefficients).sum())
+
+    def as_lasso(self) -> "tuple[LinearOperator, Array]":
+        """The problem in the sparse part alone, as a plain LASSO.
+
+        ½‖z − B x‖² + λ1‖x‖₁ is the objective at the flat sparse part x and its best smooth part.
+        If the problem is `nonnegative`, the solver must also keep x ≥ 0.
+
+        Returns
+        -------
+        B : scipy.sparse.linalg.LinearOperator
+            Real, with a column for each pixel. ‖B‖² is `decoupling.lipschitz()`.
+        z : ndarray
+            The target.
+
+        Raises
+        ------
+        UnsupportedProblem
+            If L1 is not the identity, or M has neither a closed form nor a factorisation.
+
+        Examples
+        --------
+        >>> import spsbench as sb
+        >>> scene = sb.simulate(16, 0.5, seed=0)
+        >>> B, z = sb.Problem(scene.operator, scene.y).as_lasso()
+        >>> B.shape == (z.size, 256)
+        True
+        """
+        if self.L1 is not None:
+            raise UnsupportedProblem("it needs L1 to be the identity")
+        return plain_lasso(self.decoupling, self.shape)
 
     def _decouple(self) -> Decoupling:
         operator, y, penalty, weight = self.operator, self.y, self.L2, self.lambda2
