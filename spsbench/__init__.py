@@ -23,6 +23,7 @@ from .model.matrices import finite_differences
 from .model.nonuniform import NonuniformSampling
 from .model.problem import Problem
 from .model.sampling import FourierSampling
+from .solvers.black_box import black_box
 from .solvers.registry import missing_strategies, strategies
 from .solvers.run import Checkpoint, Run
 from .solvers.solving import Result, solve, solve_path
@@ -59,6 +60,7 @@ __all__ = [
     "StrategyError",
     "UnsupportedProblem",
     "Visibilities",
+    "black_box",
     "check_assumptions",
     "finite_differences",
     "jaccard_index",

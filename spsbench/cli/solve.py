@@ -131,8 +131,9 @@ def _note(found: Separation) -> str:
     result, problem = found.result, found.posed.problem
     state = "converged" if result.converged else "NOT converged"
     strategy = result.strategy + f" ({result.method})" * bool(result.method)
+    effort = "" if result.iterations is None else f" after {result.iterations} iterations"
     note = (
-        f"{strategy}, {state} after {result.iterations} iterations: objective "
+        f"{strategy}, {state}{effort}: objective "
         f"{result.objective:.9g}, gap {result.gap:.1e}; λ1 = {problem.lambda1:.6g}, "
         f"λ2 = {problem.lambda2:.6g}."
     )

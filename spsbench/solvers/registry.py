@@ -10,10 +10,9 @@ from importlib.util import find_spec
 from typing import Any
 
 from ..errors import InputError, nearest
-from ..model.problem import Problem
 from ..variants import check_parameters, described, one_variant
 from . import strategies as built_in
-from .run import Run
+from .black_box import budget_kind
 
 DEFAULT_STRATEGY = "decoupled-fast"
 ENTRY_POINT_GROUP = "spsbench.strategies"
@@ -23,19 +22,46 @@ ENTRY_POINT_GROUP = "spsbench.strategies"
 class Strategy:
     """A solver, or the reason why it cannot run here."""
 
-    solve: Callable[[Problem, Run], Any] | None
+    solve: Callable[..., Any] | None
     missing_because: str = ""
     built_in: bool = False
     library: str = ""  # the outside one that does the solving
 
+    @property
+    def is_black_box(self) -> bool:
+        """Whether `solve` takes a budget in place of a run."""
+        return bool(budget_kind(self.solve))
+
 
 def strategies() -> list[str]:
-    """The names of the strategies that can run here."""
+    """List the strategies that can run here.
+
+    Returns
+    -------
+    list of str
+        The built-in strategies, and then those of plug-ins.
+
+    Examples
+    --------
+    >>> "decoupled-fast" in strategies()
+    True
+    """
     return [name for name, strategy in _all().items() if strategy.solve]
 
 
 def missing_strategies() -> dict[str, str]:
-    """The strategies that are known but cannot run here, each with the reason."""
+    """List the strategies that are known but cannot run here.
+
+    Returns
+    -------
+    dict
+        The reason for each name, such as a package that is not installed.
+
+    Examples
+    --------
+    >>> "decoupled-fast" in missing_strategies()
+    False
+    """
     return {name: found.missing_because for name, found in _all().items() if not found.solve}
 
 

@@ -12,11 +12,15 @@ def require_lasso(problem: Problem) -> None:
         raise UnsupportedProblem("it needs L1 to be the identity")
 
 
+def require_both_signs(problem: Problem) -> None:
+    if problem.nonnegative:
+        raise UnsupportedProblem("it cannot keep the sparse part non-negative")
+
+
 def require_spectral(problem: Problem) -> SpectralDecoupling:
     """The paper's kind of problem: a closed form for M, and spikes of either sign."""
     require_lasso(problem)
-    if problem.nonnegative:
-        raise UnsupportedProblem("it cannot keep the sparse part non-negative")
+    require_both_signs(problem)
     if not isinstance(problem.decoupling, SpectralDecoupling):
         raise UnsupportedProblem("it needs A and L2 to be diagonal in the Fourier basis")
     return problem.decoupling

@@ -4,32 +4,54 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..errors import UnsupportedProblem
+from ..errors import InputError, UnsupportedProblem
 from ..linalg import fft
 from ..linalg.deadline import HALT
 from ..model.certificate import Certificate, certify
 from ..model.operators import inner
 from ..model.problem import Problem
-from ..validation import Array
+from ..validation import Array, finite_array
 from .stopping import MIN_ITERATIONS, GapStop, Stall, StepStop
 
 __all__ = ["HALT", "Checkpoint", "Run"]
 
-Lazy = Array | Callable[[], Array] | None
+Lazy = ArrayLike | Callable[[], ArrayLike]
 Norms = Callable[[], tuple[float, float]]
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """The true gap after some iterations. `seconds` leaves out the cost of recording it."""
+    """One point of `Result.history`.
 
-    iteration: int
+    Attributes
+    ----------
+    iteration : int or None
+        The iterations so far. None for a black box whose budget is a tolerance.
+    seconds : float
+        The time so far, less that of recording. For a black box, the time of that one call.
+    gap : float or None
+        The true relative duality gap, or None if no bound is known.
+    budget : float or None
+        What a black box was called with.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> scene = sb.simulate(16, 0.5, seed=0)
+    >>> result = sb.solve(sb.Problem(scene.operator, scene.y), "decoupled-apgd", history=True)
+    >>> result.history[0].iteration, result.history[-1].gap == result.gap
+    (1, True)
+    """
+
+    iteration: int | None
     seconds: float
     gap: float | None
+    budget: float | None = None
 
 
 class Point(NamedTuple):
@@ -40,11 +62,36 @@ class Point(NamedTuple):
     support: Array
     values: Array
     smooth: Array | None
-    dual: Array | None
+    dual: ArrayLike | None
 
 
 class Run:
-    """One solve in progress. A strategy starts from `start()` and calls `advance` until True."""
+    """One solve in progress, which `solve` hands to a strategy.
+
+    A strategy starts from `start()`, and calls `advance` once an iteration until that returns True.
+    Its arrays may be flat, float32, or anything that NumPy can convert.
+
+    Attributes
+    ----------
+    iterations : int
+        Those counted so far.
+    dual : array_like or None
+        Under a general L1, set this to your dual variable before `advance`.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> def ista(problem, run):
+    ...     x, step = run.start(), 1 / problem.decoupling.lipschitz()
+    ...     while True:
+    ...         x = x + step * (problem.at_zero.correlation - problem.decoupling.hessian(x))
+    ...         x = x - x.clip(-step * problem.lambda1, step * problem.lambda1)
+    ...         if run.advance(x):
+    ...             return x
+    >>> scene = sb.simulate(16, 0.5, seed=0)
+    >>> sb.solve(sb.Problem(scene.operator, scene.y), ista).converged
+    True
+    """
 
     def __init__(
         self,
@@ -54,23 +101,27 @@ class Run:
         warm_start: Array | None = None,
         history: bool = False,
         time_limit: float = math.inf,
+        budget: float | None = None,
     ) -> None:
         self.problem, self.rule, self.max_iterations = problem, rule, max_iterations
         self.warm_start = warm_start
+        self.budget = budget  # of a black box
         self.iterations = 0
+        self.judge_transforms = 0  # those that `check` has run
         self.converged = self.stalled = False
         self.deadline = time.perf_counter() + time_limit
         self.matrix_seconds = 0.0  # for a strategy that first writes the problem out as a matrix
         self.watcher: Callable[[int, float | None], None] | None = None  # of iterations and gaps
         self.methods: list[str] = []  # for a strategy that chooses among several
-        self.dual: Array | None = None  # a strategy's proposal for `certify`, if L1 is not I
+        self.dual: ArrayLike | None = None  # a proposal for `certify`, if L1 is not I
         self.certificate: Certificate | None = None  # from `check`, until the next iteration
         self.history: list[Checkpoint] | None = [] if history else None
         self.best: Point | None = None  # of those that were checked and did not end the run
-        self._latest: tuple[Array | Callable[[], Array], Lazy] | None = None
+        self._latest: tuple[Lazy, Lazy | None] | None = None
         self._clock = time.perf_counter()
         self._checks: list[tuple[int, float]] = []
         self._next_check, self._late = MIN_ITERATIONS, False
+        self._next_record = 0.0
         self._previous: Array | None = None
         self._stall = Stall(bool(problem.single_precision))
 
@@ -92,12 +143,18 @@ class Run:
         ended = self.converged or self.stalled or self.iterations >= self.max_iterations
         return ended or self._late
 
+    def is_late(self) -> bool:
+        """Whether the time is up, or the user has interrupted."""
+        return time.perf_counter() > self.deadline or HALT.is_set()
+
     @property
     def check_is_next(self) -> bool:
         """Whether the next `advance` may compute the gap, or end the run."""
         return self.iterations + 1 >= min(self._next_check, self.max_iterations)
 
-    def advance(self, sparse: Array, smooth: Lazy = None, norms: Norms | None = None) -> bool:
+    def advance(
+        self, sparse: ArrayLike, smooth: Lazy | None = None, norms: Norms | None = None
+    ) -> bool:
         """Count one iteration that ended at these arrays, and say whether to stop.
 
         A decoupled strategy leaves `smooth` out; it may be a function, called only when needed.
@@ -105,40 +162,42 @@ class Run:
         """
         self.count(sparse, smooth)
         if isinstance(self.rule, StepStop):
-            step, previous = norms() if norms else self._norms(sparse, _value(smooth))
-            self.converged = self.rule.met(self.iterations, step, previous)
+            step, previous = norms() if norms else self._norms(sparse, smooth)
+            self.converged = self.rule.met(self.iterations, float(step), float(previous))
         elif self.iterations >= self._next_check:
             gap = self.check(sparse, smooth).gap
             self._checks.append((self.iterations, math.nan if gap is None else gap))
             self._next_check = self.iterations + self.rule.wait(self._checks)
         return self.finished
 
-    def count(self, sparse: Array | Callable[[], Array], smooth: Lazy = None) -> None:
+    def count(self, sparse: Lazy, smooth: Lazy | None = None) -> None:
         """Count one iteration, for a strategy that decides by itself when to `check`."""
         self.iterations += 1
         self.certificate, self._latest = None, (sparse, smooth)
-        self._late = time.perf_counter() > self.deadline or HALT.is_set()
+        self._late = self.is_late()
         if self.watcher:
             self.watcher(self.iterations, None)
         # Every iteration at first, then a tenth more each time: even on a logarithmic axis.
-        if self.history is None or (
-            self.history and self.iterations < 1.1 * self.history[-1].iteration
-        ):
+        if self.history is None or self.iterations < self._next_record:
             return
+        self._next_record = 1.1 * self.iterations
         paused, transforms = time.perf_counter(), fft.active().count
-        self.record(self._certify(sparse() if callable(sparse) else sparse, smooth).gap, paused)
+        self.record(self._certify(self._image(sparse), smooth).gap, paused)
         fft.active().count = transforms
         paused = time.perf_counter() - paused
         self._clock, self.deadline = self._clock + paused, self.deadline + paused
 
-    def check(self, sparse: Array, smooth: Lazy = None) -> Certificate:
+    def check(self, sparse: ArrayLike, smooth: Lazy | None = None) -> Certificate:
         """Certify these arrays now. Under the gap rule, this settles `converged` and `stalled`."""
+        sparse, counter = self._image(sparse), fft.active()
+        before = counter.count
         self.certificate = certificate = self._certify(sparse, smooth)
+        self.judge_transforms += counter.count - before
         if isinstance(self.rule, GapStop):
             self.converged = self.rule.met(certificate.gap)
             if self._stall.reached(self.iterations, certificate.objective, certificate.gap):
                 self.stalled = True
-        self._late = time.perf_counter() > self.deadline or HALT.is_set()
+        self._late = self.is_late()
         if not self.converged and certificate.objective <= (self.best or [math.inf])[0]:
             support = np.flatnonzero(sparse != 0)
             parts = support, sparse.take(support), certificate.fit.smooth, self.dual
@@ -159,11 +218,11 @@ class Run:
     def salvage(self) -> Array:
         """After `OutOfTime`: the better of the latest iterate and the best point, certified."""
         sparse, self._late = self.start(), True
-        if self._latest and np.isfinite(latest := _value(self._latest[0])).all():
-            smooth = _value(self._latest[1])
-            self._checked_without_solving(
-                latest, self.best.smooth if smooth is None and self.best else smooth
-            )
+        if self._latest and np.isfinite(latest := self._image(self._latest[0])).all():
+            smooth = self.best.smooth if self.best else None
+            if self._latest[1] is not None:
+                smooth = self._image(self._latest[1])
+            self._checked_without_solving(latest, smooth)
         self.undo(sparse)
         return sparse
 
@@ -183,24 +242,37 @@ class Run:
         if self.history is not None:
             self.history.append(Checkpoint(self.iterations, when - self._clock, gap))
 
-    def require_feasible(self, sparse: Array) -> None:
+    def copy_answer(self, answer: object) -> tuple[Array, Array | None]:
+        """What a strategy returned, as finite images of our own."""
+        parts = answer if isinstance(answer, tuple) else (answer,)
+        sparse = self._image(finite_array("its solution", parts[0]))
+        if len(parts) == 1 or parts[1] is None:
+            return sparse, None
+        return sparse, self._image(finite_array("its smooth part", parts[1]))
+
+    def _image(self, lazy: Lazy) -> Array:
+        """As a float64 image. One that is so already is not copied."""
+        values = np.asarray(lazy() if callable(lazy) else lazy)
+        shape = self.problem.shape
+        if values.size != math.prod(shape) or values.dtype.kind == "c":
+            raise InputError(
+                f"expected a real image of shape {shape}, flat or not, "
+                f"got {values.dtype} values of shape {values.shape}"
+            )
+        return np.ascontiguousarray(values, np.float64).reshape(shape)
+
+    def _certify(self, sparse: Array, smooth: Lazy | None) -> Certificate:
         if self.problem.nonnegative and sparse.min() < 0:
             raise UnsupportedProblem("it does not keep the sparse part non-negative")
+        smooth = None if smooth is None else self._image(smooth)
+        dual = None if self.dual is None else np.asarray(self.dual, np.float64)
+        return certify(self.problem, sparse, smooth, dual)
 
-    def _certify(self, sparse: Array, lazy_smooth: Lazy) -> Certificate:
-        self.require_feasible(sparse)
-        shape, smooth = self.problem.shape, _value(lazy_smooth)
-        smooth = None if smooth is None else smooth.reshape(shape)
-        return certify(self.problem, sparse.reshape(shape), smooth, self.dual)
-
-    def _norms(self, sparse: Array, smooth: Array | None) -> tuple[float, float]:
-        current = np.concatenate([part.ravel() for part in (sparse, smooth) if part is not None])
+    def _norms(self, sparse: ArrayLike, smooth: Lazy | None) -> tuple[float, float]:
+        parts = [self._image(part) for part in (sparse, smooth) if part is not None]
+        current = np.concatenate(parts, axis=None)
         previous, self._previous = self._previous, current
         if previous is None:
             return math.inf, 0.0
         step = current - previous
         return math.sqrt(inner(step, step)), math.sqrt(inner(previous, previous))
-
-
-def _value(lazy: Lazy) -> Any:
-    return lazy() if callable(lazy) else lazy

@@ -4,7 +4,7 @@ import contextlib
 import math
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,13 +12,13 @@ import numpy as np
 
 from ..errors import ConvergenceWarning, InputError, StrategyError, UnsupportedProblem
 from ..linalg import deadline, fft
-from ..model.certificate import Certificate
 from ..model.problem import Problem
 from ..validation import Array, finite_array, positive, whole
-from ..variants import described, module_of, one_variant
+from ..variants import Variant, described, module_of, one_variant
+from .black_box import budget_kind, call_or_search, checked_budget
 from .registry import DEFAULT_STRATEGY, Strategy, find
 from .run import HALT, Checkpoint, Run
-from .stopping import stopping_rule
+from .stopping import MIN_ITERATIONS, GapStop, stopping_rule
 
 MAX_ITERATIONS = 100_000
 GRACE = 0.15  # seconds past the time limit, in which a strategy may end by itself
@@ -26,26 +26,65 @@ GRACE = 0.15  # seconds past the time limit, in which a strategy may end by itse
 
 @dataclass(frozen=True)
 class Result:
-    """A solution, the accuracy that it reached, and what it cost."""
+    """A solution, the accuracy that it reached, and what it cost.
+
+    Attributes
+    ----------
+    sparse, smooth : ndarray
+        The two parts, as float64 images.
+    objective : float
+        The objective at them.
+    gap : float or None
+        A bound on (objective − optimum) / objective, or None if none is known.
+    iterations : int or None
+        For a black box, its budget; None if that is a tolerance.
+    converged : bool
+        Whether the stopping rule was met.
+    strategy : str
+        The strategy's name, with its parameters.
+    transforms : int or None
+        FFTs of the image in either direction, those of `Problem` included. None if a strategy of
+        yours ran fewer of them through spsbench than it made iterations (or than 10, if those are
+        not known): it then has products of its own, which we cannot count.
+    threads : int
+    fft_backend : str
+    history : tuple of Checkpoint, or None
+        The gap along the way, if it was asked for.
+    method : str
+        What ran, where the strategy chooses among several methods.
+    matrix_seconds : float
+        Spent writing the problem out, by a strategy that needs a matrix.
+    budget : float or None
+        What a black box was called with for this answer. None if none was called.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> scene = sb.simulate(16, 0.5, seed=0)
+    >>> result = sb.solve(sb.Problem(scene.operator, scene.y), "decoupled-apgd")
+    >>> result.sparse.shape, result.gap <= 1e-6
+    ((16, 16), True)
+    """
 
     sparse: Array = field(repr=False)
     smooth: Array = field(repr=False)
     objective: float
-    gap: float | None  # (objective − optimum) / objective is at most this; None if unknown
-    iterations: int
+    gap: float | None
+    iterations: int | None
     converged: bool
     strategy: str
-    transforms: int  # FFTs of the image in either direction, those of `Problem` included
+    transforms: int | None
     threads: int
     fft_backend: str
     history: tuple[Checkpoint, ...] | None = field(default=None, repr=False)
-    method: str = ""  # what ran, where the strategy chooses among several
-    matrix_seconds: float = 0.0  # spent writing the problem out, by a strategy that needs a matrix
+    method: str = ""
+    matrix_seconds: float = 0.0
+    budget: float | None = None
 
 
 def solve(
     problem: Problem,
-    strategy: Any = DEFAULT_STRATEGY,
+    strategy: str | Callable[..., Any] | Variant = DEFAULT_STRATEGY,
     stop: str = "gap",
     tol: float | None = None,
     *,
@@ -56,75 +95,131 @@ def solve(
     fft_backend: str | None = None,
     progress: bool | float = False,
     time_limit: float | None = None,
+    budget: float | None = None,
 ) -> Result:
-    """Solve `problem` until the relative duality gap (`stop="gap"`) or step (`"step"`) is `tol`.
+    """Solve a problem, and certify how near the answer is to the optimum.
 
-    `strategy` is a name, a function `solve(problem, run)` or an entry of `vary`.
-    `tol` defaults to 1e-6 for the gap and 1e-4 for the step. `warm_start` is an earlier result or
-    a sparse image. With `history`, the result lists the true gap against time. `progress` shows a
-    bar with the gap on stderr; a number shows it only after that many seconds. Past
-    `time_limit` seconds, the solve ends with the best that it has.
+    Parameters
+    ----------
+    problem : Problem
+    strategy : str, callable or an entry of `vary`
+        One of `strategies()`, FILE.py:NAME, a function `solve(problem, run)` or a `black_box`.
+    stop : {"gap", "step"}
+        Stop on the relative duality gap, or on the relative step as the paper does.
+    tol : float, optional
+        By default 1e-6 for the gap, and 1e-4 for the step.
+    max_iterations : int
+        The limit on the iterations, or on the budgets that a black box's search tries.
+    warm_start : Result or ndarray, optional
+        An earlier result, or a sparse image. A black box does not get it.
+    history : bool
+        Whether to record the true gap along the way. For a black box, that is each call's.
+    threads : int, optional
+        By default SPSBENCH_THREADS, or else 1.
+    fft_backend : {"ducc0", "scipy"}, optional
+        By default SPSBENCH_FFT, or else ducc0 if it is installed.
+    progress : bool or float
+        Show a bar with the gap on stderr; a number shows it only after that many seconds.
+    time_limit : float, optional
+        Seconds, after which the solve or the whole search ends with the best that it has.
+    budget : float, optional
+        Call a black box once, with this. Without it, `solve` searches for the smallest budget,
+        within 10 %, that reaches the gap, and returns that call's answer and counts.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    UnsupportedProblem
+        If the strategy declines the problem or the stop.
+    StrategyError
+        If a strategy of yours crashes, or returns something that is no solution.
+    InputError
+        If an argument cannot be used.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the stopping rule was not met. It names the cause.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> scene = sb.simulate(16, 0.5, seed=0)
+    >>> sb.solve(sb.Problem(scene.operator, scene.y), "decoupled-apgd", tol=1e-9).gap <= 1e-9
+    True
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, got {type(problem).__name__}")
-    chosen, strategy = find(strategy), str(one_variant(strategy))
+    chosen, name = find(strategy), str(one_variant(strategy))
     rule, limit = stopping_rule(stop, tol), whole("max_iterations", max_iterations)
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
     seconds = min(seconds, deadline.remaining())
-    run = Run(problem, rule, limit, _start(warm_start, problem), history, seconds)
+    budget = checked_budget(chosen.solve, budget)
+    run = Run(problem, rule, limit, _start(warm_start, problem), history, seconds, budget)
     with fft.using(fft_backend, threads) as transforms, _bar(run, progress):
         try:
             with deadline.until(lambda: run.deadline + GRACE):
-                sparse, smooth, certificate = _certified(strategy, chosen, run)
+                sparse, smooth = _certified_answer(name, chosen, run)
         except deadline.OutOfTime:
             with deadline.until(None):
-                sparse, smooth, certificate = run.salvage(), None, run.certificate
+                sparse, smooth = run.salvage(), None
+        own_transforms = transforms.count - run.judge_transforms
+        certificate = run.certificate
         assert certificate
         if smooth is None:
             smooth = problem.decoupling.smooth(certificate.fit)
-    run.record(certificate.gap, time.perf_counter())
+    if not (chosen.is_black_box and run.history):
+        run.record(certificate.gap, time.perf_counter())
+    iterations = None if budget_kind(chosen.solve) == "tolerance" else run.iterations
+    expected = MIN_ITERATIONS if iterations is None else iterations
+    is_counted = chosen.built_in or own_transforms >= expected
     if not run.converged:
-        reached = "unknown" if certificate.gap is None else f"{certificate.gap:.2e}"
-        warnings.warn(
-            f"{strategy} stopped after {run.iterations} iterations ({_cause(run)}) without "
-            f"meeting stop={stop!r}, tol={rule.tol:g}; the gap is {reached}",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
+        warnings.warn(f"{name} {_shortfall(run, chosen, budget)}", ConvergenceWarning, stacklevel=2)
     return Result(
-        sparse,
-        smooth,
-        certificate.objective,
-        certificate.gap,
-        run.iterations,
-        run.converged,
-        strategy,
-        problem.transforms + transforms.count,
-        transforms.threads,
-        transforms.backend,
-        None if run.history is None else tuple(run.history),
-        ", then ".join(run.methods),
-        run.matrix_seconds,
+        sparse=sparse,
+        smooth=smooth,
+        objective=certificate.objective,
+        gap=certificate.gap,
+        iterations=iterations,
+        converged=run.converged,
+        strategy=name,
+        transforms=problem.transforms + transforms.count if is_counted else None,
+        threads=transforms.threads,
+        fft_backend=transforms.backend,
+        history=None if run.history is None else tuple(run.history),
+        method=", then ".join(run.methods),
+        matrix_seconds=run.matrix_seconds,
+        budget=run.budget,
     )
 
 
-def _certified(
-    name: str, chosen: Strategy, run: Run
-) -> tuple[Array, Array | None, Certificate | None]:
-    problem = run.problem
-    if problem.has_no_spikes():
-        sparse, smooth, run.converged = np.zeros(problem.shape), None, True
-        run.dual = None if problem.L1 is None else np.zeros(problem.L1.outputs)
-    else:
-        sparse, smooth = _run_strategy(name, chosen, run)
-    # Another package's arrays may have changed since its last check.
-    return sparse, smooth, (chosen.built_in and run.certificate) or run.check(sparse, smooth)
-
-
 def solve_path(problem: Problem, alpha1s: Iterable[float], **options: Any) -> list[Result]:
-    """Solve `problem` at each α1, largest first, each from the solution before it.
+    """Solve a problem at each α1, largest first, each from the solution before it.
 
-    The results are in the order of `alpha1s`. `options` go to `solve`.
+    Parameters
+    ----------
+    problem : Problem
+    alpha1s : iterable of float
+        The values of λ1, as shares of the one from which the sparse part is zero.
+    **options
+        Those of `solve`.
+
+    Returns
+    -------
+    list of Result
+        In the order of `alpha1s`.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> scene = sb.simulate(16, 0.5, seed=0)
+    >>> problem = sb.Problem(scene.operator, scene.y)
+    >>> path = sb.solve_path(problem, [0.1, 1], strategy="decoupled-apgd")
+    >>> [bool(result.sparse.any()) for result in path]
+    [True, False]
     """
     problems = [problem.with_alpha1(alpha1) for alpha1 in alpha1s]
     results: dict[int, Result] = {}
@@ -151,13 +246,31 @@ def _bar(run: Run, progress: bool | float) -> contextlib.AbstractContextManager[
     return shown(run, 0 if progress is True else positive("progress", progress))
 
 
-def _cause(run: Run) -> str:
-    if run.iterations >= run.max_iterations:
+def _shortfall(run: Run, strategy: Strategy, given_budget: float | None) -> str:
+    """The warning for a solve that did not meet its rule, from after the strategy's name."""
+    assert run.certificate
+    effort = f"after {run.iterations} iterations"
+    if run.budget is not None and budget_kind(strategy.solve) == "tolerance":
+        effort = f"at its own tolerance of {run.budget:g}"
+    stop = "gap" if isinstance(run.rule, GapStop) else "step"
+    gap = "unknown" if run.certificate.gap is None else f"{run.certificate.gap:.2e}"
+    return (
+        f"stopped {effort} ({_cause(run, strategy, given_budget)}) without "
+        f"meeting stop={stop!r}, tol={run.rule.tol:g}; the gap is {gap}"
+    )
+
+
+def _cause(run: Run, strategy: Strategy, given_budget: float | None) -> str:
+    if run.iterations >= run.max_iterations and given_budget is None:
         return f"the limit is {run.max_iterations}"
-    if HALT.is_set():
-        return "it was interrupted"
-    if time.perf_counter() > run.deadline:
-        return "its time is up"
+    if run.is_late():
+        return "it was interrupted" if HALT.is_set() else "its time is up"
+    if given_budget is not None:
+        return "that is the budget it was given"
+    if strategy.is_black_box:
+        return "no other budget that was tried did better"
+    if not (strategy.built_in or run.stalled):
+        return "it returned before run.advance said to stop; a solver with no hook is a black_box"
     if names := run.problem.single_precision:
         return (
             f"{' and '.join(names)} computes in float32, whose rounding keeps the gap from "
@@ -166,16 +279,16 @@ def _cause(run: Run) -> str:
     return "the gap has stopped falling, as it does at the limit of rounding"
 
 
-def _run_strategy(name: str, strategy: Strategy, run: Run) -> tuple[Array, Array | None]:
-    shape = run.problem.shape
-    assert strategy.solve is not None
+def _certified_answer(name: str, strategy: Strategy, run: Run) -> tuple[Array, Array | None]:
+    """The two parts, whose certificate is then `run.certificate`."""
+    problem = run.problem
+    if problem.has_no_spikes():
+        sparse, run.converged, run.budget = np.zeros(problem.shape), True, None
+        run.dual = None if problem.L1 is None else np.zeros(problem.L1.outputs)
+        run.check(sparse)
+        return sparse, None
     try:
-        returned = strategy.solve(run.problem, run)
-        parts = returned if isinstance(returned, tuple) else (returned,)
-        if not strategy.built_in:
-            parts = tuple(finite_array("its solution", part) for part in parts)
-        sparse, *smooth = (part.reshape(shape) for part in parts)
-        run.require_feasible(sparse)
+        return _run_strategy(strategy, run)
     except UnsupportedProblem as error:
         message = f"{name} cannot solve this problem: {error.reason}; use {DEFAULT_STRATEGY}"
         raise UnsupportedProblem(message, error.reason) from None
@@ -184,4 +297,17 @@ def _run_strategy(name: str, strategy: Strategy, run: Run) -> tuple[Array, Array
             raise
         cause = described(error, module_of(strategy.solve))
         raise StrategyError(f"the strategy {name!r} crashed: {cause}") from error
-    return sparse, smooth[0] if smooth else None
+
+
+def _run_strategy(strategy: Strategy, run: Run) -> tuple[Array, Array | None]:
+    assert strategy.solve is not None
+    if strategy.is_black_box:
+        return call_or_search(strategy.solve, run)
+    answer = strategy.solve(run.problem, run)
+    if not strategy.built_in:  # its arrays may have changed since its last check
+        answer, run.certificate = run.copy_answer(answer), None
+    sparse, smooth = answer if isinstance(answer, tuple) else (answer, None)
+    if not run.certificate:
+        run.check(sparse, smooth)
+    shape = run.problem.shape
+    return sparse.reshape(shape), None if smooth is None else smooth.reshape(shape)

@@ -17,7 +17,7 @@ from spsbench.cases.catalogue import find
 # These take 20 ms an iteration, and a test below shows that they take those of coupled-apgd.
 SLOW = "coupled-paper", "coupled-pyxu"
 # These iterate out of our sight, so have no step rule or history.
-PEERS = "skglm", "celer", "scikit-learn", "scipy-lbfgsb", "scipy-nnls"
+PEERS = "skglm", "celer", "scikit-learn", "scipy-lbfgsb", "scipy-nnls", "pylops-fista"
 every_strategy = pytest.mark.parametrize(
     "strategy", sorted({*sb.strategies()} - {*SLOW, *PEERS, "pyproximal-primal-dual"})
 )

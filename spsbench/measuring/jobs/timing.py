@@ -24,7 +24,7 @@ class Work(NamedTuple):
     """What a solve did."""
 
     options: Answer
-    counters: tuple[int, int]
+    counters: tuple[int | None, int | None]
     seconds: float  # less the wait for the core; 0 if it also imported or compiled
 
     def equals(self, first: "Work") -> bool:
@@ -68,7 +68,7 @@ def solve(
             timing, problem, result = timed(arguments, strategy, options)
             loaded = _loaded() != before  # which code a solve needs depends on the instance
             seconds = 0.0 if loaded else timing["seconds"] - timing["queued"]
-            work = Work(asked, (int(result.iterations), int(result.transforms)), seconds)
+            work = Work(asked, (result.iterations, result.transforms), seconds)
             if not work.equals(_first_work.setdefault(key, work)):
                 break
             details = details or timing | _described(arguments, problem, result, solution)
@@ -147,8 +147,8 @@ def _described(arguments: Answer, problem: Any, result: Any, solution: str) -> A
     frequencies = np.asarray(getattr(arguments["A"], "frequencies", []), np.int64)
     return {
         "shape": list(problem.shape),
-        "iterations": int(result.iterations),
-        "transforms": int(result.transforms),
+        "iterations": result.iterations,
+        "transforms": result.transforms,
         "converged": bool(result.converged),
         "method": getattr(result, "method", ""),
         "checksum": zlib.crc32(numbers.astype(np.complex64).tobytes() + frequencies.tobytes()),
