@@ -93,7 +93,7 @@ def _by_factors(decoupling: GeneralDecoupling) -> _Regression:
 
     A wide matrix is written out as M^½ A, which saves the solve in each product.
     """
-    if not decoupling.can_factorise:
+    if decoupling.plan.never:
         raise UnsupportedProblem(
             "it needs M in closed form or factorised, as each product would take an iterative solve"
         )
