@@ -1,43 +1,21 @@
 """From data and the options of `spsbench solve` to a posed problem."""
 
 import math
-import os
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
 from ..linalg import fft
 from ..model.problem import Problem
-from ..validation import Shape
 from . import choosing, sky
 from .beams import under_stated_beam
 from .blanks import without_blanks
 from .memory import require_room
-from .readers.inputs import Measurements, from_array, read_input
+from .readers.inputs import Data, Measurements, Reading, read_input
 from .readers.visibilities import Visibilities
 from .settings import Settings, pose, used_weights
 from .stages import Stages
 
 HOPELESS = 40  # seconds, unless there is a limit, for an image that cannot be right
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How the data are taken. The names are those of the flags of `spsbench solve`."""
-
-    shape: Shape | None = None
-    hdu: str | None = None
-    decimal: str | None = None
-    ratio: float | None = None
-    seed: int = 0
-    psf: Any = None
-    pixel: str | None = None
-    uv_min: float | None = None
-    auto: bool = False
-    refit: bool | None = None
-    keep_blank: bool = False
-    column: str | None = None
 
 
 @dataclass(frozen=True)
@@ -72,8 +50,8 @@ def split_options(options: dict[str, Any]) -> tuple[Reading, Settings]:
     return Reading(**reading), Settings(**settings)
 
 
-def posed(data: Any, reading: Reading, settings: Settings, stages: Stages | None = None) -> Posed:
-    given, stages = _read(data, reading), stages or Stages()
+def posed(data: Data, reading: Reading, settings: Settings, stages: Stages | None = None) -> Posed:
+    given, stages = read_input(data, reading), stages or Stages()
     with fft.using(), stages.during("choosing the settings"):
         return _posed(given, reading, settings, stages)
 
@@ -102,22 +80,3 @@ def _posed(
     flags += [f"--{'' if refits else 'no-'}refit"] * automatic
     problem = pose(given, settings, bool(field and field.seen.noise_known))
     return Posed(given, field, settings, problem, flags, refits, bool(beamed), strays)
-
-
-def _read(data: Any, reading: Reading) -> Measurements | Visibilities:
-    if reading.decimal not in (None, "point", "comma"):
-        raise InputError(f"decimal must be 'point' or 'comma', got {reading.decimal!r}")
-    options = {name: getattr(reading, name) for name in ("shape", "ratio", "psf", "seed")}
-    wavelengths = reading.pixel is not None or reading.uv_min is not None
-    if isinstance(data, str | os.PathLike):
-        decimal = {"point": ".", "comma": ","}.get(reading.decimal or "")
-        hdu = None if reading.hdu is None else str(reading.hdu)
-        options["column"] = None if reading.column is None else str(reading.column)
-        return read_input(Path(data), decimal=decimal, hdu=hdu, wavelengths=wavelengths, **options)
-    if isinstance(data, Visibilities):
-        if reading.ratio is not None or reading.psf is not None:
-            raise InputError("ratio and psf are for pictures, not for visibilities")
-        return data
-    if wavelengths:
-        raise InputError("pixel and uv_min are for visibilities, not for an array")
-    return from_array(data, **options)

@@ -15,7 +15,8 @@ from ..solvers.solving import Result, solve
 from ..validation import Array
 from . import sky
 from .bumps import warn_of_swallowing
-from .posing import Posed, Reading, posed, split_options
+from .posing import Posed, posed, split_options
+from .readers.inputs import Data, Reading
 from .refitting import refit
 from .settings import Settings
 from .stages import Stages
@@ -41,7 +42,7 @@ class Separation:
     posed: Posed = field(repr=False)
 
 
-def separate(data: Any, **options: Any) -> Separation:
+def separate(data: Data, **options: Any) -> Separation:
     """Split an array, `Visibilities` or a file. The options are those of `spsbench solve`.
 
     `auto` is on unless it is switched off, and `psf` may be an array.

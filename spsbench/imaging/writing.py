@@ -63,7 +63,5 @@ def _write_fits(out: Path, found: Separation, parts: dict[str, Array]) -> list[s
         images[RESTORED] = fftconvolve(found.sparse + found.smooth, kernel, "same") + found.residual
         beamed = {"BUNIT": "Jy/beam", **beam._asdict()}
     for name, image in images.items():
-        write_fits(
-            out / name, image, frame, None, **marks, **({} if name in FITS_FILES[:2] else beamed)
-        )
+        write_fits(out / name, image, frame, marks if name in FITS_FILES[:2] else marks | beamed)
     return list(images)

@@ -16,9 +16,7 @@ import spsbench as sb
 from spsbench.cli import main
 from spsbench.imaging import filling, memory, separating
 from spsbench.imaging.readers.fits import read_fits
-from spsbench.imaging.readers.inputs import read_input
 
-ROWS = [f"{k},{50 + k % 3},{55 + k % 5},{100 + k % 7}" for k in range(40)]
 SKY = {
     "CTYPE1": "RA---SIN",
     "CTYPE2": "DEC--SIN",
@@ -87,38 +85,6 @@ def test_a_map_per_beam_without_a_beam_warns_and_a_tab_in_its_header_does_no_har
     assert main(["solve", str(file), "--auto", f"--out={tmp_path}"]) == 0
     assert "states no beam" in capsys.readouterr().err
     assert fits.getheader(tmp_path / "smooth.fits")["ORIGIN"] == "made up"
-
-
-def test_settings_after_the_rows_are_left_out_but_a_bad_row_is_not(tmp_path):
-    rows = [row.rsplit(",", 2)[0] for row in ROWS]
-    (file := tmp_path / "a.txt").write_text("\n".join([*rows, "", "[Settings]", "Gain,4", "1,2"]))
-    with pytest.warns(UserWarning, match="from line 42 on"):
-        assert read_input(file).y.size == 40
-    file.write_text("\n".join([*rows[:30], "oops,3", *rows[30:]]))
-    with pytest.raises(sb.InputError, match="line 31"):
-        read_input(file)
-
-
-def test_one_of_several_signals_is_chosen_by_name_or_number(tmp_path, refused):
-    (file := tmp_path / "a.csv").write_text("\n".join(["shift,first,second,Third", *ROWS]))
-    with pytest.warns(UserWarning, match="2 first, 3 second, 4 Third.*--column"):
-        assert read_input(file).y[0] == 50
-    assert read_input(file, column="third").y[0] == read_input(file, column="4").y[0] == 100
-    assert "does not name" in refused("solve", file, "--column=fifth", "--out", tmp_path)
-
-
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        ("##TITLE=a\n##XYDATA=(X++(Y..Y))\n" + "\n".join(ROWS).replace(",", " "), "JCAMP-DX"),
-        ("x,y\n" + "".join(f"{k},\n" for k in range(40)), "signal column is empty"),
-        ("x\ty\n" + "".join(f"{k}\tNaN\n" for k in range(40)), "signal column is empty"),
-    ],
-    ids=["packed", "empty", "missing"],
-)
-def test_what_holds_no_spectrum_is_refused_by_name(tmp_path, refused, text, words):
-    (tmp_path / "a").write_text(text)
-    assert words in refused("solve", tmp_path / "a", "--out", tmp_path)
 
 
 def test_visibilities_in_the_table_form_of_aips_are_refused_by_name(tmp_path, refused):

@@ -11,7 +11,8 @@ from ...io.atomic import replacing
 from ...validation import Array
 from .headers import printable, stated_beam
 from .opening import extra
-from .picture import FitsFrame, Picture, check_shape, choose_image, grey
+from .picture import FitsFrame, Picture, check_shape, choose, grey
+from .spectra_fits import read_table_spectrum
 
 FITS_START = b"SIMPLE  ="
 FORMAT = 1  # of the files that we write, in the keyword SPSBFMT
@@ -24,7 +25,8 @@ def fits_module() -> Any:
     return extra("astropy.io.fits", "FITS")
 
 
-def read_fits(path: Path, hdu: str | None = None) -> Picture:
+def read_fits(path: Path, hdu: str | None = None, column: str | None = None) -> Picture:
+    """An image, or the spectrum in a table if there is no image or `hdu` names the table."""
     # Scaled by astropy, unsigned integers would lose their BLANK, and others their precision.
     with fits_module().open(path, memmap=False, do_not_scale_image_data=True) as units:
         if any(unit.name == "UV_DATA" for unit in units):
@@ -39,7 +41,15 @@ def read_fits(path: Path, hdu: str | None = None) -> Picture:
             for number, unit in enumerate(units)
             if unit.is_image and unit.shape and all(unit.shape) and unit.name not in _DISTORTIONS
         }
-        unit = units[choose_image(labels, hdu, "FITS")]
+        if hdu is not None or not labels:
+            labels |= {
+                number: f"{unit.name} (a table)"
+                for number, unit in enumerate(units)
+                if hasattr(unit, "columns") and not unit.is_image and unit.name != "ASDF"
+            }
+        unit = units[choose(labels, hdu, "extensions", "--hdu")]
+        if not unit.is_image:
+            return read_table_spectrum(unit, column)
         check_shape(unit.shape)
         header, stored = printable(unit.header), np.asarray(unit.data)
         values = stored.astype(float) * header.get("BSCALE", 1) + header.get("BZERO", 0)
@@ -55,15 +65,11 @@ def read_fits(path: Path, hdu: str | None = None) -> Picture:
     return Picture(grey(plane), FitsFrame(header, values.shape, tables))
 
 
-def write_fits(
-    path: Path, image: Array, frame: FitsFrame, unit: str | None = None, **cards: Any
-) -> None:
-    """Atomically. `unit` replaces that of the frame."""
+def write_fits(path: Path, image: Array, frame: FitsFrame, cards: dict[str, Any]) -> None:
+    """Atomically. `cards` replace those of the frame."""
     fits, header = fits_module(), frame.header.copy(strip=True)
     for key in (*_OF_THE_OLD_VALUES, "INHERIT"):
         header.remove(key, ignore_missing=True, remove_all=True)
-    if unit:
-        header["BUNIT"] = unit
     header.update(cards)
     header["SPSBFMT"] = FORMAT, "version of spsbench's format"
     units = fits.HDUList([fits.PrimaryHDU(image.reshape(frame.shape), header), *frame.tables])

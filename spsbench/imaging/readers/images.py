@@ -1,7 +1,6 @@
 """Which reader a picture needs, by its content; and the readers of NPY, PNG and JPEG."""
 
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -14,30 +13,25 @@ from .opening import extra
 from .picture import Picture, check_shape, grey, through_palette, upright
 from .tiff import TIFF_STARTS, read_tiff
 
+NPY_START = b"\x93NUMPY"
 _ORIENTATION = 0x0112
 
 
-def read_picture(path: Path, start: bytes, hdu: str | None = None) -> Picture | None:
+def read_picture(
+    path: Path, start: bytes, hdu: str | None = None, column: str | None = None
+) -> Picture | None:
     """The picture in a file that begins with `start`, or None if it is none."""
     if start.startswith(FITS_START):
-        return read_fits(path, hdu)
+        return read_fits(path, hdu, column)
     if start.startswith(TIFF_STARTS):
         return Picture(grey(read_tiff(path, hdu)))
     if hdu is not None:
         raise InputError("--hdu is for FITS and TIFF files")
-    reader = image_reader(path, start)
-    return reader and Picture(grey(reader(path)))
-
-
-def image_reader(path: Path, start: bytes) -> Callable[[Path], Array] | None:
-    """The reader of the pixels of a file that begins with `start`, or None if it is no picture."""
-    if start.startswith(b"\x93NUMPY"):
-        return _npy
+    if start.startswith(NPY_START):
+        return Picture(grey(_npy(path)))
     if start.startswith((b"\x89PNG", b"\xff\xd8\xff")):
-        return _png_or_jpeg
-    if start.startswith(TIFF_STARTS):
-        return read_tiff
-    return (lambda path: read_fits(path).values) if start.startswith(FITS_START) else None
+        return Picture(grey(_png_or_jpeg(path)))
+    return None
 
 
 def _npy(path: Path) -> Array:

@@ -4,9 +4,9 @@ import os
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ...io.arrays import read_npz
@@ -16,13 +16,38 @@ from ...model.sampling import FourierSampling, draw_sampling
 from ...validation import Array, Shape, finite_array, image_shape, whole
 from . import spectra, tables
 from .baselines import as_visibilities, holds_baselines
-from .images import image_reader, read_picture
+from .images import NPY_START, read_picture
 from .opening import opened
 from .picture import Axis, FitsFrame, Picture, check_shape, grey
+from .spectra_text import read_spectrum
 from .uvfits import is_uvfits, read_uvfits
 from .visibilities import Visibilities
 
-_NO_COLUMNS = "--column is for spectra in text files"
+
+@dataclass(frozen=True)
+class Reading:
+    """How the data are taken. The names are those of the flags of `spsbench solve`."""
+
+    shape: Shape | None = None
+    hdu: str | None = None
+    column: str | None = None
+    decimal: str | None = None
+    ratio: float | None = None
+    seed: int = 0
+    psf: str | os.PathLike[str] | Array | None = None
+    pixel: str | None = None
+    uv_min: float | None = None
+    auto: bool = False
+    refit: bool | None = None
+    keep_blank: bool = False
+
+    def __post_init__(self) -> None:
+        if self.ratio is not None and self.psf is not None:
+            raise InputError("give --ratio or --psf, not both")
+
+    @property
+    def has_baselines(self) -> bool:
+        return self.pixel is not None or self.uv_min is not None
 
 
 @dataclass(frozen=True)
@@ -37,154 +62,121 @@ class Measurements:
     axis: Axis | None = None
 
 
+Data = str | os.PathLike[str] | ArrayLike | Visibilities
+Content = Measurements | Visibilities | Picture
+
+
 def read_visibilities(path: str | os.PathLike[str], decimal: str | None = None) -> Visibilities:
     """The unflagged Stokes I samples of a UVFITS file, or of a table with u and v in wavelengths.
 
     `decimal` is a table's decimal mark, "." or ",", if the file leaves that open.
     """
-    seen = read_input(Path(path), decimal=decimal, wavelengths=True)
-    assert isinstance(seen, Visibilities)
-    return seen
+    with opened(Path(path)) as (file, start):
+        return _visibilities(file, start, decimal)
 
 
-def read_measurements(
-    path: Path,
-    *,
-    shape: Shape | None = None,
-    ratio: float | None = None,
-    psf: Path | None = None,
-    seed: int = 0,
-    decimal: str | None = None,
-    hdu: str | None = None,
-) -> Measurements:
-    """As `read_input`, for a file that fixes its own grid of pixels."""
-    given = read_input(path, shape=shape, ratio=ratio, psf=psf, seed=seed, decimal=decimal, hdu=hdu)
-    if isinstance(given, Visibilities):
-        raise InputError(f"{path}: it holds visibilities; use read_visibilities")
-    return given
-
-
-def read_input(
-    path: Path,
-    *,
-    shape: Shape | None = None,
-    ratio: float | None = None,
-    psf: Path | None = None,
-    seed: int = 0,
-    decimal: str | None = None,
-    hdu: str | None = None,
-    wavelengths: bool = False,
-    column: str | None = None,
-) -> Measurements | Visibilities:
-    """Read an image, an .npz file, UVFITS or a table. With `wavelengths`, only visibilities.
-
-    An image is taken as it is (A = I), as blurred by the picture `psf`, or is first sampled at
-    `ratio` of its spectrum. A table of whole frequencies needs `shape`.
-    """
-    with opened(path) as (file, start):
-        groups = is_uvfits(file, start)
-        is_picture = not groups and image_reader(file, start)
-        if wavelengths and (is_picture or start.startswith(b"PK")):
-            raise InputError("it holds no visibilities, which come as UVFITS or as a table")
-        if column is not None and (is_picture or groups or wavelengths or start.startswith(b"PK")):
-            raise InputError(_NO_COLUMNS)
-        found: Measurements | Visibilities | Picture | None
-        if not is_picture:
-            if (ratio, psf, hdu) != (None, None, None):
-                raise InputError(
-                    "--ratio, --psf and --hdu are for images: PNG, JPEG, TIFF, FITS or NPY"
-                )
-            if groups:
-                return read_uvfits(file)
-            if start.startswith(b"PK"):
-                return _from_npz(file, shape)
-            found = _from_table(file, shape, decimal, wavelengths, column)
-        else:
-            found = read_picture(file, start, hdu)
-            if found and start.startswith(b"\x93NUMPY") and shape != found.values.shape:
-                found = spectra.from_array(found.values) or found
-        if not isinstance(found, Picture):
-            assert found
-            return found
-        _require_shape(shape, found.values.shape)
-        weights = _measured(found, sampled=ratio is not None)
-    return _observed(found, weights, ratio, psf, seed)
-
-
-def from_array(
-    values: Any, shape: Shape | None, ratio: float | None, psf: Any, seed: int
-) -> Measurements:
-    """As `read_input` on an NPY file. What is masked is not measured."""
-    values = np.ma.asarray(values)
-    if values.dtype.kind not in "biuf" or not values.ndim or not values.size:
-        raise InputError("data must be a path, Visibilities, or an array of real numbers")
-    check_shape(values.shape[:2] if values.shape[2:] in ((3,), (4,)) else values.shape)
-    picture = Picture(grey(values.astype(float).filled(np.nan)))
-    picture = (shape != values.shape and spectra.from_array(picture.values)) or picture
-    _require_shape(shape, picture.values.shape)
-    return _observed(picture, _measured(picture, ratio is not None), ratio, psf, seed)
-
-
-def _observed(
-    picture: Picture, weights: Array | None, ratio: float | None, psf: Any, seed: int
-) -> Measurements:
-    if ratio is not None and psf is not None:
-        raise InputError("give --ratio or --psf, not both")
-    image, place = picture.values, (picture.frame, picture.axis)
-    if ratio is not None:
-        sampling = draw_sampling(image.shape, ratio, np.random.default_rng(whole("seed", seed, 0)))
+def read_input(data: Data, reading: Reading) -> Measurements | Visibilities:
+    """An image is taken as it is, as blurred by `psf`, or is first sampled at `ratio`."""
+    if isinstance(data, str | os.PathLike):
+        with opened(Path(data)) as (file, start):
+            found = _from_file(file, start, reading)
+            weights = _checked(found, reading)
+    else:
+        found = data if isinstance(data, Visibilities) else _from_array(data, reading.shape)
+        weights = _checked(found, reading)
+    if not isinstance(found, Picture):
+        return found
+    image, place = found.values, (found.frame, found.axis)
+    if reading.ratio is not None:
+        rng = np.random.default_rng(whole("seed", reading.seed, 0))
+        sampling = draw_sampling(image.shape, reading.ratio, rng)
         return Measurements(sampling, sampling.apply(image), image, None, *place)
-    blur = Identity(image.shape) if psf is None else _read_blur(psf, image.shape)
+    blur = Identity(image.shape) if reading.psf is None else _read_blur(reading.psf, image.shape)
     return Measurements(blur, image, image, weights, *place)
 
 
-def _measured(picture: Picture, sampled: bool) -> Array | None:
-    missing = np.isnan(picture.values)
-    if not missing.any():
-        return None
-    found = f"{np.count_nonzero(missing):,} pixel(s) are NaN or marked as without data"
-    if sampled:
-        raise InputError(f"{found}, so it has no spectrum for --ratio to sample")
-    warnings.warn(f"{found}, and count as not measured", stacklevel=2)
-    return 1.0 - missing
+def _from_file(path: Path, start: bytes, reading: Reading) -> Content:
+    if is_uvfits(path, start) or reading.has_baselines:
+        return _visibilities(path, start, reading.decimal)
+    if picture := read_picture(path, start, reading.hdu, reading.column):
+        return _or_spectrum(picture, reading.shape) if start.startswith(NPY_START) else picture
+    if start.startswith(b"PK"):
+        arrays = read_npz(path, ("shape", "frequencies", "y"))
+        _require_shape(reading.shape, image_shape(arrays["shape"]))
+        return Measurements(FourierSampling(arrays["shape"], arrays["frequencies"]), arrays["y"])
+    return _from_text(path, reading)
 
 
-def _from_npz(path: Path, shape: Shape | None) -> Measurements:
-    arrays = read_npz(path, ("shape", "frequencies", "y"))
-    _require_shape(shape, image_shape(arrays["shape"]))
-    return Measurements(FourierSampling(arrays["shape"], arrays["frequencies"]), arrays["y"])
-
-
-def _from_table(
-    path: Path, shape: Shape | None, decimal: str | None, wavelengths: bool, column: str | None
-) -> Measurements | Visibilities | Picture:
-    if not wavelengths:
-        hint = "for whole frequencies, give the image's rows and columns, as in --shape 64x64"
-        try:
-            with warnings.catch_warnings(record=True, action="always") as caught:
-                table = tables.read_columns(path, decimal)
-        except tables.NoTable as error:
-            if spectrum := spectra.read_spectrum(path, decimal, column):
-                return spectrum
-            if shape:
-                raise
-            kinds = "an .npz, PNG, JPEG, TIFF, FITS, UVFITS or NPY file, nor a spectrum"
-            raise InputError(f"it is not {kinds}. As a table: {error}; {hint}") from None
-        if column is not None:
-            raise InputError(_NO_COLUMNS)
-        if not holds_baselines(table, shape):
-            if shape is None:
-                raise InputError(f"{hint}; for u and v in wavelengths, give --pixel")
-            for warning in caught:
-                warnings.warn(warning.message, stacklevel=2)
-            if unused := [name for name in ("sigma", "weight", "flag") if name in table.units]:
-                warnings.warn(f"with whole frequencies, {unused[0]} is not used", stacklevel=2)
-            frequencies, y = tables.on_the_grid(table, image_shape(shape))
-            return Measurements(FourierSampling(shape, frequencies), y)
+def _visibilities(path: Path, start: bytes, decimal: str | None) -> Visibilities:
+    if is_uvfits(path, start):
+        return read_uvfits(path)
+    if start.startswith(b"PK") or read_picture(path, start):
+        raise InputError("it holds no visibilities, which come as UVFITS or as a table")
     return as_visibilities(tables.read_columns(path, decimal, tables.OPTIONAL))
 
 
-def _read_blur(source: Any, shape: Shape) -> Convolution:
+def _from_array(values: ArrayLike, shape: Shape | None) -> Picture:
+    """What is masked is not measured."""
+    array = np.ma.asarray(values)
+    if array.dtype.kind not in "biuf" or not array.ndim or not array.size:
+        raise InputError("data must be a path, Visibilities, or an array of real numbers")
+    check_shape(array.shape[:2] if array.shape[2:] in ((3,), (4,)) else array.shape)
+    return _or_spectrum(Picture(grey(array.astype(float).filled(np.nan))), shape)
+
+
+def _or_spectrum(picture: Picture, shape: Shape | None) -> Picture:
+    """An array may hold x and y, unless the user gave its shape as that of an image."""
+    if shape == picture.values.shape:
+        return picture
+    return spectra.from_array(picture.values) or picture
+
+
+def _checked(found: Content, reading: Reading) -> Array | None:
+    """Refuse options that do not suit the data. A picture's weights, if it has missing pixels."""
+    picture = found if isinstance(found, Picture) else None
+    if reading.has_baselines and not isinstance(found, Visibilities):
+        raise InputError("pixel and uv_min are for visibilities, not for an array")
+    if reading.column is not None and not (picture and picture.axis):
+        raise InputError("--column is for spectra in text files and FITS tables")
+    if not picture:
+        if any(option is not None for option in (reading.ratio, reading.psf, reading.hdu)):
+            raise InputError("--ratio, --psf and --hdu are for images and spectra")
+        return None
+    _require_shape(reading.shape, picture.values.shape)
+    missing = np.isnan(picture.values)
+    if not missing.any():
+        return None
+    cause = f"{np.count_nonzero(missing):,} pixel(s) are NaN or marked as without data"
+    if reading.ratio is not None:
+        raise InputError(f"{cause}, so it has no spectrum for --ratio to sample")
+    warnings.warn(f"{cause}, and count as not measured", stacklevel=2)
+    return 1.0 - missing
+
+
+def _from_text(path: Path, reading: Reading) -> Content:
+    shape, decimal = reading.shape, reading.decimal
+    try:
+        table = tables.read_columns(path, decimal)
+    except tables.NoTable as error:
+        if spectrum := read_spectrum(path, decimal, reading.column):
+            return spectrum
+        kinds = "an .npz, PNG, JPEG, TIFF, FITS, UVFITS or NPY file"
+        rows = f"a spectrum of {spectra.FEWEST} rows or more"
+        raise InputError(f"it is not {kinds}, nor {rows}. As a table: {error}") from None
+    if holds_baselines(table, shape):
+        return as_visibilities(tables.read_columns(path, decimal, tables.OPTIONAL))
+    if shape is None:
+        raise InputError(
+            "for whole frequencies, give the image's rows and columns, as in --shape 64x64; for u "
+            "and v in wavelengths, give --pixel"
+        )
+    if unused := [name for name in ("sigma", "weight", "flag") if name in table.units]:
+        warnings.warn(f"with whole frequencies, {unused[0]} is not used", stacklevel=2)
+    frequencies, y = tables.on_the_grid(table, image_shape(shape))
+    return Measurements(FourierSampling(shape, frequencies), y)
+
+
+def _read_blur(source: str | os.PathLike[str] | Array, shape: Shape) -> Convolution:
     """From a file or an array."""
     if not isinstance(source, str | os.PathLike):
         return _blur(source, shape)
@@ -194,7 +186,7 @@ def _read_blur(source: Any, shape: Shape) -> Convolution:
         return _blur(picture.values, shape)
 
 
-def _blur(values: Any, shape: Shape) -> Convolution:
+def _blur(values: Array, shape: Shape) -> Convolution:
     """Scaled to sum to one, so that the components keep the image's units."""
     kernel = finite_array("a point-spread function", values)
     if kernel.ndim != len(shape) or np.greater(kernel.shape, shape).any():

@@ -6,17 +6,35 @@ import unicodedata
 
 from ...errors import InputError
 
+_MARKS = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
 _OTHER = {".": ",", ",": "."}
 _SPELLING = str.maketrans({"−": "-", "–": "-", "’": " ", "'": " ", "D": "e", "d": "e", "E": "e"})
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}(?P<group>[{other} ])\d{{3}}((?P=group)\d{{3}})*)"
-        rf"([{mark}]\d*)?(e[+-]?\d+)?",
+        rf"([{mark}]\d*)?(e[+-]?\d+)?(?<!,)",
         re.ASCII,
     )
     for mark, other in _OTHER.items()
 }
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+
+
+def rough_value(cell: str) -> float | None:
+    """None if it is no number. Good only for ordering cells, as 1,234 may be 1234."""
+    text = _plain(cell)
+    for mark, pattern in _NUMBER.items():
+        if number := pattern.fullmatch(text):
+            return _value(number, mark)
+    return None
+
+
+def _value(number: re.Match[str], mark: str) -> float:
+    return float(number[0].replace(number["group"] or " ", "").replace(mark, "."))
+
+
+def _plain(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).translate(_SPELLING).strip()
 
 
 class Numerals:
@@ -26,13 +44,15 @@ class Numerals:
     """
 
     def __init__(self, decimal: str | None = None) -> None:
-        self._given = decimal
+        if decimal not in _MARKS:
+            raise InputError(f"decimal must be 'point' or 'comma', got {decimal!r}")
+        self._given = _MARKS[decimal]
         self._shown: dict[str, str] = {}  # a decimal mark, and the first place that proves it
         self._doubtful: dict[str, str] = {}
         self._grouped = False
 
     def read(self, cell: str, line: int, column: str) -> float:
-        text = unicodedata.normalize("NFKC", cell).strip().translate(_SPELLING).strip()
+        text = _plain(cell)
         if not self._given and (either := _EITHER_WAY.fullmatch(text)):
             self._doubtful.setdefault(either[1], f"line {line}: {column} = {cell!r}")
             return float(text.replace(",", "."))
@@ -42,8 +62,7 @@ class Numerals:
                 if mark not in self._shown and (grouped or mark in text):
                     self._shown[mark] = f"line {line} has {cell!r}"
                 self._grouped |= grouped
-                value = float(text.replace(number["group"] or " ", "").replace(mark, "."))
-                if math.isfinite(value):
+                if math.isfinite(value := _value(number, mark)):
                     return value
         found = repr(cell[:40]) if text else "an empty cell"
         raise InputError(f"line {line}: {column} must be a finite number, got {found}")

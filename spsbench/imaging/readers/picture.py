@@ -1,5 +1,6 @@
 """A picture as the readers return it, and the rules that they share."""
 
+import re
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...validation import Array, Shape, finite_array, image_shape
 
+MAX_LISTED = 8  # images or signals, in a message
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722])  # ITU-R BT.709
 
 
@@ -83,21 +85,25 @@ def through_palette(indices: Array, palette: Array) -> Array:
     return palette[indices.astype(np.intp)]
 
 
-def choose_image(labels: dict[int, str], wanted: str | None, kind: str) -> int:
-    """Among the numbered images of a file: the `wanted` number or name, else the first, aloud."""
-    listed = ", ".join(f"{number} {label}".strip() for number, label in labels.items())
+def choose(labels: dict[int, str], wanted: str | None, kind: str, flag: str) -> int:
+    """Among a file's numbered images or signals: the `wanted` one, else the first, aloud.
+
+    A label is a name, perhaps with a shape or a unit in brackets. A name goes before a number.
+    """
+    entries = [f"{number} {label}".strip() for number, label in labels.items()]
+    if entries[MAX_LISTED:]:
+        entries[MAX_LISTED:] = ["…"]
+    listed = ", ".join(entries)
     if not labels:
-        raise InputError(f"the {kind} file holds no image")
+        raise InputError("it holds no image")
     if wanted is None:
         if len(labels) > 1:
-            message = f"it holds several images: {listed}. The first is used; choose with --hdu"
+            message = f"it holds several {kind}: {listed}. The first is used; choose with {flag}"
             warnings.warn(message, stacklevel=2)
         return next(iter(labels))
-    found = [
-        number
-        for number, label in labels.items()
-        if wanted.strip().casefold() in (str(number), label.rpartition("(")[0].strip().casefold())
-    ]
+    name = re.compile(rf"{re.escape(str(wanted).strip())}\s*([(\[].*)?", re.IGNORECASE)
+    found = [number for number, label in labels.items() if name.fullmatch(label)]
+    found = found or [number for number in labels if name.fullmatch(str(number))]
     if len(found) != 1:
-        raise InputError(f"--hdu {wanted} does not name one of its images: {listed}")
+        raise InputError(f"{flag} {wanted} does not name one of its {kind}: {listed}")
     return found[0]

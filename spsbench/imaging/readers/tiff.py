@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...validation import Array
-from .picture import check_shape, choose_image, through_palette, upright
+from .picture import check_shape, choose, through_palette, upright
 
 TIFF_STARTS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 
@@ -25,7 +25,7 @@ def read_tiff(path: Path, wanted: str | None = None) -> Array:
     with tifffile.TiffFile(path, **own) as tiff:
         whole = [series for series in tiff.series if not series.keyframe.is_reduced] or tiff.series
         labels = {k: f"({'x'.join(map(str, series.shape))})" for k, series in enumerate(whole, 1)}
-        series = whole[choose_image(labels, wanted, "TIFF") - 1]
+        series = whole[choose(labels, wanted, "images", "--hdu") - 1]
         page, sides = series.keyframe, dict(enumerate(series.shape))
         channels = sides.pop(series.axes.find("S"), 1)
         kind = tifffile.PHOTOMETRIC(page.photometric).name

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
+from files import read
 from PIL import Image
 
 import spsbench as sb
-from spsbench.imaging.readers.inputs import read_measurements
 from spsbench.io.atomic import claimed, replacing
 
 BYTES = np.random.default_rng(0).integers(0, 256, (9, 12), np.uint8)
@@ -56,7 +56,7 @@ def extension(unit):
 )
 def test_an_image_keeps_its_values(tmp_path, name, write, expected):
     write(tmp_path / name)
-    given = read_measurements(tmp_path / name)
+    given = read(tmp_path / name)
     assert isinstance(given.operator, sb.Identity) and given.y.shape == expected.shape
     assert np.allclose(given.y, expected, rtol=1e-12)
 
@@ -64,7 +64,7 @@ def test_an_image_keeps_its_values(tmp_path, name, write, expected):
 def test_a_psf_is_centred_and_scaled_to_one(tmp_path):
     np.save(tmp_path / "image.npy", FLOATS)
     np.save(tmp_path / "psf.npy", [[0, 0, 0], [0, 3, 1], [0, 0, 0]])
-    blur = read_measurements(tmp_path / "image.npy", psf=tmp_path / "psf.npy").operator
+    blur = read(tmp_path / "image.npy", psf=tmp_path / "psf.npy").operator
     assert np.allclose(blur.apply(FLOATS), 0.75 * FLOATS + 0.25 * np.roll(FLOATS, 1, axis=1))
 
 
@@ -126,7 +126,7 @@ def truncated_png(path):
         ("a.npy", lambda path: np.save(path, FLOATS * np.nan), "NaN"),
         ("a.tif", tiff(np.zeros((3, 9, 9)), photometric="minisblack"), "stack"),
         ("a.fits", lambda path: fits.writeto(path, np.zeros((2, 9, 9))), "stack"),
-        ("a.csv", lambda path: path.write_text("u,v,re,im"), "--shape"),
+        ("a.csv", lambda path: path.write_text("u,v,re,im\n0,0,1,0"), "--shape"),
         ("a.csv", lambda path: path.touch(), "empty"),
         ("a.csv", lambda path: None, "No such file"),
     ],
@@ -134,7 +134,7 @@ def truncated_png(path):
 def test_a_bad_file_is_refused_with_its_name_and_the_cause(tmp_path, name, write, cause):
     write(tmp_path / name)
     with pytest.raises(sb.InputError, match=rf"{name}: .*{cause}"):
-        read_measurements(tmp_path / name)
+        read(tmp_path / name)
 
 
 def test_an_interrupted_write_leaves_the_old_file_alone(tmp_path):

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
+from files import read
 from matplotlib import colormaps
 from PIL import Image, ImageOps
 
 import spsbench as sb
 from spsbench.imaging.readers import opening
-from spsbench.imaging.readers.inputs import read_measurements
 
 FIELD = np.random.default_rng(0).integers(1, 256, (9, 12), np.uint8)
 HOLE = np.arange(FIELD.size).reshape(FIELD.shape) % 50 == 7
@@ -34,14 +34,14 @@ def test_a_compressed_file_reads_like_the_plain_one(tmp_path, name, packer):
             archive.write(tmp_path / name, name)
     else:
         (tmp_path / "packed").write_bytes(packer.compress((tmp_path / name).read_bytes()))
-    assert np.array_equal(read_measurements(tmp_path / "packed").y, FIELD)
+    assert np.array_equal(read(tmp_path / "packed").y, FIELD)
 
 
 def test_unpacking_stops_at_the_size_limit(tmp_path, monkeypatch):
     monkeypatch.setattr(opening, "MAX_UNPACKED_BYTES", 1000)
     (tmp_path / "packed").write_bytes(gzip.compress(bytes(2000)))
     with pytest.raises(sb.InputError, match="size limit"):
-        read_measurements(tmp_path / "packed")
+        read(tmp_path / "packed")
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))
@@ -53,7 +53,7 @@ def test_the_orientation_tag_counts_as_it_does_for_pillow(tmp_path, orientation)
     with Image.open(tmp_path / "a.png") as picture:
         expected = np.asarray(ImageOps.exif_transpose(picture))
     for name in "a.png", "a.tif":
-        assert np.array_equal(read_measurements(tmp_path / name).y, expected)
+        assert np.array_equal(read(tmp_path / name).y, expected)
 
 
 def blank(stored, kind=fits.ImageHDU, **cards):
@@ -85,7 +85,7 @@ def no_data(value, text):
 def test_pixels_without_data_are_not_measured_and_the_user_is_told(tmp_path, write):
     write(tmp_path / "a")
     with pytest.warns(UserWarning, match="3 pixel.* not measured"):
-        given = read_measurements(tmp_path / "a")
+        given = read(tmp_path / "a")
     assert np.array_equal(given.weights == 0, HOLE) and np.array_equal(given.y[~HOLE], FIELD[~HOLE])
 
 
@@ -93,18 +93,18 @@ def test_several_images_are_listed_and_can_be_chosen(tmp_path):
     chips = fits.ImageHDU(FIELD, name="LEFT"), fits.ImageHDU(FIELD[::-1], name="RIGHT")
     fits.HDUList([fits.PrimaryHDU(), *chips]).writeto(tmp_path / "a.fits")
     with pytest.warns(UserWarning, match="1 LEFT .*2 RIGHT"):
-        assert np.array_equal(read_measurements(tmp_path / "a.fits").y, FIELD)
+        assert np.array_equal(read(tmp_path / "a.fits").y, FIELD)
     for hdu in "2", "right":
-        assert np.array_equal(read_measurements(tmp_path / "a.fits", hdu=hdu).y, FIELD[::-1])
+        assert np.array_equal(read(tmp_path / "a.fits", hdu=hdu).y, FIELD[::-1])
     with pytest.raises(sb.InputError, match=r"--hdu 0 .*1 LEFT"):
-        read_measurements(tmp_path / "a.fits", hdu="0")
+        read(tmp_path / "a.fits", hdu="0")
 
     with tifffile.TiffWriter(tmp_path / "a.tif") as tiff:
         for pixels, reduced in (FIELD[::3, ::3], 1), (FIELD, 0), (FIELD.T, 0):
             tiff.write(pixels, subfiletype=reduced)
     with pytest.warns(UserWarning, match="several images"):
-        assert np.array_equal(read_measurements(tmp_path / "a.tif").y, FIELD)
-    assert np.array_equal(read_measurements(tmp_path / "a.tif", hdu="2").y, FIELD.T)
+        assert np.array_equal(read(tmp_path / "a.tif").y, FIELD)
+    assert np.array_equal(read(tmp_path / "a.tif", hdu="2").y, FIELD.T)
 
 
 def indexed_png(path, palette):
@@ -124,14 +124,12 @@ def indexed_png(path, palette):
 )
 def test_display_colours_do_not_replace_the_stored_values(tmp_path, write):
     write(tmp_path / "a")
-    assert np.array_equal(read_measurements(tmp_path / "a").y, FIELD)
+    assert np.array_equal(read(tmp_path / "a").y, FIELD)
 
 
 def test_the_palette_of_a_colour_picture_is_its_colours(tmp_path):
     indexed_png(tmp_path / "a", palette := np.random.default_rng(0).permutation(LUT))
-    assert np.allclose(
-        read_measurements(tmp_path / "a").y, palette[FIELD] @ [0.2126, 0.7152, 0.0722]
-    )
+    assert np.allclose(read(tmp_path / "a").y, palette[FIELD] @ [0.2126, 0.7152, 0.0722])
 
 
 @pytest.mark.parametrize("planes", ["contig", "separate"])
@@ -143,7 +141,7 @@ def test_grey_bands_are_a_stack_and_not_colours(tmp_path, bands, planes):
         tmp_path / "a", pixels, photometric="minisblack", planarconfig=planes, extrasamples=extra
     )
     with pytest.raises(sb.InputError, match="stack"):
-        read_measurements(tmp_path / "a")
+        read(tmp_path / "a")
 
 
 def test_a_plane_of_a_set_of_files_is_read_alone(tmp_path):
@@ -162,4 +160,4 @@ def test_a_plane_of_a_set_of_files_is_read_alone(tmp_path):
         tifffile.imwrite(
             tmp_path / f"{z}.ome.tif", FIELD // (z + 1), description=xml, metadata=None
         )
-    assert np.array_equal(read_measurements(tmp_path / "1.ome.tif").y, FIELD // 2)
+    assert np.array_equal(read(tmp_path / "1.ome.tif").y, FIELD // 2)

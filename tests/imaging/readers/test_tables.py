@@ -1,15 +1,16 @@
+import files
 import numpy as np
 import pytest
 
 import spsbench as sb
-from spsbench.imaging.readers.tables import read_table
 
 CLEAN = "u,v,re,im\n0,0,1234.5,0\n3,-2,-0.25,1.125\n"
 
 
 def read(tmp_path, text, encoding="utf-8", decimal=None):
     (tmp_path / "table").write_bytes(text.encode(encoding))
-    return read_table(tmp_path / "table", (8, 6), decimal)
+    given = files.read(tmp_path / "table", shape=(8, 6), decimal=decimal)
+    return given.operator.frequencies, given.y
 
 
 def assert_clean(frequencies, y):

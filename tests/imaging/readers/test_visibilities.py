@@ -3,11 +3,11 @@ import gzip
 import numpy as np
 import pytest
 from astropy.io import fits
+from files import read
 from skies import HERTZ, baselines, visibilities, write_uvfits
 
 import spsbench as sb
 from spsbench.imaging.readers import visibilities as limits
-from spsbench.imaging.readers.inputs import read_input
 
 U, V = (np.ravel(seconds[:, None, None] * HERTZ) for seconds in baselines())
 
@@ -74,7 +74,7 @@ def test_a_file_that_cannot_be_used_gets_one_line(tmp_path, write, cause, refuse
 
 def table(tmp_path, text, **options):
     (tmp_path / "table").write_text(text, encoding="utf-8")
-    return read_input(tmp_path / "table", **options)
+    return read(tmp_path / "table", **options)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,139 @@
+"""Columns of numbers in a text file, however it was saved: the encoding, the rows and the cells."""
+
+import codecs
+import csv
+import itertools
+import math
+import re
+import warnings
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...validation import Array
+from .numerals import Numerals
+
+MAX_TABLE_BYTES = 2**31
+HEAD = 1100  # lines: a header within the first 1,000, and enough rows to tell their layout
+SEPARATORS = ";", "\t", "|", " ", ","  # a comma comes last, as it may mark decimals
+# What a spreadsheet writes in place of a number, such as #N/A, #DIV/0! or ####, is no comment.
+_COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/?[AV]\b|#+[\s,;|]+[-+.\d]))")
+
+Row = tuple[int, Sequence[str | None]]  # a line's number, and its cells; None is not measured
+
+
+class Layout(NamedTuple):
+    """The rows follow `preamble` lines, one of which is the `header`, and have `width` cells."""
+
+    separator: str
+    preamble: int
+    header: str
+    width: int
+
+    def pick(self, line: int, cells: list[str], places: list[int]) -> list[str]:
+        if len(cells) <= max(places) or any(cells[self.width :]):
+            cause = f"line {line} has {len(cells)} cell(s), but the table has {self.width}"
+            if self.separator == "," and len(cells) > self.width:
+                cause += "; decimal commas need quotes or another separator"
+            raise InputError(cause)
+        return [cells[place] for place in places]
+
+
+def check_size(table_bytes: int) -> None:
+    if table_bytes > MAX_TABLE_BYTES:
+        raise InputError("it is past the size limit of 2 GiB for a table; use NPY, .npz or UVFITS")
+
+
+def head_of(path: Path) -> list[str]:
+    """The lines in which the header and the first rows are looked for."""
+    check_size(path.stat().st_size)
+    return [text[:10_000] for _, text in itertools.islice(_lines(path), HEAD)]
+
+
+def rows_of(path: Path, layout: Layout) -> Iterator[tuple[int, list[str]]]:
+    """The line number and the cells of each row that is neither empty nor a comment."""
+    separator, comments = layout.separator, []
+    header = split_cells(layout.header, separator)  # it comes again where two files were joined
+    open_quote = re.compile(rf'(^|{re.escape(separator)}) *"([^"]|"")*$')
+    numbered = itertools.islice(_lines(path), layout.preamble, None)
+    for line, text in numbered:
+        if is_comment(text):
+            comments.append(line)
+            continue
+        while text.count('"') % 2 and open_quote.search(text):
+            if (more := next(numbered, None)) is None or len(text) > csv.field_size_limit():
+                raise InputError(f"line {line}: a quote is never closed")
+            text += " " + more[1]  # a note with a line break in it
+        cells = split_cells(text, separator)
+        if any(cells) and cells != header:
+            yield line, cells
+    if comments:
+        message = f"skipped {len(comments)} comment line(s), the first at line {comments[0]}"
+        warnings.warn(message, stacklevel=2)
+
+
+def read_numbers(
+    rows: Callable[[], Iterable[Row]], names: list[str], decimal: str | None
+) -> tuple[Array, Array]:
+    """The named columns, and each row's line. A late cell may call for a second reading."""
+    numerals, values, lines = Numerals(decimal), array("d"), array("q")
+    for line, cells in rows():
+        lines.append(line)
+        for cell, name in zip(cells, names, strict=True):
+            values.append(math.nan if cell is None else numerals.read(cell, line, name))
+    if mark := numerals.settle():
+        return read_numbers(rows, names, mark)
+    return np.frombuffer(values).reshape(-1, len(names)).T, np.array(lines)
+
+
+def is_comment(text: str) -> bool:
+    return bool(_COMMENT.match(text))
+
+
+def header_cells(text: str, separator: str) -> list[str]:
+    """A header may be written as a comment, and a unit in brackets stays with its name."""
+    text = text.lstrip("#% ")
+    if separator == " ":
+        text = re.sub(r"\s*([(\[][^)\]]*[)\]])", lambda unit: "".join(unit[1].split()), text)
+    cells = split_cells(text, separator)
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def split_cells(text: str, separator: str) -> list[str]:
+    if separator == " ":
+        text = " ".join(text.split())
+    if '"' not in text:
+        return [cell.strip() for cell in text.split(separator)]
+    cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    with path.open(encoding=_encoding(path)) as file:
+        yield from enumerate((line.replace("\ufeff", "").strip("\n\x1a") for line in file), 1)
+
+
+def _encoding(path: Path) -> str:
+    """By the byte-order mark or the zero bytes. Legacy code pages agree on the digits."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+        if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+            return "utf-32"
+        if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return "utf-16"
+        if start.count(0) > len(start) // 4:
+            return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+        file.seek(0)
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            while block := file.read(2**20):
+                decoder.decode(block)
+        except UnicodeDecodeError:
+            return "latin-1"
+    return "utf-8"
