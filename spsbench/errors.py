@@ -1,5 +1,6 @@
 """What the package raises and warns."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -29,6 +30,11 @@ class UnsupportedProblem(InputError):
 
 class StrategyError(RuntimeError):
     """A strategy crashed, or returned something that is not a solution."""
+
+
+def warn(message: str) -> None:
+    """Tell the user something about their data."""
+    warnings.warn(message, stacklevel=3)
 
 
 def nearest(name: object, known: Iterable[str]) -> str:

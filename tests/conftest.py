@@ -25,6 +25,12 @@ def refused(capsys):
     return run
 
 
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Figures are laid out but not rendered, which takes most of a small `spsbench solve`."""
+    monkeypatch.setattr("spsbench.drawing.figures.save", lambda *_: b"")
+
+
 @pytest.fixture(scope="session")
 def releases(root, tmp_path_factory):
     """The folder `results` of each release, from git."""

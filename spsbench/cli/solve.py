@@ -120,6 +120,7 @@ def _details(options: Namespace, found: Separation) -> dict[str, Any]:
     details = {name: getattr(options, name) for name in names}
     details |= {"psf": options.psf and options.psf.name, "edges": settings.edges or "wrap"}
     details |= {"scale": settings.scale, "threshold": settings.threshold, "refit": found.refitted}
+    details["unexplained"] = found.unexplained
     if field:
         details["pixel_mas"] = field.pixel / ANGLES["mas"]
     if found.reduced_chi2 is not None:
@@ -139,6 +140,7 @@ def _note(found: Separation) -> str:
     )
     note += " The parts shown are refitted, without the threshold's bias." * found.refitted
     note += " They are seen through the beam that the header states." * found.posed.beam
+    note += f" Unexplained: {100 * found.unexplained:.3g} % of the data's sum of squares."
     if found.reduced_chi2 is not None:
         note += f" Reduced χ² {found.reduced_chi2:.3g} over {problem.y.size:,} samples."
     return note

@@ -9,7 +9,6 @@ import numpy as np
 from ..errors import MeanNotMeasuredWarning
 from ..linalg import deadline, fft
 from ..model.convolutions import Identity, Laplacian, stiffness_for
-from ..model.sampling import FourierSampling
 from ..validation import Array
 from .bumps import tallest_bump, white_noise
 from .readers.inputs import Measurements
@@ -33,10 +32,7 @@ SKY_THRESHOLD = 5.0
 
 def choose_for_picture(given: Measurements, settings: Settings, refits: bool = False) -> Settings:
     """Samples on the grid are judged by their dirty image."""
-    image = given.image
-    if image is None:
-        assert isinstance(given.operator, FourierSampling)
-        image = given.operator.dirty_image(given.y)
+    image = given.shown()
     settings = replace(settings, edges=settings.edges or ("wrap" if _wraps(image) else "reflect"))
     if settings.nonnegative is None or not settings.sets_smoothness:
         settings = _from_a_pilot(image, settings, refits)

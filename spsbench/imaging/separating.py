@@ -9,12 +9,12 @@ import numpy as np
 from ..errors import InputError, nearest
 from ..linalg import deadline, fft
 from ..model.convolutions import Convolution
-from ..model.sampling import FourierSampling
 from ..solvers.run import HALT
 from ..solvers.solving import Result, solve
 from ..validation import Array
 from . import sky
 from .bumps import warn_of_swallowing
+from .misfits import unexplained_share, warn_of_a_poor_fit
 from .posing import Posed, posed, split_options
 from .readers.inputs import Data, Reading
 from .refitting import refit
@@ -40,6 +40,7 @@ class Separation:
     reduced_chi2: float | None  # where the noise is known
     predicted: Array = field(repr=False)  # the measurements that the parts would give
     posed: Posed = field(repr=False)
+    unexplained: float
 
 
 def separate(data: Data, **options: Any) -> Separation:
@@ -86,11 +87,13 @@ def _finished(found: Posed, stages: Stages, solving: dict[str, Any]) -> Separati
     misfit = given.y - predicted
     if found.field and found.field.seen.noise_known:
         chi2 = float(np.mean(given.weights * np.abs(misfit) ** 2)) / 2
-    if found.field and not found.strays and not HALT.is_set():
-        sky.check_fit(chi2, found.field, misfit)
-    residual = as_image(found, misfit)
-    parts = sparse, smooth, residual
-    return Separation(*parts, found.settings, result, refitted, chi2, predicted, found)
+    if given.image is None and not found.strays and not HALT.is_set():
+        strays = found.field and sky.warns_of_a_source_outside(found.field, misfit)
+        if not strays:
+            warn_of_a_poor_fit(given, misfit, chi2)
+    share = unexplained_share(given.y, misfit, problem.weights)
+    parts = sparse, smooth, given.as_image(misfit)
+    return Separation(*parts, found.settings, result, refitted, chi2, predicted, found, share)
 
 
 def _blurred(found: Posed, image: Array) -> Array:
@@ -101,14 +104,3 @@ def _blurred(found: Posed, image: Array) -> Array:
     margins = [(side // 2,) * 2 for side in kernel.shape]
     padded = np.pad(image, margins, "symmetric" if mode == "reflect" else "wrap")
     return fftconvolve(padded, kernel, "valid")
-
-
-def as_image(found: Posed, y: Array) -> Array:
-    """Off the grid, the naturally weighted dirty image, in which a point of 1 Jy peaks at one."""
-    operator, weights = found.given.operator, found.given.weights
-    if isinstance(operator, Convolution):
-        return y
-    if isinstance(operator, FourierSampling):
-        return operator.dirty_image(y)
-    assert weights is not None
-    return operator.adjoint(weights * y) / np.sum(weights)

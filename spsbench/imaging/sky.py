@@ -29,7 +29,6 @@ UNRESOLVED = 0.05  # of the flux: baselines that differ less from the shortest s
 WIDE = 1024  # the side on which the misfit is searched for a source
 OUTSIDE = 10  # deviations of that image, by which a source stands out
 PEELED = 3  # points
-POOR_FIT = 3.0  # a reduced χ²
 
 
 @dataclass(frozen=True)
@@ -122,23 +121,13 @@ def choose_field(
     return field
 
 
-def check_fit(
-    reduced_chi2: float | None, field: Field | None = None, misfit: Array | None = None
-) -> None:
-    """`misfit` holds what the model leaves of the field's measurements."""
-    if field and misfit is not None and (place := _outside(field, misfit / field.phases())):
-        _warn(place)
-    elif reduced_chi2 is not None and reduced_chi2 > POOR_FIT:
-        _warn(
-            f"the fit is far worse than the noise: the reduced χ² is {reduced_chi2:.3g}, so do not "
-            "trust the image. The data may be uncalibrated, the field too small (--shape, "
-            "--uv-min), or the model too stiff (--scale, --threshold)"
-        )
-
-
-def warns_of_a_source_outside(field: Field) -> bool:
-    """From the dirty image, with the brightest points inside the field taken out one by one."""
-    if place := _outside(field, field.seen.y, PEELED):
+def warns_of_a_source_outside(field: Field, misfit: Array | None = None) -> bool:
+    """From the `misfit` of its measurements; else from the samples, less the brightest points."""
+    if misfit is None:
+        place = _outside(field, field.seen.y, PEELED)
+    else:
+        place = _outside(field, misfit / field.phases())
+    if place:
         _warn(place)
     return bool(place)
 

@@ -13,7 +13,7 @@ from ..validation import Array
 from .beams import fitted_beam
 from .components import components_figure, signal_figure, sky_figure
 from .readers.fits import sky_axes, write_fits
-from .separating import Separation, as_image
+from .separating import Separation
 from .solutions import FILES, FITS_FILES, FORMAT, RESTORED, TABLE
 
 
@@ -21,7 +21,7 @@ def write_images(out: Path, title: str, found: Separation, note: str) -> list[st
     """The names of the files written."""
     given, field, names = found.posed.given, found.posed.field, list(FILES)
     parts = {"sparse": found.sparse, "smooth": found.smooth, "residual": found.residual}
-    shown = as_image(found.posed, given.y) if given.image is None else given.image
+    shown = given.shown()
     steps, centre = (given.frame and sky_axes(given.frame)) or (None, "")
     if centre and not (field and "CRVAL1" not in field.seen.cards):
         note = f"{note} Offsets are from {centre}."

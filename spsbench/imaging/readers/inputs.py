@@ -61,6 +61,19 @@ class Measurements:
     frame: FitsFrame | None = None
     axis: Axis | None = None
 
+    def as_image(self, y: Array) -> Array:
+        """Off the grid, the naturally weighted dirty image, where a point of 1 Jy peaks at one."""
+        if isinstance(self.operator, Convolution):
+            return y
+        if isinstance(self.operator, FourierSampling):
+            return self.operator.dirty_image(y)
+        assert self.weights is not None
+        return self.operator.adjoint(self.weights * y) / self.weights.sum()
+
+    def shown(self) -> Array:
+        """The picture, or else the dirty image."""
+        return self.as_image(self.y) if self.image is None else self.image
+
 
 Data = str | os.PathLike[str] | ArrayLike | Visibilities
 Content = Measurements | Visibilities | Picture
