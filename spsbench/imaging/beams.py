@@ -1,12 +1,12 @@
 """A radio telescope's beam as a Gaussian: from a header, or fitted to the baselines."""
 
 import math
-import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import warn
 from ..model.convolutions import Convolution, Identity
 from ..model.nonuniform import NonuniformSampling
 from ..validation import Array, Shape
@@ -47,10 +47,9 @@ def under_stated_beam(given: Measurements) -> Measurements | None:
     if "/pix" in unit or not (is_stated and (axes := sky_axes(frame))):
         if "beam" in unit:
             lacks = "no coordinates on the sky" if is_stated else "no beam"
-            warnings.warn(
+            warn(
                 f"the map is in {frame.header['BUNIT']}, but states {lacks}, so it is taken as "
-                "sharp; give its beam as a picture, with --psf",
-                stacklevel=2,
+                "sharp; give its beam as a picture, with --psf"
             )
         return None
     kernel = Beam(*values).kernel(axes[0], shape)

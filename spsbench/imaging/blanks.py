@@ -1,10 +1,10 @@
 """Pixels that hold a filler, and no measurement."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
+from ..errors import warn
 from ..model.convolutions import Convolution
 from ..validation import Array
 from .readers.inputs import Measurements
@@ -20,10 +20,9 @@ def without_blanks(given: Measurements) -> Measurements:
     if not (blank := _marks(image) | _frame(image)).any():
         return given
     values = " or ".join(f"{value:g}" for value in np.unique(image[blank]))
-    warnings.warn(
+    warn(
         f"{np.count_nonzero(blank):,} pixels of exactly {values} look like a frame or a detector's "
-        "gaps, and count as not measured; --keep-blank takes them as data",
-        stacklevel=2,
+        "gaps, and count as not measured; --keep-blank takes them as data"
     )
     image = np.where(blank, np.nan, image)
     return replace(given, y=image, image=image, weights=1.0 - np.isnan(image))

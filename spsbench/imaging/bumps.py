@@ -1,11 +1,11 @@
 """Finding compact features that stand far above the noise: sources, which are not smooth."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import warn
 from ..linalg import fft
 from ..validation import Array
 from .settings import deviation
@@ -88,9 +88,8 @@ def warn_of_swallowing(sparse: Array, smooth: Array, picture: Array, scale: floa
     if noise and (bump := tallest_bump(smooth, noise) or tallest_bump(smooth, noise, sparse)):
         where = "row {}, column {}" if len(bump.place) == 2 else "row {}"
         larger = min(max(6 * bump.width, 2 * scale), 1e4)
-        warnings.warn(
+        warn(
             f"the smooth part holds all or part of a feature about {bump.width:.0f} pixels wide at "
             f"{where.format(*bump.place)}, which stands {bump.height / noise:.0f} deviations out "
-            f"of the noise; if that is a source, try --scale {larger:.0f}",
-            stacklevel=3,
+            f"of the noise; if that is a source, try --scale {larger:.0f}"
         )

@@ -1,12 +1,11 @@
 """`separate`: all that `spsbench solve` does, but for writing files."""
 
-import warnings
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, nearest
+from ..errors import InputError, nearest, warn
 from ..linalg import deadline, fft
 from ..model.convolutions import Convolution
 from ..solvers.run import HALT
@@ -74,9 +73,7 @@ def _finished(found: Posed, stages: Stages, solving: dict[str, Any]) -> Separati
                 deadline.check()
                 (sparse, smooth), refitted = refit(problem, result), True
         except deadline.OutOfTime:
-            warnings.warn(
-                "the refit was cut short, so the parts keep the threshold's bias", stacklevel=2
-            )
+            warn("the refit was cut short, so the parts keep the threshold's bias")
     if found.settings.scale and given.image is not None and not HALT.is_set():
         warn_of_swallowing(sparse, smooth, given.image, found.settings.scale)
     predicted = given.operator.apply(sparse + smooth)

@@ -1,14 +1,13 @@
 """A grid of pixels on the sky for a set of visibilities, and what may be wrong with it."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..drawing.angles import ANGLES, angle_text
 from ..drawing.angles import angle_unit as angle_unit  # released under this module
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..model.nonuniform import NonuniformSampling
 from ..validation import Array, Shape, image_shape
 from .readers.fits import fits_module
@@ -89,7 +88,7 @@ def choose_field(
         raise InputError("all baselines have length zero, so they hold no image")
     if uv_min is None and (pixel is None or shape is None) and (uv_min := _isolating(lengths)):
         flags += ["--uv-min", f"{uv_min:g}"]
-        _warn(
+        warn(
             f"{np.count_nonzero(lengths < uv_min):,} samples on baselines far shorter than the "
             "rest see more than the field, and are left out; --uv-min 0 keeps them"
         )
@@ -110,7 +109,7 @@ def choose_field(
         shape = side, side
         flags += ["--shape", f"{side}x{side}"]
         if side * radians < wanted / 2:
-            _warn(
+            warn(
                 f"the field is {angle_text(side * radians)} wide, but the short baselines see "
                 f"{angle_text(wanted / FIELD)}; widen it with --shape or --pixel"
             )
@@ -128,7 +127,7 @@ def warns_of_a_source_outside(field: Field, misfit: Array | None = None) -> bool
     else:
         place = _outside(field, misfit / field.phases())
     if place:
-        _warn(place)
+        warn(place)
     return bool(place)
 
 
@@ -211,7 +210,7 @@ def _isolating(lengths: np.ndarray) -> float:
 def _check(field: Field) -> None:
     seen = field.seen
     if (reach := max(np.abs(seen.u).max(), np.abs(seen.v).max())) * field.pixel > 0.5:
-        _warn(
+        warn(
             "the pixel is too coarse for the samples: the longest baselines alias unless it is "
             f"under {angle_text(0.5 / reach)}"
         )
@@ -220,11 +219,7 @@ def _check(field: Field) -> None:
     edge = max(field.shape) * field.pixel / 2
     phase = math.pi * edge**2 * math.sqrt(np.average(w**2, weights=seen.weights))
     if phase > W_PHASE:
-        _warn(
+        warn(
             f"the field is so wide that the ignored w term matters: {phase:.2g} rad at its edge. "
             f"Sources beyond {angle_text(edge * math.sqrt(W_PHASE / phase))} from the centre smear"
         )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=3)

@@ -2,11 +2,10 @@
 
 import re
 import unicodedata
-import warnings
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...validation import MAX_PIXELS, Array, Shape
 from .tables import Table
 from .visibilities import Visibilities, unflagged
@@ -41,16 +40,14 @@ def as_visibilities(table: Table) -> Visibilities:
     weights = _weights(table, flux)
     noise_known = weights is not None
     if weights is None:
-        warnings.warn("it has no column sigma or weight, so all samples count alike", stacklevel=2)
+        warn("it has no column sigma or weight, so all samples count alike")
         weights = np.ones(len(y))
     if "flag" in columns:
         weights = weights * (columns["flag"] == 0)
     u, v, w = (_wavelengths(table, name) if name in columns else None for name in "uvw")
     assert u is not None and v is not None
     if flagged := np.count_nonzero(~(weights > 0)):
-        warnings.warn(
-            f"{flagged} row(s) are flagged, or have no positive weight or sigma", stacklevel=2
-        )
+        warn(f"{flagged} row(s) are flagged, or have no positive weight or sigma")
     return unflagged(Visibilities(u, v, y, weights, w, noise_known))
 
 
@@ -83,8 +80,7 @@ def _radians(table: Table) -> Array:
     phase, unit = table.columns["phase"], table.units["phase"]
     if not unit:
         unit = "degrees" if np.abs(phase).max() > 6.3 else "radians"
-        message = f"the phase is taken to be in {unit}; name it phase(deg) or phase(rad) to be sure"
-        warnings.warn(message, stacklevel=2)
+        warn(f"the phase is taken to be in {unit}; name it phase(deg) or phase(rad) to be sure")
     if _plain(unit) not in _RADIANS:
         raise _unknown("phase", unit, "deg or rad")
     return phase * _RADIANS[_plain(unit)]

@@ -1,11 +1,10 @@
 """Which reader a picture needs, by its content; and the readers of NPY, PNG and JPEG."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...io.arrays import read_npy
 from ...validation import Array
 from .fits import FITS_START, read_fits
@@ -40,7 +39,7 @@ def _npy(path: Path) -> Array:
     if pixels.ndim > 2:
         pixels = pixels.squeeze()
     if pixels.ndim == 3 and pixels.shape[-1] in (3, 4):
-        warnings.warn("its last axis is taken as red, green and blue", stacklevel=2)
+        warn("its last axis is taken as red, green and blue")
     else:
         check_shape(pixels.shape)
     return pixels
@@ -57,7 +56,7 @@ def _png_or_jpeg(path: Path) -> Array:
         picture = (PngImagePlugin.PngImageFile if is_png else JpegImagePlugin.JpegImageFile)(file)
         check_shape((getattr(picture, "n_frames", 1) if is_png else 1, *picture.size[::-1]))
         if "mp" in picture.info:
-            warnings.warn("it holds several images; the first is used", stacklevel=2)
+            warn("it holds several images; the first is used")
         if is_png and header[24] == 16 and header[25] != 0:  # Pillow would keep only 8 bits
             pixels = extra("imagecodecs", "a 16-bit colour PNG").png_decode(path.read_bytes())
         elif picture.mode == "P":

@@ -1,14 +1,13 @@
 """From a user's file to an operator and its measurements, or to visibilities."""
 
 import os
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...io.arrays import read_npz
 from ...model.convolutions import Convolution, Identity
 from ...model.nonuniform import NonuniformSampling
@@ -162,7 +161,7 @@ def _checked(found: Content, reading: Reading) -> Array | None:
     cause = f"{np.count_nonzero(missing):,} pixel(s) are NaN or marked as without data"
     if reading.ratio is not None:
         raise InputError(f"{cause}, so it has no spectrum for --ratio to sample")
-    warnings.warn(f"{cause}, and count as not measured", stacklevel=2)
+    warn(f"{cause}, and count as not measured")
     return 1.0 - missing
 
 
@@ -184,7 +183,7 @@ def _from_text(path: Path, reading: Reading) -> Content:
             "and v in wavelengths, give --pixel"
         )
     if unused := [name for name in ("sigma", "weight", "flag") if name in table.units]:
-        warnings.warn(f"with whole frequencies, {unused[0]} is not used", stacklevel=2)
+        warn(f"with whole frequencies, {unused[0]} is not used")
     frequencies, y = tables.on_the_grid(table, image_shape(shape))
     return Measurements(FourierSampling(shape, frequencies), y)
 

@@ -1,13 +1,12 @@
 """A picture as the readers return it, and the rules that they share."""
 
 import re
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...validation import Array, Shape, finite_array, image_shape
 
 MAX_LISTED = 8  # images or signals, in a message
@@ -80,7 +79,7 @@ def through_palette(indices: Array, palette: Array) -> Array:
     steps = np.abs(np.diff(palette.astype(float), axis=0)).max(axis=1, initial=0)
     is_ramp = np.count_nonzero(steps) >= 64 and steps.max() <= 32
     if is_ramp and np.ptp(palette, axis=1).any():
-        warnings.warn("its palette is a colour map, so the stored values are used", stacklevel=2)
+        warn("its palette is a colour map, so the stored values are used")
         return indices
     return palette[indices.astype(np.intp)]
 
@@ -98,8 +97,7 @@ def choose(labels: dict[int, str], wanted: str | None, kind: str, flag: str) -> 
         raise InputError("it holds no image")
     if wanted is None:
         if len(labels) > 1:
-            message = f"it holds several {kind}: {listed}. The first is used; choose with {flag}"
-            warnings.warn(message, stacklevel=2)
+            warn(f"it holds several {kind}: {listed}. The first is used; choose with {flag}")
         return next(iter(labels))
     name = re.compile(rf"{re.escape(str(wanted).strip())}\s*([(\[].*)?", re.IGNORECASE)
     found = [number for number, label in labels.items() if name.fullmatch(label)]

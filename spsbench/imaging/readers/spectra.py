@@ -1,11 +1,10 @@
 """A spectrum or a diffraction pattern: a column of values, and mostly one of their places."""
 
 import re
-import warnings
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...validation import Array
 from .picture import Axis, Picture, choose, grey
 
@@ -32,7 +31,7 @@ def choose_columns(
     axes = (number for number, values in columns.items() if is_axis(values[~np.isnan(values)]))
     axis = next(axes, min(columns))
     if axis != min(columns):
-        warnings.warn(f"column {axis} is the first to rise or fall, so it is x", stacklevel=2)
+        warn(f"column {axis} is the first to rise or fall, so it is x")
     signals = [number for number in columns if number != axis] or [axis]
     signals.sort(key=lambda number: not _FLUX.fullmatch(names[number]))
     labels = {number: names[number] for number in signals}
@@ -54,10 +53,9 @@ def spectrum(places: Array | None, heights: Array, across: str, up: str) -> Pict
         )
     steps = np.abs(np.diff(places))
     if np.ptp(steps) > 2 * UNEVEN * np.median(steps):
-        warnings.warn(
+        warn(
             f"its steps are uneven, from {steps.min():.3g} to {steps.max():.3g}, but are treated "
-            "as equal: --scale counts rows",
-            stacklevel=2,
+            "as equal: --scale counts rows"
         )
     return Picture(grey(heights), axis=Axis(places.copy(), across, up))
 

@@ -1,11 +1,10 @@
 """A spectrum in a FITS table: a row for each place, as JWST's, or all in one row, as ESO's."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from .picture import Picture
 from .spectra import FEWEST, choose_columns, spectrum
 from .text import check_size
@@ -18,7 +17,7 @@ def read_table_spectrum(table: Any, column: str | None) -> Picture:
         stored = np.asarray(table.data.field(number - 1))
         if stored.dtype.kind in "iuf" and stored.size and stored.shape[-1] >= FEWEST:
             if stored.size > stored.shape[-1]:
-                warnings.warn("each row holds a spectrum; the first is used", stacklevel=2)
+                warn("each row holds a spectrum; the first is used")
             stored = stored.reshape(-1, stored.shape[-1])[0]
             columns[number] = np.where(stored == field.null, np.nan, stored.astype(float))
             names[number] = f"{field.name} ({field.unit})" if field.unit else field.name
@@ -29,6 +28,5 @@ def read_table_spectrum(table: Any, column: str | None) -> Picture:
         return spectrum(None, columns[signal], "", names[signal])
     placed = ~np.isnan(columns[axis])
     if not placed.all():
-        message = f"{np.count_nonzero(~placed)} row(s) have no {names[axis]}, and are left out"
-        warnings.warn(message, stacklevel=2)
+        warn(f"{np.count_nonzero(~placed)} row(s) have no {names[axis]}, and are left out")
     return spectrum(columns[axis][placed], columns[signal][placed], names[axis], names[signal])

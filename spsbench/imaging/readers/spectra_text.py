@@ -4,14 +4,13 @@ import itertools
 import math
 import re
 import statistics
-import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...validation import MAX_PIXELS
 from . import text
 from .numerals import rough_value
@@ -60,7 +59,7 @@ def _separator(head: list[str], decimal: str | None) -> str:
     if decimal not in ("comma", ","):
         if np.abs(np.sign(np.diff(pairs, axis=0)).mean(axis=0)).max() > 0.9:
             return separator
-        warnings.warn("no column rises or falls, so each line is taken as one number", stacklevel=2)
+        warn("no column rises or falls, so each line is taken as one number")
     return ";"
 
 
@@ -85,7 +84,7 @@ def _layout(
         is_row = fits and numbers[:2][-1] in rows[k]
         if (is_row or _END_OF_A_ROW.search(head[k])) and not text.is_comment(head[k]):
             line = f"line {k + 1}, {head[k][:40]!r},"
-            warnings.warn(f"{line} does not start with a number, and is left out", stacklevel=2)
+            warn(f"{line} does not start with a number, and is left out")
         if not is_row:
             header = head[k]
             break
@@ -99,8 +98,7 @@ def _pairs(path: Path, layout: text.Layout, axis: int, signal: int) -> Iterator[
     rows = text.rows_of(path, layout)
     for count, (line, cells) in enumerate(rows):
         if axis not in _numbers(cells[:axis]) and _is_a_footer(rows, {axis, signal}):
-            message = f"what follows its rows, from line {line} on, is not used"
-            warnings.warn(message, stacklevel=2)
+            warn(f"what follows its rows, from line {line} on, is not used")
             return
         if count == MAX_PIXELS:
             raise InputError(f"it is past the size limit of {MAX_PIXELS:,} values")

@@ -5,7 +5,6 @@ import csv
 import itertools
 import math
 import re
-import warnings
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -13,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...validation import Array
 from .numerals import Numerals
 
@@ -72,8 +71,7 @@ def rows_of(path: Path, layout: Layout) -> Iterator[tuple[int, list[str]]]:
         if any(cells) and cells != header:
             yield line, cells
     if comments:
-        message = f"skipped {len(comments)} comment line(s), the first at line {comments[0]}"
-        warnings.warn(message, stacklevel=2)
+        warn(f"skipped {len(comments)} comment line(s), the first at line {comments[0]}")
 
 
 def read_numbers(

@@ -2,13 +2,12 @@
 
 import math
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...validation import Array
 from .fits import FITS_START, fits_module
 from .headers import printable
@@ -66,9 +65,7 @@ def read_uvfits(path: Path) -> Visibilities:
             for name, absent in (("UU", None), ("VV", None), ("WW", 0))
         )
         if any(unit.name == "AIPS FG" and unit.header["NAXIS2"] for unit in units):
-            warnings.warn(
-                "its table of flags is not applied; export it with flags applied", stacklevel=2
-            )
+            warn("its table of flags is not applied; export it with flags applied")
     # An antenna's correlation with itself holds the receiver's noise, and no spacing.
     weights = np.where((u == 0) & (v == 0), 0, weights.ravel())
     return unflagged(Visibilities(u, v, y.ravel(), weights, w, data.shape[-1] > 2, cards))
