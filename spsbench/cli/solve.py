@@ -13,7 +13,7 @@ from typing import Any
 from ..drawing.angles import ANGLES
 from ..errors import InputError
 from ..imaging import posing
-from ..imaging.separating import SOLVING, Separation, finish
+from ..imaging.separating import Separation, finish
 from ..imaging.solutions import FILES, FITS_FILES, RESTORED, TABLE, write_solution
 from ..imaging.stages import Stages
 from ..solvers.registry import DEFAULT_STRATEGY, find
@@ -37,7 +37,7 @@ def declare(parser: ArgumentParser) -> None:
 def declare_problem(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("reading").add_argument
     add("--shape", type=_shape, help="ROWSxCOLUMNS of the image behind a table or UVFITS")
-    add("--hdu", help="which image of a FITS or TIFF file, by number or name (default: the first)")
+    add("--hdu", help="which image or table of a FITS or TIFF file, by number or name")
     add(
         "--column", help="which signal of a spectrum's file, by name or number (default: the first)"
     )
@@ -74,17 +74,14 @@ def run(options: Namespace) -> int:
     for source in filter(None, (options.input, options.psf)):
         if source.resolve() in outputs:
             raise InputError(f"the output would replace {source}; choose another --out")
-    solving = {name: value for name, value in vars(options).items() if name in SOLVING}
     start, stages = time.perf_counter(), Stages(options.time_limit, BAR_AFTER)
     with telling_of_compiling():
         problem = posed(options.input, options, stages)
         options.out.mkdir(parents=True, exist_ok=True)  # a bad folder must show before a long solve
         with _halting_at_ctrl_c() as interrupted:
-            found = finish(problem, stages, **solving)
+            found = finish(problem, stages, vars(options))
     details = {"input": options.input.name, "seconds": time.perf_counter() - start}
-    refitted = (found.sparse, found.smooth) if found.refitted else None
-    details |= _details(options, found)
-    write_solution(options.out, problem.problem, found.result, details, refitted)
+    write_solution(options.out, found, details | _details(options, found))
 
     from ..imaging.writing import write_images
 
@@ -147,7 +144,7 @@ def _note(found: Separation) -> str:
 
 
 def posed(path: Path, options: Namespace, stages: Stages | None = None) -> posing.Posed:
-    found = posing.posed(path, *posing.split_options(vars(options)), stages)
+    found = posing.posed(path, *posing.split_options(vars(options)), stages or Stages())
     if found.flags:
         print(f"Chosen, as flags that repeat this run: {' '.join(found.flags)}", flush=True)
     elif found.given.image is not None and not (

@@ -8,10 +8,9 @@ import numpy as np
 
 from ..errors import warn
 from ..model.convolutions import Convolution, Identity
-from ..model.nonuniform import NonuniformSampling
 from ..validation import Array, Shape
 from .readers.fits import sky_axes
-from .readers.headers import BEAM
+from .readers.headers import beam_in_keywords
 from .readers.inputs import Measurements
 from .sky import Field
 
@@ -42,17 +41,16 @@ def under_stated_beam(given: Measurements) -> Measurements | None:
     frame, shape = given.frame, given.operator.shape
     if not (frame and isinstance(given.operator, Identity) and len(shape) == 2):
         return None
-    values, unit = [frame.header.get(key) for key in BEAM], str(frame.header.get("BUNIT")).lower()
-    is_stated = all(isinstance(value, int | float) for value in values) and min(values[:2]) > 0
-    if "/pix" in unit or not (is_stated and (axes := sky_axes(frame))):
+    beam, unit = beam_in_keywords(frame.header), str(frame.header.get("BUNIT")).lower()
+    if "/pix" in unit or not (beam and (axes := sky_axes(frame))):
         if "beam" in unit:
-            lacks = "no coordinates on the sky" if is_stated else "no beam"
+            lacks = "no coordinates on the sky" if beam else "no beam"
             warn(
                 f"the map is in {frame.header['BUNIT']}, but states {lacks}, so it is taken as "
                 "sharp; give its beam as a picture, with --psf"
             )
         return None
-    kernel = Beam(*values).kernel(axes[0], shape)
+    kernel = Beam(*beam).kernel(axes[0], shape)
     return replace(given, operator=Convolution(shape, kernel / kernel.sum()))
 
 
@@ -61,16 +59,12 @@ def fitted_beam(field: Field) -> Beam:
     from scipy.ndimage import label
 
     seen, side = field.seen, 129
-    spacings, weights = np.column_stack([seen.u, seen.v]), seen.weights / seen.weights.sum()
-    step = 0.025 / math.sqrt(weights @ np.square(spacings).sum(axis=1))  # radians
-    cycles = spacings * step
-    lobe = NonuniformSampling((side, side), side * cycles).adjoint(
-        weights * np.exp(-2j * np.pi * (side // 2) * cycles.sum(axis=1))
-    )
+    step = 0.025 / math.sqrt(np.average(seen.lengths**2, weights=seen.weights))  # radians
+    lobe = Field(seen, (side, side), step, []).dirty_image(1)
     patches = label(lobe > LOBE)[0]
     inside = patches == patches[side // 2, side // 2]
-    east, north = (np.argwhere(inside) - side // 2).T
-    terms = np.column_stack([east**2, 2 * east * north, north**2]) * lobe[inside, None]
+    north, west = (np.argwhere(inside) - side // 2).T
+    terms = np.column_stack([west**2, -2 * west * north, north**2]) * lobe[inside, None]
     a, b, c = np.linalg.lstsq(terms, -2 * np.log(lobe[inside]) * lobe[inside])[0]
     curvatures, axes = np.linalg.eigh([[a, b], [b, c]])
     major, minor = np.degrees(FULL_WIDTH * step / np.sqrt(curvatures.clip(side**-2)))

@@ -8,6 +8,7 @@ from ..errors import warn
 from ..model.convolutions import Convolution
 from ..validation import Array
 from .readers.inputs import Measurements
+from .readers.picture import weights_of
 from .settings import deviation
 
 JUMP = 5  # noise deviations from a filler to the pixels beside it, where values are whole numbers
@@ -25,7 +26,7 @@ def without_blanks(given: Measurements) -> Measurements:
         "gaps, and count as not measured; --keep-blank takes them as data"
     )
     image = np.where(blank, np.nan, image)
-    return replace(given, y=image, image=image, weights=1.0 - np.isnan(image))
+    return replace(given, y=image, image=image, weights=weights_of(image))
 
 
 def _marks(image: Array) -> Array:

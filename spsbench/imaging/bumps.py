@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import warn
-from ..linalg import fft
 from ..validation import Array
 from .settings import deviation
 
@@ -32,7 +31,7 @@ def tallest_bump(image: Array, noise: float, cap: Array | None = None) -> Bump |
     """Of either sign. What is wide in `cap` is put on top of the image, if that holds its foot."""
     from scipy import ndimage
 
-    plane = image.reshape(fft.plane(image.shape)).squeeze()
+    plane = image.squeeze()
     if plane.ndim not in CELLS or min(plane.shape) < 24:
         return None
     blocks = [math.ceil(side / CELLS[plane.ndim]) for side in plane.shape]
@@ -75,7 +74,7 @@ def _over_median(means: Array, window: list[int]) -> Array:
 
 def white_noise(image: Array) -> float:
     """Its deviation, from second differences, which neither a slope nor a wide source reaches."""
-    rows = image.reshape(fft.plane(image.shape))
+    rows = np.atleast_2d(image)
     rows = rows if rows.shape[1] > 2 else rows.T
     differences = np.diff(rows[:: max(len(rows) // 256, 1)], 2)
     known = differences[np.isfinite(differences)]

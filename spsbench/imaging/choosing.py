@@ -12,6 +12,7 @@ from ..model.convolutions import Identity, Laplacian, stiffness_for
 from ..validation import Array
 from .bumps import tallest_bump, white_noise
 from .readers.inputs import Measurements
+from .readers.picture import weights_of
 from .refitting import refit
 from .settings import Settings, pilot, pose, stated_noise
 from .sky import Field
@@ -30,7 +31,7 @@ REFIT_RANGE = 0.001  # the same where a refit follows, which needs all the spike
 SKY_THRESHOLD = 5.0
 
 
-def choose_for_picture(given: Measurements, settings: Settings, refits: bool = False) -> Settings:
+def choose_for_picture(given: Measurements, settings: Settings, refits: bool) -> Settings:
     """Samples on the grid are judged by their dirty image."""
     image = given.shown()
     settings = replace(settings, edges=settings.edges or ("wrap" if _wraps(image) else "reflect"))
@@ -43,8 +44,7 @@ def _from_a_pilot(image: Array, settings: Settings, refits: bool) -> Settings:
     """The sign of the spikes and the scale, from a rough separation at a large scale."""
     least = _scale_above_the_peaks(image) if image.ndim == 1 else 0
     scale = PILOT_SCALE if image.ndim == 2 else min(max(image.size // 12, 16, least), 10_000)
-    weights = 1.0 - np.isnan(image) if np.isnan(image).any() else None
-    plain = Measurements(Identity(image.shape), image, image, weights)
+    plain = Measurements(Identity(image.shape), image, image, weights_of(image))
     first = Settings(scale, threshold=THRESHOLD, edges=settings.edges)
     rough = pilot(problem := pose(plain, replace(first, nonnegative=settings.nonnegative)))
     if settings.nonnegative is None:
@@ -74,9 +74,7 @@ def _scale_above_the_peaks(signal: Array) -> int:
     return min(round(PEAK_SCALES * bump.width), 10_000) if bump else 0
 
 
-def choose_for_sky(
-    given: Measurements, settings: Settings, field: Field, refits: bool = False
-) -> Settings:
+def choose_for_sky(given: Measurements, settings: Settings, field: Field, refits: bool) -> Settings:
     settings = replace(
         settings, edges=settings.edges or "wrap", nonnegative=settings.nonnegative is not False
     )
@@ -92,7 +90,7 @@ def choose_for_sky(
         noise = SKY_THRESHOLD * stated_noise(problem)
         if refits and noise < lowest * problem.lambda1_max:
             # If the spikes already hold all the flux, more of them would only mend the pixel grid.
-            shortest = np.argsort(np.hypot(field.seen.u, field.seen.v))[:100]
+            shortest = np.argsort(field.seen.lengths)[:100]
             flux = np.median(np.abs(field.seen.y[shortest]))
             lowest = REFIT_RANGE if pilot(problem).sparse.sum() < 0.97 * flux else lowest
         if noise > lowest * problem.lambda1_max:
@@ -118,7 +116,7 @@ def _best_scale(background: Array) -> int:
     The noise is what the picture holds just below the smallest scale, so correlated noise and
     faint stars count as noise.
     """
-    plane = background.reshape(fft.plane(background.shape))
+    plane = np.atleast_2d(background)
     power = fft.cosine(plane, inverse=False) ** 2
     roughness = Laplacian(plane.shape, edges="reflect").symbol ** 2
     band = (roughness > 1 / stiffness_for(SCALES[0])) & (

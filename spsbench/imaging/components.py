@@ -84,7 +84,7 @@ def sky_figure(
             share = ZOOM * reach / (min(seen.shape) / 2)
             axes.set(xlim=share * np.array(axes.get_xlim()), ylim=share * np.array(axes.get_ylim()))
     some = slice(None, None, -(-predicted.size // SHOWN_SAMPLES))
-    lengths = np.hypot(field.seen.u, field.seen.v)[some] / 1e6
+    lengths = field.seen.lengths[some] / 1e6
     for label, y, colour in ("measured", field.seen.y, ".65"), ("model", predicted, "#0072B2"):
         f.plot(lengths, np.abs(y[some]), ".", markersize=2, color=colour, label=label)
     f.set(title="amplitudes", xlabel="baseline (Mλ)", ylabel="Jy")
@@ -93,26 +93,26 @@ def sky_figure(
 
 
 def signal_figure(
-    title: str, places: Array, signal: Array, parts: dict[str, Array], axis: Axis | None, note: str
+    title: str, axis: Axis, signal: Array, parts: dict[str, Array], note: str
 ) -> Figure:
     """`parts` are "sparse", "smooth" and "residual"."""
-    figure = figures.new_figure(6.5)
+    figure, places = figures.new_figure(6.5), axis.places
     figure.suptitle(figures.literal(title))
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[3, 2, 1])
     top.plot(places, signal, color=".35", linewidth=0.8, label="input")
     top.plot(places, parts["smooth"], color="#D55E00", label="smooth")
     top.legend(frameon=False)
-    top.set_ylabel(figures.literal(axis.up if axis else ""))
+    top.set_ylabel(figures.literal(axis.up))
     for axes, name in (middle, "sparse"), (bottom, "residual"):
         axes.plot(places, parts[name], color="#0072B2", linewidth=0.8)
         axes.set_ylabel(name)
-    bottom.set(xlabel=figures.literal(axis.across if axis else "sample"))
+    bottom.set(xlabel=figures.literal(axis.across))
     bottom.set_xlim(places[0] - 1e-9, places[-1])
     return figures.caption(figure, note)
 
 
 def _layout(title: str, shape: tuple[int, ...]) -> tuple[Figure, list[Axes]]:
-    aspect = np.clip(shape[0] / shape[-1], 0.5, 1.4) if len(shape) == 2 else 0.6
+    aspect = np.clip(shape[0] / shape[-1], 0.5, 1.4)
     figure = figures.new_figure(1.6 + 5.2 * aspect)
     figure.suptitle(figures.literal(title))
     figure.set_layout_engine("constrained", rect=(0, 0, 0.985, 1))

@@ -3,7 +3,6 @@
 import itertools
 import math
 import warnings
-from typing import Any
 
 import numpy as np
 
@@ -57,7 +56,8 @@ def _span(start: int, side: int, margin: int, edges: str) -> Array:
 
 
 def _at_once(picture: Array, weights: Array, penalty: Operator, lambda2: float) -> Array:
-    model: dict[str, Any] = {"lambda2": lambda2, "L2": penalty}
     with warnings.catch_warnings(action="ignore", category=MeanNotMeasuredWarning):
-        problem = Problem(Identity(picture.shape), picture, weights=1.0 * weights, **model)
+        problem = Problem(
+            Identity(picture.shape), picture, weights=1.0 * weights, lambda2=lambda2, L2=penalty
+        )
     return problem.decoupling.smooth(problem.opening)

@@ -1,6 +1,7 @@
 """Refusing a picture that would not fit in memory, before the work starts."""
 
 import math
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,17 +20,18 @@ def require_room(pixels: int) -> None:
 
 def available() -> float:
     """In bytes, where Linux says so: the least of the machine, its container and `ulimit -v`."""
-    found = [math.inf]
-    with suppress(OSError, IndexError):
-        found.append(
-            1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
-        )
-    for name in "memory.max", "memory/memory.limit_in_bytes":
-        with suppress(OSError, ValueError):
-            found.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    with suppress(OSError, IndexError, ValueError):
-        limit = int(Path("/proc/self/limits").read_text().split("Max address space")[1].split()[0])
-        found.append(
-            limit - 1024 * int(Path("/proc/self/status").read_text().split("VmSize:")[1].split()[0])
-        )
-    return min(found)
+    limits = "memory.max", "memory/memory.limit_in_bytes"
+    machine = 1024 * _number("/proc/meminfo", "MemAvailable:")
+    container = min(_number(f"/sys/fs/cgroup/{name}") for name in limits)
+    addresses = _number("/proc/self/limits", "Max address space")
+    if addresses < math.inf:
+        addresses -= 1024 * _number("/proc/self/status", "VmSize:")
+    return min(machine, container, addresses)
+
+
+def _number(path: str, label: str = "") -> float:
+    """The one after the label in a file of the system, or infinity."""
+    with suppress(OSError):
+        if found := re.search(rf"^{label}\s*(\d+)", Path(path).read_text(), re.MULTILINE):
+            return int(found[1])
+    return math.inf

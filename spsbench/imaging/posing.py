@@ -1,7 +1,7 @@
 """From data and the options of `spsbench solve` to a posed problem."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from ..linalg import fft
@@ -12,7 +12,7 @@ from .blanks import without_blanks
 from .memory import require_room
 from .readers.inputs import Data, Measurements, Reading, read_input
 from .readers.visibilities import Visibilities
-from .settings import Settings, pose, used_weights
+from .settings import Settings, pose
 from .stages import Stages
 
 HOPELESS = 40  # seconds, unless there is a limit, for an image that cannot be right
@@ -29,29 +29,28 @@ class Posed:
     flags: list[str]
     refits: bool
     beam: bool  # whether the blur is the beam that the header states
-    strays: bool = False  # whether the user has been told of a source outside the field
+    strays: bool  # whether the user has been told of a source outside the field
 
     @property
     def arguments(self) -> dict[str, Any]:
         """Those of `Problem`, with the weights as numbers."""
-        problem, given = self.problem, self.given
-        model = {name: getattr(problem, name) for name in ("lambda2", "L2", "nonnegative")}
-        model["lambda1"] = problem.lambda1 or None
-        weights = used_weights(given, self.settings)
-        return {"A": given.operator, "y": given.y, "weights": weights, **model}
+        names = "lambda2", "L2", "nonnegative", "weights"
+        model = {name: getattr(self.problem, name) for name in names}
+        model["lambda1"] = self.problem.lambda1 or None
+        return {"A": self.given.operator, "y": self.given.y, **model}
 
 
 def split_options(options: dict[str, Any]) -> tuple[Reading, Settings]:
     """Those that have such names."""
     reading, settings = (
-        {field.name: options[field.name] for field in fields(kind) if field.name in options}
+        {name: options[name] for name in vars(kind()) if name in options}
         for kind in (Reading, Settings)
     )
     return Reading(**reading), Settings(**settings)
 
 
-def posed(data: Data, reading: Reading, settings: Settings, stages: Stages | None = None) -> Posed:
-    given, stages = read_input(data, reading), stages or Stages()
+def posed(data: Data, reading: Reading, settings: Settings, stages: Stages) -> Posed:
+    given = read_input(data, reading)
     with fft.using(), stages.during("choosing the settings"):
         return _posed(given, reading, settings, stages)
 

@@ -9,7 +9,6 @@ from ..linalg import deadline, fft
 from ..model.convolutions import Convolution
 from ..model.general import ROUGH, GeneralDecoupling
 from ..model.nonuniform import NonuniformSampling
-from ..model.normal import pixel_gain
 from ..model.operators import inner
 from ..model.problem import Problem
 from ..model.weighted import unweighted
@@ -17,7 +16,7 @@ from ..solvers.solving import Result
 from ..validation import Array
 from .beams import FULL_WIDTH
 from .filling import smooth_through
-from .settings import deviation
+from .settings import deviation, measured, picture_gain
 
 GROWTH = 1.5  # in the sources' widths, beside one pixel
 WING = 2.5  # deviations of the filtered residual, down to which a source is followed
@@ -44,7 +43,7 @@ def refit(problem: Problem, result: Result) -> tuple[Array, Array]:
     if not result.sparse.any():
         return result.sparse.copy(), result.smooth.copy()
     with fft.using():
-        if gain := pixel_gain(unweighted(problem.operator)[0]):
+        if gain := picture_gain(problem):
             return _around_sources(problem, result, gain)
         sparse, smooth = _on_support(problem, result.sparse)
         return sparse, smooth + _towards_lowest_samples(problem, sparse + smooth)
@@ -81,7 +80,7 @@ def _around_sources(problem: Problem, result: Result, gain: float) -> tuple[Arra
     from scipy import ndimage
 
     weights, support = problem.weights, result.sparse != 0
-    seen = np.ones(problem.shape, bool) if weights is None else weights > 0
+    seen = measured(problem)
     picture = problem.y if gain == 1 else problem.y / gain
     picture = picture if weights is None else picture / np.sqrt(np.where(seen, weights, 1))
 

@@ -1,6 +1,6 @@
 """`separate`: all that `spsbench solve` does, but for writing files."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from .refitting import refit
 from .settings import Settings
 from .stages import Stages
 
-SOLVING = "strategy", "stop", "tol", "max_iterations", "threads", "progress", "time_limit"
+SOLVING = "strategy", "stop", "tol", "max_iterations", "threads"
 
 
 @dataclass(frozen=True)
@@ -47,33 +47,38 @@ def separate(data: Data, **options: Any) -> Separation:
 
     `auto` is on unless it is switched off, and `psf` may be an array.
     """
-    known = [*SOLVING, *(field.name for kind in (Reading, Settings) for field in fields(kind))]
+    known = [*SOLVING, "progress", "time_limit", *vars(Reading()), *vars(Settings())]
     for name in set(options) - set(known):
         raise InputError(f"unknown option {name!r}{nearest(name, known)}")
     stages = Stages(options.get("time_limit"), options.get("progress", False))
     found = posed(data, *split_options({"auto": True} | options), stages)
-    return finish(found, stages, **{name: options[name] for name in SOLVING if name in options})
+    return finish(found, stages, options)
 
 
-def finish(found: Posed, stages: Stages | None = None, **solving: Any) -> Separation:
-    """`stages` has the clock, if the posing is to count towards the time limit."""
-    limit, progress = solving.pop("time_limit", None), solving.pop("progress", False)
+def finish(found: Posed, stages: Stages, options: dict[str, Any]) -> Separation:
+    """Solve and refit, with those of the `options` that are in `SOLVING`."""
+    solving = {name: options[name] for name in SOLVING if name in options}
     with fft.using(threads=solving.get("threads")):
-        return _finished(found, stages or Stages(limit, progress), solving)
+        with stages.during("solving"):
+            result = solve(found.problem, progress=stages.progress, **solving)
+        return _separation(found, result, _refitted(found, result, stages))
 
 
-def _finished(found: Posed, stages: Stages, solving: dict[str, Any]) -> Separation:
-    given, problem, chi2 = found.given, found.problem, None
-    with stages.during("solving"):
-        result = solve(problem, progress=stages.progress, **solving)
-    sparse, smooth, refitted = result.sparse, result.smooth, False
+def _refitted(found: Posed, result: Result, stages: Stages) -> tuple[Array, Array] | None:
     if found.refits and not HALT.is_set():
         try:
             with stages.during("refitting"):
                 deadline.check()
-                (sparse, smooth), refitted = refit(problem, result), True
+                return refit(found.problem, result)
         except deadline.OutOfTime:
             warn("the refit was cut short, so the parts keep the threshold's bias")
+    return None
+
+
+def _separation(found: Posed, result: Result, parts: tuple[Array, Array] | None) -> Separation:
+    """Measure what the parts leave, and warn of what is wrong with them."""
+    given, chi2 = found.given, None
+    sparse, smooth = parts or (result.sparse, result.smooth)
     if found.settings.scale and given.image is not None and not HALT.is_set():
         warn_of_swallowing(sparse, smooth, given.image, found.settings.scale)
     predicted = given.operator.apply(sparse + smooth)
@@ -88,9 +93,9 @@ def _finished(found: Posed, stages: Stages, solving: dict[str, Any]) -> Separati
         strays = found.field and sky.warns_of_a_source_outside(found.field, misfit)
         if not strays:
             warn_of_a_poor_fit(given, misfit, chi2)
-    share = unexplained_share(given.y, misfit, problem.weights)
-    parts = sparse, smooth, given.as_image(misfit)
-    return Separation(*parts, found.settings, result, refitted, chi2, predicted, found, share)
+    share = unexplained_share(given.y, misfit, found.problem.weights)
+    images = sparse, smooth, given.as_image(misfit)
+    return Separation(*images, found.settings, result, bool(parts), chi2, predicted, found, share)
 
 
 def _blurred(found: Posed, image: Array) -> Array:

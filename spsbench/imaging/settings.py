@@ -49,11 +49,11 @@ class Settings:
 
     @property
     def sets_smoothness(self) -> bool:
-        return (self.scale, self.alpha2, self.lambda2) != (None, None, None)
+        return bool(self.scale or self.alpha2 or self.lambda2)
 
     @property
     def sets_sparsity(self) -> bool:
-        return (self.threshold, self.alpha1, self.lambda1) != (None, None, None)
+        return bool(self.threshold or self.alpha1 or self.lambda1)
 
     def flags(self) -> list[str]:
         words = []
@@ -79,7 +79,7 @@ def pose(given: Measurements, settings: Settings, noise_known: bool = False) -> 
         lambda1=settings.lambda1,
         lambda2=lambda2,
         L2=Laplacian(operator.shape, edges=edges),
-        weights=used_weights(given, settings),
+        weights=_used_weights(given, settings),
         nonnegative=bool(settings.nonnegative),
     )
     if settings.threshold is None or problem.lambda1_max == 0:
@@ -109,6 +109,18 @@ def deviation(values: Array) -> float:
     return 1.4826 * float(np.median(np.abs(values - np.median(values))))
 
 
+def picture_gain(problem: Problem) -> float | None:
+    """The factor, if A only scales the picture."""
+    return pixel_gain(unweighted(problem.operator)[0])
+
+
+def measured(problem: Problem) -> Array:
+    """Which pixels were measured: all, unless the measurements are pixels with weights."""
+    if problem.weights is None or problem.y.shape != problem.shape:
+        return np.ones(problem.shape, bool)
+    return problem.weights > 0
+
+
 def _with_opening(*arguments: Any, **options: Any) -> Problem:
     """Whatever the deadline: without λ1max there would be no problem, and nothing to write."""
     with deadline.until(None):
@@ -123,11 +135,7 @@ def _at(problem: Problem, lambda1: float) -> Problem:
 
 def _at_measured_noise(problem: Problem, threshold: float) -> Problem:
     """Bright spikes dig bowls into AᵀMy, so the noise is measured again once they are taken out."""
-    seen = (
-        problem.weights > 0
-        if problem.weights is not None and problem.y.shape == problem.shape
-        else ...
-    )
+    seen = measured(problem)
     # Whole numbers have been rounded, even where most of them are the same.
     floor = 12**-0.5 * (problem.y.dtype.kind == "f" and not (problem.y % 1).any())
     floor *= math.sqrt(float(problem.data_product.symbol("wrap").mean()))
@@ -149,11 +157,11 @@ def _at_measured_noise(problem: Problem, threshold: float) -> Problem:
 
 def _most_noise(problem: Problem) -> float:
     """Wide peaks may fill most of a signal, and would pass for noise. Fine detail is not theirs."""
-    if len(problem.shape) > 1 or pixel_gain(unweighted(problem.operator)[0]) != 1:
+    if len(problem.shape) > 1 or picture_gain(problem) != 1:
         return math.inf
     from scipy.signal import savgol_filter
 
-    signal = problem.y if problem.weights is None else problem.y[problem.weights > 0]
+    signal = problem.y[measured(problem)]
     if signal.size < 4 * DETAIL:
         return math.inf
     return 1.5 * deviation(signal - savgol_filter(signal, DETAIL, 3)) or math.inf
@@ -164,9 +172,9 @@ def _of_counts(problem: Problem, rough: Result | None, threshold: float) -> floa
     from scipy.stats import norm, poisson
 
     counts = problem.y
-    if rough is None or not pixel_gain(unweighted(problem.operator)[0]) or counts.min() < 0:
+    if rough is None or not picture_gain(problem) or counts.min() < 0:
         return 0.0
-    sky = (rough.sparse == 0) & (True if problem.weights is None else problem.weights > 0)
+    sky = (rough.sparse == 0) & measured(problem)
     if (counts % 1).any() or not sky.any() or not 0 < (mean := counts[sky].mean()) < FEW_PHOTONS:
         return 0.0
     if not mean / 3 < np.var(counts[sky] - rough.smooth[sky]) < 2 * mean:
@@ -189,7 +197,7 @@ def _gain(given: Measurements, scale: float) -> float:
     return float(np.sum(weights * (radii <= reach))) / area
 
 
-def used_weights(given: Measurements, settings: Settings) -> Array | None:
+def _used_weights(given: Measurements, settings: Settings) -> Array | None:
     """A blur wraps around. Where the picture does not, the pixels that it mixes are unused."""
     blur = given.operator
     if settings.edges != "reflect" or not isinstance(blur, Convolution) or blur.kernel.size == 1:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..drawing.angles import ANGLES, angle_text
-from ..drawing.angles import angle_unit as angle_unit  # released under this module
+from ..drawing.angles import ANGLES, angle_text, angle_unit
 from ..errors import InputError, warn
 from ..model.nonuniform import NonuniformSampling
 from ..validation import Array, Shape, image_shape
@@ -41,20 +40,27 @@ class Field:
 
     def fringe(self, quantile: float = 1.0) -> float:
         """The period of a baseline's fringe, in pixels; by default of the longest."""
-        lengths = np.hypot(self.seen.u, self.seen.v)
+        lengths = self.seen.lengths
         return 1 / (float(np.quantile(lengths[lengths > 0], quantile)) * self.pixel)
 
     def measurements(self) -> Measurements:
         """For an image in Jy a pixel."""
         y, frame = self.seen.y * self.phases(), FitsFrame(self._header(), self.shape)
-        return Measurements(self.sampling(), y, None, self.seen.weights, frame)
+        return Measurements(self._sampling(), y, None, self.seen.weights, frame)
 
-    def sampling(self) -> NonuniformSampling:
-        return NonuniformSampling(self.shape, self._cycles() * self.shape)
+    def dirty_image(self, y: Array | float) -> Array:
+        """Of visibilities on these baselines, under natural weights."""
+        return (
+            self._sampling().adjoint(self.seen.weights * y * self.phases())
+            / self.seen.weights.sum()
+        )
 
     def phases(self) -> Array:
         """What moves the origin from the phase centre to the corner."""
         return np.exp(-2j * np.pi * (self._cycles() @ (np.array(self.shape) // 2)))
+
+    def _sampling(self) -> NonuniformSampling:
+        return NonuniformSampling(self.shape, self._cycles() * self.shape)
 
     def _cycles(self) -> Array:
         """In a pixel."""
@@ -79,7 +85,7 @@ def choose_field(
     seen: Visibilities, pixel: str | None, shape: Shape | None, uv_min: float | None
 ) -> Field:
     """What is not given follows from the coverage. Warns of a grid that cannot fit the samples."""
-    lengths, flags = np.hypot(seen.u, seen.v), []
+    lengths, flags = seen.lengths, []
     if uv_min is not None and not 0 <= uv_min <= lengths.max():
         raise InputError(
             f"--uv-min must be from 0 to the longest baseline, {lengths.max():.3g} wavelengths"
@@ -93,8 +99,8 @@ def choose_field(
             "rest see more than the field, and are left out; --uv-min 0 keeps them"
         )
     if uv_min:
-        seen, lengths = seen.where(lengths >= uv_min), lengths[lengths >= uv_min]
-    wanted = FIELD / _resolving(seen.where(lengths > _isolating(lengths)))
+        seen = seen.where(lengths >= uv_min)
+    wanted = FIELD / _resolving(seen.where(seen.lengths > _isolating(seen.lengths)))
     finest = 1 / (PIXELS_A_FRINGE * lengths.max())
     if (pixel is None or shape is None) and _is_a_bright_point(seen):
         offsets = _brightest(seen, seen.y, WIDE)[0]
@@ -121,35 +127,24 @@ def choose_field(
 
 
 def warns_of_a_source_outside(field: Field, misfit: Array | None = None) -> bool:
-    """From the `misfit` of its measurements; else from the samples, less the brightest points."""
-    if misfit is None:
-        place = _outside(field, field.seen.y, PEELED)
-    else:
-        place = _outside(field, misfit / field.phases())
-    if place:
-        warn(place)
-    return bool(place)
-
-
-def _outside(field: Field, y: Array, peeled: int = 0) -> str:
-    """Where a point outside the field stands out of these visibilities, in words."""
+    """If one stands out of the `misfit`, or else of the samples less their brightest points."""
     seen, side = field.seen, max(WIDE, 2 * max(field.shape))
-    for _ in range(peeled + 1):
+    y, rounds = (seen.y, PEELED + 1) if misfit is None else (misfit / field.phases(), 1)
+    for _ in range(rounds):
         offsets, dirty = _brightest(seen, y, side)
         (north, west), flux = offsets, dirty.max()
         if flux < OUTSIDE * dirty.std():
-            return ""
-        if (np.abs(offsets) >= np.array(field.shape) / 2 * field.pixel).any():
             break
+        if (np.abs(offsets) >= np.array(field.shape) / 2 * field.pixel).any():
+            needed = 32 * math.ceil(2.2 * np.abs(offsets).max() / field.pixel / 32)
+            warn(
+                f"a source of {flux:.2g} Jy or more lies outside the field, "
+                f"{_in_words(north, west)} of its centre, so do not trust the image; "
+                f"--shape {needed}x{needed} --pixel {angle_text(field.pixel)} takes it in"
+            )
+            return True
         y = y - flux * np.exp(2j * np.pi * (seen.v * north - seen.u * west))
-    else:
-        return ""
-    needed = 32 * math.ceil(2.2 * np.abs(offsets).max() / field.pixel / 32)
-    return (
-        f"a source of {flux:.2g} Jy or more lies outside the field, "
-        f"{_in_words(north, west)} of its centre, so do not trust the image; "
-        f"--shape {needed}x{needed} --pixel {angle_text(field.pixel)} takes it in"
-    )
+    return False
 
 
 def _in_words(north: float, west: float) -> str:
@@ -162,8 +157,8 @@ def _in_words(north: float, west: float) -> str:
 
 def _brightest(seen: Visibilities, y: Array, side: int) -> tuple[Array, Array]:
     """The peak of a wide dirty image of `y`, in radians north and west, and that image."""
-    wide = Field(seen, (side, side), 1 / (2.5 * np.hypot(seen.u, seen.v).max()), [])
-    dirty = wide.sampling().adjoint(seen.weights / seen.weights.sum() * y * wide.phases())
+    wide = Field(seen, (side, side), 1 / (2.5 * seen.lengths.max()), [])
+    dirty = wide.dirty_image(y)
     return (np.array(np.unravel_index(dirty.argmax(), dirty.shape)) - side // 2) * wide.pixel, dirty
 
 
@@ -177,7 +172,7 @@ def _is_a_bright_point(seen: Visibilities) -> bool:
 
 def _resolving(seen: Visibilities) -> float:
     """The shortest baseline that sees more than a point; the field need be no wider than it."""
-    order = np.argsort(lengths := np.hypot(seen.u, seen.v))
+    order = np.argsort(seen.lengths)
     y, count = seen.y[order], max(len(order) // 100, 8)
     flux = np.median(y[:count].real)
     for start in range(0, len(order) // 2, count):
@@ -185,7 +180,7 @@ def _resolving(seen: Visibilities) -> float:
             break
     else:  # it is a point to most baselines, so they cannot tell how far its faint parts reach
         start = 0
-    return float(lengths[order[start]])
+    return float(seen.lengths[order[start]])
 
 
 def _radians(text: str) -> float:
@@ -215,7 +210,7 @@ def _check(field: Field) -> None:
             f"under {angle_text(0.5 / reach)}"
         )
     # Without a w, a typical one is as long as u.
-    w = np.hypot(seen.u, seen.v) / math.sqrt(2) if seen.w is None else np.nan_to_num(seen.w)
+    w = seen.lengths / math.sqrt(2) if seen.w is None else np.nan_to_num(seen.w)
     edge = max(field.shape) * field.pixel / 2
     phase = math.pi * edge**2 * math.sqrt(np.average(w**2, weights=seen.weights))
     if phase > W_PHASE:

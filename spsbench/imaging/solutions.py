@@ -7,9 +7,7 @@ import numpy as np
 
 from ..io.arrays import write_npz
 from ..io.atomic import write_json
-from ..model.problem import Problem
-from ..solvers.solving import Result
-from ..validation import Array
+from .separating import Separation
 
 FORMAT = 1
 FILES = ("solution.npz", "summary.json", "components.png")
@@ -17,16 +15,12 @@ FITS_FILES = ("sparse.fits", "smooth.fits", "residual.fits")
 RESTORED, TABLE = "restored.fits", "components.csv"
 
 
-def write_solution(
-    out: Path,
-    problem: Problem,
-    result: Result,
-    details: dict[str, Any],
-    refitted: tuple[Array, Array] | None = None,
-) -> None:
+def write_solution(out: Path, found: Separation, details: dict[str, Any]) -> None:
     """Write the first two of `FILES`. `details` go into the summary."""
+    problem, result = found.posed.problem, found.result
     arrays = {"sparse": result.sparse, "smooth": result.smooth}
-    arrays |= dict(zip(("refit_sparse", "refit_smooth"), refitted or (), strict=False))
+    if found.refitted:
+        arrays |= {"refit_sparse": found.sparse, "refit_smooth": found.smooth}
     write_npz(out / FILES[0], FORMAT, arrays)
     scalars = {k: v for k, v in vars(result).items() if k not in ("sparse", "smooth", "history")}
     summary = {

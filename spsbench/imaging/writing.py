@@ -13,6 +13,7 @@ from ..validation import Array
 from .beams import fitted_beam
 from .components import components_figure, signal_figure, sky_figure
 from .readers.fits import sky_axes, write_fits
+from .readers.picture import Axis
 from .separating import Separation
 from .solutions import FILES, FITS_FILES, FORMAT, RESTORED, TABLE
 
@@ -33,11 +34,11 @@ def write_images(out: Path, title: str, found: Separation, note: str) -> list[st
         if field:
             figure = sky_figure(title, field, parts | {"dirty": shown}, found.predicted, note)
         elif shown.ndim == 1:
-            places = given.axis.places if given.axis else np.arange(shown.size)
-            table = pd.DataFrame({"x": places, "input": shown, **parts, "format": FORMAT})
+            axis = given.axis or Axis(np.arange(shown.size), "sample", "")
+            table = pd.DataFrame({"x": axis.places, "input": shown, **parts, "format": FORMAT})
             write_csv(out / TABLE, table)
             names.append(TABLE)
-            figure = signal_figure(title, places, shown, parts, given.axis, note)
+            figure = signal_figure(title, axis, shown, parts, note)
         else:
             unit = str(given.frame.header.get("BUNIT", "")) if given.frame else ""
             panels = Panels(steps, bool(given.frame), "galactic" in centre)

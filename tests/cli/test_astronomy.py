@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 from spsbench.cli import main
+from spsbench.drawing import figures
 from spsbench.drawing.panels import Panels, linear
 from spsbench.imaging.readers.fits import read_fits, sky_axes
-from spsbench.report import style
 
 
 @pytest.fixture
@@ -24,7 +24,7 @@ def solved(tmp_path, monkeypatch, capsys):
     def run(*arguments, draw=False):
         with monkeypatch.context() as patch:
             if not draw:
-                patch.setattr(style, "save", lambda *_: b"")
+                patch.setattr(figures, "save", lambda *_: b"")
             assert main(["solve", *arguments, "--out", "out"]) == 0
         with np.load("out/solution.npz") as solution, open("out/summary.json") as summary:
             return dict(solution), json.load(summary), capsys.readouterr()

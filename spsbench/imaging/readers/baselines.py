@@ -30,13 +30,12 @@ def holds_baselines(table: Table, shape: Shape | None) -> bool:
 
 def as_visibilities(table: Table) -> Visibilities:
     columns, units = table.columns, table.units
-    first, second = ("re", "im") if "re" in columns else ("amp", "phase")
-    flux = units[first] or units[second] * (second == "im")  # also that of columns without one
-    y = _janskys(table, first, flux) * columns[first]
-    if second == "im":
-        y = y + 1j * _janskys(table, "im", flux) * columns["im"]
+    if "re" in columns:
+        flux = units["re"] or units["im"]  # also the unit of the columns without one
+        y = _in_janskys(table, "re", flux) + 1j * _in_janskys(table, "im", flux)
     else:
-        y = y * np.exp(1j * _radians(table))
+        flux = units["amp"]
+        y = _in_janskys(table, "amp", flux) * np.exp(1j * _radians(table))
     weights = _weights(table, flux)
     noise_known = weights is not None
     if weights is None:
@@ -44,8 +43,8 @@ def as_visibilities(table: Table) -> Visibilities:
         weights = np.ones(len(y))
     if "flag" in columns:
         weights = weights * (columns["flag"] == 0)
-    u, v, w = (_wavelengths(table, name) if name in columns else None for name in "uvw")
-    assert u is not None and v is not None
+    u, v = _wavelengths(table, "u"), _wavelengths(table, "v")
+    w = _wavelengths(table, "w") if "w" in columns else None
     if flagged := np.count_nonzero(~(weights > 0)):
         warn(f"{flagged} row(s) are flagged, or have no positive weight or sigma")
     return unflagged(Visibilities(u, v, y, weights, w, noise_known))
@@ -66,8 +65,8 @@ def _wavelengths(table: Table, name: str) -> Array:
     return table.columns[name] * _MULTIPLES.get((found[1] or " ")[0], 1.0)
 
 
-def _janskys(table: Table, name: str, otherwise: str) -> float:
-    return _flux(name, table.units[name] or otherwise)
+def _in_janskys(table: Table, name: str, otherwise: str) -> Array:
+    return table.columns[name] * _flux(name, table.units[name] or otherwise)
 
 
 def _flux(name: str, unit: str) -> float:
@@ -88,7 +87,7 @@ def _radians(table: Table) -> Array:
 
 def _weights(table: Table, flux: str) -> Array | None:
     if "sigma" in table.columns:
-        sigma = table.columns["sigma"] * _janskys(table, "sigma", flux)
+        sigma = _in_janskys(table, "sigma", flux)
         return 1 / np.where(sigma > 0, sigma, np.inf) ** 2
     if "weight" not in table.columns:
         return None

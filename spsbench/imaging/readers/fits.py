@@ -29,9 +29,9 @@ def read_fits(path: Path, hdu: str | None = None, column: str | None = None) -> 
     """An image, or the spectrum in a table if there is no image or `hdu` names the table."""
     # Scaled by astropy, unsigned integers would lose their BLANK, and others their precision.
     with fits_module().open(path, memmap=False, do_not_scale_image_data=True) as units:
-        if any(unit.name == "UV_DATA" for unit in units):
+        if "UV_DATA" in units:
             raise InputError("this is FITS-IDI; calibrate it, and export it as UVFITS")
-        if any(unit.name == "AIPS UV" for unit in units):
+        if "AIPS UV" in units:
             raise InputError(
                 "it holds visibilities in AIPS's table form, as FITAB writes them; export them as "
                 "UVFITS, with FITTP"
@@ -56,10 +56,10 @@ def read_fits(path: Path, hdu: str | None = None, column: str | None = None) -> 
         if isinstance(header.get("BLANK"), int):
             values[stored == header["BLANK"]] = np.nan
         primary = printable(units[0].header)
-        header.update(
-            {key: primary[key] for key in _INHERITED if key in primary and key not in header}
-        )
-        header.update(stated_beam(header, units))
+        for key in _INHERITED:
+            if key in primary:
+                header.setdefault(key, primary[key])
+        header.update(stated_beam(header, primary, units))
         tables = tuple(other.copy() for other in units if other.name in _DISTORTIONS)
     plane = values.squeeze() if values.ndim > 2 else values
     return Picture(grey(plane), FitsFrame(header, values.shape, tables))

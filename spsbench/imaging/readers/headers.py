@@ -1,15 +1,20 @@
 """What a FITS header says in more than one way, and what it must not hold."""
 
+import math
 import re
 from typing import Any
 
 import numpy as np
 
+from ...drawing.angles import ANGLES
+
 BEAM = "BMAJ", "BMIN", "BPA"  # in degrees
 _NUMBER = r"\s*([-+]?[\d.]+(?:[Ee][-+]?\d+)?)\s*"
 _AIPS = re.compile(f"BMAJ={_NUMBER}BMIN={_NUMBER}BPA={_NUMBER}")
 _CASA = re.compile(rf"restoration:{_NUMBER}by{_NUMBER}\(arcsec\)\s*at\s*pa{_NUMBER}\(deg\)")
-_DEGREES = {"deg": 1, "arcmin": 1 / 60, "arcsec": 1 / 3600, "mas": 1 / 3.6e6, "rad": 180 / np.pi}
+_RADIANS = ANGLES | {"rad": 1.0}
+
+BeamValues = tuple[float, ...]
 
 
 def printable(header: Any) -> Any:
@@ -21,38 +26,36 @@ def printable(header: Any) -> Any:
     return type(header).fromstring(re.sub(r"[^ -~]", " ", "".join(cards)))
 
 
-def stated_beam(header: Any, units: Any) -> dict[str, float]:
+def stated_beam(header: Any, primary: Any, units: Any) -> dict[str, float]:
     """From the image's own keywords, a BEAMS table, the primary header, or the history."""
-    primary = printable(units[0].header)
-    table = next((unit for unit in units if unit.name == "BEAMS" and not unit.is_image), None)
     found = (
-        _in_keywords(header)
-        or (table is not None and _in_table(table))
-        or _in_keywords(primary)
+        beam_in_keywords(header)
+        or ("BEAMS" in units and not units["BEAMS"].is_image and _in_table(units["BEAMS"]))
+        or beam_in_keywords(primary)
         or _in_history(header)
         or _in_history(primary)
     )
     return dict(zip(BEAM, found, strict=True)) if found else {}
 
 
-def _in_keywords(header: Any) -> tuple[float, ...] | None:
+def beam_in_keywords(header: Any) -> BeamValues | None:
     major = header.get("BMAJ")
     values = major, header.get("BMIN", major), header.get("BPA", 0.0)
     return _if_sound(values) if all(isinstance(value, int | float) for value in values) else None
 
 
-def _in_table(table: Any) -> tuple[float, ...] | None:
+def _in_table(table: Any) -> BeamValues | None:
     """An image is one plane, so it has the first row."""
     if not set(BEAM) <= {name.upper() for name in table.columns.names} or not len(table.data):
         return None
     values = []
     for name, usual in zip(BEAM, ("arcsec", "arcsec", "deg"), strict=True):
         unit = (table.columns[name].unit or usual).strip().lower()
-        values.append(float(table.data[name][0]) * _DEGREES.get(unit, np.nan))
+        values.append(math.degrees(float(table.data[name][0]) * _RADIANS.get(unit, np.nan)))
     return _if_sound(tuple(values))
 
 
-def _in_history(header: Any) -> tuple[float, ...] | None:
+def _in_history(header: Any) -> BeamValues | None:
     """The last mention counts."""
     text = " ".join(str(line).lstrip("> ") for line in header.get("HISTORY", ()))
     for form, widths in (_AIPS, 1), (_CASA, 1 / 3600):
@@ -61,5 +64,5 @@ def _in_history(header: Any) -> tuple[float, ...] | None:
     return None
 
 
-def _if_sound(values: tuple[Any, ...]) -> tuple[float, ...] | None:
+def _if_sound(values: BeamValues) -> BeamValues | None:
     return values if np.isfinite(values).all() and min(values[:2]) > 0 else None

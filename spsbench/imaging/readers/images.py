@@ -9,7 +9,7 @@ from ...io.arrays import read_npy
 from ...validation import Array
 from .fits import FITS_START, read_fits
 from .opening import extra
-from .picture import Picture, check_shape, grey, through_palette, upright
+from .picture import Picture, check_shape, from_numpy, grey, through_palette, upright
 from .tiff import TIFF_STARTS, read_tiff
 
 NPY_START = b"\x93NUMPY"
@@ -27,22 +27,11 @@ def read_picture(
     if hdu is not None:
         raise InputError("--hdu is for FITS and TIFF files")
     if start.startswith(NPY_START):
-        return Picture(grey(_npy(path)))
+        with path.open("rb") as file:
+            return Picture(from_numpy(read_npy(file, path.stat().st_size)))
     if start.startswith((b"\x89PNG", b"\xff\xd8\xff")):
         return Picture(grey(_png_or_jpeg(path)))
     return None
-
-
-def _npy(path: Path) -> Array:
-    with path.open("rb") as file:
-        pixels = read_npy(file, path.stat().st_size)
-    if pixels.ndim > 2:
-        pixels = pixels.squeeze()
-    if pixels.ndim == 3 and pixels.shape[-1] in (3, 4):
-        warn("its last axis is taken as red, green and blue")
-    else:
-        check_shape(pixels.shape)
-    return pixels
 
 
 def _png_or_jpeg(path: Path) -> Array:

@@ -17,10 +17,12 @@ from . import spectra, tables
 from .baselines import as_visibilities, holds_baselines
 from .images import NPY_START, read_picture
 from .opening import opened
-from .picture import Axis, FitsFrame, Picture, check_shape, grey
+from .picture import Axis, FitsFrame, Picture, from_numpy, weights_of
 from .spectra_text import read_spectrum
 from .uvfits import is_uvfits, read_uvfits
 from .visibilities import Visibilities
+
+FilePath = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Reading:
     decimal: str | None = None
     ratio: float | None = None
     seed: int = 0
-    psf: str | os.PathLike[str] | Array | None = None
+    psf: FilePath | Array | None = None
     pixel: str | None = None
     uv_min: float | None = None
     auto: bool = False
@@ -46,6 +48,7 @@ class Reading:
 
     @property
     def has_baselines(self) -> bool:
+        """Whether the options say that the data are visibilities."""
         return self.pixel is not None or self.uv_min is not None
 
 
@@ -74,17 +77,18 @@ class Measurements:
         return self.as_image(self.y) if self.image is None else self.image
 
 
-Data = str | os.PathLike[str] | ArrayLike | Visibilities
+Data = FilePath | ArrayLike | Visibilities
 Content = Measurements | Visibilities | Picture
 
 
-def read_visibilities(path: str | os.PathLike[str], decimal: str | None = None) -> Visibilities:
+def read_visibilities(path: FilePath, decimal: str | None = None) -> Visibilities:
     """The unflagged Stokes I samples of a UVFITS file, or of a table with u and v in wavelengths.
 
     `decimal` is a table's decimal mark, "." or ",", if the file leaves that open.
     """
-    with opened(Path(path)) as (file, start):
-        return _visibilities(file, start, decimal)
+    seen = read_input(Path(path), Reading(decimal=decimal, uv_min=0))
+    assert isinstance(seen, Visibilities)
+    return seen
 
 
 def read_input(data: Data, reading: Reading) -> Measurements | Visibilities:
@@ -92,10 +96,10 @@ def read_input(data: Data, reading: Reading) -> Measurements | Visibilities:
     if isinstance(data, str | os.PathLike):
         with opened(Path(data)) as (file, start):
             found = _from_file(file, start, reading)
-            weights = _checked(found, reading)
+            _check(found, reading)
     else:
         found = data if isinstance(data, Visibilities) else _from_array(data, reading.shape)
-        weights = _checked(found, reading)
+        _check(found, reading)
     if not isinstance(found, Picture):
         return found
     image, place = found.values, (found.frame, found.axis)
@@ -104,27 +108,20 @@ def read_input(data: Data, reading: Reading) -> Measurements | Visibilities:
         sampling = draw_sampling(image.shape, reading.ratio, rng)
         return Measurements(sampling, sampling.apply(image), image, None, *place)
     blur = Identity(image.shape) if reading.psf is None else _read_blur(reading.psf, image.shape)
-    return Measurements(blur, image, image, weights, *place)
+    return Measurements(blur, image, image, weights_of(image), *place)
 
 
 def _from_file(path: Path, start: bytes, reading: Reading) -> Content:
-    if is_uvfits(path, start) or reading.has_baselines:
-        return _visibilities(path, start, reading.decimal)
-    if picture := read_picture(path, start, reading.hdu, reading.column):
-        return _or_spectrum(picture, reading.shape) if start.startswith(NPY_START) else picture
-    if start.startswith(b"PK"):
-        arrays = read_npz(path, ("shape", "frequencies", "y"))
-        _require_shape(reading.shape, image_shape(arrays["shape"]))
-        return Measurements(FourierSampling(arrays["shape"], arrays["frequencies"]), arrays["y"])
-    return _from_text(path, reading)
-
-
-def _visibilities(path: Path, start: bytes, decimal: str | None) -> Visibilities:
     if is_uvfits(path, start):
         return read_uvfits(path)
-    if start.startswith(b"PK") or read_picture(path, start):
-        raise InputError("it holds no visibilities, which come as UVFITS or as a table")
-    return as_visibilities(tables.read_columns(path, decimal, tables.OPTIONAL))
+    if picture := read_picture(path, start, reading.hdu, reading.column):
+        return (
+            spectra.or_spectrum(picture, reading.shape) if start.startswith(NPY_START) else picture
+        )
+    if start.startswith(b"PK"):
+        arrays = read_npz(path, ("shape", "frequencies", "y"))
+        return Measurements(FourierSampling(arrays["shape"], arrays["frequencies"]), arrays["y"])
+    return _from_text(path, reading)
 
 
 def _from_array(values: ArrayLike, shape: Shape | None) -> Picture:
@@ -132,51 +129,46 @@ def _from_array(values: ArrayLike, shape: Shape | None) -> Picture:
     array = np.ma.asarray(values)
     if array.dtype.kind not in "biuf" or not array.ndim or not array.size:
         raise InputError("data must be a path, Visibilities, or an array of real numbers")
-    check_shape(array.shape[:2] if array.shape[2:] in ((3,), (4,)) else array.shape)
-    return _or_spectrum(Picture(grey(array.astype(float).filled(np.nan))), shape)
+    return spectra.or_spectrum(Picture(from_numpy(array.astype(float).filled(np.nan))), shape)
 
 
-def _or_spectrum(picture: Picture, shape: Shape | None) -> Picture:
-    """An array may hold x and y, unless the user gave its shape as that of an image."""
-    if shape == picture.values.shape:
-        return picture
-    return spectra.from_array(picture.values) or picture
-
-
-def _checked(found: Content, reading: Reading) -> Array | None:
-    """Refuse options that do not suit the data. A picture's weights, if it has missing pixels."""
-    picture = found if isinstance(found, Picture) else None
+def _check(found: Content, reading: Reading) -> None:
+    """Refuse options that do not suit the data, and tell of missing pixels."""
     if reading.has_baselines and not isinstance(found, Visibilities):
-        raise InputError("pixel and uv_min are for visibilities, not for an array")
-    if reading.column is not None and not (picture and picture.axis):
+        raise InputError("it holds no visibilities, which come as UVFITS or as a table")
+    if reading.column is not None and not getattr(found, "axis", None):
         raise InputError("--column is for spectra in text files and FITS tables")
-    if not picture:
+    if not isinstance(found, Visibilities):
+        shape = found.values.shape if isinstance(found, Picture) else found.operator.shape
+        if reading.shape is not None and tuple(reading.shape) != shape:
+            raise InputError(f"it has shape {shape}, but --shape says {tuple(reading.shape)}")
+    if not isinstance(found, Picture):
         if any(option is not None for option in (reading.ratio, reading.psf, reading.hdu)):
             raise InputError("--ratio, --psf and --hdu are for images and spectra")
-        return None
-    _require_shape(reading.shape, picture.values.shape)
-    missing = np.isnan(picture.values)
-    if not missing.any():
-        return None
-    cause = f"{np.count_nonzero(missing):,} pixel(s) are NaN or marked as without data"
-    if reading.ratio is not None:
-        raise InputError(f"{cause}, so it has no spectrum for --ratio to sample")
-    warn(f"{cause}, and count as not measured")
-    return 1.0 - missing
+        return
+    if missing := np.count_nonzero(np.isnan(found.values)):
+        cause = f"{missing:,} pixel(s) are NaN or marked as without data"
+        if reading.ratio is not None:
+            raise InputError(f"{cause}, so it has no spectrum for --ratio to sample")
+        warn(f"{cause}, and count as not measured")
 
 
 def _from_text(path: Path, reading: Reading) -> Content:
     shape, decimal = reading.shape, reading.decimal
     try:
-        table = tables.read_columns(path, decimal)
+        table = tables.read_columns(path, decimal, reading.has_baselines)
     except tables.NoTable as error:
+        if reading.has_baselines:
+            raise
         if spectrum := read_spectrum(path, decimal, reading.column):
             return spectrum
         kinds = "an .npz, PNG, JPEG, TIFF, FITS, UVFITS or NPY file"
         rows = f"a spectrum of {spectra.FEWEST} rows or more"
         raise InputError(f"it is not {kinds}, nor {rows}. As a table: {error}") from None
+    if reading.has_baselines:
+        return as_visibilities(table)
     if holds_baselines(table, shape):
-        return as_visibilities(tables.read_columns(path, decimal, tables.OPTIONAL))
+        return as_visibilities(tables.read_columns(path, decimal, optional=True))
     if shape is None:
         raise InputError(
             "for whole frequencies, give the image's rows and columns, as in --shape 64x64; for u "
@@ -188,7 +180,7 @@ def _from_text(path: Path, reading: Reading) -> Content:
     return Measurements(FourierSampling(shape, frequencies), y)
 
 
-def _read_blur(source: str | os.PathLike[str] | Array, shape: Shape) -> Convolution:
+def _read_blur(source: FilePath | Array, shape: Shape) -> Convolution:
     """From a file or an array."""
     if not isinstance(source, str | os.PathLike):
         return _blur(source, shape)
@@ -206,8 +198,3 @@ def _blur(values: Array, shape: Shape) -> Convolution:
     if abs(kernel.sum()) <= 1e-9 * np.abs(kernel).sum():
         raise InputError("a point-spread function must not sum to zero")
     return Convolution(shape, kernel / kernel.sum())
-
-
-def _require_shape(given: Shape | None, found: Shape) -> None:
-    if given is not None and tuple(given) != found:
-        raise InputError(f"it has shape {found}, but --shape says {tuple(given)}")

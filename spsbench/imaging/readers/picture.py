@@ -59,6 +59,23 @@ def grey(pixels: Array) -> Array:
     return values
 
 
+def weights_of(image: Array) -> Array | None:
+    """Zero where it is NaN, or None if every pixel is measured."""
+    missing = np.isnan(image)
+    return 1.0 - missing if missing.any() else None
+
+
+def from_numpy(array: Array) -> Array:
+    """The grey values of an array that says nothing about its axes."""
+    if array.ndim > 2:
+        array = array.squeeze()
+    if array.shape[2:] in ((3,), (4,)):
+        warn("its last axis is taken as red, green and blue")
+    else:
+        check_shape(array.shape)
+    return grey(array)
+
+
 def check_shape(shape: Shape) -> None:
     sides = tuple(side for side in shape if side != 1) or (1,)
     if len(sides) > 2:

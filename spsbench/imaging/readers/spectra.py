@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ...errors import InputError, warn
-from ...validation import Array
+from ...validation import Array, Shape
 from .picture import Axis, Picture, choose, grey
 
 FEWEST = 16  # rows
@@ -13,12 +13,17 @@ UNEVEN = 0.1  # of the usual step
 _FLUX = re.compile(r"flux\s*([(\[].*)?", re.IGNORECASE)
 
 
-def from_array(values: Array) -> Picture | None:
-    """If one side of the array is two, and its first line runs in one direction."""
-    if values.ndim != 2 or min(values.shape) != 2 or max(values.shape) < FEWEST:
-        return None
+def or_spectrum(picture: Picture, shape: Shape | None) -> Picture:
+    """An array with a side of two may hold x and y, unless the user gave its `shape`."""
+    values = picture.values
+    if values.shape == shape or values.ndim != 2 or min(values.shape) != 2:
+        return picture
     places, heights = values.T if values.shape[1] == 2 else values
-    return spectrum(places, heights, "x", "y") if is_axis(places) else None
+    return (
+        spectrum(places, heights, "x", "y")
+        if places.size >= FEWEST and is_axis(places)
+        else picture
+    )
 
 
 def choose_columns(

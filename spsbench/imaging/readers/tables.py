@@ -45,10 +45,10 @@ class Table:
     lines: Array
 
 
-def read_columns(path: Path, decimal: str | None, optional: tuple[str, ...] = ()) -> Table:
-    """u, v, the measurement's two columns, and those of `optional` that the table has."""
+def read_columns(path: Path, decimal: str | None, optional: bool) -> Table:
+    """u, v, the measurement's two columns, and if `optional`, those of `OPTIONAL` that it has."""
     layout, names, units = _find_header(text.head_of(path))
-    wanted = [*_required(names), *(name for name in optional if name in names)]
+    wanted = [*_required(names), *(name for name in OPTIONAL if optional and name in names)]
     if twice := [column for column in wanted if names.count(column) > 1]:
         raise InputError(f"line {layout.preamble}: the column {twice[0]} appears twice")
     places = [names.index(column) for column in wanted]

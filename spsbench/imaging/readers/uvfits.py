@@ -30,10 +30,8 @@ def read_uvfits(path: Path) -> Visibilities:
     with path.open("rb") as file:
         header, data_start = printable(fits.Header.fromfile(file)), file.tell()
     axes, sides = _axes(header), [header[f"NAXIS{k}"] for k in range(2, header["NAXIS"] + 1)]
-    each = math.prod(sides) // (
-        header[f"NAXIS{axes['COMPLEX']}"] * header[f"NAXIS{axes['STOKES']}"]
-    )
-    check_count(header["GCOUNT"] * each)
+    numbers_a_sample = sides[axes["COMPLEX"] - 2] * sides[axes["STOKES"] - 2]
+    check_count(header["GCOUNT"] * math.prod(sides) // numbers_a_sample)
     needed = header["GCOUNT"] * (header["PCOUNT"] + math.prod(sides)) * abs(header["BITPIX"]) // 8
     if (stored := path.stat().st_size - data_start) < needed:
         raise InputError(f"it is truncated: it has {stored:,} of its {needed:,} bytes of data")
@@ -105,16 +103,13 @@ def _stokes_i(data: Array, codes: list[float]) -> tuple[Array, Array]:
     )
     if hands is None:
         raise InputError(f"its polarisations {[int(code) for code in codes]} do not give Stokes I")
-    values: list[Array] = []
-    variances = []
-    for hand in hands:
-        real, imaginary, *rest = np.moveaxis(data[..., hand, :].astype(float), -1, 0)
-        weight = rest[0] if rest else np.ones(real.shape)
-        good = (weight > 0) & np.isfinite(weight) & np.isfinite(real) & np.isfinite(imaginary)
-        if good.any() or (hand == hands[-1] and not values):
-            values.append(np.where(good, real, 0) + 1j * np.where(good, imaginary, 0))
-            variances.append(np.divide(1, weight, np.full(weight.shape, np.inf), where=good))
-    return np.mean(values, axis=0), len(values) ** 2 / np.sum(variances, axis=0)
+    real, imaginary, *rest = np.moveaxis(data[..., hands, :].astype(float), -1, 0)
+    weight = rest[0] if rest else np.ones(real.shape)
+    good = (weight > 0) & np.isfinite(weight) & np.isfinite(real) & np.isfinite(imaginary)
+    used = good.any(axis=(0, 1, 2)) | ~good.any()
+    values = np.where(good, real, 0) + 1j * np.where(good, imaginary, 0)
+    variances = np.divide(1, weight, np.full(weight.shape, np.inf), where=good)
+    return values[..., used].mean(axis=-1), used.sum() ** 2 / variances[..., used].sum(axis=-1)
 
 
 def _frequencies(units: Any, header: Any, axis: int, bands: int) -> Array:

@@ -23,6 +23,11 @@ class Visibilities:
     noise_known: bool = True  # else the weights are all one
     cards: dict[str, Any] = field(default_factory=dict)  # FITS keywords: the phase centre and more
 
+    @property
+    def lengths(self) -> Array:
+        """Of the baselines, in wavelengths."""
+        return np.hypot(self.u, self.v)
+
     def where(self, keep: Array) -> "Visibilities":
         arrays = {name: it[keep] for name, it in vars(self).items() if isinstance(it, np.ndarray)}
         return replace(self, **arrays)  # type: ignore[arg-type]
