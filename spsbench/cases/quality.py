@@ -6,14 +6,59 @@ from ..validation import Array
 
 
 def jaccard_index(recovered: Array, source: Array) -> float:
-    """Intersection over union of the exact non-zero supports; 1 if both are empty."""
+    """Measure how well two images agree on which pixels are not exactly zero.
+
+    Parameters
+    ----------
+    recovered, source : ndarray
+        The estimate and the truth, of one shape.
+
+    Returns
+    -------
+    float
+        The number of pixels that are nonzero in both, over the number that are in either. It is 1
+        if both images are all zero.
+
+    Raises
+    ------
+    ValueError
+        If NumPy cannot broadcast the two shapes.
+
+    Examples
+    --------
+    >>> import numpy as np, spsbench as sb
+    >>> print(sb.jaccard_index(np.array([0, 2, 0, 1]), np.array([0, 3, 0, 0])))
+    0.5
+    """
     first, second = recovered != 0, source != 0
     union = np.count_nonzero(first | second)
     return np.count_nonzero(first & second) / union if union else 1.0
 
 
 def relative_error(recovered: Array, source: Array) -> float:
-    """‖recovered − source‖₂ / ‖source‖₂."""
+    """Measure the error of an estimate against the size of the truth.
+
+    Parameters
+    ----------
+    recovered, source : ndarray
+        The estimate and the truth, of one shape.
+
+    Returns
+    -------
+    float
+        ‖recovered − source‖₂ / ‖source‖₂. It is not finite if `source` is all zero.
+
+    Raises
+    ------
+    ValueError
+        If NumPy cannot broadcast the two shapes.
+
+    Examples
+    --------
+    >>> import numpy as np, spsbench as sb
+    >>> sb.relative_error(np.array([3, 5]), np.array([3, 4]))
+    0.2
+    """
     return float(np.linalg.norm(recovered - source) / np.linalg.norm(source))
 
 

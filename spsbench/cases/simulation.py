@@ -1,8 +1,8 @@
 """Seeded scenes that follow the paper's protocol."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +18,24 @@ MARGIN = 0.05
 
 @dataclass(frozen=True)
 class Scene:
-    """Noisy measurements `y` of `sparse + smooth` through `operator`."""
+    """What `simulate` returns: an image in two parts, and noisy Fourier samples of it.
+
+    Attributes
+    ----------
+    operator : FourierSampling
+        The frequencies that are sampled.
+    y : ndarray
+        The complex samples of `sparse + smooth`, with white noise.
+    sparse, smooth : ndarray
+        The true parts.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> scene = sb.simulate(32)
+    >>> sb.solve(sb.Problem(scene.operator, scene.y)).converged
+    True
+    """
 
     operator: FourierSampling
     y: Array
@@ -26,10 +43,37 @@ class Scene:
     smooth: Array
 
 
-def simulate(size: Any, ratio: float = 0.3, seed: int = 0) -> Scene:
-    """Draw a scene of `size` (a side, or rows and columns) that samples `ratio` of its spectrum.
+def simulate(size: int | Sequence[int], ratio: float = 0.3, seed: int = 0) -> Scene:
+    """Draw spikes on a smooth background, and noisy Fourier samples of them, as the paper does.
 
-    The sources depend on the size and the seed alone, so ratios can be compared on one image.
+    The image depends on the size and the seed alone, so ratios can be compared on one image.
+
+    Parameters
+    ----------
+    size : int or pair of int
+        The side of a square image, or its rows and columns; at least 4.
+    ratio : float, default 0.3
+        The share of the independent Fourier coefficients that is sampled, in (0, 1].
+    seed : int, default 0
+        The same seed gives the same scene. It must not be negative.
+
+    Returns
+    -------
+    Scene
+        Spikes from −6 to 6 on 0.5 % of the pixels away from the edges, a sum of Gaussians that
+        peaks at ±2, and samples whose noise has 1 % of the energy of the largest one.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the image is past the size limit.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> scene = sb.simulate((20, 30), ratio=0.5, seed=1)
+    >>> scene.sparse.shape, scene.y.shape
+    ((20, 30), (150,))
     """
     shape = image_shape((size, size) if np.ndim(size) == 0 else size)
     if len(shape) != 2 or min(shape) < 4:

@@ -29,10 +29,39 @@ STEPS = 60
 
 
 def refit(problem: Problem, result: Result) -> tuple[Array, Array]:
-    """The sparse and the smooth part, without the bias that the ℓ1 penalty leaves in both.
+    """Fit both parts again, without the bias that the ℓ1 penalty leaves in them.
 
     In a picture, the sparse part takes all that stands above the smooth part in and around the
     sources. Under any other A, the spikes keep their signs and get least-squares heights.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its L1 must be the identity.
+    result : Result
+        What `solve` returned for it.
+
+    Returns
+    -------
+    sparse, smooth : ndarray
+        The refitted parts. `result.gap` does not apply to them. They are copies of the result's
+        if it has no spikes, or if its spikes cover nearly all of a picture.
+
+    Raises
+    ------
+    InputError
+        If the arguments are not a problem and a result of one shape, or L1 is not the identity.
+
+    Examples
+    --------
+    >>> import numpy as np, spsbench as sb
+    >>> picture = np.ones((16, 16))
+    >>> picture[4, 9] += 10
+    >>> problem = sb.Problem(sb.Identity((16, 16)), picture, lambda1=3, lambda2=100)
+    >>> result = sb.solve(problem)
+    >>> sparse, smooth = sb.refit(problem, result)
+    >>> round(result.sparse[4, 9]), round(sparse[4, 9])
+    (7, 10)
     """
     if not (isinstance(problem, Problem) and isinstance(result, Result)):
         raise InputError("refit takes a Problem and its Result")

@@ -1,5 +1,6 @@
 """`separate`: all that `spsbench solve` does, but for writing files."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,24 +11,58 @@ from ..linalg import deadline, fft
 from ..model.convolutions import Convolution
 from ..solvers.run import HALT
 from ..solvers.solving import Result, solve
-from ..validation import Array
+from ..validation import Array, Shape
+from ..variants import Variant
 from . import sky
 from .bumps import warn_of_swallowing
 from .misfits import unexplained_share, warn_of_a_poor_fit
 from .posing import Posed, posed, split_options
-from .readers.inputs import Data, Reading
+from .readers.inputs import Data, FilePath, Reading
 from .refitting import refit
 from .settings import Settings
 from .stages import Stages
 
 SOLVING = "strategy", "stop", "tol", "max_iterations", "threads"
 
+Option = float | Shape | FilePath | Array | Callable[..., object] | Variant | None
+
 
 @dataclass(frozen=True)
 class Separation:
-    """The parts that the command shows: refitted if `refitted`. `result` is the certified optimum.
+    """What `separate` returns: the two parts, what they leave, and how they were found.
 
-    For samples of a spectrum, `residual` is the dirty image of what the parts leave unexplained.
+    Attributes
+    ----------
+    sparse, smooth : ndarray
+        The two parts in the data's units, as `spsbench solve` shows them. For a map that states
+        its beam, they are seen through that beam.
+    residual : ndarray
+        The data less the parts. For Fourier samples, the dirty image of that difference.
+    settings : Settings
+        The scale, the threshold, the edges and the sign of the spikes, as given or as chosen.
+    result : Result
+        The optimum of the penalised problem and its duality gap, before any refit.
+    refitted : bool
+        Whether `sparse` and `smooth` come from `refit`. Otherwise they come from `result`.
+    reduced_chi2 : float or None
+        Σ w |r|² over the number of real values, where r is the data less `predicted` and w the
+        weights. None unless the data state their noise.
+    predicted : ndarray
+        The measurements that the parts would give.
+    posed : Posed
+        The data as they were read. `posed.problem` is the `Problem` that was solved.
+    unexplained : float
+        Σ w |r|² / Σ w |y|²: the share of the data y that the parts leave, noise included.
+
+    Examples
+    --------
+    >>> import numpy as np, spsbench as sb
+    >>> picture = np.random.default_rng(0).normal(100, 1, (32, 32))
+    >>> found = sb.separate(picture)
+    >>> np.allclose(found.sparse + found.smooth + found.residual, picture)
+    True
+    >>> round(found.unexplained, 4)  # noise of 1 on a level of 100
+    0.0001
     """
 
     sparse: Array = field(repr=False)
@@ -42,17 +77,87 @@ class Separation:
     unexplained: float
 
 
-def separate(data: Data, **options: Any) -> Separation:
-    """Split an array, `Visibilities` or a file. The options are those of `spsbench solve`.
+def separate(data: Data, **options: Option) -> Separation:
+    """Split a picture, a spectrum or Fourier samples into a sparse and a smooth part.
 
-    `auto` is on unless it is switched off, and `psf` may be an array.
+    This is `spsbench solve` without the files that it writes, and with `auto` on by default.
+
+    Parameters
+    ----------
+    data : path, array or Visibilities
+        Any file that `spsbench solve` reads, a picture, a signal, or two columns x and y.
+        Values that are NaN or masked count as not measured.
+    **options
+        The command's flags, with `_` for `-`. They are listed below.
+
+    Other Parameters
+    ----------------
+    auto : bool, default True
+        Choose from the data the settings that are not given. If False, the weights default to the
+        paper's. It is always on for visibilities.
+    scale : float
+        Detail finer than about this many pixels is not smooth. Or give `alpha2` or `lambda2`.
+    threshold : float
+        A spike must stand this many noise deviations high. Or give `alpha1` or `lambda1`.
+    nonnegative : bool
+        Whether spikes must be positive.
+    edges : {"wrap", "reflect"}
+        How the smooth part continues past the edges.
+    refit : bool
+        Whether to undo the threshold's bias; by default, if `auto` is on.
+    psf : path or array
+        The blur that the picture has undergone, with its centre at pixel `side // 2`.
+    ratio : float
+        First sample this share of the picture's Fourier coefficients, drawn with `seed`.
+    keep_blank : bool
+        Take a frame of zeros, or a detector's gaps of −1, as data.
+    hdu, column : str or int
+        Which image or table of a file, and which of its signals, by name or by number.
+    decimal : {"point", "comma"}
+        A text file's decimal mark, if the file leaves that open.
+    shape : tuple of int
+        The rows and columns of the image behind a table or visibilities.
+    pixel : str
+        For visibilities, the size of a pixel, such as "0.25mas".
+    uv_min : float
+        For visibilities, leave out baselines shorter than this many wavelengths.
+    strategy, stop, tol, max_iterations, threads, progress
+        As in `solve`.
+    time_limit : float
+        Seconds for choosing the settings, solving and refitting. The best so far is returned.
+
+    Returns
+    -------
+    Separation
+        The parts, the residual, the settings and the solver's `Result`.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read, or an option is unknown, out of range or unsuited to the data.
+
+    Warns
+    -----
+    UserWarning
+        If some of the data are left out, or there is reason to distrust the parts.
+    ConvergenceWarning
+        If the solve ends at a limit.
+
+    Examples
+    --------
+    >>> import numpy as np, spsbench as sb
+    >>> picture = np.random.default_rng(0).normal(100, 1, (32, 32))
+    >>> picture[8, 20] += 50
+    >>> found = sb.separate(picture, threshold=5)
+    >>> np.argwhere(found.sparse).tolist(), round(found.smooth.mean())
+    ([[8, 20]], 100)
     """
     known = [*SOLVING, "progress", "time_limit", *vars(Reading()), *vars(Settings())]
     for name in set(options) - set(known):
         raise InputError(f"unknown option {name!r}{nearest(name, known)}")
-    stages = Stages(options.get("time_limit"), options.get("progress", False))
-    found = posed(data, *split_options({"auto": True} | options), stages)
-    return finish(found, stages, options)
+    given: dict[str, Any] = {"auto": True} | options
+    stages = Stages(given.get("time_limit"), given.get("progress", False))
+    return finish(posed(data, *split_options(given), stages), stages, given)
 
 
 def finish(found: Posed, stages: Stages, options: dict[str, Any]) -> Separation:

@@ -82,9 +82,34 @@ Content = Measurements | Visibilities | Picture
 
 
 def read_visibilities(path: FilePath, decimal: str | None = None) -> Visibilities:
-    """The unflagged Stokes I samples of a UVFITS file, or of a table with u and v in wavelengths.
+    """Read an interferometer's unflagged Stokes I samples.
 
-    `decimal` is a table's decimal mark, "." or ",", if the file leaves that open.
+    Parameters
+    ----------
+    path : str or path
+        A UVFITS file, or a text table with the columns u and v in wavelengths, re and im or amp
+        and phase, and perhaps sigma or weight, w and flag. It may be compressed.
+    decimal : {"point", "comma", ".", ","}, optional
+        A table's decimal mark, if the file leaves that open.
+
+    Returns
+    -------
+    Visibilities
+        In wavelengths and janskys, whatever the units of the file.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, past a size limit or of another kind, or if all of its
+        samples are flagged. The message names the file, and the line of a bad row.
+
+    Examples
+    --------
+    >>> import pathlib, spsbench as sb
+    >>> _ = pathlib.Path("seen.csv").write_text("u(Mlambda),v,re,im,sigma\\n2,-3,1.5,0,0.5")
+    >>> seen = sb.read_visibilities("seen.csv")
+    >>> seen.u.tolist(), seen.y.tolist(), seen.weights.tolist()
+    ([2000000.0], [(1.5+0j)], [4.0])
     """
     seen = read_input(Path(path), Reading(decimal=decimal, uv_min=0))
     assert isinstance(seen, Visibilities)

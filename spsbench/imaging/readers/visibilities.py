@@ -1,7 +1,6 @@
 """An interferometer's measurements, from UVFITS or from a table."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -13,15 +12,41 @@ MAX_SAMPLES = 2 * 10**7  # a solve takes about 250 bytes for each
 
 @dataclass(frozen=True)
 class Visibilities:
-    """Stokes I: y = ∫ I(l, m) exp(+2πi (u l + v m)), with l to the east. None is flagged."""
+    """An interferometer's Stokes I samples, y = ∫ I(l, m) exp(+2πi (u l + v m)), with l east.
 
-    u: Array = field(repr=False)  # in wavelengths
+    `read_visibilities` returns them, and `separate` takes them. Leave out flagged samples.
+
+    Parameters
+    ----------
+    u, v : ndarray
+        Each sample's baseline, in wavelengths.
+    y : ndarray
+        The complex samples, in Jy.
+    weights : ndarray
+        1/σ², where σ is the noise of the real part, and also of the imaginary part.
+    w : ndarray, optional
+        The baseline towards the source. It only decides whether to warn that the field is too wide.
+    noise_known : bool, default True
+        If False, the weights are only relative, and there is no reduced χ².
+    cards : dict, optional
+        FITS keywords for the images that are written, such as the phase centre's CRVAL1 and CRVAL2.
+
+    Examples
+    --------
+    >>> import numpy as np, spsbench as sb
+    >>> u, v = np.array([3e6, 6e7]), np.array([4e6, 8e7])
+    >>> seen = sb.Visibilities(u, v, y=np.array([2, 1j]), weights=np.ones(2))
+    >>> seen.where(seen.lengths > 1e7).y.tolist()
+    [1j]
+    """
+
+    u: Array = field(repr=False)
     v: Array = field(repr=False)
-    y: Array = field(repr=False)  # in Jy
-    weights: Array = field(repr=False)  # 1/σ² of the real part, and of the imaginary part
+    y: Array = field(repr=False)
+    weights: Array = field(repr=False)
     w: Array | None = field(default=None, repr=False)
-    noise_known: bool = True  # else the weights are all one
-    cards: dict[str, Any] = field(default_factory=dict)  # FITS keywords: the phase centre and more
+    noise_known: bool = True
+    cards: dict[str, str | float] = field(default_factory=dict)
 
     @property
     def lengths(self) -> Array:
@@ -29,6 +54,7 @@ class Visibilities:
         return np.hypot(self.u, self.v)
 
     def where(self, keep: Array) -> "Visibilities":
+        """The samples that `keep` selects, as a boolean mask or as indices."""
         arrays = {name: it[keep] for name, it in vars(self).items() if isinstance(it, np.ndarray)}
         return replace(self, **arrays)  # type: ignore[arg-type]
 
