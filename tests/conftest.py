@@ -27,8 +27,15 @@ def refused(capsys):
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    """Figures are laid out but not rendered, which takes most of a small `spsbench solve`."""
-    monkeypatch.setattr("spsbench.drawing.figures.save", lambda *_: b"")
+    """Without its figure, which takes most of a small `spsbench solve`."""
+    for name in "components_figure", "sky_figure", "signal_figure", "figures.save":
+        monkeypatch.setattr(f"spsbench.imaging.writing.{name}", lambda *_: None)
+
+
+@pytest.fixture
+def near_search(monkeypatch):
+    """Sources outside the field are looked for on 256² pixels, in place of 1024²."""
+    monkeypatch.setattr("spsbench.imaging.sky.WIDE", 256)
 
 
 @pytest.fixture(scope="session")

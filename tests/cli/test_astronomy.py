@@ -11,21 +11,19 @@ from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 from spsbench.cli import main
-from spsbench.drawing import figures
 from spsbench.drawing.panels import Panels, linear
 from spsbench.imaging.readers.fits import read_fits, sky_axes
 
 
 @pytest.fixture
-def solved(tmp_path, monkeypatch, capsys):
-    """Runs `spsbench solve`, without drawing unless asked to."""
+def solved(tmp_path, monkeypatch, capsys, request, near_search):
+    """Runs `spsbench solve`. It draws until the first run that is not asked to."""
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments, draw=False):
-        with monkeypatch.context() as patch:
-            if not draw:
-                patch.setattr(figures, "save", lambda *_: b"")
-            assert main(["solve", *arguments, "--out", "out"]) == 0
+        if not draw:
+            request.getfixturevalue("undrawn")
+        assert main(["solve", *arguments, "--out", "out"]) == 0
         with np.load("out/solution.npz") as solution, open("out/summary.json") as summary:
             return dict(solution), json.load(summary), capsys.readouterr()
 

@@ -22,13 +22,14 @@ def solved(*arguments, status=0):
         return dict(solution), json.load(summary)
 
 
-def test_an_npz_and_its_table_give_the_solution_of_the_library():
+def test_an_npz_and_its_table_give_the_solution_of_the_library(request):
     np.savez("data.npz", **ARRAYS)
     v, u = SCENE.operator.frequencies.T
     np.savetxt("data.txt", np.column_stack([u, v, SCENE.y.real, SCENE.y.imag]), header="u v re im")
     expected = sb.solve(sb.Problem(SCENE.operator, SCENE.y))
     for arguments in ["data.npz"], ["data.txt", "--shape", "20x27"]:
         solution, summary = solved(*arguments)
+        request.getfixturevalue("undrawn")  # one figure is enough
         assert np.allclose(solution["sparse"], expected.sparse)
         assert np.allclose(solution["smooth"], expected.smooth)
         assert summary["objective"] == pytest.approx(expected.objective)
@@ -38,7 +39,9 @@ def test_an_npz_and_its_table_give_the_solution_of_the_library():
 
 
 @pytest.mark.parametrize("options", [[], ["--ratio", "0.8"]])
-def test_a_star_on_a_slope_ends_up_in_the_sparse_part(options):
+def test_a_star_on_a_slope_ends_up_in_the_sparse_part(options, request):
+    if options:
+        request.getfixturevalue("undrawn")
     image = np.sin(np.linspace(0, np.pi, 32))[:, None] * np.ones(40)
     image[7, 30] += 5
     np.save("$a_\\b$.npy", image)
@@ -54,7 +57,7 @@ def test_zero_data_give_zero_components():
 
 
 @pytest.mark.filterwarnings("always::spsbench.ConvergenceWarning")
-def test_an_unfinished_solve_is_written_with_a_warning_and_status_1(capsys):
+def test_an_unfinished_solve_is_written_with_a_warning_and_status_1(capsys, undrawn):
     np.savez("data.npz", **ARRAYS)
     assert not solved("data.npz", "--max-iterations", "1", status=1)[1]["converged"]
     assert "warning: decoupled-fast stopped after 1" in capsys.readouterr().err

@@ -71,7 +71,7 @@ def test_noise_does_not_pass_for_a_phase(image, coverage, noise):
     judge(COVERAGES[coverage], samples(IMAGES[image], COVERAGES[coverage], noise))
 
 
-def test_visibilities_without_a_stated_noise_are_told_of_a_phase_but_not_of_noise():
+def test_visibilities_without_a_stated_noise_are_told_of_a_phase_but_not_of_noise(near_search):
     rng = np.random.default_rng(0)
     u, v = rng.normal(0, 2e7, (2, 600))
     point, noise = np.exp(2j * np.pi * 3 * MAS * u), rng.standard_normal(1200).view(complex)

@@ -13,6 +13,8 @@ import spsbench as sb
 from spsbench.cli import main
 from spsbench.imaging.readers.fits import read_fits, sky_axes
 
+pytestmark = pytest.mark.usefixtures("near_search")
+
 RNG = np.random.default_rng
 
 
@@ -56,7 +58,7 @@ def test_the_refit_is_least_squares_on_the_support():
     assert not np.delete(sparse, support).any()
 
 
-def test_the_command_writes_what_the_function_returns(tmp_path):
+def test_the_command_writes_what_the_function_returns(tmp_path, undrawn):
     fits.writeto(file := tmp_path / "stars.fits", picture := star_field(0, 96)[0])
     assert main(["solve", str(file), "--auto", f"--out={tmp_path}"]) == 0
     found, stored = sb.separate(picture), np.load(tmp_path / "solution.npz")
@@ -79,7 +81,9 @@ def test_the_command_writes_what_the_function_returns(tmp_path):
     ],
 )
 @pytest.mark.parametrize("step", [2, -2])
-def test_a_spectrum_keeps_its_axis_and_loses_its_bands(tmp_path, title, row, step):
+def test_a_spectrum_keeps_its_axis_and_loses_its_bands(tmp_path, request, title, row, step):
+    if title is not None or step > 0:  # one figure is enough
+        request.getfixturevalue("undrawn")
     k = np.arange(800)
     x, baseline = 2000 + step * k, 200 + 80 * np.sin(k / 200)
     y = baseline + RNG(0).standard_normal(800)
@@ -118,7 +122,7 @@ def test_points_of_the_stated_beam_go_to_the_sparse_part(tmp_path):
     cards |= {"BMAJ": 12e-6, "BMIN": 5e-6, "BPA": 45.0, "BUNIT": "JY/BEAM"}
     picture = core + halo + RNG(0).normal(0, 1e-3, core.shape)
     fits.writeto(tmp_path / "map.fits", picture, fits.Header(cards))
-    found = sb.separate(tmp_path / "map.fits")
+    found = sb.separate(tmp_path / "map.fits", tol=1e-4)
     assert rms(found.smooth - halo) < 1e-3 and found.sparse.max() == pytest.approx(0.8, 0.01)
 
 
@@ -150,7 +154,13 @@ def test_a_source_outside_the_field_is_named(tmp_path):
     u, v = RNG(1).normal(0, 2e7, (2, 3000))
     y = 1 + np.exp(2j * np.pi * (-95 * u + 60 * v) * MAS)
     with pytest.warns(UserWarning, match=r"outside the field, 9\dmas west and [56]\dmas north"):
-        sb.separate(write_samples(tmp_path / "far.csv", u, v, y), pixel="0.8mas", shape=(64, 64))
+        sb.separate(
+            write_samples(tmp_path / "far.csv", u, v, y),
+            pixel="0.8mas",
+            shape=(64, 64),
+            alpha1=0.5,
+            tol=1e-2,
+        )
 
 
 def test_the_field_fits_a_source_that_the_short_baselines_do_not_resolve(tmp_path):
@@ -198,7 +208,7 @@ def test_ctrl_c_writes_the_best_so_far(tmp_path, monkeypatch):
     assert (tmp_path / "components.png").exists()
 
 
-def test_the_restored_image_has_the_fitted_beam(tmp_path):
+def test_the_restored_image_has_the_fitted_beam(tmp_path, undrawn):
     write_uvfits(file := tmp_path / "point.uvfits", noise=0.05)
     assert main(["solve", str(file), "--pixel=0.5mas", "--shape=96x96", f"--out={tmp_path}"]) == 0
     restored, header = fits.getdata(tmp_path / "restored.fits", header=True)

@@ -78,7 +78,9 @@ def test_a_beam_is_found_wherever_it_stands(tmp_path, where):
     assert {name: header[name] for name in BEAM} == pytest.approx(BEAM)
 
 
-def test_a_map_per_beam_without_a_beam_warns_and_a_tab_in_its_header_does_no_harm(tmp_path, capsys):
+def test_a_map_per_beam_without_a_beam_warns_and_a_tab_in_its_header_does_no_harm(
+    tmp_path, capsys, undrawn
+):
     cards = fits.Header(SKY | {"ORIGIN": "made#up", "HISTORY": "one#two"})
     fits.writeto(file := tmp_path / "map.fits", star_field(0, 48)[0], cards)
     file.write_bytes(file.read_bytes().replace(b"#", b"\t", 2))
@@ -95,7 +97,7 @@ def test_visibilities_in_the_table_form_of_aips_are_refused_by_name(tmp_path, re
 
 @pytest.mark.filterwarnings("default::spsbench.ConvergenceWarning")
 def test_one_time_limit_covers_all_stages_and_the_best_so_far_is_written(
-    tmp_path, monkeypatch, capsys
+    tmp_path, monkeypatch, capsys, undrawn
 ):
     picture, ticks = star_field(0, 64)[0], itertools.count()
     picture[:9, :9] = np.nan
