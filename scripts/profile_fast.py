@@ -20,9 +20,9 @@ INSTANCES = {256: 20, 1024: 10, 4096: 3}
 # Each part is the time inside these functions, with all that they call.
 PARTS = {
     "set-up: `Problem`": [("problem.py", "__init__")],
-    "preparing the products": [("products.py", "hessian_products"), ("gram.py", "__init__")],
+    "preparing the products": [("products.py", "hessian_products"), ("products.py", "within")],
     "fused convolutions": [("fused.py", "of_spikes"), ("fused.py", "__call__")],
-    "Gram sweeps and products": [("gram.py", "sweep"), ("gram.py", "__call__")],
+    "steps on a Gram matrix": [("descent.py", "_burst")],
     "the float64 certificate": [("certificate.py", "certify")],
     "the smooth part": [("spectral.py", "smooth")],
 }

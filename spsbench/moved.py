@@ -48,6 +48,7 @@ _NOW = {
     "measuring.racing": "measuring.runner",
     "solvers.dense_lasso": "solvers.working_set",
     "solvers.admm": "solvers.fast.splitting",
+    "solvers.fast.gram": "linalg.kernels.gram",
     "report.components": "imaging.components",
     "report.panels": "drawing.panels",
     **{f"model.{name}": name for name in ("errors", "validation")},

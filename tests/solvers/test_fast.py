@@ -8,7 +8,7 @@ from spsbench.linalg import fft
 from spsbench.linalg.kernels import fused, sharing
 from spsbench.model.normal import Stiffness
 from spsbench.solvers.fast import admm, products
-from spsbench.solvers.fast.gram import Gram
+from spsbench.solvers.fast.products import Gram
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -1,37 +1,26 @@
 """Barzilai–Borwein proximal steps on a LASSO, given only products with its Hessian."""
 
 import math
-from collections import deque
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from ...linalg.kernels.compiling import kernel
+from ...linalg.kernels.gram import scatter, symmetric_product
 from ...linalg.kernels.sharing import shared, threads_for
+from ...model.problem import Problem
 from ...validation import Array
+from .products import Gram, Product
 
 MEMORY = 10  # a step must end below the highest of this many recent objectives
 SUFFICIENT_DECREASE = 1e-4
 STEP_RANGE = 1e8  # steps stay within this factor of 1/peak, as the convergence proof needs
-
-
-class Response(NamedTuple):
-    """H d = factor·array + diagonal·d. The array is valid until the next product."""
-
-    array: Array
-    factor: float
-    diagonal: float
-
-
-# Multiplies by the Hessian the vector d that has the given values at the given positions.
-Product = Callable[[Array, Array], Response]
+BURST = 6  # steps on a Gram matrix in one compiled call: Python would take most of their time
 
 
 class Descent:
-    """Minimises ½ xᵀHx − bᵀx + weight·‖x‖₁ in place, keeping the correlation c = b − Hx current.
+    """Minimises ½ xᵀHx − bᵀx + λ1‖x‖₁ in place, keeping the correlation c = b − Hx current.
 
-    Only the active entries move: the non-zero ones, and those with |c| above the entry threshold. A
+    Only the active entries move: the non-zero ones, and those with |c| above the threshold. A
     step that fails the non-monotone decrease test is cut to the minimum of its quadratic bound,
     which needs no second product and makes the method converge for every H ⪰ 0.
     A first `threshold` above zero is for a start from zero.
@@ -39,82 +28,73 @@ class Descent:
 
     def __init__(
         self,
+        problem: Problem,
         sparse: Array,
         correlation: Array,
         objective: float,
-        weight: float,
         product: Product,
         peak: float,
         threshold: float = 0.0,
-        nonnegative: bool = False,
     ) -> None:
-        # A negative entry is penalised, and a negative correlation barred, this many times as much.
-        self._negative = math.inf if nonnegative else 1.0
         self.sparse, self.correlation, self.objective = sparse, correlation, objective
-        self._weight, self._product, self._unit_step = weight, product, 1 / peak
-        self._step, self._steps, self._threads = 1 / peak, 0, threads_for(sparse.size)
-        self._heights = deque([0.0], MEMORY)  # of recent objectives above the current one
-        self._flags = np.zeros(-(-sparse.size // 8) * 8, np.uint8)
-        self.active = np.zeros(0, np.int64) if threshold else np.flatnonzero(sparse)
         self.step_norm, self.previous_norm = math.inf, 0.0
-        _flag(correlation, max(threshold, weight), self._negative, self._flags)
-        self._collect()
+        self._weight, self._product, self._peak = float(problem.lambda1), product, peak
+        # A negative entry is penalised, and a negative correlation barred, this many times as much.
+        self._negative = math.inf if problem.nonnegative else 1.0
+        self._memory = np.zeros(2 + MEMORY)  # see `_accept`
+        self._memory[0] = 1 / peak
+        self._threads = threads_for(sparse.size)
+        self._flags = np.zeros(-(-sparse.size // 8) * 8, np.uint8)
+        self.active = np.zeros(0, np.int64) if threshold else np.flatnonzero(sparse != 0)
+        self.active = self.near_active(max(threshold, self._weight))
+        self._measure()
 
     def step(self, next_threshold: float = 0.0) -> bool:
-        """Take one step, then let entries above `next_threshold` in. False if it cannot move."""
-        move, slope, length, self.previous_norm = propose(
-            self.sparse, self.correlation, self.active, self._step, self._weight, self._negative
+        """Take one step, then let entries above `next_threshold` in. False if it cannot move.
+
+        On a Gram matrix it takes a burst of steps.
+        """
+        point, penalty = (self.sparse, self.correlation), (self._weight, self._negative)
+        if isinstance(self._product, Gram):
+            change, self.step_norm, self.previous_norm = _burst(
+                *point, *penalty, self._product.triangle, self._peak, self._memory
+            )
+            self.objective += change
+            self.active = np.arange(self.sparse.size)
+            self._measure()
+            return self.step_norm > 0
+
+        move, slope, length, self.previous_norm = _propose(
+            *point, *penalty, self.active, self._memory[0]
         )
         if length == 0 or slope >= 0:
             self.step_norm = 0.0
             return False
-        response, factor, diagonal = self._product(self.active, move)
-        curvature, response_energy = curvature_along(self.active, move, response, factor, diagonal)
-        share = 1.0
-        if slope + curvature / 2 > max(self._heights) + SUFFICIENT_DECREASE * slope:
-            share = min(-slope / curvature, 1.0)
-        change = share * slope + share**2 * curvature / 2
-        change += self._weight * move_by(
-            self.sparse, self.correlation, self.active, move, share, diagonal
+        response = self._product(self.active, move)
+        share, change = _accept(
+            *point, self._weight, self.active, move, slope, *response, self._peak, self._memory
         )
         self.objective += change
-        self._heights = deque([height - change for height in self._heights], MEMORY)
-        self._heights.append(0.0)
         self.step_norm = share * math.sqrt(length)
-
-        # Long and short Barzilai–Borwein steps in turn.
-        self._steps += 1
-        step = math.inf
-        if curvature > 0:
-            step = curvature / response_energy if self._steps % 2 else length / curvature
-        self._step = min(max(step, self._unit_step / STEP_RANGE), self._unit_step * STEP_RANGE)
-
-        threshold = max(next_threshold, self._weight)
-        update = self.correlation, response, share * factor, threshold, self._negative, self._flags
-        shared(self._threads, _update_and_flag, self.correlation.size, *update)
-        self._collect()
+        self._subtract(response.array, share * response.factor, max(next_threshold, self._weight))
         return True
 
-    def sweep(
-        self, sweeper: Callable[[Array, Array, float, float], tuple[float, float, float]]
-    ) -> None:
-        """In place of a step, let `sweeper` lower the objective and keep the correlation current.
-
-        It returns the change of the objective, the length of its move and the norm before it.
-        """
-        change, self.step_norm, self.previous_norm = sweeper(
-            self.sparse, self.correlation, self._weight, self._negative
-        )
-        self.objective += change
-        self.active = np.arange(self.sparse.size)
-        self._measure()
+    def catch_up(self, pixels: Array, move: Array, objective: float) -> None:
+        """Follow a `move` that those entries of `sparse` have made elsewhere, by one product."""
+        response = self._product(pixels, move)
+        self.correlation[pixels] -= response.diagonal * move
+        self.objective, self.active = objective, pixels
+        self._memory[2:] = 0
+        self._subtract(response.array, response.factor, self._weight)
 
     def near_active(self, threshold: float) -> Array:
         """The non-zero entries, and those with |c| above `threshold`."""
         _flag(self.correlation, threshold, self._negative, self._flags)
         return _flagged(self._flags, self.sparse, self.active)
 
-    def _collect(self) -> None:
+    def _subtract(self, response: Array, factor: float, threshold: float) -> None:
+        update = self.correlation, response, factor, threshold, self._negative, self._flags
+        shared(self._threads, _update_and_flag, self.correlation.size, *update)
         self.active = _flagged(self._flags, self.sparse, self.active)
         self._measure()
 
@@ -130,17 +110,17 @@ class Descent:
 
 
 @kernel
-def propose(
-    sparse: Array, correlation: Array, active: Array, step: float, weight: float, negative: float
+def _propose(
+    sparse: Array, correlation: Array, weight: float, negative: float, active: Array, step: float
 ) -> tuple[Array, float, float, float]:
     """The proximal move d, its first-order change of the objective, ‖d‖² and ‖x‖."""
     move = np.empty(active.size)
     slope = length = norm = 0.0
     for k in range(active.size):
-        old, neg_gradient = sparse[active[k]], correlation[active[k]]
-        change = min(
-            max(-old, step * (neg_gradient - weight)), step * (neg_gradient + negative * weight)
-        )
+        at = np.uint64(active[k])
+        old, neg_gradient = sparse[at], correlation[at]
+        lowest, highest = step * (neg_gradient - weight), step * (neg_gradient + negative * weight)
+        change = min(max(-old, lowest), highest)
         # Without a change of sign, this form of the slope does not cancel near the optimum.
         if old * (old + change) > 0:
             slope += change * (math.copysign(weight, old) - neg_gradient)
@@ -153,32 +133,82 @@ def propose(
 
 
 @kernel
-def curvature_along(
-    active: Array, move: Array, response: Array, factor: float, diagonal: float
+def _accept(
+    sparse: Array,
+    correlation: Array,
+    weight: float,
+    active: Array,
+    move: Array,
+    slope: float,
+    response: Array,
+    factor: float,
+    diagonal: float,
+    peak: float,
+    memory: Array,
 ) -> tuple[float, float]:
-    """dᵀHd, and ‖Hd‖² over the entries that moved."""
-    curvature = energy = 0.0
+    """Take a share of the move; return it, and the change of the objective.
+
+    The correlation gets only the diagonal's part of H·move. `memory` holds the next step's
+    length, the count of steps, and the heights of recent objectives above the current one.
+    """
+    length = curvature = energy = 0.0  # ‖d‖², dᵀHd, and ‖Hd‖² over the entries that move
     for k in range(active.size):
-        value = factor * response[active[k]] + diagonal * move[k]
+        value = factor * response[np.uint64(active[k])] + diagonal * move[k]
+        length += move[k] * move[k]
         curvature += move[k] * value
         energy += value * value if move[k] != 0 else 0.0
-    return curvature, energy
+
+    share, heights = 1.0, memory[2:]
+    if slope + curvature / 2 > heights.max() + SUFFICIENT_DECREASE * slope:
+        share = min(-slope / curvature, 1.0)
+    change = share * slope + share**2 * curvature / 2
+    for k in range(active.size):
+        at = np.uint64(active[k])
+        old = sparse[at]
+        new, end = old + share * move[k], old + move[k]
+        if old * end < 0:  # a change of sign falls below the convex bound on the norm
+            change += weight * (abs(new) - (1 - share) * abs(old) - share * abs(end))
+        sparse[at] = new
+        correlation[at] -= share * diagonal * move[k]
+    for k in range(MEMORY - 1):
+        heights[k] = heights[k + 1] - change
+
+    memory[1] += 1
+    step = math.inf
+    if curvature > 0:  # short and long Barzilai–Borwein steps in turn
+        step = curvature / energy if memory[1] % 2 else length / curvature
+    memory[0] = min(max(step, 1 / (peak * STEP_RANGE)), STEP_RANGE / peak)
+    return share, change
 
 
 @kernel
-def move_by(
-    sparse: Array, correlation: Array, active: Array, move: Array, share: float, diagonal: float
-) -> float:
-    """Take `share` of the move; return what sign changes saved on the convex bound of the norm."""
-    saved = 0.0
-    for k in range(active.size):
-        old = sparse[active[k]]
-        new, end = old + share * move[k], old + move[k]
-        if old * end < 0:
-            saved += abs(new) - (1 - share) * abs(old) - share * abs(end)
-        sparse[active[k]] = new
-        correlation[active[k]] -= share * diagonal * move[k]
-    return saved
+def _burst(
+    sparse: Array,
+    correlation: Array,
+    weight: float,
+    negative: float,
+    triangle: Array,
+    peak: float,
+    memory: Array,
+) -> tuple[float, float, float]:
+    """The change of the objective, the last step's length, and the norm before that step."""
+    every, total = np.arange(sparse.size), 0.0
+    scaled, response = np.empty(sparse.size, np.float32), np.empty(sparse.size, np.float32)
+    for _ in range(BURST):
+        move, slope, length, norm = _propose(
+            sparse, correlation, weight, negative, every, memory[0]
+        )
+        if length == 0 or slope >= 0:
+            return total, 0.0, norm
+        factor = peak * scatter(scaled, every, move)
+        symmetric_product(triangle, scaled, response)
+        share, change = _accept(
+            sparse, correlation, weight, every, move, slope, response, factor, peak, peak, memory
+        )
+        for k in range(sparse.size):
+            correlation[k] -= share * factor * response[k]
+        total += change
+    return total, share * math.sqrt(length), norm
 
 
 @kernel

@@ -16,8 +16,9 @@ from ...validation import Array
 from ..nearly_decoupled import NearlyDecoupled
 from ..run import Run
 from ..stopping import StepStop
-from .work import AIM, ROUND_STEPS, THRESHOLD_DECAY, Method, Work
+from .work import AIM, ROUND_STEPS, Method, Work
 
+THRESHOLD_DECAY = 0.4
 FIRST_FIT = 0.1  # the accuracy of the first x2; the steps improve it as they go
 MEMORY = 2  # pairs of L-BFGS; more save fewer iterations than they cost
 WHOLE_STEP = 0.6  # if the best share of a step is above this, all of it is taken: it makes zeros

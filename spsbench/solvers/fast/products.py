@@ -1,31 +1,54 @@
 """Products with the Hessian H = AᵀMA, from the plain one to the cheapest that fits."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...linalg import fft
-from ...linalg.factorising import DenseFactors
 from ...linalg.filters import filter_with
 from ...linalg.kernels.fused import FusedConvolution, aligned, can_fuse
+from ...linalg.kernels.gram import look_up, scatter, symmetric_product
 from ...linalg.krylov import Map
 from ...model.cosine import CosineDecoupling
-from ...model.general import GeneralDecoupling
 from ...model.problem import Problem
 from ...model.spectral import SpectralDecoupling
 from ...validation import Array
-from .descent import Product, Response
-from .gram import Gram, scatter
 
 # A Gram matrix takes at most the memory of this many float64 images (but may take 64 KiB), and
 # never more than the byte cap. Past either, it leaves the cache and an FFT product is as quick.
 GRAM_IMAGES = 8
 GRAM_BYTES = 12 * 2**20
-CANCELLED = 1e-4  # a difference this far below its terms has too few digits
-FACTOR_SHARE = 0.04  # of the pixels: the Gram matrix of more costs more than it saves
 THIN = 0.15  # of the spectrum
 FUSED_SHARE = 0.02  # of the pixels: for more, the fused convolution may as well read and write all
+
+
+class Response(NamedTuple):
+    """H d = factor·array + diagonal·d. The array is valid until the next product."""
+
+    array: Array
+    factor: float
+    diagonal: float
+
+
+class Gram(NamedTuple):
+    """H = peak·(I + side lobes) on a working set, with the side lobes as a packed triangle."""
+
+    triangle: Array
+    size: int
+    peak: float
+
+    def __call__(self, where: Array, values: Array) -> Response:
+        scaled, response = np.empty((2, self.size), np.float32)
+        scale = scatter(scaled, where, values)
+        symmetric_product(self.triangle, scaled, response)
+        return Response(response, scale * self.peak, self.peak)
+
+
+# Multiplies by the Hessian the vector d that has the given values at the given positions.
+Product = Callable[[Array, Array], Response]
 
 
 class ExactProducts:
@@ -112,8 +135,8 @@ class ConvolutionProducts(FilterProducts):
 
     def within(self, pixels: Array) -> Product:
         if pixels.size <= self.gram_capacity:
-            impulse_response = self.full(np.zeros(1, np.int64), np.ones(1)).array
-            return Gram(impulse_response, pixels, self._problem.shape[-1], self.peak)
+            triangle = look_up(self._impulse_response, pixels, self._problem.shape[-1])
+            return Gram(triangle, pixels.size, self.peak)
         if not isinstance(fused := self._side_lobes, FusedConvolution):
             return super().within(pixels)
         ordered, out = fused.sort(pixels), self._image[: pixels.size]
@@ -124,25 +147,9 @@ class ConvolutionProducts(FilterProducts):
 
         return product
 
-
-class FactorProducts(ExactProducts):
-    """H = S − S U⁻¹S with U factorised. One pass over the factor serves a whole working set."""
-
-    def __init__(self, problem: Problem, stiffness: Map, factors: DenseFactors) -> None:
-        super().__init__(problem)
-        self._stiffness, self._factors = stiffness, factors
-        self.capacity = int(FACTOR_SHARE * math.prod(problem.shape))
-
-    def within(self, pixels: Array) -> Product:
-        shape = self._problem.shape
-        if not 0 < pixels.size <= self.capacity:
-            return super().within(pixels)
-        impulses = (np.eye(1, math.prod(shape), pixel).reshape(shape) for pixel in pixels)
-        stiff = np.array([self._stiffness(impulse).ravel() for impulse in impulses])
-        gram = stiff[:, pixels] - self._factors.between(stiff)
-        if gram.trace() < CANCELLED * stiff[:, pixels].trace():
-            return super().within(pixels)
-        return lambda where, values: Response(values @ gram[where], 1.0, 0.0)
+    @cached_property
+    def _impulse_response(self) -> Array:
+        return self.full(np.zeros(1, np.int64), np.ones(1)).array.copy()
 
 
 def hessian_products(problem: Problem) -> ExactProducts:
@@ -152,7 +159,4 @@ def hessian_products(problem: Problem) -> ExactProducts:
         return FilterProducts(problem, peak, (curvatures / peak).astype(np.float32), "reflect")
     if isinstance(problem.decoupling, SpectralDecoupling):
         return ConvolutionProducts(problem, problem.decoupling)
-    general = problem.decoupling
-    if isinstance(general, GeneralDecoupling) and isinstance(general.factors, DenseFactors):
-        return FactorProducts(problem, general.stiffness, general.factors)
     return ExactProducts(problem)

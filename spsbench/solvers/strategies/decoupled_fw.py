@@ -19,7 +19,6 @@ MAX_CORRECTION_STEPS = 200
 
 def solve(problem: Problem, run: Run) -> Array:
     from ..fast.descent import Descent
-    from ..fast.gram import Gram
     from ..fast.products import hessian_products
 
     require_lasso(problem)
@@ -32,23 +31,11 @@ def solve(problem: Problem, run: Run) -> Array:
         threshold = max(problem.dual_norm(correlation) - margin, problem.lambda1)
         atoms = np.flatnonzero((problem.attraction(correlation) > threshold) | (sparse != 0))
 
-        correction = Descent(
-            sparse[atoms],
-            correlation[atoms],
-            certificate.objective,
-            problem.lambda1,
-            product := products.within(atoms),
-            products.peak,
-            nonnegative=problem.nonnegative,
-        )
+        point = sparse[atoms], correlation[atoms], certificate.objective
+        correction = Descent(problem, *point, products.within(atoms), products.peak)
+        enough = max(CORRECTION * (certificate.gap or 0), floor)
         for _ in range(MAX_CORRECTION_STEPS):
-            if isinstance(product, Gram):
-                correction.sweep(product.burst)
-            else:
-                correction.step()
-            if not correction.step_norm:
-                break
-            if correction.gap <= max(CORRECTION * (certificate.gap or 0), floor):
+            if not correction.step() or correction.gap <= enough:
                 break
         sparse[atoms] = correction.sparse
         # The next atoms come from the certificate, so the gap is known at every iteration.
