@@ -8,8 +8,8 @@ from ..validation import Array
 from .readers.inputs import Measurements
 
 POOR_FIT = 3.0  # a reduced χ²
-POOR_SHARE = 0.25  # of the data's energy, where the noise is not stated and may be uneven
-NOTABLE = 0.05  # of the data's energy, which a phase of 13° takes from the real part
+POOR_SHARE = 0.25  # of the data's sum of squares, where the noise is unknown and may be uneven
+NOTABLE = 0.05  # of the data's sum of squares, which a phase of 13° takes from the real part
 FEWEST_SAMPLES = 10  # whose median tells the noise
 OUTSTANDING = 7  # white noise never peaks so many times above its usual size
 
@@ -28,21 +28,21 @@ def warn_of_a_poor_fit(given: Measurements, misfit: Array, reduced_chi2: float |
         imaginary = given.y - given.operator.apply(given.as_image(given.y))
         if share := _share_if_no_noise(given, imaginary, misfit):
             warn(
-                f"no real image can fit these samples, so do not trust the parts: {share:.0%} of "
-                "their energy belongs to an imaginary part. If the image has a phase, as in MRI or "
-                "holography, take that out first"
+                "no real image can fit these samples, so do not trust the parts: an imaginary "
+                f"part makes up {100 * share:.0f} % of their sum of squares. If the image has a "
+                "phase, as in MRI or holography, take that out first"
             )
         return
     if reduced_chi2 is not None and reduced_chi2 > POOR_FIT:
         evidence = f"the reduced χ² is {reduced_chi2:.3g}"
     elif reduced_chi2 is None and (share := _share_if_no_noise(given, misfit, misfit)) > POOR_SHARE:
-        evidence = f"{share:.0%} of the data is unexplained"
+        evidence = f"{100 * share:.0f} % of the data is unexplained"
     else:
         return
     warn(
         f"the fit is far worse than the noise: {evidence}, so do not trust the image. The data may "
-        "be uncalibrated or have a phase that no real image can fit, the field may be too small "
-        "(--shape, --uv-min), or the model too stiff (--scale, --threshold)"
+        "be uncalibrated or have a phase, the field too small (--shape, --uv-min), "
+        "or the model too stiff (--scale, --threshold)"
     )
 
 

@@ -51,7 +51,8 @@ def test_the_command_shows_the_unexplained_share_and_warns_of_a_phase(tmp_path, 
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["unexplained"] == pytest.approx(share)
     assert f"Unexplained: {100 * share:.3g} %" in printed.out
-    assert "no real image can fit" in printed.err and f"{np.sin(1.2) ** 2:.0%}" in printed.err
+    assert "no real image can fit" in printed.err
+    assert f"{100 * np.sin(1.2) ** 2:.0f} %" in printed.err
 
 
 @pytest.mark.parametrize("image", IMAGES)

@@ -1,7 +1,6 @@
 """Tables of visibilities: u and v in wavelengths, and what the units in their header mean."""
 
 import re
-import unicodedata
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from .visibilities import Visibilities, unflagged
 
 _WAVELENGTHS = re.compile(r"(k|m|g|kilo|mega|giga)?[ -]?(lambdas?|λ|wavelengths?|wl)")
 _MULTIPLES = {"k": 1e3, "m": 1e6, "g": 1e9}
-_JANSKYS = {"jy": 1.0, "jansky": 1.0, "mjy": 1e-3, "ujy": 1e-6, "μjy": 1e-6}
+_JANSKYS = {"": 1.0, "jy": 1.0, "jansky": 1.0, "mjy": 1e-3, "ujy": 1e-6, "μjy": 1e-6}
 _RADIANS = dict.fromkeys(["d", "deg", "degree", "degrees", "°"], np.pi / 180)
 _RADIANS |= dict.fromkeys(["rad", "radian", "radians"], 1.0)
 
@@ -50,17 +49,13 @@ def as_visibilities(table: Table) -> Visibilities:
     return unflagged(Visibilities(u, v, y, weights, w, noise_known))
 
 
-def _plain(unit: str) -> str:
-    return unicodedata.normalize("NFKC", unit).casefold()
-
-
 def _unknown(name: str, unit: str, expected: str) -> InputError:
     return InputError(f"the column {name} is in {unit!r}, but must be in {expected}")
 
 
 def _wavelengths(table: Table, name: str) -> Array:
     unit = table.units[name] or table.units["u"] or table.units["v"] or "lambda"
-    if not (found := _WAVELENGTHS.fullmatch(_plain(unit))):
+    if not (found := _WAVELENGTHS.fullmatch(unit.casefold())):
         raise _unknown(name, unit, "wavelengths: lambda, klambda, Mlambda or Glambda")
     return table.columns[name] * _MULTIPLES.get((found[1] or " ")[0], 1.0)
 
@@ -70,9 +65,9 @@ def _in_janskys(table: Table, name: str, otherwise: str) -> Array:
 
 
 def _flux(name: str, unit: str) -> float:
-    if unit == "MJy" or _plain(unit or "jy") not in _JANSKYS:
+    if unit == "MJy" or unit.casefold() not in _JANSKYS:
         raise _unknown(name, unit, "Jy, mJy or uJy")
-    return _JANSKYS[_plain(unit or "jy")]
+    return _JANSKYS[unit.casefold()]
 
 
 def _radians(table: Table) -> Array:
@@ -80,9 +75,9 @@ def _radians(table: Table) -> Array:
     if not unit:
         unit = "degrees" if np.abs(phase).max() > 6.3 else "radians"
         warn(f"the phase is taken to be in {unit}; name it phase(deg) or phase(rad) to be sure")
-    if _plain(unit) not in _RADIANS:
+    if unit.casefold() not in _RADIANS:
         raise _unknown("phase", unit, "deg or rad")
-    return phase * _RADIANS[_plain(unit)]
+    return phase * _RADIANS[unit.casefold()]
 
 
 def _weights(table: Table, flux: str) -> Array | None:
@@ -91,7 +86,7 @@ def _weights(table: Table, flux: str) -> Array | None:
         return 1 / np.where(sigma > 0, sigma, np.inf) ** 2
     if "weight" not in table.columns:
         return None
-    unit = unicodedata.normalize("NFKC", table.units["weight"]).replace("−", "-").replace(" ", "")
+    unit = table.units["weight"].replace("−", "-").replace(" ", "")
     found = re.fullmatch(r"1/(\w+?)(?:\^|\*\*)?2|(\w+)(?:\^|\*\*)?-2", unit)
     if unit and not found:
         raise _unknown("weight", unit, "1/Jy^2")

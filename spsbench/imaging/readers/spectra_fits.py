@@ -1,5 +1,6 @@
 """A spectrum in a FITS table: a row for each place, as JWST's, or all in one row, as ESO's."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,19 @@ from .text import check_size
 
 def read_table_spectrum(table: Any, column: str | None) -> Picture:
     check_size(table.size)
+    stored = {k: np.asarray(table.data[name]) for k, name in enumerate(table.columns.names, 1)}
+    shapes = [cells.shape for cells in stored.values() if cells.dtype.kind in "iuf"]
+    shape = max(shapes, key=math.prod, default=(0,))  # a row's other cells describe its spectrum
+    if shape[-1] < FEWEST or not shape[0]:
+        raise InputError(f"it holds no image, and its table no spectrum of {FEWEST} values or more")
+    if math.prod(shape) > shape[-1]:
+        warn("each row holds a spectrum; the first is used")
     columns, names = {}, {}
     for number, field in enumerate(table.columns, 1):
-        stored = np.asarray(table.data.field(number - 1))
-        if stored.dtype.kind in "iuf" and stored.size and stored.shape[-1] >= FEWEST:
-            if stored.size > stored.shape[-1]:
-                warn("each row holds a spectrum; the first is used")
-            stored = stored.reshape(-1, stored.shape[-1])[0]
-            columns[number] = np.where(stored == field.null, np.nan, stored.astype(float))
+        if stored[number].shape == shape and stored[number].dtype.kind in "iuf":
+            values = stored[number].flat[: shape[-1]]
+            columns[number] = np.where(values == field.null, np.nan, values.astype(float))
             names[number] = f"{field.name} ({field.unit})" if field.unit else field.name
-    if not columns:
-        raise InputError(f"it holds no image, and its table no spectrum of {FEWEST} values or more")
     axis, signal = choose_columns(columns, names, column)
     if axis == signal:
         return spectrum(None, columns[signal], "", names[signal])

@@ -1,6 +1,7 @@
 """Tables of Fourier measurements: the names and units of their columns."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,7 +34,7 @@ _TRUTH = {"true": "1", "false": "0", "t": "1", "f": "0", "yes": "1", "no": "0", 
 
 
 class NoTable(InputError):
-    """The file has no header, or no rows below it."""
+    """The file has no header of such a table."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def read_columns(path: Path, decimal: str | None, optional: bool) -> Table:
 
     columns, lines = text.read_numbers(rows, wanted, decimal)
     if not lines.size:
-        raise NoTable("it has a header but no measurements")
+        raise InputError("it has a header but no measurements")
     return Table(dict(zip(wanted, columns, strict=True)), units, lines)
 
 
@@ -98,10 +99,10 @@ def _find_header(head: list[str]) -> tuple[text.Layout, list[str], dict[str, str
             # A title such as "Columns: u v re im" must not pass for the header.
             if not missing and not any(name.endswith(":") for name in names):
                 return text.Layout(separator, line, written, len(names)), names, dict(columns)
-    raise NoTable(
-        "found no header with the columns u, v and re, im or amp, phase"
-        + f" (no {', '.join(sorted(fewest))})" * (0 < len(fewest) < len(COLUMNS))
-    )
+    cause = "found no header with the columns u, v and re, im or amp, phase"
+    if len(fewest) == 1:  # so it is such a table, and must not pass for a spectrum
+        raise InputError(f"{cause} (no {fewest.pop()})")
+    raise NoTable(cause)
 
 
 def _required(names: list[str]) -> tuple[str, ...]:
@@ -110,6 +111,6 @@ def _required(names: list[str]) -> tuple[str, ...]:
 
 def _name_and_unit(cell: str) -> tuple[str, str]:
     name, unit = cell, ""
-    if found := _WITH_UNIT.fullmatch(cell):
+    if found := _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", cell)):
         name, unit = found[1], found[2] or found[3] or ""
     return _SYNONYMS.get(name.casefold(), name.casefold()), unit.strip()

@@ -106,9 +106,12 @@ def test_the_axis_is_the_first_column_that_rises_or_falls(tmp_path):
     assert np.allclose([given.y, given.axis.places], [Y, -X])
 
 
-def test_samples_without_a_header_do_not_pass_for_a_spectrum(tmp_path):
+def test_samples_without_a_whole_header_do_not_pass_for_a_spectrum(tmp_path):
     (tmp_path / "a").write_text(as_text([STEPS // 20, STEPS % 20, Y, -Y]))
     with pytest.raises(sb.InputError, match="needs a header with the columns u, v"):
+        read(tmp_path / "a")
+    (tmp_path / "a").write_text("time u v re\n" + as_text([X, STEPS // 20, STEPS % 20, Y]))
+    with pytest.raises(sb.InputError, match="no im"):
         read(tmp_path / "a")
 
 
@@ -121,6 +124,14 @@ def test_a_fits_table_gives_its_flux_with_the_units(tmp_path, in_one_row):
     assert np.array_equal([given.axis.places, given.y], [X, Y])
     assert (given.axis.across, given.axis.up) == ("WAVELENGTH (um)", "FLUX (Jy)")
     assert np.array_equal(read(tmp_path / "a", column="net").y, 2 * Y)
+
+
+def test_of_a_fits_table_with_a_spectrum_in_each_row_the_first_is_taken(tmp_path):
+    numbers = np.arange(1, 21)
+    columns = {"INT_NUM": numbers, "WAVELENGTH": [X] * 20, "FLUX": np.outer(numbers, Y)}
+    with pytest.warns(UserWarning, match="each row holds a spectrum"):
+        given = read(write_fits(tmp_path / "a", table(columns)))
+    assert np.array_equal([given.axis.places, given.y], [X, Y])
 
 
 def test_what_a_fits_table_lacks_is_left_out_or_not_measured(tmp_path):

@@ -85,6 +85,7 @@ def table(tmp_path, text, **options):
         "#SRC:M87\n#time(UTC),T1,U(lambda),V(lambda),Iamp(Jy),Iphase(d),Isigma(Jy)\n1,AA,2e6,-3e6,.5,90,.1",
         "u [Mλ]  v [Mλ]  amplitude [mJy]  phase [rad]  sigma\n2 -3 500 1.57079633 100",
         "u_klambda,v_klambda,re (mJy),im (mJy),weight (1/Jy^2)\n2000,-3000,0,500,100",
+        "u（Mλ）,v,re(µJy),im,weight(1/Jy²)\n2,-3,0,5e5,100",
         "u,v,re(mJy),im,weight\n2e6,-3e6,0,500,1e-4",
     ],
 )
