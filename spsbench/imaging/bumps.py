@@ -57,10 +57,10 @@ def tallest_bump(image: Array, noise: float, cap: Array | None = None) -> Bump |
 
 
 def _block_means(plane: Array, blocks: list[int]) -> Array:
-    for axis, block in enumerate(blocks):
-        kept = np.moveaxis(plane, axis, 0)[: plane.shape[axis] // block * block]
-        plane = np.moveaxis(kept.reshape(-1, block, *kept.shape[1:]).mean(axis=1), 0, axis)
-    return plane
+    from scipy import ndimage
+
+    centres = tuple(slice(block // 2, -((block - 1) // 2) or None, block) for block in blocks)
+    return ndimage.uniform_filter(plane, blocks)[centres]
 
 
 def _over_median(means: Array, window: list[int]) -> Array:
