@@ -29,3 +29,9 @@ def require_spectral(problem: Problem) -> SpectralDecoupling:
 def require_gap_rule(run: Run) -> None:
     if not isinstance(run.rule, GapStop):
         raise UnsupportedProblem("it has no rule on the step")
+
+
+def is_tested(version: str, oldest: tuple[int, int], newest: tuple[int, int]) -> bool:
+    """Whether a library's private routine was tested on this version, and so may be called."""
+    major, minor = version.split(".")[:2]
+    return oldest <= (int(major), int(minor)) <= newest

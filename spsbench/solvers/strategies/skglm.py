@@ -10,19 +10,25 @@ REQUIRES = ("skglm",)
 
 
 def solve(problem: Problem, run: Run) -> Array:
-    from skglm.datafits import Quadratic
+    from skglm.datafits import QuadraticHessian
     from skglm.penalties import L1
     from skglm.solvers import AndersonCD
 
+    penalty = L1(problem.lambda1, problem.nonnegative)
+
     def solver(part: Subproblem) -> Array:
-        matrix, target = part.as_regression()
-        rows, norm = len(target), max(abs(part.start).sum(), part.energy / problem.lambda1 / 10)
-        # Its tolerance bounds a correlation's error, over the rows.
-        options = {"tol": part.gap / norm / rows, "p0": rows, "fit_intercept": False}
-        descent = AndersonCD(max_iter=10, max_epochs=max(part.epochs // 10, 2), **options)
-        penalty = L1(problem.lambda1 / rows, problem.nonnegative)
-        return descent.solve(matrix, target, Quadratic(), penalty, part.start, matrix @ part.start)[
-            0
-        ]
+        # Its tolerance bounds a correlation's error, which enters the gap times ‖x‖₁.
+        norm = max(abs(part.start).sum(), part.energy / problem.lambda1 / 10)
+        descent = AndersonCD(
+            max_iter=1,
+            max_epochs=part.epochs,
+            p0=len(part.start),
+            tol=part.gap / norm,
+            fit_intercept=False,
+        )
+        data = part.gram.T, -part.target, QuadraticHessian()  # it reads columns
+        product = part.gram @ part.start
+        weights = descent.solve(*data, penalty, part.start, product, run_checks=False)[0]
+        return weights.clip(0) if problem.nonnegative else weights  # an extrapolation may overshoot
 
     return solve_on_sets(problem, run, solver)
