@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from reference import (
     awkward_sampling,
+    columns,
     cvxpy_optimum,
     dense_gap,
     laplacian_matrix,
@@ -13,6 +14,7 @@ from reference import (
 
 import spsbench as sb
 from spsbench.cases.catalogue import find
+from spsbench.solvers.grams import gram_matrices
 
 # These take 20 ms an iteration, and a test below shows that they take those of coupled-apgd.
 SLOW = "coupled-paper", "coupled-pyxu"
@@ -163,12 +165,37 @@ def test_the_peers_reach_the_optimum_of_cvxpy(strategy, as_matrix):
         sb.solve(problem, strategy, "step")
 
 
+@pytest.mark.parametrize("strategy", ["scipy-lbfgsb", "scikit-learn"])
+@pytest.mark.parametrize("case", ["fourier", "non-negative", "masked"])
+def test_a_private_routine_gives_the_answer_of_the_public_call(strategy, case, monkeypatch):
+    if strategy not in sb.strategies():
+        pytest.skip("it is missing")
+    arguments = find(case).make(24, 0)
+    del arguments["truth"]
+    private = sb.solve(sb.Problem(**arguments), strategy)
+    module = f"spsbench.solvers.strategies.{strategy.replace('-', '_')}"
+    monkeypatch.setattr(f"{module}.TESTED", ((0, 0), (0, 0)))
+    public = sb.solve(sb.Problem(**arguments), strategy)
+    assert private.iterations == public.iterations
+    assert np.allclose(private.sparse, public.sparse, rtol=1e-10, atol=0)
+
+
+@pytest.mark.parametrize("shape", [(7, 12), (6, 5), (15,)])
+def test_a_gram_matrix_by_look_up_is_the_hessian_on_those_pixels(shape):
+    rng = np.random.default_rng(0)
+    frequencies, _, y = awkward_sampling(shape, 0.7, rng)
+    problem = sb.Problem(sb.FourierSampling(shape, frequencies), y)
+    hessian = columns(problem.decoupling.hessian, shape)
+    pixels = np.flatnonzero(rng.random(len(hessian)) < 0.6)
+    assert np.allclose(gram_matrices(problem)(pixels), hessian[np.ix_(pixels, pixels)])
+
+
 def test_a_working_set_takes_as_many_newcomers_as_fit(monkeypatch):
     pytest.importorskip("sklearn")
     scene = sb.simulate(64, 0.3, seed=0)
     problem = sb.Problem(scene.operator, scene.y)
     support = np.count_nonzero(sb.solve(problem).sparse)
-    monkeypatch.setattr("spsbench.solvers.working_set.NEWCOMERS", (1, 0.5))
+    monkeypatch.setattr("spsbench.solvers.working_set.GROWTH", 100)
     monkeypatch.setattr("spsbench.solvers.working_set.MAX_PIXELS", support + 5)
     assert sb.solve(problem, "scikit-learn").converged
     monkeypatch.setattr("spsbench.solvers.working_set.MAX_PIXELS", support // 2)

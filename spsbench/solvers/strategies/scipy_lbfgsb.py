@@ -1,117 +1,197 @@
 """From outside: SciPy's L-BFGS-B, matrix-free, on the pixels of a working set with fixed signs.
 
 Where M has no closed form, the smooth part is among its unknowns, as x2 = P^(−½) u + (P⁻¹S − I) x1
-with the convolution P that is nearest to U. So it factorises nothing.
+with the convolution P that is nearest to U. So it factorises nothing. Each round starts from the
+judge's float64 gradient, so that its steps can use the float32 products of `decoupled-fast`.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ...linalg import deadline
 from ...linalg.filters import filter_with
+from ...linalg.krylov import Map
 from ...model.decoupling import Fit
 from ...model.general import GeneralDecoupling
+from ...model.normal import precision_for
 from ...model.problem import Problem
-from ...validation import Array
-from ..requirements import require_gap_rule, require_lasso
+from ...validation import Array, max_abs
+from ..requirements import is_tested, require_gap_rule, require_lasso
 from ..run import Run
 
 LIBRARY = "SciPy"
-MEMORY, ROUND_STEPS = 4, 150
-SHARE = 0.1  # of the largest projected gradient, at which a round ends while pixels still enter
+TESTED = (1, 15), (1, 17)  # the versions whose compiled routine is called directly
+# Tuned on seeds from 1000.
+MEMORY = 4  # pairs; but one, past `MANY_UNKNOWNS`, where more cost more than they save
+MANY_UNKNOWNS = 128**2
+ROUND_STEPS = 150
+THRESHOLD = 0.3  # of the largest correlation, above which a pixel joins the set
+SETTLED = 0.02  # newcomers over the support
+# A round ends at this share of its first projected gradient, before and once the set has settled,
+EARLY_SHARE, LATE_SHARE = 0.05, 0.01
+AIM = 0.5  # or when the error of the correlations over λ1 is this share of the tolerance,
+MOST_SHARE = 0.3  # but never above this share, so that each round gains
+
+Objective = Callable[[Array], tuple[float, Array]]
 
 
 def solve(problem: Problem, run: Run) -> Array | tuple[Array, Array]:
     require_lasso(problem)
     require_gap_rule(run)
-    general, sparse = problem.general, run.start()
-    pair = _Pair(general) if general and general.stiffness.invertible else None
-    smooth = pair.first_smooth(sparse) if pair else None
-    certificate, unit = run.check(sparse, smooth), _unit(problem, pair)
+    general, sparse, smooth = problem.general, run.start(), None
+    unknowns: _Pair | _Sparse
+    if general and general.stiffness.invertible:
+        unknowns = _Pair(general)
+        smooth = unknowns.first_smooth(sparse)
+    else:
+        unknowns = _Sparse(problem)
+    is_at_zero = smooth is None and run.warm_start is None
+    fit = problem.at_zero if is_at_zero else run.check(sparse, smooth).fit
     while not run.finished:
-        move, change = _round(problem, run, sparse, certificate.fit, pair, unit)
-        sparse = sparse + move
-        if pair:
-            smooth = pair.general.centred(pair.general.smooth(certificate.fit) + change)
+        smooth = _round(problem, run, sparse.ravel(), fit, unknowns)
         run.count(sparse, smooth)
-        certificate = run.check(sparse, smooth)
+        fit = run.check(sparse, smooth).fit
     return sparse if smooth is None else (sparse, smooth)
 
 
+class _Sparse:
+    """The unknown is x1 alone. In its `unit`, the curvature is about one."""
+
+    def __init__(self, problem: Problem) -> None:
+        from ..fast.products import hessian_products  # it loads numba
+
+        self._products = hessian_products(problem)
+        self.unit = max(self._products.peak, 1e-300) ** -0.5
+
+    def descents(self, fit: Fit) -> tuple[Array, Array]:
+        return fit.correlation, np.zeros(0)
+
+    def hessian_on(self, pixels: Array) -> Map:
+        product, every = self._products.within(pixels), np.arange(pixels.size)
+
+        def hessian(move: Array) -> Array:
+            array, factor, diagonal = product(every, move)
+            return np.float64(factor) * array + diagonal * move
+
+        return hessian
+
+    def smooth(self, fit: Fit, pixels: Array, move: Array) -> None:
+        return None
+
+
 class _Pair:
+    """The unknowns are x1 and u. In its `unit`, x1 has a curvature of about one, as u has."""
+
     def __init__(self, general: GeneralDecoupling) -> None:
-        stiffness, self.general = general.stiffness, general
+        stiffness, self._general = general.stiffness, general
         gain = general.data.symbol(stiffness.edges)
         total = np.maximum(gain + stiffness.symbol, 1e-12 * gain.max())
-        self.root = filter_with(total**-0.5, general.shape, stiffness.edges)
-        self.follow = filter_with(-gain / total, general.shape, stiffness.edges)
+        self._root = filter_with(total**-0.5, general.shape, stiffness.edges)
+        self._follow = filter_with(-gain / total, general.shape, stiffness.edges)
+        self._precision = precision_for(float(gain.mean()))
+        self.unit = max(float(np.mean(gain * stiffness.symbol / total)), 1e-300) ** -0.5
 
     def first_smooth(self, sparse: Array) -> Array:
-        return self.root(self.root(self.general.dirty)) + self.follow(sparse)
+        return self._root(self._root(self._general.dirty)) + self._follow(sparse)
 
-    def descents(self, correlation: Array, smooth: Array) -> tuple[Array, Array]:
+    def descents(self, fit: Fit) -> tuple[Array, Array]:
         """Minus the gradient in x1 and in u."""
-        imbalance = correlation - self.general.stiffness(smooth)
-        return correlation + self.follow(imbalance), self.root(imbalance)
+        return self._descents(fit.correlation, self._general.smooth(fit))
 
-    def smooth(self, move: Array, u: Array) -> Array:
-        return self.root(u.reshape(move.shape)) + self.follow(move)
+    def hessian_on(self, pixels: Array) -> Map:
+        def hessian(move: Array) -> Array:
+            sparse, smooth = self._images(pixels, move.astype(self._precision))
+            of_sparse, of_u = self._descents(self._general.data(sparse + smooth), -smooth)
+            return np.concatenate([of_sparse.take(pixels), of_u.ravel()], dtype=float)
 
-    def hessian(self, move: Array, u: Array) -> tuple[Array, Array]:
-        smooth = self.smooth(move, u)
-        return self.descents(-self.general.data(move + smooth), smooth)
+        return hessian
+
+    def smooth(self, fit: Fit, pixels: Array, move: Array) -> Array:
+        """The smooth part after this move from `fit`."""
+        return self._general.centred(self._general.smooth(fit) + self._images(pixels, move)[1])
+
+    def _descents(self, correlation: Array, smooth: Array) -> tuple[Array, Array]:
+        imbalance = correlation - self._general.stiffness(smooth)
+        return correlation + self._follow(imbalance), self._root(imbalance)
+
+    def _images(self, pixels: Array, move: Array) -> tuple[Array, Array]:
+        """The changes of x1 and x2."""
+        sparse = np.zeros(self._general.shape, move.dtype)
+        sparse.ravel()[pixels] = move[: pixels.size]
+        u = move[pixels.size :].reshape(sparse.shape)
+        return sparse, self._root(u) + self._follow(sparse)
 
 
 def _round(
-    problem: Problem, run: Run, sparse: Array, fit: Fit, pair: _Pair | None, unit: float
-) -> tuple[Array, Array | float]:
-    """The changes of x1 and x2. The objective is counted from here on, so that nothing cancels."""
-    from scipy.optimize import Bounds, minimize
-
-    pull, for_u = fit.correlation, np.zeros(0)
-    if pair:
-        pull, for_u = pair.descents(pull, pair.general.smooth(fit))
-    attraction, support = problem.attraction(pull).ravel(), np.flatnonzero(sparse)
-    bar = max(problem.lambda1, 0.3 * attraction.max())
-    pixels = np.union1d(support, np.flatnonzero(attraction > bar))
-    start, count = sparse.take(pixels), pixels.size
-    signs = np.sign(np.where(start != 0, start, pull.take(pixels)))
-    image = np.zeros(problem.shape)
-
-    def product(steps: Array) -> Array:
-        deadline.check()
-        image.flat[pixels] = unit * signs * steps[:count]
-        if not pair:
-            return unit * signs * problem.decoupling.hessian(image).take(pixels)
-        of_sparse, of_u = pair.hessian(image, steps[count:])
-        return -np.append(unit * signs * of_sparse.take(pixels), of_u)
-
-    descent = np.append(unit * (signs * pull.take(pixels) - problem.lambda1), for_u)
+    problem: Problem, run: Run, sparse: Array, fit: Fit, unknowns: _Pair | _Sparse
+) -> Array | None:
+    """Move `sparse`, and return x2. The objective counts from here on, so that nothing cancels."""
+    pull, for_u = unknowns.descents(fit)
+    attraction = problem.attraction(pull).ravel()
+    threshold = max(problem.lambda1, THRESHOLD * attraction.max())
+    pixels = np.flatnonzero((attraction > threshold) | (sparse != 0))
+    start, pull, count = sparse[pixels], pull.take(pixels), pixels.size
+    signs = np.sign(np.where(start != 0, start, pull))
+    # Only in these units is a gradient a length, which L-BFGS-B cuts at the bounds to test it.
+    units = np.append(unknowns.unit * signs, np.ones(for_u.size))
+    descent = units * np.append(pull - problem.lambda1 * signs, for_u)
     scale = float(np.linalg.norm(descent)) or 1.0  # its first step has length one
+    descent /= scale
+    hessian = unknowns.hessian_on(pixels)
 
     def objective(steps: Array) -> tuple[float, Array]:
-        gradient = product(steps) - descent / scale
-        return steps @ (gradient - descent / scale) / 2, gradient
+        deadline.check()
+        if not steps.any():
+            return 0.0, -descent
+        gradient = hessian(units * steps)
+        gradient *= units
+        gradient -= descent
+        return (steps @ gradient - steps @ descent) / 2, gradient
 
-    lowest = np.append(-np.abs(start) / (unit * scale), np.full(for_u.size, -np.inf))
-    exact = 0.1 * run.rule.tol * problem.lambda1 * unit
-    is_settling = count - support.size <= 0.02 * support.size
-    aim = max(SHARE ** (3 if is_settling else 1) * np.abs(descent).max(), exact) / scale
-    options = {"maxcor": MEMORY, "maxiter": ROUND_STEPS, "ftol": 0, "gtol": aim}
-    steps = minimize(
-        objective, 0 * descent, method="L-BFGS-B", jac=True, bounds=Bounds(lowest), options=options
-    ).x
-    is_inside = steps[:count] > lowest[:count]
-    image.flat[pixels] = np.where(is_inside, scale * unit * signs * steps[:count], -start)
-    return image, pair.smooth(image, scale * steps[count:]) if pair else 0.0
+    lowest = -np.abs(start) / (unknowns.unit * scale)
+    support = np.count_nonzero(start)
+    is_settling = count - support <= SETTLED * support
+    projected = max(max_abs(np.maximum(descent[:count], lowest)), max_abs(descent[count:]))
+    enough = AIM * run.rule.tol * problem.lambda1 * unknowns.unit / scale
+    share = LATE_SHARE if is_settling else EARLY_SHARE
+    aim = min(max(share * projected, enough), MOST_SHARE * projected)
+    steps = _minimise(objective, lowest, descent.size, aim)
+    move = scale * units * steps
+    move[:count] = np.where(steps[:count] > lowest, move[:count], -start)
+    sparse[pixels] += move[:count]
+    return unknowns.smooth(fit, pixels, move)
 
 
-def _unit(problem: Problem, pair: _Pair | None) -> float:
-    """Of x1, in which its curvature is about one, as that of u is.
+def _minimise(objective: Objective, lowest: Array, size: int, aim: float) -> Array:
+    """From zero to a projected gradient of `aim`. The first of the unknowns have lower bounds.
 
-    Only then is a gradient a length: L-BFGS-B cuts it at the bounds before it tests for the end.
+    `minimize` converts the bounds one at a time, in Python, which can take most of its time. So on
+    the `TESTED` versions, its loop around the compiled routine is run here.
     """
-    probe = np.random.default_rng(0).integers(2, size=problem.shape, dtype=bool) - 0.5
-    bent = -pair.hessian(probe, 0 * probe)[0] if pair else problem.decoupling.hessian(probe)
-    return math.sqrt(probe.size / 4 / max(float(np.vdot(probe, bent)), 1e-300))
+    from scipy import __version__, optimize
+
+    memory = MEMORY if size <= MANY_UNKNOWNS else 1
+    point, lower = np.zeros(size), np.append(lowest, np.full(size - lowest.size, -math.inf))
+    if not is_tested(__version__, *TESTED):
+        options = {"maxcor": memory, "maxiter": ROUND_STEPS, "ftol": 0, "gtol": aim}
+        settings = {"method": "L-BFGS-B", "jac": True, "options": options}
+        return optimize.minimize(objective, point, bounds=optimize.Bounds(lower), **settings).x
+    bounds = lower, np.zeros(size), np.isfinite(lower).astype(np.int32)
+    floats = np.zeros((2 * memory + 5) * size + 11 * memory**2 + 8 * memory)
+    integers, task, flags, counters, line_task = (
+        np.zeros(length, np.int32) for length in (3 * size, 2, 4, 44, 2)
+    )
+    saved, most_line_steps = np.zeros(29), 20
+    state = floats, integers, task, flags, counters, saved, most_line_steps, line_task
+    value, gradient, steps = 0.0, np.zeros(size), 0
+    while steps < ROUND_STEPS:
+        optimize._lbfgsb.setulb(memory, point, *bounds, value, gradient, 0.0, aim, *state)
+        if task[0] == 3:  # it asks for the value and the gradient
+            value, gradient = objective(point)
+        elif task[0] == 1:  # it has taken a step
+            steps += 1
+        else:
+            break
+    return point
