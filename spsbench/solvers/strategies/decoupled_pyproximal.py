@@ -1,8 +1,5 @@
-"""A peer: PyProximal's FISTA on ½‖√M (y − A x1)‖² + λ1‖x1‖₁, with our FFTs."""
+"""From outside: PyProximal's FISTA on the weighted LASSO, given our product with its Hessian."""
 
-import numpy as np
-
-from ...linalg import fft
 from ...model.problem import Problem
 from ...validation import Array
 from ..requirements import require_spectral
@@ -12,32 +9,26 @@ LIBRARY = "PyProximal"
 REQUIRES = ("pyproximal", "pylops")
 
 
-def solve(problem: Problem, run: Run) -> Array:
-    import pylops
+def solve(problem: Problem, run: Run, step: float = 1.3) -> Array:
+    """`step` is in units of one over the Hessian's norm. FISTA is stable up to 4/3."""
     import pyproximal
     from pyproximal.optimization.cls_primal import ProximalGradient
 
     decoupling, shape = require_spectral(problem), problem.shape
-    diagonal, root = decoupling.diagonal, np.sqrt(decoupling.weights)
-    buffer = np.empty(fft.spectrum_shape(shape), complex)
-    data, start = (root * decoupling.data).ravel().view(float), run.start().ravel()
-    operator = pylops.FunctionOperator(
-        lambda image: (root * diagonal.apply(image.reshape(shape), buffer)).ravel().view(float),
-        lambda pairs: diagonal.adjoint(
-            root * pairs.view(complex).reshape(root.shape), buffer
-        ).ravel(),
-        data.size,
-        start.size,
-    )
-    solver = ProximalGradient()
-    current, extrapolated = solver.setup(
-        pyproximal.L2(Op=operator, b=data),
-        pyproximal.L1(sigma=problem.lambda1),
-        start,
-        tau=1 / decoupling.lipschitz(),
-        acceleration="fista",
-    )
+
+    class Misfit(pyproximal.ProxOperator):
+        def __call__(self, sparse: Array) -> float:
+            return 0.0  # it is asked once, for a log
+
+        def grad(self, sparse: Array) -> Array:
+            gradient = decoupling.hessian(sparse.reshape(shape))
+            gradient -= problem.at_zero.correlation
+            return gradient.ravel()
+
+    solver, penalty = ProximalGradient(), pyproximal.L1(sigma=problem.lambda1)
+    tau = step / decoupling.lipschitz()
+    state = solver.setup(Misfit(), penalty, run.start().ravel(), tau=tau, acceleration="fista")
     while True:
-        current, extrapolated = solver.step(current, extrapolated)
-        if run.advance(current):
-            return current
+        state = solver.step(*state)
+        if run.advance(state[0]):
+            return state[0]

@@ -1,11 +1,13 @@
 """From outside, for a general L1: PyProximal's primal-dual method, with our FFTs."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 
 from ...errors import UnsupportedProblem
 from ...linalg import fft
+from ...linalg.filters import FourierFilter
 from ...linalg.krylov import eigenvalue_bound
 from ...model.problem import Problem
 from ...model.spectral import SpectralDecoupling
@@ -14,11 +16,11 @@ from ..run import Run
 
 LIBRARY = "PyProximal"
 REQUIRES = ("pyproximal", "pylops")
+PIXELS_A_BALANCE = 192  # tuned on seeds from 1000, at 16² to 64²
 
 
-def solve(problem: Problem, run: Run, balance: float = 6.0) -> Array:
-    """`balance` scales the primal step against the dual one."""
-    import pylops
+def solve(problem: Problem, run: Run, balance: float | None = None) -> Array:
+    """`balance` scales the primal step against the dual one. By default it grows with the size."""
     import pyproximal
     from pyproximal.optimization.cls_primaldual import PrimalDual
 
@@ -27,25 +29,26 @@ def solve(problem: Problem, run: Run, balance: float = 6.0) -> Array:
         raise UnsupportedProblem(
             "it is for a general L1, with A and L2 diagonal in the Fourier basis"
         )
-    pixels, target = math.prod(shape), problem.at_zero.correlation.ravel()
-    symbol = fft.forward(decoupling.hessian(np.eye(1, pixels).reshape(shape))).real.clip(0)
+    impulse = np.eye(1, math.prod(shape)).reshape(shape)
+    symbol = fft.forward(decoupling.hessian(impulse)).real.clip(0)
+    balance = balance or max(impulse.size / PIXELS_A_BALANCE, 1)
+    tau = float(np.float32(balance / symbol.mean()))  # as PyProximal rounds it
+    mu = 1 / (tau * eigenvalue_bound(problem.sparsifier.gram, shape))
+    resolvent = FourierFilter(1 / (1 + tau * symbol), shape)
+    push = tau * problem.at_zero.correlation
 
     class Misfit(pyproximal.ProxOperator):
         def __call__(self, sparse: Array) -> float:
-            return decoupling.fit(sparse.reshape(shape)).energy / 2
+            return 0.0  # it is asked once, for a log
 
-        def prox(self, sparse: Array, tau: float) -> Array:
-            pushed = (sparse + tau * target).reshape(shape)
-            return fft.filtered(pushed, 1 / (1 + tau * symbol)).ravel()
+        def prox(self, sparse: Array, _tau: float) -> Array:
+            return resolvent(sparse.reshape(shape) + push).ravel()
 
-    operator = pylops.FunctionOperator(
-        lambda image: sparsifier.apply(image.reshape(shape)).ravel(),
-        lambda dual: sparsifier.adjoint(dual).ravel(),
-        sparsifier.outputs,
-        pixels,
+    operator = SimpleNamespace(  # a PyLops operator's checks cost as much as these products
+        shape=(sparsifier.outputs, impulse.size),
+        matvec=lambda image: sparsifier.apply(image.reshape(shape)).ravel(),
+        rmatvec=lambda dual: sparsifier.adjoint(dual).ravel(),
     )
-    tau = balance / symbol.mean()
-    mu = 1 / (tau * eigenvalue_bound(problem.sparsifier.gram, shape))
     solver, penalty = PrimalDual(), pyproximal.L1(sigma=problem.lambda1)
     state = solver.setup(Misfit(), penalty, operator, run.start().ravel(), tau, mu)
     while True:
