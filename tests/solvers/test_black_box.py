@@ -4,6 +4,7 @@ import inspect
 import itertools
 import time
 from functools import partial
+from types import SimpleNamespace
 
 import cloudpickle
 import numpy as np
@@ -139,6 +140,14 @@ def test_a_black_box_keeps_its_name_and_parameters_through_a_pickle_and_from_a_f
     for strategy in box, f"{tmp_path}/boxed.py:mine[tol=1e-8]":
         assert registry.find(strategy).is_black_box and sb.solve(problem, strategy).budget == 1
     assert not registry.find(counted).is_black_box
+
+
+def test_a_plug_in_may_be_a_black_box(problem, monkeypatch):
+    entry = SimpleNamespace(name="boxed", load=lambda: BOX)
+    monkeypatch.setattr("importlib.metadata.entry_points", lambda group: [entry])
+    monkeypatch.setattr(registry, "_plug_ins", registry._plug_ins.__wrapped__)
+    assert registry.find("boxed[step=1.5]").is_black_box
+    assert sb.solve(problem, "boxed[step=1.5]").budget < sb.solve(problem, "boxed").budget
 
 
 def test_under_a_general_l1_a_black_box_returns_its_dual():
