@@ -7,7 +7,9 @@ import numpy as np
 
 from ..validation import Array
 
-FLOPS = 1e10  # a second, at the least: a factorisation cannot be stopped, so it must fit in time
+# A factorisation cannot be stopped, so its time is estimated before it starts.
+FLOPS = 1e10  # a second, at the least
+MAX_SECONDS = 10  # past which conjugate gradients serve better
 
 
 class DenseFactors:
@@ -51,6 +53,14 @@ class DenseFactors:
         return np.asfortranarray(np.triu(inverse) / scale, np.float32), np.float32(scale)
 
 
+def semidefinite_root(matrix: Array) -> Array:
+    """R with RᵀR = matrix, which may be singular, or by rounding a little indefinite."""
+    from scipy.linalg.lapack import dpstrf
+
+    factor, pivots, rank, _ = dpstrf(matrix)
+    return np.triu(factor[:rank])[:, np.argsort(pivots)]
+
+
 class SparseFactors:
     """Raises `LinAlgError`, when first used, if the symmetric matrix is singular."""
 
@@ -59,6 +69,20 @@ class SparseFactors:
 
     def __call__(self, image: Array) -> Array:
         return self._factors.solve(image.ravel()).reshape(image.shape)
+
+    @cached_property
+    def seconds(self) -> float:
+        """About what the factors take, from the envelope of the matrix in a banded order.
+
+        The count of entries says little: a random graph fills in where a grid does not.
+        """
+        from scipy.sparse import eye_array
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        pattern = abs(self._matrix) + eye_array(self._matrix.shape[0], format="csc")
+        places = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True))
+        widths = places - np.minimum.reduceat(places[pattern.indices], pattern.indptr[:-1])
+        return float(np.square(widths, dtype=float).sum()) / FLOPS
 
     def __reduce__(self) -> tuple[type, tuple[Any]]:
         return SparseFactors, (self._matrix,)  # SuperLU's factors do not pickle

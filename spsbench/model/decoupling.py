@@ -22,6 +22,7 @@ class Fit:
     energy: float  # rᵀ M r
     correlation: Array  # Aᵀ M r, minus the gradient
     smooth: Array | None = None  # the smooth part beside it, where that came on the way
+    error: float = 0.0  # in the correlation, from a linear solve that the judge must rely on
 
 
 class Decoupling(Protocol):

@@ -2,7 +2,7 @@
 
 | where                                        | U is factorised                                 |
 |----------------------------------------------|-------------------------------------------------|
-| it is too large                              | never: solves are by conjugate gradients        |
+| it is too large, or its factors fill in      | never: solves are by conjugate gradients        |
 | that is quick, or S⁺ is not at hand          | at once: for λ1max, and by `decoupled-fast`     |
 | else                                         | on request: by a method that needs exact solves |
 
@@ -10,11 +10,12 @@ Without S⁺ the judge cannot certify a pair, so each gap takes an exact solve.
 """
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..linalg.factorising import FLOPS
+from ..linalg.factorising import FLOPS, MAX_SECONDS, SparseFactors
 from .matrices import OwnOperator
 from .normal import Stiffness
 from .operators import Operator
@@ -34,17 +35,40 @@ class Plan:
     """The decision, and the `matrices` A and L2 that U is formed from; None if it is probed."""
 
     def __init__(self, operator: Operator, stiffness: Stiffness, mean_is_free: bool) -> None:
-        pixels = math.prod(operator.shape)
+        self._operator, self._stiffness = operator, stiffness
+        self._pixels = math.prod(operator.shape)
         self.matrices = None if mean_is_free else _matrices(operator, stiffness)
         self.is_sparse = self.matrices is not None and all(map(_stays_sparse, self.matrices))
+
+    @cached_property
+    def never(self) -> bool:
         if self.is_sparse:
-            self.seconds = 2000 * pixels**1.5 / FLOPS
-        elif self.matrices:
-            self.seconds = pixels**2 * (pixels / 3 + operator.outputs) / FLOPS
-        else:
-            self.seconds = pixels**3 / 3 / FLOPS + pixels * PRODUCT_SECONDS
-        self.never = not self.matrices and pixels > MAX_PROBED
-        self.at_once = not self.never and (self.seconds < QUICK or not stiffness.invertible)
+            return self.seconds > MAX_SECONDS
+        return not self.matrices and self._pixels > MAX_PROBED
+
+    @cached_property
+    def at_once(self) -> bool:
+        is_quick = self._pixels <= MAX_PROBED and self.seconds < QUICK
+        return (is_quick or not self._stiffness.invertible) and not self.never
+
+    @cached_property
+    def seconds(self) -> float:
+        """About what forming and factorising U takes."""
+        pixels = self._pixels
+        if self.is_sparse:
+            return self.sparse_factors.seconds
+        forming = pixels * self._operator.outputs / FLOPS if self.matrices else PRODUCT_SECONDS
+        return pixels * forming + pixels**3 / 3 / FLOPS
+
+    @cached_property
+    def sparse_factors(self) -> SparseFactors:
+        return SparseFactors(self.normal_matrix())
+
+    def normal_matrix(self) -> Any:
+        """U, from the `matrices`."""
+        assert self.matrices
+        first, second = self.matrices
+        return first.T @ first + self._stiffness.weight * (second.T @ second)
 
 
 def _matrices(operator: Operator, stiffness: Stiffness) -> tuple[Any, Any] | None:

@@ -2,13 +2,14 @@
 
 import itertools
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ..errors import InputError
 from ..linalg import deadline, krylov
-from ..linalg.factorising import DenseFactors, SparseFactors
+from ..linalg.factorising import DenseFactors, semidefinite_root
 from ..validation import Array, max_abs
 from .decoupling import ASSUMPTION_2, Fit
 from .factorisation import Plan
@@ -24,6 +25,7 @@ MOST_STEPS = 30  # past which exact columns of H are too dear
 EXTREME = 1e10  # a ratio of S to T past which U may be singular in floating point
 # The error that an iterative solve may leave in a correlation, as a share of its peak.
 EXACT, ROUGH, FOLLOWING = 1e-11, 1e-6, 1e-2
+ROUNDING = 1e-15
 
 Solver = krylov.Map
 _SINGULAR = f"{ASSUMPTION_2} (an extreme lambda2 has the same effect)"
@@ -51,6 +53,7 @@ class GeneralDecoupling:
         own = isinstance(unweighted(operator)[0], OwnOperator)
         probe = np.random.default_rng(0).standard_normal(self.shape)
         trace = inner(probe, self.data(probe))
+        self.mean_gain = trace / probe.size  # about T's mean eigenvalue
         self.mean_is_free = self.stiffness.ignores_mean and self.of_constant.sum() <= 1e-11 * trace
         if self.mean_is_free and not (own and self.stiffness.invertible):
             raise InputError(ASSUMPTION_2)
@@ -58,8 +61,8 @@ class GeneralDecoupling:
             warn_of_missing_mean()
         self._factors: Solver | None = None
         self.plan = Plan(operator, self.stiffness, self.mean_is_free)
-        ratio = self.stiffness.symbol.max() * probe.size / trace if trace > 0 else math.inf
-        doubtful = not self.plan.never and not 1 / EXTREME < ratio < EXTREME
+        ratio = self.stiffness.symbol.max() / self.mean_gain if trace > 0 else math.inf
+        doubtful = not 1 / EXTREME < ratio < EXTREME and not self.plan.never
         if (doubtful or not self.stiffness.invertible) and not self._recovers(1 + probe):
             raise InputError(_SINGULAR)
 
@@ -96,14 +99,11 @@ class GeneralDecoupling:
 
     def whitened(self) -> tuple[Array, Array]:
         """M^½ A and M^½ y, if A `has_rows`: the weighted LASSO as a plain one."""
-        from scipy.linalg import cholesky
-
         if not (self.plan.matrices and isinstance(factors := self.factors, DenseFactors)):
             raise deadline.OutOfTime
         rows = self.plan.matrices[0]
         rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
-        # M is singular, as the smooth part explains A·1 for free; the ridge is far below the gap.
-        root = cholesky((1 + 1e-11) * np.eye(len(rows)) - factors.between(rows))
+        root = semidefinite_root(np.eye(len(rows)) - factors.between(rows))
         return root @ rows, root @ self.y.ravel()
 
     @cached_property
@@ -115,13 +115,14 @@ class GeneralDecoupling:
         def product(image: Array) -> Array:
             return self._normal(image) * (next(steps) < MOST_STEPS)  # zero ends the solve
 
-        pull: Array = self.data(impulse).astype(self.preconditioner.precision)
-        krylov.conjugate_gradients(product, pull, self.preconditioner, 1e-3)
+        target: Array = self.data(impulse).astype(self.preconditioner.precision)
+        krylov.conjugate_gradients(product, target, self.preconditioner, 1e-3)
         return math.inf if (count := next(steps)) > MOST_STEPS else count
 
     def fit(self, sparse: Array | None) -> Fit:
-        pull = self.dirty if sparse is None else self.dirty - self.data(sparse)
-        return self.fit_pair(sparse, self._solve(pull, EXACT)[0])
+        target = self.dirty if sparse is None else self.dirty - self.data(sparse)
+        fit = self.fit_pair(sparse, self._solve(target, EXACT)[0])
+        return fit if self.stiffness.invertible else self._corrected(sparse, fit)
 
     def fit_pair(self, sparse: Array | None, smooth: Array) -> Fit:
         """As `fit`, beside this smooth part and from the samples themselves.
@@ -143,8 +144,8 @@ class GeneralDecoupling:
 
     def followed(self, fit: Fit, move: Array) -> Array:
         """About the best x2 once x1 has moved from that of `fit`, for a fraction of a solve."""
-        pull = fit.correlation - self.data(move) - self.stiffness(self.smooth(fit))
-        return self.smooth(fit) + self.solved(pull)
+        target = fit.correlation - self.data(move) - self.stiffness(self.smooth(fit))
+        return self.smooth(fit) + self.solved(target)
 
     def solved(self, image: Array) -> Array:
         """About U⁻¹ image."""
@@ -153,6 +154,12 @@ class GeneralDecoupling:
     def smooth(self, fit: Fit) -> Array:
         assert fit.smooth is not None
         return fit.smooth
+
+    def free_level(self, correlation: Array) -> float:
+        """The constant that the smooth part takes at no cost: it leaves a correlation of sum 0."""
+        if self.mean_is_free or not self.stiffness.ignores_mean:
+            return 0.0
+        return float(correlation.sum() / self.of_constant.sum())
 
     def centred(self, smooth: Array) -> Array:
         """`smooth`, with zero mean if nothing fixes its mean."""
@@ -166,9 +173,9 @@ class GeneralDecoupling:
             product = stiff - self.stiffness(factors(stiff))
             if max_abs(product) > 1e-2 * max_abs(stiff):
                 return product
-        pull = self.data(image)
-        smooth, correlation = self._solve(pull, accuracy)
-        return pull - self.data(smooth) if correlation is None else correlation
+        target = self.data(image)
+        smooth, correlation = self._solve(target, accuracy)
+        return target - self.data(smooth) if correlation is None else correlation
 
     def lipschitz(self) -> float:
         return self._lipschitz
@@ -177,35 +184,45 @@ class GeneralDecoupling:
     def _lipschitz(self) -> float:
         return krylov.largest_eigenvalue(self.hessian, self.shape, 1e-6)
 
+    def _corrected(self, sparse: Array | None, fit: Fit) -> Fit:
+        """Without S⁺ the gap rests on the solve, so it is refined against the samples themselves.
+
+        The error shrinks by about the share of x2 that was wrong.
+        """
+        smooth = self.smooth(fit)
+        step = self.solved(fit.correlation - self.stiffness(smooth))
+        better = self.fit_pair(sparse, smooth + step)
+        share = max_abs(step) / max(max_abs(smooth), max_abs(step)) if step.any() else 0.0
+        error = share * max_abs(better.correlation - fit.correlation)
+        return replace(better, error=error + ROUNDING * max_abs(self.dirty))
+
     def _normal(self, image: Array) -> Array:
         product = self.data(image)
         product += self.stiffness(image)
         return product
 
     def _solve(
-        self, pull: Array, accuracy: float, by_factors: bool = True
+        self, target: Array, accuracy: float, by_factors: bool = True
     ) -> tuple[Array, Array | None]:
-        """x = U⁻¹ pull, and pull − T x if that came on the way."""
+        """x = U⁻¹ target, and target − T x if that came on the way."""
         # A pedestal costs nothing, and would only lend the rest its rounding.
-        level = 0.0
-        if self.stiffness.ignores_mean and not self.mean_is_free:
-            level = pull.sum() / self.of_constant.sum()
-        floor, pull = 1e-15 * max_abs(pull), pull - level * self.of_constant
+        level = self.free_level(target)
+        floor, target = ROUNDING * max_abs(target), target - level * self.of_constant
         if factors := by_factors and self.factors:
-            smooth, correlation = factors(pull), None
+            smooth, correlation = factors(target), None
         else:
-            smooth, correlation = self._refined(pull, accuracy, floor)
+            smooth, correlation = self._refined(target, accuracy, floor)
         return self.centred(smooth + level), correlation
 
-    def _refined(self, pull: Array, accuracy: float, floor: float) -> tuple[Array, Array]:
+    def _refined(self, target: Array, accuracy: float, floor: float) -> tuple[Array, Array]:
         """Conjugate gradients in float32 on residuals in float64, for as long as that gains."""
-        smooth, correlation, residual = np.zeros(self.shape), pull, pull
+        smooth, correlation, residual = np.zeros(self.shape), target, target
         precision, before = self.preconditioner.precision, math.inf
         while (size := max_abs(residual)) > (wanted := max(accuracy * max_abs(correlation), floor)):
             rtol = min(max(0.3 * wanted / size, 1e-5 if precision is np.float32 else 1e-10), 0.03)
             step, norm = self._iterated((residual / size).astype(precision), rtol)
             smooth += size * step.astype(np.float64)
-            correlation = pull - self.data(smooth)
+            correlation = target - self.data(smooth)
             residual = correlation - self.stiffness(smooth)
             if not size * norm < before / 4:
                 if precision is np.float64:
@@ -236,8 +253,7 @@ class GeneralDecoupling:
         if not self.plan.matrices:
             normal = dense_matrix(self._normal, self.shape)
             return DenseFactors(normal + self.mean_is_free * normal.diagonal().mean() / len(normal))
-        first, second = self.plan.matrices
-        normal = first.T @ first + self.stiffness.weight * (second.T @ second)
         if self.plan.is_sparse:
-            return SparseFactors(normal)
+            return self.plan.sparse_factors
+        normal = self.plan.normal_matrix()
         return DenseFactors(normal.toarray() if hasattr(normal, "toarray") else np.asarray(normal))

@@ -24,6 +24,7 @@ class MatrixOperator:
     """A map given by its products with flat vectors, and perhaps by an explicit matrix."""
 
     single_precision = False  # whether its products round as float32 does
+    output_shape: Shape = ()  # of the measurements, where the user's operator declares it
 
     def __init__(
         self,
@@ -71,6 +72,7 @@ def as_operator(name: str, given: Any, shape: Shape | None) -> Operator:
         return given
     if hasattr(given, "dim_shape") and hasattr(given, "adjoint"):
         operator = _from_pyxu(name, given, shape)
+        operator.output_shape = tuple(given.codim_shape)
     elif hasattr(given, "matvec"):
         operator = MatrixOperator(
             _domain(name, given.shape[1], shape),
@@ -79,6 +81,7 @@ def as_operator(name: str, given: Any, shape: Shape | None) -> Operator:
             given.rmatvec,
             is_complex=np.dtype(given.dtype).kind == "c",
         )
+        operator.output_shape = tuple(map(int, getattr(given, "dimsd", ())))
     else:
         return _from_matrix(name, given, shape)
     _check_adjoint(name, operator)

@@ -35,7 +35,7 @@ class DataProduct:
 
     def symbol(self, edges: str) -> Array:
         """The eigenvalues of a convolution with those edges that is near T."""
-        power = _typical_power(self._plain) * np.mean(self._weights)
+        power = typical_power(self._plain) * np.mean(self._weights)
         if edges == "wrap":
             return power
         period = fft.backward(power.astype(complex), self.shape).reshape(fft.plane(self.shape))
@@ -131,7 +131,7 @@ class Stiffness:
             power, exact = penalty.symbol**2, True
         else:
             power, exact = nearest_power(penalty)
-        self.symbol = weight * (power if exact else _typical_power(penalty))
+        self.symbol = weight * (power if exact else typical_power(penalty))
         # With no other null space than the constants, S⁺ is at hand and certifies any pair.
         self.invertible = bool(exact and self.symbol.ravel()[1:].all())
         self.ignores_mean = bool(exact and self.symbol.flat[0] == 0)
@@ -196,7 +196,7 @@ def _five_point() -> Callable[..., Array] | None:
     return stencil.five_point if compiling.COMPILED else None
 
 
-def _typical_power(operator: Operator) -> Array:
+def typical_power(operator: Operator) -> Array:
     """The symbol of AᵀA if it is a convolution.
 
     Else it is about AᵀA's gain on the waves of each length, from one image that has them all.

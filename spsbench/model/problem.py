@@ -74,8 +74,8 @@ class Problem:
             self.y.flags.writeable = False
             sparsifier = None if L1 is None else _real_operator("L1", L1, self.shape)
             self.L1 = None if isinstance(sparsifier, Identity) else sparsifier
-            if self.nonnegative and self.L1 is not None:
-                raise InputError("nonnegative=True needs L1 to be the identity")
+            if self.nonnegative and self.L1 and self.sparsifier.pixel_weights is None:
+                raise InputError("nonnegative=True needs L1 to be the identity, or diagonal")
             self.data_product = data_product(self.operator)
             self.lambda2 = lambda2 or alpha2 * _norm_ratio(self.data_product, self.L2)
             self.decoupling = self._decouple()
@@ -122,8 +122,7 @@ class Problem:
         """Whether x1 = 0 is known to be the solution. It starts no linear solve to find out."""
         general = self.general
         if general and general.stiffness.invertible and "opening" not in vars(self):
-            is_free = general.stiffness.ignores_mean and not general.mean_is_free
-            level = general.dirty.sum() / general.of_constant.sum() if is_free else 0.0
+            level = general.free_level(general.dirty)
             if max_abs(general.dirty - level * general.of_constant) > 1e3 * self._rounding():
                 return False  # the picture is not flat
         return self.lambda1_max == 0 or (self.L1 is None and self.lambda1 >= self.lambda1_max)
@@ -133,6 +132,13 @@ class Problem:
         """The names of the operators that compute in float32, which bounds the accuracy."""
         operators = {"A": unweighted(self.operator)[0], "L1": self.L1, "L2": self.L2}
         return [name for name, it in operators.items() if getattr(it, "single_precision", False)]
+
+    @property
+    def precision(self) -> float:
+        """The relative error of a product with the operators, with a margin."""
+        if self.single_precision:
+            return 1e-6
+        return 1e-10 if isinstance(unweighted(self.operator)[0], NonuniformSampling) else 1e-13
 
     def attraction(self, correlation: Array) -> Array:
         """How hard each pixel is drawn away from zero; past λ1, it leaves."""
@@ -201,10 +207,8 @@ class Problem:
         """The correlation that rounding alone gives a scene without spikes."""
         if not isinstance(self.decoupling, GeneralDecoupling):
             power = self.operator.norm_squared() * inner(self.y, self.y) / math.prod(self.shape)
-            return 1e-13 * math.sqrt(power)
-        off_grid = isinstance(unweighted(self.operator)[0], NonuniformSampling)
-        share = 1e-6 if self.single_precision else 1e-10 if off_grid else 1e-13
-        return share * max_abs(self.decoupling.dirty)
+            return self.precision * math.sqrt(power)
+        return self.precision * max_abs(self.decoupling.dirty)
 
 
 def operator_and_penalty(A: Any, L2: Any, shape: Any) -> tuple[Operator, Operator]:

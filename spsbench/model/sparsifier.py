@@ -1,61 +1,138 @@
-"""What the judge and ADMM need of a general L1."""
+"""A general L1, and the way from a solver's multiplier u to one with L1ᵀu = c.
+
+No u matches a correlation c that has a part in L1's null space. That part is removed by moving
+the dual point itself, by the residual that a `shift` of the sparse part would explain.
+"""
 
 import math
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg import fft
-from ..linalg.factorising import SparseFactors
-from ..linalg.krylov import conjugate_gradients
+from ..linalg import deadline
+from ..linalg.factorising import MAX_SECONDS, DenseFactors, SparseFactors
+from ..linalg.filters import FourierFilter
+from ..linalg.krylov import Map, NotConverged, conjugate_gradients
 from ..validation import Array, max_abs
-from .convolutions import nearest_power
-from .operators import Operator
+from .convolutions import Identity, nearest_power
+from .factorisation import MAX_PROBED, MAX_SPARSE
+from .matrices import dense_matrix
+from .normal import typical_power
+from .operators import Operator, inner
+from .weighted import Weighted
 
-RIDGE = 1e-9  # of the mean of L1ᵀL1's diagonal, as it is singular for finite differences
-MAX_FACTORISED = 256**2  # pixels
+ROUNDING = 1e-12  # of the terms of L1ᵀu − c: a larger mismatch proves nothing
+# Ridges, as shares of L1ᵀL1's mean diagonal: beside that matrix, and beside a convolution near it.
+EXACT_RIDGE, ROUGH_RIDGE = 1e-11, 1e-3
+PASSES, STEPS = 6, 300  # of conjugate gradients, and in each
+
+
+class DualPoint(NamedTuple):
+    """L1ᵀ multiplier = correlation, which is a residual's after its sparse part took a `shift`."""
+
+    multiplier: Array
+    correlation: Array
+    error: float  # that rounding and linear solves may have left in the correlation
+    shift: Array | None = None
 
 
 class Sparsifier:
-    """`power` is the symbol of L1ᵀL1 if that `is_convolution`, and else that of one near it."""
+    """L1 as `operator`. `power` is the symbol of L1ᵀL1 if that `is_convolution`, else near it.
+
+    A diagonal L1 is a weight for each pixel, and is replaced by the moduli `pixel_weights`.
+    """
 
     def __init__(self, operator: Operator) -> None:
+        self.pixel_weights = weights = _diagonal_moduli(operator)
+        if weights is not None:
+            operator = Weighted(Identity(operator.shape), weights**2)
         self.operator = operator
         self.power, self.is_convolution = nearest_power(operator)
-        probe = np.random.default_rng(0).choice([-1.0, 1.0], operator.shape)
-        self.scale = float(np.vdot(probe, self.gram(probe))) / probe.size or 1.0
+        if not self.is_convolution:
+            self.power = typical_power(operator)
+        self.scale = float(self.power.mean()) or 1.0
+        factors = None if self.is_convolution else self._factors()
+        self._is_exact = self.is_convolution or factors is not None
+        self._ridge = self.scale * (EXACT_RIDGE if self._is_exact else ROUGH_RIDGE)
+        self._inverse = factors or FourierFilter(1 / (self.power + self._ridge), operator.shape)
 
     def gram(self, image: Array) -> Array:
+        """L1ᵀL1 image."""
         return self.operator.adjoint(self.operator.apply(image.astype(float, copy=False)))
 
-    def corrected(self, dual: Array, target: Array, tolerance: float) -> Array | None:
-        """A u near `dual` with L1ᵀu = target to within `tolerance`; None if there is none."""
-        dual = np.asarray(dual, float).ravel()
-        for _ in range(3):
-            mismatch = target - self.operator.adjoint(dual)
-            if (size := max_abs(mismatch)) <= 1e-3 * tolerance:
-                return dual
-            if not math.isfinite(size):
+    def matched(self, proposal: DualPoint, curvature: Map, noise: float) -> DualPoint | None:
+        """A true dual point near `proposal`; None if a mismatch beyond rounding remains.
+
+        `curvature` gives the fall of the correlation under a shift, to within `noise` times it.
+        """
+
+        def definite(image: Array) -> Array:  # no step is taken on a curvature that is only noise
+            return curvature(image) + noise * image
+
+        multiplier, correlation, error, shift = proposal
+        terms = max(max_abs(correlation), math.sqrt(self.scale) * max_abs(multiplier))
+        if not math.isfinite(terms):
+            return None
+        for _ in range(PASSES):
+            tolerance = ROUNDING * terms + 2 * error
+            multiplier, mismatch = self._least_squares(multiplier.ravel(), correlation, tolerance)
+            if max_abs(mismatch) <= tolerance:
+                return DualPoint(multiplier, correlation, error, shift)
+            try:
+                step, share = self._shared_step(mismatch, definite, tolerance)
+            except NotConverged:
                 return None
+            multiplier = multiplier + self.operator.apply(step).ravel()
+            move = share * step
+            correlation = correlation - curvature(move)
+            error += noise * max_abs(move)
+            shift = move if shift is None else shift + move
+        return None
+
+    def _least_squares(self, dual: Array, target: Array, tolerance: float) -> tuple[Array, Array]:
+        """Move u for as long as that lowers target − L1ᵀu quickly; also what is left of that."""
+        before = math.inf
+        while True:
+            mismatch = target - self.operator.adjoint(dual)
+            size = max_abs(mismatch)
+            if not tolerance < size < before / 10 or not self._is_exact:
+                return dual, mismatch
             dual = dual + self.operator.apply(self._inverse(mismatch)).ravel()
-        return dual if max_abs(target - self.operator.adjoint(dual)) <= tolerance else None
+            before = size
 
-    def _inverse(self, image: Array) -> Array:
-        """About (L1ᵀL1)⁺ image."""
-        if self.is_convolution:
-            return fft.filtered(image, 1 / np.where(self.power > 0, self.power, np.inf))
-        if self._factors:
-            return self._factors(image)
-        ridge = RIDGE * self.scale
-        return conjugate_gradients(lambda x: self.gram(x) + ridge * x, image, np.copy, 1e-6)[0]
+    def _shared_step(
+        self, mismatch: Array, curvature: Map, tolerance: float
+    ) -> tuple[Array, float]:
+        """Solve (L1ᵀL1 + share·curvature) step = mismatch, with the second term as the ridge."""
+        typical = inner(mismatch, curvature(mismatch)) / inner(mismatch, mismatch)
+        share = self._ridge / typical if typical > 0 else 0.0
+        rtol = max(0.1 * tolerance / max_abs(mismatch), 1e-4)
 
-    @cached_property
-    def _factors(self) -> SparseFactors | None:
+        def product(image: Array) -> Array:
+            return self.gram(image) + share * curvature(image)
+
+        return conjugate_gradients(product, mismatch, self._inverse, rtol, STEPS)[0], share
+
+    def _factors(self) -> Map | None:
+        """Of L1ᵀL1 and its ridge, if it is small, or sparse and can be factorised in time."""
         import scipy.sparse
 
-        matrix = self.operator.matrix()
-        if not scipy.sparse.issparse(matrix) or (pixels := matrix.shape[1]) > MAX_FACTORISED:
+        matrix, ridge = self.operator.matrix(), EXACT_RIDGE * self.scale
+        pixels = math.prod(self.operator.shape)
+        if scipy.sparse.issparse(matrix) and pixels <= MAX_SPARSE:
+            factors = SparseFactors(matrix.T @ matrix + ridge * scipy.sparse.eye_array(pixels))
+            return factors if factors.seconds < min(MAX_SECONDS, deadline.remaining()) else None
+        if pixels > MAX_PROBED:
             return None
-        return SparseFactors(
-            matrix.T @ matrix + RIDGE * self.scale * scipy.sparse.eye_array(pixels)
-        )
+        return DenseFactors(dense_matrix(self.gram, self.operator.shape) + ridge * np.eye(pixels))
+
+
+def _diagonal_moduli(operator: Operator) -> Array | None:
+    """None unless the operator only multiplies each pixel by a number."""
+    shape = operator.shape
+    if operator.outputs != math.prod(shape):
+        return None
+    diagonal = operator.apply(np.ones(shape)).reshape(shape)
+    probe = np.random.default_rng(0).uniform(1, 2, shape)
+    response = operator.apply(probe).reshape(shape)
+    return np.abs(diagonal) if np.allclose(response, diagonal * probe, 1e-12, 0) else None

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..validation import Array, finite_array, mask_of
+from ..validation import Array, Shape, finite_array, mask_of
 from .convolutions import Convolution
 from .matrices import MatrixOperator, as_operator
 from .operators import Operator, is_complex
@@ -71,9 +71,19 @@ def _shaped(operator: Operator, name: str, values: Array) -> Array:
             f"{name} has length {values.size}, "
             f"but the operator gives {operator.outputs} measurements"
         )
-    if not isinstance(operator, Convolution):
-        as_complex = name == "y" and is_complex(operator)
-        return values.reshape(-1).astype(complex if as_complex else float, copy=False)
-    if values.squeeze().ndim > 1 and len(operator.shape) > 1 and values.shape != operator.shape:
-        raise InputError(f"{name} has shape {values.shape}, but the image has {operator.shape}")
-    return values.reshape(operator.shape)
+    is_picture = isinstance(operator, Convolution)
+    declared = operator.shape if is_picture else getattr(operator, "output_shape", ())
+    found, expected = _long_sides(values.shape), _long_sides(declared)
+    if len(found) > 1 and len(expected) > 1 and found != expected:
+        raise InputError(
+            f"{name} has shape {values.shape}, but the operator gives measurements of shape "
+            f"{declared}; give it in that shape, or flat"
+        )
+    if is_picture:
+        return values.reshape(operator.shape)
+    as_complex = name == "y" and is_complex(operator)
+    return values.reshape(-1).astype(complex if as_complex else float, copy=False)
+
+
+def _long_sides(shape: Shape) -> list[int]:
+    return [side for side in shape if side != 1]

@@ -68,7 +68,7 @@ def test_reflecting_edges_are_those_of_scipy(shape):
         (lambda: sb.Problem(IDENTITY, IMAGE, weights=ONES.T), "weights has shape"),
         (lambda: sb.Problem(IDENTITY, np.nan * IMAGE, weights=ONES), "y must be finite"),
         (lambda: sb.Problem(IDENTITY, np.ma.masked_array(IMAGE, True)), "all of y is masked"),
-        (lambda: sb.Problem(IDENTITY, IMAGE, L1=2 * np.eye(108), nonnegative=True), "identity"),
+        (lambda: sb.Problem(IDENTITY, IMAGE, L1=np.tri(108), nonnegative=True), "diagonal"),
         (lambda: sb.NonuniformSampling((4, 4), [[0.5, np.nan]]), "frequencies must be finite"),
         (lambda: sb.NonuniformSampling((4, 4), np.ma.masked_equal([[0.5, 9]], 9)), "masked"),
         (lambda: sb.Laplacian((4, 4), edges="mirror"), "'wrap' or 'reflect'"),

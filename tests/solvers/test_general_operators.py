@@ -15,7 +15,7 @@ from scipy.sparse.linalg import aslinearoperator
 import spsbench as sb
 from spsbench.model import factorisation
 from spsbench.model.spectral import SpectralDecoupling
-from spsbench.solvers import admm
+from spsbench.solvers.fast import splitting
 
 SHAPE, N = (6, 7), 42
 
@@ -100,7 +100,7 @@ def test_the_default_strategy_matches_cvxpy(operator, penalty):
 )
 def test_conjugate_gradients_match_cvxpy(operator, penalty, monkeypatch):
     monkeypatch.setattr(factorisation, "MAX_PROBED", 0)
-    monkeypatch.setattr(admm, "MAX_DENSE", 0)
+    monkeypatch.setattr(splitting, "MAX_DENSE", 0)
     assert_solves(operator, penalty)
 
 
@@ -141,3 +141,25 @@ def test_the_primal_dual_method_of_pyproximal_reaches_our_optimum():
     problem = simulated(8, L1=sb.finite_differences((8, 8)))
     theirs = sb.solve(problem, "pyproximal-primal-dual")
     assert theirs.objective == pytest.approx(sb.solve(problem).objective, rel=2e-6)
+
+
+@pytest.mark.parametrize("strategy", ["decoupled-fast", "scipy-nnls"])
+def test_a_wide_matrix_is_solved_at_a_large_alpha2(strategy):
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        A = rng.normal(size=(20, 25))
+        problem = sb.Problem(A, A @ rng.normal(size=25), shape=(5, 5), alpha2=1e6)
+        assert sb.solve(problem, strategy).gap <= 1e-6
+
+
+@pytest.mark.parametrize("library", ["pylops", "pyxu.operator"])
+def test_measurements_must_be_flat_or_in_the_shape_that_the_operator_declares(library):
+    ops = pytest.importorskip(library)
+    if library == "pylops":
+        A = ops.Restriction(SHAPE, np.arange(4), axis=0)
+    else:
+        A = ops.SubSample(SHAPE, slice(0, 4))
+    y = source(SHAPE, np.random.default_rng(0))[:4]
+    assert sb.Problem(A, y).lambda1 == sb.Problem(A, y.ravel()).lambda1
+    with pytest.raises(sb.InputError, match=r"y has shape \(7, 4\).*\(4, 7\)"):
+        sb.Problem(A, y.T)

@@ -1,146 +1,236 @@
-"""ADMM, for a large support on which gradient steps crawl. Its linear step is one filter.
+"""ADMM on ½ rᵀMr + λ1‖z‖₁ subject to z = L1 x: for a general L1, and for a large support.
 
-With R = ρ(H + ρ)⁻¹, u the subgradient and c the correlation, an iteration is
+With u the multiplier and c the correlation at zero, an iteration is
 
-    v = ρx + u + γ(R(c₀ − u + ρ(x − x₀)) − ρ(x − x₀)),    u = clip(v, ±λ1),    x = (v − u)/ρ.
+    x = (H + ρ L1ᵀL1)⁻¹ (c + L1ᵀ(ρz − u)),    v = ρz + u + γρ(L1 x − z),
+    u = clip(v, ±λ1),                         z = (v − u)/ρ.
 
-Only the changes since the last certificate (x₀, c₀) are float32, in units of λ1 and of H's peak.
+u is kept in units of λ1, and ρ in units of H's diagonal. A diagonal L1 counts as the identity,
+with a bound on u for each pixel, and then z is the answer: its zeros are exact.
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...linalg.kernels.compiling import kernel
+from ...model.convolutions import Identity
+from ...model.problem import Problem
+from ...model.sparsifier import Sparsifier
 from ...validation import Array
 from ..run import Run
+from ..stopping import GapStop
 from .products import FilterProducts
+from .splitting import linear_step
 from .work import AIM, Method, Work
 
 RELAXATION = 1.8  # γ
-FIRST_RHO, RHO_RANGE = 0.5, (0.01, 10.0)
+RHO_ON_PIXELS, RHO_ON_COEFFICIENTS = 0.5, 2.0  # at first
+RHO_RANGE = 1e-5, 1e5
 BALANCE_EVERY = 12  # iterations, or a tenth of those done: ever rarer changes keep the convergence
-ROUND_GAIN = 3e-3  # of the residual: what a round asks of float32 at most
-ROUND_STEPS = 300
-IDLE_ROUNDS = 10  # without a lower gap, after which gradient steps take over again
+BALANCE_POWER = 0.3  # of the ratio of the squared moves
+ROUND_STEPS = 1000
+ROUND_GAIN = 3e-3  # of the residual: what a round asks at most
 
 
 def rounds(work: Work) -> Iterator[None]:
     """One long round, as ADMM's objective does not fall at every check."""
-    run, sparse, products = work.run, work.sparse, work.products
-    assert isinstance(products, FilterProducts)
-    splitting, best, idle = _Splitting(run, sparse, products), math.inf, 0
-    while not run.finished and idle < IDLE_ROUNDS:
-        assert run.certificate and run.certificate.gap
-        wanted = max(AIM * run.rule.tol / run.certificate.gap, ROUND_GAIN)
-        splitting.anchor(run.certificate.fit.correlation.ravel())
+    run, admm = work.run, _admm_for(work)
+    count = run.count if isinstance(run.rule, GapStop) else run.advance
+    while not run.finished:
+        gap = (run.certificate and run.certificate.gap) or 1.0
+        wanted = max(AIM * run.rule.tol / gap, ROUND_GAIN)
+        admm.begin_round()
         for _ in range(ROUND_STEPS):
-            residual = splitting.step()
-            run.count(splitting.current)
+            residual = admm.step()
+            count(admm.sparse, admm.smooth())
             if run.finished or residual <= wanted:
                 break
-        sparse[:] = splitting.current()
-        gap = run.check(sparse).gap or 0
-        best, idle = min(best, gap), 0 if gap < best else idle + 1
-        if np.count_nonzero(sparse) < products.capacity:  # steps on a working set cost less
-            break
+        work.sparse[:] = admm.sparse().ravel()
+        run.check(work.sparse, admm.smooth())
+        if work.problem.L1 is None and np.count_nonzero(work.sparse) < work.products.capacity:
+            break  # steps on a working set cost less
     yield
 
 
 METHOD = Method("ADMM", rounds)
 
 
-class _Splitting:
-    def __init__(self, run: Run, sparse: Array, products: FilterProducts) -> None:
-        assert run.certificate
-        self._problem, self._sparse, self._products = run.problem, sparse, products
-        self._unit = run.problem.lambda1 / products.peak
-        self._lowest = np.float32(-math.inf if run.problem.nonnegative else -1)
-        self._rho, self._filter = FIRST_RHO, products.resolvent(FIRST_RHO)
-        self._steps, self._balance_at, self._moves = 0, BALANCE_EVERY, np.zeros(2)
-        self._first = self._last = 0.0
-        self._state = np.zeros((6, sparse.size), np.float32)
-        self._x0, self._u0, self._neg_gradient, self._dx, self._du, self._input = self._state
-        neg_gradient = run.certificate.fit.correlation.ravel() / run.problem.lambda1
-        self._u0[:] = np.where(sparse != 0, np.sign(sparse), neg_gradient.clip(self._lowest, 1))
+def _admm_for(work: Work) -> "_Admm":
+    problem = work.problem
+    weights = 1.0 if problem.L1 is None else problem.sparsifier.pixel_weights
+    if weights is None or problem.general:
+        return _OnCoefficients(work.run, work.sparse, weights)
+    assert isinstance(work.products, FilterProducts)
+    return _OnPixels(work.run, work.sparse, weights, work.products)
 
-    def anchor(self, correlation: Array) -> None:
-        self._first = self._last
-        _anchor(self._state, self._sparse, correlation, self._unit, self._problem.lambda1)
+
+class _Admm:
+    """The iteration and the choice of ρ. z and u are kept as changes from z₀ and u₀.
+
+    `above` and `below` are the bounds on u less u₀, and `input` is `neg_gradient` + ρ dz − du.
+    """
+
+    def __init__(self, problem: Problem, size: int, precision: type, weights: Array | float):
+        self._problem, self._number = problem, precision
+        self._state: Array = np.zeros((8, size), precision)
+        self._z0, self._above, self._below, self._neg_gradient = self._state[:4]
+        self._dz, self._du, self._input = self._state[4:7]
+        self._highest = np.ravel(weights)
+        self._above[:] = self._highest
+        self._below[:] = -math.inf if problem.nonnegative else -self._highest
+        self._steps, self._balance_at = 0, BALANCE_EVERY
+        self._moves: deque[tuple[float, float]] = deque(maxlen=BALANCE_EVERY // 2)
+        self._reference = self._length = 0.0
+
+    def begin_round(self) -> None:
+        self._reference = self._length
 
     def step(self) -> float:
         """Returns the length of the step, as a share of the last one before this round."""
         if self._steps == self._balance_at:
             self._balance()
-        response = self._filter(self._input.reshape(self._problem.shape)).ravel()
-        moves = _advance(response, np.float32(self._rho), self._lowest, *self._state)
-        self._steps, self._last = self._steps + 1, math.sqrt(sum(moves))
-        self._first = self._first or self._last
-        if self._balance_at - self._steps < BALANCE_EVERY // 2:
-            self._moves += moves
-        return self._last / self._first if self._first else 0.0
+        rho, relaxation = self._number(self._rho), self._number(RELAXATION)
+        moves = _advance(self._response(), rho, relaxation, self._state)
+        self._moves.append(moves)
+        self._steps += 1
+        self._length = math.sqrt(sum(moves))
+        self._reference = self._reference or self._length
+        return self._length / self._reference if self._reference else 0.0
 
-    def current(self) -> Array:
-        return _current(self._sparse, self._u0, self._dx, self._du, self._unit, self._lowest)
+    def sparse(self) -> Array:
+        raise NotImplementedError
+
+    def smooth(self) -> Array | None:
+        return None
+
+    def _response(self) -> Array:
+        """ρ(L1 x − z₀), after the linear step."""
+        raise NotImplementedError
+
+    def _set_rho(self, rho: float) -> None:
+        self._rho = rho
+        self._input[:] = self._neg_gradient + self._number(rho) * self._dz - self._du
 
     def _balance(self) -> None:
-        """x lags where ρ is too large, and u where it is too small."""
-        (of_x, of_u), self._moves = self._moves, np.zeros(2)
+        """z lags where ρ is too large, and u where it is too small."""
+        of_z, of_u = map(sum, zip(*self._moves, strict=True))
         self._balance_at += max(BALANCE_EVERY, self._steps // 10)
-        factor = min(max((of_u / of_x) ** 0.3, 0.5), 2) if of_x else 2
-        if not 0.9 < factor < 1.1:
-            self._rho = min(max(self._rho * factor, RHO_RANGE[0]), RHO_RANGE[1])
-            self._filter = self._products.resolvent(self._rho)
-            self._input[:] = self._neg_gradient + np.float32(self._rho) * self._dx - self._du
+        factor = (of_u / of_z) ** BALANCE_POWER if of_z else 2
+        self._set_rho(min(max(self._rho * factor, RHO_RANGE[0]), RHO_RANGE[1]))
+
+
+class _OnPixels(_Admm):
+    """Where H is a filter and L1 diagonal. Only the changes within a round are float32."""
+
+    def __init__(
+        self, run: Run, sparse: Array, weights: Array | float, products: FilterProducts
+    ) -> None:
+        super().__init__(run.problem, sparse.size, np.float32, weights)
+        self._run, self._sparse, self._products = run, sparse, products
+        self._unit = run.problem.lambda1 / products.peak
+        self._set_rho(RHO_ON_PIXELS)
+        certificate = run.certificate or run.check(sparse)
+        subgradient = certificate.fit.correlation.ravel() / run.problem.lambda1
+        subgradient = subgradient.clip(self._below, self._above)
+        self._du[:] = np.where(sparse != 0, np.sign(sparse) * self._above, subgradient)
+
+    def begin_round(self) -> None:
+        super().begin_round()
+        assert self._run.certificate
+        correlation = self._run.certificate.fit.correlation.ravel()
+        highest = np.broadcast_to(self._highest, correlation.shape)
+        _anchor(self._state, self._sparse, correlation, highest, self._unit, self._problem.lambda1)
+
+    def sparse(self) -> Array:
+        return _thresholded(self._sparse, self._state, self._unit)
+
+    def _response(self) -> Array:
+        return self._filter(self._input.reshape(self._problem.shape)).ravel()
+
+    def _set_rho(self, rho: float) -> None:
+        super()._set_rho(rho)
+        self._filter = self._products.resolvent(rho)
+
+
+class _OnCoefficients(_Admm):
+    """For any L1 and any H, in float64, with z₀ = u₀ = 0."""
+
+    def __init__(self, run: Run, sparse: Array, weights: Array | float | None) -> None:
+        problem = run.problem
+        self._is_diagonal = weights is not None
+        sparsifier = (
+            Sparsifier(Identity(problem.shape)) if self._is_diagonal else problem.sparsifier
+        )
+        super().__init__(
+            problem, sparsifier.operator.outputs, np.float64, 1.0 if weights is None else weights
+        )
+        self._run, self._operator = run, sparsifier.operator
+        self._linear, self._x = linear_step(problem, sparsifier), sparse.reshape(problem.shape)
+        self._unit = problem.lambda1 / self._linear.balance
+        self._dz[:] = self._operator.apply(self._x).ravel() / self._unit
+        self._set_rho(RHO_ON_COEFFICIENTS)
+
+    def sparse(self) -> Array:
+        return self._unit * self._dz if self._is_diagonal else self._x
+
+    def smooth(self) -> Array | None:
+        return self._linear.smooth
+
+    def _response(self) -> Array:
+        """The linear step's optimality condition gives the judge a u with L1ᵀu = AᵀMr."""
+        weight = self._problem.lambda1
+        self._x = self._linear.solve(weight * self._operator.adjoint(self._input), self._x)
+        response = self._rho / self._unit * self._operator.apply(self._x).ravel()
+        self._run.dual = weight * (response - self._input)
+        return response
+
+    def _set_rho(self, rho: float) -> None:
+        super()._set_rho(rho)
+        self._linear.set_rho(rho * self._linear.balance)
 
 
 @kernel
-def _anchor(state: Array, sparse: Array, correlation: Array, unit: float, weight: float) -> None:
-    x0, u0, neg_gradient, dx, du, out = state[0], state[1], state[2], state[3], state[4], state[5]
-    for k in range(sparse.size):
-        x0[k], u0[k] = sparse[k] / unit, u0[k] + du[k]
-        neg_gradient[k] = out[k] = correlation[k] / weight - u0[k]
-        dx[k] = du[k] = 0
-
-
-@kernel
-def _advance(
-    response: Array,
-    rho: np.float32,
-    lowest: np.float32,
-    x0: Array,
-    u0: Array,
-    neg_gradient: Array,
-    dx: Array,
-    du: Array,
-    out: Array,
-) -> tuple[float, float]:
-    """Leaves the filter's next input in `out`, and returns the squared moves of ρx and of u."""
-    one, relaxation, of_x, of_u = (
-        np.float32(1),
-        np.float32(RELAXATION),
-        np.float32(0),
-        np.float32(0),
-    )
+def _advance(response: Array, rho: float, relaxation: float, state: Array) -> tuple[float, float]:
+    """Leaves the linear step's next input, and returns the squared moves of ρz and of u."""
+    z0, above, below, neg_gradient = state[0], state[1], state[2], state[3]
+    dz, du, out = state[4], state[5], state[6]
+    of_z = of_u = rho - rho  # zero, in the precision of the state
+    inverse = np.reciprocal(rho)
     for k in range(out.size):
-        x, u = rho * dx[k], du[k]
-        v = x + u + relaxation * (response[k] - x)
-        new_u = min(max(v + rho * x0[k], lowest - u0[k]), one - u0[k])
-        new_x = v - new_u
-        dx[k], du[k], out[k] = new_x * (one / rho), new_u, neg_gradient[k] + new_x - new_u
-        of_x += (new_x - x) * (new_x - x)
+        z, u = rho * dz[k], du[k]
+        v = z + u + relaxation * (response[k] - z)
+        new_u = min(max(v + rho * z0[k], below[k]), above[k])
+        new_z = v - new_u
+        dz[k], du[k], out[k] = new_z * inverse, new_u, neg_gradient[k] + new_z - new_u
+        of_z += (new_z - z) * (new_z - z)
         of_u += (new_u - u) * (new_u - u)
-    return float(of_x), float(of_u)
+    return float(of_z), float(of_u)
 
 
 @kernel
-def _current(
-    sparse: Array, u0: Array, dx: Array, du: Array, unit: float, lowest: np.float32
-) -> Array:
-    """Exactly zero wherever u is inside its bounds."""
-    out = np.empty(sparse.size)
+def _anchor(
+    state: Array, sparse: Array, correlation: Array, highest: Array, unit: float, weight: float
+) -> None:
+    """Make the certified point z₀, and the present multiplier u₀."""
+    z0, above, below, neg_gradient = state[0], state[1], state[2], state[3]
+    dz, du, out, u0 = state[4], state[5], state[6], state[7]
     for k in range(sparse.size):
-        value, above, below = sparse[k] + unit * dx[k], np.float32(1) - u0[k], lowest - u0[k]
-        out[k] = max(value, 0.0) * (du[k] >= above) + min(value, 0.0) * (du[k] <= below)
+        u0[k] += du[k]
+        z0[k], above[k] = sparse[k] / unit, highest[k] - u0[k]
+        if below[k] > -math.inf:
+            below[k] = -highest[k] - u0[k]
+        neg_gradient[k] = out[k] = correlation[k] / weight - u0[k]
+        dz[k] = du[k] = 0
+
+
+@kernel
+def _thresholded(sparse: Array, state: Array, unit: float) -> Array:
+    """z, which is exactly zero wherever u is inside its bounds."""
+    above, below, dz, du, out = state[1], state[2], state[4], state[5], np.empty(sparse.size)
+    for k in range(sparse.size):
+        value = sparse[k] + unit * dz[k]
+        out[k] = max(value, 0.0) * (du[k] >= above[k]) + min(value, 0.0) * (du[k] <= below[k])
     return out

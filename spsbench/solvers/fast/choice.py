@@ -8,7 +8,7 @@ from ...model.convolutions import Convolution
 from ...model.nonuniform import NonuniformSampling
 from ...model.weighted import unweighted
 from ..stopping import GapStop
-from . import admm, columns, joint, splitting, steps, strongest, tiles
+from . import admm, columns, joint, steps, strongest, tiles
 from .work import Method, Work
 
 COHERENT = 0.7  # H between neighbours over its diagonal, from which gradient steps crawl
@@ -20,7 +20,7 @@ def choose(work: Work) -> Method | None:
 
     | where                                                   | method                      |
     |---------------------------------------------------------|-----------------------------|
-    | L1 is not the identity                                  | ADMM on the coefficients    |
+    | L1 is not the identity                                  | ADMM                        |
     | neighbours look alike under a blur                      | pivoting on tiles           |
     | neighbours look alike off the grid                      | pivoting on the strongest   |
     | steps have cost more than H on the support would        | pivoting on exact columns   |
@@ -36,7 +36,7 @@ def choose(work: Work) -> Method | None:
 def _in_order(work: Work) -> Iterator[Method]:
     problem, general = work.problem, work.problem.general
     if problem.L1 is not None:
-        yield splitting.METHOD
+        yield admm.METHOD
         return
     plain = unweighted(problem.operator)[0]
     if isinstance(plain, Convolution) and plain.kernel.size > 1 and work.coherence > COHERENT:
