@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 from spsbench.measuring.cells import PROFILES, Cell, Effort, Record
-from spsbench.measuring.ratios import round_ratios
 from spsbench.measuring.watching import watched
+from spsbench.results.comparison import round_ratios
 from spsbench.solvers.registry import is_plug_in
 
 from .resources import tracked

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from spsbench.cases import published
 from spsbench.cases.fourier import FOURIER, RATIOS, SIZES
 from spsbench.measuring.cells import PROFILES, Cell, Effort
-from spsbench.report import published
 from spsbench.solvers.registry import DEFAULT_STRATEGY
 
 PUBLISHED = "coupled-paper", "decoupled-pyxu"  # the two methods of the paper's claim

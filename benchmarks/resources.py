@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from spsbench.cases.fourier import FOURIER, RATIOS, SIZES
 from spsbench.measuring.cells import Cell, Effort, Record
 from spsbench.measuring.records import GAPS, first_reached
-from spsbench.measuring.resuming import measure
+from spsbench.measuring.store import measure
 from spsbench.solvers.registry import DEFAULT_STRATEGY
 
 from .profiles import SLOWEST

@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 from scenarios import commit, faulty_clone, load
 
-from spsbench.harness.anchors import MOVED
-from spsbench.harness.history import history_table
-from spsbench.harness.keeping_up import measure_history
-from spsbench.harness.results import read_results
+from spsbench.commits.anchors import MOVED
+from spsbench.commits.history import measure_history
+from spsbench.results.history import history_table
+from spsbench.results.reading import read_results
 
 COMMITS, SLOW_FROM, FACTOR = 6, 3, 1.25
 

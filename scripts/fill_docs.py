@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from spsbench.harness.results import read_results, select_run, with_todays_names
 from spsbench.io.atomic import write_text
 from spsbench.report import findings, style, tables
-from spsbench.report.ranking import catalogue_ranking
-from spsbench.report.rows import against_outsiders
+from spsbench.results.ranking import catalogue_ranking
+from spsbench.results.reading import read_results, select_run, with_todays_names
+from spsbench.results.table import against_outsiders
 
 ROOT = Path(__file__).resolve().parents[1]
 MACHINE = "amd-epyc-2core"  # of the published run

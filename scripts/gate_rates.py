@@ -18,8 +18,8 @@ from typing import Any
 import pandas as pd
 from scenarios import KINDS, REMEMBERING, faulty_clone, load, plug_in
 
+from spsbench.commits.gate.run import Settings, run_gate
 from spsbench.harness.asv_plugin import neutral_machine_name
-from spsbench.harness.gate.running import Settings, run_gate
 from spsbench.io.spreadsheets import write_csv
 
 # The fault, and the reason that the gate must give; None where it must pass.

@@ -12,8 +12,8 @@ from pathlib import Path
 import pandas as pd
 
 import spsbench as sb
+from spsbench.commits.git import git
 from spsbench.harness.asv_plugin import neutral_machine_name
-from spsbench.harness.git import git
 from spsbench.io.spreadsheets import write_csv
 
 INSTANCES = {256: 20, 1024: 10, 4096: 3}

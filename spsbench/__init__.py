@@ -32,7 +32,7 @@ from .variants import vary
 moved.install()
 
 # These load pandas or Matplotlib, and so wait for their first use.
-_LATER = {"race": "report.races", "ranking": "report.ranking", "plot": "report.plotting"}
+_LATER = {"race": "report.race_files", "ranking": "results.ranking", "plot": "report.plotting"}
 
 
 def __getattr__(name: str) -> Any:

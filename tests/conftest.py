@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from spsbench.cli import main
-from spsbench.harness.git import git
+from spsbench.commits.git import git
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,7 @@ import sys
 
 from repositories import commit_all
 
-from spsbench.harness.git import git
+from spsbench.commits.git import git
 
 PROJECT = """
 [project]

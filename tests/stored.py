@@ -3,8 +3,8 @@
 import itertools
 import json
 
-from spsbench.harness.stored import columns_of
 from spsbench.measuring.records import append_record
+from spsbench.results.asv_files import columns_of
 
 SIZES, RATIOS = [64, 1024], [0.1, 0.3]
 SECONDS = {"coupled-pyxu": 8.0, "decoupled-pyxu": 1.0, "decoupled-fast": 0.01}

@@ -27,7 +27,7 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..harness.gate.running import EXIT_CODES, Settings, markdown, run_gate
+    from ..commits.gate.run import EXIT_CODES, Settings, markdown, run_gate
 
     if options.working_tree and options.head:
         raise InputError("give HEAD or --working-tree, not both")

@@ -18,10 +18,10 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..harness.history import history_table, history_text
-    from ..harness.keeping_up import measure_history
-    from ..harness.results import read_results
-    from ..harness.sharing import pull, push
+    from ..commits.branches import pull, push
+    from ..commits.history import measure_history
+    from ..results.history import history_table, history_text
+    from ..results.reading import read_results
 
     here, folder, measured = Path(), options.results.resolve(), []
     if folder.name != "asv" and not (folder / "benchmarks.json").exists():
@@ -52,11 +52,11 @@ def run(options: Namespace) -> int:
 
 def _new_steps(table: Any, measured: list[str], cache: Path) -> list[str]:
     """Markdown on each step to slower or to more memory at these commits."""
+    from ..commits.gate.outcome import as_code, as_text
+    from ..commits.history import opened
+    from ..commits.profiles import in_words
     from ..errors import InputError
-    from ..harness.explaining import in_words
-    from ..harness.gate.writing import as_code, as_text
-    from ..harness.history import change_in_words, range_in_words, steps
-    from ..harness.keeping_up import opened
+    from ..results.history import change_in_words, range_in_words, steps
 
     lines, marked = [], steps(table)
     with opened(Path(), cache) as project:

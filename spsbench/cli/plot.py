@@ -34,7 +34,7 @@ def run(options: Namespace) -> int:
 
     from ..io.atomic import replacing
     from ..report.plotting import plot, size_for
-    from ..report.rows import tidy
+    from ..results.table import tidy
 
     figure, kind = (
         Figure(size_for(options.width), layout="constrained"),
@@ -60,8 +60,8 @@ def run(options: Namespace) -> int:
 
 def _chosen(rows: Any, options: Namespace) -> Any:
     from ..cases.catalogue import todays_name
-    from ..harness.results import with_todays_names
-    from ..report.rows import among
+    from ..results.reading import with_todays_names
+    from ..results.table import among
     from ..variants import variants
 
     rows = with_todays_names(rows)

@@ -31,9 +31,9 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..harness import racing
-    from ..report.races import write_race
-    from ..report.rows import among
+    from .. import races as racing
+    from ..report.race_files import write_race
+    from ..results.table import among
 
     iterations = whole("--max-iterations", options.max_iterations)
     effort = racing.effort_for(options.instances, options.time_limit, iterations)

@@ -23,7 +23,7 @@ def declare_choice(parser: ArgumentParser) -> None:
 
 def choose(results: Any, options: Namespace) -> Any:
     """The rows of the run that the options name, which must have measured something."""
-    from ..harness.results import select_run
+    from ..results.reading import select_run
 
     chosen = select_run(results, options.machine, options.commit, options.environment)
     if "ok" not in (statuses := set(chosen["status"])):
@@ -35,10 +35,10 @@ def choose(results: Any, options: Namespace) -> Any:
 
 
 def run(options: Namespace) -> int:
-    from ..harness.example import read_example
-    from ..harness.results import is_race, read_results, results_folder
+    from ..report.example import read_example
+    from ..report.page import write_report
     from ..report.terminal import terminal_text, where_to_look
-    from ..report.writing import write_report
+    from ..results.reading import is_race, read_results, results_folder
 
     folders = [results_folder(path) for path in options.results]
     homes = [folder.parent if folder.name == "asv" else folder for folder in folders]

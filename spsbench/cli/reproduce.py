@@ -30,11 +30,11 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..harness.example import read_example, write_example
-    from ..harness.results import read_results, select_run
     from ..harness.running import Plan, run_profile
+    from ..report.example import read_example, write_example
+    from ..report.page import write_report
     from ..report.terminal import ratios_text, terminal_text, where_to_look
-    from ..report.writing import write_report
+    from ..results.reading import read_results, select_run
 
     focus = _focus(options)
     out = options.out or Path("build", "compared" if focus else options.profile)

@@ -16,12 +16,12 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from ..commits.git import top_of
     from ..harness.asv_plugin.staging import placed
-    from ..harness.example import read_example
-    from ..harness.git import top_of
-    from ..harness.results import passed_over, read_results, results_folder
     from ..harness.site import project_name, publishing
-    from ..report.writing import write_report
+    from ..report.example import read_example
+    from ..report.page import write_report
+    from ..results.reading import passed_over, read_results, results_folder
 
     folder, repository = results_folder(options.results), top_of(Path())
     results = read_results(folder, condensed=True)

@@ -20,10 +20,10 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..harness.sweep import FORMAT, Grid, run_sweep
     from ..io.spreadsheets import write_csv
     from ..report import style
     from ..report.heatmaps import sweep_figure
+    from ..sweep import FORMAT, Grid, run_sweep
 
     given = {name: getattr(options, name) for name in ("size", "strategy", "seeds")}
     given |= {f"{name}s": getattr(options, name) for name in ("ratio", "alpha1", "alpha2")}

@@ -15,12 +15,12 @@ import jinja2
 import pandas as pd
 
 from ..cases.catalogue import find
+from ..commits.git import commit_address, subjects
 from ..errors import InputError
 from ..io.atomic import write_json, write_text
 from ..io.spreadsheets import write_csv
-from . import history
-from .git import commit_address, subjects
-from .results import with_todays_names
+from ..results import history
+from ..results.reading import with_todays_names
 
 _REPLACED = (
     "summarylist.js",

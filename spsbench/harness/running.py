@@ -15,18 +15,18 @@ from pathlib import Path
 from typing import Any
 
 from ..cases.fourier import FOURIER
+from ..commits.git import date_of, differs_from, own_checkout, resolve, scratch_repository
+from ..commits.trees import export
 from ..errors import InputError
 from ..io.atomic import write_json
 from ..measuring.cells import Cell, Effort
 from ..measuring.records import read_records, record_files
-from ..measuring.resuming import measure, resuming
 from ..measuring.sets import chosen
+from ..measuring.store import measure, resuming
 from ..measuring.workers import Side, require_posix
+from ..results.asv_files import run_details
 from .asv_plugin.machines import ENVIRONMENT_LABEL, machine_named
-from .git import date_of, differs_from, own_checkout, resolve, scratch_repository
-from .stored import run_details
 from .suites import in_suite
-from .trees import export
 
 BENCHMARKS = Path(str(files("spsbench_benchmarks")))
 ASV = [sys.executable, "-m", "spsbench.harness.asv_plugin"]  # it ends when its stdin is closed

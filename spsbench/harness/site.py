@@ -12,11 +12,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ..commits.git import TEXT
+from ..commits.trees import OWN, source_folder
 from ..errors import InputError
 from ..io.atomic import write_text
-from .git import TEXT
 from .running import write_config
-from .trees import OWN, source_folder
 
 # ASV's page loads these from public CDNs: by file name, the npm package and the path in it.
 LIBRARIES = {

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..measuring.cells import Cell
-from .stored import columns_of
+from ..results.asv_files import columns_of
 
 _LABELS = "case", "ratio", "radius", "alpha2"
 

@@ -22,10 +22,10 @@ import numpy as np
 from ..cases.quality import scores
 from ..errors import InputError
 from ..moved import forwarding
+from ..results.comparison import ratio, solved
 from ..variants import described, module_of
 from .cells import DEFAULT_TOLERANCE, MAX_INSTANCES, ROUND, Cell, Effort, Plan, Record
 from .instances import Stored, write_instance, write_strategy
-from .ratios import ratio, solved
 from .workers import Side, Worker, require_posix
 
 GRACE = 5  # seconds past the time limit, after which a worker is killed

@@ -6,9 +6,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from . import published, style
+from ..cases import published
+from ..results.table import sides
+from . import style
 from .plotting import plot
-from .rows import sides
 from .statistics import solves
 from .style import Look
 

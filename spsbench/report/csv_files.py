@@ -4,16 +4,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..harness import history as lines
-from ..harness.results import with_todays_names
 from ..io.spreadsheets import write_csv
+from ..results import history as lines
+from ..results.ranking import COLUMNS, catalogue_ranking, ranking
+from ..results.reading import with_todays_names
+from ..results.table import against_outsiders, current, newest_runs
 from . import (
     goals,
     statistics,
 )
-from .races import samples_of
-from .ranking import COLUMNS, catalogue_ranking, ranking
-from .rows import against_outsiders, current, newest_runs
+from .race_files import samples_of
 from .statistics import LATER_COLUMNS, MAIN_KEYS, MAIN_SUITES, OTHER_KEYS
 
 FORMAT = 1  # of the CSV files, in their column `format`

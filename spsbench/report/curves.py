@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..cases import published
 from ..errors import InputError, nearest
-from ..harness.results import with_todays_names
+from ..results.reading import with_todays_names
+from ..results.table import among, parameter_columns, tidy, timed, traced
 from ..variants import without_parameter
-from . import published
-from .rows import among, parameter_columns, tidy, timed, traced
 from .statistics import MAIN_SUITES, interval, quartiles, with_unsolved
 
 MAX_LINES = 60

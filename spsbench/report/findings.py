@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from . import published
-from .ranking import quoted, tied
+from ..cases import published
+from ..results.ranking import quoted, tied
 from .statistics import (
     FAST,
     IMPLEMENTATIONS,

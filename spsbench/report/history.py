@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, NullFormatter, StrMethodFormatter
 
-from ..harness.history import change_in_words, history_table, memory_line, range_in_words, steps
+from ..results.history import change_in_words, history_table, memory_line, range_in_words, steps
 from . import style
 from .statistics import joined
 

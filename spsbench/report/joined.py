@@ -3,10 +3,11 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..cases import published
 from ..errors import InputError
-from . import published, style
+from ..results.table import parameter_columns
+from . import style
 from .plotting import plot
-from .rows import parameter_columns
 from .statistics import FAST, IMPLEMENTATIONS
 
 MAX_AXES = 3

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..errors import InputError
+from ..results.table import among
 from . import style
 from .curves import COSTS, curves, is_convergence, shown
-from .rows import among
 from .style import Look
 
 WIDTHS = 1, 50  # inches

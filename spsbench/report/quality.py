@@ -4,7 +4,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from . import published, style
+from ..cases import published
+from . import style
 from .statistics import FAST, solves
 from .style import Look
 

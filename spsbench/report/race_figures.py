@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..results.ranking import profile
+from ..results.table import REACHED
 from . import style, tables
 from .plotting import plot
-from .ranking import profile
-from .rows import REACHED
 from .statistics import is_settled
 from .style import Look
 

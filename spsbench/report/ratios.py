@@ -5,7 +5,8 @@ import seaborn as sns
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from . import published, style
+from ..cases import published
+from . import style
 from .plotting import plot
 from .statistics import (
     FAST,

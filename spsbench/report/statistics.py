@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..measuring.ratios import independent_ratios, paired_ratio, pairs
+from ..cases.published import RATIO
 from ..model.problem import DEFAULT_ALPHA2
+from ..results.comparison import independent_ratios, paired_ratio, pairs
 from ..solvers.registry import DEFAULT_STRATEGY, is_outside
-from .published import RATIO
 
 MAIN_SUITES = ["PaperStop", "EqualAccuracy"]
 MAIN_KEYS = ["size", "ratio", "strategy", "stop"]

@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from ..cases import published
+from ..results.ranking import overall, tied
+from ..results.table import sides
 from ..solvers.registry import is_outside
-from . import findings, published
-from .ranking import overall, tied
-from .rows import sides
+from . import findings
 from .statistics import (
     FAST,
     IMPLEMENTATION_NAMES,

@@ -5,16 +5,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..harness import history as lines
-from ..harness.results import RUN, passed_over, with_todays_names
+from ..results import history as lines
+from ..results.ranking import ranking
+from ..results.reading import RUN, passed_over, with_todays_names
+from ..results.table import current
 from . import (
     findings,
     statistics,
     style,
     tables,
 )
-from .ranking import ranking
-from .rows import current
 from .statistics import MAIN_SUITES
 
 

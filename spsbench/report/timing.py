@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from . import findings, published, style
+from ..cases import published
+from . import findings, style
 from .plotting import plot
 from .statistics import (
     FAST,

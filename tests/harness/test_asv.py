@@ -12,9 +12,9 @@ import pytest
 from repositories import commit_all
 
 from spsbench.cli import main
-from spsbench.harness.git import git
-from spsbench.harness.results import read_results, select_run
+from spsbench.commits.git import git
 from spsbench.harness.running import write_config
+from spsbench.results.reading import read_results, select_run
 
 pytestmark = pytest.mark.slow
 CELL = r"\(64, 0.3, 'decoupled-apgd'\)"

@@ -5,7 +5,7 @@ import zipfile
 import pytest
 from plugins import MODULES, PROJECT, Plugin, solver
 
-from spsbench.harness.gate.bisecting import first_bad
+from spsbench.commits.gate.bisection import first_bad
 
 KERNEL = """
 import numba

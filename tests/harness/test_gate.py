@@ -7,8 +7,8 @@ from repositories import commit_all
 
 from spsbench.cases.catalogue import find
 from spsbench.cli import main
-from spsbench.harness.gate import rules
-from spsbench.harness.git import git
+from spsbench.commits.gate import rules
+from spsbench.commits.git import git
 from spsbench.measuring.cells import Cell
 from spsbench.measuring.watching import watched
 

@@ -7,8 +7,8 @@ import pytest
 from plugins import PROJECT, Plugin, solver
 from repositories import commit_all
 
-from spsbench.harness.git import git
-from spsbench.harness.trees import export
+from spsbench.commits.git import git
+from spsbench.commits.trees import export
 
 pytestmark = pytest.mark.slow
 THREAD = """

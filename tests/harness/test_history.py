@@ -11,12 +11,12 @@ from repositories import commit_all
 from stored import record
 
 from spsbench.cli import main
-from spsbench.harness.git import git
-from spsbench.harness.history import history_headline, history_table, history_text
-from spsbench.harness.keeping_up import pull, push
-from spsbench.harness.results import read_results
-from spsbench.harness.steps import find_steps
+from spsbench.commits.git import git
+from spsbench.commits.history import pull, push
 from spsbench.measuring.records import read_records, record_files
+from spsbench.results.history import history_headline, history_table, history_text
+from spsbench.results.reading import read_results
+from spsbench.results.steps import find_steps
 
 
 def test_a_step_shows_in_its_case_alone_whatever_the_machine(tmp_path):

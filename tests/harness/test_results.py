@@ -7,10 +7,10 @@ from stored import store
 
 import spsbench as sb
 from spsbench.cli import main
-from spsbench.harness.git import git
-from spsbench.harness.results import read_results, select_run
+from spsbench.commits.git import git
 from spsbench.measuring.records import append_record, read_records
 from spsbench.report.statistics import changed_instances
+from spsbench.results.reading import read_results, select_run
 
 
 def test_a_row_is_a_solve_with_its_own_seed_and_gap(tmp_path):

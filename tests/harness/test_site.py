@@ -17,7 +17,7 @@ from plugins import Plugin
 from stored import record
 
 from spsbench.cli import main
-from spsbench.harness.git import git
+from spsbench.commits.git import git
 
 pytestmark = pytest.mark.slow
 SCRIPT = "<script>window.ran=1</script>"

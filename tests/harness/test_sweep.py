@@ -6,8 +6,8 @@ import pytest
 from distributed import LocalCluster
 
 import spsbench as sb
+from spsbench import sweep
 from spsbench.cli import main
-from spsbench.harness import sweep
 
 GRID = sweep.Grid(32, "decoupled-apgd", (0.2, 0.5), (0.05, 0.1), (0.5, 2.0), seeds=8)
 OPTIONS = (

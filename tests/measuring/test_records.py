@@ -2,8 +2,8 @@
 
 import pytest
 
-from spsbench.measuring.ratios import pairs, ratio
 from spsbench.measuring.records import append_record, pack, read_records
+from spsbench.results.comparison import pairs, ratio
 
 
 def solves(*seconds, **columns):

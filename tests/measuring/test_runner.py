@@ -16,8 +16,8 @@ from spsbench.measuring.instances import write_instance
 from spsbench.measuring.jobs.loading import load_instance
 from spsbench.measuring.jobs.system import Usage, lost_to_strangers
 from spsbench.measuring.records import read_records
-from spsbench.measuring.resuming import measure
 from spsbench.measuring.sets import chosen
+from spsbench.measuring.store import measure
 from spsbench.solvers.strategies.decoupled_apgd import solve as apgd
 from spsbench.variants import Variant
 

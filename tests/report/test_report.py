@@ -6,9 +6,10 @@ import pytest
 from stored import SECONDS, store
 
 from spsbench.cli import main
-from spsbench.harness.results import read_results
-from spsbench.measuring.ratios import paired_ratio
-from spsbench.report import findings, ranking, statistics, tables, timing
+from spsbench.report import findings, statistics, tables, timing
+from spsbench.results import ranking
+from spsbench.results.comparison import paired_ratio
+from spsbench.results.reading import read_results
 
 HOSTILE = "=cmd<script>$\\x$"
 

@@ -6,8 +6,8 @@ import sys
 import pandas as pd
 import pytest
 
-from spsbench.harness.results import read_results, select_run
 from spsbench.report.csv_files import write_tables
+from spsbench.results.reading import read_results, select_run
 
 pytestmark = pytest.mark.slow
 

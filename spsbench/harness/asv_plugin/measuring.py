@@ -12,16 +12,16 @@ from asv.console import log
 from asv.results import Results
 from asv.runner import BenchmarkResult
 
+from ...commits.anchors import against_anchors, anchor_in
+from ...commits.git import resolve
+from ...commits.history import opened
 from ...errors import InputError
 from ...io.atomic import replacing
 from ...measuring.cells import PROFILES, Cell, Effort, Plan, Record, current_profile
 from ...measuring.records import read_records
-from ...measuring.resuming import measure
 from ...measuring.sets import cell_key, chosen, grouped, outcome
-from ..anchors import against_anchors, anchor_in
-from ..git import resolve
-from ..keeping_up import opened
-from ..stored import SUMMARY, column_of, hardware, run_details, suite_of
+from ...measuring.store import measure
+from ...results.asv_files import SUMMARY, column_of, hardware, run_details, suite_of
 from ..suites import cell_of, suites
 from .building import side_in
 from .selecting import variables

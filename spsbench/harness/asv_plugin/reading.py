@@ -43,9 +43,9 @@ def measured_costs(unroll: Any, name: str, *values: Any) -> Iterator[Any]:
 
 def publish(original: Any, conf: Any, *args: Any, **options: Any) -> Any:
     """From the records, so that the results of all releases share their graphs."""
-    from ..history import history_table
+    from ...results.history import history_table
+    from ...results.reading import read_results
     from ..pages import finish_site
-    from ..results import read_results
     from .staging import placed, redraw_thumbnails, stage
 
     results = read_results(conf.results_dir, condensed=True)

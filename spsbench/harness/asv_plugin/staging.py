@@ -13,12 +13,12 @@ import pandas as pd
 from asv.results import Results
 from asv.runner import BenchmarkResult
 
+from ...commits.git import git
 from ...io.atomic import write_json
-from ..git import git
-from ..history import comparable, memory_line
+from ...results.asv_files import column_of
+from ...results.history import comparable, memory_line
+from ...results.reading import ASV_FORMAT, with_todays_names
 from ..pages import graph_of
-from ..results import ASV_FORMAT, with_todays_names
-from ..stored import column_of
 from ..suites import suites
 
 EVERYWHERE = "any-machine"  # ratios compare across machines

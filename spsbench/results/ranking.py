@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..harness.results import RUN
-from .rows import among, parameter_columns, sides, timed
-from .statistics import interval, quartiles
+from ..report.statistics import interval, quartiles
+from .reading import RUN
+from .table import among, parameter_columns, sides, timed
 
 SHIFT = 0.01  # seconds, so that the quickest cases do not decide the geometric mean
 COLUMNS = ["case", "size", "strategy", "status", "n", "solved", "median", "q1", "q3", "gap"]

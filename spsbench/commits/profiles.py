@@ -6,9 +6,9 @@ from statistics import median
 from typing import Any
 
 from ..measuring.cells import Cell, Effort, Record
-from ..measuring.ratios import pairs, solved
 from ..measuring.runner import Runner
 from ..measuring.workers import Side
+from ..results.comparison import pairs, solved
 
 PAIRS, BUDGET = 7, 3.0  # of profiles; seconds a side, after which three are enough
 NAMED, LEAST_SHARE = 3, 0.1  # places at most, and their growth as a share of the largest

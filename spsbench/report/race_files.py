@@ -8,20 +8,20 @@ from typing import Any
 
 import pandas as pd
 
+from .. import races as racing
 from ..cases.catalogue import find
-from ..harness import racing
-from ..harness.results import table_of
 from ..io.atomic import write_text
 from ..io.spreadsheets import write_csv
 from ..measuring.cells import Record
 from ..measuring.records import first_reached
 from ..measuring.sets import cell_key
+from ..results.ranking import COLUMNS, overall, ranking
+from ..results.reading import table_of
+from ..results.table import REACHED, parameter_columns
 from ..variants import variants
 from . import style, tables
 from .latex import ranking_as_latex
 from .race_figures import profile_figure, race_figure
-from .ranking import COLUMNS, overall, ranking
-from .rows import REACHED, parameter_columns
 
 __all__ = ["FORMAT", "profile_figure", "race", "samples_of", "write_race"]
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..cases.catalogue import todays_name
+from ..commits.git import own_checkout, subjects
 from ..measuring.cells import DEFAULT_TOLERANCE, Record
-from ..measuring.ratios import independent_ratios, paired_ratio, pairs, solved
 from ..measuring.sets import grouped
-from .git import own_checkout, subjects
+from .comparison import independent_ratios, paired_ratio, pairs, solved
 from .steps import STEP, find_steps
 
 __all__ = ["STEP", "comparable", "condense", "history_headline", "history_table", "steps"]

@@ -14,9 +14,9 @@ from ..git import git, resolve, subjects, top_of
 from ..libraries import needs_of, with_own_libraries
 from ..trees import OWN, adopt, export, side_of, source_folder
 from . import rules
-from .bisecting import first_bad
-from .measuring import Comparison
-from .writing import FORMAT, Outcome, Settings, markdown, write_outcome
+from .bisection import first_bad
+from .outcome import FORMAT, Outcome, Settings, markdown, write_outcome
+from .trial import Comparison
 
 __all__ = ["EXIT_CODES", "FORMAT", "Outcome", "Settings", "markdown", "run_gate"]
 

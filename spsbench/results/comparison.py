@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .cells import ROUND, Record
+from ..measuring.cells import ROUND, Record
 
 
 class Ratio(NamedTuple):

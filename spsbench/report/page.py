@@ -7,10 +7,12 @@ from pathlib import Path
 import jinja2
 import pandas as pd
 
-from ..harness import history as lines
 from ..harness.pages import sentences
-from ..harness.results import passed_over, with_todays_names
 from ..io.atomic import write_text
+from ..results import history as lines
+from ..results.ranking import catalogue_ranking, ranking
+from ..results.reading import passed_over, with_todays_names
+from ..results.table import against_outsiders, current, newest_runs
 from ..validation import Array
 from . import (
     beyond,
@@ -27,8 +29,6 @@ from . import (
 )
 from .csv_files import FORMAT, has_report, write_tables
 from .race_figures import profile_figure
-from .ranking import catalogue_ranking, ranking
-from .rows import against_outsiders, current, newest_runs
 from .terminal import ratios_text, runs_table, terminal_text
 
 __all__ = ["FORMAT", "ratios_text", "runs_table", "terminal_text", "write_report"]

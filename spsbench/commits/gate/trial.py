@@ -7,11 +7,11 @@ from statistics import median
 
 from ...errors import InputError
 from ...measuring.cells import ROUND, Cell, Effort, Record
-from ...measuring.ratios import cost, independent_ratios, pairs, solved
 from ...measuring.runner import Runner
 from ...measuring.watching import BRIEF
 from ...measuring.workers import Side
-from ..explaining import larger_arrays, race_sides, slower_functions
+from ...results.comparison import cost, independent_ratios, pairs, solved
+from ..profiles import larger_arrays, race_sides, slower_functions
 from . import rules
 from .rules import Counters, Finding
 

@@ -12,23 +12,23 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import InputError
+from ..harness.asv_plugin.machines import machine_named
+from ..harness.suites import in_history
 from ..io.atomic import write_json
 from ..measuring.cells import PROFILES, Cell, Record
 from ..measuring.records import append_record, pack, read_records, record_files
-from ..measuring.resuming import measure
 from ..measuring.runner import Runner
 from ..measuring.sets import cell_key, outcome
+from ..measuring.store import measure
 from ..measuring.watching import watched
 from ..measuring.workers import Side, require_posix
+from ..results.asv_files import failed_run, run_details
+from ..results.history import line_name
+from ..results.reading import ASV_FORMAT
 from .anchors import against_anchors, anchor_in
-from .asv_plugin.machines import machine_named
-from .explaining import Places, larger_arrays, slower_functions
+from .branches import pull, push
 from .git import date_of, git, resolve, top_of
-from .history import line_name
-from .results import ASV_FORMAT
-from .sharing import pull, push
-from .stored import failed_run, run_details
-from .suites import in_history
+from .profiles import Places, larger_arrays, slower_functions
 from .trees import OWN, BuildError, adopt, export, side_of, source_folder
 
 __all__ = ["Project", "measure_history", "opened", "pull", "push"]

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, nearest
-from ..harness.results import RESERVED, RUN, read_results, select_run, with_todays_names
 from ..measuring.records import GAPS
 from ..variants import one_variant
+from .reading import RESERVED, RUN, read_results, select_run, with_todays_names
 
 REACHED = {f"seconds_to_{gap:.0e}": gap for gap in GAPS}  # columns of a race, from traced solves
 TRACED = ["Convergence", "Traces"]

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...io.atomic import write_json, write_text
-from ..explaining import in_words
+from ..profiles import in_words
 from . import rules
 from .rules import Finding
 

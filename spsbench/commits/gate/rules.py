@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...measuring.cells import DEFAULT_TOLERANCE, Cell
-from ...measuring.ratios import Ratio, paired_ratio
 from ...measuring.runner import MARGIN
+from ...results.comparison import Ratio, paired_ratio
 
 CONFIDENCE = 0.99
 ROUNDS = (5, 7, 10)  # for every case; then afresh for suspects; then more for the undecided

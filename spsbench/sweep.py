@@ -17,14 +17,14 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from ..cases.quality import jaccard_index, relative_error
-from ..cases.simulation import simulate
-from ..errors import ConvergenceWarning, InputError
-from ..io.atomic import claimed
-from ..model.problem import Problem
-from ..solvers.registry import DEFAULT_STRATEGY, find
-from ..solvers.solving import solve
-from ..validation import image_shape, positive, whole
+from .cases.quality import jaccard_index, relative_error
+from .cases.simulation import simulate
+from .errors import ConvergenceWarning, InputError
+from .io.atomic import claimed
+from .model.problem import Problem
+from .solvers.registry import DEFAULT_STRATEGY, find
+from .solvers.solving import solve
+from .validation import image_shape, positive, whole
 
 FORMAT = 1
 MAX_POINTS = 100_000

@@ -10,21 +10,21 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..cases.case import Case
-from ..errors import InputError
-from ..measuring.cells import Cell, Effort, Record, instance_count
-from ..measuring.records import read_records
-from ..measuring.resuming import measure, resuming
-from ..measuring.sets import cell_key, chosen, grouped
-from ..measuring.workers import require_posix
-from ..solvers import registry
-from ..solvers.stopping import stopping_rule
-from ..validation import image_shape, positive, whole
-from ..variants import Variant, variants
-from .asv_plugin.machines import machine_named
-from .git import date_of, differs_from, git, own_checkout, resolve
-from .results import RACE_FILE
-from .stored import run_details
+from .cases.case import Case
+from .commits.git import date_of, differs_from, git, own_checkout, resolve
+from .errors import InputError
+from .harness.asv_plugin.machines import machine_named
+from .measuring.cells import Cell, Effort, Record, instance_count
+from .measuring.records import read_records
+from .measuring.sets import cell_key, chosen, grouped
+from .measuring.store import measure, resuming
+from .measuring.workers import require_posix
+from .results.asv_files import run_details
+from .results.reading import RACE_FILE
+from .solvers import registry
+from .solvers.stopping import stopping_rule
+from .validation import image_shape, positive, whole
+from .variants import Variant, variants
 
 TIME_LIMIT = 20.0
 MOST, BUDGET = 30, 4.0  # instances, by default; and the seconds after which five are enough
