@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from . import moved
+from .cases.catalogue import instance
 from .cases.quality import jaccard_index, relative_error
 from .cases.simulation import Scene, simulate
 from .errors import (
@@ -32,7 +33,7 @@ from .variants import vary
 moved.install()
 
 # These load pandas or Matplotlib, and so wait for their first use.
-_LATER = {"race": "report.race_files", "ranking": "results.ranking", "plot": "report.plotting"}
+_LATER = {"race": "races", "ranking": "results.ranking", "plot": "report.plotting"}
 
 
 def __getattr__(name: str) -> Any:
@@ -63,6 +64,7 @@ __all__ = [
     "black_box",
     "check_assumptions",
     "finite_differences",
+    "instance",
     "jaccard_index",
     "missing_strategies",
     "plot",

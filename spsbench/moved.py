@@ -1,7 +1,6 @@
 """Modules keep answering to the paths that a release gave them, in imports and in pickles."""
 
 import sys
-from collections.abc import Callable
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -60,7 +59,7 @@ _NOW = {
     "measuring.resuming": "measuring.store",
     "measuring.ratios": "results.comparison",
     "report.ranking": "results.ranking",
-    "report.rows": "results.table",
+    "report.rows": "results.tidy",
     "report.published": "cases.published",
     "report.races": "report.race_files",
     "report.writing": "report.page",
@@ -83,24 +82,6 @@ _NOW = {
     **{f"solvers.fast.{name}": f"linalg.kernels.{name}" for name in _KERNELS},
 }
 PATHS = {f"spsbench.{then}": f"spsbench.{now}" for then, now in _NOW.items()}
-# Names that left a module which stays. Such a module sets `__getattr__ = forwarding(__name__)`.
-NAMES = {
-    "measuring.cells.columns_of": "results.asv_files.columns_of",
-    "measuring.records.measure": "measuring.store.measure",
-    **{f"measuring.records.{n}": f"measuring.sets.{n}" for n in ("cell_key", "chosen", "outcome")},
-    "measuring.runner.Racer": "measuring.runner.Runner",
-    "report.pictures.components_figure": "imaging.components.components_figure",
-}
-
-
-def forwarding(module: str) -> Callable[[str], Any]:
-    def find(name: str) -> Any:
-        if not (now := NAMES.get(f"{module}.{name}".removeprefix("spsbench."))):
-            raise AttributeError(f"module {module!r} has no attribute {name!r}")
-        home, _, name = now.rpartition(".")
-        return getattr(import_module(f"spsbench.{home}"), name)
-
-    return find
 
 
 class Forwarder:

@@ -1,71 +1,186 @@
-"""A race outside ASV, which needs no repository."""
+"""`race`: time strategies against each other, outside ASV and with no repository."""
 
 import inspect
 import math
 import sys
-from collections.abc import Callable, Iterable
+import tempfile
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+import pandas as pd
 
 from .cases.case import Case
+from .cases.catalogue import checked_sizes, find
 from .commits.git import date_of, differs_from, git, own_checkout, resolve
 from .errors import InputError
-from .harness.asv_plugin.machines import machine_named
-from .measuring.cells import Cell, Effort, Record, instance_count
-from .measuring.records import read_records
-from .measuring.sets import cell_key, chosen, grouped
-from .measuring.store import measure, resuming
+from .io.atomic import claimed, write_json
+from .measuring.cells import Cell, Effort, instance_count
+from .measuring.machines import machine_named, run_details
+from .measuring.records import RUN, Record, Row, Status
+from .measuring.store import Measured, measure
 from .measuring.workers import require_posix
-from .results.asv_files import run_details
-from .results.reading import RACE_FILE
+from .results.reading import RACE_FILE, REQUEST_FILE, holds_asv_results, is_race
+from .results.samples import race_samples
+from .results.table import table_of
 from .solvers import registry
 from .solvers.stopping import stopping_rule
-from .validation import image_shape, positive, whole
-from .variants import Variant, variants
+from .validation import positive
+from .variants import Entrants, Variant, keywords, variants
 
+FORMAT = 1  # of run.json
 TIME_LIMIT = 20.0
 MOST, BUDGET = 30, 4.0  # instances, by default; and the seconds after which five are enough
-_KEEP = "measured", "failed"
+Entry = TypeVar("Entry")
 
 
-def at_sizes(cases: list[Case], sizes: Any = None) -> list[tuple[Case, int]]:
-    """Each case at each size, or at its own. All settings of a case get the same columns."""
-    sizes = [] if sizes is None else list(sizes) if isinstance(sizes, Iterable) else [sizes]
-    if sizes := sorted({whole("--size", size, 4) for size in sizes}):
-        image_shape((sizes[-1], sizes[-1]))
-    problems = []
-    for case in _each_once(cases, lambda case: case.name, _makes_the_same, "cases"):
-        varied = {name for other in cases if other.family == case.family for name in other.labels}
-        labels = {name: value for name, value in case.parameters.items() if name in varied}
-        problems += [(replace(case, labels=labels), size) for size in sizes or [case.size]]
-    return problems
+@dataclass(frozen=True)
+class Request:
+    """What one command asks of a race's folder. `command` is how to ask it again."""
+
+    cells: list[Cell]
+    effort: Effort
+    command: str
+    against: str = ""
+    fresh: bool = False
+    trace: bool = True
+
+
+def race(
+    cases: Entrants,
+    strategies: Entrants | None,
+    *,
+    sizes: int | Sequence[int] | None = None,
+    instances: int | None = None,
+    time_limit: float = TIME_LIMIT,
+    stop: str = "gap",
+    tol: float | None = None,
+    out: str | Path | None = None,
+    fresh: bool = False,
+    trace: bool = True,
+) -> pd.DataFrame:
+    """Time strategies against each other, each in its own process, on the same instances.
+
+    Parameters
+    ----------
+    cases : str, callable, an entry of `vary`, or a list or dict of those
+        The problems: names from ``spsbench cases``, or functions ``make(size, seed)`` that return
+        the arguments of `Problem`. The keys of a dict are your own labels.
+    strategies : str, callable, an entry of `vary`, or a list or dict of those
+        The solvers: names from `strategies`, functions ``solve(problem, run)``, or what
+        `black_box` returns. None is all that are installed.
+    sizes : int or list of int, optional
+        The images' sides. By default, each case's own.
+    instances : int, optional
+        How many seeds each strategy solves. By default 5 to 30, as its speed allows.
+    time_limit : float
+        The seconds after which a solve counts as unsolved.
+    stop : {"gap", "step"}
+        Stop at a relative duality gap, or by the paper's rule, at a relative step.
+    tol : float, optional
+        That gap (1e-6 by default) or step (1e-4).
+    out : path, optional
+        A folder for the solves, the tables and the pictures. A later race into it measures only
+        what the folder lacks, so an interrupted one resumes.
+    fresh : bool
+        Measure everything again, whatever `out` holds.
+    trace : bool
+        Solve each instance once more, to record how the gap falls. Convergence curves and
+        rankings at other gaps need that, and it doubles the race.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each timed solve, as in samples.csv: `case`, `size`, `strategy`, `seed`,
+        `status`, `seconds`, `gap`, `iterations`, the scores of quality, and each parameter.
+        `ranking` and `plot` take it.
+
+    Raises
+    ------
+    InputError
+        If a name or a parameter is unknown, two entries have one label, or `out` holds other
+        results than a race's. A solver that fails gives a warning and rows with the `reason`.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> rows = sb.race("fourier", "decoupled-apgd", sizes=[12, 16], instances=2, trace=False)
+    >>> list(rows["size"]), set(rows["status"])
+    ([12, 12, 16, 16], {'ok'})
+    """
+    cases, entrants = variants(cases), variants(strategies or [])
+    problems = at_sizes([find(case) for case in cases], sizes)
+    cells = entered(problems, None if strategies is None else entrants, stop, tol)
+    options = {"sizes": sizes and sorted({size for _, size in problems}), "instances": instances}
+    options |= {"time_limit": time_limit, "stop": stop, "tol": tol, "trace": trace}
+    command = _as_python(cases, [cell.variant or Variant(cell.strategy) for cell in cells], options)
+    request = Request(cells, effort_for(instances, time_limit), command, fresh=fresh, trace=trace)
+    with tempfile.TemporaryDirectory() as scratch:
+        solves = run_race(request, Path(out or scratch), keeps_pictures=bool(out))
+    if out:
+        from .report.race_files import write_race
+
+        write_race(solves, Path(out))
+    for row in solves[solves["status"] == Status.FAILED].drop_duplicates("strategy").itertuples():
+        warnings.warn(f"{row.strategy} failed on {row.problem}: {row.reason}", stacklevel=2)
+    return race_samples(solves)
+
+
+def run_race(request: Request, out: Path, keeps_pictures: bool = True) -> pd.DataFrame:
+    """Measure what the folder lacks of the request, and return all the solves that it asks for."""
+    require_posix()
+    _refuse_other_results(out)
+    file, run = out / RACE_FILE, _this_run()
+    stored = {"format": FORMAT, "command": request.command, "against": request.against}
+
+    def completed(plan: dict[Cell, Effort], **options: Any) -> Measured:
+        return measure(plan, file, run, lambda _: not request.fresh, **options)
+
+    with claimed(out):
+        write_json(out / REQUEST_FILE, stored)
+        pictures = file.parent if keeps_pictures else None
+        plan = dict.fromkeys(request.cells, request.effort)
+        measured = completed(plan, baseline=request.against, pictures=pictures)
+        counts = {cell: _worth_tracing(records) for cell, records in measured.items()}
+        traces = {
+            replace(cell, job="trace"): replace(request.effort, instances=count, budget=math.inf)
+            for cell, count in counts.items()
+            if count and request.trace
+        }
+        measured |= completed(traces, title="tracing the gap (--no-trace skips this)")
+        records = [record for own in measured.values() for record in own]
+        asked = {" ".join(r.key[:3]): r.seed + 1 for r in sorted(records, key=lambda r: r.seed)}
+        write_json(out / REQUEST_FILE, stored | {n: run[n] for n in RUN} | {"cells": asked})
+    return table_of(records).assign(raced=True)
+
+
+def at_sizes(cases: list[Case], sizes: int | Iterable[int] | None = None) -> list[tuple[Case, int]]:
+    """Each case at each size, or at its own. A setting that is named twice enters once."""
+    chosen = [] if sizes is None else checked_sizes(sizes)
+    cases = _each_once(cases, lambda case: case.name, lambda case: case.key, "cases")
+    return [(case, size) for case in cases for size in chosen or [case.size]]
 
 
 def entered(
-    problems: list[tuple[Case, int]], strategies: Any, stop: str, tol: float | None
+    problems: list[tuple[Case, int]], strategies: Entrants | None, stop: str, tol: float | None
 ) -> list[Cell]:
     """A cell for each problem and strategy. None is all strategies."""
     stopping_rule(stop, tol)
     given = variants(registry.strategies() if strategies is None else strategies)
-    entrants = _each_once(given, str, _runs_the_same, "strategies")
+    entrants = _each_once(
+        given, str, lambda one: (str(one), one.fingerprint().digest), "strategies"
+    )
     if not (problems and entrants):
         raise InputError("a race needs at least one case and one strategy")
-    for variant in entrants:
-        registry.find(variant)
+    details = [_details_of(entrant) for entrant in entrants]
     return [
-        Cell(
-            case,
-            size,
-            str(one),
-            stop,
-            tol,
-            variant=None if str(one) == one.target and one.is_registered else one,
-        )
+        Cell(case, size, str(entrant), stop, tol, **own)
         for case, size in problems
-        for one in entrants
+        for entrant, own in zip(entrants, details, strict=True)
     ]
 
 
@@ -75,63 +190,73 @@ def effort_for(instances: int | None, time_limit: float, iterations: int | None 
     return Effort(instance_count(instances, MOST), limit, budget, max_iterations=iterations)
 
 
-def race(cells: list[Cell], effort: Effort, out: Path) -> list[Record]:
-    """The records of the timed solves, and of a traced solve for each of those that answered."""
-    require_posix()
-    entrants = {cell.strategy: cell.variant or cell.strategy for cell in cells}
-    commits = {name: _commit_of(entrant) for name, entrant in entrants.items()}
-    cells = [replace(cell, labels=(("solver_commit", commits[cell.strategy]),)) for cell in cells]
-    what = [(cell.name, cell.threads) for cell in cells], effort
-    with resuming(out, Path(RACE_FILE).parent.name, what):
-        file, run = out / RACE_FILE, _this_run()
-        measure(dict.fromkeys(cells, effort), file, run, _KEEP)
-        timed = grouped(chosen(read_records(file)), cell_key)
-        traces = {}
-        for cell in cells:
-            if count := sum("gap" in record for record in timed[cell_key(cell.columns)]):
-                traces[replace(cell, suite="Traces", job="trace")] = replace(
-                    effort, instances=count
-                )
-        measure(traces, file, run, _KEEP)
-        return chosen(read_records(file))
-
-
 def _each_once(
-    entries: list[Any], name: Callable[[Any], str], same: Callable[[Any, Any], bool], kind: str
-) -> list[Any]:
-    """Their names are all that tells their rows apart."""
-    named: dict[str, Any] = {}
+    entries: list[Entry], label: Callable[[Entry], str], key: Callable[[Entry], Hashable], kind: str
+) -> list[Entry]:
+    by_key: dict[Hashable, Entry] = {}
     for entry in entries:
-        if not same(named.setdefault(name(entry), entry), entry):
-            raise InputError(f"two {kind} are called {name(entry)!r}; label them with a dict")
-    return list(named.values())
+        by_key.setdefault(key(entry), entry)
+    labels = [label(entry) for entry in by_key.values()]
+    if twice := [name for name in labels if labels.count(name) > 1]:
+        raise InputError(f"two {kind} are called {twice[0]!r}; label them with a dict")
+    return list(by_key.values())
 
 
-def _makes_the_same(one: Case, other: Case) -> bool:
-    functions = {getattr(case.make, "func", case.make) for case in (one, other)}
-    return len(functions) == 1 and repr(one.parameters) == repr(other.parameters)
+def _details_of(entrant: Variant) -> dict[str, Any]:
+    """The fields of a cell that follow from its strategy."""
+    function: Any = registry.find(entrant).solve
+    is_a_name = entrant.is_registered and str(entrant) == entrant.target
+    return {
+        "variant": None if is_a_name else entrant,
+        "parameters": dict(entrant.parameters) | keywords(function),
+        "labels": {"suite": "Race", "solver_commit": _commit_of(function)},
+    }
 
 
-def _runs_the_same(one: Variant, other: Variant) -> bool:
-    return one.target == other.target and repr(one.parameters) == repr(other.parameters)
+def _worth_tracing(records: list[Record]) -> int:
+    """The instances up to the last one that it answered. A black box's search is its trace."""
+    answered = (r.seed for r in records if "gap" in r.values and not r.values.get("black_box"))
+    return max(answered, default=-1) + 1
 
 
-def _this_run() -> Record:
-    commit, date, label = "-", 0, f"installed-{version('spsbench')}"
+def _refuse_other_results(out: Path) -> None:
+    has_tables = any((out / name).exists() for name in ("samples.csv", "ranking.csv"))
+    if not is_race(out) and (
+        has_tables or holds_asv_results(out) or holds_asv_results(out / "asv")
+    ):
+        raise InputError(f"{out} holds results that no race wrote; choose another --out")
+
+
+def _as_python(cases: list[Variant], strategies: list[Variant], options: dict[str, Any]) -> str:
+    def listed(entries: list[Variant]) -> str:
+        return f"[{', '.join(dict.fromkeys(map(_as_argument, entries)))}]"
+
+    given = (f"{name}={value!r}" for name, value in options.items() if value is not None)
+    return f"spsbench.race({listed(cases)}, {listed(strategies)}, {', '.join(given)})"
+
+
+def _as_argument(entry: Variant) -> str:
+    target = repr(entry.target) if isinstance(entry.target, str) else Variant(entry.target).family
+    values = "".join(f", {name}=[{value!r}]" for name, value in entry.parameters.items())
+    argument = f"spsbench.vary({target}{values})" if values else target
+    return f"{{{entry.label!r}: {argument}}}" if entry.label else argument
+
+
+def _this_run() -> Row:
+    commit, date, label = "-", None, f"installed-{version('spsbench')}"
     if checkout := own_checkout():
         with suppress(InputError):
             commit = resolve(checkout, "HEAD")
             date = date_of(checkout, commit)
             label = "modified" if differs_from(checkout, commit) else "existing"
     environment = "{}-py{}.{}".format(label, *sys.version_info)
-    return run_details(vars(machine_named(None)), commit, environment, date)
+    return run_details(machine_named(), commit, environment, date)
 
 
-def _commit_of(strategy: object) -> str:
-    """HEAD of the repository that tracks the strategy's file, if one does."""
-    function = registry.find(strategy).solve
+def _commit_of(function: Any) -> str:
+    """HEAD of the repository that tracks the function's file, if one does."""
     with suppress(TypeError, OSError, InputError):
-        file = Path(inspect.getfile(getattr(function, "func", function))).resolve()  # type: ignore[arg-type]
+        file = Path(inspect.getfile(inspect.unwrap(getattr(function, "func", function)))).resolve()
         if file.is_file() and git(file.parent, "ls-files", "--", file.name):
             return resolve(file.parent, "HEAD")
     return ""

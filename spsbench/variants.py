@@ -15,10 +15,13 @@ from typing import Any
 import numpy as np
 
 from .errors import InputError, nearest
+from .fingerprint import Fingerprint, fingerprint
 
 MAX_COMBINATIONS = 10_000
+MAX_TEXT = 60  # characters of a value in a name
+NONE = "none"
 _IN_A_FILE = re.compile(r"(.+\.py):(\w+)", re.IGNORECASE)
-_BRACKETS = re.compile(r"(.+?)\[(\s*(?:\w+\s*=.*)?)\]", re.DOTALL)
+_BRACKETS = re.compile(r"(.*?)\[(\s*(?:\w+\s*=.*)?)\]", re.DOTALL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,11 @@ class Variant:
             ":" in self.target and _IN_A_FILE.fullmatch(self.target)
         )
 
+    def fingerprint(self) -> Fingerprint:
+        """Of its parameters, and of its target: a function's code, or else its name."""
+        target = self.target if callable(self.target) else Path(self.target).name
+        return Fingerprint((target, sorted(self.parameters.items())))
+
     def function(self) -> Callable[..., Any]:
         """The target, if that is not a registered name."""
         if not isinstance(self.target, str):
@@ -57,10 +65,35 @@ class Variant:
         return found
 
 
-def vary(target: Any, /, **values: Any) -> list[Variant]:
-    """An entry for each combination of the values, as in `vary(solve, step=[0.7, 1])`.
+Entrant = str | Callable[..., Any] | Variant  # a case or a strategy
+Entrants = Entrant | Iterable[Any] | Mapping[str, Any]
 
-    The target is a case or a strategy: a name, a function, or entries of another `vary`.
+
+def vary(target: Entrants, /, **values: Any) -> list[Variant]:
+    """List the settings of a case or a strategy, to race them against each other.
+
+    Parameters
+    ----------
+    target : str, callable, or entries of another `vary`
+        The case or the strategy, by its name or as a function.
+    **values
+        For each of its keyword parameters, a list of values or a single one.
+
+    Returns
+    -------
+    list
+        An entry for each combination of the values. `race` and `solve` take such entries.
+
+    Raises
+    ------
+    InputError
+        If a list is empty, or there are more than 10,000 combinations.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> [str(entry) for entry in sb.vary("fourier", ratio=[0.1, 0.5], radius=2)]
+    ['fourier[ratio=0.1,radius=2]', 'fourier[ratio=0.5,radius=2]']
     """
     axes = {name: _axis(name, value) for name, value in values.items()}
     if np.prod([len(axis) for axis in axes.values()], dtype=float) > MAX_COMBINATIONS:
@@ -101,6 +134,12 @@ def with_parameters(family: str, parameters: Mapping[str, Any]) -> str:
     return f"{family}[{words}]" if words else family
 
 
+def family_of(label: str) -> str:
+    """fourier[ratio=0.1] is a setting of fourier."""
+    found = _BRACKETS.fullmatch(label)
+    return found[1] if found else label
+
+
 def without_parameter(label: str, name: str) -> str:
     """fourier[ratio=0.1,radius=2] without its ratio is fourier[radius=2]."""
     if not (found := _BRACKETS.fullmatch(label)):
@@ -128,9 +167,11 @@ def check_parameters(name: str, function: Callable[..., Any], given: Mapping[str
 
 
 def plain(value: Any) -> Any:
-    """A parameter's value as a table or a record can hold it."""
+    """A parameter's value as a table can hold it. pandas would read None or "None" as missing."""
     value = value.item() if isinstance(value, np.generic) else value
-    return value if value is None or isinstance(value, int | float | str) else _text(value)
+    if value is None:
+        return NONE
+    return value if isinstance(value, int | float | str) else _text(value)
 
 
 def _axis(name: str, values: Any) -> list[Any]:
@@ -162,7 +203,11 @@ def _parsed(text: str, whole: str) -> dict[str, list[Any]]:
 def _text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
-    return _name_of(value) if callable(value) else " ".join(str(value).split())
+    text = _name_of(value) if callable(value) else " ".join(str(value).split())
+    is_whole = len(text) <= MAX_TEXT and "..." not in text and " at 0x" not in text
+    if is_whole or isinstance(value, str):
+        return text
+    return f"{type(value).__name__}-{fingerprint(value)[:6]}"
 
 
 def _name_of(function: Any) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..fingerprint import fingerprint
 from ..solvers.registry import DEFAULT_STRATEGY
 from ..variants import check_parameters, keywords, plain, with_parameters, without_parameter
 
@@ -40,13 +41,15 @@ class Case:
     version: int = 1  # raise it when the instances change; versions never share a line
     anchor: str = ""  # a later commit, if the history's anchor cannot solve it
     labels: Mapping[str, Any] = field(default_factory=dict)  # the parameters that have been set
-    is_varied: bool = (
-        False  # whether its seeds differ in kind, so that one tells nothing of the next
-    )
+    is_varied: bool = False  # whether its seeds differ in kind, so one tells nothing of the next
     former: str = ""  # its name in a release, which stays an alias
+    code: str = ""  # stands for `make`: its name in the catalogue, or else a digest of it
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "code", self.code or self.name)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Case) and (self.name, self.version) == (other.name, other.version)
+        return isinstance(other, Case) and (self.name, self.key) == (other.name, other.key)
 
     def __hash__(self) -> int:
         return hash(self.name)
@@ -69,10 +72,19 @@ class Case:
         """Its name without the parameters."""
         return functools.reduce(without_parameter, self.labels, self.name)
 
-    @property
+    @functools.cached_property
     def parameters(self) -> dict[str, Any]:
         """All of them, with the values in force."""
-        return keywords(self.make) | dict(self.labels)
+        return dict(self.labels) | keywords(self.make)
+
+    @functools.cached_property
+    def key(self) -> str:
+        """A digest of its code, its version and all its parameters, in which 1 is 1.0."""
+        values = {
+            name: float(value) if isinstance(value, int | float) else value
+            for name, value in sorted(self.parameters.items())
+        }
+        return fingerprint(self.code, self.version, values)
 
     def at(self, **values: Any) -> "Case":
         """With these parameters set. A case of ours leaves defaults out of its name."""

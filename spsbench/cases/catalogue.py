@@ -1,6 +1,7 @@
 """Finding cases: the files of this folder, and other packages' entry points."""
 
 import pkgutil
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from importlib import import_module
@@ -9,8 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, nearest
+from ..fingerprint import fingerprint
+from ..validation import image_shape, whole
 from ..variants import described, one_variant
-from .case import Case
+from .case import Case, Instance
 
 ENTRY_POINT_GROUP = "spsbench.cases"
 
@@ -36,12 +39,61 @@ def find(name: Any) -> Case:
     if variant.is_registered:
         case = _named(str(variant.target))
     else:
-        case = Case.of(variant.family, variant.function())
-    case = replace(case, name=variant.label or case.name).at(**variant.parameters)
+        function = variant.function()
+        case = replace(Case.of(variant.family, function), code=fingerprint(function))
+    if variant.label:  # so that one case may enter a race twice
+        case = replace(case, name=variant.label, code=f"{variant.label}: {case.code}")
+    case = case.at(**variant.parameters)
     if variant.is_registered and variant.parameters:  # the catalogue may have sizes for it
-        listed = next((entry for entry in entries() if entry == case), case)
+        same = (entry for entry in entries() if (entry.name, entry.code) == (case.name, case.code))
+        listed = next(same, case)
         return replace(listed, labels=case.labels)
     return case
+
+
+def instance(case: Any, size: int | None = None, seed: int = 0) -> Instance:
+    """Draw the instance of a case that a race would solve.
+
+    Parameters
+    ----------
+    case : str, callable or an entry of `vary`
+        As in `race`: a name such as ``"fourier[ratio=0.5]"``, or a function ``make(size, seed)``.
+    size : int, optional
+        The image's side. By default, the case's own.
+    seed : int
+        A race solves the seeds 0, 1, 2 and so on.
+
+    Returns
+    -------
+    dict
+        The arguments of `Problem`, and ``"truth"``, the true sparse and smooth parts, if the case
+        knows them.
+
+    Raises
+    ------
+    InputError
+        If the case or one of its parameters is unknown, or the size is out of range.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> arguments = sb.instance("fourier[ratio=0.5]", 32, seed=1)
+    >>> sparse, smooth = arguments.pop("truth")
+    >>> sb.solve(sb.Problem(**arguments)).sparse.shape == sparse.shape
+    True
+    """
+    found = find(case)
+    (size,) = checked_sizes(found.size if size is None else size)
+    return found.make(size, whole("seed", seed, 0))
+
+
+def checked_sizes(sizes: int | Iterable[int]) -> list[int]:
+    """In order, and each once."""
+    given = sizes if isinstance(sizes, Iterable) else [sizes]
+    checked = sorted({whole("--size", size, 4) for size in given})
+    for size in checked:
+        image_shape((size, size))
+    return checked
 
 
 @cache
@@ -79,7 +131,7 @@ def _all() -> tuple[list[Case], dict[str, str]]:
             continue
         try:
             if isinstance(loaded := entry.load(), Case):
-                found.append(replace(loaded, name=entry.name))
+                found.append(replace(loaded, name=entry.name, code=entry.name))
             elif callable(loaded):
                 found.append(Case.of(entry.name, loaded))
             else:

@@ -2,23 +2,23 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from ..cases.case import OTHERS, Case
 from ..errors import InputError
-from ..moved import forwarding
+from ..fingerprint import fingerprint
 from ..solvers.registry import DEFAULT_STRATEGY
+from ..solvers.stopping import stopping_rule
 from ..validation import whole
 from ..variants import Variant, plain
+from .records import Record, Row, Status
 from .workers import Side
 
-Record = dict[str, Any]  # one solve, whole
-DEFAULT_TOLERANCE = 1e-6  # what `solve` promises when given none
 ROUND = 3  # instances that two commits solve before both get new processes
 MAX_INSTANCES = 999  # that seed warms up, and those above it tuned our solver
-__getattr__ = forwarding(__name__)
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,8 @@ class Effort:
     """Up to `instances` solves, each within `time_limit` seconds.
 
     A cell stops early, but not before `fewest` instances, once it has spent its `budget` of
-    seconds. The cells of a race that have a `precision` stop together, and also once the intervals
-    of their ratios lie within that share.
+    seconds. The cells of a race that have an `until` stop together, and also once that holds for
+    the records of the first of them and those of each other one.
     """
 
     instances: int
@@ -36,23 +36,23 @@ class Effort:
     fewest: int = 5
     best_of: int = 1
     max_iterations: int | None = None
-    precision: float = 0
-    mark: float = math.inf  # a factor, either way round, that those intervals must also exclude
+    until: Callable[[list[Record], list[Record]], bool] | None = None
     seeds: range = range(MAX_INSTANCES)  # that it goes through, and through again if need be
     rounds: bool = True  # whether two commits get new processes after each `ROUND`
 
     def is_met(self, records: list[Record]) -> bool:
-        spent = sum(record.get("seconds", 0) for record in records)
-        wanted = min(self.instances, self.fewest if spent > self.budget else math.inf)
-        declines = any(r["status"] == "skipped" and not r.get("varied") for r in records)
-        return len(records) >= wanted or declines
+        spent = sum(record.values.get("seconds", 0) for record in records)
+        if all(record.status == Status.SKIPPED for record in records):
+            spent = math.inf  # further instances are drawn only if they were asked for
+        wanted = min(self.instances, self.fewest) if spent > self.budget else self.instances
+        return len(records) >= wanted
 
 
 Plan = Mapping["Cell", Effort]
 PROFILES = {
     "quick": Effort(5, 30, budget=2, fewest=2),
     "paper": Effort(20, 5, budget=4, fewest=3),
-    "history": Effort(90, budget=20, fewest=15, best_of=2, precision=0.04),
+    "history": Effort(90, budget=20, fewest=15, best_of=2),
     "smoke": Effort(2, 2),
 }
 
@@ -69,9 +69,14 @@ def instance_count(given: int | None, default: int) -> int:
     return count
 
 
+def experiment_key(case: str, size: int, stop: str, tol: float, threads: int) -> str:
+    """`case` is the `Case.key`, and `tol` the tolerance in force."""
+    return fingerprint(case, size, stop, tol, threads)
+
+
 @dataclass(frozen=True)
 class Cell:
-    """One strategy on one case at one size. `runner.JOBS` lists the jobs."""
+    """One strategy on one case at one size. `bench.JOBS` lists the jobs."""
 
     case: Case
     size: int
@@ -81,45 +86,57 @@ class Cell:
     job: str = "solve"
     threads: int = field(default_factory=lambda: int(os.environ.get("SPSBENCH_THREADS") or 1))
     side: Side = field(default_factory=Side)
-    suite: str = "Race"  # cells of different suites never take turns, or replace each other
-    labels: tuple[tuple[str, Any], ...] = ()  # columns that its suite sets
     # What `strategy` stands for, unless it is just a registered name.
     variant: Variant | None = field(default=None, compare=False)
+    # The strategy's, with their defaults.
+    parameters: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    # Further columns, such as the `suite`. They are for display, and decide nothing.
+    labels: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @property
     def name(self) -> str:
-        stop = "step stop" if self.stop == "step" else ""
-        stop = f"{self.stop} {self.tol:.0e}" if self.tol else stop
-        return ", ".join(filter(None, [f"{self.case.name} {self.size}²", self.strategy, stop]))
+        aim = aim_in_words(self.stop, self.tolerance)
+        return ", ".join(filter(None, [f"{self.case.name} {self.size}²", self.strategy, aim]))
+
+    @property
+    def tolerance(self) -> float:
+        return stopping_rule(self.stop, self.tol).tol
+
+    @cached_property
+    def experiment(self) -> str:
+        return experiment_key(self.case.key, self.size, self.stop, self.tolerance, self.threads)
 
     @property
     def race(self) -> tuple[Any, ...]:
         """What the cells that take turns share. Commits race with one strategy at a time."""
-        return self.suite, self.case, self.size, self.stop, self.side.name and self.strategy
+        return self.case, self.size, self.stop, self.job, self.side.name and self.strategy
 
     @property
-    def columns(self) -> Record:
+    def columns(self) -> Row:
         """The cell's part of a record."""
-        solves = bool(self.strategy)
-        gap = self.tol or DEFAULT_TOLERANCE if solves and self.stop == "gap" else math.nan
-        parameters = dict(self.case.labels)
-        for name, value in self.variant.parameters.items() if self.variant else ():
+        parameters = dict(self.case.parameters)
+        for name, value in self.parameters.items():
             parameters[f"strategy_{name}" if name in self.case.parameters else name] = value
+        has_a_gap = self.strategy and self.stop == "gap"
         return {
-            "suite": self.suite,
             "case": self.case.family,
             "problem": self.case.name,
+            "case_key": self.case.key,
             "version": self.case.version,
             "about": self.case.about if self.case.suite == OTHERS else "",
             "size": self.size,
-            **({"varied": True} if self.case.is_varied else {}),
-            "ratio": math.nan,
-            "radius": 1,
             "strategy": self.strategy,
-            "stop": self.stop if solves else "",
-            "target_gap": gap,
+            "stop": self.stop if self.strategy else "",
+            "tol": self.tolerance,
+            "target_gap": self.tolerance if has_a_gap else math.nan,
             "threads": self.threads,
-            "side": self.side.name,
-            "anchor": self.side.commit,
             "parameters": {name: plain(value) for name, value in parameters.items()},
-        } | dict(self.labels)
+            **self.labels,
+        }
+
+
+def aim_in_words(stop: str, tol: float) -> str:
+    """Such as "gap 1e-09". Nothing for the usual aim, a gap of 1e-6."""
+    if tol != stopping_rule(stop, None).tol:
+        return f"{stop} {tol:.0e}" if float(f"{tol:.0e}") == tol else f"{stop} {tol:g}"
+    return "step stop" if stop == "step" else ""

@@ -1,7 +1,8 @@
 """Instances and strategies as files, so that every side of a race reads the same bytes."""
 
-import hashlib
 import inspect
+import itertools
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,12 +14,17 @@ import numpy as np
 
 from ..cases.case import Case
 from ..errors import InputError
+from ..fingerprint import fingerprint, is_the_users
 from ..model.convolutions import Convolution, Identity, Laplacian
 from ..model.nonuniform import NonuniformSampling
 from ..model.problem import Problem
 from ..model.sampling import FourierSampling
-from ..variants import Variant, module_of
+from ..variants import Variant, described, module_of
+from .cells import MAX_INSTANCES
+from .records import Status
+from .workers import Answer
 
+WARM_UP_SEED = MAX_INSTANCES
 # The public constructor's arguments after the shape. An option is left out at its default, as an
 # old commit may lack it.
 _RECIPES: dict[type, Callable[[Any], tuple[list[Any], dict[str, Any]]]] = {
@@ -38,12 +44,48 @@ class Stored(NamedTuple):
     truth: Any
 
 
+class CaseError(Exception):
+    """The case made no instance. Its `answer` stands for every cell of the turn."""
+
+    def __init__(self, answer: Answer) -> None:
+        self.answer = answer
+
+
+class Instances:
+    """The instances in use, each made once and kept in `folder` until it is forgotten."""
+
+    def __init__(self, folder: Path) -> None:
+        self._paths = (folder / f"instance-{number}.pickle" for number in itertools.count())
+        self._stored: dict[tuple[Case, int, int, bool], Stored] = {}
+
+    def get(self, case: Case, size: int, seed: int, decoy: bool = False) -> Stored:
+        if (key := (case, size, seed, decoy)) not in self._stored:
+            try:
+                self._stored[key] = write_instance(case, size, seed, next(self._paths), decoy)
+            except InputError as error:  # a package is missing, or the size is out of its range
+                raise CaseError(Answer(Status.SKIPPED, str(error))) from error
+            except Exception as error:
+                cause = described(error, module_of(case.make))
+                reason = f"the case could not make an instance: {cause}"
+                raise CaseError(Answer(Status.FAILED, reason)) from error
+        return self._stored[key]
+
+    def spare(self, case: Case, size: int, seed: int) -> Stored:
+        """The instance to warm up on. It is never the timed one, even if the case has only one."""
+        spare = self.get(case, size, WARM_UP_SEED)
+        if spare.digest != self.get(case, size, seed).digest:
+            return spare
+        return self.get(case, size, WARM_UP_SEED, decoy=True)
+
+    def forget(self, seed: int | None = None) -> None:
+        """Remove the instances of that seed, or all."""
+        for key in [key for key in self._stored if seed in (None, key[2])]:
+            os.remove(self._stored.pop(key).path)
+
+
 class _Pickler(cloudpickle.Pickler):
     def persistent_id(self, thing: Any) -> Any:
-        if type(thing) not in _RECIPES:
-            return None
-        arguments, options = _RECIPES[type(thing)](thing)
-        return type(thing).__name__, [thing.shape, *arguments], options
+        return _recipe(thing)
 
 
 def write_instance(case: Case, size: int, seed: int, path: Path, decoy: bool = False) -> Stored:
@@ -55,8 +97,12 @@ def write_instance(case: Case, size: int, seed: int, path: Path, decoy: bool = F
         arguments["y"] = np.roll(np.nan_to_num(arguments["y"]), np.size(arguments["y"]) // 3 + 1)
     with path.open("wb") as file, _by_value(case.make):
         _Pickler(file).dump(arguments)
-    with path.open("rb") as file:
-        return Stored(str(path), hashlib.file_digest(file, "sha256").hexdigest()[:16], truth)
+    return Stored(str(path), instance_digest(arguments), truth)
+
+
+def instance_digest(arguments: dict[str, Any]) -> str:
+    """Of the arguments of `Problem`, with the code of an operator that is the user's own."""
+    return fingerprint({name: _recipe(value) or value for name, value in sorted(arguments.items())})
 
 
 def write_strategy(variant: Variant, path: Path) -> None:
@@ -71,19 +117,21 @@ def write_strategy(variant: Variant, path: Path) -> None:
         ) from error
 
 
+def _recipe(operator: Any) -> tuple[str, list[Any], dict[str, Any]] | None:
+    """How any commit builds one of our operators."""
+    if type(operator) not in _RECIPES:
+        return None
+    arguments, options = _RECIPES[type(operator)](operator)
+    return type(operator).__name__, [operator.shape, *arguments], options
+
+
 @contextmanager
 def _by_value(function: Any) -> Iterator[None]:
     """Pickle what the user's module of `function` defines whole, and not by its name."""
     name = module_of(function)
     module = sys.modules.get(name)
-    file = getattr(module, "__file__", None) or ""
-    ours = name.partition(".")[0] == "spsbench"
-    if (
-        ours
-        or not file
-        or "-packages" in file
-        or name in cloudpickle.list_registry_pickle_by_value()
-    ):
+    is_registered = name in cloudpickle.list_registry_pickle_by_value()
+    if is_registered or not (is_the_users(name) and getattr(module, "__file__", None)):
         yield
         return
     cloudpickle.register_pickle_by_value(module)

@@ -1,24 +1,61 @@
-"""Each solve as one line of JSON, in a file that is only appended to until it is packed."""
+"""The record of a solve, and its file: one line of JSON each, only appended to until it is packed."""
 
 import gzip
 import json
-import math
 import os
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
 from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 from ..errors import InputError
 from ..io.atomic import replacing
-from ..moved import forwarding
-from .cells import Record
 
-FORMAT = 1
+FORMAT = 2  # version 1 had no key; `results.upgrade` gives it one
 MAX_FILE_BYTES = 2**28
-GAPS = [1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8]  # that are read off a traced solve
-_BLANK: Record = dict.fromkeys(["strategy", "stop", "case", "side"], "")
-_BLANK |= dict.fromkeys(["ratio", "target_gap"], math.nan)
-__getattr__ = forwarding(__name__)
+RUN = ["machine", "commit", "environment"]
+Row = dict[str, Any]  # by column: a line of the file, or a row of the table
+
+
+class Status(StrEnum):
+    OK = "ok"
+    UNSOLVED = "unsolved"  # it met a limit, or gave up
+    FAILED = "failed"  # it crashed, or claimed a gap that it lacks
+    SKIPPED = "skipped"  # it declined the problem
+    OUTDATED = "outdated"  # plain ASV stored it under another version of the benchmark
+    UNSCORED = "unscored"  # plain ASV has lost its gap
+
+
+class Key(NamedTuple):
+    """What was solved and by what, as digests. The records of one key and run share a median."""
+
+    experiment: str
+    solver: str
+    job: str = "solve"
+    side: str = ""  # where two commits race
+    anchor: str = ""
+
+
+@dataclass(frozen=True)
+class Record:
+    """One solve. `values` has its other columns: the labels, the run, and what was measured."""
+
+    key: Key
+    status: Status
+    seed: int
+    reason: str = ""
+    values: Mapping[str, Any] = field(default_factory=dict)
+
+    def row(self) -> Row:
+        own = {"status": self.status.value, "seed": self.seed, "reason": self.reason}
+        return {**self.values, **self.key._asdict(), **own}
+
+    @classmethod
+    def of(cls, row: Row) -> Self:
+        key = Key(*(row.get(name, "") for name in Key._fields))
+        return cls(key, Status(row["status"]), row["seed"], row.get("reason", ""), row)
 
 
 def record_files(folder: Path) -> list[Path]:
@@ -27,22 +64,36 @@ def record_files(folder: Path) -> list[Path]:
     return sorted({file.with_name(file.name.removesuffix(".gz")) for file in found})
 
 
-def read_records(path: Path) -> list[Record]:
+def read_rows(path: Path) -> list[Row]:
     """Those in `path` and in its packed twin. A line that a crash cut short is passed over."""
-    records = []
+    rows = []
     for number, line in enumerate(lines_of(path), 1):
         try:
-            record = json.loads(line)
+            row = json.loads(line)
         except ValueError:
             if line.strip()[:1] in (b"", b"{"):
                 continue
-            record = None
-        if not isinstance(record, dict) or not {"format", "status", "commit"} <= set(record):
+            row = None
+        if not isinstance(row, dict) or not {"format", "status", "commit"} <= row.keys():
             raise InputError(f"line {number} of {path} is not the record of a solve; move it away")
-        if record["format"] != FORMAT:
-            raise InputError(f"{path} has format {record['format']}; upgrade spsbench to read it")
-        records.append(_BLANK | record)
-    return records
+        if row["format"] not in range(1, FORMAT + 1):
+            raise InputError(f"{path} has format {row['format']}; upgrade spsbench to read it")
+        rows.append(row)
+    return rows
+
+
+def append_row(path: Path, row: Row) -> None:
+    known = {
+        name: value
+        for name, value in row.items()
+        if value == value and value not in ([], {}, "", None)  # NaN is not equal to itself
+    }
+    line = json.dumps({"format": FORMAT} | known, separators=(",", ":")).encode() + b"\n"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("ab+", buffering=0) as file:  # one write at the end, so two runs cannot mix
+        torn = file.tell() and os.pread(file.fileno(), 1, file.tell() - 1) != b"\n"
+        file.write(b"\n" + line if torn else line)
+        os.fsync(file.fileno())
 
 
 def lines_of(path: Path) -> list[bytes]:
@@ -73,26 +124,6 @@ def pack(path: Path, more: Iterable[bytes] = ()) -> None:
     with replacing(_packed(path)) as scratch:
         scratch.write_bytes(gzip.compress(b"".join(line + b"\n" for line in lines), mtime=0))
     path.unlink(missing_ok=True)
-
-
-def append_record(path: Path, record: Record) -> None:
-    known = {
-        name: value
-        for name, value in record.items()
-        if value == value and value not in ([], {}, "")  # NaN is not equal to itself
-    }
-    line = json.dumps({"format": FORMAT} | known, separators=(",", ":")).encode() + b"\n"
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("ab+", buffering=0) as file:  # one write at the end, so two runs cannot mix
-        torn = file.tell() and os.pread(file.fileno(), 1, file.tell() - 1) != b"\n"
-        file.write(b"\n" + line if torn else line)
-        os.fsync(file.fileno())
-
-
-def first_reached(record: Record, gap: float) -> float | None:
-    """The seconds after which a traced solve had that gap."""
-    points = record.get("history", ())
-    return next((when for when, found in points if found is not None and found <= gap), None)
 
 
 def _packed(path: Path) -> Path:

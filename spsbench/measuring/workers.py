@@ -10,11 +10,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from .records import Status
 
 COMPILING = 900  # seconds that importing and compiling may add to an answer
 MAX_TRACEBACK = 4000  # characters
@@ -44,6 +46,18 @@ class Side:
     kernels: Path | None = None  # numba's cache, where the folders do not keep commits apart
     modules: tuple[str, ...] = ()  # that must come from the first folder, beside those in it
     checkout: Path | None = None  # the user's files, from which no module may come
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a worker made of a job."""
+
+    status: Status = Status.OK
+    reason: str = ""
+    values: Mapping[str, Any] = field(default_factory=dict)
+
+    def with_values(self, more: Mapping[str, Any]) -> "Answer":
+        return replace(self, values={**more, **self.values})
 
 
 def require_posix() -> None:
@@ -77,9 +91,12 @@ class Worker:
             start_new_session=True,  # so that its children end with it
         )
         self.alive = True
+        self._ended = Answer(Status.FAILED, "its process was ended")  # the answer once it is dead
 
-    def ask(self, job: str, patience: float, **arguments: Any) -> dict[str, Any]:
-        """The job's answer, or a `status` and a `reason`."""
+    def ask(self, job: str, patience: float, **arguments: Any) -> Answer:
+        """It counts as hung after `patience` seconds, not counting imports and compiling."""
+        if not self.alive:
+            return self._ended
         requests, answers = self._process.stdin, self._process.stdout
         assert requests and answers
         with contextlib.suppress(BrokenPipeError):
@@ -98,8 +115,10 @@ class Worker:
                 continue
             if time.monotonic() > deadline:
                 self.close()
-                return {"status": "unsolved", "reason": f"it hung: no answer in {patience:.0f} s"}
-        return json.loads(text)
+                self._ended = Answer(Status.UNSOLVED, f"it hung: no answer in {patience:.0f} s")
+                return self._ended
+        values = json.loads(text)
+        return Answer(Status(values.pop("status", "ok")), values.pop("reason", ""), values)
 
     def close(self) -> None:
         if self.alive:
@@ -115,7 +134,7 @@ class Worker:
             for pipe in filter(None, (self._process.stdin, self._process.stdout)):
                 pipe.close()
 
-    def _crashed(self) -> dict[str, Any]:
+    def _crashed(self) -> Answer:
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._process.wait(5)
         self.close()
@@ -131,11 +150,9 @@ class Worker:
             cause = log.rpartition("\n")[2][-300:].rpartition(" crashed: ")[2]
         if frames and not re.search(r" at \S+:\d+, in ", cause):
             cause += " at {}:{}, in {}".format(*frames[-1])
-        return {
-            "status": "failed",
-            "reason": f"it crashed: {cause}",
-            "traceback": log[-MAX_TRACEBACK:],
-        }
+        details = {"traceback": log[-MAX_TRACEBACK:]}
+        self._ended = Answer(Status.FAILED, f"it crashed: {cause}", details)
+        return self._ended
 
 
 def _without_paths(log: str) -> str:

@@ -5,11 +5,8 @@ from matplotlib.figure import Figure
 
 from ..cases.quality import jaccard_index, relative_error
 from ..drawing.panels import Panels, linear
-from ..moved import forwarding
 from ..validation import Array
 from . import style
-
-__getattr__ = forwarding(__name__)
 
 
 def recovery_figure(example: dict[str, Array], provenance: str) -> Figure:

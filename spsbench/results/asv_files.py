@@ -5,16 +5,19 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from itertools import cycle, islice
 from typing import Any
 
-from ..cases.fourier import FOURIER, variant
-from ..measuring.cells import DEFAULT_TOLERANCE
+from ..cases.fourier import FOURIER
+from ..measuring.machines import run_details
+from ..measuring.records import Row
 from ..solvers.registry import DEFAULT_STRATEGY
+from ..solvers.stopping import GapStop
 
-Row = dict[str, Any]
 Values = list[Any] | None  # a cell's samples: None where it failed, and none where it was skipped
 
+FORMAT = 2  # of ASV's files
 SUMMARY = "records-1"  # the version of benchmarks that only sum up a file of records
 _ALONE = "seconds alone"
 # ASV keeps the names of parameters only for the suite that last ran. These are the released ones.
@@ -54,7 +57,7 @@ def column_of(method: str) -> str:
 def columns_of(suite: str, params: dict[str, Any]) -> Row:
     """A point of an ASV class's grid as columns. What it lacks has the paper's values."""
     params, solves, step = dict(params), suite != "FFTPair", suite == "PaperStop"
-    target = params.pop("gap", DEFAULT_TOLERANCE if solves and not step else math.nan)
+    target = params.pop("gap", GapStop.tol if solves and not step else math.nan)
     return {
         "suite": suite,
         "ratio": 0.3 if solves and "case" not in params else math.nan,
@@ -64,25 +67,6 @@ def columns_of(suite: str, params: dict[str, Any]) -> Row:
         "radius": 1,
         "target_gap": target,
     } | params
-
-
-def hardware(machine: dict[str, Any]) -> str:
-    """What of ASV's description of a machine decides its speed. A reboot moves a few kB of RAM."""
-    memory = str(machine.get("ram") or "")
-    parts = (
-        machine.get("cpu") or "unknown processor",
-        machine.get("arch"),
-        machine.get("num_cpu") and f"{machine['num_cpu']} cores",
-        f"{int(memory) / 2**30:.0f} GiB" if memory.isdecimal() else memory,
-    )
-    return ", ".join(filter(None, parts))
-
-
-def run_details(machine: dict[str, Any], commit: str, environment: str, date: int) -> Row:
-    """What every row of a run repeats. The `date` is the commit's, in Unix milliseconds."""
-    names = {"machine": machine["machine"], "commit": commit, "environment": environment}
-    cpu = machine.get("cpu") or "unknown processor"
-    return names | {"date": date, "cpu": cpu, "hardware": hardware(machine)}
 
 
 def rows(stored: dict[str, Any], benchmarks: dict[str, Any]) -> Iterator[Row]:
@@ -123,7 +107,7 @@ def failed_build(stored: dict[str, Any]) -> Row:
 
 def failed_run(details: Row, reason: str) -> Row:
     """The one row, of size zero, of a commit that could not be built."""
-    cell = _cell("Startup", {"size": 0, "strategy": ""})
+    cell = {"suite": "", "problem": "", "size": 0, "seed": 0, "job": "build", "batch": 0}
     return details | cell | {"status": "failed", "reason": reason}
 
 
@@ -183,6 +167,7 @@ def _values(entry: dict[str, Any]) -> Iterator[tuple[list[Any], Values]]:
         yield [_literal(param) for param in params], values
 
 
+@cache
 def _literal(text: str) -> Any:
     try:
         return ast.literal_eval(text)
@@ -193,11 +178,13 @@ def _literal(text: str) -> Any:
 def _cell(suite: str, params: dict[str, Any]) -> dict[str, Any]:
     cell = columns_of(suite, params)
     named = cell["case"] and suite != "Threads"
-    setting = {name: params[name] for name in ("ratio", "radius") if name in params}
-    problem = cell["case"] if named else variant(**setting)
-    if "alpha2" in cell:
-        problem = FOURIER.at(ratio=cell["ratio"], alpha2=cell["alpha2"]).name
-    return cell | {"problem": problem, "version": 1, "side": ""}
+    setting = {name: params[name] for name in ("ratio", "radius", "alpha2") if name in params}
+    return cell | {"problem": cell["case"] if named else _paper_at(**setting)}
+
+
+@cache
+def _paper_at(**setting: float) -> str:
+    return FOURIER.at(**setting).name
 
 
 def _run_details(stored: dict[str, Any], settings: dict[Any, Any]) -> dict[str, Any]:

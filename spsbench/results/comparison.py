@@ -1,100 +1,199 @@
-"""The one way to pair solves, and to take a ratio and its interval from the pairs."""
+"""The one comparison, and the one rule for what a solve cost.
+
+An instance that was not solved, for whatever reason, took for ever. A time leaves out the wait
+for a core that other programs held.
+"""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from enum import StrEnum
 from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ..measuring.cells import ROUND, Record
+from ..measuring.records import Record, Status
+from ..validation import Array
+
+COSTS = "seconds", "iterations", "transforms"
+SETTLED = 0.25  # a factor is settled if its interval lies within this share of it
 
 
-class Ratio(NamedTuple):
-    """An estimate and its confidence interval, from `rounds` independent ratios."""
+class Verdict(StrEnum):
+    """On the first of the two."""
 
-    estimate: float
+    FASTER = "faster"
+    SLOWER = "slower"
+    TIE = "tie"  # the interval includes 1, or there is none
+    UNSOLVED = "unsolved"
+    RIVAL_UNSOLVED = "unsolved by the other"
+    BOTH_UNSOLVED = "unsolved by both"
+
+
+class Comparison(NamedTuple):
+    """A factor and its interval, from `n` independent ratios.
+
+    `lost` counts the instances that only the second of the two solved, and `unsolved` those that
+    either did not.
+    """
+
+    factor: float
     low: float
     high: float
-    rounds: int
+    n: int
+    paired: bool = True
+    lost: int = 0
+    unsolved: int = 0
 
-    def is_within(self, share: float) -> bool:
-        return bool(self.high <= (1 + share) * self.estimate)
+    @property
+    def verdict(self) -> Verdict:
+        if math.isnan(self.factor):
+            return Verdict.BOTH_UNSOLVED
+        if self.factor in (0, math.inf):
+            return Verdict.UNSOLVED if self.factor else Verdict.RIVAL_UNSOLVED
+        if self.high < 1:
+            return Verdict.FASTER
+        return Verdict.SLOWER if self.low > 1 else Verdict.TIE
+
+    @property
+    def settled(self) -> bool:
+        return (1 - SETTLED) * self.factor <= self.low and self.high <= (1 + SETTLED) * self.factor
+
+    def columns(self) -> dict[str, Any]:
+        return self._asdict() | {"settled": self.settled}
 
 
-def paired_ratio(ratios: Iterable[float], confidence: float = 0.95, trim: float = 0.2) -> Ratio:
+class _Solve(NamedTuple):
+    cost: float
+    turn: float
+    digest: str
+    round: float
+
+
+def compare(
+    first: pd.DataFrame,
+    second: pd.DataFrame,
+    column: str = "seconds",
+    *,
+    by_round: bool = False,
+    confidence: float = 0.95,
+    trim: float = 0.2,
+) -> Comparison:
+    """The cost of one strategy's or commit's rows over another's, on the instances of both.
+
+    Each instance gives one ratio, however often it was solved. With `by_round`, each round does:
+    it has its own processes, so rounds are independent where their solves are not. The factor is
+    paired if the two took turns on at least half of these instances, and then rests on those.
+    """
+    above, below = _by_seed(first, column), _by_seed(second, column)
+    shared = [
+        [(a, b) for a in above[seed] for b in below[seed] if _is_same_instance(a, b)]
+        for seed in above
+    ]
+    shared = list(filter(None, shared))
+    in_turns = list(filter(None, ([(a, b) for a, b in own if a.turn == b.turn] for own in shared)))
+    is_paired = 2 * len(in_turns) >= len(shared) > 0
+    instances = in_turns if is_paired else shared
+    units = defaultdict(list)
+    for number, pairs in enumerate(instances):
+        for a, b in pairs:
+            if min(a.cost, b.cost) < math.inf:  # an instance that neither solved tells nothing
+                units[a.round if by_round else number].append(a.cost / b.cost)
+    lost = sum(any(b.cost < a.cost == math.inf for a, b in pairs) for pairs in instances)
+    unsolved = sum(any(a.cost + b.cost == math.inf for a, b in pairs) for pairs in instances)
+    found = _interval([median(ratios) for ratios in units.values()], confidence, trim)
+    return Comparison(*found, len(units), is_paired, lost, unsolved)
+
+
+def costs(rows: pd.DataFrame, column: str = "seconds") -> Array:
+    """Infinite for an unsolved instance, and NaN where it is unknown.
+
+    A column that is no cost, such as an error, is known only for those that were solved.
+    """
+    values = _numbers(rows, column)
+    if column == "seconds":
+        values = values - np.nan_to_num(_numbers(rows, "queued"))
+    is_solved = rows["status"].to_numpy() == Status.OK
+    return np.where(is_solved, values, math.inf if column in COSTS else math.nan)
+
+
+def by_instance(rows: pd.DataFrame, column: str = "seconds", by: str = "cell") -> pd.Series:
+    """The cost of each instance in each group: the median, if it was solved more than once."""
+    return pd.Series(costs(rows, column), rows.index).groupby([rows[by], rows["seed"]]).median()
+
+
+def quartiles(rows: pd.DataFrame, column: str = "seconds", by: str = "cell") -> pd.DataFrame:
+    """The `median`, `q1` and `q3` of each group's instances."""
+    endless = 1e300  # interpolating with infinity would give NaN
+    groups = by_instance(rows, column, by).clip(upper=endless).groupby(level=0)
+    shares = {"median": 0.5, "q1": 0.25, "q3": 0.75}
+    found = pd.DataFrame({name: groups.quantile(share) for name, share in shares.items()})
+    return found.mask(found > endless / 100, math.inf)
+
+
+@dataclass(frozen=True)
+class Precision:
+    """An `Effort.until`: the interval lies within this `share` of the factor.
+
+    It must also exclude the factor `mark`, either way round.
+    """
+
+    share: float
+    mark: float = math.inf
+
+    def __call__(self, first: list[Record], second: list[Record]) -> bool:
+        tables = (pd.DataFrame([record.row() for record in own]) for own in (first, second))
+        found = compare(*tables, by_round=bool(first[0].key.side))
+        if not 0 < found.factor < math.inf:
+            return True  # more instances would only wait for the same limit
+        is_clear = not any(found.low < mark < found.high for mark in (self.mark, 1 / self.mark))
+        return is_clear and found.high <= (1 + self.share) * found.factor
+
+
+def _interval(ratios: list[float], confidence: float, trim: float) -> tuple[float, float, float]:
     """The geometric mean less the share `trim` at each end, with the Tukey–McLaughlin interval.
 
     Trimming drops the pairs in which the machine's speed changed between the two solves. Without
-    it, the interval is Student's. One ratio has no interval.
+    it, the interval is Student's. One ratio has no interval, and neither has an endless factor.
     """
     from scipy.special import stdtrit
 
-    logs = np.sort(np.log(np.fromiter(ratios, float)))
-    cut = int(trim * len(logs))
-    kept = logs[cut : len(logs) - cut]
-    mean, margin = kept.mean(), math.nan
-    if len(kept) > 1:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = np.sort(np.log(ratios))
+        cut = int(trim * len(logs))
+        kept = logs[cut : len(logs) - cut]
+        mean, margin = kept.sum() / len(kept), math.nan
+    if len(kept) > 1 and np.isfinite(mean):
         spread = logs.clip(kept[0], kept[-1]).var() * len(logs) / (len(kept) * (len(kept) - 1))
         margin = stdtrit(len(kept) - 1, (1 + confidence) / 2) * math.sqrt(spread)
-    estimate, low, high = np.exp([mean, mean - margin, mean + margin]).tolist()
-    return Ratio(estimate, low, high, len(logs))
+    factor, low, high = np.exp([mean, mean - margin, mean + margin]).tolist()
+    return factor, low, high
 
 
-def pairs(above: Iterable[Record], below: Iterable[Record]) -> list[tuple[Record, Record]]:
-    """The solves that shared a turn, and so an instance and a moment of the machine."""
-
-    def key(record: Record) -> tuple[Any, ...]:
-        instance = record.get("instance")
-        return record["turn"], record["seed"], instance if isinstance(instance, str) else ""
-
-    def in_turns(records: Iterable[Record]) -> Iterator[Record]:
-        return (record for record in records if _number(record, "turn") >= 0)
-
-    others = {key(record): record for record in in_turns(below)}
-    return [(one, others[key(one)]) for one in in_turns(above) if key(one) in others]
-
-
-def independent_ratios(paired: Iterable[tuple[Record, Record]], column: str) -> list[float]:
-    """The median ratio of each round of two commits, or else of each instance.
-
-    A round has its own processes, so rounds are independent where their solves are not. An
-    instance that was solved again is no new evidence on the others.
-    """
-    groups = defaultdict(list)
-    for one, other in paired:
-        above, below = cost(one, column), cost(other, column)
-        if above > 0 and below > 0:
-            # Before records named their round, it followed from the seed.
-            number = _number(one, "round", one["seed"] // ROUND)
-            groups[number if one.get("side") else one["seed"]].append(above / below)
-    return [median(ratios) for ratios in groups.values()]
+def _by_seed(rows: pd.DataFrame, column: str) -> dict[float, list[_Solve]]:
+    """The solves whose cost is known."""
+    digests = rows["instance"].tolist() if "instance" in rows else [""] * len(rows)
+    seeds, turns, rounds = (_numbers(rows, name).tolist() for name in ("seed", "turn", "round"))
+    solves = defaultdict(list)
+    for seed, *solve in zip(
+        seeds, costs(rows, column).tolist(), turns, digests, rounds, strict=True
+    ):
+        if solve[0] > 0:
+            solves[seed].append(_Solve(*solve))
+    return solves
 
 
-def ratio(
-    above: Iterable[Record], below: Iterable[Record], column: str = "seconds", **interval: float
-) -> Ratio | None:
-    """One cell over another, from their pairs. `interval` goes to `paired_ratio`."""
-    ratios = independent_ratios(pairs(above, below), column)
-    return paired_ratio(ratios, **interval) if ratios else None
+def _is_same_instance(one: _Solve, other: _Solve) -> bool:
+    """Of one seed. A solve that never began has no digest."""
+    digests = {
+        digest for digest in (one.digest, other.digest) if isinstance(digest, str) and digest
+    }
+    return len(digests) < 2
 
 
-def round_ratios(above: Iterable[Record], below: Iterable[Record]) -> list[float]:
-    """The independent ratios of the times of what both cells solved."""
-    return independent_ratios(pairs(solved(above), solved(below)), "seconds")
-
-
-def solved(records: Iterable[Record]) -> list[Record]:
-    return [record for record in records if record["status"] == "ok"]
-
-
-def cost(record: Record, column: str = "seconds") -> float:
-    """NaN if it is unknown. From the seconds, those in which strangers held the core are taken."""
-    return _number(record, column) - (_number(record, "queued", 0) if column == "seconds" else 0)
-
-
-def _number(record: Record, name: str, default: float = math.nan) -> float:
-    """A row of a table has NaN or NA where a record has nothing."""
-    value = record.get(name)
-    return value if isinstance(value, int | float) and not math.isnan(value) else default
+def _numbers(rows: pd.DataFrame, column: str) -> Array:
+    if column not in rows:
+        return np.full(len(rows), math.nan)
+    return rows[column].to_numpy(float, na_value=math.nan)

@@ -1,149 +1,160 @@
-"""Ranking strategies on any cases: for a race, and for the report's whole catalogue."""
+"""Ranking strategies: in each race, and over several."""
 
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..report.statistics import interval, quartiles
-from .reading import RUN
-from .table import among, parameter_columns, sides, timed
+from ..measuring.records import Status
+from ..variants import Entrant
+from .comparison import Comparison, Verdict, by_instance, compare
+from .summary import summarise
+from .table import among, parameter_columns
+from .tidy import Solves, tidy, timed
+from .traces import to_gap
 
 SHIFT = 0.01  # seconds, so that the quickest cases do not decide the geometric mean
 COLUMNS = ["case", "size", "strategy", "status", "n", "solved", "median", "q1", "q3", "gap"]
-COLUMNS += ["relative", "low", "high", "fft_pairs", "time_limit", "reason"]
+COLUMNS += ["relative", "low", "high", "fft_pairs", "time_limit", "reason", "machine", "commit"]
+COLUMNS += ["iterations", "against", "race", "sides", "problem"]
+LATER_COLUMNS = ["stop", "target_gap", "threads", "paired", "settled", "winner", "tie"]
+_ITSELF = Comparison(1.0, 1.0, 1.0, 0)
 
 
-def ranking(rows: Any, against: Any = None) -> pd.DataFrame:
-    """A row for each strategy in each race, the winner first.
+def ranking(rows: Solves, against: Entrant | None = None, gap: float | None = None) -> pd.DataFrame:
+    """Rank the strategies on each case and size, the fastest first.
 
-    A race is one case, setting and size on one machine. `relative` is the time over the winner's,
-    or over that of the strategy `against`. A strategy is "ok" if it solved every instance, and
-    "skipped" if it declined the case.
+    Parameters
+    ----------
+    rows : pandas.DataFrame, path, or list of paths
+        The rows of `race` or `read_results`, a race's samples.csv, or folders of results.
+    against : str, callable or an entry of `vary`, optional
+        The strategy whose time is the unit. By default, the fastest.
+    gap : float, optional
+        Rank by the time at which this duality gap was first reached, from the traced solves. It
+        may be any gap down to the race's own, which is the default.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each strategy in each `race`: one case, size, tolerance and machine. Of `n`
+        instances it `solved` some; its `status` is "ok" if that is all, and "skipped" if it
+        declined the case. `median`, `q1` and `q3` are its seconds, in which an unsolved instance
+        took for ever. `relative` is its time over the unit's on the instances that both were
+        given, with the 95 % interval from `low` to `high`. `winner` marks a clear first place, and
+        `tie` those who share it.
+
+    Raises
+    ------
+    InputError
+        If `against` is not in the rows, or no solve was traced as far as `gap`.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> rows = sb.race("fourier", ["coupled-apgd", "decoupled-apgd"], sizes=16, instances=3)
+    >>> list(sb.ranking(rows, gap=1e-3).sort_values("iterations")["strategy"])
+    ['decoupled-apgd', 'coupled-apgd']
     """
-    rows = timed(rows)
-    against = None if against is None else among(rows["strategy"], against)
-    copied = ["machine", "problem", *parameter_columns(rows)]
-    races = rows.groupby([*RUN, "stop", "problem", "size"], sort=False)
-    ranked = [
-        row | {"race": number, "commit": race["commit"].iloc[0][:12]}
-        for number, (_, race) in enumerate(races)
-        for row in _ranked(race, against, copied)
-    ]
-    columns = [*COLUMNS, "machine", "commit", "iterations", "against", "race", "sides", *copied[1:]]
-    return pd.DataFrame(ranked, columns=columns)
+    rows = tidy(rows)
+    return rank(timed(rows) if gap is None else to_gap(rows, gap), against)
 
 
-def catalogue_ranking(run: pd.DataFrame) -> pd.DataFrame:
-    """Each case once: in its race with the most strategies, at the largest size that has them."""
-    rows = run[(run["target_gap"] == 1e-6) & (run["side"] == "")]
-    rows = rows[
-        ~rows["suite"].isin(["Convergence", "Memory", "Startup", "Smoothness", "Race", "Traces"])
-    ]
-    rows = rows[rows["suite"] != "Mixed"]  # its seeds are different problems
-    rows = rows[(rows["status"] != "skipped") | (rows["reason"] != "")]  # else it was never asked
-    entered = rows.groupby(["problem", "size", "suite"])["strategy"].nunique()
-    best = entered[entered > 1].sort_values(kind="stable").groupby("problem").tail(1).sort_index()
-    rows = best.index.to_frame(index=False).merge(rows)
-    return ranking(rows.assign(case=rows["problem"]).drop(columns=parameter_columns(rows)))
-
-
-def overall(table: pd.DataFrame) -> pd.DataFrame:
-    """By strategy. A case that it declined or left unsolved counts with the case's time limit.
-
-    In the means, the settings of a family count as one case together.
-    """
-    families = (
-        table.groupby(_race_columns(table))["case"]
-        .first()
-        .str.replace(r"\[.*|-\d+$|, .*", "", regex=True)
+def rank(rows: pd.DataFrame, against: Entrant | None = None) -> pd.DataFrame:
+    """`ranking`, of timed rows that are tidy."""
+    unit = "" if against is None else among(rows["strategy"], against)
+    cells, solves = summarise(rows), dict(list(rows.groupby("cell")))
+    places = [place for _, race in cells.groupby("race") for place in _places(race, solves, unit)]
+    columns = ["cell", "relative", "low", "high", *LATER_COLUMNS[3:]]
+    table = pd.DataFrame(places, columns=columns).join(cells, on="cell")
+    has_declined = table["status"] == Status.SKIPPED
+    table.loc[has_declined, ["median", "q1", "q3", "relative", "iterations", "fft_pairs"]] = np.nan
+    table = table.assign(
+        n=table["n"].mask(has_declined, 0),
+        status=table["status"].replace(Status.FAILED, Status.UNSOLVED.value),
+        commit=table["commit"].str[:12],
+        against=unit,
     )
-
-    def mean(by_race: pd.DataFrame) -> pd.Series:
-        return by_race.groupby(families.to_numpy()).mean().mean()
-
-    seconds = _by_case(table[table["status"] == "ok"], "median", table)
-    limits = _by_case(table, "time_limit", table).max(axis=1).fillna(seconds.max(axis=1))
-    means = np.exp(mean(np.log(seconds.T.fillna(limits).T + SHIFT))) - SHIFT
-    shares = _by_case(table.assign(share=table["solved"] / table["n"]), "share", table).fillna(0)
-    ties = _by_case(table.assign(tie=tied(table)), "tie", table).eq(True)
-    columns = {
-        "share_solved": mean(shares),
-        "declined": _by_case(table, "status", table).fillna("skipped").eq("skipped").sum(),
-        "wins": (profile(table).eq(1) & ~ties).sum(),
-        "shifted_geometric_mean": means,
-        "ties": ties.sum(),
-    }
-    return pd.DataFrame(columns).sort_values("shifted_geometric_mean").reset_index()
+    return table[[*COLUMNS, *parameter_columns(rows), *LATER_COLUMNS]]
 
 
-def profile(table: pd.DataFrame) -> pd.DataFrame:
-    """The time over the winner's, a column for each strategy; infinite where it is unsolved."""
-    ratios = _by_case(table, "relative", table)
-    ratios = ratios.fillna(_by_case(table[table["status"] == "ok"], "median", table))
-    return ratios.div(ratios.min(axis=1), axis=0).fillna(np.inf)
+def overall(rows: pd.DataFrame, ranked: pd.DataFrame) -> pd.DataFrame:
+    """By strategy, over the races of these rows and of their ranking.
+
+    In the geometric mean, a case that is declined or unsolved counts with its time limit.
+    """
+    instances, weights = instance_times(rows), _weights(rows)
+    solved = instances["weight"].where(np.isfinite(instances["seconds"]), 0)
+
+    def by_race(column: str) -> pd.DataFrame:
+        return ranked.pivot(index="race", columns="strategy", values=column)
+
+    medians = by_race("median").replace(np.inf, np.nan)
+    limits = by_race("time_limit").max(axis=1).fillna(medians.max(axis=1))
+    logs = np.log(medians.T.fillna(limits) + SHIFT)
+    table = pd.DataFrame(
+        {
+            "share_solved": solved.groupby(instances["strategy"]).sum().round(12),
+            "declined": by_race("status").fillna(Status.SKIPPED).eq(Status.SKIPPED).sum(),
+            "wins": by_race("winner").eq(True).sum(),
+            "shifted_geometric_mean": np.exp((logs * weights).sum(axis=1)) - SHIFT,
+            "ties": by_race("tie").eq(True).sum(),
+        }
+    )
+    return table.rename_axis("strategy").sort_values("shifted_geometric_mean").reset_index()
 
 
-def quoted(row: Any) -> str:
-    """A `factor`, if it is settled."""
-    if row.settled:
-        return f"{row.factor:.{1 if row.factor >= 1 else 2}f}×"
-    return "not settled" + f", {row.low:.2g}–{row.high:.2g}×" * (row.low > 0 and not row.unsolved)
+def instance_times(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each strategy's `seconds` on the instances that all in a race were given.
+
+    `relative` is that over the best time for the instance. A strategy's `weight`s sum to 1, and it
+    takes for ever in a race that it declined or did not enter.
+    """
+    strategies, weights = rows["strategy"].unique(), _weights(rows)
+    tables = []
+    for number, race in rows.groupby("race"):
+        entered = race[(race["status"] != Status.SKIPPED).groupby(race["cell"]).transform("any")]
+        times = by_instance(entered if len(entered) else race, by="strategy").unstack(0).dropna()
+        times = times.reindex(columns=strategies, fill_value=np.inf)
+        table = times.melt(var_name="strategy", value_name="seconds")
+        best = np.tile(times.min(axis=1), len(strategies))
+        table["relative"] = (table["seconds"] / best).fillna(np.inf)
+        tables.append(table.assign(weight=weights[number] / max(len(times), 1)))
+    return pd.concat(tables, ignore_index=True)
 
 
-def tied(table: pd.DataFrame) -> pd.Series:
-    """Which rows share first place: the winner and those whose interval reaches it, if any does."""
-    races = [table[name] for name in _race_columns(table)]
-    best = table["relative"].groupby(races).transform("min")
-    is_level = (table["relative"] == best) | (table["low"] <= best)
-    return is_level & (is_level.groupby(races).transform("sum") > 1)
+def _weights(rows: pd.DataFrame) -> pd.Series:
+    """By race. The settings of a family, such as seeing-1 and seeing-2, count as one case."""
+    families = rows.groupby("race")["case"].first().str.replace(r"-\d+$|, .*", "", regex=True)
+    return 1 / families.map(families.value_counts()) / families.nunique()
 
 
-def _race_columns(table: pd.DataFrame) -> list[str]:
-    return [name for name in ("race", "case", "size") if name in table]
+def _places(
+    race: pd.DataFrame, solves: dict[int, pd.DataFrame], against: str
+) -> Iterator[dict[str, Any]]:
+    """For the summaries of one race's cells, the fastest first."""
 
+    def over(unit: int) -> dict[int, Comparison]:
+        found = {cell: compare(solves[cell], solves[unit]) for cell in race.index if cell != unit}
+        return found | {
+            unit: _ITSELF if race.at[unit, "solved"] else Comparison(*[math.nan] * 3, 0)
+        }
 
-def _by_case(rows: pd.DataFrame, column: str, whole: pd.DataFrame) -> pd.DataFrame:
-    race = _race_columns(whole)
-    grid = whole.pivot(index=race, columns="strategy", values="n")
-    return rows.pivot(index=race, columns="strategy", values=column).reindex_like(grid)
-
-
-def _ranked(race: pd.DataFrame, against: str | None, copied: list[str]) -> list[dict[str, Any]]:
-    cells = dict(list(race.groupby("strategy")))
-    solved = [name for name, own in cells.items() if (own["status"] == "ok").all()]
-    solved.sort(key=lambda name: cells[name]["seconds"].median())
-
-    def over(unit: str | None) -> dict[str, tuple[float, ...]]:
-        found = {name: interval(cells[name], cells[unit]) for name in solved if unit in solved}
-        return {name: (1, 1, 1) if name == unit else it[:3] for name, it in found.items() if it}
-
-    if ratios := over(next(iter(solved), None)):
-        solved.sort(key=lambda name: ratios.get(name, (np.inf,))[0])  # pairs know best
-        ratios = over(against or solved[0])
-    rows = []
-    for name, own in cells.items():
-        ok, declined = own["status"] == "ok", (own["status"] == "skipped").all()
-        row = dict(own.iloc[0][["case", "size", "strategy", *copied]])
-        row["status"] = "ok" if name in solved else "skipped" if declined else "unsolved"
-        row["sides"] = sides(own)
-        row |= {"n": 0 if declined else len(own), "solved": ok.sum(), "against": against or ""}
-        if not declined:
-            counted = own.assign(status=np.where(ok, "ok", "unsolved"))
-            row |= zip(("median", "q1", "q3"), quartiles(counted), strict=True)
-            row["fft_pairs"] = row["median"] / _median(own["fft_pair"])
-        row |= zip(("relative", "low", "high"), map(float, ratios.get(name, ())), strict=False)
-        row |= {"gap": _median(own["gap"]), "iterations": _median(own["iterations"])}
-        row |= {"time_limit": own["time_limit"].max(), "reason": next(iter(own["reason"][~ok]), "")}
-        rows.append(row)
-
-    def place(row: dict[str, Any]) -> tuple[int, int]:
-        if row["status"] == "ok":
-            return 0, solved.index(row["strategy"])
-        return (1 if row["status"] == "unsolved" else 2), -row["solved"]
-
-    return sorted(rows, key=place)
-
-
-def _median(values: pd.Series) -> float:
-    return float(values.dropna().median()) if values.notna().any() else np.nan
+    missed = 1 - race["solved"] / race["n"]
+    order = race.assign(missed=missed, declined=race["status"] == Status.SKIPPED)
+    # The order comes from the factors over one yardstick: whoever solved most, and then soonest.
+    yardstick = order.sort_values(["missed", "declined", "median"]).index[0]
+    factors = {cell: found.factor for cell, found in over(yardstick).items()}
+    order["factor"] = pd.Series(factors).where(order["median"] < np.inf, np.inf).fillna(np.inf)
+    cells = list(order.sort_values(["factor", "declined", "missed", "median"]).index)
+    to_best = over(cells[0])
+    contenders = [cell for cell in cells if race.at[cell, "median"] < np.inf]
+    level = [c for c in contenders if to_best[c].verdict in (Verdict.TIE, Verdict.FASTER)]
+    units = race.index[race["strategy"] == against]
+    to_unit = over(units[0]) if len(units) else {} if against else to_best
+    for cell in cells:
+        found = to_unit.get(cell, Comparison(*[math.nan] * 3, 0))
+        marks = {"winner": level == [cell], "tie": cell in level and len(level) > 1}
+        yield {"cell": cell, "relative": found.factor} | found.columns() | marks

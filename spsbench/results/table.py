@@ -1,98 +1,70 @@
-"""Whatever a user holds of solves, as the one table that rankings and figures are made from."""
+"""The one table of solves: its columns, and how records become it."""
 
-import os
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..errors import InputError, nearest
-from ..measuring.records import GAPS
+from ..measuring.records import RUN, Key, Record, Row
 from ..variants import one_variant
-from .reading import RESERVED, RUN, read_results, select_run, with_todays_names
 
-REACHED = {f"seconds_to_{gap:.0e}": gap for gap in GAPS}  # columns of a race, from traced solves
-TRACED = ["Convergence", "Traces"]
-_NO_SOLVES = [*TRACED, "Memory", "Startup", "FFTPair"]
-_WORDS = [*RUN, "suite", "case", "problem", "stop", "side", "reason"]
-_NUMBERS = ["seed", "turn", "gap", "target_gap", "iterations", "fft_pair", "time_limit"]
+GAPS = [1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8]  # that are read off a traced solve
+REACHED = {f"seconds_to_{gap:.0e}": gap for gap in GAPS}  # columns of a race
 
+CELL = ["suite", "size", "ratio", "strategy", "stop", "case", "radius", "target_gap"]
+_COUNTS = ["seed", "iterations", "transforms", "checksum"]
+_MEASURES = ["seconds", "gap", "jaccard", "smooth_error", "grain", "fft_pair"]
+_MEASURES += ["peak_bytes", "peak_images"]
+_DETAILS = ["date", "cpu", "python", "libraries", "threads", "fft_backend"]
+# A column that a release added comes last, so that no other changes its place.
+_LATER = ["sparse_error", "started", "turn", "problem_seconds", "matrix_seconds", "queued"]
+_LATER += ["time_limit", "batch", "alpha2"]
+_WORDS = ["problem", "reason", "side", "anchor", "hardware", "python", "libraries", "fft_backend"]
+_WORDS += ["method", "code", "instance", "solver_commit", "about", "traceback", "suite", "case"]
+_WORDS += ["strategy", "stop", *Key._fields, "case_key", "trace", "unset"]
+_NUMBERS = ["target_gap", "tol", "round", "version", "budget"]
+_FLAGS = ["trial", "superseded", "raced"]
+COLUMNS = [*RUN, *CELL, "status", *_COUNTS, *_MEASURES, *_DETAILS, *_LATER]
+COLUMNS = list(dict.fromkeys([*COLUMNS, *_WORDS, *_NUMBERS, *_FLAGS, "shape"]))
 
-def tidy(rows: Any) -> pd.DataFrame:
-    """From a race, `read_results`, a samples.csv, or folders; with one run for each machine."""
-    if isinstance(rows, str | os.PathLike | list | tuple):
-        rows = read_results(rows, condensed=True)
-    if not isinstance(rows, pd.DataFrame) or not {"strategy", "size", "seconds"} <= set(rows):
-        raise InputError("expected the rows of race() or read_results(), or a folder of results")
-    rows = rows.reset_index(drop=True)
-    rows = rows.assign(**{name: np.nan for name in _NUMBERS if name not in rows})
-    rows = rows.assign(
-        **{name: rows[name].astype(object).fillna("") if name in rows else "" for name in _WORDS}
-    )
-    if "status" not in rows:
-        rows["status"] = np.where(rows.get("unsolved", False), "unsolved", "ok")
-    rows["problem"] = rows["problem"].where(rows["problem"] != "", rows["case"])
-    rows["case"] = rows["case"].where(rows["case"] != "", rows["problem"].str.split("[").str[0])
-    rows = rows[(rows["side"] == "") & (rows["status"] != "outdated")]
-    return newest_runs(rows) if {"superseded", "order", "trial"} <= set(rows) else rows
-
-
-def newest_runs(results: pd.DataFrame) -> pd.DataFrame:
-    """All races, and the run that a report would show for each machine."""
-    current = results[~results["superseded"]]
-    raced = current["suite"].isin(["Race", "Traces"])
-    runs = [select_run(own) for _, own in current[~raced].groupby("machine")]
-    return pd.concat([*runs, current[raced]], ignore_index=True)
+# What no parameter's column may be called: the other columns of records, and of derived tables.
+RESERVED = {*COLUMNS, *REACHED} - {"ratio", "radius", "alpha2"}
+RESERVED |= {"format", "parameters", "order", "anchor_order", "converged", "last", "planned"}
+RESERVED |= {"varied", "untried", "black_box", "max_iterations", "history", "race", "cell", "sides"}
+RESERVED |= {"n", "solved", "unsolved", "median", "q1", "q3", "worst_gap", "fft_pairs"}
+RESERVED |= {"relative", "low", "high", "against", "paired", "settled", "winner", "tie"}
 
 
-def against_outsiders(results: pd.DataFrame, run: pd.DataFrame) -> pd.DataFrame:
-    """The run that our lead is quoted from: a better rival counts before the next whole run.
-
-    It is the newest later one of that machine with scikit-learn, the strongest rival, unless a
-    later one has also measured the paper's stop. Else it is `run`.
-    """
-    first = run.iloc[0]
-    later = results[(results["order"] > first.order) & ~results["superseded"] & ~results["trial"]]
-    later = later[(later["machine"] == first.machine) & (later["environment"] == first.environment)]
-    raced = later.query(
-        "suite == 'EqualAccuracy' and strategy == 'scikit-learn' and status == 'ok'"
-    )
-    if raced.empty or "PaperStop" in set(later["suite"]):
-        return with_todays_names(current(run))
-    return with_todays_names(current(later[later["order"] == raced["order"].max()]))
+def table_of(solves: Iterable[Row | Record]) -> pd.DataFrame:
+    """With every column, and one more for each parameter."""
+    rows = (solve.row() if isinstance(solve, Record) else solve for solve in solves)
+    table = pd.DataFrame([row | _parameters_of(row) for row in rows])
+    return typed(table.drop(columns=["format", "parameters"], errors="ignore"))
 
 
-def timed(rows: Any) -> pd.DataFrame:
-    """The whole solves that were timed."""
-    rows = tidy(rows)
-    return rows[~rows["suite"].isin(_NO_SOLVES)]
-
-
-def traced(rows: pd.DataFrame) -> pd.DataFrame:
-    """A row for each traced solve and each gap that it reached, in `target_gap`."""
-    if not (columns := [name for name in REACHED if name in rows]):
-        return rows[rows["suite"].isin(TRACED)]
-    others = [name for name in rows if name not in (*columns, "seconds", "target_gap", "status")]
-    long = rows[rows["status"] != "skipped"].melt(others, columns, "target_gap", "reached")
-    long["target_gap"] = long["target_gap"].map(REACHED)
-    status = np.where(long["reached"].notna(), "ok", "unsolved")
-    return long.rename(columns={"reached": "seconds"}).assign(status=status)
+def typed(table: pd.DataFrame) -> pd.DataFrame:
+    """With every column: a missing number is NaN, a missing word is "", and a flag is False."""
+    table = table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table.columns])))
+    numbers = [name for name in (*_MEASURES, *_LATER, *_NUMBERS) if name != "alpha2"]
+    whole, words = [*_COUNTS, "threads"], list(dict.fromkeys([*_WORDS, *RUN]))
+    table[numbers] = table[numbers].astype(float)
+    table[whole] = table[whole].astype(float).round().astype("Int64")
+    table[words] = table[words].astype(object).where(table[words].notna(), "")
+    table[_FLAGS] = table[_FLAGS].eq(True)
+    return table.copy()  # in one piece again
 
 
 def parameter_columns(rows: pd.DataFrame) -> list[str]:
-    """Those of the cases' and the strategies' parameters that have been set."""
-    found = [
-        name for name in rows if name not in {*RESERVED, *REACHED} and rows[name].notna().any()
-    ]
-    return [name for name in found if name != "radius" or (rows[name] != 1).any()]
+    """Those of the cases' and the strategies' parameters."""
+    return [name for name in rows if name not in RESERVED and rows[name].notna().any()]
 
 
-def sides(rows: pd.DataFrame) -> str:
-    """The label of the shape that these rows share. Their `size` counts only an image's rows."""
-    shapes = rows["shape"].dropna() if "shape" in rows else []
-    shape = next(iter(shapes), [rows["size"].iloc[0]] * 2)
-    return f"{shape[0]}²" if list(shape) == [shape[0]] * 2 else "×".join(map(str, shape))
+def sides(shape: Any, size: int) -> str:
+    """The label of an image's shape, if that is known. `size` counts only its rows."""
+    if not isinstance(shape, list) or shape == [size, size]:
+        return f"{size}²"
+    return "×".join(map(str, shape))
 
 
 def among(strategies: Iterable[str], wanted: Any) -> str:
@@ -107,14 +79,7 @@ def among(strategies: Iterable[str], wanted: Any) -> str:
     return label
 
 
-def current(run: pd.DataFrame) -> pd.DataFrame:
-    """Outdated cells count as not measured."""
-    outdated = run["status"] == "outdated"
-    if outdated.all():
-        raise InputError(f"all results of {run['commit'].iloc[0][:8]} are outdated; measure again")
-    if "unscored" in set(run["status"]) and run["gap"].isna().all():
-        raise InputError(
-            f"the times of {run['commit'].iloc[0][:8]} have lost their gaps, and a time counts "
-            "only beside its accuracy; measure again, or choose another run with --commit"
-        )
-    return run[~outdated & (run["side"] != "anchor")]
+def _parameters_of(row: Row) -> Row:
+    """By column. One that is named as a column of ours gets a prefix."""
+    parameters = row.get("parameters", {}).items()
+    return {f"parameter_{name}" if name in RESERVED else name: value for name, value in parameters}

@@ -3,7 +3,7 @@
 import faulthandler
 import json
 import os
-import queue
+import select
 import signal
 import sys
 import threading
@@ -25,42 +25,47 @@ def serve(side: dict[str, Any]) -> None:
     faulthandler.enable(all_threads=False)
     with suppress(OSError):  # if memory runs out, Linux ends this process before any other
         Path("/proc/self/oom_score_adj").write_text("1000")
-    requests: queue.Queue[str] = queue.Queue()
-    threading.Thread(target=_listen, args=[incoming, requests], daemon=True).start()
+    if os.fork() == 0:
+        answers.close()
+        _end_with(incoming)
     threading.Thread(target=_ask_for_time, args=[answers], daemon=True).start()
     warnings.simplefilter("ignore")
     try:
-        while True:
-            job, arguments = json.loads(requests.get())
+        for request in incoming:
+            job, arguments = json.loads(request)
             answers.write(json.dumps(_answer(job, arguments, side)) + "\n")
     except BaseException:  # at once: an orderly exit would wait for the solver's threads
         traceback.print_exc()
         sys.stderr.flush()
-        os._exit(1)
+    os._exit(1)
 
 
 def _answer(job: str, arguments: dict[str, Any], side: dict[str, Any]) -> dict[str, Any]:
     """`job` is a module of this package and a function in it, as in "timing.solve"."""
     import spsbench as sb
 
-    from .loading import Declined, require_own_modules
+    from .code import require_own_modules
+    from .loading import Declined
 
     module, _, function = job.partition(".")
     try:
         return getattr(import_module(f"{__package__}.{module}"), function)(**arguments)
     except (Declined, sb.UnsupportedProblem) as error:
-        cause = str(error).rpartition("cannot solve this problem: ")[2].partition("; use ")[0]
-        return {"status": "skipped", "reason": cause}
+        return {"status": "skipped", "reason": getattr(error, "reason", "") or str(error)}
     except MemoryError:
         return {"status": "failed", "reason": "it ran out of memory"}
     finally:
         require_own_modules(side)
 
 
-def _listen(incoming: TextIO, requests: "queue.Queue[str]") -> None:
-    """Ends this process and its children with the one that asks, however that one ends."""
-    for line in incoming:
-        requests.put(line)
+def _end_with(incoming: TextIO) -> None:
+    """Ends the worker and its children with the process that asks, however that one ends.
+
+    It runs in a process of its own, as a compiled loop would never yield to a thread.
+    """
+    hang_up = select.poll()
+    hang_up.register(incoming, select.POLLHUP)
+    hang_up.poll()
     os.killpg(0, signal.SIGKILL)
 
 

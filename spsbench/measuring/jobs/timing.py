@@ -2,6 +2,7 @@
 
 import gc
 import inspect
+import json
 import subprocess
 import sys
 import time
@@ -14,9 +15,10 @@ import numpy as np
 import spsbench as sb
 
 from . import system
-from .loading import Answer, identify, load_instance, load_strategy
+from .code import libraries
+from .loading import Answer, load_instance, load_strategy
 
-SPENT = {"status": "spent", "reason": "it profits from an earlier solve of the instance"}
+SPENT = {"spent": True}  # every solve of the instance here would profit from an earlier one
 SLACK = 0.005  # seconds by which a repeat may be quicker anyway, as the caches are warm
 
 
@@ -37,9 +39,15 @@ _first_work: dict[tuple[str, str], Work] = {}  # by instance and strategy
 
 def warm_up(instance: str, strategy: list[str], options: Answer) -> Answer:
     """A few iterations, which import, compile, and take back the processor's caches."""
-    identity = identify(*strategy)
     timing = timed(load_instance(instance), strategy, options | {"max_iterations": 10})[0]
-    return identity | {"seconds": timing["seconds"]}
+    return {"seconds": timing["seconds"]}
+
+
+def search(instance: str, strategy: list[str], options: Answer) -> Answer:
+    """A black box's smallest `budget` that reaches the gap, and the search's points."""
+    warm_up(instance, strategy, options)
+    timing, _, result = timed(load_instance(instance), strategy, options | {"history": True})
+    return {"budget": result.budget, "trace": _trace(result, timing)}
 
 
 def solve(
@@ -68,11 +76,15 @@ def solve(
             timing, problem, result = timed(arguments, strategy, options)
             loaded = _loaded() != before  # which code a solve needs depends on the instance
             seconds = 0.0 if loaded else timing["seconds"] - timing["queued"]
+            if loaded and may_load and not result.converged:  # loading may have used up its time
+                may_load = False
+                continue
             work = Work(asked, (result.iterations, result.transforms), seconds)
             if not work.equals(_first_work.setdefault(key, work)):
                 break
             details = details or timing | _described(arguments, problem, result, solution)
-            details["history"] = [(at.seconds, at.gap) for at in result.history or ()]
+            if result.history:
+                details["trace"] = _trace(result, timing)
             del arguments, problem, result  # their memory is free for the next solve
             if loaded and may_load:
                 may_load = False
@@ -81,6 +93,7 @@ def solve(
         if not details:
             return SPENT
         details["fft_pair"] = fft_pair(details["shape"])["seconds"]
+    details["libraries"] = libraries()
     return details | min(timings, key=lambda one: one["seconds"] - one["queued"], default={})
 
 
@@ -125,17 +138,19 @@ def timed(arguments: Answer, strategy: list[str], options: Answer) -> tuple[Answ
     system.reset_peak()
     gc.disable()  # as in ASV's own timing
     try:
-        started, before, start = time.time(), system.usage(), time.perf_counter()
+        started, before = time.time(), system.usage()
+        start, busy = time.perf_counter(), time.process_time()
         problem = sb.Problem(**arguments)
         posed = time.perf_counter() - start
         result = sb.solve(problem, **options)
-        seconds, after = time.perf_counter() - start, system.usage()
+        busy, seconds = time.process_time() - busy, time.perf_counter() - start
+        after = system.usage()
     finally:
         gc.enable()
-    # The counts also cover the instants around the timing, so a wait may exceed it.
-    queued = system.lost_to_strangers(before, after)
+    # The counts also cover the instants around the timing. What is left is never below `busy`.
+    queued = min(system.lost_to_strangers(before, after), max(seconds - busy, 0.0))
     timing = {"started": started, "seconds": seconds, "problem_seconds": posed}
-    timing |= {"queued": queued if queued < seconds else 0.0, "peak_bytes": system.peak_bytes()}
+    timing |= {"queued": queued, "peak_bytes": system.peak_bytes()}
     return timing, problem, result
 
 
@@ -147,8 +162,8 @@ def _described(arguments: Answer, problem: Any, result: Any, solution: str) -> A
     frequencies = np.asarray(getattr(arguments["A"], "frequencies", []), np.int64)
     return {
         "shape": list(problem.shape),
-        "iterations": result.iterations,
-        "transforms": result.transforms,
+        "iterations": _count(result.iterations),
+        "transforms": _count(result.transforms),
         "converged": bool(result.converged),
         "method": getattr(result, "method", ""),
         "checksum": zlib.crc32(numbers.astype(np.complex64).tobytes() + frequencies.tobytes()),
@@ -156,6 +171,26 @@ def _described(arguments: Answer, problem: Any, result: Any, solution: str) -> A
         "fft_backend": result.fft_backend,
         "matrix_seconds": getattr(result, "matrix_seconds", 0.0),
     }
+
+
+def _trace(result: Any, timing: Answer) -> str:
+    """As JSON, the iteration, the seconds and the gap of each point that has a gap.
+
+    The seconds include the set-up, and leave out the solve's share of waiting for the core.
+    """
+    share = 1 - timing["queued"] / timing["seconds"]
+    points = [
+        (at.iteration, share * (timing["problem_seconds"] + at.seconds), at.gap)
+        for at in result.history
+        if at.gap is not None
+    ]
+    rounded = [[_count(k), float(f"{when:.4g}"), float(f"{gap:.4g}")] for k, when, gap in points]
+    return json.dumps(rounded, separators=(",", ":"))
+
+
+def _count(value: Any) -> int | None:
+    """None is a count that spsbench cannot see."""
+    return None if value is None else int(value)
 
 
 def _loaded() -> tuple[int, int]:
