@@ -3,6 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -44,9 +45,14 @@ class Case:
     is_varied: bool = False  # whether its seeds differ in kind, so one tells nothing of the next
     former: str = ""  # its name in a release, which stays an alias
     code: str = ""  # stands for `make`: its name in the catalogue, or else a digest of it
+    describe: Callable[..., str] | None = None  # gives `about` from the parameters in force
+    dimensions: int = 2
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "code", self.code or self.name)
+        if self.describe:
+            with suppress(TypeError, ValueError):  # `make` refuses a bad value, and says why
+                object.__setattr__(self, "about", self.describe(**self.parameters))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Case) and (self.name, self.key) == (other.name, other.key)
@@ -66,6 +72,10 @@ class Case:
         """That of a race which names none."""
         guarded = [guard.size for guard in self.guards]
         return next(itertools.chain(guarded, self.sizes.get("paper", ()), *self.sizes.values()), 64)
+
+    def sides(self, size: int) -> str:
+        """The label of an instance of this size: "64²" for an image, and "64" for a signal."""
+        return f"{size}²" if self.dimensions == 2 else str(size)
 
     @property
     def family(self) -> str:

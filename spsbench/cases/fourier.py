@@ -54,14 +54,29 @@ def variant(ratio: float = 0.3, radius: int = 1) -> str:
     return f"fourier-{ratio}" if ratio in (0.1, 0.5) else FOURIER.at(ratio=ratio).name
 
 
-def _setting(former: str, about: str, values: dict[str, float], **place: Any) -> Case:
+def _about(ratio: float, aspect: float, radius: int, alpha1: float, alpha2: float) -> str:
+    """Names each setting that is not the paper's."""
+    changes = [
+        (aspect, 1, f"{aspect:.3g} times as many columns as rows, which the size counts"),
+        (radius, 1, f"a Laplacian of radius {radius}"),
+        (alpha1, DEFAULT_ALPHA1, f"α1 = {alpha1}"),
+        (alpha2, DEFAULT_ALPHA2, f"α2 = {alpha2}"),
+    ]
+    changed = " and ".join(words for value, usual, words in changes if value != usual)
+    about = (
+        f"The paper's problem: spikes and bumps, with {100 * ratio:g} % of the spectrum sampled."
+    )
+    return f"{about} It has {changed}." if changed else about
+
+
+def _setting(former: str, values: dict[str, float], **place: Any) -> Case:
     place = {"sizes": {"paper": [128]}, "guards": ()} | place
-    return replace(FOURIER.at(**values), former=former, about=about, **place)
+    return replace(FOURIER.at(**values), former=former, **place)
 
 
 FOURIER = Case(
     "fourier",
-    "The paper's problem: spikes and bumps, by default with 30 % of the spectrum sampled.",
+    "",
     sampled,
     {"smoke": [64], "quick": SIZES[:3], "paper": SIZES},
     "EqualAccuracy",
@@ -73,31 +88,18 @@ FOURIER = Case(
         Guard(96, "decoupled-apgd"),
         Guard(64, "coupled-apgd", "step"),
     ],
+    describe=_about,
 )
 CASES = [
     FOURIER,
+    *(_setting(variant(ratio), {"ratio": ratio}) for ratio in (0.1, 0.5)),
     *(
-        _setting(
-            variant(ratio),
-            f"The paper's problem with {ratio:.0%} of the spectrum sampled.",
-            {"ratio": ratio},
-        )
-        for ratio in (0.1, 0.5)
-    ),
-    *(
-        _setting(
-            variant(radius=radius),
-            f"The paper's problem with a Laplacian of radius {radius}.",
-            {"radius": radius},
-            suite="Graininess",
-            larger=SIZES,
-        )
+        _setting(variant(radius=radius), {"radius": radius}, suite="Graininess", larger=SIZES)
         for radius in RADII[1:]
     ),
     *(
         _setting(
             name,
-            f"The paper's problem on a {name} image; the size is the number of rows.",
             {"aspect": aspect},
             sizes={"paper": [120]},  # no power of two either
             suite="Shapes",
@@ -108,7 +110,6 @@ CASES = [
     *(
         _setting(
             f"{ratio}/{alpha1}",
-            f"A large, ill-conditioned support: ratio {ratio}, and α1 = {alpha1}.",
             {"ratio": ratio, "alpha1": alpha1},
             suite="HardRegimes",
             larger=[256],

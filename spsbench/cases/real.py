@@ -83,6 +83,11 @@ def _array(size: int, rng: np.random.Generator) -> tuple[Array, Array]:
     return frequencies * (0.45 * size / np.abs(frequencies).max()), variances / variances.mean()
 
 
+def _about_masked(lambda2: float | None) -> str:
+    weight = "the paper's α2" if lambda2 is None else f"λ2 = {lambda2}"
+    return f"A picture with dead pixels and a hole, at {weight}."
+
+
 _real = partial(Case, suite="RealMeasurements")
 CASES = [
     _real(
@@ -112,19 +117,21 @@ CASES = [
     ),
     _real(
         "masked",
-        "A picture with dead pixels and a hole, at λ2 = 43.",
+        "",
         with_weights(partial(masked, lambda2=STIFF)),
         {"smoke": [24], "paper": [256]},
         larger=[512],
         guards=[Guard(128)],
         version=2,
+        describe=_about_masked,
     ),
     _real(
         "masked, soft",
-        "The case `masked` at the paper's α2.",
+        "",
         with_weights(masked),
         {"paper": [256]},
         larger=[512],
         version=2,
+        describe=_about_masked,
     ),
 ]

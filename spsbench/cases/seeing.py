@@ -31,11 +31,12 @@ def stars(size: int, seed: int, width: float) -> Instance:
 CASES = [
     Case(
         f"seeing-{width}",
-        f"Positive stars on a background, under a seeing disc of width {width}.",
+        "",
         partial(stars, width=width),
         {"paper": [256]},
         "Deblurring",
         guards=[Guard(64)] * (width == 2),
+        describe="Positive stars on a background, under a seeing disc of width {width}.".format,
     )
     for width in (1, 2, 3)
 ]

@@ -46,10 +46,11 @@ def _penalty(size: int) -> Array:
 CASES = [
     Case(
         "super-resolution",
-        "Eight spikes on a background, blurred and sampled at every eighth of 800 points.",
+        "A 1-D signal of eight spikes on a background, blurred and sampled at every eighth point.",
         with_weights(super_resolution),
         {"paper": [800]},
         "Operators",
         guards=[Guard(320)],
+        dimensions=1,
     )
 ]

@@ -14,7 +14,7 @@ def run(options: Namespace) -> int:
     width = max(map(len, cases()))
     for name, case in cases().items():
         watched = any(entry.guards for entry in entries() if entry.family == name)
-        print(f"{name:{width}} {'*' if watched else ' '} {case.size:4}²  {case.about}")
+        print(f"{name:{width}} {'*' if watched else ' '} {case.sides(case.size):>5}  {case.about}")
         if case.parameters:
             print(f"{'':{width + 10}}Parameters: {with_parameters(name, case.parameters)}")
     print("\nThe size is that of a race which names none. * The gate and the history watch it.")

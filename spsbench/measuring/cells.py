@@ -95,8 +95,8 @@ class Cell:
 
     @property
     def name(self) -> str:
-        aim = aim_in_words(self.stop, self.tolerance)
-        return ", ".join(filter(None, [f"{self.case.name} {self.size}²", self.strategy, aim]))
+        sides = self.case.sides(self.size)
+        return solve_name(self.case.name, sides, self.strategy, self.stop, self.tolerance)
 
     @property
     def tolerance(self) -> float:
@@ -133,6 +133,11 @@ class Cell:
             "parameters": {name: plain(value) for name, value in parameters.items()},
             **self.labels,
         }
+
+
+def solve_name(problem: str, sides: str, strategy: str, stop: str, tol: float) -> str:
+    """Such as "fourier 224², decoupled-fast, gap 1e-09"."""
+    return ", ".join(filter(None, [f"{problem} {sides}", strategy, aim_in_words(stop, tol)]))
 
 
 def aim_in_words(stop: str, tol: float) -> str:

@@ -6,6 +6,7 @@ from spsbench.cases import catalogue
 from spsbench.cases.case import Case
 from spsbench.cases.catalogue import cases, entries, find
 from spsbench.cli import main
+from spsbench.measuring.cells import Cell
 
 # Of y at size 32 and seed 1, as the released benchmarks drew it: its norm, and its last entry.
 RELEASED = {
@@ -54,3 +55,23 @@ def test_a_case_without_sizes_is_listed(monkeypatch, capsys):
     found = [*entries(), Case("bare", "No sizes.", lambda size, seed: {})]
     monkeypatch.setattr(catalogue, "_all", lambda: (found, {}))
     assert main(["cases"]) == 0 and "No sizes." in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("fourier", "with 30 % of the spectrum"),
+        ("fourier[ratio=0.2]", "with 20 % of the spectrum"),
+        ("fourier[ratio=0.9,alpha2=5]", "90 % of the spectrum sampled. It has α2 = 5."),
+        ("radius-2[radius=3]", "radius 3"),
+        ("seeing-2[width=5]", "width 5."),
+        ("masked[lambda2=7]", "λ2 = 7."),
+    ],
+)
+def test_a_description_is_true_for_its_setting(name, words):
+    assert words in find(name).about
+
+
+def test_a_signal_is_not_labelled_as_a_square():
+    assert Cell(find("super-resolution"), 320).name == "super-resolution 320, decoupled-fast"
+    assert sb.instance("super-resolution", 32)["truth"][0].ndim == 1
