@@ -2,8 +2,8 @@
 
 import itertools
 import json
+import math
 
-from spsbench.measuring.records import append_record
 from spsbench.results.asv_files import columns_of
 
 SIZES, RATIOS = [64, 1024], [0.1, 0.3]
@@ -60,16 +60,28 @@ def store(folder, commit="a", machine="one", day=1, seconds=SECONDS, checksum=7,
     return file
 
 
-def record(folder, day, ratio, anchor=0, machine="one", case="blur", commit=None, spread=0.002):
+def record(folder, day, ratio, anchor=0, machine="one", case="blur", commit=None, **changes):
+    """A point of the history, as a release stored it. An infinite `ratio` is unsolved.
+
+    The commit and the anchor are hashes, or else named after their days. `spread` widens the
+    interval, `memory` is the peak's ratio, and other `changes` are columns.
+    """
     commit = commit or f"{day:040d}"
+    anchor = anchor if isinstance(anchor, str) else f"{anchor:040d}"
+    spread, memory = changes.pop("spread", 0.002), changes.pop("memory", math.nan)
+    run = {"machine": machine, "commit": commit, "environment": "exported-py3.11", "format": 1}
+    run |= {"anchor": anchor, "date": (day + 1) * 86_400_000, "batch": day, "version": 1}
+    cell = columns_of("History", {"case": case, "size": 64}) | {"problem": case} | changes
+    lines = []
     for seed in range(15):
-        for side, seconds in ("head", ratio * (1 + seed % 5 * spread)), ("anchor", 1):
-            run = {"machine": machine, "commit": commit, "environment": "exported-py3.11"}
-            cell = columns_of("History", {"case": case, "size": 64}) | {
-                "problem": case,
-                "side": side,
-            }
-            solve = {"seconds": seconds * (1 + day % 2), "queued": 0, "gap": 1e-7, "seed": seed}
-            rest = {"date": day, "batch": day, "turn": seed, "version": 1, "status": "ok"}
-            row = run | cell | solve | rest | {"anchor": f"{anchor:040d}"}
-            append_record(folder / machine / f"{commit[-8:]}-exported-py3.11.jsonl", row)
+        head = ratio * math.exp((seed % 5 - 2) * spread)
+        for side, cost, peak in ("head", head, memory), ("anchor", 1, 1):
+            solve = {"side": side, "seed": seed, "turn": seed, "status": "unsolved"}
+            if cost < math.inf:
+                solve |= {"status": "ok", "seconds": cost * (1 + day % 2), "gap": 1e-7}
+                solve |= {"peak_bytes": 1e8 * peak}
+            row = {name: value for name, value in (run | cell | solve).items() if value == value}
+            lines.append(json.dumps(row) + "\n")
+    (folder / machine).mkdir(parents=True, exist_ok=True)
+    with (folder / machine / f"{commit[-8:]}-exported-py3.11.jsonl").open("a") as file:
+        file.writelines(lines)

@@ -1,19 +1,27 @@
 """The history in words, for the terminal, the report and the site."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..commits.git import own_checkout, subjects
-from ..results.history import SOLVED_AGAIN, UNSOLVED, steps
+from ..results.comparison import Verdict
+from ..results.history import SOLVED_AGAIN, UNSOLVED, newest_points, steps
 from ..results.steps import STEP
 
 MAX_NAMED = 3  # commits of a step's range, in a sentence
+OUTCOMES = {
+    Verdict.UNSOLVED: "became unsolved",
+    Verdict.FASTER: "got faster",
+    Verdict.SLOWER: "got slower",
+    Verdict.TIE: "stayed about the same",
+}
 
 
 def named_steps(table: pd.DataFrame, repository: Path | None = None) -> pd.DataFrame:
-    """The history's `steps`. `commits` has the subjects of each range by hash, if git knows them."""
+    """The history's `steps`. `commits` has the subjects in each range that git knows, by hash."""
     marked = steps(table)
     ranges = list(zip(marked["since"], marked["commit"], strict=True))
     known = {ends: _subjects_between(repository, *ends) for ends in set(ranges)}
@@ -24,48 +32,89 @@ def change_in_words(step: Any) -> str:
     """For a row of `steps`."""
     if step.measure == "memory":
         return f"takes {step.step:.2f}× the peak memory"
-    if step.step in (UNSOLVED, SOLVED_AGAIN):
-        return "unsolved" if step.step == UNSOLVED else "solved again"
-    return f"{step.step:.2f}× slower" if step.step > 1 else f"{1 / step.step:.2f}× faster"
+    return "solved again" if step.step == SOLVED_AGAIN else factor_in_words(step.step)
+
+
+def factor_in_words(factor: float) -> str:
+    if factor == UNSOLVED:
+        return "unsolved"
+    return f"{factor:.2f}× slower" if factor > 1 else f"{1 / factor:.2f}× faster"
+
+
+def date_in_words(date: pd.Timestamp) -> str:
+    """Nothing for an anchor that was never measured, whose date the results lack."""
+    return "" if pd.isna(date) else f" on {date:%Y-%m-%d}"
 
 
 def range_in_words(step: Any) -> str:
     """For a row of `named_steps`."""
     named = [f"{commit[:7]} “{subject}”" for commit, subject in step.commits.items()]
     if len(named) == 1:
-        return f"at {named[0]}"
+        return f"at {named[0]}{date_in_words(step.date)}"
     more = f"; and {len(named) - MAX_NAMED} more" if len(named) > MAX_NAMED else ""
     listed = f" ({'; '.join(named[:MAX_NAMED])}{more})" if named else ""
-    return f"in {step.since[:7]}..{step.commit[:7]}{listed}"
+    return f"in {step.since[:7]}..{step.commit[:7]}{date_in_words(step.date)}{listed}"
 
 
 def history_headline(table: pd.DataFrame) -> str:
     """Whether the code got faster: against the anchor, and from commit to commit."""
+    return f"{standing_in_words(table)} {steps_in_words(table)}".strip()
+
+
+def standing_in_words(table: pd.DataFrame) -> str:
+    """Counts the verdicts of `newest_points`."""
     if table.empty:
         return "No commit has been raced against an anchor yet: run 'spsbench history'."
-    newest = table[table["order"] == table["order"].max()]
-    faster, slower = (newest["high"] < 1 / STEP).sum(), (newest["low"] > STEP).sum()
-    commit, anchor = newest["commit"].iloc[0][:8], newest["anchor"].mode()[0][:8]
-    down, up = (table["step"] < 1).sum(), (table["step"] > 1).sum()
-    larger = (table["memory_step"] > 1).sum()
-    return (
-        f"Commit {commit} is faster than the anchor {anchor} on {faster or 'none'} of "
-        f"{len(newest)} solves, and slower on {slower or 'none'}, by 10 % or more. Steps over "
-        f"{table['commit'].nunique()} commits: {down} to faster, {up} to slower"
-        + (f", {larger} to more memory." if larger else ".")
-    )
+    newest = newest_points(table)
+    if newest.empty:
+        return f"Only the anchor {table['anchor'].iloc[0][:7]} has been measured so far."
+    anchors, total = newest["anchor"].unique(), len(newest)
+    start = f"the anchor {anchors[0][:7]}" if len(anchors) == 1 else "their anchors"
+    counts = Counter(newest["verdict"])
+    first, *others = (verdict for verdict in OUTCOMES if counts[verdict])
+    if others:
+        subject = f"{counts[first]} of {total} solves"
+    else:
+        subject = {1: "the one solve", 2: "both solves"}.get(total, f"all {total} solves")
+    clauses = [f"{counts[verdict]} {OUTCOMES[verdict]}" for verdict in others]
+    outcome = _listed([f"{subject} {OUTCOMES[first]}", *clauses])
+    return f"From {start} to commit {newest['commit'].iloc[0][:7]}, {outcome}."
+
+
+def steps_in_words(table: pd.DataFrame) -> str:
+    """Counts the `steps`, if there are two commits to lie between."""
+    if (commits := table["commit"].nunique()) < 2:
+        return ""
+    kinds = Counter(map(_kind_of, steps(table).itertuples()))
+    number = {0: "no step", 1: "one step"}.get(kinds.total(), f"{kinds.total()} steps")
+    counts = _listed([f"{count} to {kind}" for kind, count in kinds.most_common()])
+    sentence = f"The {commits} measured commits have {number} of {100 * (STEP - 1):.0f} % or more"
+    return f"{sentence}: {counts}." if kinds else f"{sentence}."
 
 
 def history_text(table: pd.DataFrame, repository: Path | None = None, most: int = 20) -> str:
-    """The headline, and the newest steps."""
+    """The headline with the solves that it counts, and the newest steps."""
+    lines = [standing_in_words(table)]
+    for point in newest_points(table).itertuples():
+        if point.verdict != Verdict.TIE:
+            lines.append(f"- {point.line}: {factor_in_words(point.relative)}")
+    lines.append(steps_in_words(table))
     marked = named_steps(table, repository)
-    lines = [
-        f"- {step.line}: {change_in_words(step)}, {range_in_words(step)}"
-        for step in marked[:most].itertuples()
-    ]
+    for step in marked[:most].itertuples():
+        lines.append(f"- {step.line}: {change_in_words(step)}, {range_in_words(step)}")
     if len(marked) > most:
         lines.append(f"history.csv has {len(marked) - most} earlier steps.")
-    return "\n".join([history_headline(table), *lines])
+    return "\n".join(filter(None, lines))
+
+
+def _kind_of(step: Any) -> str:
+    if step.measure == "memory":
+        return "more memory" if step.step > 1 else "less memory"
+    return change_in_words(step).rpartition("× ")[2]
+
+
+def _listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def _subjects_between(repository: Path | None, since: str, commit: str) -> dict[str, str]:

@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..measuring.cells import aim_in_words
+from ..measuring.cells import solve_name
 from ..measuring.records import RUN, Row, Status
-from .comparison import compare, costs
-from .steps import find_steps
+from .comparison import Comparison, Verdict, compare, costs
+from .steps import STEP, find_steps
 from .table import sides
 
 FORMAT = 1
 TIME = ["relative", "low", "high", "step"]
 MEMORY = ["memory", "memory_low", "memory_high", "memory_step"]
+MEASURES = {"time": TIME, "memory": MEMORY}
 UNSOLVED, SOLVED_AGAIN = math.inf, 0.0  # as steps
 _COLUMNS = ["commit", "case", "size", "strategy", *TIME, "seconds", "gap", "line", "anchor"]
 _COLUMNS += ["machine"]
@@ -37,25 +37,31 @@ def history_table(results: pd.DataFrame) -> pd.DataFrame:
     anchor solved has the `status` "unsolved", and took for ever.
     """
     rows = comparable(results[results["side"] != ""])
-    points = [
-        point
-        for solve, line in rows.groupby(SOLVE)
-        for point in _line(_line_name(solve, line["shape"].dropna()), line)
-    ]
-    table = pd.DataFrame(points, columns=[*_COLUMNS, "order", "date", *_LATER_COLUMNS])
+    points = [point for _, line in rows.groupby(SOLVE) for point in _line(line)]
+    table = pd.DataFrame(points, columns=[*_COLUMNS, "order", *_LATER_COLUMNS])
     table[TIME + MEMORY] = table[TIME + MEMORY].astype(float)
-    table = table.sort_values(["case", "size", "line", "order"], ignore_index=True)
-    is_solved = table["status"] == Status.OK
-    table = table[is_solved.groupby(table["line"]).cummax()]  # earlier commits just lack the means
+    table["date"] = results.groupby("commit")["date"].first().reindex(table["commit"]).array
+    table = table.sort_values(["case", "size", "line", "order"])
+    has_been_solved = table["status"].eq(Status.OK).groupby(table["line"]).cummax()
+    table = table[has_been_solved].reset_index(drop=True)  # earlier commits just lack the means
     for _, line in table.groupby("line"):
-        was_solved = is_solved[line.index].shift(fill_value=True)
-        changes = is_solved[line.index][is_solved[line.index] != was_solved]
-        table.loc[changes.index, "step"] = np.where(changes, SOLVED_AGAIN, UNSOLVED)
-        for value, low, high, step in TIME, MEMORY:
-            known = line[np.isfinite(line[value])]
-            for place, change in find_steps(*known[[value, low, high]].to_numpy().T).items():
-                table.loc[known.index[place], step] = change
-    return table.reset_index(drop=True)
+        for column, changes in _steps_of(line).items():
+            table.loc[list(changes), column] = list(changes.values())
+    return table
+
+
+def newest_points(table: pd.DataFrame) -> pd.DataFrame:
+    """Those of the newest commit that is not their anchor, each with its `verdict` against it.
+
+    A factor that is too small for a step is a tie.
+    """
+    points = table[table["commit"] != table["anchor"]]
+    points = points[points["order"] == points["order"].max()]
+    verdicts = [
+        Verdict.TIE if 1 / STEP < factor < STEP else Comparison(factor, low, high, n=0).verdict
+        for factor, low, high in points[TIME[:3]].to_numpy()
+    ]
+    return points.assign(verdict=verdicts).sort_values("relative")
 
 
 def as_stored(table: pd.DataFrame) -> pd.DataFrame:
@@ -69,22 +75,37 @@ def steps(table: pd.DataFrame) -> pd.DataFrame:
     It lies after the commit `since` and no later than `commit`.
     """
     found = []
-    for measure, (value, *_, step) in {"time": TIME, "memory": MEMORY}.items():
+    for measure, (value, *_, step) in MEASURES.items():
         known = table.dropna(subset=value)
-        known = known.assign(since=known.groupby("line")["commit"].shift(), step=known[step])
-        found.append(known.dropna(subset="step").assign(measure=measure))
+        since = known.groupby("line")["commit"].shift()
+        found.append(known.assign(measure=measure, step=known[step], since=since))
     columns = ["line", "case", "size", "strategy", "measure", "step", "since", "commit", "order"]
-    marked = pd.concat([rows[[*columns, "date"]] for rows in found if len(rows)] or found[:1])
-    return marked.sort_values(["order", "step"], ascending=False, ignore_index=True)
+    marked = pd.concat([rows for rows in found if len(rows)] or found[:1]).dropna(subset="step")
+    marked = marked.sort_values(["order", "step"], ascending=False, ignore_index=True)
+    return marked[[*columns, "date"]]
 
 
-def _line_name(solve: tuple[Any, ...], shapes: pd.Series) -> str:
-    problem, size, strategy, stop, tol = solve
-    parts = f"{problem} {sides(next(iter(shapes), None), size)}", strategy, aim_in_words(stop, tol)
-    return ", ".join(filter(None, parts))
+def _steps_of(line: pd.DataFrame) -> dict[str, dict[int, float]]:
+    """For each column of steps, their sizes by row."""
+    found = {}
+    for value, low, high, step in MEASURES.values():
+        known = line[np.isfinite(line[value])]
+        places = find_steps(*known[[value, low, high]].to_numpy().T)
+        found[step] = {known.index[place]: change for place, change in places.items()}
+    is_solved = line["status"] == Status.OK
+    for row in line.index[is_solved != is_solved.shift(fill_value=True)]:
+        # A commit that solves it again at another level has that step instead.
+        found["step"].setdefault(row, SOLVED_AGAIN if is_solved[row] else UNSOLVED)
+    return found
 
 
-def _line(name: str, rows: pd.DataFrame) -> Iterator[Row]:
+def _line_name(rows: pd.DataFrame) -> str:
+    problem, size, *rest = rows[SOLVE].iloc[0]
+    shape = next(iter(rows["shape"].dropna()), None)
+    return solve_name(problem, sides(shape, size), *rest)
+
+
+def _line(rows: pd.DataFrame) -> Iterator[Row]:
     """A ratio to a later anchor continues the line, if that anchor has a point on it.
 
     A commit that was measured again has its newest ratio, unless that rests on fewer rounds.
@@ -105,6 +126,7 @@ def _line(name: str, rows: pd.DataFrame) -> Iterator[Row]:
         elif commit != anchor:
             scaled = _product(point, own[anchor], TIME) | _product(point, own[anchor], MEMORY)
             own[commit] = point | scaled | {"anchor": first}
+    name = _line_name(rows)
     for number, (anchor, own) in enumerate(lines.items()):
         line = f"{name}, against {anchor[:8]}" if number else name
         yield from (point | {"line": line} for point in own.values())
@@ -118,33 +140,30 @@ def _point(both: pd.DataFrame) -> Row | None:
         return None
     last = head.iloc[-1]
     point = {name: last[name] for name in ("commit", "size", "strategy", "anchor", "machine")}
-    point |= {name: last[name] for name in ("order", "anchor_order", "date", "batch")}
+    point |= {name: last[name] for name in ("order", "anchor_order", "batch")}
     point |= {"case": last["problem"], "rounds": time.n}
     if time.lost:
         return point | {"status": Status.UNSOLVED.value, "relative": math.inf}
     memory = compare(head, anchor, "peak_bytes", by_round=True)
     point |= dict(zip(TIME, time[:3], strict=False)) | dict(zip(MEMORY, memory[:3], strict=False))
-    medians = {
-        name: pd.Series(costs(head, name)).median() for name in ("seconds", "gap", "peak_bytes")
-    }
-    return point | medians | {"status": Status.OK.value}
+    for name in "seconds", "gap", "peak_bytes":
+        point[name] = pd.Series(costs(head, name)).median()
+    return point | {"status": Status.OK.value}
 
 
 def _at_the_anchor(point: Row, measured: bool) -> Row:
     """The anchor's point, from its race against itself or else from any point of its line."""
-    own = (
-        dict(point) if measured else {n: point[n] for n in ("case", "size", "strategy", "machine")}
-    )
-    has_memory = point.get("memory", 0) > 0
-    ones = dict.fromkeys([*TIME[:3], *(MEMORY[:3] if has_memory else [])], 1.0)
+    kept = point if measured else ("case", "size", "strategy", "machine")
+    ratios = TIME[:3] + MEMORY[:3] if point.get("memory", 0) > 0 else TIME[:3]
     place = {"commit": point["anchor"], "anchor": point["anchor"], "order": point["anchor_order"]}
-    return own | ones | place | {"status": Status.OK.value}
+    ones = dict.fromkeys(ratios, 1.0)
+    return {name: point[name] for name in kept} | ones | place | {"status": Status.OK.value}
 
 
 def _product(point: Row, link: Row, names: list[str]) -> Row:
     """Of two independent ratios, whose margins add in quadrature."""
     value, low, high, _ = names
-    both = [[own.get(name, math.nan) for name in (value, high)] for own in (point, link)]
-    estimate = both[0][0] * both[1][0]
-    margin = math.exp(math.hypot(*(math.log(top / middle) for middle, top in both)))
+    factors, tops = (np.array([point.get(n), link.get(n)], float) for n in (value, high))
+    estimate = factors.prod()
+    margin = math.exp(math.hypot(*np.log(tops / factors)))
     return {value: estimate, low: estimate / margin, high: estimate * margin}

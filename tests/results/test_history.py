@@ -1,16 +1,16 @@
 """The history's table, steps and words, from records with known ratios."""
 
-import json
+import math
+import re
 
 import numpy as np
-import pandas as pd
 import pytest
 from repositories import commit_all
 from stored import record
 
-from spsbench.cli import main
 from spsbench.commits.git import git
-from spsbench.results.history import history_headline, history_table, history_text
+from spsbench.report.history import change_in_words, history_headline, history_text
+from spsbench.results.history import history_table, steps
 from spsbench.results.reading import read_results
 from spsbench.results.steps import find_steps
 
@@ -20,10 +20,10 @@ def test_a_step_shows_in_its_case_alone_whatever_the_machine(tmp_path):
         machine = ["one", "two"][day % 2]
         record(tmp_path, day, noise * (1.25 if day >= 5 else 1), machine=machine)
         record(tmp_path, day, noise, machine=machine, case="masked")
-    assert main(["report", str(tmp_path)]) == 0
-    (step,) = pd.read_csv(tmp_path / "history.csv").dropna(subset="step").itertuples()
+    table = history_table(read_results(tmp_path))
+    (step,) = steps(table).itertuples()
     assert (step.case, int(step.commit)) == ("blur", 5) and step.step == pytest.approx(1.25, 0.03)
-    assert "slower on 1" in history_headline(history_table(read_results(tmp_path)))
+    assert "1 of 2 solves got slower" in history_headline(table)
 
 
 def test_a_change_within_its_own_interval_is_no_step(tmp_path):
@@ -35,24 +35,23 @@ def test_a_change_within_its_own_interval_is_no_step(tmp_path):
 
 
 def test_the_line_goes_on_when_the_anchor_moves(tmp_path):
-    for day, ratio, anchor in (0, 1, 0), (1, 0.5, 0), (2, 0.8, 1), (3, 0.9, 7):
+    for day, ratio, anchor in (0, 1, 0), (1, 0.5, 0), (2, 0.8, 1), (3, 0.9, "f" * 40):
         record(tmp_path, day, ratio, anchor)
     lines = history_table(read_results(tmp_path)).groupby("line")["relative"].agg(list)
-    assert list(lines) == [pytest.approx([1, 0.5, 0.4], 0.02), pytest.approx([0.9], 0.02)]
+    assert list(lines) == [pytest.approx([1, 0.5, 0.4], 0.02), pytest.approx([1, 0.9], 0.02)]
 
 
 def test_a_loss_after_a_gain_is_named_with_its_range(tmp_path):
     git(tmp_path, "init", "--quiet")
     commits = [commit_all(tmp_path, f"Change {k}") for k in range(6)]
     for day, ratio in {0: 1, 1: 0.5, 2: 0.5, 5: 0.7}.items():
-        record(tmp_path, day, ratio, commit=commits[day])
-    headline, loss, gain = history_text(
-        history_table(read_results(tmp_path)), tmp_path
-    ).splitlines()
-    assert "slower on none" in headline and "1 to faster, 1 to slower" in headline
+        record(tmp_path, day, ratio, anchor=commits[0], commit=commits[day])
+    text = history_text(history_table(read_results(tmp_path)), tmp_path)
+    standing, _, counts, loss, gain = text.splitlines()
+    assert "got faster" in standing and "1 to slower and 1 to faster" in counts
     assert f"1.40× slower, in {commits[2][:7]}..{commits[5][:7]}" in loss
     assert [f"Change {k}" in loss for k in range(6)] == [False] * 3 + [True] * 3
-    assert f"2.00× faster, at {commits[1][:7]} “Change 1”" in gain
+    assert f"2.00× faster, at {commits[1][:7]} “Change 1” on 1970-01-03" in gain
 
 
 def test_after_a_move_of_the_anchor_the_interval_includes_the_links(tmp_path):
@@ -64,39 +63,74 @@ def test_after_a_move_of_the_anchor_the_interval_includes_the_links(tmp_path):
     assert later >= link > 1.2
 
 
+@pytest.mark.slow
 def test_on_the_released_history_a_slow_down_is_marked_at_once_and_no_change_never(releases):
-    table, rng, marked = (
-        history_table(read_results(releases["54c01a9"])),
-        np.random.default_rng(0),
-        0,
-    )
+    table = history_table(read_results(releases["54c01a9"]))
+    rng, marked = np.random.default_rng(0), 0
     for _, line in table.groupby("line"):
         known = line[["relative", "low", "high"]].to_numpy()
         deviation = np.log(known[-1, 2] / known[-1, 1]) / 4.6
 
-        def steps(factor, count, known=known, deviation=deviation):
+        def steps_after(factor, count, known=known, deviation=deviation):
             more = known[-1] * factor * np.exp(rng.normal(0, deviation, (count, 1)))
             return [k for k in find_steps(*np.vstack([known, more]).T) if k >= len(known)]
 
-        marked += steps(1.25, 1) == [len(known)]
-        assert not steps(1, 300)
+        marked += steps_after(1.25, 1) == [len(known)]
+        assert not steps_after(1, 300)
     assert table["line"].nunique() == 15 and marked >= 13
 
 
-@pytest.mark.slow
-def test_the_site_draws_merged_commits_and_names_those_that_it_cannot_place(tmp_path, monkeypatch):
-    git(tmp_path, "init", "--quiet", "--initial-branch=main")
-    commits = [commit_all(tmp_path)]
-    git(tmp_path, "checkout", "--quiet", "-b", "side")
-    (tmp_path / "file").touch()
-    commits.append(commit_all(tmp_path))
-    git(tmp_path, "checkout", "--quiet", "main")
-    git(tmp_path, "merge", "--quiet", "--no-ff", "--message=merge", "side")
-    for day, commit in enumerate([*commits, "abcdef12" * 5]):
-        record(tmp_path / "results", day, 1.0, case="<b>", commit=commit)
-    monkeypatch.chdir(tmp_path)
-    assert main(["site", "--out=site"]) == 0
-    (graph,) = (tmp_path / "site/graphs/summary").glob("*.json")
-    assert len(json.loads(graph.read_text())) == 2
-    assert "history: abcdef12. After a squash" in (tmp_path / "site/index.html").read_text()
-    assert "<b>" not in str(json.loads((tmp_path / "site/index.json").read_text())["benchmarks"])
+def test_the_anchor_is_a_point_of_every_line_so_a_first_change_is_a_step(tmp_path):
+    record(tmp_path, 1, 0.75, case="masked")
+    table = history_table(read_results(tmp_path))
+    assert list(table["relative"]) == pytest.approx([1, 0.75], rel=0.01)
+    (step,) = steps(table).itertuples()
+    assert (int(step.since), int(step.commit), f"{step.date:%F}") == (0, 1, "1970-01-03")
+
+
+def test_a_commit_that_stops_converging_is_a_step_and_so_is_its_repair(tmp_path):
+    for day, ratio in enumerate([1, 1, math.inf, math.inf, 1]):
+        record(tmp_path, day, ratio)
+    table = history_table(read_results(tmp_path))
+    assert list(table["status"]) == ["ok", "ok", "unsolved", "unsolved", "ok"]
+    changes = [(int(step.commit), change_in_words(step)) for step in steps(table).itertuples()]
+    assert changes == [(4, "solved again"), (2, "unsolved")]
+
+
+@pytest.mark.parametrize(
+    ("ratios", "outcome", "counts"),
+    [
+        ([1.02], "the one solve stayed about the same", "no step of 10 % or more"),
+        ([2], "the one solve got slower", "one step of 10 % or more: 1 to slower"),
+        ([math.inf], "the one solve became unsolved", "one step of 10 % or more: 1 to unsolved"),
+        ([0.5, 0.7], "both solves got faster", "2 steps of 10 % or more: 2 to faster"),
+        (
+            [0.5, 1.12, 1, math.inf, 0.75],
+            "1 of 5 solves became unsolved, 2 got faster, 1 got slower and 1 stayed about the same",
+            "4 steps of 10 % or more: 2 to faster, 1 to unsolved and 1 to slower",
+        ),
+    ],
+)
+def test_the_headline_counts_the_solves_and_steps_that_are_named(tmp_path, ratios, outcome, counts):
+    for number, ratio in enumerate(ratios):
+        record(tmp_path, 1, ratio, anchor="a" * 40, commit="b" * 40, case=f"case{number}")
+    table = history_table(read_results(tmp_path))
+    standing = f"From the anchor aaaaaaa to commit bbbbbbb, {outcome}."
+    stepped = f"The 2 measured commits have {counts}."
+    assert history_headline(table) == f"{standing} {stepped}"
+    changed = {f"case{number}" for number, ratio in enumerate(ratios) if abs(ratio - 1) > 0.1}
+    for part in history_text(table).split(stepped):
+        assert set(re.findall(r"case\d", part)) == changed
+
+
+def test_the_anchor_alone_is_not_compared_with_itself(tmp_path):
+    record(tmp_path, 0, 1.2)
+    text = history_text(history_table(read_results(tmp_path)))
+    assert text == "Only the anchor 0000000 has been measured so far."
+
+
+def test_a_line_is_named_by_the_shape_of_its_instances(tmp_path):
+    record(tmp_path, 1, 1, case="signal", shape=[64])
+    record(tmp_path, 1, 1, case="wide", shape=[64, 80])
+    lines = set(history_table(read_results(tmp_path))["line"])
+    assert lines == {"signal 64, decoupled-fast", "wide 64×80, decoupled-fast"}
