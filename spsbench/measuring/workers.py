@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from .environment import clean_environment
 from .records import Status
 
 COMPILING = 900  # seconds that importing and compiling may add to an answer
@@ -83,7 +84,7 @@ class Worker:
         }
         self._process = subprocess.Popen(
             [side.python, "-P", Path(__file__).parent / "jobs" / "__main__.py", json.dumps(paths)],
-            env=os.environ | variables,
+            env=clean_environment() | variables,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
