@@ -27,15 +27,22 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..commits.gate.run import EXIT_CODES, Settings, markdown, run_gate
+    from ..commits.gate.outcome import Settings, markdown
+    from ..commits.gate.run import EXIT_CODES, run_gate
 
     if options.working_tree and options.head:
         raise InputError("give HEAD or --working-tree, not both")
     head = None if options.working_tree else "HEAD" if options.head is None else options.head
-    thresholds = options.threshold, options.counter_threshold
-    choice = options.strategy, options.cache, options.case
     settings = Settings(
-        options.base, head, *thresholds, *choice, options.bisect, options.same_libraries
+        options.base,
+        head,
+        threshold=options.threshold,
+        counter_threshold=options.counter_threshold,
+        strategies=options.strategy,
+        cache=options.cache,
+        cases=options.case,
+        bisect=options.bisect,
+        same_libraries=options.same_libraries,
     )
     outcome = run_gate(Path(), settings, options.out)
     if outcome.error:

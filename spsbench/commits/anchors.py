@@ -1,18 +1,25 @@
 """The commit that the history races each other one against."""
 
 import os
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from ..measuring.cells import Cell, Effort, Plan
-from ..measuring.records import read_records, record_files
+from ..measuring.records import record_files
 from ..measuring.workers import Side
-from .git import git, oldest_first, resolve
+from ..results.comparison import Precision
+from ..results.reading import read_results
+from ..results.table import table_of
+from .git import oldest_first, resolve
+from .project import Project
+from .racing import on_both_sides
 from .trees import OWN
 
 ANCHOR = "af32b1fb29c40e3a482f2a20579c91d4ec9c8036"
 MOVED = "SPSBENCH_ANCHOR"  # the variable that names another
+PRECISION = Precision(0.04)  # at which a point of the history has had enough rounds
 
 
 def anchor_in(repository: Path, results: Path, named: str | None = None) -> str | None:
@@ -21,26 +28,25 @@ def anchor_in(repository: Path, results: Path, named: str | None = None) -> str 
         return resolve(repository, named)
     if oldest_first(repository, [ANCHOR]):
         return ANCHOR
-    ages = {c[:8]: k for k, c in enumerate(git(repository, "rev-list", "--all", "HEAD").split())}
-    for file in sorted(record_files(results), key=lambda f: ages.get(f.name[:8], len(ages))):
-        records = sorted(read_records(file), key=lambda record: -record.get("batch", 0))
-        for anchor in dict.fromkeys(record["anchor"] for record in records if "anchor" in record):
-            if oldest_first(repository, [anchor]):
-                return anchor
-    return None
+    newest_first = stored_in(results).sort_values(["order", "batch"], ascending=False)
+    anchors = newest_first["anchor"].unique()
+    return next((anchor for anchor in anchors if oldest_first(repository, [anchor])), None)
 
 
-def against_anchors(
-    plan: Plan, anchor: str, source: Path, side_at: Callable[[str], Side]
-) -> dict[Cell, Effort]:
-    """The plan with each cell of the history twice: as it is, and on the side of its anchor."""
-    doubled = {}
+def stored_in(results: Path) -> pd.DataFrame:
+    """The table of a folder that may hold no records yet."""
+    if record_files(results):
+        return read_results(results)
+    return table_of([]).assign(order=0)
+
+
+def against_anchors(plan: Plan, project: Project, head: Side, anchor: str) -> dict[Cell, Effort]:
+    """Each cell twice: on the side "head", and on the side "anchor" with the same Python."""
+    doubled: dict[Cell, Effort] = {}
     for cell, effort in plan.items():
-        if cell.suite != "History":
-            doubled[cell] = effort
-            continue
-        later = cell.case.anchor if (source, anchor) == (OWN, ANCHOR) else ""
-        fixed = replace(side_at(later or anchor), name="anchor", python=cell.side.python)
-        for side in replace(cell.side, name="head", commit=fixed.commit), fixed:
-            doubled[replace(cell, side=side)] = effort
+        later = cell.case.anchor if (project.source, anchor) == (OWN, ANCHOR) else ""
+        commit = resolve(project.repository, later or anchor)
+        fixed = replace(project.side(commit, "anchor"), commit=commit, python=head.python)
+        moving = replace(head, name="head", commit=commit)
+        doubled |= on_both_sides({cell: replace(effort, until=PRECISION)}, fixed, moving)
     return doubled

@@ -7,17 +7,17 @@ from pathlib import Path
 from ..errors import InputError
 from ..io.atomic import replacing
 from ..measuring.records import lines_of, pack
-from .git import IDENTITY, git, resolve, top_of
+from .git import IDENTITY, git, top_of
 
 PUSHES = 20
 
 
 def pull(folder: Path, branch: str, results: Path) -> str | None:
     """Add what the `branch` of origin holds to `results`, and return its commit."""
-    if not git(folder, "ls-remote", "origin", f"refs/heads/{branch}"):
+    if not (listed := git(folder, "ls-remote", "origin", f"refs/heads/{branch}")):
         return None
-    git(folder, "fetch", "--quiet", "origin", f"refs/heads/{branch}")
-    tip = resolve(folder, "FETCH_HEAD")
+    tip = listed.split()[0]
+    git(folder, "fetch", "--quiet", "--no-write-fetch-head", "origin", f"refs/heads/{branch}")
     with tempfile.TemporaryDirectory() as scratch:
         git(top_of(folder), "archive", f"--output={scratch}/all.zip", tip)
         shutil.unpack_archive(f"{scratch}/all.zip", theirs := Path(scratch, "theirs"))

@@ -3,24 +3,41 @@
 import os
 import re
 import subprocess
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import spsbench
 
 from ..errors import InputError
+from ..measuring.environment import GIT_SETTINGS, clean_environment
 
 IDENTITY = "-c", "user.name=spsbench", "-c", "user.email=spsbench@localhost"
 TEXT: dict[str, Any] = {"encoding": "utf-8", "errors": "surrogateescape"}  # in any locale
+# In place of the user's settings, which would change what we read, or run the user's programs.
+_SETTINGS = {
+    "color.ui": "false",
+    "core.hooksPath": os.devnull,
+    "core.safecrlf": "false",
+    "core.sparseCheckout": "false",
+    "i18n.logOutputEncoding": "UTF-8",
+    "log.showSignature": "false",
+    "maintenance.auto": "false",
+    "status.showUntrackedFiles": "normal",
+}
 
 
-def git(folder: Path, *arguments: str, **variables: str) -> str:
-    """The output of a git command, or an `InputError` with its complaint."""
+def git(folder: Path, *arguments: str, lines: Iterable[str] = (), **variables: str) -> str:
+    """The output of a git command that is given `lines`, or an `InputError` with its complaint."""
+    settings = [word for name in _SETTINGS for word in ("-c", f"{name}={_SETTINGS[name]}")]
+    environment = clean_environment() | variables
+    environment |= {name: os.environ[name] for name in GIT_SETTINGS if name in os.environ}
     # Without optional locks, `git status` leaves the index alone.
-    environment = {**os.environ, "GIT_OPTIONAL_LOCKS": "0", **variables}
+    command = ["git", "--no-optional-locks", *settings, *arguments]
+    given = "".join(f"{line}\n" for line in lines)
     try:
         done = subprocess.run(
-            ["git", *arguments], cwd=folder, env=environment, capture_output=True, **TEXT
+            command, cwd=folder, env=environment, input=given, capture_output=True, **TEXT
         )
     except FileNotFoundError as error:
         raise InputError("git is needed, but is not installed") from error
@@ -56,7 +73,8 @@ def differs_from(repository: Path, commit: str) -> bool:
     if not oldest_first(checkout, [commit]):
         return False
     added = git(checkout, "ls-files", "--others", "--exclude-standard", "--", "spsbench")
-    return bool(added or git(checkout, "diff", "--name-only", commit, "--", "spsbench"))
+    # `git diff` would write to the index.
+    return bool(added or git(checkout, "diff-index", "--patch", commit, "--", "spsbench"))
 
 
 def oldest_first(folder: Path, commits: list[str]) -> list[str]:

@@ -14,21 +14,25 @@ from packaging.utils import canonicalize_name
 from ..errors import InputError
 from ..measuring.workers import Side
 from .git import git
-from .trees import OWN, BuildError, built_in, pip
+from .installer import pip
+from .project import Project
+from .trees import OWN, built_in
 
 LISTS = "constraints.txt", "requirements.txt"
 LOCKS = "uv.lock", "poetry.lock", "pdm.lock", "pylock.toml"
 Needs = dict[str, set[str]]  # the requirements on each library
 
 
-def needs_of(repository: Path, commit: str | None, source: Path, tree: Path) -> Needs:
+def needs_of(project: Project, commit: str | None, side: Side) -> Needs:
     """What a commit declares, and what it pins of that or of the libraries installed here."""
+    repository, source, tree = project.repository, project.source, side.folders[0]
 
     def text(path: Path) -> str:
         with suppress(InputError, OSError):
             if commit is None:
                 return (repository / path).read_text(encoding="utf-8-sig", errors="replace")
-            return git(repository, "show", f"{commit}:{path.as_posix()}").removeprefix("\ufeff")
+            content = git(repository, "cat-file", "blob", f"{commit}:{path.as_posix()}")
+            return content.removeprefix("\ufeff")
         return ""
 
     declared = [need for built in built_in(tree) for need in built.requires or ()]
@@ -54,7 +58,7 @@ def needs_of(repository: Path, commit: str | None, source: Path, tree: Path) -> 
 
 
 def with_own_libraries(
-    sides: tuple[Side, Side], needs: tuple[Needs, Needs], scratch: Path
+    sides: list[Side], needs: list[Needs], scratch: Path
 ) -> tuple[list[Side], list[dict[str, str | None]]]:
     """The sides, and each library on which they differ, with its version at base and at head."""
     differing = {name for own in needs for name in own if needs[0].get(name) != needs[1].get(name)}
@@ -66,8 +70,8 @@ def with_own_libraries(
             if missing := _missing(wanted):
                 pip("install", "--no-deps", "--target", folder, *missing)
                 side = replace(side, folders=(*side.folders, folder))
-        except BuildError as error:
-            raise BuildError(
+        except InputError as error:
+            raise InputError(
                 f"pip could not install the libraries of {side.name}: {error}; --same-libraries "
                 "runs both sides on those installed here"
             ) from None

@@ -6,8 +6,8 @@ import pytest
 from plugins import Plugin
 from stored import record
 
+from spsbench.commits.branches import pull, push
 from spsbench.commits.git import git
-from spsbench.commits.history import pull, push
 from spsbench.measuring.records import read_records, record_files
 from spsbench.results.history import history_table
 from spsbench.results.reading import read_results

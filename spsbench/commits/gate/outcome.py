@@ -9,10 +9,14 @@ from ...errors import InputError
 from ...io.atomic import write_json, write_text
 from ..profiles import in_words
 from . import rules
-from .rules import Finding
+from .rules import Finding, Verdict
 
 FORMAT = 1
-_HEADLINES = {"ok": "no regression", "regression": "regression", "unmeasured": "could not measure"}
+_HEADLINES = {
+    Verdict.OK: "no regression",
+    Verdict.REGRESSION: "regression",
+    Verdict.UNMEASURED: "could not measure",
+}
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Settings:
 class Outcome:
     base: str
     head: str
-    verdict: str = "unmeasured"
+    verdict: Verdict = Verdict.UNMEASURED
     error: str = ""
     notes: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
@@ -85,32 +89,45 @@ def markdown(outcome: Outcome, settings: Settings) -> str:
 
 
 def write_outcome(outcome: Outcome, settings: Settings, out: Path) -> None:
-    cases = [
-        {"name": finding.case.name, "case": finding.case.case.name}
-        | {name: finding.case.case.parameters.get(name) for name in ("ratio", "alpha1")}
-        | {name: getattr(finding.case, name) for name in ("strategy", "size", "stop", "tol")}
-        | {
-            name: value._asdict() if hasattr(value, "_asdict") else value
-            for name, value in vars(finding).items()
-            if name != "case"
-        }
-        for finding in outcome.findings
-    ]
+    cases = list(map(_entry, outcome.findings))
     summary = {name: value for name, value in vars(outcome).items() if name != "findings"}
     thresholds = {"threshold": settings.threshold, "counter_threshold": settings.counter_threshold}
     write_json(out / "gate.json", {"format": FORMAT, **summary, **thresholds, "cases": cases})
     write_text(out / "gate.md", markdown(outcome, settings))
 
 
+def _entry(finding: Finding) -> dict[str, Any]:
+    """One of the `cases` of gate.json."""
+    cell = finding.case
+    entry: dict[str, Any] = {"name": cell.name, "case": cell.case.name}
+    entry |= {name: cell.case.parameters.get(name) for name in ("ratio", "alpha1")}
+    entry |= {name: getattr(cell, name) for name in ("strategy", "size", "stop", "tol")}
+    entry |= {name: value for name, value in vars(finding).items() if name != "case"}
+    if finding.base and finding.head:
+        entry |= {"base": finding.base._asdict(), "head": finding.head._asdict()}
+    if time := finding.time:
+        entry["time"] = {"estimate": time.factor, "low": time.low, "high": time.high}
+        entry["time"]["rounds"] = time.n
+    return entry
+
+
+def _change(before: float | None, after: float | None, style: str) -> str:
+    if before is None and after is None:
+        return "unknown"
+    return " → ".join(
+        "unknown" if value is None else format(value, style) for value in (before, after)
+    )
+
+
 def _row(finding: Finding) -> str:
     counters, timing = ["–"] * 3, ["–"] * 2
     if finding.base and finding.head:
-        pairs = zip(finding.base, finding.head, ("d", "d", ".1e"), strict=False)
-        counters = [f"{before:{style}} → {after:{style}}" for before, after, style in pairs]
+        counters = list(map(_change, finding.base, finding.head, ("d", "d", ".1e")))
     if finding.time and finding.seconds:
         timing = [" → ".join(f"{1e3 * seconds:.1f}" for seconds in finding.seconds)]
         timing.append("{:.2f} ({:.2f}–{:.2f})".format(*finding.time))
-    status = finding.status if finding.status in ("ok", "new") else f"**{finding.status}**"
+    is_fine = finding.status in (Verdict.OK, Verdict.NEW)
+    status = finding.status if is_fine else f"**{finding.status}**"
     status = ": ".join(filter(None, [status, "; ".join(finding.reasons)]))
     return "| " + " | ".join([as_text(finding.case.name), *counters, *timing, status]) + " |"
 

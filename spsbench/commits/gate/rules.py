@@ -1,68 +1,83 @@
 """When a difference is a regression. Nothing here measures."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from enum import StrEnum
+from typing import NamedTuple
 
-import numpy as np
-
-from ...measuring.cells import DEFAULT_TOLERANCE, Cell
-from ...measuring.runner import MARGIN
-from ...results.comparison import Ratio, paired_ratio
+from ...measuring.bench import MARGIN
+from ...measuring.cells import Cell
+from ...results.comparison import Comparison
+from ..profiles import Places
 
 CONFIDENCE = 0.99
+TRIM = 0.15  # from 7 rounds on, the extreme ones do not count
 ROUNDS = (5, 7, 10)  # for every case; then afresh for suspects; then more for the undecided
 DOUBT = 1.15  # an interval that reaches this far past the limit clears nobody
 STEP_GAP_GROWTH = 1.25  # the step rule promises no gap, so base's is the standard
 MEMORY_SHARE, MEMORY_BYTES = 0.1, 32 * 2**20  # the peak must rise by both
+COUNTS = "iterations", "transforms"
+
+
+class Verdict(StrEnum):
+    """On a case, or on all of them. The worst comes first."""
+
+    REGRESSION = "regression"
+    SUSPECT = "suspect"  # it is timed again
+    UNMEASURED = "unmeasured"
+    OK = "ok"
+    NEW = "new"  # base declines the case
 
 
 class Counters(NamedTuple):
-    """Sums over a case's instances, and the worst true gap."""
+    """Sums over a case's instances, and the worst true gap. None is a count that is unknown."""
 
-    iterations: int
-    transforms: int
+    iterations: int | None
+    transforms: int | None
     gap: float
     converged: bool
 
 
 @dataclass
 class Finding:
-    """All that is known about one case. `status` is ok, regression, unmeasured or new."""
+    """All that is known about one case."""
 
     case: Cell
-    status: str = "ok"
+    status: Verdict = Verdict.OK
     reasons: list[str] = field(default_factory=list)
     base: Counters | None = None
     head: Counters | None = None
-    time: Ratio | None = None
+    time: Comparison | None = None
     seconds: tuple[float, float] | None = None  # base's median, and that times the ratio
     peak_bytes: tuple[float, float] | None = None
     counters_vary: bool = False  # from run to run, so they are judged like times
-    functions: list[dict[str, Any]] = field(default_factory=list)  # whose time grew most
-    arrays: list[dict[str, Any]] = field(default_factory=list)  # that are new at the peak
+    functions: Places = field(default_factory=list)  # whose time grew most
+    arrays: Places = field(default_factory=list)  # that are new at the peak
 
-
-def counter_regressions(case: Cell, base: Counters, head: Counters, threshold: float) -> list[str]:
-    return more_work(base, head, threshold) + less_accuracy(case, base, head)
+    def fail_for(self, reasons: list[str]) -> None:
+        """Any reason makes it a regression."""
+        if reasons:
+            self.status = Verdict.REGRESSION
+            self.reasons += reasons
 
 
 def more_work(base: Counters, head: Counters, threshold: float) -> list[str]:
     return [
         f"{name} rose from {before} to {after}"
-        for name, before, after in zip(Counters._fields[:2], base, head, strict=False)
-        if before and after > before * (1 + threshold)
+        for name, before, after in zip(COUNTS, base, head, strict=False)
+        if before and after and after > before * (1 + threshold)
     ]
 
 
 def more_memory(base: float, head: float) -> list[str]:
-    if head - base <= max(MEMORY_SHARE * base, MEMORY_BYTES):
-        return []
-    return [f"the peak memory rose from {base / 2**20:.0f} to {head / 2**20:.0f} MiB"]
+    if head - base > max(MEMORY_SHARE * base, MEMORY_BYTES):
+        return [f"the peak memory rose from {base / 2**20:.0f} to {head / 2**20:.0f} MiB"]
+    return []
 
 
 def less_accuracy(case: Cell, base: Counters, head: Counters) -> list[str]:
     reasons = []
-    promised = (case.tol or DEFAULT_TOLERANCE) * MARGIN
+    promised = MARGIN * case.tolerance
     allowed = max(promised, base.gap) if case.stop == "gap" else STEP_GAP_GROWTH * base.gap
     if not head.gap <= allowed:
         reasons.append(f"less accurate: the gap is {head.gap:.1e}, above {allowed:.1e}")
@@ -71,27 +86,21 @@ def less_accuracy(case: Cell, base: Counters, head: Counters) -> list[str]:
     return reasons
 
 
-def time_ratio(log_ratios: list[float]) -> Ratio:
-    """Head over base. Rounds have new processes, so are independent. From 7, the extremes go."""
-    return paired_ratio(np.exp(log_ratios), CONFIDENCE, trim=0.15)
-
-
-def time_status(ratio: Ratio, threshold: float, attempt: int) -> str:
-    """ "ok", "regression", "unmeasured", or "suspect" to measure again."""
-    limit, last = 1 + threshold, attempt == len(ROUNDS) - 1
+def time_status(ratio: Comparison, threshold: float, attempt: int) -> Verdict:
+    """For head over base, after the rounds `ROUNDS[attempt]`."""
+    limit, is_last = 1 + threshold, attempt == len(ROUNDS) - 1
     if ratio.high <= limit:
-        return "ok"
-    # The first measurement only picks suspects: chosen for being high, it would bias a verdict.
-    if attempt and (ratio.low > limit or (last and ratio.low > 1 and ratio.estimate > limit)):
-        return "regression"
-    if attempt and ratio.estimate <= limit and ratio.high <= limit * DOUBT:
-        return "ok"
-    return "unmeasured" if last else "suspect"
+        return Verdict.OK
+    if attempt == 0:  # it only picks suspects: chosen for being high, it would bias a verdict
+        return Verdict.SUSPECT
+    if ratio.low > limit or (is_last and ratio.low > 1 and ratio.factor > limit):
+        return Verdict.REGRESSION
+    if ratio.factor <= limit and ratio.high <= limit * DOUBT:
+        return Verdict.OK
+    return Verdict.UNMEASURED if is_last else Verdict.SUSPECT
 
 
-def verdict(findings: list[Finding]) -> str:
-    """The worst status. Having compared nothing is no pass."""
-    statuses = {finding.status for finding in findings}
-    if "regression" in statuses:
-        return "regression"
-    return "ok" if "ok" in statuses and "unmeasured" not in statuses else "unmeasured"
+def worst(verdicts: Iterable[Verdict]) -> Verdict:
+    """Having compared nothing is no pass."""
+    compared = (verdict for verdict in verdicts if verdict != Verdict.NEW)
+    return min(compared, key=list(Verdict).index, default=Verdict.UNMEASURED)
