@@ -1,11 +1,14 @@
 """The gate's solves, each raced between the commit and an anchor. See docs/history.md."""
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from spsbench.measuring.cells import PROFILES, Cell, Effort, Record
+import pandas as pd
+
+from spsbench.measuring.cells import PROFILES, Cell, Effort
 from spsbench.measuring.watching import watched
-from spsbench.results.comparison import round_ratios
+from spsbench.measuring.workers import Side
+from spsbench.results.comparison import compare
 from spsbench.solvers.registry import is_plug_in
 
 from .resources import tracked
@@ -19,22 +22,29 @@ class History(Suite):
     title = "Against the anchor"
     param_names: ClassVar = ["solve"]
     params: ClassVar = [list(CELLS)]
+    is_anchored = True
+    compared: ClassVar = ["track_seconds"]
     track_relative = tracked("relative", "time over the anchor's", "× the anchor's time")
     track_seconds = tracked("seconds", "time", "seconds")
     track_gap = tracked("gap", "accuracy reached", "relative duality gap")
 
     def cell(self, solve: str) -> Cell:
-        return CELLS[solve]
+        return replace(CELLS[solve], side=Side("head"), labels={"case": CELLS[solve].case.name})
 
     def setup(self, solve: str) -> None:
         raise NotImplementedError("only our plug-in can bring the anchor")
 
     def effort(self, cell: Cell, profile: str) -> Effort | None:
-        limit = LIMITS[CELLS[cell.name]]
-        return replace(PROFILES[profile], time_limit=limit) if profile == "history" else None
+        if profile != "history":
+            return None
+        return replace(PROFILES[profile], time_limit=LIMITS[CELLS[cell.name]])
 
-    def values(self, records: list[Record], column: str, *params: Any) -> list[float]:
-        own = [record for record in records if record["side"] != "anchor"]
-        if column == "relative":
-            return round_ratios(own, [record for record in records if record["side"] == "anchor"])
-        return super().values(own, column)
+    def values(self, rows: pd.DataFrame, column: str) -> pd.Series:
+        is_anchor = rows["side"] == "anchor"
+        if column != "relative":
+            return super().values(rows[~is_anchor], column)
+        factors = {
+            place: compare(own[~is_anchor[own.index]], own[is_anchor[own.index]], by_round=True)
+            for place, own in rows.groupby("place")
+        }
+        return pd.Series({place: found.factor for place, found in factors.items()}, dtype=float)

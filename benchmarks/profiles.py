@@ -5,6 +5,7 @@ from dataclasses import replace
 from spsbench.cases import published
 from spsbench.cases.fourier import FOURIER, RATIOS, SIZES
 from spsbench.measuring.cells import PROFILES, Cell, Effort
+from spsbench.results.comparison import Precision
 from spsbench.solvers.registry import DEFAULT_STRATEGY
 
 PUBLISHED = "coupled-paper", "decoupled-pyxu"  # the two methods of the paper's claim
@@ -92,7 +93,9 @@ def _published_pair(cell: Cell, profile: str) -> Effort:
     largest = cell.case == FOURIER and cell.size == max(FOURIER.sizes[profile])
     mark = published.MARGIN * published.FACTORS[cell.size]
     if profile == "quick":
-        return Effort(16, budget=105, fewest=5, precision=0.2, mark=mark) if largest else Effort(2)
+        return (
+            Effort(16, budget=105, fewest=5, until=Precision(0.2, mark)) if largest else Effort(2)
+        )
     if largest:
-        return Effort(20, fewest=12, precision=0.1, mark=mark)
-    return Effort(20) if cell.case == FOURIER else Effort(10, fewest=5, precision=0.15)
+        return Effort(20, fewest=12, until=Precision(0.1, mark))
+    return Effort(20) if cell.case == FOURIER else Effort(10, fewest=5, until=Precision(0.15))

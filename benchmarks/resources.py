@@ -3,10 +3,15 @@
 import math
 from typing import Any, ClassVar
 
+import pandas as pd
+
 from spsbench.cases.fourier import FOURIER, RATIOS, SIZES
-from spsbench.measuring.cells import Cell, Effort, Record
-from spsbench.measuring.records import GAPS, first_reached
+from spsbench.measuring.cells import Cell, Effort
+from spsbench.measuring.records import Status
 from spsbench.measuring.store import measure
+from spsbench.results.comparison import costs
+from spsbench.results.table import GAPS, table_of
+from spsbench.results.traces import at_gaps
 from spsbench.solvers.registry import DEFAULT_STRATEGY
 
 from .profiles import SLOWEST
@@ -14,11 +19,11 @@ from .suite import STRATEGIES, Suite, described
 
 
 def tracked(column: str, name: str, unit: str) -> Any:
-    """A benchmark whose samples are one column of the records that `setup` made."""
+    """A benchmark whose samples are one column of the solves that `setup` made."""
 
     def track(self: "InAWorker", *params: Any) -> Any:
-        values = self.values(self.records, column, *params)
-        return {"samples": values, "number": 1} if values else math.nan
+        samples = list(filter(math.isfinite, costs(self.solves, column)))
+        return {"samples": samples, "number": 1} if samples else math.nan
 
     track.__name__ = f"track_{column}"
     return described(name, unit)(track)
@@ -28,17 +33,21 @@ class InAWorker(Suite):
     """What ASV's own timers cannot measure."""
 
     def setup(self, *params: Any) -> None:
-        self.records = measure(dict([self.chosen(*params)]), None, {})
-        for record in self.records:
-            if record["status"] != "ok":
-                skipped = record["status"] == "skipped"
-                raise (NotImplementedError if skipped else RuntimeError)(record["reason"])
+        cell, effort = self.chosen(*params)
+        records = measure({cell: effort})[cell]
+        for record in records:
+            if record.status == Status.SKIPPED:
+                raise NotImplementedError(record.reason)
+            if record.status != Status.OK:
+                raise RuntimeError(record.reason)
+        self.solves = self.shown(table_of(records).assign(point=[params] * len(records)))
 
 
 class Convergence(InAWorker):
     title = "Gap against time"
     param_names: ClassVar = ["size", "strategy", "gap"]
     params: ClassVar = [[64, 256], STRATEGIES, GAPS]
+    compared: ClassVar = ["track_seconds"]
     track_seconds = tracked("seconds", "time to each gap", "seconds")
 
     def cell(self, size: int, strategy: str, gap: float) -> Cell:
@@ -49,14 +58,16 @@ class Convergence(InAWorker):
         size, instances = {"quick": (64, 1), "paper": (256, 3)}.get(profile, (0, 0))
         return Effort(instances, 15) if cell.size == size and cell.strategy not in SLOWEST else None
 
-    def values(self, records: list[Record], column: str, *params: Any) -> list[float]:
-        return [found for record in records if (found := first_reached(record, params[-1]))]
+    def shown(self, solves: pd.DataFrame) -> pd.DataFrame:
+        by_gap = solves.assign(race=0, cell=0).groupby(solves["point"].str[-1])
+        return pd.concat([at_gaps(rows, [gap]) for gap, rows in by_gap], ignore_index=True)
 
 
 class Memory(InAWorker):
     title = "Memory"
     param_names: ClassVar = ["size", "ratio", "strategy"]
     params: ClassVar = [SIZES, RATIOS, STRATEGIES]
+    compared: ClassVar = ["track_peak_bytes", "track_peak_images"]
     track_peak_bytes = tracked("peak_bytes", "peak of the process", "bytes")
     track_peak_images = tracked("peak_images", "peak of the solve", "float64 images")
 
@@ -73,6 +84,7 @@ class Startup(InAWorker):
     title = "A new process"
     param_names: ClassVar = ["size"]
     params: ClassVar = [[64]]
+    compared: ClassVar = ["track_seconds"]
     track_seconds = tracked("seconds", "time to a first solution", "seconds")
 
     def cell(self, size: int) -> Cell:

@@ -20,7 +20,15 @@ class PaperStop(Suite):
     title = "The paper's problem, to the paper's stop"
     param_names: ClassVar = ["size", "ratio", "strategy"]
     params: ClassVar[list[list[Any]]] = [SIZES, RATIOS, STRATEGIES]
-    number, repeat, rounds, warmup_time = 1, 5, 1, 0
+    compared: ClassVar = [
+        "time_solve",
+        "peakmem_solve",
+        "track_iterations",
+        "track_sparse_error",
+        "track_smooth_error",
+    ]
+    number, rounds, warmup_time = 1, 1, 0
+    repeat = 20  # for plain ASV, whose rank test needs 7 a side, and more as instances differ
     effort: Any = staticmethod(profiles.paper_stop)
     stop, seed = "step", -1
 

@@ -4,10 +4,13 @@ import abc
 import itertools
 from typing import Any, ClassVar
 
+import pandas as pd
+
 import spsbench as sb
 from spsbench.cases.case import Case
 from spsbench.cases.catalogue import entries
-from spsbench.measuring.cells import Cell, Effort, Record, current_profile
+from spsbench.measuring.cells import Cell, Effort, current_profile
+from spsbench.results.comparison import quartiles
 from spsbench.solvers.registry import DEFAULT_STRATEGY
 
 from . import profiles
@@ -22,6 +25,8 @@ class Suite(abc.ABC):
     version = "1"  # so that an edit of a class does not outdate its stored results
     timeout = 24 * 3600
     title: ClassVar[str]
+    compared: ClassVar[list[str]] = []  # the benchmarks of which less is better
+    is_anchored = False  # whether its cells race the history's anchor
 
     @abc.abstractmethod
     def cell(self, *params: Any, **named: Any) -> Cell:
@@ -31,9 +36,13 @@ class Suite(abc.ABC):
         """None leaves the cell out of the profile."""
         return profiles.by_catalogue(cell, profile)
 
-    def values(self, records: list[Record], column: str, *params: Any) -> list[float]:
-        """ASV's samples of one benchmark, from the cell's records."""
-        return [record[column] for record in records if column in record]
+    def shown(self, solves: pd.DataFrame) -> pd.DataFrame:
+        """The solves of its cells as it shows them. Each has the `place` of its `point`."""
+        return solves
+
+    def values(self, rows: pd.DataFrame, column: str) -> pd.Series:
+        """The value of one benchmark at each place."""
+        return quartiles(rows, column, by="place")["median"]
 
     def chosen(self, *params: Any) -> tuple[Cell, Effort]:
         """Raises what ASV takes for a skip, unless the profile has the cell."""

@@ -13,7 +13,7 @@ import pandas as pd
 
 import spsbench as sb
 from spsbench.commits.git import git
-from spsbench.harness.asv_plugin import neutral_machine_name
+from spsbench.measuring.machines import machine_named
 from spsbench.io.spreadsheets import write_csv
 
 INSTANCES = {256: 20, 1024: 10, 4096: 3}
@@ -48,6 +48,6 @@ if __name__ == "__main__":
     table = pd.DataFrame({f"{size}²": shares(size, count) for size, count in INSTANCES.items()})
     print(table)
     commit = git(Path(__file__).parent, "rev-parse", "HEAD")[:12]
-    table = table.assign(machine=neutral_machine_name(), commit=commit, format=1)
+    table = table.assign(machine=machine_named()["machine"], commit=commit, format=1)
     out = Path(sys.argv[1] if sys.argv[1:] else "build/fast_profile.csv")
     write_csv(out, table.reset_index(names="part"))

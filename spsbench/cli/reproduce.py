@@ -1,11 +1,11 @@
 """Measure a profile through ASV, then draw the timing figure and write the report."""
 
+import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Any
 
-from ..solvers.registry import find, is_plug_in, strategies
-from ..validation import image_shape, whole
+from ..solvers.registry import is_plug_in
+from ..validation import whole
 from .strategies import say_what_is_missing
 
 
@@ -15,11 +15,12 @@ def declare(parser: ArgumentParser) -> None:
         "--profile",
         choices=["quick", "paper", "history", "smoke"],
         default="quick",
-        help="quick (the default) takes under 5 minutes, and paper 2 to 3 hours",
+        help="quick (the default) takes under 5 minutes, and paper about 100",
     )
     add("--out", type=Path, help="folder for results and report (default: build/PROFILE)")
     add("--machine", help="the machine's name in the results (default: from its processor)")
     add("--commit", help="build this commit in ASV's virtualenv, and measure that")
+    add("--fresh", action="store_true", help="measure everything again, whatever the folder holds")
     add = parser.add_argument_group(
         "measure just these, paired, and print their ratios"
     ).add_argument
@@ -30,44 +31,56 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..harness.running import Plan, run_profile
+    chosen = options.strategy, options.size, options.instances, options.stop
+    if all(option is None for option in chosen):
+        return _run_profile(options)
+    return _race(options)
+
+
+def _run_profile(options: Namespace) -> int:
+    from ..harness.running import run_profile
     from ..report.example import read_example, write_example
     from ..report.page import write_report
-    from ..report.terminal import ratios_text, terminal_text, where_to_look
-    from ..results.reading import read_results, select_run
+    from ..report.terminal import terminal_text, where_to_look
 
-    focus = _focus(options)
-    out = options.out or Path("build", "compared" if focus else options.profile)
-    if not focus:
-        say_what_is_missing()
-    troubled = run_profile(Plan(options.profile, out, options.machine, options.commit, focus))
+    out = options.out or Path("build", options.profile)
+    say_what_is_missing()
+    results, run = run_profile(options.profile, out, options.machine, options.commit, options.fresh)
     write_example(out)
-    results = read_results(out / "asv", condensed=True)
-    chosen = select_run(results)
-    write_report(results, chosen, out, read_example(out))
-    print(ratios_text(chosen, focus.strategies) if focus else terminal_text(results, chosen))
-    print(f"\n{where_to_look(out, 'strategies' if focus else 'timing')}")
-    failed = set(chosen.loc[chosen["status"] == "failed", "strategy"])
-    excused = not focus and failed and all(map(is_plug_in, failed))
-    return int(bool(troubled) and not excused)
+    write_report(results, run, out, read_example(out))
+    print(terminal_text(results, run))
+    print(f"\n{where_to_look(out)}")
+    failed = set(run.loc[run["status"] == "failed", "strategy"])
+    return int(not all(map(is_plug_in, failed)))
 
 
-def _focus(options: Namespace) -> Any:
-    """None if the whole profile is wanted."""
+def _race(options: Namespace) -> int:
     from ..cases.fourier import FOURIER
-    from ..harness.running import Focus
-    from ..measuring.cells import PROFILES, instance_count
+    from ..measuring.cells import PROFILES, Effort, instance_count
+    from ..races import Request, at_sizes, entered, run_race
+    from ..report.race_files import write_race
 
-    wanted = options.strategy, options.size, options.instances, options.stop
-    if all(option is None for option in wanted):
-        return None
-    names = list(dict.fromkeys(options.strategy or strategies()))
-    for name in names:
-        find(name)
-    own = FOURIER.sizes.get(options.profile, [128, 256])
-    sizes = sorted({whole("--size", size, 4) for size in options.size or own})
-    image_shape((sizes[-1], sizes[-1]))
+    sizes = options.size or FOURIER.sizes.get(options.profile, [128, 256])
+    problems = at_sizes([FOURIER], [whole("--size", size, 4) for size in sizes])
+    stops = [options.stop] if options.stop else ["step", "gap"]
+    cells = [cell for stop in stops for cell in entered(problems, options.strategy, stop, None)]
     count = instance_count(options.instances, PROFILES[options.profile].instances)
-    suites = {"step": "PaperStop", "gap": "EqualAccuracy"}
-    chosen = [suite for stop, suite in suites.items() if options.stop in (None, stop)]
-    return Focus(chosen, sizes, names, count)
+    names = list(dict.fromkeys(cell.strategy for cell in cells))
+    words = ["--strategy", *names, "--size", *map(str, sizes), "--instances", str(count)]
+    for name in "stop", "commit":
+        if value := getattr(options, name):
+            words += [f"--{name}", value]
+    request = Request(
+        cells,
+        Effort(count),
+        f"spsbench reproduce {shlex.join(words)}",
+        against=names[0],
+        fresh=options.fresh,
+        trace=False,
+        machine=options.machine,
+        commit=options.commit,
+    )
+    out = options.out or Path("build", "compared")
+    solves = run_race(request, out)
+    print(write_race(solves, out, request.against))
+    return int(solves["status"].eq("failed").any())

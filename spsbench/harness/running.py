@@ -1,105 +1,91 @@
-"""Running a profile through ASV, or a part of it directly, so that an interrupted run resumes."""
+"""Running a profile through ASV."""
 
-import itertools
-import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass, replace
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from ..cases.fourier import FOURIER
-from ..commits.git import date_of, differs_from, own_checkout, resolve, scratch_repository
-from ..commits.trees import export
+import pandas as pd
+from asv import util
+from asv.config import Config
+
+from ..commits.git import differs_from, own_checkout, resolve, scratch_repository
 from ..errors import InputError
-from ..io.atomic import write_json
-from ..measuring.cells import Cell, Effort
-from ..measuring.records import read_records, record_files
-from ..measuring.sets import chosen
-from ..measuring.store import measure, resuming
-from ..measuring.workers import Side, require_posix
-from ..results.asv_files import run_details
-from .asv_plugin.machines import ENVIRONMENT_LABEL, machine_named
-from .suites import in_suite
+from ..io.atomic import claimed, write_json
+from ..measuring.machines import machine_named
+from ..measuring.workers import require_posix
+from ..results.reading import is_race, read_results, select_run
+from .asv_plugin.machines import ENVIRONMENT_LABEL
 
 BENCHMARKS = Path(str(files("spsbench_benchmarks")))
 ASV = [sys.executable, "-m", "spsbench.harness.asv_plugin"]  # it ends when its stdin is closed
 
 
-@dataclass(frozen=True)
-class Focus:
-    """In place of a profile: just these cells of the paper's case."""
+def run_profile(
+    profile: str, out: Path, machine: str | None, commit: str | None, fresh: bool
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Measure what `out / "asv"` lacks of a profile. Returns all its results, and this run's.
 
-    suites: list[str]
-    sizes: list[int]
-    strategies: list[str]
-    instances: int
-
-    def cells(self, side: Side) -> list[Cell]:
-        cells = []
-        for suite, size, name in itertools.product(self.suites, self.sizes, self.strategies):
-            stop = "step" if suite == "PaperStop" else "gap"
-            cells.append(in_suite(Cell(FOURIER, size, name, stop, side=side), suite, {}))
-        return cells
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What to measure. `commit` builds that commit in ASV's virtualenv; None uses this Python.
-
-    A `focus` takes the place of the profile's cells, and always uses this Python's libraries.
+    A `commit` is built in ASV's virtualenv. Without one, this Python's spsbench is measured.
     """
-
-    profile: str
-    out: Path
-    machine: str | None = None
-    commit: str | None = None
-    focus: Focus | None = None
-
-
-def run_profile(plan: Plan) -> list[str]:
-    """Measure into `plan.out / "asv"`, and name the races in which a solve failed."""
     require_posix()
-    machine, out, checkout = machine_named(plan.machine), plan.out.resolve(), own_checkout()
-    if plan.commit and checkout is None:
+    machine, out, checkout = machine_named(machine)["machine"], out.resolve(), own_checkout()
+    if is_race(out):
+        raise InputError(f"{out} holds a race; choose another --out")
+    if commit and checkout is None:
         raise InputError("--commit needs spsbench to run from its git checkout")
     repository = checkout or scratch_repository(out / ".repository")
-    commit = resolve(repository, plan.commit or "HEAD")
-    label = "existing" if checkout else f"installed-{version('spsbench')}"
-    label = "modified" if not plan.commit and differs_from(repository, commit) else label
-    what = replace(plan, out=Path(), machine=machine.machine, commit=commit), label
-    with resuming(out, "asv", what), tempfile.TemporaryDirectory() as scratch:
-        if plan.focus:
-            side = Side(folders=(export(repository, commit, Path(scratch)),) if plan.commit else ())
-            date = date_of(repository, commit)
-            name = "{}-py{}.{}".format(label, *sys.version_info)
-            efforts = dict.fromkeys(plan.focus.cells(side), Effort(plan.focus.instances))
-            file = out / "asv" / machine.machine / f"{commit[:8]}-{name}.jsonl"
-            measure(efforts, file, run_details(vars(machine), commit, name, date), ["measured"])
-        else:
-            config = write_config(Path(scratch), repository, results_dir=str(out / "asv"))
-            here = ["--python=same", f"--set-commit-hash={commit}"]
-            words = [*([f"{commit}^!"] if plan.commit else here), "--skip-existing"]
-            variables = {"SPSBENCH_PROFILE": plan.profile, ENVIRONMENT_LABEL: label}
-            run_asv(config, machine.machine, words, variables, out / "asv.log")
-    records = [r for file in record_files(out / "asv") for r in chosen(read_records(file))]
-    if not records:
+    full_hash = resolve(repository, commit or "HEAD")
+    if commit:
+        label, words = "virtualenv", [f"{full_hash}^!"]
+    else:
+        label = "existing" if checkout else f"installed-{version('spsbench')}"
+        label = "modified" if differs_from(repository, full_hash) else label
+        words = ["--python=same", f"--set-commit-hash={full_hash}"]
+    words += [f"--machine={machine}", "--record-samples"]
+    if not fresh:
+        words.append("--skip-existing")
+    with claimed(out), tempfile.TemporaryDirectory() as scratch:
+        config = write_config(Path(scratch), repository, results_dir=str(out / "asv"))
+        variables = {"SPSBENCH_PROFILE": profile, ENVIRONMENT_LABEL: label}
+        _run_asv([f"--config={config}", *words], variables, out / "asv.log")
+    results = read_results(out / "asv")
+    run = select_run(results[results["environment"].str.startswith(label)], machine, full_hash)
+    if run["job"].eq("build").all():
         raise InputError(f"ASV measured nothing; see {out / 'asv.log'}")
-    return sorted({"{suite} {size}".format(**r) for r in records if r["status"] == "failed"})
+    return results, run
 
 
-def run_asv(
-    config: Path, machine: str | None, words: list[str], variables: dict[str, str], log: Path
-) -> bool:
-    """Whether a benchmark failed, which the results record. Progress goes to the terminal."""
-    command = [*ASV, "run", f"--config={config}", "--no-pull", *words]
-    command += [f"--machine={machine}"] if machine else []
+def write_config(folder: Path, repository: Path, **changes: Any) -> Path:
+    """An asv.conf.json in `folder`: the repository's own if it has one, with absolute paths."""
+    config: dict[str, Any] = {
+        "project": "spsbench",
+        "branches": ["HEAD"],
+        "environment_type": "virtualenv",
+        "plugins": [".spsbench.harness.asv_plugin"],
+        "env_dir": str(folder / "env"),
+    }
+    if all((repository / name).exists() for name in ("asv.conf.json", "constraints.txt")):
+        try:
+            config = vars(Config.load(str(repository / "asv.conf.json")))
+        except (util.UserError, ValueError) as error:
+            raise InputError(f"ASV cannot read {repository / 'asv.conf.json'}: {error}") from error
+        config["env_dir"] = str(repository / config["env_dir"])
+        shutil.copy(repository / "constraints.txt", folder)
+    config |= {"version": 1, "repo": str(repository), "benchmark_dir": str(BENCHMARKS), **changes}
+    write_json(folder / "asv.conf.json", config)
+    return folder / "asv.conf.json"
+
+
+def _run_asv(words: list[str], variables: dict[str, str], log: Path) -> None:
+    """Progress goes to the terminal. A benchmark that fails is no error: the records tell of it."""
+    command = [*ASV, "run", "--no-pull", *words]
     variables = {**os.environ, "PYTHONUTF8": "1", **variables}
     with (
         log.open("wb") as file,
@@ -111,23 +97,3 @@ def run_asv(
     if done.returncode not in (0, 2):
         last_words = log.read_text(encoding="utf-8", errors="replace").strip().rpartition("·")[2]
         raise InputError(f"ASV could not run: {last_words}")
-    return done.returncode == 2
-
-
-def write_config(folder: Path, repository: Path, **changes: Any) -> Path:
-    """An asv.conf.json in `folder`: the repository's own if it has one, with absolute paths."""
-    config: dict[str, Any] = {
-        "version": 1,
-        "project": "spsbench",
-        "branches": ["HEAD"],
-        "environment_type": "virtualenv",
-        "plugins": [".spsbench.harness.asv_plugin"],
-        "env_dir": str(folder / "env"),
-    }
-    if all((repository / name).exists() for name in ("asv.conf.json", "constraints.txt")):
-        config = json.loads((repository / "asv.conf.json").read_bytes())
-        config["env_dir"] = str(repository / config["env_dir"])
-        shutil.copy(repository / "constraints.txt", folder)
-    config |= {"repo": str(repository), "benchmark_dir": str(BENCHMARKS), **changes}
-    write_json(folder / "asv.conf.json", config)
-    return folder / "asv.conf.json"

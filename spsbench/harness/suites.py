@@ -1,16 +1,19 @@
-"""The ASV classes, as the harness sees them."""
+"""The ASV classes, as the harness sees them: their grids, and the solves that each one shows."""
 
 import inspect
+import itertools
 from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from typing import Any
 
+import pandas as pd
+
 from ..errors import InputError
 from ..measuring.cells import Cell
-from ..results.asv_files import columns_of
+from ..measuring.records import Status
 
-_LABELS = "case", "ratio", "radius", "alpha2"
+_OF_A_CELL = ["experiment", "strategy", "job"]
 
 
 @cache
@@ -24,25 +27,43 @@ def suites() -> dict[str, Any]:
     }
 
 
-def cell_of(suite: Any, params: tuple[Any, ...]) -> Cell | None:
-    """A point of the class's grid, with the columns that it has in every release's results.
+def suite_of(benchmark: str) -> Any:
+    """None for a benchmark that is not one of ours."""
+    return suites().get(benchmark.rpartition(".")[0])
 
-    None in a class that has no case yet.
+
+def points(suite: Any) -> list[tuple[Any, ...]]:
+    """The parameters of each cell, in ASV's order. The index of a point is its `place`."""
+    return list(itertools.product(*suite.params))
+
+
+@cache
+def cells_of(suite: Any) -> dict[int, Cell]:
+    """By place, with the labels `suite` and `case`. A class that has no case yet has none."""
+    cells = {}
+    for place, point in enumerate(points(suite)):
+        try:
+            cell = suite.cell(*point)
+        except InputError:
+            continue
+        case = dict(zip(suite.param_names, point, strict=True)).get("case", "")
+        labels = {"suite": type(suite).__name__, "case": case, **cell.labels}
+        cells[place] = replace(cell, labels=labels)
+    return cells
+
+
+def placed_in(suite: Any, solves: pd.DataFrame) -> pd.DataFrame:
+    """The solves of the class's cells, whichever class measured them, each with its `place`.
+
+    A cell that declined every instance was not measured, and is left out.
     """
-    try:
-        cell, name = suite.cell(*params), type(suite).__name__
-    except InputError:
-        return None
-    if name == "History":
-        return in_history(cell)
-    return in_suite(cell, name, dict(zip(suite.param_names, params, strict=True)))
-
-
-def in_suite(cell: Cell, suite: str, params: dict[str, Any]) -> Cell:
-    columns = columns_of(suite, params)
-    labels = tuple((name, columns[name]) for name in _LABELS if name in columns)
-    return replace(cell, suite=suite, labels=labels)
-
-
-def in_history(cell: Cell) -> Cell:
-    return replace(cell, suite="History", labels=(("case", cell.case.name),))
+    own_points = points(suite)
+    grid = [
+        (place, own_points[place], cell.experiment, cell.strategy, cell.job)
+        for place, cell in cells_of(suite).items()
+    ]
+    rows = solves.merge(pd.DataFrame(grid, columns=["place", "point", *_OF_A_CELL]))
+    rows = rows[~rows["status"].isin([Status.OUTDATED, Status.UNSCORED])]
+    was_tried = (rows["status"] != Status.SKIPPED).groupby(rows["place"]).transform("any")
+    rows = rows[was_tried].assign(seed=rows["seed"].fillna(0))
+    return suite.shown(rows) if len(rows) else rows

@@ -1,11 +1,7 @@
 """An ASV plug-in, named in asv.conf.json, so that ASV's own commands pair and record.
 
-Only this package imports ASV. `patches.py` lists all that it changes there.
+`patches.py` lists all that it changes in ASV.
 """
-
-from .machines import ENVIRONMENT_LABEL, neutral_machine_name
-
-__all__ = ["ENVIRONMENT_LABEL", "neutral_machine_name", "setup"]
 
 
 def setup() -> None:

@@ -9,19 +9,25 @@ from typing import Any
 
 from asv.benchmarks import Benchmarks
 from asv.commands import asv_profiling, compare, find, run, show
+from asv.commands.continuous import Continuous
 from asv.commands.publish import Publish
 from asv.environment import ExistingEnvironment
 from asv.machine import Machine
 from asv.util import UserError
 
 from ...errors import InputError
-from . import machines, measuring, reading, selecting
+from . import comparing, continuous, machines, measuring, reading, selecting
 
 
 def install() -> None:
     # Pairing and records. ASV times one cell after another, and keeps no solve whole.
     for command in run, find, asv_profiling:
         wrap(command, "run_benchmarks", measuring.race)
+
+    # Verdicts. ASV takes different instances for repeats, and measures one commit after the other.
+    wrap(Continuous, "run", continuous.run)
+    wrap(compare.Compare, "print_table", comparing.print_stored)
+    wrap(compare, "unroll_result", comparing.only_others)
 
     # What is skipped and stored. ASV skips a whole benchmark for one stored cell, and files
     # modified code, a dry run's records and a bisection's as if they were the commit's run.
@@ -35,13 +41,13 @@ def install() -> None:
     # Names in the results. ASV asks questions on a new machine, and stores the host's name and
     # the interpreter's path.
     wrap(Machine, "load", machines.load_without_asking)
+    wrap(Machine, "save", machines.save_if_new)
     wrap(ExistingEnvironment, "__init__", machines.initialise_without_path)
     ExistingEnvironment.name = property(machines.environment_name)
 
     # What is shown. ASV lists every cell of a grid, measured or not, takes every value for a
     # cost, and would build its site from the summaries and not from the records.
     wrap(show, "format_benchmark_result", reading.measured_cells)
-    wrap(compare, "unroll_result", reading.measured_costs)
     wrap(Publish, "run", reading.publish)
 
 

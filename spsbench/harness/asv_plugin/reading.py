@@ -1,10 +1,8 @@
-"""What `asv show`, `asv compare`, `asv continuous` and `asv publish` make of stored results."""
+"""What `asv show` and `asv publish` make of stored results."""
 
 import itertools
 import math
-import re
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +11,6 @@ from asv.plugins.git import Git
 from asv.util import human_value
 
 from .selecting import with_results_in
-
-# ASV takes every value for a cost. These are none: they describe the instance or the machine, or
-# more is better, or they wander below their tolerance.
-NO_COSTS = (
-    r"environment\.|.*\.FFTPair\.|.*\.track_(seed|started|turn|checksum|fft_pair|jaccard|gap)\b"
-    r"|history\..*seconds"
-)
 
 
 def measured_cells(original: Any, results: Any, benchmark: dict[str, Any]) -> tuple[str, Any]:
@@ -33,12 +24,6 @@ def measured_cells(original: Any, results: Any, benchmark: dict[str, Any]) -> tu
         if _was_tried(value)
     ]
     return f"{len(lines)} measured, by {', '.join(benchmark['param_names'])}", "\n".join(lines)
-
-
-def measured_costs(unroll: Any, name: str, *values: Any) -> Iterator[Any]:
-    if not re.match(NO_COSTS, name):
-        name = re.sub(r"^(solves\.\w+)\.track_seconds$", r"\1.time_solve", name)  # as released
-        yield from (cell for cell in unroll(name, *values) if _was_tried(cell[1]))
 
 
 def publish(original: Any, conf: Any, *args: Any, **options: Any) -> Any:

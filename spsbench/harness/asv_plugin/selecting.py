@@ -15,7 +15,7 @@ from asv.environment import ExistingEnvironment
 from ...cases.catalogue import entries
 from ...commits.git import differs_from
 from ...results.asv_files import SUMMARY
-from ..suites import suites
+from ..suites import suite_of
 from .machines import ENVIRONMENT_LABEL
 
 _BOOKKEEPING = "seed started turn checksum transforms jaccard fft_pair grain matrix_seconds"
@@ -38,7 +38,7 @@ def discover(
         found = original(conf, repo, here, commits, regex, **rest)
     former = []
     for name, benchmark in found._all_benchmarks.items():
-        if name.rpartition(".")[0] in suites():
+        if suite_of(name):
             benchmark["version"] = SUMMARY
             former += [then | {"now": name} for then in _as_released(benchmark)]
     for then in former if regex else ():
@@ -52,8 +52,9 @@ def discover(
 
 
 def run(original: Any, conf: Any, *args: Any, **options: Any) -> Any:
-    flags = {"measured": "skip_successful", "failed": "skip_failed"}
-    conf.keep = [outcome for outcome, flag in flags.items() if options.pop(flag, False)]
+    """`conf.kept` tells `measuring.race` which stored cells stay, by whether they failed."""
+    flags = {False: "skip_successful", True: "skip_failed"}
+    conf.kept = {has_failed for has_failed, flag in flags.items() if options.pop(flag, False)}
     commit, label = options.get("set_commit_hash"), os.environ.get(ENVIRONMENT_LABEL)
     if commit and not label and differs_from(Path(conf.repo), commit):
         label = "modified"
