@@ -48,6 +48,7 @@ class Request:
     against: str = ""
     fresh: bool = False
     trace: bool = True
+    run: Row | None = None  # the machine and the code, if they are not `this_run`
 
 
 def race(
@@ -134,7 +135,7 @@ def run_race(request: Request, out: Path, keeps_pictures: bool = True) -> pd.Dat
     """Measure what the folder lacks of the request, and return all the solves that it asks for."""
     require_posix()
     _refuse_other_results(out)
-    file, run = out / RACE_FILE, _this_run()
+    file, run = out / RACE_FILE, request.run or this_run()
     stored = {"format": FORMAT, "command": request.command, "against": request.against}
 
     def completed(plan: dict[Cell, Effort], **options: Any) -> Measured:
@@ -242,7 +243,7 @@ def _as_argument(entry: Variant) -> str:
     return f"{{{entry.label!r}: {argument}}}" if entry.label else argument
 
 
-def _this_run() -> Row:
+def this_run(machine: str | None = None) -> Row:
     commit, date, label = "-", None, f"installed-{version('spsbench')}"
     if checkout := own_checkout():
         with suppress(InputError):
@@ -250,7 +251,7 @@ def _this_run() -> Row:
             date = date_of(checkout, commit)
             label = "modified" if differs_from(checkout, commit) else "existing"
     environment = "{}-py{}.{}".format(label, *sys.version_info)
-    return run_details(machine_named(), commit, environment, date)
+    return run_details(machine_named(machine), commit, environment, date)
 
 
 def _commit_of(function: Any) -> str:

@@ -2,8 +2,13 @@
 
 import shlex
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from ..errors import InputError
 from ..solvers.registry import is_plug_in
 from ..validation import whole
 from .strategies import say_what_is_missing
@@ -31,6 +36,10 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from ..commits.git import own_checkout
+
+    if options.commit and not own_checkout():
+        raise InputError("--commit needs spsbench to run from its git checkout")
     chosen = options.strategy, options.size, options.instances, options.stop
     if all(option is None for option in chosen):
         return _run_profile(options)
@@ -70,17 +79,32 @@ def _race(options: Namespace) -> int:
     for name in "stop", "commit":
         if value := getattr(options, name):
             words += [f"--{name}", value]
-    request = Request(
-        cells,
-        Effort(count),
-        f"spsbench reproduce {shlex.join(words)}",
-        against=names[0],
-        fresh=options.fresh,
-        trace=False,
-        machine=options.machine,
-        commit=options.commit,
-    )
-    out = options.out or Path("build", "compared")
-    solves = run_race(request, out)
+    command, out = f"spsbench reproduce {shlex.join(words)}", options.out or Path("build/compared")
+    with _code_under_test(options) as (side, details):
+        cells = [replace(cell, side=side) for cell in cells]
+        request = Request(
+            cells, Effort(count), command, names[0], options.fresh, trace=False, run=details
+        )
+        solves = run_race(request, out)
     print(write_race(solves, out, request.against))
     return int(solves["status"].eq("failed").any())
+
+
+@contextmanager
+def _code_under_test(options: Namespace) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Its `Side`, and its run's columns. A commit is exported, and runs on the libraries here."""
+    from ..commits.git import date_of, own_checkout, resolve
+    from ..commits.history import ENVIRONMENT
+    from ..commits.project import opened
+    from ..measuring.workers import Side
+    from ..races import this_run
+
+    details = this_run(options.machine)
+    if not options.commit:
+        yield Side(), details
+        return
+    with opened(own_checkout() or Path()) as project:
+        commit = resolve(project.repository, options.commit)
+        date = date_of(project.repository, commit)
+        exported = {"commit": commit, "date": date, "environment": ENVIRONMENT}
+        yield project.side(commit, name=""), details | exported

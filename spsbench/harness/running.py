@@ -38,8 +38,6 @@ def run_profile(
     machine, out, checkout = machine_named(machine)["machine"], out.resolve(), own_checkout()
     if is_race(out):
         raise InputError(f"{out} holds a race; choose another --out")
-    if commit and checkout is None:
-        raise InputError("--commit needs spsbench to run from its git checkout")
     repository = checkout or scratch_repository(out / ".repository")
     full_hash = resolve(repository, commit or "HEAD")
     if commit:

@@ -1,6 +1,7 @@
 """In place of ASV's runner: race the chosen cells, record each solve, and give ASV the medians."""
 
 import base64
+import itertools
 import time
 import zlib
 from collections import defaultdict
@@ -31,7 +32,7 @@ from .summaries import records_file, run_of, stored_solves, sum_up
 
 
 def race(run_others: Any, benchmarks: Any, env: Any, results: Any = None, **options: Any) -> Any:
-    """Takes the arguments of ASV's `run_benchmarks`, which gets the benchmarks that are not ours."""
+    """In place of ASV's `run_benchmarks`, which keeps the benchmarks that are not ours."""
     results, conf = results or Results.unnamed(), benchmarks._conf
     kept = getattr(conf, "kept", set())
     ours = list(filter(suite_of, benchmarks))
@@ -53,11 +54,12 @@ def race(run_others: Any, benchmarks: Any, env: Any, results: Any = None, **opti
     began = time.time()
     with variables(env.env_vars):
         measured = measure(plan, file, run, lambda own: appends or _has_failed(own) in kept)
+        lengths = _lengths_of_turns(measured, began)
         records = [record for own in measured.values() for record in own]
         solves = stored_solves(folder, run) if file else table_of(records)
         sum_up(results, benchmarks, solves, bool(options.get("record_samples")))
         for name, own in _by_benchmark(measured, ours).items():
-            _add_details(results, name, own, began)
+            _add_details(results, name, own, lengths)
             if options.get("profile"):
                 _add_profile(results, name, *next((c, plan[c]) for c in own))
     log_cells(records, bool(options.get("show_stderr")))
@@ -121,19 +123,29 @@ def _with_later_seeds(plan: Plan, file: Path) -> dict[Cell, Effort]:
 
 
 def _by_benchmark(measured: Measured, names: list[str]) -> dict[str, Measured]:
-    """Each class's cells, under the first of its chosen benchmarks."""
-    first = {type(suite_of(name)).__name__: name for name in reversed(names)}
+    """Each class's cells, under one of its chosen benchmarks: `time_solve`, if it is among them."""
+    timed_last = sorted(names, key=lambda name: name.endswith(".time_solve"))
+    chief = {type(suite_of(name)).__name__: name for name in timed_last}
     by_benchmark: dict[str, Measured] = defaultdict(dict)
     for cell, records in measured.items():
-        by_benchmark[first[cell.labels["suite"]]][cell] = records
+        by_benchmark[chief[cell.labels["suite"]]][cell] = records
     return by_benchmark
 
 
-def _add_details(results: Results, name: str, measured: Measured, began: float) -> None:
-    """Whether a solve failed, and for `--durations` the time of the new solves."""
+def _lengths_of_turns(measured: Measured, began: float) -> dict[float, float]:
+    """By the start of each new turn, the seconds until the next one, or until now."""
+    turns = {record.values["turn"] for own in measured.values() for record in own}
+    starts = [*sorted(turn for turn in turns if turn >= began), time.time()]
+    return {start: end - start for start, end in itertools.pairwise(starts)}
+
+
+def _add_details(
+    results: Results, name: str, measured: Measured, lengths: dict[float, float]
+) -> None:
+    """Whether a solve failed, and how long they took, for `--durations`."""
     records = [record for own in measured.values() for record in own]
-    new = (record.values for record in records if record.values["turn"] >= began)
-    results.duration[name] = sum(values.get("seconds", 0.0) for values in new)
+    turns = {record.values["turn"] for record in records}
+    results.duration[name] = sum(lengths.get(turn, 0.0) for turn in turns)
     results.errcode[name] = int(_has_failed(records))
 
 
