@@ -3,6 +3,7 @@
 import shlex
 import warnings
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 
 from .report import choose, declare_choice
@@ -17,20 +18,11 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from ..commits.git import top_of
-    from ..harness.asv_plugin.staging import placed
-    from ..harness.site import project_name, publishing
-    from ..report.example import read_example
-    from ..report.page import write_report
-    from ..results.reading import passed_over, read_results, results_folder
+    from ..harness.site import write_site
 
-    folder, repository = results_folder(options.results), top_of(Path())
-    results = read_results(folder, condensed=True)
-    chosen, example = choose(results, options), read_example(folder.parent)
-    for sentence in *placed(results, repository, [None])[1], *passed_over(results, chosen):
+    chosen = partial(choose, options=options)
+    for sentence in write_site(options.results, top_of(Path()), options.out, choose=chosen):
         warnings.warn(sentence, stacklevel=1)
-    with publishing(folder, repository, options.out) as site:
-        name = project_name(repository)
-        write_report(results, chosen, site / "report", example, "../index.html", name)
     serve = f"python3 -m http.server --bind 127.0.0.1 --directory {shlex.quote(str(options.out))}"
     print(f"The site is in {options.out}. To view it: {serve}")
     return 0

@@ -1,140 +1,154 @@
-"""What ASV's site shows: a tile for each line of the history, and for each other measure."""
+"""The site's graphs: one for each line of the history, and one for each other measure.
+
+They are written as the data files that ASV's page loads.
+"""
 
 import html
 import itertools
 import json
 import math
+import re
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from asv.results import Results
-from asv.runner import BenchmarkResult
 
-from ...commits.git import git
-from ...io.atomic import write_json
-from ...results.asv_files import column_of
-from ...results.history import comparable, memory_line
-from ...results.reading import ASV_FORMAT, with_todays_names
-from ..pages import graph_of
-from ..suites import suites
+from ..measuring.records import Status
+from ..results.asv_files import column_of
+from ..results.comparison import quartiles
+from ..results.history import comparable
+from ..results.tidy import tidy
+from .suites import placed_in, points, suites
 
-EVERYWHERE = "any-machine"  # ratios compare across machines
+EVERYWHERE = "any-machine"  # ratios to the anchor compare across machines
+PEAK_MEMORY = "peak memory"
 _TIME = "time", "seconds"  # the name and the unit of a benchmark that ASV times itself
+_NOT_IN_A_FILE_NAME = re.compile(r'[<>:"/\\^|?*\x00-\x1f]')  # as in ASV's script
 
 
-class Tile(NamedTuple):
-    """An ASV benchmark. `values` has a row for each machine and commit, and a column a cell."""
+@dataclass(frozen=True)
+class Graph:
+    """`values` has a row for each machine and commit, and a column for each point of the `axes`."""
 
-    benchmark: dict[str, Any]
+    name: str
+    title: str
+    unit: str
+    about: str
     values: pd.DataFrame
+    axes: dict[str, list[Any]] = field(default_factory=dict)
+    fullest: tuple[Any, ...] = ()  # the point that most commits have
+
+    def benchmark(self) -> dict[str, Any]:
+        """Its entry in ASV's index, whose page takes `pretty_name` and `code` for HTML."""
+        entry: dict[str, Any] = {"name": self.name, "type": "track", "unit": self.unit}
+        entry |= {"pretty_name": html.escape(self.title), "code": html.escape(self.about)}
+        entry["param_names"] = list(self.axes)
+        entry["params"] = [list(map(repr, axis)) for axis in self.axes.values()]
+        # The rest is for pages.js.
+        entry["about"] = f"{self.title}. {self.about}"
+        entry["machines"] = sorted(self.values.index.unique("machine"))
+        opening = {name: [value] for name, value in zip(self.axes, self.fullest, strict=True)}
+        opening |= dict(list(self.axes.items())[:1])  # a line for each size
+        entry["opens_on"] = {f"p-{name}": list(map(repr, some)) for name, some in opening.items()}
+        return entry
+
+    def thumbnail(self) -> pd.Series:
+        """By commit: the geometric mean of the cells that most commits have, on one machine.
+
+        A mean of every cell would jump wherever the grid changes.
+        """
+        machine = self.values.groupby("machine").size().idxmax()
+        values = self.values.loc[machine]
+        values = values.loc[:, values.count() == values.count().max()].dropna()
+        return np.exp(np.log(values.clip(lower=math.ulp(1))).mean(axis=1))
+
+    def write(self, site: Path, revisions: dict[str, int]) -> None:
+        """`revisions` has the place of each commit along the axis."""
+        _write_points(site / "graphs" / "summary", self.name, self.thumbnail(), revisions)
+        for machine, rows in self.values.groupby("machine"):
+            rows = rows.droplevel("machine")
+            folder = site / "graphs" / _NOT_IN_A_FILE_NAME.sub("_", f"machine-{machine}")
+            _write_points(folder, self.name, rows if self.axes else rows.iloc[:, 0], revisions)
 
 
-def placed(
-    results: pd.DataFrame, repository: Path, branches: list[str | None]
-) -> tuple[pd.DataFrame, list[str]]:
-    """The rows that the graphs can show, and a sentence on each kind that they cannot."""
-    known = git(repository, "rev-list", *(name or "HEAD" for name in branches), "--").split()
-    shallow = git(repository, "rev-parse", "--is-shallow-repository") == "true"
-    advice = "After a squash or a rebase, 'spsbench history A..B' measures the new commits."
-    advice = "Run 'git fetch --unshallow'." if shallow else advice
-    lost, outdated = ~results["commit"].isin(known), results["status"] == "outdated"
-    causes = {"not in this branch's history": (lost, advice), "outdated": (outdated, "")}
-    notes = [
-        f"The graphs leave out what is {cause}: {', '.join(commits)}. {remedy}".strip()
-        for cause, (rows, remedy) in causes.items()
-        if (commits := list(results.loc[rows, "commit"].str[:8].unique()))
-    ]
-    return results[~lost], notes
+def graph_of(line: str) -> str:
+    """The name that a line of the history has as one of the site's benchmarks."""
+    return "history." + "_".join(re.findall(r"[a-zA-Z0-9]+", line))
 
 
-def stage(results: pd.DataFrame, history: pd.DataFrame, folder: Path) -> list[Tile]:
-    """Write the tiles as ASV's results. A tile needs two commits, unless none has them."""
-    tiles = [*_of_history(history), *_of_suites(results)]
-    tiles = [tile for tile in tiles if len(_thumbnail(tile)) > 1] or tiles
-    index = {tile.benchmark["name"]: tile.benchmark for tile in tiles}
-    write_json(folder / "benchmarks.json", index | {"version": ASV_FORMAT})
-    dates = results.groupby("commit")["date"].first()
-    columns = [
-        dict(zip(tile.values.index, tile.values.to_numpy().tolist(), strict=True)) for tile in tiles
-    ]
-    machines = [set(tile.values.index.unique(0)) for tile in tiles]
-    for machine, commit in {run for tile in tiles for run in tile.values.index}:
-        write_json(folder / machine / "machine.json", {"machine": machine, "version": 1})
-        date = int(1000 * dates[commit].timestamp())
-        stored = Results({"machine": machine}, {}, commit, date, "", "all", {})
-        for (benchmark, table), points, drawn in zip(tiles, columns, machines, strict=True):
-            # A blank breaks a line, but the page asks each machine for every graph.
-            if machine in drawn and (machine, commit) not in points:
-                continue
-            values = points.get((machine, commit), [math.nan] * table.shape[1])
-            nothing = [None] * len(values)
-            stored.add_result(benchmark, BenchmarkResult(values, nothing, nothing, 0, "", None))
-        stored.save(str(folder))
-    return tiles
+def graphs_of(results: pd.DataFrame, history: pd.DataFrame, cases: dict[str, str]) -> list[Graph]:
+    """A graph needs two commits, unless none has them. `cases` has a sentence on each."""
+    graphs = [*_of_history(history, cases), *_of_suites(results)]
+    return [graph for graph in graphs if len(graph.thumbnail()) > 1] or graphs
 
 
-def redraw_thumbnails(site: Path, tiles: list[Tile]) -> None:
-    hashes = json.loads((site / "index.json").read_bytes())["revision_to_hash"]
-    revisions = {commit: int(number) for number, commit in hashes.items()}
-    for tile in tiles:
-        points = [(revisions[c], y) for c, y in _thumbnail(tile).items() if c in revisions]
-        write_json(site / "graphs" / "summary" / f"{tile.benchmark['name']}.json", sorted(points))
+def _of_history(history: pd.DataFrame, cases: dict[str, str]) -> Iterator[Graph]:
+    ratios = history.assign(machine=EVERYWHERE).set_index(["machine", "commit"])
+    for line, rows in ratios.groupby("line", sort=False):
+        about = cases.get(rows["case"].iloc[0], "")
+        yield Graph(graph_of(line), line, "× the anchor's time", about, rows[["relative"]])
+    peaks = ratios.groupby(["machine", "commit"])[["memory"]].max().dropna()
+    if len(peaks):
+        about = "At each commit, the solve whose peak has grown the most."
+        yield Graph(graph_of(PEAK_MEMORY), PEAK_MEMORY, "× the anchor's peak", about, peaks)
 
 
-def _of_history(history: pd.DataFrame) -> Iterator[Tile]:
-    memory = memory_line(history)
-    for line, rows in [*history.groupby("line", sort=False), *memory.groupby("line")]:
-        rows = rows if history["machine"].nunique() == 1 else rows.assign(machine=EVERYWHERE)
-        values = rows.set_index(["machine", "commit"])[["relative"]]
-        unit = f"× the anchor's {'peak' if line in set(memory['line']) else 'time'}"
-        yield Tile(_benchmark(graph_of(line), line, unit, {}), values)
-
-
-def _of_suites(results: pd.DataFrame) -> Iterator[Tile]:
-    rows = comparable(results.query("status == 'ok' and not superseded and side == ''"))
-    rows = with_todays_names(rows)
+def _of_suites(results: pd.DataFrame) -> Iterator[Graph]:
+    rows = comparable(results[(results["side"] == "") & ~results["raced"]])
+    if rows.empty:
+        return
+    solves = tidy(rows.drop(columns="order"))  # of every run
     for prefix, suite in suites().items():
-        own = rows[rows["suite"] == type(suite).__name__]
-        columns = ["target_gap" if name == "gap" else name for name in suite.param_names]
-        for method in (name for name in dir(suite) if name.startswith(("time_", "track_"))):
-            track, measure = getattr(suite, method), column_of(method)
-            words, unit = _TIME if method.startswith("time_") else (track.pretty_name, track.unit)
-            if own.empty or (known := own.dropna(subset=measure)).empty:
-                continue
-            axes = [
-                [value for value in axis if value in set(known[column])]
-                for axis, column in zip(suite.params, columns, strict=True)
-            ]
-            cells = {
-                key: cell.groupby(["machine", "commit"])[measure].median().astype(float)
-                for key, cell in known.groupby(columns)
-            }
-            values = pd.DataFrame(
-                {k: cells.get(key) for k, key in enumerate(itertools.product(*axes))}
-            )
-            if all(axes) and values.notna().any(axis=None):
-                named = dict(zip(suite.param_names, axes, strict=True))
-                benchmark = _benchmark(f"{prefix}.{method}", f"{suite.title}: {words}", unit, named)
-                yield Tile(benchmark, values.astype(float))
+        if (rows := placed_in(suite, solves)).empty:
+            continue
+        rows = _one_cell_a_commit(rows)
+        cells = rows.drop_duplicates("cell").set_index("cell")[["machine", "commit", "place"]]
+        for method in dir(suite):
+            if method.startswith(("time_", "track_")):
+                medians = quartiles(rows, column_of(method))["median"]
+                measured = cells.assign(value=medians[np.isfinite(medians)]).dropna()
+                if len(measured):
+                    yield _of_a_benchmark(suite, f"{prefix}.{method}", measured)
 
 
-def _benchmark(name: str, title: str, unit: str, axes: dict[str, list[Any]]) -> dict[str, Any]:
-    """ASV's pages take names for HTML."""
-    params = [[html.escape(repr(value), quote=False) for value in axis] for axis in axes.values()]
-    words = {"pretty_name": html.escape(title), "unit": unit, "code": html.escape(f"In {unit}.")}
-    grid = {"params": params, "param_names": list(axes)}
-    return {"name": name, "type": "track", "version": "site", **words, **grid}
+def _one_cell_a_commit(rows: pd.DataFrame) -> pd.DataFrame:
+    """Runs are never pooled, so of a commit's environments, the one with most solves stands."""
+    point = ["machine", "commit", "place"]
+    rows = rows.assign(cell=rows.groupby([*point, "environment", "solver"]).ngroup())
+    solved = rows["status"].eq(Status.OK).groupby(rows["cell"]).transform("sum")
+    fullest = rows.loc[solved.sort_values(kind="stable").index, [*point, "cell"]]
+    return rows[rows["cell"].isin(fullest.drop_duplicates(point, keep="last")["cell"])]
 
 
-def _thumbnail(tile: Tile) -> pd.Series:
-    """By commit: the geometric mean of the cells that most commits have, on one machine.
+def _of_a_benchmark(suite: Any, name: str, measured: pd.DataFrame) -> Graph:
+    """Its axes have only the values that were measured, and numbers stand in order."""
+    method = getattr(suite, name.rpartition(".")[2])
+    words, unit = (method.pretty_name, method.unit) if hasattr(method, "unit") else _TIME
+    values = measured.pivot(index=["machine", "commit"], columns="place", values="value")
+    grid = points(suite)
+    known = [grid[place] for place in values]
+    axes = {}
+    for axis, listed, used in zip(
+        suite.param_names, suite.params, zip(*known, strict=True), strict=True
+    ):
+        listed = [value for value in listed if value in used]
+        axes[axis] = listed if isinstance(listed[0], str) else sorted(listed)
+    place_of = {point: place for place, point in enumerate(grid)}
+    fullest = grid[values.count().idxmax()]  # among equals, the class lists the paper's first
+    values = values.reindex(columns=[place_of[p] for p in itertools.product(*axes.values())])
+    about = "Each point is the median of its instances, on one machine."
+    return Graph(name, f"{suite.title}: {words}", unit, about, values, axes, fullest)
 
-    ASV's own takes in every cell, and so jumps wherever the grid changes.
-    """
-    machine = tile.values.count(axis=1).gt(0).groupby(level=0).sum().idxmax()
-    values = tile.values.loc[machine]
-    values = values.loc[:, values.count() == values.count().max()].dropna()
-    return np.exp(np.log(values.clip(lower=math.ulp(1))).mean(axis=1))
+
+def _write_points(
+    folder: Path, name: str, by_commit: pd.Series | pd.DataFrame, revisions: dict[str, int]
+) -> None:
+    """What is unsolved or unknown is null."""
+    numbers = by_commit.to_numpy(float)
+    values = np.where(np.isfinite(numbers), numbers, None).tolist()
+    placed = sorted(zip(map(revisions.get, by_commit.index), values, strict=True))
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / f"{name}.json").write_text(json.dumps(placed))
