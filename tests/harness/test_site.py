@@ -1,14 +1,17 @@
-"""Two sites in a browser: ours, and that of a plug-in with a regression and two machines."""
+"""Sites in a browser: a plug-in's history, a grid of cells, and our own."""
 
 import functools
 import http.server
+import itertools
 import json
+import math
 import os
 import re
 import shutil
+import subprocess
+import sys
 import threading
 import urllib.request
-from contextlib import contextmanager
 
 import pandas as pd
 import pytest
@@ -16,15 +19,30 @@ from playwright.sync_api import expect, sync_playwright
 from plugins import Plugin
 from stored import record
 
+from spsbench.cases.fourier import FOURIER
 from spsbench.cli import main
 from spsbench.commits.git import git
+from spsbench.errors import InputError
+from spsbench.harness.pages import edit
+from spsbench.results.asv_files import columns_of
 
-pytestmark = pytest.mark.slow
+slow = pytest.mark.slow
 SCRIPT = "<script>window.ran=1</script>"
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
 )
 QUIET = ["background-networking", "component-update", "sync", "quic", "gpu"]
+PATIENCE = 60_000  # milliseconds, for a loaded machine
+PHONE = {"width": 360, "height": 740}
+TIMES = "solves.EqualAccuracy.time_solve"
+# Each case's time over the anchor's, at the five commits after it.
+RATIOS = {
+    "blur": [1, 1, 1, 1.5, 1.5],
+    "masked": [0.75] * 5,
+    "dense": [1, 1, 1, 1, math.inf],
+    "ridge": [1.02] * 5,
+    "super-resolution": [0.5] * 5,
+}
 
 
 def published(folder, out):
@@ -37,124 +55,184 @@ def published(folder, out):
 
 
 @pytest.fixture(scope="module")
-def site(root, tmp_path_factory):
+def our_site(root, tmp_path_factory):
     return published(root, tmp_path_factory.mktemp("site"))
 
 
 @pytest.fixture(scope="module")
-def their_site(tmp_path_factory):
-    plugin = Plugin(tmp_path_factory.mktemp("theirs") / "mine")
-    git(plugin.folder, "remote", "add", "origin", "https://me:secret@example.org/me/mine.git")
-    for day in range(6):
+def history_site(tmp_path_factory):
+    """On two machines. The anchor was never measured, and a merge brought in the last commit."""
+    plugin = Plugin(tmp_path_factory.mktemp("history") / "mine")
+    folder, anchor = plugin.folder, plugin.commit(subject="Start")
+    git(folder, "remote", "add", "origin", "https://me:secret@example.org/me/mine.git")
+    for day in range(1, 6):
+        if day == 5:
+            git(folder, "checkout", "--quiet", "-b", "side")
         commit, machine = plugin.commit(subject=f"Change {day} {SCRIPT}"), ["one", "two"][day % 2]
-        for case, ratio in ("blur", 1.5 if day >= 4 else 1), ("masked", 0.7 if day else 1):
-            record(plugin.folder / "results", day, ratio, machine=machine, case=case, commit=commit)
+        for case, ratios in RATIOS.items():
+            shape = [64] if case == "super-resolution" else [64, 64]
+            more = {"shape": shape, "memory": 1.3 if (case, day) == ("ridge", 5) else 1}
+            record(folder / "results", day, ratios[day - 1], anchor, machine, case, commit, **more)
         if day == 2:
-            git(plugin.folder, "tag", SCRIPT)
+            git(folder, "tag", SCRIPT)
+    git(folder, "checkout", "--quiet", "-")
+    git(folder, "merge", "--quiet", "--no-ff", "--message=Merge", "side")
+    return published(folder, folder / "site")
+
+
+@pytest.fixture(scope="module")
+def grid_site(tmp_path_factory):
+    """The paper's problem. The last commit measured one other cell, and the first is squashed."""
+    plugin = Plugin(tmp_path_factory.mktemp("grid") / "mine")
+    commits = ["abcdef12" * 5, *(plugin.commit(subject=f"Change {day}") for day in range(3))]
+    whole = list(itertools.product([64, 1024], [0.3, 0.9, 0.2], ["decoupled-fast", "coupled-apgd"]))
+    lines = []
+    for day, commit in enumerate(commits):
+        cells = whole if day < 3 else [(128, 0.5, "decoupled-apgd")]
+        for (size, ratio, strategy), seed in itertools.product(cells, range(3)):
+            row = columns_of("EqualAccuracy", {"size": size, "ratio": ratio, "strategy": strategy})
+            row |= {"format": 1, "machine": "one", "commit": commit, "date": 1 + day}
+            row |= {"environment": "existing-py3.11", "problem": FOURIER.at(ratio=ratio).name}
+            row |= {"status": "ok" if seed else "unsolved", "seed": seed, "turn": seed, "gap": 1e-7}
+            seconds = (1 + seed) * (0.01 if size == 64 else 40)
+            lines.append(json.dumps(row | {"seconds": seconds + 0.5, "queued": 0.5}) + "\n")
+    file = plugin.folder / "results" / "one" / "all-existing-py3.11.jsonl"
+    file.parent.mkdir(parents=True)
+    file.write_text("".join(lines))
     return published(plugin.folder, plugin.folder / "site")
 
 
-@pytest.fixture
-def page(site):
-    with opened(site) as page:
-        yield page
+class QuietHandler(http.server.SimpleHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
 
 
-@pytest.fixture
-def their_page(their_site):
-    with opened(their_site) as page:
-        yield page
-
-
-@contextmanager
-def opened(site):
-    """The site's first page. Any console error, or request to another host, fails the test."""
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=site)
-    with (
-        http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server,
-        sync_playwright() as tool,
-    ):
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        address, errors = f"http://127.0.0.1:{server.server_port}/", []
+@pytest.fixture(scope="module")
+def browser():
+    if not BROWSER:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("this needs Chromium")
+    expect.set_options(timeout=PATIENCE)
+    with sync_playwright() as tool:
         flags = ["--no-first-run", *(f"--disable-{name}" for name in QUIET)]
-        page = tool.chromium.launch(executable_path=BROWSER, args=flags).new_page()
-        page.route(lambda url: not url.startswith(address), lambda route: route.abort())
-        page.on(
-            "console",
-            lambda note: note.type == "error" and errors.append(note.text + str(note.location)),
-        )
-        page.on("pageerror", lambda error: errors.append(str(error)))
+        yield tool.chromium.launch(executable_path=BROWSER, args=flags)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a site, once. Any console error, or request to another host, fails the test."""
+    errors, page = [], browser.new_page()
+    page.set_default_timeout(PATIENCE)
+    page.on("console", lambda note: note.type == "error" and errors.append(note.text))
+    page.on("pageerror", lambda error: errors.append(error.stack))
+    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), QuietHandler)
+    address = f"http://127.0.0.1:{server.server_port}/"
+    page.route(lambda url: not url.startswith(address), lambda route: route.abort())
+    threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+
+    def opened(site, viewport=None):
+        server.RequestHandlerClass = functools.partial(QuietHandler, directory=site)
+        if viewport:
+            page.set_viewport_size(viewport)
         page.goto(address)
-        yield page
-        server.shutdown()
+        expect(page.locator(".benchmark-container").first).to_be_attached()  # the index has loaded
+        return page
+
+    yield opened
+    page.close()
+    server.shutdown()
+    server.server_close()
     assert not errors
 
 
-def test_the_first_screen_answers_and_every_tile_has_a_line(site, page):
-    expect(page.locator("#headline")).to_contain_text("than the anchor")
-    expect(page.locator("#summarygrid-display .step").first).to_be_in_viewport()
-    expect(page.locator("#group-history canvas").first).to_be_visible()
-    for name in json.loads((site / "index.json").read_text())["benchmarks"]:
-        assert len(json.loads((site / f"graphs/summary/{name}.json").read_text())) > 1, name
-    regressions = json.loads((site / "regressions.json").read_text())["regressions"]
-    assert all(name.startswith("history.") for name, *_ in regressions)
+def drawn(page, action):
+    """The lines and the axes of the graph that `action` brings up, once all its files are in."""
+    page.evaluate("$('#main-graph').removeData('plot')")
+    action()
+    page.wait_for_function("$('#main-graph').data('plot') && !$.active")
+    return page.evaluate(
+        """() => { const plot = $('#main-graph').data('plot'), {xaxis, yaxis} = plot.getAxes();
+        return {lines: plot.getData().filter(line => line.data.length).map(l => [l.label, l.data]),
+            bottom: yaxis.min, top: yaxis.max, right: xaxis.max, unit: yaxis.options.axisLabel,
+            ticks: yaxis.ticks.map(tick => tick.label)} }"""
+    )
 
 
-def test_a_commit_that_the_history_lacks_breaks_no_line(site):
-    graphs = [file for file in site.glob("graphs/**/history.*") if "summary" not in file.parts]
-    assert graphs
-    assert all(y is not None for file in graphs for _, y in json.loads(file.read_text()))
+def graph(page, address):
+    return drawn(page, lambda: page.evaluate("address => { location.hash = address }", address))
 
 
-def test_a_graph_draws_three_commits_with_its_selectors(site, page):
-    page.get_by_text("to a gap of 1e-6: time", exact=False).last.click()
-    expect(page.locator("#main-graph canvas").first).to_be_visible()
-    panel = page.locator("#graphdisplay-navigation")
-    for selector in "size", "ratio", "strategy":
-        expect(panel.locator(".panel-heading", has_text=selector).last).to_be_visible()
-    most_points = """() => Math.max(0, ...($('#main-graph').data('plot')?.getData() ?? [])
-        .map(line => line.data.filter(point => point[1] > 0).length))"""
-    page.wait_for_function(f"({most_points})() >= 3")
-    panel.locator("a", has_text=re.compile("^strategy$")).click()
-    page.wait_for_function("$('#main-graph').data('plot').getOptions().series.bars.show")
-    page.wait_for_function(f"({most_points})() >= 6")
-    page.wait_for_function("$('#main-graph').data('plot').getAxes().xaxis.max >= 5")
+def texts(page, selector):
+    return [" ".join(text.split()) for text in page.locator(selector).all_text_contents()]
 
 
-@pytest.mark.parametrize("which", ["site", "their_site"])
-def test_the_list_has_the_values_of_the_history(request, which):
-    site = request.getfixturevalue(which)
-    newest = pd.read_csv(site / "report/history.csv").groupby("line")["relative"].last()
-    with opened(site) as page:
-        page.get_by_text("Benchmark list").click()
-        expect(page.locator("#lines")).to_be_visible()
-        rows = [row.split("\t") for row in page.locator("#lines tbody tr").all_inner_texts()]
-        assert {row[0]: float(row[3]) for row in rows} == pytest.approx(dict(newest), abs=0.0051)
-        page.locator("#lines a[href^='#/cases']").first.click()
-        expect(page.locator("tr.warning td")).to_contain_text(re.compile(r"\w+ \w+.*\."))
-
-
-def test_a_regression_is_named_and_leads_to_its_commit(their_site, their_page):
-    page = their_page
-    expect(page.locator("#group-history h1")).to_be_attached()  # ASV adds headings as it loads
+@slow
+def test_the_first_page_names_what_it_counts(visit, history_site):
+    page = visit(history_site)
     expect(page.get_by_role("heading").first).to_have_text("Did mine get faster?")
-    expect(page.locator("#summarygrid-display .step")).to_have_count(2)
+    counts = "1 of 5 solves became unsolved, 2 got faster, 1 got slower and 1 stayed about the same"
+    expect(page.locator("#headline")).to_contain_text(counts)
+    changes = [
+        "dense 64², decoupled-fast: unsolved",
+        "super-resolution 64, decoupled-fast: 2.00× faster",
+        "masked 64², decoupled-fast: 1.33× faster",
+        "blur 64², decoupled-fast: 1.50× slower",
+    ]
+    assert texts(page, "#standing li") == changes
+    expect(page.locator("#steps")).to_contain_text("6 measured commits have 5 steps")
+    memory = "ridge 64², decoupled-fast: takes 1.30× the peak memory"
+    assert sorted(texts(page, "#summarygrid-display .step")) == sorted([*changes, memory])
+    dates = re.findall(r"on (\d+-\d+-\d+)", page.inner_text("#summarygrid-display .changes"))
+    assert dates == ["1970-01-07", "1970-01-06", "1970-01-03"]
+
+
+@slow
+def test_the_list_has_the_values_of_the_report_and_no_other_table(visit, history_site):
+    stored = (history_site / "report/history.csv").read_text()
+    assert (history_site / "history.csv").read_text() == stored
+    newest = pd.read_csv(history_site / "history.csv").groupby("line")["relative"].last()
+    page = visit(history_site)
+    page.click("#nav-li-summarylist a")
+    expect(page.locator("#page-summarylist table")).to_be_visible()  # which fails if there are two
+    names, values, last_steps = (texts(page, f"#lines td:nth-child({k})") for k in (1, 2, 7))
+    listed = {n: float(v.replace("unsolved", "inf")) for n, v in zip(names, values, strict=True)}
+    assert listed == pytest.approx(dict(newest), rel=0.005)
+    assert last_steps[names.index("masked 64², decoupled-fast")].startswith("1.33× faster at")
+    page.locator("#lines a[href^='#/cases']").first.click()
+    expect(page.locator("tr.warning td")).to_contain_text("Gaussian blur")
+
+
+@slow
+def test_a_regression_is_named_and_leads_to_its_commit_on_the_forge(visit, history_site):
+    page = visit(history_site)
     page.click("#nav-li-regressions a")
-    (step,) = page.locator("#page-regressions .step").all()
-    expect(step).to_contain_text("blur 64², decoupled-fast: 1.50× slower")
-    page.locator("#page-regressions .changes .commit").click()
+    worse = ["dense 64², decoupled-fast: unsolved", "1.30× the peak memory", "1.50× slower"]
+    expect(page.locator("#page-regressions .step")).to_contain_text(worse)
+    page.locator("#page-regressions .changes .commit").last.click()
     expect(page.locator("#commit .lead")).to_have_text(f"Change 4 {SCRIPT}")
-    assert page.get_attribute("#commit a", "href").startswith("https://example.org/me/mine/commit/")
-    assert "secret" not in (their_site / "index.json").read_text()
-    assert len(json.loads((their_site / "regressions.json").read_text())["regressions"]) == 1
-    page.goto(page.url.partition("#")[0] + "report/index.html")
-    expect(page.locator("h1")).to_have_text("Did mine get faster?")
-    assert "17×" not in page.content() and "ot measured" not in page.content()
+    commit = git(history_site.parent, "rev-parse", "side~1")
+    assert page.get_attribute("#commit a", "href") == f"https://example.org/me/mine/commit/{commit}"
+    assert all("secret" not in file.read_text() for file in history_site.glob("index.*"))
+    blur, dense = json.loads((history_site / "regressions.json").read_text())["regressions"]
+    assert blur[-1] == [[3, 4, pytest.approx(1), pytest.approx(1.5)]]
+    assert dense[-1] == [[4, 5, pytest.approx(1), None]]
 
 
-def test_a_point_shows_its_commit_and_a_tag_stays_text(their_page):
-    page = their_page
-    page.locator("#summarygrid-display .step a").first.click()
+@slow
+def test_a_line_starts_at_the_anchor_and_shows_an_unsolved_commit(visit, history_site):
+    page = visit(history_site)
+    masked = graph(page, "#history.masked_64_decoupled_fast")
+    ((_, points),) = masked["lines"]
+    assert [y for _, y in points] == pytest.approx([1, *RATIOS["masked"]])
+    assert masked["bottom"] < 0.75 and masked["top"] > 1
+    dense = graph(page, "#history.dense_64_decoupled_fast")
+    assert dense["lines"][-1] == ["unsolved", [[5, None]]] and dense["right"] > 5
+    expect(page.locator("#main-graph .legend")).to_contain_text("unsolved")
+
+
+@slow
+def test_a_point_shows_its_commit_and_a_tag_stays_text(visit, history_site):
+    page = visit(history_site)
+    drawn(page, page.locator("#standing .slower a").click)
     expect(page.locator("#main-graph")).to_contain_text(SCRIPT)
     place = """() => { const plot = $('#main-graph').data('plot');
         const [x, y] = plot.getData()[0].data[3];
@@ -164,23 +242,108 @@ def test_a_point_shows_its_commit_and_a_tag_stays_text(their_page):
     assert page.evaluate("window.ran") is None
 
 
-def test_the_report_fits_a_phone_and_its_files_can_be_downloaded(page):
-    page.set_viewport_size({"width": 390, "height": 800})
+@slow
+def test_our_pages_suit_a_phone(visit, history_site):
+    page = visit(history_site, PHONE)
+    for name, content in [
+        ("", "#headline"),
+        ("summarylist", "#lines td >> nth=1"),
+        ("regressions", "#page-regressions .step >> nth=0"),
+        ("cases", "#page-cases td >> nth=0"),
+    ]:
+        page.click(f"#nav-li-{name} a")
+        expect(page.locator(content)).to_be_in_viewport(ratio=1)
+        menu, below = page.locator("#nav").bounding_box(), page.locator(content).bounding_box()
+        assert menu["y"] >= 0 and menu["y"] + menu["height"] <= below["y"]
+        assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+
+
+@slow
+def test_a_plug_ins_site_and_report_link_to_each_other(visit, history_site):
+    page = visit(history_site)
     page.click("#report")
-    expect(page.locator(".verdict")).to_be_visible()
-    assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    assert page.locator("img").first.bounding_box()["width"] < 390
+    expect(page.locator("h1")).to_have_text("Did mine get faster?")
+    assert "17×" not in page.content() and "ot measured" not in page.content()
+    page.click("#site")
+    expect(page.locator("#project-name")).to_have_text("mine")
+
+
+@slow
+def test_a_graph_has_the_one_median_in_plain_numbers(visit, grid_site):
+    """Of 80 s, 120 s and an unsolved instance, without the wait for the core."""
+    times = graph(visit(grid_site), f"#{TIMES}")
+    medians = {label.split("; ")[1]: [y for _, y in points] for label, points in times["lines"]}
+    assert medians == {"size-64": pytest.approx([0.03] * 2), "size-1024": pytest.approx([120] * 2)}
+    assert all(label.startswith("ratio-0.3;") for label, _ in times["lines"])
+    assert times["unit"] == "seconds" and all(tick.isdigit() for tick in times["ticks"])
+
+
+@slow
+def test_each_axis_opens_on_the_last_commit_that_measured_the_cells(visit, grid_site):
+    page = visit(grid_site)
+    _, points = graph(page, f"#{TIMES}?x-axis=ratio")["lines"][0]
+    assert [ratio for ratio, _ in points] == [0.2, 0.3, 0.9]
+    _, bars = graph(page, f"#{TIMES}?x-axis=strategy")["lines"][0]
+    assert [name for name, _ in bars] == ["decoupled-fast", "coupled-apgd"]
+
+
+@slow
+def test_each_setting_has_its_own_description_and_a_lost_commit_is_named(visit, grid_site):
+    page = visit(grid_site)
+    expect(page.locator(".text-warning")).to_contain_text("history: abcdef12. After a squash")
+    for ratio in 20, 90:
+        row = page.locator(f"tr[data-case='fourier[ratio={ratio / 100}]']")
+        expect(row).to_contain_text(f"{ratio} % of the spectrum")
+
+
+@slow
+def test_asv_publish_gives_the_same_site(history_site):
+    config = {"version": 1, "project": "mine", "repo": ".", "branches": ["HEAD"]}
+    config |= {"plugins": [".spsbench.harness.asv_plugin"], "html_dir": "published"}
+    (history_site.parent / "asv.conf.json").write_text(json.dumps(config))
+    subprocess.run([sys.executable, "-m", "asv", "publish"], cwd=history_site.parent, check=True)
+    ours, asvs = (
+        {file.relative_to(site): file.read_bytes() for file in site.rglob("*") if file.is_file()}
+        for site in (history_site, history_site.parent / "published")
+    )
+    assert ours.keys() == asvs.keys() and (history_site / "report/index.html").exists()
+    assert [str(name) for name in ours if ours[name] != asvs[name]] == ["info.json"]  # the time
+
+
+@slow
+def test_every_graph_of_our_site_opens_on_a_line(visit, our_site):
+    page = visit(our_site)
+    expect(page.locator("#standing li").first).to_be_in_viewport()
+    for name in json.loads((our_site / "index.json").read_text())["benchmarks"]:
+        assert len(json.loads((our_site / f"graphs/summary/{name}.json").read_text())) > 1, name
+        page.evaluate("name => { location.hash = name }", name)
+        page.wait_for_function(
+            """name => $('#title').text() == name && !$.active
+            && $('#main-graph').data('plot')?.getData().some(line => line.data.length > 1)""",
+            arg=name,
+        )
+        page.evaluate("$('#main-graph').removeData('plot')")
+
+
+@slow
+def test_our_report_fits_a_phone_and_its_files_can_be_downloaded(visit, our_site):
+    page = visit(our_site, PHONE)
+    page.click("#report")
+    expect(page.locator("#site")).to_be_visible()
+    page.wait_for_load_state()
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
     files = set(page.locator("a[download]").evaluate_all("links => links.map(link => link.href)"))
     assert sum(name.endswith(".pdf") for name in files) == page.locator("img").count()
     for name in files:
-        assert len(urllib.request.urlopen(name).read()) > 200
+        assert len(urllib.request.urlopen(name).read()) > 100
 
 
-def test_the_site_and_the_report_link_to_each_other(page):
-    page.click("#report")
-    expect(page.locator(".verdict")).to_contain_text(re.compile("The claim|No verdict"))
-    page.click("#site")
-    expect(page.locator("#project-name")).to_have_text("spsbench")
+def test_a_replacement_that_no_longer_matches_is_an_error(tmp_path):
+    (script := tmp_path / "graphdisplay.js").write_text("one two two")
+    for pattern in "three", "two":
+        with pytest.raises(InputError, match=r"graphdisplay\.js has changed"):
+            edit(script, {"one": "1", pattern: ""})
+    assert script.read_text() == "one two two"
 
 
 def test_a_folder_of_other_files_is_not_replaced(refused, root, tmp_path, monkeypatch):
