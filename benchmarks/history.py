@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import pandas as pd
 
-from spsbench.measuring.cells import PROFILES, Cell, Effort
+from spsbench.measuring.cells import PROFILES, Cell, Effort, solve_name
 from spsbench.measuring.watching import watched
 from spsbench.measuring.workers import Side
 from spsbench.results.comparison import compare
@@ -15,7 +15,14 @@ from .resources import tracked
 from .suite import STRATEGIES, Suite
 
 LIMITS = watched() | watched(list(filter(is_plug_in, STRATEGIES)))
-CELLS = {cell.name: cell for cell in LIMITS}
+
+
+def _value_of(cell: Cell) -> str:
+    """As it was released, with "²" even for a 1-D case: ASV finds stored results by it."""
+    return solve_name(cell.case.name, f"{cell.size}²", cell.strategy, cell.stop, cell.tolerance)
+
+
+CELLS = {_value_of(cell): cell for cell in LIMITS}
 
 
 class History(Suite):
@@ -37,7 +44,7 @@ class History(Suite):
     def effort(self, cell: Cell, profile: str) -> Effort | None:
         if profile != "history":
             return None
-        return replace(PROFILES[profile], time_limit=LIMITS[CELLS[cell.name]])
+        return replace(PROFILES[profile], time_limit=LIMITS[CELLS[_value_of(cell)]])
 
     def values(self, rows: pd.DataFrame, column: str) -> pd.Series:
         is_anchor = rows["side"] == "anchor"

@@ -16,7 +16,7 @@ from asv.machine import Machine
 from asv.util import UserError
 
 from ...errors import InputError
-from . import comparing, continuous, machines, measuring, reading, selecting
+from . import comparing, continuous, machines, measuring, publishing, reading, selecting
 
 
 def install() -> None:
@@ -48,7 +48,7 @@ def install() -> None:
     # What is shown. ASV lists every cell of a grid, measured or not, takes every value for a
     # cost, and would build its site from the summaries and not from the records.
     wrap(show, "format_benchmark_result", reading.measured_cells)
-    wrap(Publish, "run", reading.publish)
+    wrap(Publish, "run", publishing.publish)
 
 
 def wrap(owner: Any, name: str, wrapper: Callable[..., Any]) -> None:
