@@ -69,7 +69,7 @@ _NOW = {
     "harness.asv_plugin.racing": "harness.asv_plugin.measuring",
     "harness.asv_plugin.wrapping": "harness.asv_plugin.patches",
     "harness.gate.trees": "commits.trees",
-    "harness.graphs": "harness.asv_plugin.staging",
+    "harness.asv_plugin.staging": "harness.graphs",
     "harness.ratios": "results.comparison",
     "measuring.racing": "measuring.runner",
     "solvers.dense_lasso": "solvers.working_set",
