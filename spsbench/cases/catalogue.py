@@ -46,8 +46,8 @@ def find(name: Any) -> Case:
     case = case.at(**variant.parameters)
     if variant.is_registered and variant.parameters:  # the catalogue may have sizes for it
         same = (entry for entry in entries() if (entry.name, entry.code) == (case.name, case.code))
-        listed = next(same, case)
-        return replace(listed, labels=case.labels)
+        entry = next(same, case)
+        return replace(entry, labels=case.labels)
     return case
 
 
@@ -97,6 +97,16 @@ def checked_sizes(sizes: int | Iterable[int]) -> list[int]:
 
 
 @cache
+def listed(name: str, version: int | None = None) -> Case | None:
+    """The catalogue's case for a stored name, which must not make us import a file."""
+    try:
+        case = None if ".py:" in name.lower() else find(name)
+    except InputError:
+        return None
+    return case and replace(case, version=version or case.version)
+
+
+@cache
 def todays_name(name: str) -> str:
     """The name that a case has now, for one that a release gave it."""
     return next((case.name for case in entries() if name and case.former == name), name)
@@ -105,6 +115,7 @@ def todays_name(name: str) -> str:
 def refresh() -> None:
     """Look again, after the import path has changed."""
     _all.cache_clear()
+    listed.cache_clear()
     todays_name.cache_clear()
 
 

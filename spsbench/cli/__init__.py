@@ -1,6 +1,7 @@
 """The command line: one thin module a command. Each imports what it needs only when it runs."""
 
 import argparse
+import shlex
 import signal
 import sys
 import threading
@@ -41,7 +42,9 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(), _tidy_at_sigterm():
             warnings.showwarning = _show_warning
-            options = build_parser().parse_args(arguments)
+            words = sys.argv[1:] if arguments is None else arguments
+            options = build_parser().parse_args(words)
+            options.command = shlex.join(["spsbench", *words])
             return options.run(options)
     except (InputError, StrategyError, OSError, MemoryError) as error:
         _say("error", str(error) or "out of memory")

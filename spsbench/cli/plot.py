@@ -4,6 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 
 
@@ -12,7 +14,13 @@ def declare(parser: ArgumentParser) -> None:
     add("results", type=Path, nargs="+", help="folders of ASV's results, or of races")
     add("--out", type=Path, required=True, help="the figure: .pdf, .svg, .png, .eps …")
     add("--x", default="size", help="size (the default), ratio, any parameter, strategy, case")
-    add("--y", default="seconds", help="any column; --x seconds --y gap draws the convergence")
+    add(
+        "--y",
+        default="seconds",
+        help="any column. With --x seconds or iterations, gap draws the convergence; with --x "
+        "relative or seconds, solved draws the share solved",
+    )
+    add("--gap", type=float, help="draw the cost of reaching this gap (default: the race's own)")
     add("--against", metavar="STRATEGY", help="draw the paired factor over this strategy")
     add = parser.add_argument_group(
         "which solves (default, of a whole run: the timing figure's)"
@@ -34,7 +42,7 @@ def run(options: Namespace) -> int:
 
     from ..io.atomic import replacing
     from ..report.plotting import plot, size_for
-    from ..results.table import tidy
+    from ..results.tidy import tidy
 
     figure, kind = (
         Figure(size_for(options.width), layout="constrained"),
@@ -44,9 +52,8 @@ def run(options: Namespace) -> int:
         raise InputError(f"--out must end in one of .{', .'.join(kinds)}, got {options.out.name!r}")
     rows = _chosen(tidy(options.results), options)
     labels = dict(map(_label, options.label))
-    axes = plot(
-        rows, options.x, options.y, against=options.against, ax=figure.subplots(), labels=labels
-    )
+    choices = {"against": options.against, "gap": options.gap, "labels": labels}
+    axes = plot(rows, options.x, options.y, ax=figure.subplots(), **choices)
     axes.set(**{name: text for name in ("xlabel", "ylabel") if (text := getattr(options, name))})
     dpi = 300 if mpl.rcParams["savefig.dpi"] == "figure" else None
     with replacing(options.out) as scratch, mpl.rc_context({"savefig.bbox": "standard"}):
@@ -59,40 +66,46 @@ def run(options: Namespace) -> int:
 
 
 def _chosen(rows: Any, options: Namespace) -> Any:
-    from ..cases.catalogue import todays_name
-    from ..results.reading import with_todays_names
-    from ..results.table import among
-    from ..variants import variants
+    """Of tidy rows. Each case that is named is drawn, even beside the paper's."""
+    import pandas as pd
 
-    rows = with_todays_names(rows)
+    from ..report.curves import of_a_whole_run
+    from ..results.table import among
+
     if options.against:
         options.against = among(rows["strategy"], options.against)
-    for flag, column in ("case", "problem"), ("strategy", "strategy"), ("size",) * 2, ("stop",) * 2:
-        if not (wanted := getattr(options, flag)):
-            continue
-        values, keep = rows[column].astype(str), rows[column] == options.against
-        for name in map(str, [wanted] if flag == "stop" else wanted):
-            names = {todays_name(name), *map(str, variants(name))}
-            found = values.isin(names) | values.str.partition("[")[0].isin(names)
-            if flag == "case":
-                found |= _at_its_defaults(rows, name)
-            if not found.any():
-                known = ", ".join(filter(None, values.unique()))
-                raise InputError(f"--{flag} {name} is not in these results, which have {known}")
-            keep |= found
-        rows = rows[keep]
-    return rows
+    for flag, wanted in (
+        ("strategy", options.strategy),
+        ("size", options.size),
+        ("stop", options.stop),
+    ):
+        if wanted:
+            found = [_named(rows, flag, flag, str(name)) for name in np.atleast_1d(wanted)]
+            rows = rows[np.any([*found, rows[flag] == options.against], axis=0)]
+    if not options.case:
+        return rows
+    cases = [rows[_named(rows, "case", "problem", name)] for name in options.case]
+    if len(cases) == 1:
+        return cases[0]
+    narrowed = pd.concat(of_a_whole_run(own, options.x) for own in cases)
+    return narrowed[~narrowed.index.duplicated()].assign(suite="")
 
 
-def _at_its_defaults(rows: Any, name: str) -> Any:
-    """The rows of a setting by their columns, as its name leaves out a default value."""
-    from ..variants import variants
+def _named(rows: Any, flag: str, column: str, name: str) -> Any:
+    """Which rows have this label, or are a setting of it. A case's label leaves out defaults."""
+    from ..cases.catalogue import todays_name
+    from ..variants import family_of, variants
 
-    found = rows["case"] == ""
-    for variant in variants(name):
+    labels, names = rows[column].astype(str), {todays_name(name), *map(str, variants(name))}
+    found = labels.isin(names) | labels.map(family_of).isin(names)
+    for variant in variants(name) if flag == "case" else ():
         if set(variant.parameters) <= set(rows):
-            same = rows[list(variant.parameters)] == list(variant.parameters.values())
-            found |= (rows["case"] == variant.family) & same.all(axis=1)
+            settings = rows[list(variant.parameters)] == list(variant.parameters.values())
+            matching = rows.loc[(rows["case"] == variant.family) & settings.all(axis=1), column]
+            found |= labels == min(matching, key=len, default=None)
+    if not found.any():
+        known = ", ".join(filter(None, labels.unique()))
+        raise InputError(f"--{flag} {name} is not in these results, which have {known}")
     return found
 
 

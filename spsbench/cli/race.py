@@ -9,11 +9,13 @@ from typing import Any
 from ..cases.case import Case
 from ..errors import InputError
 from ..solvers import registry
+from ..solvers.solving import MAX_ITERATIONS
 from ..validation import whole
 from ..variants import Variant, variants
 from . import solve
 
 TIME_LIMIT = 20.0
+_SHOWN = "race.png", "solutions.png", "ranking.csv", "ranking.tex", "samples.csv", "methods.md"
 _OF_SOLVING = "stop", "tol", "max_iterations", "threads"
 
 
@@ -26,35 +28,47 @@ def declare(parser: ArgumentParser) -> None:
     add("--instances", type=int, help="seeds of a case, or solves of a file (default: 5 to 30)")
     add("--time-limit", type=float, default=TIME_LIMIT, help="seconds a solve (%(default)g)")
     add("--against", metavar="STRATEGY", help="give times over this one's (default: the winner's)")
-    add("--out", type=Path, default=Path("build/race"), help="default: build/race")
+    add(
+        "--out",
+        type=Path,
+        default=Path("build/race"),
+        help="it grows from race to race (build/race)",
+    )
+    add("--fresh", action="store_true", help="measure all again, whatever that folder holds")
+    add("--no-trace", action="store_true", help="skip the second pass, which records convergence")
     solve.declare_problem(parser)
 
 
 def run(options: Namespace) -> int:
-    from .. import races as racing
+    from .. import races
     from ..report.race_files import write_race
     from ..results.table import among
 
     iterations = whole("--max-iterations", options.max_iterations)
-    effort = racing.effort_for(options.instances, options.time_limit, iterations)
+    iterations = None if iterations == MAX_ITERATIONS else iterations  # as a race from Python has
+    effort = races.effort_for(options.instances, options.time_limit, iterations)
     names = list(dict.fromkeys(options.problem))
     files = [name for name in names if _is_a_file(name)]
     if options.size and files == names:
         raise InputError("--size is for cases; a file has its own, or takes --shape")
     given = _options_of_the_problem(options)
     cases = [_case(one, given, bool(files)) for n in names if n not in files for one in variants(n)]
-    problems = racing.at_sizes(cases, options.size)
+    problems = races.at_sizes(cases, options.size)
     for variant in variants(options.strategy or []):
         registry.find(variant)
     problems += [_read(name, files, options) for name in files]  # last, as that may take long
-    cells = racing.entered(problems, options.strategy, options.stop, options.tol)
-    against = options.against and among((cell.strategy for cell in cells), options.against)
+    cells = races.entered(problems, options.strategy, options.stop, options.tol)
+    against = among((cell.strategy for cell in cells), options.against) if options.against else ""
     if options.threads is not None:
         cells = [replace(cell, threads=whole("--threads", options.threads)) for cell in cells]
-    records = racing.race(cells, effort, options.out)
-    print(write_race(records, options.out, against))
-    print(f"\nThe picture: {options.out / 'race.png'}\nThe table: {options.out / 'ranking.csv'}")
-    return int(not any(record["status"] == "ok" for record in records))
+    request = races.Request(
+        cells, effort, options.command, against, options.fresh, not options.no_trace
+    )
+    solves = races.run_race(request, options.out)
+    print(write_race(solves, options.out, against))
+    written = (name for name in _SHOWN if (options.out / name).exists())
+    print(f"\nIn {options.out}: {', '.join(written)}")
+    return int("ok" not in set(solves["status"]))
 
 
 def _is_a_file(name: str) -> bool:
@@ -96,7 +110,10 @@ def _case(variant: Variant, options: dict[str, Any], has_files: bool) -> Case:
 
 def _read(name: str, files: list[str], options: Namespace) -> tuple[Case, int]:
     """The file as a case with one instance, and its size."""
+    from ..measuring.instances import instance_digest
+
     arguments = solve.posed(Path(name), options).arguments
     twice = sum(Path(other).name == Path(name).name for other in files) > 1
-    case = Case(name if twice else Path(name).name, "", lambda size, seed: arguments)
+    label, code = name if twice else Path(name).name, instance_digest(arguments)
+    case = Case(label, "", lambda size, seed: arguments, code=f"{label}: {code}")
     return case, arguments["A"].shape[0]

@@ -1,4 +1,4 @@
-"""Write the report from stored ASV results, running no solver."""
+"""Write the report from stored results or races, running no solver."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -11,6 +11,7 @@ def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("results", type=Path, nargs="+", help="folders of ASV's results, or of races")
     add("--out", type=Path, help="default: beside asv/, a race's report/, or build/report")
+    add("--gap", type=float, help="rank races by their time to this gap (default: their own)")
     declare_choice(parser)
 
 
@@ -37,7 +38,7 @@ def choose(results: Any, options: Namespace) -> Any:
 def run(options: Namespace) -> int:
     from ..report.example import read_example
     from ..report.page import write_report
-    from ..report.terminal import terminal_text, where_to_look
+    from ..report.terminal import report_text, where_to_look
     from ..results.reading import is_race, read_results, results_folder
 
     folders = [results_folder(path) for path in options.results]
@@ -48,8 +49,7 @@ def run(options: Namespace) -> int:
         raise InputError(
             f"the report would replace the tables of the race in {out}; choose another --out"
         )
-    results = read_results(folders, condensed=True)
-    chosen = choose(results, options)
-    write_report(results, chosen, out, next(filter(None, map(read_example, homes)), None))
-    print(f"{terminal_text(results, chosen)}\n\n{where_to_look(out)}")
+    results, example = read_results(folders), next(filter(None, map(read_example, homes)), None)
+    report = write_report(results, choose(results, options), out, example, gap=options.gap)
+    print(f"{report_text(report)}\n\n{where_to_look(out)}")
     return 0

@@ -20,8 +20,8 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from ..drawing.figures import save, theme
     from ..io.spreadsheets import write_csv
-    from ..report import style
     from ..report.heatmaps import sweep_figure
     from ..sweep import FORMAT, Grid, run_sweep
 
@@ -41,9 +41,9 @@ def run(options: Namespace) -> int:
             f"Medians of {grid.seeds} instance(s) at {grid.size}², solved to a gap of 1e-6 by "
             f"{grid.strategy} (spsbench {version('spsbench')}). Lighter is better. "
         )
-        with style.theme():
+        with theme():
             figure = sweep_figure(solved, note + trouble * (len(solved) < len(table)))
-            style.save(figure, out / "sweep.png")
+            save(figure, out / "sweep.png")
         print(f"The heat maps: {out / 'sweep.png'}")
     if len(solved) < len(table):
         print(f"{trouble} The table says which; a new run tries the failed ones again.")

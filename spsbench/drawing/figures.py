@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from ..io.atomic import replacing
+from .latex import escaped
 
 WIDTH = 11.0  # inches
 
@@ -22,7 +23,7 @@ def theme() -> Iterator[None]:
     settings: Any = {**sns.axes_style("whitegrid"), **sns.plotting_context("paper", 1.15)}
     settings |= {"font.sans-serif": ["DejaVu Sans"], "svg.hashsalt": "spsbench", "grid.color": ".9"}
     settings |= {"pdf.fonttype": 42, "axes.prop_cycle": mpl.rcParamsDefault["axes.prop_cycle"]}
-    with mpl.rc_context(settings):
+    with mpl.rc_context(settings | {"text.usetex": False}):
         yield
 
 
@@ -31,8 +32,8 @@ def new_figure(height: float) -> Figure:
 
 
 def literal(text: str) -> str:
-    """Keeps Matplotlib from reading a user's text as a formula."""
-    return text.replace("$", r"\$")
+    """Keeps Matplotlib from reading a user's text as a formula, or LaTeX as commands."""
+    return escaped(text) if mpl.rcParams["text.usetex"] else text.replace("$", r"\$")
 
 
 def caption(figure: Figure, *sentences: str) -> Figure:

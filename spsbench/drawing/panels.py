@@ -23,6 +23,7 @@ class Panels:
     steps: Array | None = None
     upward: bool = False  # whether row 0 is the bottom
     galactic: bool = False
+    has_bars: bool = True  # of colours
 
     def image(
         self,
@@ -95,6 +96,8 @@ class Panels:
             axes.set(xlabel=f"← {left} ({name})", ylabel=f"{up} ({name}) →")
             axes.locator_params(nbins=4)
             axes.label_outer()
+        if not self.has_bars:
+            return
         bar = axes.figure.colorbar(drawn, cax=axes.inset_axes((1.03, 0, 0.05, 1)))
         bar.set_label(figures.literal(unit), labelpad=1, fontsize=9)
         bar.ax.tick_params(labelsize=8, length=2, pad=2)

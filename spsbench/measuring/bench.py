@@ -13,6 +13,7 @@ import numpy as np
 from ..cases.quality import scores
 from ..fingerprint import Fingerprint, fingerprint
 from ..io.arrays import write_npz
+from ..solvers.registry import DEFAULT_STRATEGY
 from .cells import Cell, Effort, Plan
 from .instances import CaseError, Instances, Stored, write_strategy
 from .records import Key, Row, Status
@@ -112,9 +113,7 @@ class Bench:
     def measure(self, cell: Cell, seed: int, core: int, plan: Plan) -> Answer:
         """The cell must be warm. `core` chooses the one that it runs on, if it has one thread."""
         answer = self._ask(cell, seed, core, plan[cell])
-        if answer.values.get(
-            "spent"
-        ):  # this process knows the instance, so a new one must solve it
+        if answer.values.get("spent"):  # this process knows the instance
             self._close(_worker_key(cell))
             self.warm_up([cell], seed, plan)
             answer = self._ask(cell, seed, core, plan[cell])
@@ -159,6 +158,7 @@ class Bench:
                     return rehearsed
             request |= {"digest": instance.digest, "solution": self._solution}
             request["best_of"] = effort.best_of
+            request["with_floor"] = cell.strategy == DEFAULT_STRATEGY and not cell.side.name
         return worker.ask(JOBS[cell.job], patience, **request).with_values(known)
 
     def _search(self, cell: Cell, instance: Stored, effort: Effort) -> Answer:

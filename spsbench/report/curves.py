@@ -6,169 +6,211 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..cases import published
 from ..errors import InputError, nearest
-from ..results.reading import with_todays_names
-from ..results.table import among, parameter_columns, tidy, timed, traced
-from ..variants import without_parameter
-from .statistics import MAIN_SUITES, interval, quartiles, with_unsolved
+from ..measuring.records import Status
+from ..results import traces
+from ..results.comparison import COSTS, compare, quartiles
+from ..results.factors import at_the_fullest_size, on_the_paper, preferring
+from ..results.ranking import instance_times
+from ..results.table import MEASURES, among, parameter_columns
+from ..results.tidy import timed
+from ..variants import Entrant, without_parameter
 
 MAX_LINES = 60
-COSTS = "seconds", "iterations", "transforms"  # in which an unsolved instance counts as endless
 COLUMNS = ["strategy", "setting", "x", "middle", "low", "high", "gap"]
-# What may differ between two solves of one strategy, so that they never share a point.
+CONVERGENCE_GAPS = [float(f"{10 ** (-half / 2):.3g}") for half in range(1, 25)]
+# What may differ between two solves of one strategy, so that each gets a line.
 _SETTINGS = {
     "problem": "{}",
     "size": "size {}",
     "stop": "{} stop",
-    "target_gap": "gap {:.0e}",
+    "tol": "tolerance {:g}",
     "threads": "{} thread(s)",
     "machine": "{}",
     "commit": "commit {:.8}",
     "environment": "{}",
 }
+# A setting is named only where it differs within these.
+_WITHIN = {"tol": ["stop"], "commit": ["machine"], "environment": ["machine", "commit"]}
+
+
+class NothingToDraw(InputError):
+    """The rows give no point, or more lines than can be read."""
 
 
 def is_convergence(x: str, y: str) -> bool:
-    return (x, y) == ("seconds", "gap")
+    return y == "gap" and x in ("seconds", "iterations")
 
 
-def shown(rows: Any, x: str, y: str) -> pd.DataFrame:
-    """The rows that a figure is about. Of a whole run, those are the paper's problem."""
-    rows = with_todays_names(tidy(rows))
-    for name in x, y:
+def is_profile(x: str, y: str) -> bool:
+    return y == "solved"
+
+
+def shown(rows: pd.DataFrame, x: str, y: str, gap: float | None = None) -> pd.DataFrame:
+    """Of tidy rows, those that a figure is about. Of a whole run, those are the paper's problem."""
+    if is_profile(x, y) and x not in ("relative", "seconds"):
+        raise InputError(f"the share solved is drawn against 'relative' or 'seconds', got {x!r}")
+    for name in () if is_profile(x, y) else (x, y):
         if name not in rows:
             known = ["size", *parameter_columns(rows), "strategy", "case", *COSTS, "gap"]
-            raise InputError(
-                f"there is no column {name!r}{nearest(name, list(rows))}; try {', '.join(known)}"
-            )
-    if not pd.api.types.is_numeric_dtype(rows[y]):
+            hint = f"{nearest(name, list(rows))}; try {', '.join(known)}"
+            raise InputError(f"there is no column {name!r}{hint}")
+    if y in rows and not pd.api.types.is_numeric_dtype(rows[y]):
         raise InputError(f"the column {y!r} holds no numbers, so it cannot be the y axis")
     if is_convergence(x, y):
-        rows = traced(rows)
-    elif y.startswith("peak") and "Memory" in set(rows["suite"]):
-        rows = rows[rows["suite"] == "Memory"]
+        rows = traces.traced(rows)
+    elif gap is not None:
+        rows = traces.to_gap(rows, gap)
+    elif y.startswith("peak") and "memory" in set(rows["job"]):
+        rows = rows[rows["job"] == "memory"]
     else:
         rows = timed(rows)
-    rows = rows[rows["status"].isin(["ok", "unsolved", "failed"])]
-    rows = rows.assign(status=rows["status"].replace("failed", "unsolved"))
-    if rows["suite"].nunique() > 1 and set(MAIN_SUITES) & set(rows["suite"]):
-        rows = _of_a_whole_run(rows, x)
-    if rows[x].isna().all() or rows.loc[rows["status"] == "ok", "seconds"].empty:
-        raise InputError(f"nothing to draw: no solve in these rows has {y!r} and {x!r}")
-    return rows
+    return of_a_whole_run(rows, "case" if is_profile(x, y) else x)
 
 
-def curves(rows: pd.DataFrame, x: str, y: str, against: Any = None) -> pd.DataFrame:
+def of_a_whole_run(rows: pd.DataFrame, x: str) -> pd.DataFrame:
+    """As in the timing figure: the paper's problem and stop, at the size that has most of `x`.
+
+    Races, and tables of a user's own, are drawn whole.
+    """
+    is_a_benchmark = (rows["suite"] != "") & ~rows["raced"]
+    if x in ("case", "problem"):
+        return preferring(rows, ~is_a_benchmark | (rows["stop"] == "gap"))
+    paper, others = on_the_paper(rows[is_a_benchmark], x), rows[~is_a_benchmark]
+    if paper.empty:
+        return rows
+    step_has_the_axis = (
+        paper.loc[paper["stop"] == "step", x].nunique() > 1 or paper[x].nunique() == 1
+    )
+    stop = "step" if step_has_the_axis and "gap" not in set(others["stop"]) else "gap"
+    paper = preferring(paper, paper["stop"] == stop)
+    if x != "size":
+        paper = at_the_fullest_size(paper, "strategy" if x in MEASURES else x, "strategy")
+    return pd.concat([paper, others])
+
+
+def curves(rows: pd.DataFrame, x: str, y: str, against: Entrant | None = None) -> pd.DataFrame:
     """For rows that are `shown`, a row for each point: the median between its quartiles.
 
-    With `against`, it is the paired factor over that strategy, in its 95 % interval. A strategy
-    that lacks the parameter `x` has one point, at NaN.
+    With `against`, it is the factor over that strategy, in its 95 % interval. A line that lacks
+    the parameter `x` has one point, at NaN. When each gap was reached has the gap as its `x`.
     """
-    if is_convergence(x, y):
-        x, y = "target_gap", "seconds"
-        rows = _with_unreached(rows.assign(setting=_settings(rows, x)))
+    if not (rows["status"] == Status.OK).any() and not is_convergence(x, y):
+        raise NothingToDraw("nothing to draw: no instance in these rows was solved")
+    if is_profile(x, y):
+        return _within_limits(_shares_solved(rows, x), x, y)
+    unit = "" if against is None else among(rows["strategy"], against)
+    rows = rows[(rows["status"] != Status.SKIPPED).groupby(rows["cell"]).transform("any")]
+    line = "" if x == "strategy" else _without(rows["strategy"], x)
+    rows = rows.assign(line=line, setting=_settings(rows, x))
+    if (x, y, unit) == ("iterations", "gap", ""):
+        points = [point for _, cell in rows.groupby("cell") for point in _gaps_by_iteration(cell)]
+    elif is_convergence(x, y):
+        gaps = sorted({*CONVERGENCE_GAPS, *rows["target_gap"].dropna()})
+        points = list(_points(traces.at_gaps(rows, gaps), "target_gap", x, unit))
     else:
-        rows = rows.assign(setting=_settings(rows, x))
-    unit = None if against is None else rows["strategy"] == among(rows["strategy"], against)
-    rows = rows.assign(x=rows[x], line=_without(rows["strategy"], x))
-    if x == "strategy":
-        rows["line"] = ""
-    lines = (rows if unit is None else rows[~unit]).groupby(["line", "setting"], sort=False)
-    if len(lines) > MAX_LINES:
-        raise InputError(
-            f"that would be {len(lines)} lines, past the limit of {MAX_LINES}; choose fewer "
+        points = list(_points(rows, x, y, unit))
+    return _within_limits(pd.DataFrame(points, columns=COLUMNS), x, y)
+
+
+def _within_limits(points: pd.DataFrame, x: str, y: str) -> pd.DataFrame:
+    if (count := len(points[["strategy", "setting"]].drop_duplicates())) > MAX_LINES:
+        raise NothingToDraw(
+            f"that would be {count} lines, past the limit of {MAX_LINES}; choose fewer "
             "strategies, cases or sizes"
         )
-    points = [
-        (strategy, setting, *point)
-        for (strategy, setting), own in lines
-        for point in _points(own, y, None if unit is None else rows[unit])
-    ]
-    table = pd.DataFrame(points, columns=COLUMNS)
-    if not np.isfinite(table["middle"].astype(float)).any():
-        raise InputError(f"nothing to draw: no strategy has a median {y!r} at any {x!r}")
-    return table
+    if points["x"].isna().all() or not np.isfinite(points["middle"].astype(float)).any():
+        raise NothingToDraw(f"nothing to draw: no strategy has a median {y!r} at any {x!r}")
+    return points
 
 
-def _points(line: pd.DataFrame, y: str, units: pd.DataFrame | None) -> Iterator[tuple[Any, ...]]:
-    in_order = pd.api.types.is_numeric_dtype(line["x"])
-    for place, own in line.groupby("x", dropna=False, sort=in_order):
-        solved, gap = own[own["status"] == "ok"], own["gap"].dropna().median()
-        if units is None:
-            yield place, *quartiles(own if y in COSTS else solved, y), gap
-            continue
-        unit = units[units["setting"] == own["setting"].iloc[0]]
-        if (here := unit["x"] == place).any():  # else `x` is a parameter of the strategies
-            unit = unit[here]
-        elif unit["problem"].iloc[:1].tolist() != [own["problem"].iloc[0]]:
-            continue
-        unit = unit[unit["size"].isin(own["size"])]
-        # An unsolved instance would give only a bound on the factor.
-        whole = not any(with_unsolved(cell)["unsolved"].any() for cell in (own, unit))
-        if found := whole and len(unit) and interval(own, unit, y):
-            yield place, *found[:3], gap
+def _points(rows: pd.DataFrame, x: str, y: str, unit: str) -> Iterator[tuple[Any, ...]]:
+    """One for each cell, or for each of its values of `x`. A measure is placed at its median."""
+    places = rows["cell"].map(quartiles(rows, x)["median"]) if x in MEASURES else rows[x]
+    rows = rows.assign(place=places)
+    rows["point"] = rows.groupby(["cell", "place"], dropna=False).ngroup()
+    points = rows.drop_duplicates("point").set_index("point")
+    gaps = rows.groupby("point")["gap"].median()
+    if unit:
+        units = dict(list(rows[rows["strategy"] == unit].groupby("race")))
+        points = points[(points["strategy"] != unit) & points["race"].isin(units)]
+        solves = dict(list(rows.groupby("point")))
+        values = [compare(solves[k], units[race], y)[:3] for k, race in points["race"].items()]
+    else:
+        values = quartiles(rows, y, "point").loc[points.index].to_numpy().tolist()
+    for point, value in zip(points[["line", "setting", "place"]].itertuples(), values, strict=True):
+        yield *point[1:], *value, gaps[point.Index]
+
+
+def _gaps_by_iteration(cell: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+    """The quartiles of the gap itself, so that a rise shows. It ends with the median solve."""
+    solves = map(traces.points_of, cell.drop_duplicates("seed")["trace"])
+    counted = (points[points[:, traces.ITERATION] > 0] for points in solves)
+    solves = [pd.Series(p[:, traces.GAP], p[:, traces.ITERATION]) for p in counted if len(p)]
+    if not solves:
+        return
+    gaps = pd.concat([own.groupby(level=0).last() for own in solves], axis=1).sort_index().ffill()
+    gaps = gaps.loc[: np.ceil(np.median([own.index.max() for own in solves]))]
+    line, setting = cell.iloc[0][["line", "setting"]]
+    for iteration, middle, low, high in gaps.quantile([0.5, 0.25, 0.75], axis=1).T.itertuples():
+        yield line, setting, iteration, middle, low, high, middle
+
+
+def _shares_solved(rows: pd.DataFrame, x: str) -> pd.DataFrame:
+    """Each line runs from the smallest `x` to a little past the largest."""
+    instances = instance_times(rows).sort_values(x, kind="stable")
+    solved = instances[instances[x] < np.inf]
+    start, end = solved[x].min(), 1.2 * solved[x].max()
+    points = []
+    for strategy in rows["strategy"].unique():
+        own = solved[solved["strategy"] == strategy]
+        steps = [(start, 0.0), *zip(own[x], own["weight"].cumsum(), strict=True)]
+        steps.append((end, steps[-1][1]))
+        points += [(strategy, "", place, share, np.nan, np.nan, np.nan) for place, share in steps]
+    return pd.DataFrame(points, columns=COLUMNS)
 
 
 def _settings(rows: pd.DataFrame, x: str) -> pd.Series:
     """For each row, the words that tell its line from the strategy's other lines."""
-    values = rows.reindex(columns=list(_SETTINGS)).assign(problem=_without(rows["problem"], x))
-    if x == "case":  # the family is on the axis, and its parameters remain
-        values["problem"] = rows["problem"].str.partition("[")[2].str.removesuffix("]")
-    elif values["problem"].str.partition("[")[0].nunique() == 1:
-        inside = values["problem"].str.partition("[")[2].str.removesuffix("]")
-        values["problem"] = inside.where(inside != "", _defaults(rows, inside))
-    words = pd.DataFrame(index=rows.index)
+    races = rows.drop_duplicates("race").set_index("race")
+    races["problem"] = "" if x == "problem" else _problems(races, x)
+    words = pd.DataFrame(index=races.index)
     for name, form in _SETTINGS.items():
-        within = {
-            "commit": ["machine"],
-            "environment": ["machine", "commit"],
-            "target_gap": ["stop"],
-        }
-        groups = values.groupby(within[name])[name] if name in within else values[name]
-        if name != x and np.max(groups.nunique()) > 1:
-            words[name] = values[name].map(form.format, na_action="ignore").fillna("")
-    return pd.Series([", ".join(filter(None, row)) for row in words.to_numpy()], rows.index)
+        values = races.groupby(_WITHIN[name])[name] if name in _WITHIN else races[name]
+        is_the_axis = name == x or (name, x) == ("tol", "target_gap")
+        if not is_the_axis and np.any(values.nunique() > 1):
+            words[name] = races[name].map(form.format, na_action="ignore").fillna("")
+    joined = [", ".join(filter(None, row)) for row in words.to_numpy()]
+    return rows["race"].map(pd.Series(joined, races.index, dtype=object))
 
 
-def _defaults(rows: pd.DataFrame, settings: pd.Series) -> pd.Series:
-    """A case's name leaves out a parameter at its default, which a legend must show."""
-    names = sorted(set(settings.str.findall(r"(\w+)=").explode().dropna()) & set(rows))
-    words = [
-        ",".join(
-            f"{name}={value}" for name, value in zip(names, row, strict=True) if pd.notna(value)
+def _problems(races: pd.DataFrame, x: str) -> list[str]:
+    """Each case, and those of its parameters that vary. A name would leave a default out."""
+    names = set(races["problem"].str.findall(r"[\[,](\w+)=").explode().dropna())
+    columns = {
+        name: f"parameter_{name}" if f"parameter_{name}" in races else name for name in names
+    }
+    if not set(columns.values()) <= set(races):  # a user's table may have only the labels
+        return list(_without(races["problem"], x))
+    has_several = x != "case" and races["case"].nunique() > 1
+    distinct = races.groupby("case")[list(columns.values())].transform("nunique")
+    return [
+        ", ".join(
+            [race["case"]] * has_several
+            + [
+                f"{name}={as_word(race[column])}"
+                for name, column in sorted(columns.items())
+                if column != x and distinct.at[number, column] > 1
+            ]
         )
-        for row in rows[names].to_numpy(object)
+        for number, race in races.iterrows()
     ]
-    return pd.Series(words, rows.index).where(lambda own: own != "", rows["case"])
+
+
+def as_word(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _without(labels: pd.Series, column: str) -> pd.Series:
     name = column.removeprefix("parameter_").removeprefix("strategy_")
     return labels.map({label: without_parameter(label, name) for label in labels.unique()})
-
-
-def _with_unreached(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each traced solve at each gap, so that those which fell short count too."""
-    solve = ["strategy", "setting", "problem", "size", "seed"]
-    solves, reached = rows[solve].drop_duplicates(), rows[rows["status"] == "ok"]
-    grid = solves.merge(reached[["target_gap"]].drop_duplicates(), how="cross")
-    return grid.merge(reached, how="left").fillna({"status": "unsolved"})
-
-
-def _of_a_whole_run(rows: pd.DataFrame, x: str) -> pd.DataFrame:
-    """As in the timing figure: the paper's stop and ratio, and the size that has most of `x`."""
-    races, suites = rows[rows["suite"] == "Race"], set(rows["suite"])
-    if x in ("case", "problem"):
-        return rows[rows["stop"] == "gap"]
-    at_the_papers_stop = "PaperStop" in suites and "gap" not in set(races["stop"])
-    suite = {"alpha2": "Smoothness", "radius": "Graininess"}.get(x)
-    rows = rows[
-        rows["suite"] == (suite or ("PaperStop" if at_the_papers_stop else "EqualAccuracy"))
-    ]
-    if x != "ratio" and published.RATIO in set(rows["ratio"]):
-        rows = rows[rows["ratio"] == published.RATIO]
-    if x != "size" and len(rows):
-        counts = rows.drop_duplicates(list({"size", x, "strategy"}))["size"].value_counts()
-        rows = rows[rows["size"] == counts[counts == counts.max()].index.max()]
-    return pd.concat([rows, races])

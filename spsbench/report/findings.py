@@ -1,29 +1,28 @@
 """The report's conclusions. Each follows from the run by a rule, which the page prints."""
 
+import math
+from typing import Any, NamedTuple
+
 import pandas as pd
 
 from ..cases import published
-from ..results.ranking import quoted, tied
-from .statistics import (
+from ..model.problem import DEFAULT_ALPHA2
+from ..results.comparison import Comparison, Verdict, compare, quartiles
+from ..results.factors import (
     FAST,
-    IMPLEMENTATIONS,
-    LEAN,
-    LEAN_COUPLED,
-    MAIN_SUITES,
+    NO_CLOSED_FORM,
+    PLAIN,
+    PLAIN_COUPLED,
     PRECONDITIONED,
-    all_factors,
-    compare,
-    factors,
-    gains,
-    outside_leads,
-    over_the_better_coupled,
-    real_factors,
-    solves,
-    tries,
+    at_equal_accuracy,
+    at_the_fullest_size,
+    on_the_paper,
 )
+from ..results.tidy import timed
+from .contents import Contents
+from .formats import number
 
 MIN_INSTANCES = 5
-MARGIN = published.MARGIN
 CLAIM_RULE = (
     "It is taken at the largest size with at least 5 paired instances of the paper's two methods. "
     "The claim reproduces if our whole 95 % interval lies above two thirds of the authors' factor "
@@ -35,7 +34,7 @@ SPLIT_RULE = (
     "Each step is a pair of strategies that solved the same instances back to back. The code: the "
     "published factor over that of the same iterates in plain NumPy. Preconditioning, which is a "
     "metric and a start together: coupled-apgd over coupled-preconditioned. Decoupling: "
-    "coupled-preconditioned over decoupled-apgd. A factor is quoted only if its 95 % interval "
+    "coupled-preconditioned over decoupled-apgd. A factor is settled if its 95 % interval "
     "lies within ±25 %."
 )
 REAL_RULE = (
@@ -45,7 +44,7 @@ REAL_RULE = (
     "steps, and float32 kernels."
 )
 REMARKS_RULE = (
-    "Each ratio is of medians, with its 95 % bootstrap interval. An error grows if the interval "
+    "Each factor compares the same seeds, and has a 95 % interval. An error grows if the interval "
     "lies above 1, and shrinks if it lies below. The sparse part shows some robustness if its "
     "relative error grows less than the smooth part's, the two intervals being apart. Grain is "
     "the smooth part's error less its 5×5 running mean, relative to the source: it measures the "
@@ -53,99 +52,119 @@ REMARKS_RULE = (
 )
 
 
-def claim(run: pd.DataFrame) -> pd.DataFrame:
+class Remark(NamedTuple):
+    """One of the paper's, on quality."""
+
+    words: str
+    outcome: str
+    evidence: str
+
+
+def on_paper_stop(factors: pd.DataFrame) -> pd.DataFrame:
+    return factors[(factors["stop"] == "step") & (factors["alpha2"] == DEFAULT_ALPHA2)]
+
+
+def claim(report: Contents) -> pd.DataFrame:
     """By size: the paper's own comparison, beside the published factor."""
-    table = factors(run, "PaperStop", *IMPLEMENTATIONS["published"])
-    return table.assign(published=published.FACTORS.reindex(table.index))
+    table = _by_size(report, "published").reset_index()
+    return table.assign(published=table["size"].map(published.FACTORS))
 
 
-def is_unpaired(run: pd.DataFrame) -> bool:
-    """Whether some of the main times were taken one cell after another."""
-    return any(solves(run, suite)["turn"].isna().any() for suite in MAIN_SUITES)
+def is_unpaired(report: Contents) -> bool:
+    """Whether some times were taken one cell after another, as plain ASV does."""
+    return bool(timed(report.rows)["turn"].isna().any())
 
 
-def answer(run: pd.DataFrame) -> str:
-    """The verdict in a few words."""
-    return _judged(run)[0]
+def judged(report: Contents) -> tuple[str, Any]:
+    """The verdict in a few words, by `CLAIM_RULE`, and the row of `claim` that it rests on."""
+    table = claim(report)
+    lacks = ["is unpaired"] if is_unpaired(report) else []
+    if table.empty:
+        lacks.append("lacks the published baseline (coupled-paper against decoupled-pyxu)")
+    enough = [
+        r for r in table.itertuples() if r.paired and r.n >= MIN_INSTANCES and r.published > 0
+    ]
+    if not enough:
+        why = " and ".join(lacks) or f"has under {MIN_INSTANCES} instances at the paper's sizes"
+        return f"No verdict: this run {why}", None
+    row = enough[-1]
+    if row.low >= published.MARGIN * row.published:
+        return "The claim reproduces", row
+    if row.low <= 1:
+        return "The claim fails here", row
+    if row.high < published.MARGIN * row.published:
+        return "The claim holds in direction, but not in size", row
+    return "The claim is undecided", row
 
 
-def verdict(run: pd.DataFrame) -> str:
-    return " ".join(filter(None, [on_the_claim(run), on_the_mathematics(run)]))
+def verdict(report: Contents) -> str:
+    return " ".join(filter(None, [on_the_claim(report), on_the_mathematics(report)]))
 
 
-def headline(run: pd.DataFrame, rivals: pd.DataFrame | None = None) -> list[str]:
-    """A sentence for each of the four chief questions that the run answers; the last, `rivals`."""
-    answers = [sentence(run) for sentence in (on_the_claim, on_the_mathematics, on_the_ratio)]
-    return list(filter(None, [*answers, on_our_solver(run if rivals is None else rivals)]))
+def headline(report: Contents) -> list[str]:
+    """A sentence for each of the four chief questions that the run answers."""
+    questions = on_the_claim, on_the_mathematics, on_the_ratio, on_our_solver
+    return list(filter(None, (answer(report) for answer in questions)))
 
 
-def on_the_claim(run: pd.DataFrame) -> str:
-    opening, row = _judged(run)
+def on_the_claim(report: Contents) -> str:
+    opening, row = judged(report)
     if row is None:
         return f"{opening}."
-    found = (
-        f"decoupling is {row.factor:.0f}× as fast" if row.settled else "the factor is not settled"
-    )
+    interval = f"95 % interval {row.low:.0f}–{row.high:.0f}{'' if row.settled else ', not settled'}"
     return (
-        f"{opening}: at {row.name}², {found} (95 % interval "
-        f"{row.low:.0f}–{row.high:.0f}), where the authors measured {row.published:.0f}×."
+        f"{opening}: at {row.sides}, decoupling is {row.factor:.0f}× as fast ({interval}), "
+        f"where the authors measured {row.published:.0f}×."
     )
 
 
-def on_the_mathematics(run: pd.DataFrame) -> str:
+def on_the_mathematics(report: Contents) -> str:
     """By `SPLIT_RULE`."""
-    if (row := _judged(run)[1]) is None:
+    row, numpy = judged(report)[1], _by_size(report, "NumPy")
+    if row is None or row.size not in numpy.index:
         return ""
-    plain, metric, rest = (
-        table.loc[row.name] if row.name in table.index else None
-        for pair in ((LEAN_COUPLED, LEAN), (LEAN_COUPLED, PRECONDITIONED), (PRECONDITIONED, LEAN))
-        for table in [factors(run, "PaperStop", *pair)]
-    )
-    if plain is None:
-        return ""
+    plain = numpy.loc[row.size]
     code = f"{row.factor / plain.factor:.1f}×" if row.settled and plain.settled else "a part"
-    if metric is None or rest is None:
+    cells = report.factors.cells[report.factors.cells["race"] == row.race]
+    metric = report.factors.between(PLAIN_COUPLED, PRECONDITIONED, cells)
+    if metric.empty:
         return (
             f"Of that, {code} is how our replica of the authors' code is written. What remains in "
             f"plain NumPy is {quoted(plain)}; this run cannot tell how much of it a "
             "preconditioner alone gives."
         )
-    if not (row.settled and plain.settled and metric.settled and rest.settled):
-        interval = f"{rest.low:.1f}–{rest.high:.1f}×"
-        return f"Its split is not settled; decoupling itself gains {interval}."
+    itself = _by_size(report, "preconditioned").loc[row.size]
     return (
-        f"Decoupling itself gains {quoted(rest)}; the rest is how our replica of the authors' code "
-        f"is written ({code}) and preconditioning ({quoted(metric)})."
+        f"Decoupling itself gains {quoted(itself)}; the rest is how our replica of the authors' "
+        f"code is written ({code}) and preconditioning ({quoted(metric.iloc[0])})."
     )
 
 
-def on_the_ratio(run: pd.DataFrame) -> str:
-    """At the largest size that has the most ratios."""
-    table = all_factors(run).query("stop == 'step' and implementation == 'preconditioned'")
-    counts = table.groupby("size")["ratio"].nunique()
-    if counts.empty or counts.max() < 2:
+def on_the_ratio(report: Contents) -> str:
+    table = on_paper_stop(report.decoupling)
+    table = at_the_fullest_size(table[table["implementation"] == "preconditioned"], "ratio")
+    if len(table) < 2:
         return ""
-    own = table[table["size"] == counts[::-1].idxmax()].sort_values("ratio")
-    first, last = own.iloc[0], own.iloc[-1]
+    first, *_, last = table.sort_values("ratio").itertuples()
     trend = "grows" if last.low > first.high else "shrinks" if last.high < first.low else ""
     return (
         f"The gain of decoupling itself {trend or 'shows no clear change'} with the sampling "
-        f"ratio: at {first['size']}² it is {quoted(first)} at ratio {first.ratio:g}, and "
+        f"ratio: at {first.sides} it is {quoted(first)} at ratio {first.ratio:g}, and "
         f"{quoted(last)} at {last.ratio:g}."
     )
 
 
-def on_every_set_up(run: pd.DataFrame) -> str:
+def on_every_set_up(report: Contents) -> str:
     """The paper remarks that decoupling improved the time in every set-up that it tried."""
-    if (table := gains(run)).empty:
+    if (table := report.gains).empty:
         return ""
-    wins, losses = (table["low"] > 1).sum(), (table["high"] < 1).sum()
-    settled = table[table["settled"].astype(bool)].sort_values("factor")
-    ends = [
-        f"{row.factor:.1f}× (ratio {row.ratio:g}, α2 = {row.alpha2:g})"
-        for row in settled.itertuples()
+    wins = table["verdict"].isin([Verdict.SLOWER, Verdict.UNSOLVED]).sum()  # on the coupled method
+    losses = table["verdict"].isin([Verdict.FASTER, Verdict.RIVAL_UNSOLVED]).sum()
+    gains = [
+        f"{quoted(row)} at ratio {row.ratio:g} and α2 = {row.alpha2:g}"
+        for row in table[table["factor"] < math.inf].sort_values("factor").itertuples()
     ]
-    span = f" The settled gains run from {ends[0]} to {ends[-1]}." if len(ends) > 1 else ""
+    span = f" The gains run from {gains[0]} to {gains[-1]}." if len(gains) > 1 else ""
     outcome = "holds" if wins == len(table) else "fails" if losses else "is not contradicted"
     return (
         f"The paper's remark that decoupling gained in every set-up {outcome} on our grid: it is "
@@ -154,139 +173,127 @@ def on_every_set_up(run: pd.DataFrame) -> str:
     )
 
 
-def on_real_sampling(run: pd.DataFrame) -> str:
+def on_real_sampling(report: Contents) -> str:
     """By `REAL_RULE`."""
-    largest = real_factors(run).query("strategy == @LEAN").groupby("case").tail(1)
-    if largest.empty:
+    if (gains := _gains_on(report, NO_CLOSED_FORM)).empty:
         return ""
-    groups: dict[str, list[str]] = {"pays on": [], "costs time on": [], "is no clear gain on": []}
-    for row in largest.itertuples():
-        words = list(groups)[0 if row.low > 1 else 1 if row.high < 1 else 2]
-        groups[words].append(f"“{row.case}” ({quoted(row)})")
-    parts = [f"{words} {', '.join(cases)}" for words, cases in groups.items() if cases]
-    found = "; it ".join(parts)
+    outcomes = {Verdict.SLOWER: "pays on", Verdict.UNSOLVED: "pays on"}
+    outcomes |= dict.fromkeys([Verdict.FASTER, Verdict.RIVAL_UNSOLVED], "costs time on")
+    words = gains["verdict"].map(outcomes).fillna("is no clear gain on")
+    parts = [
+        f"{outcome} {', '.join(f'“{row.problem}” ({quoted(row)})' for row in own.itertuples())}"
+        for outcome, own in gains.groupby(words)
+    ]
     return (
         "Where M has no closed form, we decouple by an approximate change of variables. Against "
-        f"the better coupled method, that {found}."
+        f"the better coupled method, that {'; it '.join(reversed(parts))}."
     )
 
 
-def on_a_blur(run: pd.DataFrame) -> str:
-    cells = tries(run, "Operators", case="blur")
-    for size, own in cells.groupby("size"):
-        if found := over_the_better_coupled(own, LEAN):
-            gain = quoted(pd.Series(found))
-            return (
-                f"Under a blur the paper's exact decoupling applies: at {size}² its gain is {gain}."
-            )
+def on_a_blur(report: Contents) -> str:
+    for row in _gains_on(report, ["blur"]).itertuples():
+        gain = f"at {row.sides} its gain is {quoted(row)}"
+        return f"Under a blur the paper's exact decoupling applies: {gain}."
     return ""
 
 
-def on_our_solver(run: pd.DataFrame) -> str:
-    """On the paper's problem, at the smallest and the largest size with a settled lead."""
-    leads = outside_leads(run).query("case == 'fourier'")
-    has_the_strongest = "scikit-learn" in set(run["strategy"])  # without it, the lead would flatter
-    if leads.empty or not has_the_strongest:
+def on_our_solver(report: Contents) -> str:
+    """On the paper's problem, at the smallest and the largest size."""
+    if (leads := report.leads[report.leads["problem"] == "fourier"]).empty:
         return ""
-    settled = leads[leads["settled"].astype(bool)]
-    ends = (settled if len(settled) else leads).iloc[[0, -1]].drop_duplicates("size")
-    parts = [f"{quoted(row)} at {row.size}² ({row.strategy})" for row in ends.itertuples()]
+    ends = leads.iloc[[0, -1]].drop_duplicates("size")
+    parts = [f"{quoted(row)} at {row.sides} ({row.strategy})" for row in ends.itertuples()]
     return (
         f"To within a millionth of the optimum, the lead of our solver, {FAST}, over the best "
-        f"outside one is {' and '.join(parts)}."
+        f"outside one that ran is {' and '.join(parts)}. The outside solvers run on our operators."
     )
 
 
-def on_the_ranking(ranked: pd.DataFrame) -> str:
-    if ranked.empty:
+def on_the_ranking(report: Contents) -> str:
+    if FAST not in set((ranked := report.ranked)["strategy"]):
         return ""
-    ranked = ranked.assign(tie=tied(ranked))
-    first, ties = (
-        ranked.groupby("race").head(1),
-        ranked[ranked["tie"] & (ranked["strategy"] == FAST)],
-    )
-    rest = first[~first["race"].isin(ties["race"])]
-    lost = rest[(rest["strategy"] != FAST) | (rest["status"] != "ok")]
+    ours = ranked[ranked["strategy"] == FAST]
+    lost = ranked[~ranked["race"].isin(ours.loc[ours["winner"] | ours["tie"], "race"])]
     others = [
-        f"“{row.case}” ({row.strategy if row.status == 'ok' else 'no strategy solves it'})"
-        for row in lost.itertuples()
+        f"“{row.problem}” ({row.strategy if row.median < math.inf else 'no strategy solves it'})"
+        for row in lost.drop_duplicates("race").itertuples()
     ]
-    level = f", and ties on {len(ties)}" if len(ties) else ""
-    behind = f" It is not on {', '.join(others)}." if others else ""
-    return f"{FAST} is the fastest on {len(rest) - len(lost)} of {len(first)} cases{level}.{behind}"
+    won = f"{FAST} is the fastest on {ours['winner'].sum()} of {ranked['race'].nunique()} cases"
+    level = f", and ties on {ours['tie'].sum()}" if ours["tie"].any() else ""
+    return f"{won}{level}." + (f" It is not on {', '.join(others)}." if others else "")
 
 
-def _judged(run: pd.DataFrame) -> tuple[str, pd.Series | None]:
-    table = claim(run)
-    lacks = ["is unpaired"] * is_unpaired(run[run["suite"] == "PaperStop"])
-    if table.empty:
-        lacks.append("lacks the published baseline (coupled-paper against decoupled-pyxu)")
-    table = table[table["paired"].astype(bool) & (table["n"] >= MIN_INSTANCES)].dropna(
-        subset="published"
-    )
-    if table.empty:
-        why = " and ".join(lacks) or f"has under {MIN_INSTANCES} instances at the paper's sizes"
-        return f"No verdict: this run {why}", None
-    row = table.iloc[-1]
-    if row.low >= MARGIN * row.published:
-        return "The claim reproduces", row
-    if row.low <= 1:
-        return "The claim fails here", row
-    if row.high < MARGIN * row.published:
-        return "The claim holds in direction, but not in size", row
-    return "The claim is undecided", row
+def quoted(row: Any) -> str:
+    """A row's `factor`, with its interval if it is not settled."""
+    if row.settled:
+        return f"{row.factor:.{1 if row.factor >= 1 else 2}f}×"
+    interval = f", {number(row.low, 2)}–{number(row.high, 2)}" if row.low > 0 else ""
+    return f"{number(row.factor, 2)}× [not settled{interval}]"
 
 
-def remarks(run: pd.DataFrame) -> list[tuple[str, str, str]]:
-    """The paper's remarks on quality, each with an outcome and the evidence."""
-    return _on_fewer_samples(run) + _on_grain(run)
+def remarks(report: Contents) -> list[Remark]:
+    rows = at_equal_accuracy(timed(report.rows))
+    rows = rows[rows["strategy"] == FAST].assign(instance="")  # the seeds are set side by side
+    return _on_fewer_samples(on_the_paper(rows, "ratio")) + _on_grain(on_the_paper(rows, "radius"))
 
 
-def _on_fewer_samples(run: pd.DataFrame) -> list[tuple[str, str, str]]:
-    size = solves(run, "EqualAccuracy", strategy=FAST, ratio=0.1)["size"].max()
-    few, many = (
-        solves(run, "EqualAccuracy", strategy=FAST, size=size, ratio=r) for r in (0.1, 0.3)
-    )
+def _by_size(report: Contents, pair: str) -> pd.DataFrame:
+    table = on_paper_stop(report.decoupling)
+    is_wanted = (table["implementation"] == pair) & (table["ratio"] == published.RATIO)
+    return table[is_wanted].set_index("size")
+
+
+def _gains_on(report: Contents, cases: list[str]) -> pd.DataFrame:
+    """At the largest size of each."""
+    cells = report.factors.cells[report.factors.cells["problem"].isin(cases)]
+    gains = report.factors.over_the_better_coupled(PLAIN, cells)
+    return gains.drop_duplicates("problem", keep="last")
+
+
+def _on_fewer_samples(rows: pd.DataFrame) -> list[Remark]:
+    size = rows.loc[rows["ratio"] == 0.1, "size"].max()
+    many, few = (rows[(rows["size"] == size) & (rows["ratio"] == ratio)] for ratio in (0.3, 0.1))
     smooth, sparse = compare(few, many, "smooth_error"), compare(few, many, "sparse_error")
-    if not smooth or smooth.n < MIN_INSTANCES:
+    if smooth.n < MIN_INSTANCES:
         return []
     where = f"At {size}², from ratio 0.3 to 0.1, its relative error"
-    found = [
-        (
-            "With fewer samples the smooth part is less accurate",
-            _outcome(smooth.low > 1, smooth.high < 1),
-            f"{where} {_change(many, few, 'smooth_error')}: {smooth}.",
-        )
-    ]
-    remark = "With fewer samples the sparse part shows some robustness"
-    if not sparse:
-        return [*found, (remark, "not tested", "This run did not store its relative error.")]
+    less_accurate = Remark(
+        "With fewer samples the smooth part is less accurate",
+        _outcome(smooth.verdict == Verdict.SLOWER, smooth.verdict == Verdict.FASTER),
+        f"{where} {_change(many, few, 'smooth_error')}: {_with_interval(smooth)}.",
+    )
+    robust = "With fewer samples the sparse part shows some robustness"
+    if not sparse.n:
+        return [less_accurate, Remark(robust, "not tested", "This run did not store its error.")]
     outcome = _outcome(sparse.high < smooth.low, sparse.low > smooth.high)
-    return [*found, (remark, outcome, f"{where} {_change(many, few, 'sparse_error')}: {sparse}.")]
+    evidence = f"{where} {_change(many, few, 'sparse_error')}: {_with_interval(sparse)}."
+    return [less_accurate, Remark(robust, outcome, evidence)]
 
 
-def _on_grain(run: pd.DataFrame) -> list[tuple[str, str, str]]:
-    rows = solves(run, "Graininess")
-    small, large, widest = rows["size"].min(), rows["size"].max(), rows["radius"].max()
+def _on_grain(rows: pd.DataFrame) -> list[Remark]:
+    widest = rows["radius"].max()
+    sizes = rows.loc[rows["radius"] == widest, "size"]
+    small, large = sizes.min(), sizes.max()
     first, last, wide = (
-        solves(run, "Graininess", size=size, radius=radius)
+        rows[(rows["size"] == size) & (rows["radius"] == radius)]
         for size, radius in ((small, 1), (large, 1), (large, widest))
     )
     growth, gain = compare(last, first, "grain"), compare(wide, last, "grain")
-    if not (growth and gain) or small == large or widest == 1 or growth.n < MIN_INSTANCES:
+    if min(growth.n, gain.n) < MIN_INSTANCES or small == large or widest == 1:
         return []
     return [
-        (
+        Remark(
             "The grain becomes more visible with size",
-            "supported" if growth.low > 1 else "not shown by its strength",
-            f"From {small}² to {large}², the grain {_change(first, last, 'grain')}: {growth}.",
+            "supported" if growth.verdict == Verdict.SLOWER else "not shown by its strength",
+            f"From {small}² to {large}², the grain {_change(first, last, 'grain')}: "
+            f"{_with_interval(growth)}.",
         ),
-        (
+        Remark(
             "A wider Laplacian may be beneficial on large images",
-            _outcome(gain.high < 1, gain.low > 1),
-            f"At {large}², from radius 1 to {widest}, the grain {_change(last, wide, 'grain')}: "
-            f"{gain}. The smooth error {_change(last, wide, 'smooth_error')}, and the Jaccard "
-            f"index {_change(last, wide, 'jaccard')}.",
+            _outcome(gain.verdict == Verdict.FASTER, gain.verdict == Verdict.SLOWER),
+            f"At {large}², from radius 1 to {widest:g}, the grain {_change(last, wide, 'grain')}: "
+            f"{_with_interval(gain)}. The smooth error {_change(last, wide, 'smooth_error')}, and "
+            f"the Jaccard index {_change(last, wide, 'jaccard')}.",
         ),
     ]
 
@@ -296,4 +303,9 @@ def _outcome(supported: bool, contradicted: bool) -> str:
 
 
 def _change(before: pd.DataFrame, after: pd.DataFrame, column: str) -> str:
-    return f"goes from {before[column].median():#.2g} to {after[column].median():#.2g}"
+    old, new = (quartiles(rows, column)["median"].iloc[0] for rows in (before, after))
+    return f"goes from {number(old, 2)} to {number(new, 2)}"
+
+
+def _with_interval(found: Comparison) -> str:
+    return f"{found.factor:.2f}× ({found.low:.2f}–{found.high:.2f})"

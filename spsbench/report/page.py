@@ -7,31 +7,18 @@ from pathlib import Path
 import jinja2
 import pandas as pd
 
-from ..harness.pages import sentences
+from ..cases.catalogue import listed
+from ..drawing.figures import save, theme
 from ..io.atomic import write_text
-from ..results import history as lines
-from ..results.ranking import catalogue_ranking, ranking
-from ..results.reading import passed_over, with_todays_names
-from ..results.table import against_outsiders, current, newest_runs
+from ..io.spreadsheets import write_csv
+from ..results.reading import passed_over
 from ..validation import Array
-from . import (
-    beyond,
-    findings,
-    history,
-    joined,
-    pictures,
-    quality,
-    ratios,
-    statistics,
-    style,
-    tables,
-    timing,
-)
-from .csv_files import FORMAT, has_report, write_tables
-from .race_figures import profile_figure
-from .terminal import ratios_text, runs_table, terminal_text
+from . import figures, findings, formats, heatmaps, history, pictures, rankings, style, tables
+from .contents import Contents
+from .csv_files import csv_tables
 
-__all__ = ["FORMAT", "ratios_text", "runs_table", "terminal_text", "write_report"]
+_ALSO_AS_SVG = "timing", "strategies"
+_OF_RELEASES = "claim", "cost", "real", "regimes"  # figures that repeated a table
 
 
 def write_report(
@@ -41,69 +28,82 @@ def write_report(
     example: dict[str, Array] | None = None,
     site_link: str | None = None,
     project: str = "spsbench",
-) -> None:
-    """Report on `run`, which is one of the runs in `results`.
-
-    The others give the history, the races, and the machines that stand beside it.
-    """
-    had_a_report, provenance = has_report(out), style.provenance(run)
-    write_tables(results, run, out)
-    rivals = against_outsiders(results, run)
-    run, runs = with_todays_names(current(run)), with_todays_names(newest_runs(results))
-    races, line = runs[runs["suite"] == "Race"], lines.history_table(results)
-    ranked, raced = catalogue_ranking(run), ranking(races)
-    with style.theme():
-        figures = {
-            "timing": timing.timing_figure(run),
-            "strategies": timing.strategies_figure(run),
-            "claim": timing.split_figure(run),
-            "ratio": ratios.ratio_figure(run),
-            "gain": ratios.gain_figure(run),
-            "races": joined.races_figure(races) if len(races) else None,
-            "machines": joined.machines_figure(runs),
-            "real": beyond.real_figure(run),
-            "profile": profile_figure(ranked, run),
-            "convergence": beyond.convergence_figure(run),
-            "cost": beyond.cost_figure(run),
-            "regimes": beyond.regimes_figure(run),
-            "recovery": pictures.recovery_figure(example, provenance) if example else None,
-            "quality": quality.quality_figure(run),
-            "grain": quality.grain_figure(run),
-            "history": history.lines_figure(line),
-        }
-        images = {}
-        for name, figure in figures.items():
-            kinds = ["pdf", "svg"] if name in ("timing", "strategies") else ["pdf"]
-            if figure is None:
-                # A figure of another run must not pass for this run's.
-                for kind in ["png", *kinds] if had_a_report else []:
-                    (out / f"{name}.{kind}").unlink(missing_ok=True)
-                continue
-            png = style.save(figure, out / f"{name}.png", palette=name != "recovery")
-            images[name] = base64.b64encode(png).decode()
-            figure.set_layout_engine("none")  # it has been laid out, which takes half of the time
-            for kind in kinds:
-                style.save(figure, out / f"{name}.{kind}")
+    gap: float | None = None,
+) -> Contents:
+    """Report on `run`, which is one of the runs in `results`. What they lack gets no file."""
+    report = Contents(results, run, gap)
+    contents = csv_tables(report)
+    had_a_report = (out / "index.html").exists() and any(
+        (out / f"{name}.csv").exists() for name in contents
+    )
+    stale = [f"{name}.csv" for name, table in contents.items() if table.empty]
+    for name, table in contents.items():
+        if len(table):
+            write_csv(out / f"{name}.csv", table, derived=not name.endswith("samples"))
+    if blocks := list(rankings.by_size(report.races_ranked)):
+        write_text(out / "ranking.tex", formats.as_latex(blocks))
+    else:
+        stale.append("ranking.tex")
+    images = _write_figures(report, example, out)
+    absent = [*_OF_RELEASES, *(name for name, image in images.items() if not image)]
+    stale += [f"{name}.{kind}" for name in absent for kind in ("png", "pdf", "svg")]
+    for name in stale if had_a_report else ():  # another run's must not pass for this one's
+        (out / name).unlink(missing_ok=True)
     template = files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
     options = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    modules = findings, formats, history, rankings, style, tables
     page = options.from_string(template).render(
-        run=run,
-        rivals=rivals,
+        report=report,
         images=images,
-        ranked=ranked,
-        raced=raced,
+        written=[f"{name}.csv" for name, table in contents.items() if len(table)],
         project=project,
-        cases=sentences(results),
-        history=lines.history_headline(line),
-        steps=history.steps_table(line),
-        tables=tables,
-        findings=findings,
-        provenance=provenance,
-        runs=runs_table(results, run),
-        changed=statistics.changed_instances(results),
+        cases=case_sentences(results),
         passed_over=passed_over(results, run),
         site_link=site_link,
+        **{module.__name__.rpartition(".")[2]: module for module in modules},
     )
     write_text(out / "index.html", page)
+    return report
+
+
+def case_sentences(results: pd.DataFrame) -> dict[str, str]:
+    """What each case of the results is, by its name. The grid over α2 adds no case of its own."""
+    rows = results[(results["status"] != "skipped") & (results["problem"] != "")]
+    stored = rows.drop_duplicates(["problem", "about"]).groupby("problem")["about"].max()
+    return {
+        str(name): about or (case.about if (case := listed(str(name))) else "")
+        for name, about in stored.items()
+        if "alpha2=" not in str(name) or about
+    }
+
+
+def _write_figures(report: Contents, example: dict[str, Array] | None, out: Path) -> dict[str, str]:
+    """Each as a PNG in Base64, by name; nothing for one that the results lack."""
+    images = {}
+    with theme():
+        drawn = {
+            "timing": figures.timing_figure(report),
+            "strategies": figures.strategies_figure(report),
+            "ratio": figures.ratio_figure(report),
+            "gain": heatmaps.gain_figure(report),
+            "races": figures.race_figure(report.races),
+            "machines": figures.machines_figure(report),
+            "profile": figures.profile_figure(report),
+            "convergence": figures.convergence_figure(report),
+            "recovery": example and pictures.recovery_figure(example, style.provenance(report.run)),
+            "quality": figures.quality_figure(report),
+            "grain": figures.grain_figure(report),
+            "history": heatmaps.history_figure(report),
+        }
+        for name, figure in drawn.items():
+            images[name] = ""
+            if not figure:
+                continue
+            png = save(figure, out / f"{name}.png", palette=name != "recovery")
+            images[name] = base64.b64encode(png).decode()
+            figure.set_layout_engine(None)  # it has been laid out, which takes half of the time
+            for kind in ["pdf", "svg"] if name in _ALSO_AS_SVG else ["pdf"]:
+                save(figure, out / f"{name}.{kind}")
+    return images

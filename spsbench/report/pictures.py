@@ -1,16 +1,26 @@
-"""Images of the components of the paper's Figure 1."""
+"""Images of the two parts: the paper's Figure 1, and the answers in a race."""
+
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from ..cases.quality import jaccard_index, relative_error
+from ..drawing.figures import WIDTH, caption, literal, new_figure
 from ..drawing.panels import Panels, linear
+from ..io.arrays import read_npz
 from ..validation import Array
 from . import style
+from .formats import accuracy
+
+MAX_CASES, MAX_ANSWERS, ACROSS = 4, 17, 6  # in solutions.png; answers of a case; pictures in a row
+_PARTS = "sparse", "smooth"
+Parts = dict[str, Array]
 
 
 def recovery_figure(example: dict[str, Array], provenance: str) -> Figure:
-    figure = style.new_figure(6.9)
+    figure = new_figure(6.9)
     (a, b, c), (d, e, f) = figure.subplots(2, 3)
     sparse, smooth = example["true_sparse"], example["true_smooth"]
     peak, limits = float(np.abs(sparse).max()), linear(smooth)
@@ -23,9 +33,53 @@ def recovery_figure(example: dict[str, Array], provenance: str) -> Figure:
     error = relative_error(example["smooth"], smooth)
     panels.image(e, example["smooth"], f"recovered: relative error {error:.3f}", limits)
     panels.image(f, example["sparse"] + example["smooth"], "recovered sum", limits)
-    return style.caption(
+    return caption(
         figure,
         f"One instance ({len(sparse)}², ratio {example['ratio']:.2g}, seed {example['seed']:.0f}),",
         f"solved to a gap of {example['gap']:.0e}.",
         f"Stored beside this run: {provenance}",
     )
+
+
+def solutions_figure(rows: pd.DataFrame, folder: Path) -> Figure | None:
+    """For timed rows: the two parts that each strategy found on a case's first instance.
+
+    `folder` has what the `Bench` kept. Each case is shown in its first setting and largest size.
+    """
+    firsts = rows[rows["seed"] == 0].drop_duplicates("cell")
+    shown = firsts.groupby("case", sort=False)["size"].idxmax()[:MAX_CASES]
+    answers = [
+        _answers(firsts[firsts["race"] == race], folder) for race in firsts.loc[shown, "race"]
+    ]
+    strips = [own[k : k + ACROSS] for own in answers for k in range(0, len(own), ACROSS)]
+    if not strips:
+        return None
+    across, panels = max(map(len, strips)), Panels(has_bars=False)
+    figure = new_figure(0.6 + len(strips) * 2 * min(WIDTH / across + 0.5, 3.6))
+    for number, strip in enumerate(strips):
+        for place, (title, parts, scale) in enumerate(strip, 2 * across * number + 1):
+            above, below = (
+                figure.add_subplot(2 * len(strips), across, place + k) for k in (0, across)
+            )
+            peak = float(np.abs(scale["sparse"]).max()) or 1.0
+            panels.spikes(above, parts["sparse"], literal(title), peak)
+            panels.image(below, parts["smooth"], "", linear(scale["smooth"]))
+            above.title.set_fontsize(9)
+            if place % across == 1 or across == 1:
+                above.set_ylabel("sparse part")
+                below.set_ylabel("smooth part")
+    note = "The instance with seed 0. All pictures of one part of a case have the same colours."
+    return caption(figure, note, style.provenance(rows))
+
+
+def _answers(race: pd.DataFrame, folder: Path) -> list[tuple[str, Parts, Parts]]:
+    """The title and the parts of the truth and of each answer, and the parts that set the scale."""
+    first = race.iloc[0]
+    titles = {"truth": "the truth"}
+    for row in race[:MAX_ANSWERS].itertuples():
+        titles[row.solver] = f"{row.strategy}\ngap {accuracy(row.gap)}"
+    files = {title: folder / f"{first['experiment']}-{key}.npz" for key, title in titles.items()}
+    found = {title: read_npz(file, _PARTS) for title, file in files.items() if file.is_file()}
+    answers = [(title, parts, next(iter(found.values()))) for title, parts in found.items()]
+    where = f"{first['problem']}, size {first['size']}"
+    return [(f"{where}\n{title}", *rest) for title, *rest in answers[:1]] + answers[1:]

@@ -12,66 +12,124 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ..drawing.figures import literal
 from ..errors import InputError
+from ..results.comparison import COSTS
 from ..results.table import among
+from ..results.tidy import Solves, tidy
+from ..variants import NONE, Entrant
 from . import style
-from .curves import COSTS, curves, is_convergence, shown
+from .curves import as_word, curves, is_convergence, is_profile, shown
 from .style import Look
 
 WIDTHS = 1, 50  # inches
 COLUMN = 5  # inches, below which Matplotlib's own font size is too large
+MAX_MARKERS = 8  # on a line
 _DASHES = ["-", "--", ":", "-.", *((0, (5, 1.5, *(1, 1.5) * dots)) for dots in range(2, 8))]
-_NAMES = {
+_WORDS = {
+    "size": "image side (pixels)",
     "ratio": "sampling ratio",
+    "radius": "radius of the Laplacian",
     "alpha1": "α1",
     "alpha2": "α2",
     "gap": "relative duality gap",
+    "target_gap": "duality gap asked for",
+    "tol": "tolerance",
+    "jaccard": "Jaccard index of the supports",
     "sparse_error": "relative error of the sparse part",
     "smooth_error": "relative error of the smooth part",
+    "grain": "grain of the smooth part",
+    "fft_pair": "seconds for an FFT pair",
+    "peak_bytes": "peak memory (bytes)",
+    "peak_images": "peak memory (float64 images)",
+    "problem_seconds": "seconds of set-up",
+    "relative": "time ÷ the best on that instance",
+    "solved": "share of instances solved",
 }
 
 
 def plot(
-    rows: Any,
+    rows: Solves,
     x: str = "size",
     y: str = "seconds",
     *,
-    against: Any = None,
+    against: Entrant | None = None,
+    gap: float | None = None,
     ax: Axes | None = None,
     width: float | None = None,
     labels: Mapping[str, str] | None = None,
     looks: Mapping[str, Look] | None = None,
 ) -> Axes:
-    """Draw the column `y` against `x`, as a median in its interquartile band, in the user's style.
+    """Draw one measure against an axis, as medians in interquartile bands, in your own style.
 
-    Each strategy has a line for each case, setting and machine. With `against`, it shows the paired
-    factor over that strategy, in its 95 % interval. x="seconds" with y="gap" draws when each gap
-    was reached. `width` is in inches, and `labels` gives strategies and settings other names.
+    Each strategy has a line for each case, setting, tolerance and machine. An unsolved instance
+    took for ever, so a point is missing if half of its instances are unsolved.
+
+    Parameters
+    ----------
+    rows : pandas.DataFrame, path, or list of paths
+        The rows of `race` or `read_results`, a race's samples.csv, or folders of results.
+    x : str
+        ``"size"``, ``"case"``, ``"strategy"``, or a parameter of a case or a strategy.
+    y : str
+        Any column of numbers. ``"gap"`` against ``"seconds"`` or ``"iterations"`` is a convergence
+        curve. ``"solved"`` against ``"relative"`` is a performance profile, and against
+        ``"seconds"`` the share of the instances solved in that time.
+    against : str, callable or an entry of `vary`, optional
+        Draw the factor over this strategy, in its 95 % interval.
+    gap : float, optional
+        Draw the cost of reaching this gap, in place of the race's own.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    width : float, optional
+        Of that new figure, in inches. A paper's column is about 3.4.
+    labels : dict, optional
+        Other names for strategies and settings. They may be formulas.
+    looks : dict, optional
+        The colour, marker and dash of a strategy.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    InputError
+        If a column or `against` is unknown, or there would be no point, or over 60 lines.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> rows = sb.race("fourier", "decoupled-apgd", sizes=[12, 16], instances=2, trace=False)
+    >>> sb.plot(rows, width=3.4).get_ylabel()
+    'seconds to a gap of 1e-6'
     """
-    rows = shown(rows, x, y)
+    rows = shown(tidy(rows), x, y, gap)
+    if against is not None and is_profile(x, y):
+        raise InputError("a share solved is no factor, so it takes no `against`")
     points = curves(rows, x, y, against)
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.figure(figsize=size_for(width), layout="constrained").subplots()
-    places = _places(points)
-    if places:
-        points["x"] = points["x"].map(places) + _dodged(points)
-    key = _draw(ax, points, is_convergence(x, y), bool(places), looks)
-    if is_convergence(x, y):
-        ax.set(xscale="log", yscale="log", ylabel=_NAMES["gap"], xlabel="seconds in solve")
-        style.plain_log_axis(ax)
+    is_sideways = is_convergence(x, y) and (x == "seconds" or against is not None)
+    names = _names_on_the_axis(points)
+    if names:
+        points["x"] = points["x"].map(names.index, na_action="ignore") + _dodged(points)
+    key = _draw(ax, points, looks, is_sideways, is_apart=bool(names), is_steps=is_profile(x, y))
+    if is_convergence(x, y) or is_profile(x, y):
+        _axes_of_a_course(ax, points, x, y)
     else:
-        _x_axis(ax, points, x, [_named(name, labels) for name in places])
+        _x_axis(ax, points, x, [_named(name, labels) for name in names])
         _y_axis(ax, points, y, _aim(rows))
     if against is not None:
         unit = _named(among(rows["strategy"], against), labels)
-        (ax.axvline if is_convergence(x, y) else ax.axhline)(1, color=".6", linewidth=0.8, zorder=0)
-        words = f"{'time' if 'seconds' in (x, y) else y} ÷ that of {unit}"
-        (ax.set_xlabel if is_convergence(x, y) else ax.set_ylabel)(words)
-    gaps = _gaps(points) if set(rows["stop"]) == {"step"} and y in COSTS else {}
-    names = [_named(name, labels) + gaps.get(name, "") for name in key]
-    _fit(ax, list(key.values()), names)
+        measure = x if is_sideways else y
+        words = literal(f"{'time' if measure == 'seconds' else _in_words(measure)} ÷ that of ")
+        (ax.axvline if is_sideways else ax.axhline)(1, color=".6", linewidth=0.8, zorder=0)
+        (ax.set_xlabel if is_sideways else ax.set_ylabel)(words + unit)
+    notes = _notes(points, shows_gaps=set(rows["stop"]) == {"step"} and y in COSTS)
+    _fit(ax, list(key.values()), [_named(name, labels) + notes.get(name, "") for name in key])
     figure = ax.figure.figure  # the root of any subfigure
     vars(figure)["savefig"] = functools.partial(_save_without_type_3, figure)
     return ax
@@ -90,36 +148,45 @@ def _save_without_type_3(figure: Figure, *arguments: Any, **options: Any) -> Non
 
 
 def _draw(
-    ax: Axes, points: pd.DataFrame, sideways: bool, apart: bool, looks: Mapping[str, Look] | None
+    ax: Axes,
+    points: pd.DataFrame,
+    looks: Mapping[str, Look] | None,
+    is_sideways: bool,
+    is_apart: bool,
+    is_steps: bool,
 ) -> dict[str, Line2D]:
     """Returns the legend. A strategy has a colour and a setting a dash, if both vary."""
     strategies, settings = (list(points[name].unique()) for name in ("strategy", "setting"))
     by_setting = len(strategies) == 1 < len(settings)
+    both_vary = len(settings) > 1 and not by_setting
     looks = _looks(settings if by_setting else strategies, looks)
-    dashes = dict(zip(settings, itertools.cycle(_DASHES)))
-    both = len(settings) > 1 and not by_setting
-    marks = dict(zip(settings, itertools.cycle(style.MARKERS))) if both and apart else {}
+    changes: dict[str, dict[str, Any]] = {setting: {} for setting in settings}
+    if both_vary:  # points that stand apart have no line to dash
+        trait, kinds = ("marker", style.MARKERS) if is_apart else ("linestyle", _DASHES)
+        changes = {s: {trait: kind} for s, kind in zip(settings, itertools.cycle(kinds))}
     for (strategy, setting), line in points.groupby(["strategy", "setting"], sort=False):
-        look = looks[setting if by_setting else strategy]
-        look = look._replace(marker=marks.get(setting, look.marker))
-        look = look._replace(linestyle="" if apart else dashes[setting] if both else look.linestyle)
-        label = style.literal(", ".join(filter(None, (strategy, setting))))
+        look = looks[setting if by_setting else strategy]._replace(**changes[setting])
+        label = literal(", ".join(filter(None, (strategy, setting))))
         values = line[["x", "middle", "low", "high"]].astype(float).replace(np.inf, np.nan)
-        at, middle, low, high = values.to_numpy().T
+        at, middle, low, high = values.sort_values("x", kind="stable").to_numpy().T
         if np.isnan(at).all():  # it has no such parameter
-            ax.axhline(middle[0], color=look.color, linestyle=look.linestyle or "-", label=label)
+            ax.axhline(middle[0], color=look.color, linestyle=look.linestyle, label=label)
             continue
-        ax.plot(*((middle, at) if sideways else (at, middle)), label=label, **_options(ax, look))
-        if apart or len(at) == 1:
-            (ax.hlines if sideways else ax.vlines)(at, low, high, color=look.color)
-        else:
-            fill = ax.fill_betweenx if sideways else ax.fill_between
+        options = _options(ax, look, is_apart) | {"markevery": -(-len(at) // MAX_MARKERS)}
+        options["drawstyle"] = "steps-post" if is_steps else "default"
+        ax.plot(*((middle, at) if is_sideways else (at, middle)), label=label, **options)
+        if is_apart or len(at) == 1:
+            (ax.hlines if is_sideways else ax.vlines)(at, low, high, color=look.color)
+        elif not is_steps:
+            fill = ax.fill_betweenx if is_sideways else ax.fill_between
             fill(at, low, np.fmax(high, middle), color=look.color, alpha=0.2, linewidth=0)
-    key = {name: look._replace(linestyle="-") if both else look for name, look in looks.items()}
-    if both:
-        key |= {name: Look(".4", marks.get(name, ""), dashes[name]) for name in settings}
-    key = {name: look._replace(linestyle="") if apart else look for name, look in key.items()}
-    return {name: Line2D([], [], **_options(ax, look)) for name, look in key.items() if name}
+    key = dict(looks)
+    if both_vary:
+        key = {name: look._replace(linestyle="-") for name, look in looks.items()}
+        key |= {name: Look(".4", "", "-")._replace(**changes[name]) for name in settings}
+    return {
+        name: Line2D([], [], **_options(ax, own, is_apart)) for name, own in key.items() if name
+    }
 
 
 def _looks(names: list[str], given: Mapping[str, Look] | None) -> dict[str, Look]:
@@ -133,9 +200,10 @@ def _looks(names: list[str], given: Mapping[str, Look] | None) -> dict[str, Look
     }
 
 
-def _options(ax: Axes, look: Look) -> dict[str, Any]:
+def _options(ax: Axes, look: Look, is_apart: bool) -> dict[str, Any]:
     size = _scaled(ax, "lines.markersize", 0.6) * (1.7 if look.marker == "*" else 1)
     sizes = {"markersize": size, "linewidth": _scaled(ax, "lines.linewidth", 0.75)}
+    look = look._replace(linestyle="") if is_apart else look
     return look._asdict() | sizes | {"markeredgewidth": 0}
 
 
@@ -146,12 +214,12 @@ def _scaled(ax: Axes, setting: Any, share: float) -> Any:
     return mpl.rcParams[setting] * (share if is_narrow and is_default else 1)
 
 
-def _places(points: pd.DataFrame) -> dict[Any, int]:
-    """Of the values of an axis that are no numbers."""
+def _names_on_the_axis(points: pd.DataFrame) -> list[Any]:
+    """Its values, unless all are numbers."""
     values = points["x"].dropna().infer_objects()
     if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
-        return {}
-    return {value: place for place, value in enumerate(values.unique())}
+        return []
+    return list(values.unique())
 
 
 def _dodged(points: pd.DataFrame) -> pd.Series:
@@ -159,10 +227,22 @@ def _dodged(points: pd.DataFrame) -> pd.Series:
     return 0.6 * (lines.ngroup() - (len(lines) - 1) / 2) / len(lines)
 
 
+def _axes_of_a_course(ax: Axes, points: pd.DataFrame, x: str, y: str) -> None:
+    """For a convergence curve or a share solved. Iterations are linear if all lines then show."""
+    ax.set(xlabel=literal(_in_words(x)), ylabel=literal(_in_words(y)))
+    ax.set(ylim=(0, 1.03)) if is_profile(x, y) else ax.set(yscale="log")
+    ends = points.groupby(["strategy", "setting"])["x"].max()
+    if x != "iterations" or ends.max() > 10 * ends.min():
+        ax.set_xscale("log")
+        style.plain_log_axis(ax, ax.xaxis)
+
+
 def _x_axis(ax: Axes, points: pd.DataFrame, x: str, names: list[str]) -> None:
-    ax.set_xlabel(style.literal(_NAMES.get(x, x)))
+    ax.set_xlabel(literal(_in_words(x)))
     if names:
-        ax.set_xticks(range(len(names)), names, rotation=30, ha="right", rotation_mode="anchor")
+        slant: Any = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+        ax.set_xticks(range(len(names)), names, **(slant if len("".join(names)) > 24 else {}))
+        ax.set_xlim(-0.5, len(names) - 0.5)
         return
     values = sorted(points["x"].dropna().unique())
     if values[0] > 0 and (x == "size" or values[-1] >= 8 * values[0]):
@@ -173,7 +253,7 @@ def _x_axis(ax: Axes, points: pd.DataFrame, x: str, names: list[str]) -> None:
 
 
 def _y_axis(ax: Axes, points: pd.DataFrame, y: str, aim: str) -> None:
-    ax.set_ylabel(style.literal(f"{y}{aim}" if y in COSTS else _NAMES.get(y, y)))
+    ax.set_ylabel(literal(_in_words(y) + (aim if y in COSTS else "")))
     values = points["middle"][np.isfinite(points["middle"].astype(float))]
     if values.min() > 0 and (y in COSTS or values.max() > 10 * values.min()):
         ax.set_yscale("log")
@@ -181,24 +261,34 @@ def _y_axis(ax: Axes, points: pd.DataFrame, y: str, aim: str) -> None:
             style.plain_log_axis(ax, ax.yaxis)
 
 
+def _in_words(column: str) -> str:
+    name = column.removeprefix("parameter_").removeprefix("strategy_")
+    return _WORDS.get(column, name.replace("_", " "))
+
+
 def _aim(rows: pd.DataFrame) -> str:
     if set(rows["stop"]) == {"step"}:
         return " to a small step"
     gaps = rows["target_gap"].unique()
     if len(gaps) == 1 and gaps[0] > 0:
-        return f" to a gap of {gaps[0]:.0e}".replace("e-0", "e-")
+        return f" to a gap of {np.format_float_scientific(gaps[0], trim='-', exp_digits=1)}"
     return ""
 
 
-def _gaps(points: pd.DataFrame) -> dict[str, str]:
-    """The step rule promises no accuracy, so the legend gives that which was reached."""
-    gaps = points.dropna(subset="gap").groupby("strategy")["gap"].median()
-    return {str(name): f", gap {gap:.0e}" for name, gap in gaps.items()}
+def _notes(points: pd.DataFrame, shows_gaps: bool) -> dict[str, str]:
+    """For the legend: who has no point, and the gaps reached where the stop promises none."""
+    notes = {}
+    for name, own in points.groupby("strategy"):
+        if (own["middle"] == np.inf).all():
+            notes[str(name)] = ", unsolved"
+        elif shows_gaps and own["gap"].notna().any():
+            notes[str(name)] = f", gap {own['gap'].median():.0e}"
+    return notes
 
 
 def _named(name: Any, labels: Mapping[str, str] | None) -> str:
     """A user's own label may be a formula."""
-    return (labels or {}).get(name) or style.literal(str(name))
+    return (labels or {}).get(name) or literal("None" if name == NONE else as_word(name))
 
 
 def _fit(ax: Axes, handles: list[Line2D], names: list[str]) -> None:

@@ -1,26 +1,13 @@
-"""The look of every figure: one colour, marker and dash for a strategy, and a caption."""
+"""The look of every figure: one colour, marker and dash for a strategy, and where it comes from."""
 
 import itertools
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import (
-    LogLocator,
-    MaxNLocator,
-    NullFormatter,
-    NullLocator,
-    StrMethodFormatter,
-)
-
-from ..drawing.figures import caption, literal, new_figure, save, theme
-
-__all__ = ["caption", "literal", "new_figure", "save", "theme"]
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 
 class Look(NamedTuple):
@@ -57,31 +44,8 @@ def looks(strategies: Iterable[str]) -> dict[str, Look]:
     return {name: look for name, look in _LOOKS.items() if name in names} | others
 
 
-def quartile_line(axes: Axes, rows: pd.DataFrame, x: str, y: str, look: Look) -> None:
-    band = {"estimator": "median", "errorbar": ("pi", 50), "err_kws": {"linewidth": 0}}
-    sns.lineplot(rows, x=x, y=y, ax=axes, **band, **line_options(look))
-
-
-def line_options(look: Look) -> dict[str, Any]:
-    return look._asdict() | {"markersize": 11 if look.marker == "*" else 6, "markeredgewidth": 0}
-
-
-def legend(where: Axes | Figure, styles: dict[str, Look], **options: Any) -> None:
-    handles = [Line2D([], [], **line_options(look)) for look in styles.values()]
-    where.legend(handles, [literal(name) for name in styles], frameon=False, **options)
-
-
-def size_axis(axes: Axes, sizes: Iterable[int], margin: float = 1.3) -> None:
-    ticks = sorted(set(sizes)) or [64]
-    axes.set_xscale("log", base=2)
-    axes.set_xticks(ticks, [f"{size}²" for size in ticks])
-    axes.xaxis.set_minor_locator(NullLocator())
-    axes.set(xlabel="image size (pixels)", xlim=(ticks[0] / margin, ticks[-1] * margin))
-
-
-def plain_log_axis(axes: Axes, axis: Axis | None = None) -> None:
-    """Labels such as 0.02 on a logarithmic axis, x by default, few enough not to overlap."""
-    axis = axis or axes.xaxis
+def plain_log_axis(axes: Axes, axis: Axis) -> None:
+    """Labels such as 0.02 on a logarithmic axis, few enough not to overlap."""
     low, high = axes.get_xlim() if axis is axes.xaxis else axes.get_ylim()
     steps: tuple[float, ...]
     steps = (1,) if high > 300 * low else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 5, 7)
@@ -92,51 +56,36 @@ def plain_log_axis(axes: Axes, axis: Axis | None = None) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def without_legend(axes: Axes) -> Axes:
-    if key := axes.get_legend():
-        key.remove()
-    return axes
-
-
 def provenance(rows: pd.DataFrame) -> str:
-    """The commit, machine and library versions of one run."""
-    first = rows.iloc[(rows["libraries"] != "").argmax()]
-    backends = " and ".join(sorted(set(rows["fft_backend"]) - {""}))
-    libraries = ", ".join(filter(None, [f"Python {first.python}", first.libraries]))
-    threads = "" if pd.isna(first.threads) else f", {_counted(first.threads, 'thread')}"
-    mixed = f" Its solves used different FFTs: {backends}." * (" and " in backends)
+    """The commit and the machine of one run."""
+    first = rows.iloc[0]
+    threads = "" if pd.isna(fewest := rows["threads"].min()) else f", {counted(fewest, 'thread')}"
     if first.environment.startswith("installed-"):
         code = f"Installed release {first.environment.split('-')[1]}"
+    elif first.environment.startswith("modified-"):
+        code = f"Commit {first.commit[:8]} with uncommitted changes"
     else:
-        changed = first.environment.startswith("modified-")
-        code = f"Commit {first.commit[:8]}" + " with uncommitted changes" * changed
-    return f"{code} on {first.machine} ({first.cpu}{threads}). {libraries}." + mixed
+        code = f"Commit {first.commit[:8]}"
+    return f"{code} on {first.machine} ({first.cpu}{threads})."
+
+
+def libraries(rows: pd.DataFrame) -> str:
+    """Python, and each library that any of these solves had loaded."""
+    pythons = [f"Python {version}" for version in rows["python"].unique() if version]
+    loaded = {library for listed in rows["libraries"].unique() for library in listed.split(", ")}
+    backends = sorted(set(rows["fft_backend"]) - {""})
+    mixed = f" The solves used different FFTs: {' and '.join(backends)}." if backends[1:] else ""
+    return ", ".join([*pythons, *sorted(loaded - {""}, key=str.lower)]) + "." + mixed
 
 
 def instances(rows: pd.DataFrame) -> str:
-    counts = (
-        rows[rows["status"] == "ok"]
-        .groupby(
-            [
-                "commit",
-                "suite",
-                "size",
-                "ratio",
-                "strategy",
-                "case",
-                "radius",
-                "alpha2",
-                "target_gap",
-            ],
-            dropna=False,
-        )
-        .size()
-    )
+    """For tidy rows: such as "5 to 30 instances"."""
+    counts = rows[rows["seconds"].notna()].groupby("cell")["seed"].nunique()
     if counts.empty:
-        return "No instances."
-    fewest = f"{counts.min()} to " * int(counts.min() < counts.max())
-    return f"{fewest}{_counted(counts.max(), 'instance')} a point."
+        return "no instances"
+    fewest = f"{counts.min()} to " if counts.min() < counts.max() else ""
+    return fewest + counted(counts.max(), "instance")
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" + "s" * int(count != 1)
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -62,7 +62,7 @@ class Comparison(NamedTuple):
         return (1 - SETTLED) * self.factor <= self.low and self.high <= (1 + SETTLED) * self.factor
 
     def columns(self) -> dict[str, Any]:
-        return self._asdict() | {"settled": self.settled}
+        return self._asdict() | {"settled": self.settled, "verdict": self.verdict}
 
 
 class _Solve(NamedTuple):

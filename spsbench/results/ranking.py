@@ -19,7 +19,8 @@ SHIFT = 0.01  # seconds, so that the quickest cases do not decide the geometric 
 COLUMNS = ["case", "size", "strategy", "status", "n", "solved", "median", "q1", "q3", "gap"]
 COLUMNS += ["relative", "low", "high", "fft_pairs", "time_limit", "reason", "machine", "commit"]
 COLUMNS += ["iterations", "against", "race", "sides", "problem"]
-LATER_COLUMNS = ["stop", "target_gap", "threads", "paired", "settled", "winner", "tie"]
+_AIM = ["stop", "tol", "target_gap", "threads"]
+_MARKS = ["paired", "settled", "winner", "tie"]
 _ITSELF = Comparison(1.0, 1.0, 1.0, 0)
 
 
@@ -67,7 +68,7 @@ def rank(rows: pd.DataFrame, against: Entrant | None = None) -> pd.DataFrame:
     unit = "" if against is None else among(rows["strategy"], against)
     cells, solves = summarise(rows), dict(list(rows.groupby("cell")))
     places = [place for _, race in cells.groupby("race") for place in _places(race, solves, unit)]
-    columns = ["cell", "relative", "low", "high", *LATER_COLUMNS[3:]]
+    columns = ["cell", "relative", "low", "high", *_MARKS]
     table = pd.DataFrame(places, columns=columns).join(cells, on="cell")
     has_declined = table["status"] == Status.SKIPPED
     table.loc[has_declined, ["median", "q1", "q3", "relative", "iterations", "fft_pairs"]] = np.nan
@@ -77,7 +78,7 @@ def rank(rows: pd.DataFrame, against: Entrant | None = None) -> pd.DataFrame:
         commit=table["commit"].str[:12],
         against=unit,
     )
-    return table[[*COLUMNS, *parameter_columns(rows), *LATER_COLUMNS]]
+    return table[[*COLUMNS, *parameter_columns(rows), *_AIM, *_MARKS]]
 
 
 def overall(rows: pd.DataFrame, ranked: pd.DataFrame) -> pd.DataFrame:

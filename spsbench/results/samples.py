@@ -16,7 +16,16 @@ _OF_A_RACE = ["case", "size", "strategy", "seed", "status", "seconds", "gap", "i
 _OF_A_RACE += ["transforms", "sparse_error", "smooth_error", "fft_pair", "checksum", "turn"]
 _OF_A_RACE += ["reason", "machine", "format", "problem", "stop", "target_gap", "time_limit"]
 _OF_A_RACE += ["queued", "peak_bytes", "method", "code", "instance", "solver_commit"]
-_OF_A_RACE_LATER = ["jaccard", "grain", "budget", "threads", "commit", "environment", "case_key"]
+_OF_A_RACE_LATER = [
+    "jaccard",
+    "grain",
+    "budget",
+    "tol",
+    "threads",
+    "commit",
+    "environment",
+    "case_key",
+]
 _OF_A_RACE_LATER += ["experiment", "solver", "trace"]
 
 

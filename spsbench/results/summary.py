@@ -7,7 +7,7 @@ from ..measuring.records import RUN, Status
 from .comparison import by_instance, quartiles
 from .table import CELL, parameter_columns, sides
 
-_LABELS = [*RUN, *CELL, "alpha2", "problem", "threads", "race", "job"]
+_LABELS = [*RUN, *CELL, "alpha2", "problem", "tol", "threads", "race", "job"]
 _MEDIANS = ["gap", "transforms", "jaccard", "smooth_error", "grain", "fft_pair", "sparse_error"]
 _LARGEST = ["peak_bytes", "peak_images", "time_limit"]
 
@@ -34,9 +34,14 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     table[_LARGEST] = cells[_LARGEST].max()
     table["worst_gap"] = cells["gap"].max()
     table["fft_pairs"] = table["median"] / table["fft_pair"]
-    shapes = table["race"].map(rows.groupby("race")["shape"].first())
+    shapes = table["race"].map(rows.groupby("race")["shape"].agg(_shared_shape))
     table["sides"] = list(map(sides, shapes, table["size"]))
     return table
+
+
+def _shared_shape(shapes: pd.Series) -> list[int] | None:
+    known = [shape for shape in shapes if isinstance(shape, list)]
+    return known[0] if known and min(known) == max(known) else None
 
 
 def _status(statuses: set[str]) -> str:

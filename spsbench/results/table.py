@@ -23,10 +23,11 @@ _LATER += ["time_limit", "batch", "alpha2"]
 _WORDS = ["problem", "reason", "side", "anchor", "hardware", "python", "libraries", "fft_backend"]
 _WORDS += ["method", "code", "instance", "solver_commit", "about", "traceback", "suite", "case"]
 _WORDS += ["strategy", "stop", *Key._fields, "case_key", "trace", "unset"]
-_NUMBERS = ["target_gap", "tol", "round", "version", "budget"]
+_NUMBERS = ["target_gap", "tol", "round", "version", "budget", "floor"]
 _FLAGS = ["trial", "superseded", "raced"]
 COLUMNS = [*RUN, *CELL, "status", *_COUNTS, *_MEASURES, *_DETAILS, *_LATER]
 COLUMNS = list(dict.fromkeys([*COLUMNS, *_WORDS, *_NUMBERS, *_FLAGS, "shape"]))
+MEASURES = [*_MEASURES, "iterations", "transforms", "sparse_error", "budget"]  # of each solve
 
 # What no parameter's column may be called: the other columns of records, and of derived tables.
 RESERVED = {*COLUMNS, *REACHED} - {"ratio", "radius", "alpha2"}
@@ -34,6 +35,7 @@ RESERVED |= {"format", "parameters", "order", "anchor_order", "converged", "last
 RESERVED |= {"varied", "untried", "black_box", "max_iterations", "history", "race", "cell", "sides"}
 RESERVED |= {"n", "solved", "unsolved", "median", "q1", "q3", "worst_gap", "fft_pairs"}
 RESERVED |= {"relative", "low", "high", "against", "paired", "settled", "winner", "tie"}
+RESERVED |= {"line", "setting", "place", "point", "missed", "declined", "text"}
 
 
 def table_of(solves: Iterable[Row | Record]) -> pd.DataFrame:

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..cases.catalogue import todays_name
+from ..cases.fourier import FOURIER
 from ..errors import InputError
 from ..measuring.records import RUN, Status
 from ..variants import family_of, with_parameters
 from .reading import Folder, read_results, select_run
-from .table import parameter_columns, typed
+from .table import typed
 from .traces import with_traces
 
 Solves = pd.DataFrame | Folder | Sequence[Folder]
@@ -36,7 +37,7 @@ def tidy(solves: Solves) -> pd.DataFrame:
     never_asked = (rows["status"] == Status.SKIPPED) & rows["seed"].isna()  # of plain ASV's grid
     rows = rows[~never_asked & ~rows["status"].isin([Status.OUTDATED, Status.UNSCORED])]
     rows = with_traces(rows.assign(seed=rows["seed"].fillna(0))).reset_index(drop=True)
-    rows["race"] = _numbered(rows, [*RUN, "experiment", "size", "stop", "target_gap", "threads"])
+    rows["race"] = _numbered(rows, [*RUN, "experiment", "size", "stop", "tol", "threads"])
     rows["cell"] = _numbered(rows, ["race", "solver", "job"])
     rows["problem"] = rows.groupby("case_key")["problem"].transform("first")
     rows["problem"] = _told_apart(rows, "problem", "case_key", RUN)
@@ -62,14 +63,16 @@ def _with_keys(given: pd.DataFrame) -> pd.DataFrame:
     for key, label in ("case_key", "problem"), ("experiment", "case_key"), ("solver", "strategy"):
         rows[key] = rows[key].mask(rows[key] == "", rows[label])
     rows["job"] = rows["job"].replace("", "solve")
+    rows["tol"] = rows["target_gap"].where(rows["job"] == "solve").fillna(rows["tol"])
+    rows["stop"] = rows["stop"].mask((rows["stop"] == "") & (rows["target_gap"] > 0), "gap")
     return rows
 
 
 def _problems(rows: pd.DataFrame) -> list[str]:
-    """The `case`, with the parameters that vary and that no label shows."""
+    """The `case`, with those of the paper's parameters that vary and that no label shows."""
     labels = " ".join({*rows["strategy"], *rows["case"]})
-    varied = [n for n in parameter_columns(rows) if rows[n].nunique() > 1 and f"{n}=" not in labels]
-    settings = (n for n in varied if n in ("ratio", "radius", "alpha1", "alpha2"))
+    varied = (name for name in FOURIER.parameters if name in rows and rows[name].nunique() > 1)
+    settings = [name for name in varied if f"{name}=" not in labels]
     return [
         with_parameters(todays_name(row.pop("case")), row)
         for row in rows[["case", *settings]].to_dict("records")

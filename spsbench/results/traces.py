@@ -73,6 +73,7 @@ def at_gaps(rows: pd.DataFrame, gaps: Sequence[float]) -> pd.DataFrame:
             transforms=np.nan,
             queued=0.0,
             stop="gap",
+            tol=gap,
             target_gap=gap,
             job="solve",
             race=rows["race"] * len(gaps) + number,

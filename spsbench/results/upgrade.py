@@ -8,13 +8,11 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
 from ..cases.case import Case
-from ..cases.catalogue import find, todays_name
-from ..errors import InputError
+from ..cases.catalogue import listed, todays_name
 from ..fingerprint import fingerprint
 from ..measuring.cells import ROUND, experiment_key
 from ..measuring.records import Row, Status
@@ -77,7 +75,7 @@ def _key_and_parameters(own: list[Row], first_instance: Any) -> Row:
     tol = tol if tol > 0 else stopping_rule(first["stop"] or "gap", None).tol
     tol = min(GAPS) if first["suite"] == "Convergence" else tol
     threads = int(first["case"][0]) if first["suite"] == "Threads" else first.get("threads") or 1
-    case, stored = _listed(first["problem"], first["version"]), first.get("parameters", {})
+    case, stored = listed(first["problem"], first["version"]), first.get("parameters", {})
     if not case:  # a user's function, which only its first instance tells from a namesake
         code = f"{first['problem']}{first_instance or ''}"
         case = Case(code, "", lambda size, seed: {}, version=first["version"])
@@ -95,15 +93,6 @@ def _key_and_parameters(own: list[Row], first_instance: Any) -> Row:
         "parameters": {"radius": None} | parameters,
         "unset": " ".join(unset),  # so that the tables of samples stay as they were released
     }
-
-
-@cache
-def _listed(name: str, version: int) -> Case | None:
-    """The catalogue's case. A stored name must not make us import a file."""
-    try:
-        return None if ".py:" in name.lower() else replace(find(name), version=version)
-    except InputError:
-        return None
 
 
 _experiment_key, _solver_key = cache(experiment_key), cache(fingerprint)

@@ -177,10 +177,10 @@ class Run:
         self._late = self.is_late()
         if self.watcher:
             self.watcher(self.iterations, None)
-        # Every iteration at first, then a tenth more each time: even on a logarithmic axis.
+        # Every iteration at first, then 2 % more each time, which still shows a restart.
         if self.history is None or self.iterations < self._next_record:
             return
-        self._next_record = 1.1 * self.iterations
+        self._next_record = 1.02 * self.iterations
         paused, transforms = time.perf_counter(), fft.active().count
         self.record(self._certify(self._image(sparse), smooth).gap, paused)
         fft.active().count = transforms

@@ -58,6 +58,7 @@ def solve(
     solution: str,
     best_of: int,
     core: int | None,
+    with_floor: bool = False,
 ) -> Answer:
     """Time `Problem(...)` and `solve(...)`, and save the images for the judge.
 
@@ -92,6 +93,8 @@ def solve(
                 timings.append(timing)
         if not details:
             return SPENT
+        if with_floor and details["converged"] and hasattr(sb, "vary"):  # else it takes no function
+            details["floor"] = _floor(load_instance(instance), np.load(solution)[0])
         details["fft_pair"] = fft_pair(details["shape"])["seconds"]
     details["libraries"] = libraries()
     return details | min(timings, key=lambda one: one["seconds"] - one["queued"], default={})
@@ -171,6 +174,13 @@ def _described(arguments: Answer, problem: Any, result: Any, solution: str) -> A
         "fft_backend": result.fft_backend,
         "matrix_seconds": getattr(result, "matrix_seconds", 0.0),
     }
+
+
+def _floor(arguments: Answer, optimum: Any) -> float:
+    """The seconds that every strategy pays: `Problem`, one certificate and the smooth part."""
+    start = time.thread_time()
+    sb.solve(sb.Problem(**arguments), lambda problem, run: optimum)
+    return time.thread_time() - start
 
 
 def _trace(result: Any, timing: Answer) -> str:

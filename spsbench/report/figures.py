@@ -1,0 +1,200 @@
+"""The report's figures, each a few calls of `plot`. One is None if the run lacks its data."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..cases import published
+from ..drawing.figures import caption, literal, new_figure
+from ..measuring.records import Status
+from ..results.factors import (
+    FAST,
+    PAIRS,
+    PLAIN,
+    at_equal_accuracy,
+    at_the_fullest_size,
+    on_the_paper,
+    preferring,
+)
+from ..results.table import parameter_columns
+from ..results.tidy import timed
+from . import findings, style
+from .contents import Contents
+from .curves import NothingToDraw
+from .plotting import plot
+
+MAX_CASES = 8  # in the picture of a race
+_ROLES = {
+    "coupled-paper": "coupled, as published (coupled-paper)",
+    "coupled-pyxu": "coupled, tuned (coupled-pyxu)",
+    "decoupled-pyxu": "decoupled, as published (decoupled-pyxu)",
+    FAST: f"our solver ({FAST})",
+}
+_THEIRS: Any = {"color": "#555555", "linestyle": ":"}
+_BANDS = "Medians in interquartile bands, set-up included."
+_FACTORS = "A factor's band is its 95 % interval."
+
+
+class Panel(NamedTuple):
+    """A title, and the arguments of `plot`."""
+
+    title: str
+    rows: pd.DataFrame
+    x: str = "size"
+    y: str = "seconds"
+    options: Mapping[str, Any] = {}
+
+
+def timing_figure(report: Contents) -> Figure | None:
+    """The paper's two methods and ours, and our factor beside the published one."""
+    rows = _paper(report, "step")
+    slow, quick = PAIRS["published" if "coupled-paper" in set(rows["strategy"]) else "Pyxu"]
+    panels = [
+        Panel("Time to the paper's stop", _of(rows, slow, quick, FAST), options={"labels": _ROLES}),
+        _factor_panel("How many times faster decoupling is", _of(rows, slow, quick), "size", quick),
+    ]
+    is_unpaired = findings.is_unpaired(report)
+    pairing = "Unpaired: a drift in the machine's speed is in the factors." if is_unpaired else ""
+    if not (figure := _figure(report.rows, panels, 5.2, _BANDS, _FACTORS, pairing)):
+        return None
+    figure.suptitle(findings.judged(report)[0], fontsize=13, weight="bold")
+    for axes in figure.axes[1:]:
+        ours = axes.lines[0]
+        theirs = published.FACTORS[published.FACTORS.index.isin(rows["size"])]
+        (line,) = axes.plot(theirs, marker="o", **_THEIRS)
+        for size, factor in ours.get_xydata():
+            axes.annotate(
+                f"{factor:.0f}×", (size, factor), (0, -17), textcoords="offset points"
+            ).set(color=ours.get_color(), weight="bold", horizontalalignment="center")
+        axes.set(yscale="linear", ylim=(0, None), ylabel="coupled ÷ decoupled")
+        axes.legend([ours, line], ["measured here", "the authors' measurement"], frameon=False)
+    return figure
+
+
+def strategies_figure(report: Contents) -> Figure | None:
+    panels = [
+        Panel("The paper's stop: relative step ≤ 1e-4", _paper(report, "step")),
+        Panel("Equal accuracy: duality gap ≤ 1e-6", _paper(report, "gap")),
+    ]
+    ratios = " or ".join(f"{r:g}" for r in set().union(*(p.rows["ratio"] for p in panels)))
+    return _figure(report.rows, panels, 6.8, _BANDS, f"The sampling ratio is {ratios}.")
+
+
+def ratio_figure(report: Contents) -> Figure | None:
+    rows = _of(_paper(report, "step", "ratio"), FAST, *set().union(*PAIRS.values()))
+    rows = rows[rows.groupby(["size", "strategy"])["ratio"].transform("nunique") > 1]
+    if (rows := at_the_fullest_size(rows, "strategy")).empty:
+        return None
+    on_pyxu = _of(rows, *PAIRS["published"], *PAIRS["Pyxu"])
+    in_numpy = _of(rows, *PAIRS["NumPy"], *PAIRS["preconditioned"])
+    panels = [
+        Panel("Time to the paper's stop", rows, "ratio"),
+        _factor_panel("On Pyxu", on_pyxu, "ratio", PAIRS["published"][1]),
+        _factor_panel("In plain NumPy", in_numpy, "ratio", PLAIN),
+    ]
+    return _figure(report.rows, panels, 5.6, f"At {rows['size'].iloc[0]}².", _BANDS, _FACTORS)
+
+
+def profile_figure(report: Contents) -> Figure | None:
+    rows = report.catalogue if report.catalogue["race"].nunique() > 1 else report.catalogue[:0]
+    note = "Over the instances that all were given. A line ends at the strategy's share solved."
+    return _figure(report.rows, [Panel("", rows, "relative", "solved")], 5.4, note)
+
+
+def convergence_figure(report: Contents) -> Figure | None:
+    rows = report.rows[report.rows["trace"] != ""]
+    rows = report.rows[report.rows["race"].isin(at_the_fullest_size(rows, "strategy")["race"])]
+    note = "When each gap was first reached, on the paper's problem at {}².".format(
+        rows["size"].max()
+    )
+    return _figure(report.rows, [Panel("", rows, "seconds", "gap")], 5.4, note, _BANDS)
+
+
+def quality_figure(report: Contents) -> Figure | None:
+    rows = _of(_paper(report, "gap", "ratio"), FAST)
+    rows = preferring(rows, rows["ratio"].isin([0.1, 0.3, 0.5])).assign(suite="")
+    panels = [Panel("", rows, y=column) for column in published.QUALITY]
+    note = "At a gap of 1e-6. The dotted line is the paper's one instance."
+    if figure := _figure(report.rows, panels, 4.4, note, _BANDS):
+        for axes, theirs in zip(figure.axes, published.QUALITY.values(), strict=False):
+            axes.axhline(theirs, **_THEIRS)
+    return figure
+
+
+def grain_figure(report: Contents) -> Figure | None:
+    rows = _of(_paper(report, "gap", "radius"), FAST).assign(suite="")
+    rows = rows if rows["radius"].nunique() > 1 else rows[:0]
+    panels = [Panel("", rows, y=column) for column in ("grain", "smooth_error", "jaccard")]
+    return _figure(report.rows, panels, 4.2, "At a gap of 1e-6. Radius 1 is the paper's.", _BANDS)
+
+
+def machines_figure(report: Contents) -> Figure | None:
+    rows = on_the_paper(report.machines)
+    rows = preferring(rows, rows["stop"] == "step")
+    rows = preferring(rows, rows["strategy"].isin([*PAIRS["published"], FAST]))
+    commits = rows.groupby("machine")["commit"].first()
+    sentences = (f"{machine} ran {commit[:8]}." for machine, commit in commits.items())
+    panels = [Panel("", rows)] if len(commits) > 1 else []
+    return _figure(None, panels, 5, _BANDS, *sentences)
+
+
+def race_figure(rows: pd.DataFrame) -> Figure | None:
+    """For timed rows. A case has a row: its times, and the gap against time at its last size."""
+    panels = []
+    for case, own in list(rows.groupby("case", sort=False))[:MAX_CASES]:
+        axes = own[["size", *parameter_columns(own)]].nunique()
+        last = own[own["race"] == own.loc[own["size"].idxmax(), "race"]]
+        where = f"{last['problem'].iloc[0]}, size {last['size'].iloc[0]}"
+        x, title = (axes.idxmax(), case) if axes.max() > 1 else ("strategy", where)
+        panels.append(Panel(str(title), own, str(x)))
+        if last["trace"].any():
+            panels.append(Panel(where, last, "seconds", "gap"))
+    if rows["race"].nunique() > 1 and rows["strategy"].nunique() > 1:
+        panels.append(Panel("Performance profile", rows, "relative", "solved"))
+    height = 3.8 + 0.07 * min(rows["strategy"].nunique(), 30)
+    return _figure(rows, panels, height, _BANDS, across=2)
+
+
+def _paper(report: Contents, stop: str, *varying: str) -> pd.DataFrame:
+    rows = timed(report.rows)
+    return on_the_paper(
+        at_equal_accuracy(rows) if stop == "gap" else rows[rows["stop"] == stop], *varying
+    )
+
+
+def _of(rows: pd.DataFrame, *strategies: str) -> pd.DataFrame:
+    return rows[rows["strategy"].isin(strategies)]
+
+
+def _factor_panel(title: str, rows: pd.DataFrame, x: str, unit: str) -> Panel:
+    has_both = unit in set(rows["strategy"]) and rows["strategy"].nunique() > 1
+    return Panel(title, rows if has_both else rows[:0], x, options={"against": unit})
+
+
+def _figure(
+    run: pd.DataFrame | None, panels: Sequence[Panel], height: float, *notes: str, across: int = 3
+) -> Figure | None:
+    """The panels that have something to draw. Each strategy of the `run` keeps its look."""
+    if not (panels := [panel for panel in panels if (panel.rows["status"] == Status.OK).any()]):
+        return None
+    rows = pd.concat([panel.rows for panel in panels])
+    looks = style.looks((rows if run is None else run)["strategy"])
+    down = -(-len(panels) // across)
+    figure = new_figure(height * down)
+    for place, (title, own, x, y, options) in enumerate(panels, 1):
+        axes = figure.add_subplot(down, min(across, len(panels)), place)
+        try:
+            plot(own, x, y, ax=axes, looks=looks, **options)
+        except NothingToDraw:
+            axes.remove()
+            continue
+        if legend := axes.get_legend():  # which stands where a title would
+            legend.set_title(literal(title), {"weight": "bold"})
+            legend.set_alignment("left")
+        else:
+            axes.set_title(literal(title), weight="bold", loc="left")
+    origin = "" if run is None else style.provenance(run)
+    caption(figure, *notes, f"A point has {style.instances(rows)}.", origin)
+    return figure if figure.axes else None

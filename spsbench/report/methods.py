@@ -1,0 +1,83 @@
+"""`methods.md`: how a race was run, in words that a paper can take over."""
+
+import re
+
+import pandas as pd
+
+from ..measuring.runner import HOPELESS
+from ..results.ranking import SHIFT
+from . import style
+
+_TIMING = """\
+Each time covers building the problem and solving it, with the final duality gap and the smooth
+part. Drawing the instance, imports and compiling are not timed. Each strategy runs in a process of
+its own. The strategies solve each instance back to back, on the same core and in alternating order,
+so a drift in the machine's speed meets them alike. Time in which other programs held the core is
+left out. Another process computes the duality gap from the images that a strategy returns.
+"""
+_BLACK_BOXES = """\
+For a black box ({}), a search outside the timing finds each instance's smallest budget, within
+10 %, that reaches the gap. One call with that budget is then timed in a process that has not seen
+the instance, so it pays for no checks on the way.
+"""
+_STATISTICS = f"""\
+A time is the median over instances, and a band spans their quartiles. An instance that was not
+solved, for whatever reason, counts as taking for ever. If a strategy solves neither of its first
+{HOPELESS} instances, the others count as unsolved without a try.
+
+A factor compares two strategies on the instances that both were given. It is the geometric mean of
+their ratios, less a fifth at each end, with the 95 % Tukey–McLaughlin interval. It is a tie if that
+interval includes 1, and settled if it lies within ±25 %. It is unpaired if the two took no turns
+together.
+
+A performance profile and a share solved use the instances that all strategies were given, with the
+same weight for each case. The shifted geometric mean adds {1e3 * SHIFT:g} ms to each median, and counts
+the time limit where there is none.
+"""
+
+
+def methods(rows: pd.DataFrame, command: str) -> str:
+    """For the timed rows of a race."""
+    fence = "`" * max([3, *(len(ticks) + 1 for ticks in re.findall("`+", command))])
+    versions = [
+        f"- {_code(name)}{_commit(own)}: {style.libraries(own)}"
+        for name, own in rows.groupby("strategy", sort=False)
+        if own["libraries"].any()
+    ]
+    cases = [
+        f"- {_code(name)} at size {', '.join(map(str, own['size'].unique()))}: "
+        f"{style.instances(own)}, with seeds from 0."
+        for name, own in rows.groupby("problem", sort=False)
+    ]
+    boxes = rows.loc[rows["budget"].notna(), "strategy"].unique()
+    sections = {
+        "The command": f"{fence}\n{command}\n{fence}\n",
+        "The machine": f"{rows['hardware'].iloc[0]}. spsbench: {style.provenance(rows)}\n",
+        "The libraries that each strategy's process had loaded": "\n".join([*versions, ""]),
+        "The instances": "\n".join([*cases, ""]),
+        "The stop": "\n".join(
+            [*map(_stop, rows.drop_duplicates(["stop", "tol"]).itertuples()), ""]
+        ),
+        "The timing": _TIMING + ("\n" + _BLACK_BOXES.format(_code(*boxes)) if len(boxes) else ""),
+        "The statistics": _STATISTICS,
+    }
+    return "\n".join(
+        ["# Methods\n", *(f"## {title}\n\n{text}" for title, text in sections.items())]
+    )
+
+
+def _stop(row: pd.Series) -> str:
+    rule = "the relative duality gap" if row.stop == "gap" else "‖x − x_prev‖ / ‖x_prev‖"
+    return (
+        f"A solve ends when {rule} is at most {row.tol:g}. After {row.time_limit:g} s it counts "
+        "as unsolved."
+    )
+
+
+def _commit(rows: pd.DataFrame) -> str:
+    return f", at commit {commit[:8]}" if (commit := rows["solver_commit"].iloc[0]) else ""
+
+
+def _code(*names: object) -> str:
+    """A user's name stays text."""
+    return ", ".join("`" + " ".join(str(name).replace("`", "'").split()) + "`" for name in names)
