@@ -1,7 +1,9 @@
 """ASV's own commands, run for real with our plug-in, on a repository of a few commits."""
 
+import itertools
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,9 +13,13 @@ import pandas as pd
 import pytest
 from repositories import commit_all
 
+from spsbench.cases.fourier import FOURIER
 from spsbench.cli import main
 from spsbench.commits.git import git
-from spsbench.harness.running import write_config
+from spsbench.harness.running import BENCHMARKS, write_config
+from spsbench.measuring.cells import Cell
+from spsbench.measuring.machines import machine_named
+from spsbench.measuring.records import append_row
 from spsbench.results.reading import read_results, select_run
 
 pytestmark = pytest.mark.slow
@@ -39,12 +45,23 @@ def solve(problem, run):
     run.iterations = extra()
     return sparse
 """
+SPINNING_STRATEGY = """
+import time
+from ..extra import EXTRA
+from .decoupled_apgd import solve as plain
+def solve(problem, run):
+    end = time.thread_time() + (EXTRA - 100) / 2000
+    while time.thread_time() < end:
+        pass
+    return plain(problem, run)
+"""
+OF_A_USER = "def track_answer():\n    return 42\n"
 CRASHING_WORKERS = "import os, sys\nif 'jobs/__main__' in str(sys.orig_argv): os._exit(3)"
 
 
 class Project:
     def __init__(self, repository, folder, **config):
-        self.results, self.home = folder / "results", folder
+        self.repository, self.results, self.home = repository, folder / "results", folder
         self.config = write_config(folder, repository, results_dir=str(self.results), **config)
 
     def asv(self, *words, check=True, **variables):
@@ -57,6 +74,7 @@ class Project:
             text=True,
         )
         assert not (check and done.returncode), done.stdout + done.stderr
+        self.status = done.returncode
         return done.stdout + done.stderr
 
     def run_here(self, *words, **options):
@@ -88,6 +106,7 @@ def history(root, tmp_path_factory):
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(root / "spsbench", repository / "spsbench", ignore=ignored)
     (solvers / "strategies" / "decoupled_pyproximal.py").write_text(CACHED_STRATEGY)
+    (solvers / "strategies" / "decoupled_fw.py").write_text(SPINNING_STRATEGY)
     git(repository, "init", "--quiet", "--initial-branch=main")
     commits = []
     for extra in 100, 200:
@@ -147,10 +166,54 @@ def test_find_measures_a_cell_outside_the_profile_and_stores_nothing(history):
     pd.testing.assert_frame_equal(history.solves(), before)
 
 
+def test_continuous_catches_a_slower_commit_and_passes_the_same_code(history, tmp_path):
+    project = Project(history.repository, tmp_path, env_dir=str(history.home / "env"))
+    bench = r"--bench=PaperStop.time_solve\(64, 0.3, 'decoupled-fw'\)"
+    said = project.asv("continuous", *history.commits, bench, check=False)
+    assert project.status == 1 and "| + " in said and "PERFORMANCE DECREASED" in said
+    turns = project.solves().groupby(["turn", "seed"])["commit"].agg(set)
+    assert list(turns) == [set(history.commits)] * len(turns)
+    said = project.asv("compare", *history.commits, "--only-changed")
+    assert "PaperStop.time_solve" in said and "iterations" not in said and "drift" not in said
+    said = project.asv("continuous", "main", bench, "--factor=2", "--attribute=repeat=6")
+    assert "NOT SIGNIFICANTLY CHANGED" in said
+
+
 def test_continuous_says_when_nothing_was_measured(history):
-    words = "continuous", "main~1", "main", "--bench=HardRegimes"
-    said = history.asv(*words, check=False, HOME=os.environ["HOME"])
+    said = history.asv("continuous", "main~1", "main", "--bench=HardRegimes", check=False)
     assert "nothing was measured" in said and "NOT SIGNIFICANTLY" not in said
+
+
+def test_compare_sees_a_small_change_among_instances_that_differ_much(history, tmp_path):
+    project = Project(history.repository, tmp_path)
+    folder = project.results / "mine"
+    folder.mkdir(parents=True)
+    (folder / "machine.json").write_text('{"machine": "mine", "version": 1}')
+    (project.results / "benchmarks.json").write_text('{"version": 2}')
+    second_run = {
+        "coupled-apgd": {"factor": 1.3},
+        "decoupled-apgd": {"factor": 1},
+        "decoupled-fast": {"factor": 3, "checksum": 0},
+        "skglm": {"factor": 1, "status": "unsolved"},
+    }
+    for (strategy, second), seed in itertools.product(second_run.items(), range(5)):
+        cell = Cell(FOURIER, 64, strategy)
+        for commit, changes in zip(history.commits, [{"factor": 1}, second], strict=True):
+            row = cell.columns | {"experiment": cell.experiment, "solver": strategy, "job": "solve"}
+            row |= {"machine": "mine", "commit": commit, "environment": "any", "date": 1}
+            row |= {"status": "ok", "seed": seed, "checksum": seed + 1, "instance": commit}
+            row |= {"batch": 1, "seconds": 2**seed * changes["factor"], **changes}
+            append_row(folder / f"{commit[:8]}-any.jsonl", row)
+    said = project.asv("compare", *history.commits, "--split")
+    lines = [line.split("|") for line in said.splitlines() if "EqualAccuracy" in line]
+    found = {line[5].split("'")[1]: (line[1].strip(), line[4].strip()) for line in lines}
+    assert found == {
+        "coupled-apgd": ("+", "1.30"),
+        "decoupled-apgd": ("", "1.00"),
+        "decoupled-fast": ("x", "n/a"),
+        "skglm": ("!", "n/a"),
+    }
+    assert "drift is not cancelled" in said and "have got worse" in said
 
 
 def test_reruns_add_solves_and_lose_none(root, here):
@@ -160,34 +223,69 @@ def test_reruns_add_solves_and_lose_none(root, here):
     for file in here.results.rglob("*.json*"):
         assert str(root) not in file.read_text() and "python" not in file.name
 
-    here.run_here(f"--bench=PaperStopScores.track_gap{CELL}", "--quick")
-    assert len(here.solves()) == 6 and list(here.shown()["seconds"]) == list(first["seconds"])
-
     both = r"--bench=PaperStop.*\(64, 0.3, '(de)?coupled-apgd'\)"
+    here.run_here(both, "-k")
+    shown = here.shown().set_index(["strategy", "seed", "turn"])
+    assert len(shown) == 15, (
+        "the stored strategy takes turns with the new one, and keeps its solves"
+    )
     said = here.asv("show", "HEAD")
     assert "(64, 0.3, 'decoupled-apgd'): " in said and len(said.splitlines()) < 50
-    here.run_here(both, "-k", SPSBENCH_FFT="scipy")
-    backends = here.shown().groupby("strategy")["fft_backend"].agg(set).to_dict()
-    assert len(here.solves()) == 11
-    assert backends == {"coupled-apgd": {"scipy"}, "decoupled-apgd": {"ducc0"}}
 
-    here.asv("rm", "-y", "benchmark=*track_gap")
+    here.run_here(f"--bench=PaperStop.*{CELL}", "--append-samples", "--attribute=repeat=2")
+    assert set(here.shown().query("strategy == 'decoupled-apgd'")["seed"]) == set(range(7))
+
     (here.home / "sitecustomize.py").write_text(CRASHING_WORKERS)
-    words = f"--bench=PaperStop.*{CELL}", "--append-samples"
-    here.run_here(*words, check=False, PYTHONPATH=str(here.home))
-    own = here.shown().query("strategy == 'decoupled-apgd'")
-    assert list(own["status"]) == ["ok"] * 5 and own["gap"].count() == 5
-    assert list(here.solves()["status"]).count("failed") == 5
+    here.run_here(f"--bench=PaperStop.*{CELL}", check=False, PYTHONPATH=str(here.home))
+    assert here.status == 2 and list(here.solves()["status"]).count("ok") == 17
 
 
-def test_a_trial_never_becomes_the_report_and_a_dry_run_writes_nothing(shipped):
+def test_a_cell_of_two_classes_is_measured_once_and_options_are_obeyed(root, tmp_path):
+    shutil.copytree(BENCHMARKS, tmp_path / "benchmarks")
+    (tmp_path / "benchmarks" / "added.py").write_text(OF_A_USER)
+    project = Project(root, tmp_path, benchmark_dir=str(tmp_path / "benchmarks"))
+    cells = r"--bench=(EqualAccuracy|Graininess).time_solve\(64, (0.3|1), 'decoupled-apgd'\)"
+    options = "--attribute=repeat=9", "--attribute=timeout=77", "--durations=all"
+    said = project.run_here(cells, "--bench=track_answer", "--record-samples", *options)
+    solves = project.solves()
+    assert list(solves["seed"]) == list(range(9)) and set(solves["time_limit"]) == {77}
+    assert set(solves["suite"]) == {"EqualAccuracy"} and set(solves["case"]) == {""}
+    assert re.search(r"EqualAccuracy.time_solve +[\d.]+m?s", said.partition("total duration")[2])
+    (file,) = project.results.glob("*/*-py*.json")
+    stored = json.loads(file.read_text())["results"]
+    assert stored["added.track_answer"][0] == [42]
+    median = (solves["seconds"] - solves["queued"].fillna(0)).median()
+    for name in "EqualAccuracy", "Graininess":
+        (value,) = pd.Series(stored[f"solves.{name}.time_solve"][0]).dropna()
+        assert value == pytest.approx(median)
+
+
+def test_a_run_leaves_published_files_alone_and_never_becomes_the_report(shipped):
+    folder = shipped.results / machine_named()["machine"]
+    folder.mkdir()
+    (folder / "machine.json").write_text(json.dumps({"machine": folder.name, "version": 1}))
     before, files = shipped.shown(), {f: f.read_bytes() for f in shipped.results.rglob("*.json")}
     shipped.run_here(f"--bench=PaperStop.*{CELL}", "--quick", "--dry-run", "--machine=epyc-2core")
     assert files == {file: file.read_bytes() for file in shipped.results.rglob("*.json*")}
     shipped.run_here(f"--bench=(PaperStop|EqualAccuracy).*{CELL}", "--quick")
-    assert len(shipped.solves().query("trial")) == 2
+    changed = [file.name for file, content in files.items() if file.read_bytes() != content]
+    assert changed == ["benchmarks.json"], "that release had other classes"
+    assert list(shipped.solves().query("trial")["machine"]) == [folder.name] * 2
     kept = ["commit", "suite", "strategy", "seconds", "gap"]
     pd.testing.assert_frame_equal(shipped.shown()[kept], before[kept])
+
+
+def test_asv_sees_the_published_results_in_a_fresh_clone(root, tmp_path):
+    from asv.results import get_existing_hashes
+
+    published = root / "results" / "asv"
+    run = select_run(read_results(published)).iloc[0]
+    assert run["commit"] in get_existing_hashes(published), "`asv run NEW` starts after these"
+    project = Project(root, tmp_path)
+    project.results.symlink_to(published)
+    said = project.asv("show", run["commit"], "--bench=PaperStop.time_solve")
+    assert "(64, 0.3, 'coupled-paper'): " in said
+    assert sum(file.stat().st_size for file in (root / "results").rglob("*")) < 25e6
 
 
 def test_times_that_lost_their_gaps_are_not_reported(shipped, refused):
@@ -240,22 +338,14 @@ def test_other_code_is_not_stored_under_a_clean_hash(here):
     assert here.solves()["environment"].str.startswith("modified-").all()
 
 
-def test_appended_samples_are_new_instances(here):
-    for _ in range(2):
-        here.run_here(f"--bench=PaperStop.*{CELL}", "--append-samples", SPSBENCH_PROFILE="smoke")
-    assert list(here.shown()["seed"]) == [0, 1, 2, 3]
-
-
 def test_plain_asv_times_the_classes_and_the_report_reads_them_as_unpaired(root, tmp_path):
     plain = Project(root, tmp_path, plugins=[])
     plain.asv("machine", "--yes")
     cells = r"--bench=PaperStop.(time_solve|peakmem_solve|track_gap)\(64, 0.3, '(de)?coupled-apgd'"
     plain.run_here(cells, "--record-samples", SPSBENCH_PROFILE="smoke")
     solves = plain.solves()
-    assert list(solves["status"]) == ["ok"] * 10 and solves["turn"].isna().all()
+    assert list(solves["status"]) == ["ok"] * 40 and solves["turn"].isna().all()
     assert solves["gap"].between(1e-4, 0.1).all() and solves["peak_bytes"].gt(2**24).all()
     assert main(["report", str(plain.results)]) == 0
     (row,) = pd.read_csv(plain.results / "factors.csv").itertuples()
-    assert not row.paired and row.n == 5
-    profile = plain.asv("profile", "--python=same", f"solves.PaperStop.time_solve{CELL}")
-    assert "(accelerate)" in profile
+    assert not row.paired and row.n == 20

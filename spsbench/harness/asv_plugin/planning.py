@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...errors import InputError
-from ...measuring.cells import PROFILES, Cell, Effort, current_profile
+from ...measuring.cells import MAX_INSTANCES, PROFILES, Cell, Effort, current_profile
 from ...validation import positive, whole
 from ..suites import cells_of, suite_of, suites
 
@@ -77,6 +77,8 @@ def _repeats(repeat: Any) -> dict[str, Any]:
     if repeat == 0:
         return {}
     fewest, most, budget = repeat if isinstance(repeat, tuple) else (repeat, repeat, math.inf)
+    if most > MAX_INSTANCES:
+        raise InputError(f"-a repeat must be at most {MAX_INSTANCES}, got {most}")
     counts = {"fewest": whole("-a repeat", fewest), "instances": whole("-a repeat", most, fewest)}
     return counts | {"budget": budget, "until": None}
 
