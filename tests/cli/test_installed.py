@@ -6,7 +6,7 @@ The new environment borrows this one's libraries; scripts/check_installs.sh inst
 import shutil
 import subprocess
 import sys
-import sysconfig
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -46,7 +46,7 @@ def installed(root, tmp_path_factory):
     )
     shutil.rmtree(source)
     (packages,) = home.glob("env/lib/*/site-packages")
-    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    (packages / "borrowed.pth").write_text(str(Path(np.__file__).parents[1]))
     (packages / "faulty.py").write_text(FAULTY)
     (info := packages / "faulty-1.dist-info").mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: faulty\nVersion: 1\n")

@@ -7,7 +7,7 @@ import re
 import shutil
 import subprocess
 import sys
-import sysconfig
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -30,7 +30,7 @@ import shutil, sys, sysconfig
 packages = sysconfig.get_path("purelib")
 shutil.copytree(sys.argv[1] + "/spsbench", packages + "/spsbench", dirs_exist_ok=True)
 with open(packages + "/borrowed.pth", "w") as file:
-    file.write({sysconfig.get_path("purelib")!r})
+    file.write({str(Path(pd.__file__).parents[1])!r})
 """
 # A package whose kernel, like those of old commits, trusts numba's cache with another file's value.
 CACHED_STRATEGY = """

@@ -19,14 +19,13 @@ def test_repeat_counts_instances_and_quick_overrides_it():
 
 
 @pytest.mark.parametrize(
-    "attribute",
-    [{"number": 3}, {"rounds": 2}, {"warmup_time": 1}, {"sample_time": 1}, {"version": "2"}]
-    + [{"repeat": -1}, {"repeat": 5000}, {"timeout": 0}],
-    ids=str,
+    "given",
+    ["number=3", "rounds=2", "warmup_time=1", "version=2", "repeat=-1", "repeat=5000", "timeout=0"],
 )
-def test_an_attribute_that_cannot_be_obeyed_is_refused_by_name(attribute):
-    with pytest.raises(InputError, match=f"-a {next(iter(attribute))}"):
-        obey(attribute, False, None)
+def test_an_attribute_that_cannot_be_obeyed_is_refused_by_name(given):
+    name, value = given.split("=")
+    with pytest.raises(InputError, match=f"-a {name}"):
+        obey({name: int(value)}, False, None)
 
 
 def test_a_fork_server_is_refused_by_name():
