@@ -19,6 +19,23 @@ mine = "mine:solve"
 tiny = "mine:tiny"
 """
 MODULES = '[tool.setuptools]\npy-modules = ["mine"]\n'
+# A backend of a few lines, as setuptools takes seconds for each commit.
+QUICK = '[build-system]\nrequires = []\nbuild-backend = "backend"\nbackend-path = ["."]\n'
+BACKEND = """
+import tomllib, zipfile
+def build_wheel(folder, *_, **__):
+    project = tomllib.load(open("pyproject.toml", "rb"))["project"]
+    needs = "".join(f"Requires-Dist: {need}\\n" for need in project.get("dependencies", []))
+    points = [f"[{group}]\\n{name} = {target}\\n"
+        for group, own in project["entry-points"].items() for name, target in own.items()]
+    texts = {"METADATA": "Metadata-Version: 2.1\\nName: mine\\nVersion: 1.0\\n" + needs}
+    texts |= {"WHEEL": "Wheel-Version: 1.0\\nRoot-Is-Purelib: true\\n", "RECORD": ""}
+    with zipfile.ZipFile(f"{folder}/mine-1.0-py3-none-any.whl", "w") as wheel:
+        wheel.write("mine.py")
+        for name, text in (texts | {"entry_points.txt": "".join(points)}).items():
+            wheel.writestr(f"mine-1.0.dist-info/{name}", text)
+    return "mine-1.0-py3-none-any.whl"
+"""
 SOLVER = '''
 import time
 import numpy as np
@@ -55,15 +72,19 @@ def solver(work="", top="", end="", step=1.0):
 
 
 class Plugin:
-    def __init__(self, folder):
+    def __init__(self, folder, build=MODULES):
+        """`build` is the rest of its pyproject.toml."""
         self.folder = folder
+        self.files = {"pyproject.toml": PROJECT + build, ".gitignore": "build\n"}
+        if build == QUICK:
+            self.files["backend.py"] = BACKEND
         folder.mkdir()
         git(folder, "init", "--quiet")
 
     def commit(self, files=(), subject="change", **code):
         """A file that is None is left out."""
-        files = {"pyproject.toml": PROJECT + MODULES, "mine.py": solver(**code), **dict(files)}
-        for name, text in (files | {".gitignore": "build\n"}).items():
+        files = self.files | {"mine.py": solver(**code)} | dict(files)
+        for name, text in files.items():
             if text is not None:
                 (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (self.folder / name).write_text(text)

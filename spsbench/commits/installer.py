@@ -50,7 +50,8 @@ def _program() -> list[str]:
         return ["-m", "pip"]
     from virtualenv.seed.wheels.embed import get_embed_wheel
 
-    wheel = get_embed_wheel("pip", "{}.{}".format(*sys.version_info))
+    if not (wheel := get_embed_wheel("pip", "{}.{}".format(*sys.version_info))):
+        raise InputError("pip is needed to build a commit; install it in this environment")
     return [str(wheel.path / "pip")]
 
 
