@@ -36,6 +36,12 @@ def build_wheel(folder, *_, **__):
             wheel.writestr(f"mine-1.0.dist-info/{name}", text)
     return "mine-1.0-py3-none-any.whl"
 """
+BRIEF_HISTORY = """
+from spsbench.cli import main
+from spsbench.measuring.cells import PROFILES, Effort
+PROFILES["history"] = Effort(9, fewest=9, best_of=2)
+raise SystemExit(main())
+"""
 SOLVER = '''
 import time
 import numpy as np
@@ -62,13 +68,19 @@ def solve(problem, run, step={step}):
 def tiny(size, seed):
     """A few pixels."""
     y = np.random.default_rng(seed).laplace(size=(size, size))
-    return {{"A": sb.Identity(y.shape), "y": y}}
+    return {{"A": sb.Identity(y.shape), "y": y, "lambda2": {lambda2}}}
 tiny.sizes = {{"quick": [16]}}
 '''
 
 
-def solver(work="", top="", end="", step=1.0):
-    return SOLVER.format(work=work, top=top, end=end, step=step)
+def solver(work="", top="", end="", step=1.0, lambda2=None):
+    return SOLVER.format(work=work, top=top, end=end, step=step, lambda2=lambda2)
+
+
+def with_strategies(*names):
+    """The files of a quick plug-in that also offers these functions of its module."""
+    entries = "".join(f'{name} = "mine:{name}"\n' for name in names)
+    return {"pyproject.toml": PROJECT.replace('mine = "', entries + 'mine = "') + QUICK}
 
 
 class Plugin:
@@ -76,14 +88,18 @@ class Plugin:
         """`build` is the rest of its pyproject.toml."""
         self.folder = folder
         self.files = {"pyproject.toml": PROJECT + build, ".gitignore": "build\n"}
+        self.code = {}
+        self.command = [sys.executable, "-m", "spsbench"]
         if build == QUICK:
+            self.code = {"lambda2": 30}  # which takes few iterations
+            self.command = [sys.executable, "-c", BRIEF_HISTORY]
             self.files["backend.py"] = BACKEND
         folder.mkdir()
         git(folder, "init", "--quiet")
 
     def commit(self, files=(), subject="change", **code):
         """A file that is None is left out."""
-        files = self.files | {"mine.py": solver(**code)} | dict(files)
+        files = self.files | {"mine.py": solver(**self.code | code)} | dict(files)
         for name, text in files.items():
             if text is not None:
                 (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -91,7 +107,7 @@ class Plugin:
         return commit_all(self.folder, subject)
 
     def run(self, *words, **variables):
-        command, environment = [sys.executable, "-m", "spsbench", *words], os.environ | variables
+        command, environment = [*self.command, *words], os.environ | variables
         return subprocess.run(
             command, cwd=self.folder, env=environment, capture_output=True, text=True
         )

@@ -3,7 +3,7 @@
 import zipfile
 
 import pytest
-from plugins import MODULES, PROJECT, Plugin, solver
+from plugins import PROJECT, QUICK, solver
 
 from spsbench.commits.gate.bisection import first_bad
 
@@ -18,15 +18,10 @@ def kernel(count):
 """
 
 
-@pytest.fixture
-def plugin(tmp_path):
-    return Plugin(tmp_path / "mine")
-
-
 @pytest.mark.slow
 def test_a_slow_function_a_slow_kernel_and_a_large_array_are_each_named(plugin):
     plugin.commit(top=KERNEL, work="kernel(10)")
-    code = {"top": KERNEL, "work": "kernel(400_000); dawdle(); ballast = np.ones(2**23)"}
+    code = {"top": KERNEL, "work": "kernel(200_000); dawdle(); ballast = np.ones(2**23)"}
     plugin.commit(**code)
     outcome, lines = plugin.gate(), solver(**code).splitlines()
     (case,) = outcome["cases"]
@@ -40,10 +35,10 @@ def test_a_slow_function_a_slow_kernel_and_a_large_array_are_each_named(plugin):
 
 @pytest.mark.slow
 def test_each_side_runs_on_the_library_that_it_pins(plugin, tmp_path):
-    for version, rounds in (1, 10**4), (2, 10**6):
+    for version, step in (1, 1), (2, 0.4):
         with zipfile.ZipFile(tmp_path / f"sluggish-{version}-py3-none-any.whl", "w") as wheel:
             info = f"sluggish-{version}.dist-info"
-            wheel.writestr("sluggish.py", f"def work():\n    sum(range({rounds}))\n")
+            wheel.writestr("sluggish.py", f"STEP = {step}")
             wheel.writestr(
                 f"{info}/METADATA", f"Metadata-Version: 2.1\nName: sluggish\nVersion: {version}\n"
             )
@@ -53,7 +48,7 @@ def test_each_side_runs_on_the_library_that_it_pins(plugin, tmp_path):
             wheel.writestr(f"{info}/RECORD", "")
         project = PROJECT.replace('"1.0"', f'"1.0"\ndependencies = ["sluggish=={version}"]')
         plugin.commit(
-            {"pyproject.toml": project + MODULES}, work="import sluggish; sluggish.work()"
+            {"pyproject.toml": project + QUICK}, work="import sluggish; step *= sluggish.STEP"
         )
     outcome = plugin.gate(PIP_FIND_LINKS=str(tmp_path))
     assert outcome["status"] == 1 and "sluggish" in outcome["markdown"]
@@ -62,20 +57,14 @@ def test_each_side_runs_on_the_library_that_it_pins(plugin, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_guilty_commit_is_found_among_eight_past_one_that_does_not_build(plugin):
-
-    commits = [
-        plugin.commit(
-            {"pyproject.toml": "["} if k in (2, 3) else {},
-            f"Change {k}",
-            step=0.4 if k > 4 else 1,
-            work="spin(0.01)",
-        )
-        for k in range(8)
-    ]
-    outcome = plugin.gate(commits[0], "--bisect", "--threshold=0.5")
-    assert outcome["commits"] == [{"commit": commits[5], "subject": "Change 5"}]
-    assert "Change 5" in outcome["markdown"]
+def test_the_guilty_commit_is_found_past_one_that_does_not_build(plugin):
+    base = plugin.commit()
+    guilty = plugin.commit(subject="Take shorter steps", step=0.4)
+    plugin.commit({"pyproject.toml": "["}, step=0.4)
+    plugin.commit(step=0.4)
+    outcome = plugin.gate(base, "--bisect")
+    assert outcome["commits"] == [{"commit": guilty, "subject": "Take shorter steps"}]
+    assert "Take shorter steps" in outcome["markdown"]
 
 
 @pytest.mark.parametrize("guilty", range(8))

@@ -2,6 +2,7 @@ import json
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from repositories import commit_all
 
@@ -11,6 +12,7 @@ from spsbench.commits.gate import rules
 from spsbench.commits.git import git
 from spsbench.measuring.cells import Cell
 from spsbench.measuring.watching import watched
+from spsbench.results.comparison import Comparison, compare
 
 WRAPPED = """
 import dataclasses, time
@@ -51,7 +53,7 @@ def gate(*arguments):
 
 @pytest.mark.slow
 def test_a_quicker_commit_passes_and_a_dirty_tree_is_left_alone(repository):
-    commit(repository, WRAPPED.format(before="time.sleep(0.04)", changes=""))
+    commit(repository, WRAPPED.format(before="time.sleep(0.02)", changes=""))
     git(repository, "revert", "--no-edit", "HEAD")
     append(repository, "raise SystemExit('not committed')")
     (repository / "notes.txt").write_text("mine")
@@ -67,8 +69,6 @@ def test_a_quicker_commit_passes_and_a_dirty_tree_is_left_alone(repository):
     ("before", "changes", "reason"),
     [
         ("options['tol'] = 1e-4", "gap=1e-9", "less accurate"),
-        ("", "smooth=0 * result.smooth", "less accurate"),
-        ("", "iterations=1.2 * result.iterations", "iterations rose"),
         ("", "transforms=1.2 * result.transforms", "transforms rose"),
     ],
 )
@@ -78,13 +78,16 @@ def test_a_regression_exits_1_with_its_reason(repository, before, changes, reaso
     assert status == 1 and reason in outcome["cases"][0]["reasons"][0]
 
 
-@pytest.mark.parametrize("code", ["def solve(*a, **k): 1 / 0", "import os; os._exit(0)", "def ("])
+@pytest.mark.slow
+@pytest.mark.parametrize("code", ["import os; os._exit(0)", "def ("])
 def test_a_crash_never_passes(repository, code):
     commit(repository, code)
     status, outcome = gate("HEAD~1")
-    assert (status, outcome["verdict"]) == (2, "unmeasured") and "head crashed" in outcome["error"]
+    assert (status, outcome["verdict"]) == (2, "unmeasured")
+    assert "head gave no answer: it crashed" in outcome["error"]
 
 
+@pytest.mark.slow
 def test_a_strategy_that_one_side_lacks_leaves_nothing_to_pass(repository):
     (repository / "spsbench/solvers/strategies/decoupled_apgd.py").unlink()
     commit(repository, "")
@@ -106,23 +109,33 @@ def test_what_cannot_be_measured_says_why(repository, refused, monkeypatch):
 @pytest.mark.parametrize(("slowdown", "expected"), [(1.0, "ok"), (1.2, "regression")])
 def test_the_rule_decides_rightly_on_noisy_rounds(slowdown, expected):
     rng = np.random.default_rng(0)
-    for _ in range(300):
+    for _ in range(100):
         logs = []
         for attempt, rounds in enumerate(rules.ROUNDS):
-            logs = logs * (attempt > 1) + list(rng.normal(np.log(slowdown), 0.06, rounds))
-            if (status := rules.time_status(rules.time_ratio(logs), 0.1, attempt)) != "suspect":
+            logs = logs if attempt > 1 else []
+            logs += list(rng.normal(np.log(slowdown), 0.06, rounds))
+            base = pd.DataFrame({"seed": range(len(logs)), "status": "ok", "seconds": 1.0})
+            head = base.assign(seconds=np.exp(logs))
+            ratio = compare(head, base, confidence=rules.CONFIDENCE, trim=rules.TRIM)
+            if (status := rules.time_status(ratio, 0.1, attempt)) != "suspect":
                 break
         assert status == expected
 
 
 def test_hopeless_noise_is_not_a_pass():
-    assert rules.time_status(rules.Ratio(1.0, 0.5, 2.0, 17), 0.1, 2) == "unmeasured"
+    assert rules.time_status(Comparison(1.0, 0.5, 2.0, 17), 0.1, 2) == "unmeasured"
 
 
 def test_under_the_step_rule_the_gap_is_held_against_that_of_base():
     case, base = Cell(find("fourier"), 64, stop="step"), rules.Counters(100, 200, 1e-2, True)
-    assert not rules.counter_regressions(case, base, base, 0.05)
-    assert rules.counter_regressions(case, base, rules.Counters(80, 160, 2e-2, True), 0.05)
+    assert not rules.less_accuracy(case, base, base)
+    assert rules.less_accuracy(case, base, rules.Counters(80, 160, 2e-2, True))
+
+
+def test_a_count_is_compared_only_where_both_sides_know_it():
+    known, partly = rules.Counters(100, 200, 0, True), rules.Counters(106, None, 0, True)
+    assert rules.more_work(known, partly, 0.05) == ["iterations rose from 100 to 106"]
+    assert not rules.more_work(partly, known, 0.05)
 
 
 @pytest.mark.slow

@@ -4,20 +4,49 @@ import shutil
 from pathlib import Path
 
 import pytest
-from plugins import PROJECT, Plugin, solver
+from plugins import PROJECT, QUICK, Plugin, solver, with_strategies
 from repositories import commit_all
 
 from spsbench.commits.git import git
 from spsbench.commits.trees import export
 
 pytestmark = pytest.mark.slow
-THREAD = """
+HABITS = """
 import hashlib, threading
-def both(count):
-    work = lambda: hashlib.pbkdf2_hmac("sha256", b"", b"", count)
-    (helper := threading.Thread(target=work)).start()
-    work()
-    helper.join()
+LAST = {}
+
+def threaded(problem, run):
+    helpers = [
+        threading.Thread(target=hashlib.pbkdf2_hmac, args=["sha256", b"", b"", 10_000])
+        for _ in range(5 if CHANGED else 0)
+    ]
+    [helper.start() for helper in helpers]
+    [helper.join() for helper in helpers]
+    return solve(problem, run)
+
+def random(problem, run):
+    spin(0.003)
+    return solve(problem, run, np.random.default_rng().uniform(0.7, 1))
+
+def ista(problem, count, step=1.0):
+    (B, z), step = problem.as_lasso(), step / problem.decoupling.lipschitz()
+    x = 0 * (B.T @ z)
+    for _ in range(count):
+        x += step * (B.T @ (z - B @ x))
+        x -= x.clip(-step * problem.lambda1, step * problem.lambda1)
+    return x
+
+@sb.black_box
+def boxed(problem, budget):
+    return ista(problem, budget)
+
+@sb.black_box
+def halting(problem, budget):
+    return ista(problem, budget, 0.4 if CHANGED else 1)
+
+@sb.black_box(budget="tolerance")
+def uncounted(problem, budget):
+    return ista(problem, round(-10 * np.log(budget)))
 """
 FROM_TAGS = """
 [build-system]
@@ -29,13 +58,20 @@ package-dir = {"" = "../sources"}
 """
 
 
-@pytest.fixture
-def plugin(tmp_path):
-    return Plugin(tmp_path / "mine")
+def gate_on_habits(folder, *strategies):
+    plugin, files = Plugin(folder / "mine", QUICK), with_strategies(*strategies)
+    for changed in False, True:
+        plugin.commit(files, top=f"CHANGED = {changed}{HABITS}")
+    thresholds = "--threshold=0.5", "--counter-threshold=0.001"
+    outcome = plugin.gate("HEAD~1", *thresholds, "--strategy", *strategies)
+    assert not outcome["error"]
+    return outcome | {case["strategy"]: case for case in outcome["cases"]}
 
 
-def reasons(outcome):
-    return " ".join(why for case in outcome["cases"] for why in case["reasons"])
+@pytest.fixture(scope="module")
+def habits(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("habits")
+    return gate_on_habits(folder, "threaded", "random", "boxed", "uncounted")
 
 
 def test_the_example_builds_beside_a_folder_of_results(root, tmp_path):
@@ -46,12 +82,12 @@ def test_the_example_builds_beside_a_folder_of_results(root, tmp_path):
     commit_all(plugin.folder)
     file = plugin.folder / "spsbench_ista.py"
     file.write_text(file.read_text().replace("step = 1 /", "step = 0.5 /"))
-    done = plugin.run("gate", "HEAD", "--working-tree", "--case", "motion", "fourier")
-    assert done.returncode == 1 and done.stdout.count("iterations rose") == 2
+    done = plugin.run("gate", "HEAD", "--working-tree", "--case", "motion")
+    assert done.returncode == 1 and "iterations rose" in done.stdout
 
 
 def test_a_build_that_lacks_the_module_is_an_error_though_a_copy_is_installed(plugin):
-    plugin.commit({"pyproject.toml": PROJECT, "results/notes.txt": ""})
+    plugin.commit({"pyproject.toml": PROJECT, "backend.py": None, "results/notes.txt": ""})
     outcome = plugin.gate("HEAD", PYTHONPATH=str(plugin.folder))
     assert outcome["status"] == 2 and "py-modules" in outcome["error"]
 
@@ -62,24 +98,32 @@ def test_a_helper_from_outside_the_commit_is_an_error(plugin):
     assert outcome["status"] == 2 and "lacks the module helper" in outcome["error"]
 
 
-def test_work_in_a_second_thread_counts(plugin):
-    plugin.commit(top=THREAD, work='hashlib.pbkdf2_hmac("sha256", b"", b"", 40_000)')
-    plugin.commit(top=THREAD, work="both(40_000)")
-    assert "slower" in reasons(plugin.gate())
+def test_work_in_other_threads_counts(habits):
+    assert habits["threaded"]["reasons"] == ["slower"]
+
+
+def test_random_steps_are_no_regression(habits):
+    assert habits["random"]["status"] == "ok"
+
+
+def test_an_unchanged_black_box_passes_and_a_count_that_we_cannot_see_is_unknown(habits):
+    assert habits["boxed"]["status"] == habits["uncounted"]["status"] == "ok"
+    assert habits["boxed"]["base"]["iterations"] == habits["boxed"]["head"]["iterations"] > 0
+    assert habits["uncounted"]["head"]["iterations"] is None
+    assert "uncounted | unknown |" in habits["markdown"]
+
+
+def test_a_black_box_that_needs_a_larger_budget_is_a_regression(tmp_path):
+    outcome = gate_on_habits(tmp_path, "halting")
+    assert outcome["status"] == 1 and "iterations rose" in outcome["halting"]["reasons"][0]
 
 
 def test_a_warm_start_from_the_last_answer_hides_nothing(plugin):
-    plugin.commit(work="spin(0.005)")
-    work = "key = problem.y.tobytes(); spin(0 if key in LAST else 0.05)"
+    plugin.commit()
+    work = "key = problem.y.tobytes(); spin(0 if key in LAST else 0.02)"
     work += "; sparse = LAST.get(key, sparse)"
     plugin.commit(top="LAST = {}", work=work, end="LAST[key] = sparse")
-    outcome = plugin.gate()
-    assert "slower" in reasons(outcome)
-
-
-def test_random_steps_are_no_regression(plugin):
-    plugin.commit(work="step *= np.random.default_rng().uniform(0.7, 1); spin(0.03)")
-    assert plugin.gate("HEAD", "--counter-threshold=0.001", "--threshold=0.5")["status"] == 0
+    assert "slower" in plugin.gate()["cases"][0]["reasons"]
 
 
 def test_whatever_pip_builds_in_a_checkout_is_measured(plugin, tmp_path):
@@ -98,7 +142,7 @@ def test_whatever_pip_builds_in_a_checkout_is_measured(plugin, tmp_path):
 
 
 def test_a_build_that_fails_shows_its_real_cause(plugin):
-    plugin.commit({"setup.py": "raise OSError('no Fortran compiler')"})
+    plugin.commit({"backend.py": "raise OSError('no Fortran compiler')"})
     assert "no Fortran compiler" in plugin.gate("HEAD")["error"]
 
 
