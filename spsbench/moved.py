@@ -1,7 +1,6 @@
 """Modules keep answering to the paths that a release gave them, in imports and in pickles."""
 
 import sys
-from collections.abc import Callable
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -37,14 +36,44 @@ _NOW = {
     "io.angles": "drawing.angles",
     "io.solutions": "imaging.solutions",
     **{f"io.{name}": f"imaging.readers.{name}" for name in _READERS},
+    "harness.git": "commits.git",
+    "harness.checkouts": "commits.checkouts",
+    "harness.trees": "commits.trees",
+    "harness.libraries": "commits.libraries",
+    "harness.anchors": "commits.anchors",
+    "harness.keeping_up": "commits.history",
+    "harness.sharing": "commits.branches",
+    "harness.explaining": "commits.profiles",
+    "harness.gate": "commits.gate",
+    "harness.gate.bisecting": "commits.gate.bisection",
+    "harness.gate.measuring": "commits.gate.trial",
+    "harness.gate.rules": "commits.gate.rules",
+    "harness.gate.running": "commits.gate.run",
+    "harness.gate.writing": "commits.gate.outcome",
+    "harness.history": "results.history",
+    "harness.steps": "results.steps",
+    "harness.stored": "results.asv_files",
+    "harness.sweep": "sweep",
+    "harness.example": "report.example",
+    "harness.racing": "races",
+    "measuring.resuming": "measuring.store",
+    "measuring.ratios": "results.comparison",
+    "report.ranking": "results.ranking",
+    "report.rows": "results.tidy",
+    "report.published": "cases.published",
+    "report.races": "report.race_files",
+    "report.writing": "report.page",
+    "report.latex": "drawing.latex",
+    "report.statistics": "results.factors",
+    "report.timing": "report.figures",
     "experiment": "cases",
     "experiment.quality": "cases.quality",
     "experiment.simulation": "cases.simulation",
     "harness.asv_plugin.racing": "harness.asv_plugin.measuring",
     "harness.asv_plugin.wrapping": "harness.asv_plugin.patches",
-    "harness.gate.trees": "harness.trees",
-    "harness.graphs": "harness.asv_plugin.staging",
-    "harness.ratios": "measuring.ratios",
+    "harness.gate.trees": "commits.trees",
+    "harness.asv_plugin.staging": "harness.graphs",
+    "harness.ratios": "results.comparison",
     "measuring.racing": "measuring.runner",
     "solvers.dense_lasso": "solvers.working_set",
     "solvers.admm": "solvers.fast.splitting",
@@ -57,24 +86,6 @@ _NOW = {
     **{f"solvers.fast.{name}": f"linalg.kernels.{name}" for name in _KERNELS},
 }
 PATHS = {f"spsbench.{then}": f"spsbench.{now}" for then, now in _NOW.items()}
-# Names that left a module which stays. Such a module sets `__getattr__ = forwarding(__name__)`.
-NAMES = {
-    "measuring.cells.columns_of": "harness.stored.columns_of",
-    "measuring.records.measure": "measuring.resuming.measure",
-    **{f"measuring.records.{n}": f"measuring.sets.{n}" for n in ("cell_key", "chosen", "outcome")},
-    "measuring.runner.Racer": "measuring.runner.Runner",
-    "report.pictures.components_figure": "imaging.components.components_figure",
-}
-
-
-def forwarding(module: str) -> Callable[[str], Any]:
-    def find(name: str) -> Any:
-        if not (now := NAMES.get(f"{module}.{name}".removeprefix("spsbench."))):
-            raise AttributeError(f"module {module!r} has no attribute {name!r}")
-        home, _, name = now.rpartition(".")
-        return getattr(import_module(f"spsbench.{home}"), name)
-
-    return find
 
 
 class Forwarder:

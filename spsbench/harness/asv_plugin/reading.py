@@ -1,25 +1,10 @@
-"""What `asv show`, `asv compare`, `asv continuous` and `asv publish` make of stored results."""
+"""What `asv show` makes of stored results."""
 
 import itertools
 import math
-import re
-import tempfile
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-from asv.console import log
-from asv.plugins.git import Git
 from asv.util import human_value
-
-from .selecting import with_results_in
-
-# ASV takes every value for a cost. These are none: they describe the instance or the machine, or
-# more is better, or they wander below their tolerance.
-NO_COSTS = (
-    r"environment\.|.*\.FFTPair\.|.*\.track_(seed|started|turn|checksum|fft_pair|jaccard|gap)\b"
-    r"|history\..*seconds"
-)
 
 
 def measured_cells(original: Any, results: Any, benchmark: dict[str, Any]) -> tuple[str, Any]:
@@ -33,40 +18,6 @@ def measured_cells(original: Any, results: Any, benchmark: dict[str, Any]) -> tu
         if _was_tried(value)
     ]
     return f"{len(lines)} measured, by {', '.join(benchmark['param_names'])}", "\n".join(lines)
-
-
-def measured_costs(unroll: Any, name: str, *values: Any) -> Iterator[Any]:
-    if not re.match(NO_COSTS, name):
-        name = re.sub(r"^(solves\.\w+)\.track_seconds$", r"\1.time_solve", name)  # as released
-        yield from (cell for cell in unroll(name, *values) if _was_tried(cell[1]))
-
-
-def publish(original: Any, conf: Any, *args: Any, **options: Any) -> Any:
-    """From the records, so that the results of all releases share their graphs."""
-    from ..history import history_table
-    from ..pages import finish_site
-    from ..results import read_results
-    from .staging import placed, redraw_thumbnails, stage
-
-    results = read_results(conf.results_dir, condensed=True)
-    results, notes = placed(results, Path(conf.repo), conf.branches)
-    for note in notes:
-        log.warning(note)
-    conf.regressions_first_commits = {".*": None}  # `finish_site` brings the history's own steps
-    # ASV follows first parents only, and so would drop the commits that a merge brought in.
-    first_parents, Git.get_branch_commits = Git.get_branch_commits, _all_ancestors
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            tiles = stage(results, history := history_table(results), Path(folder))
-            original(with_results_in(conf, folder), *args, **options)
-    finally:
-        Git.get_branch_commits = first_parents
-    redraw_thumbnails(Path(conf.html_dir), tiles)
-    finish_site(Path(conf.html_dir), Path(conf.repo), results, history, notes)
-
-
-def _all_ancestors(repo: Any, branch: str | None) -> list[str]:
-    return repo._run_git(["rev-list", "--date-order", repo.get_branch_name(branch), "--"]).split()
 
 
 def _was_tried(value: float | None) -> bool:

@@ -1,0 +1,52 @@
+"""The commit that the history races each other one against."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from ..measuring.cells import Cell, Effort, Plan
+from ..measuring.records import record_files
+from ..measuring.workers import Side
+from ..results.comparison import Precision
+from ..results.reading import read_results
+from ..results.table import table_of
+from .git import oldest_first, resolve
+from .project import Project
+from .racing import on_both_sides
+from .trees import OWN
+
+ANCHOR = "af32b1fb29c40e3a482f2a20579c91d4ec9c8036"
+MOVED = "SPSBENCH_ANCHOR"  # the variable that names another
+PRECISION = Precision(0.04)  # at which a point of the history has had enough rounds
+
+
+def anchor_in(repository: Path, results: Path, named: str | None = None) -> str | None:
+    """The one that is named, else ours, else that of the newest commit with results, if any."""
+    if named := named or os.environ.get(MOVED):
+        return resolve(repository, named)
+    if oldest_first(repository, [ANCHOR]):
+        return ANCHOR
+    newest_first = stored_in(results).sort_values(["order", "batch"], ascending=False)
+    anchors = newest_first["anchor"].unique()
+    return next((anchor for anchor in anchors if oldest_first(repository, [anchor])), None)
+
+
+def stored_in(results: Path) -> pd.DataFrame:
+    """The table of a folder that may hold no records yet."""
+    if record_files(results):
+        return read_results(results)
+    return table_of([]).assign(order=0)
+
+
+def against_anchors(plan: Plan, project: Project, head: Side, anchor: str) -> dict[Cell, Effort]:
+    """Each cell twice: on the side "head", and on the side "anchor" with the same Python."""
+    doubled: dict[Cell, Effort] = {}
+    for cell, effort in plan.items():
+        later = cell.case.anchor if (project.source, anchor) == (OWN, ANCHOR) else ""
+        commit = resolve(project.repository, later or anchor)
+        fixed = replace(project.side(commit, "anchor"), commit=commit, python=head.python)
+        moving = replace(head, name="head", commit=commit)
+        doubled |= on_both_sides({cell: replace(effort, until=PRECISION)}, fixed, moving)
+    return doubled

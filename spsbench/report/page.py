@@ -1,0 +1,109 @@
+"""Writing a whole report: the CSV files, the figures and the page."""
+
+import base64
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+
+from ..cases.catalogue import listed
+from ..drawing.figures import save, theme
+from ..io.atomic import write_text
+from ..io.spreadsheets import write_csv
+from ..results.reading import passed_over
+from ..validation import Array
+from . import figures, findings, formats, heatmaps, history, pictures, rankings, style, tables
+from .contents import Contents
+from .csv_files import csv_tables
+
+_ALSO_AS_SVG = "timing", "strategies"
+_OF_RELEASES = "claim", "cost", "real", "regimes"  # figures that repeated a table
+
+
+def write_report(
+    results: pd.DataFrame,
+    run: pd.DataFrame,
+    out: Path,
+    example: dict[str, Array] | None = None,
+    site_link: str | None = None,
+    project: str = "spsbench",
+    gap: float | None = None,
+) -> Contents:
+    """Report on `run`, which is one of the runs in `results`. What they lack gets no file."""
+    report = Contents(results, run, gap)
+    contents = csv_tables(report)
+    had_a_report = (out / "index.html").exists() and any(
+        (out / f"{name}.csv").exists() for name in contents
+    )
+    stale = [f"{name}.csv" for name, table in contents.items() if table.empty]
+    for name, table in contents.items():
+        if len(table):
+            write_csv(out / f"{name}.csv", table, derived=not name.endswith("samples"))
+    if blocks := list(rankings.by_size(report.races_ranked)):
+        write_text(out / "ranking.tex", formats.as_latex(blocks))
+    else:
+        stale.append("ranking.tex")
+    images = _write_figures(report, example, out)
+    absent = [*_OF_RELEASES, *(name for name, image in images.items() if not image)]
+    stale += [f"{name}.{kind}" for name in absent for kind in ("png", "pdf", "svg")]
+    for name in stale if had_a_report else ():  # another run's must not pass for this one's
+        (out / name).unlink(missing_ok=True)
+    template = files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
+    options = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    modules = findings, formats, history, rankings, style, tables
+    page = options.from_string(template).render(
+        report=report,
+        images=images,
+        written=[f"{name}.csv" for name, table in contents.items() if len(table)],
+        project=project,
+        cases=case_sentences(results),
+        passed_over=passed_over(results, run),
+        site_link=site_link,
+        **{module.__name__.rpartition(".")[2]: module for module in modules},
+    )
+    write_text(out / "index.html", page)
+    return report
+
+
+def case_sentences(results: pd.DataFrame) -> dict[str, str]:
+    """What each case of the results is, by its name. The grid over α2 adds no case of its own."""
+    rows = results[(results["status"] != "skipped") & (results["problem"] != "")]
+    stored = rows.drop_duplicates(["problem", "about"]).groupby("problem")["about"].max()
+    return {
+        str(name): about or (case.about if (case := listed(str(name))) else "")
+        for name, about in stored.items()
+        if "alpha2=" not in str(name) or about
+    }
+
+
+def _write_figures(report: Contents, example: dict[str, Array] | None, out: Path) -> dict[str, str]:
+    """Each as a PNG in Base64, by name; nothing for one that the results lack."""
+    images = {}
+    with theme():
+        drawn = {
+            "timing": figures.timing_figure(report),
+            "strategies": figures.strategies_figure(report),
+            "ratio": figures.ratio_figure(report),
+            "gain": heatmaps.gain_figure(report),
+            "races": figures.race_figure(report.races),
+            "machines": figures.machines_figure(report),
+            "profile": figures.profile_figure(report),
+            "convergence": figures.convergence_figure(report),
+            "recovery": example and pictures.recovery_figure(example, style.provenance(report.run)),
+            "quality": figures.quality_figure(report),
+            "grain": figures.grain_figure(report),
+            "history": heatmaps.history_figure(report),
+        }
+        for name, figure in drawn.items():
+            images[name] = ""
+            if not figure:
+                continue
+            png = save(figure, out / f"{name}.png", palette=name != "recovery")
+            images[name] = base64.b64encode(png).decode()
+            figure.set_layout_engine(None)  # it has been laid out, which takes half of the time
+            for kind in ["pdf", "svg"] if name in _ALSO_AS_SVG else ["pdf"]:
+                save(figure, out / f"{name}.{kind}")
+    return images

@@ -1,0 +1,56 @@
+"""What a race writes beside its solves: tables, pictures and the method."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ..drawing.figures import save, theme
+from ..io.atomic import write_text
+from ..io.spreadsheets import write_csv
+from ..results.ranking import overall, rank
+from ..results.reading import RACE_FILE, request_of
+from ..results.samples import FORMAT, race_samples
+from ..results.tidy import tidy, timed
+from .figures import race_figure
+from .formats import as_latex, as_text
+from .methods import methods
+from .pictures import solutions_figure
+from .rankings import by_size, each_race, overall_table
+
+_SOMETIMES = "overall.csv", "ranking.tex", "crashes.txt", "race.png", "solutions.png"
+
+
+def write_race(solves: pd.DataFrame, out: Path, against: str | None = None) -> str:
+    """Returns the ranking as text."""
+    rows = timed(tidy(solves))
+    ranked = rank(rows, against or None)
+    for name in _SOMETIMES:
+        (out / name).unlink(missing_ok=True)
+    write_csv(out / "samples.csv", race_samples(solves))
+    write_csv(out / "ranking.csv", stored_ranking(ranked, ["format"]), derived=True)
+    write_text(out / "methods.md", methods(rows, request_of(out).get("command", "")))
+    if blocks := list(by_size(ranked)):
+        write_text(out / "ranking.tex", as_latex(blocks))
+    parts = [f"{title}:\n{as_text(table)}" for title, table in each_race(ranked)]
+    if len(parts) > 1:
+        table = overall(rows, ranked).assign(machine=rows["machine"].iloc[0], format=FORMAT)
+        write_csv(out / "overall.csv", table, derived=True)
+        parts.append(f"Over all {len(parts)}:\n{as_text(overall_table(table))}")
+    if len(crashes := solves[solves["traceback"] != ""].drop_duplicates("traceback")):
+        texts = (f"{r.strategy} on {r.problem}:\n{r.traceback}\n" for r in crashes.itertuples())
+        write_text(out / "crashes.txt", "\n".join(texts))
+        parts.append(f"The tracebacks: {out / 'crashes.txt'}")
+    with theme():
+        pictures = solutions_figure(rows, (out / RACE_FILE).parent)
+        for name, figure in ("race.png", race_figure(rows)), ("solutions.png", pictures):
+            if figure:
+                save(figure, out / name)
+    return "\n\n".join(parts)
+
+
+def stored_ranking(ranked: pd.DataFrame, after_machine: list[str]) -> pd.DataFrame:
+    """The columns of ranking.csv, which has these after `machine`."""
+    table = ranked.drop(columns=["race", "sides"]).assign(format=FORMAT)
+    first = [*table.columns[: table.columns.get_loc("machine") + 1], *after_machine]
+    rest = [name for name in table if name not in first]
+    return table[first + sorted(rest, key=lambda name: name == "commit")]
