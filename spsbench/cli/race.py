@@ -16,7 +16,6 @@ from . import solve
 
 TIME_LIMIT = 20.0
 _SHOWN = "race.png", "solutions.png", "ranking.csv", "ranking.tex", "samples.csv", "methods.md"
-_OF_SOLVING = "stop", "tol", "max_iterations", "threads"
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -36,7 +35,8 @@ def declare(parser: ArgumentParser) -> None:
     )
     add("--fresh", action="store_true", help="measure all again, whatever that folder holds")
     add("--no-trace", action="store_true", help="skip the second pass, which records convergence")
-    solve.declare_problem(parser)
+    solve.declare_solving(parser)
+    solve.declare_files(parser)
 
 
 def run(options: Namespace) -> int:
@@ -83,9 +83,9 @@ def _is_a_file(name: str) -> bool:
 
 def _options_of_the_problem(options: Namespace) -> dict[str, Any]:
     """Those that were given."""
-    solve.declare_problem(parser := ArgumentParser())
+    solve.declare_files(parser := ArgumentParser())
     defaults = vars(parser.parse_args([]))
-    given = {name: getattr(options, name) for name in defaults if name not in _OF_SOLVING}
+    given = {name: getattr(options, name) for name in defaults}
     return {name: value for name, value in given.items() if value != defaults[name]}
 
 

@@ -31,11 +31,21 @@ def declare(parser: ArgumentParser) -> None:
     parser.add_argument("--strategy", default=DEFAULT_STRATEGY, help="see 'spsbench strategies'")
     limit = "seconds for choosing, solving and refitting; then the best so far is written"
     parser.add_argument("--time-limit", type=float, help=limit)
-    declare_problem(parser)
+    declare_solving(parser)
+    declare_files(parser)
 
 
-def declare_problem(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("reading").add_argument
+def declare_solving(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("solving").add_argument
+    add("--stop", choices=["gap", "step"], default="gap", help="default: gap")
+    add("--tol", type=float, help="default: 1e-6 for the gap, 1e-4 for the step")
+    add("--max-iterations", type=int, default=MAX_ITERATIONS, help="default: %(default)s")
+    add("--threads", type=int, help="default: 1")
+
+
+def declare_files(parser: ArgumentParser) -> None:
+    """The options that make a problem of a file."""
+    add = parser.add_argument_group("reading a file").add_argument
     add("--shape", type=_shape, help="ROWSxCOLUMNS of the image behind a table or UVFITS")
     add("--hdu", help="which image or table of a FITS or TIFF file, by number or name")
     add(
@@ -48,7 +58,7 @@ def declare_problem(parser: ArgumentParser) -> None:
     add("--keep-blank", action="store_true", help="take a frame of zeros or gaps of -1 as data")
     add("--pixel", help="for visibilities: a pixel's size, such as 0.25mas")
     add("--uv-min", type=float, help="leave out baselines shorter than this many wavelengths")
-    add = parser.add_argument_group("the model").add_argument
+    add = parser.add_argument_group("the model of a file").add_argument
     add("--auto", action="store_true", help="choose what is not given; always on for visibilities")
     add("--refit", action=BooleanOptionalAction, help="undo the threshold's bias; on under --auto")
     add("--scale", type=float, help="detail finer than about this many pixels is not smooth")
@@ -59,11 +69,6 @@ def declare_problem(parser: ArgumentParser) -> None:
     add("--alpha2", type=float, help="in place of --scale (default: 0.5)")
     add("--lambda1", type=float, help="in place of --alpha1")
     add("--lambda2", type=float, help="in place of --alpha2")
-    add = parser.add_argument_group("solving").add_argument
-    add("--stop", choices=["gap", "step"], default="gap", help="default: gap")
-    add("--tol", type=float, help="default: 1e-6 for the gap, 1e-4 for the step")
-    add("--max-iterations", type=int, default=MAX_ITERATIONS, help="default: %(default)s")
-    add("--threads", type=int, help="default: 1")
 
 
 def run(options: Namespace) -> int:
