@@ -1,9 +1,13 @@
-"""Which cells each profile measures, and with how much effort. None leaves a cell out."""
+"""Which cells each profile measures, and with how much effort. None leaves a cell out.
+
+In `paper`, a count of instances is fixed, or follows from a budget: a strategy stops early once it
+has spent that many seconds on a case, but not before its fewest instances.
+"""
 
 from dataclasses import replace
 
 from spsbench.cases import published
-from spsbench.cases.fourier import FOURIER, RATIOS, SIZES
+from spsbench.cases.fourier import FOURIER, RATIOS
 from spsbench.measuring.cells import PROFILES, Cell, Effort
 from spsbench.results.comparison import Precision
 from spsbench.solvers.registry import DEFAULT_STRATEGY
@@ -11,91 +15,131 @@ from spsbench.solvers.registry import DEFAULT_STRATEGY
 PUBLISHED = "coupled-paper", "decoupled-pyxu"  # the two methods of the paper's claim
 PLAIN = "coupled-apgd", "coupled-preconditioned", "decoupled-apgd"  # the same, in plain NumPy
 SLOWEST = "coupled-paper", "coupled-pyxu"
-RATIO_SIZE = 128  # at which every strategy meets the other ratios
+ON_PYXU = *SLOWEST, "decoupled-pyxu"  # they cannot win: the plain methods take the same steps
+WHOLE_IMAGE = *ON_PYXU, *PLAIN, "decoupled-pyproximal"  # they have no working set
+BLACK_BOX = "pylops-fista"  # the search for its budget costs about ten solves an instance
+RATIO_SIZE = 128  # at which the strategies meet the other ratios
+QUALITY_RATIOS = 0.1, 0.5  # at which the quality of the images is also shown by size
+
+CATALOGUE = Effort(10, time_limit=3, budget=1, fewest=3)  # a case against its rivals, in `paper`
+ALONE = Effort(3, time_limit=20)  # the default strategy at a size that its rivals cannot afford
+PATIENT = 600  # seconds: no solve to the paper's stop is cut short
 
 
 def by_catalogue(cell: Cell, profile: str) -> Effort | None:
     """At the sizes that the case gives for the profile."""
-    larger = cell.case.larger if (profile, cell.strategy) == ("paper", DEFAULT_STRATEGY) else ()
-    wanted = cell.size in (*cell.case.sizes.get(profile, ()), *larger)
-    return PROFILES[profile] if wanted else None
+    is_raced = cell.size in cell.case.sizes.get(profile, ())
+    if profile != "paper":
+        return PROFILES[profile] if is_raced else None
+    if is_raced and cell.strategy == BLACK_BOX:
+        is_slow = cell.case.suite in ("RealMeasurements", "Mixed") or cell.case.name == "ridge"
+        return None if is_slow else replace(CATALOGUE, instances=3)
+    if is_raced:
+        return None if cell.strategy in ON_PYXU else CATALOGUE
+    return ALONE if cell.strategy == DEFAULT_STRATEGY and cell.size in cell.case.larger else None
 
 
 def paper_stop(cell: Cell, profile: str) -> Effort | None:
-    """The claim's methods take minutes, and are never cut short."""
-    if not (effort := _over_ratios(cell, profile)) or profile == "smoke":
-        return effort and replace(effort, time_limit=600)
-    if cell.strategy in PUBLISHED:
-        return _published_pair(cell, profile)
-    if cell.strategy in SLOWEST and (cell.case != FOURIER or cell.size > 512):
-        return None
     if cell.case != FOURIER:
-        fewest = effort.fewest
-    elif profile == "paper":
-        fewest = 20 if cell.size <= 512 else 12  # the paper took 20 at each size
-    else:
-        fewest = 2 if cell.strategy in SLOWEST else 5
-    return replace(effort, time_limit=600, fewest=fewest)
+        return _paper_stop_by_ratio(cell, profile)
+    if cell.size not in FOURIER.sizes.get(profile, ()):
+        return None
+    effort = replace(PROFILES[profile], time_limit=PATIENT)
+    if profile == "quick":
+        if cell.strategy in PUBLISHED:
+            return _quick_claim(cell.size)
+        return replace(effort, fewest=2 if cell.strategy in SLOWEST else 5)
+    if profile != "paper":
+        return effort
+    if cell.strategy in (*PUBLISHED, DEFAULT_STRATEGY):
+        return Effort(20, PATIENT)  # as in the paper
+    if cell.strategy in PLAIN and cell.size > 512:  # the claim's factor is split at this size
+        return Effort(20, PATIENT, fewest=8, until=Precision(0.2))
+    if cell.strategy in PLAIN:
+        return Effort(20, PATIENT)
+    if cell.strategy in SLOWEST:
+        return Effort(5, PATIENT) if cell.size <= 256 else None
+    return replace(CATALOGUE, time_limit=PATIENT)
 
 
 def equal_accuracy(cell: Cell, profile: str) -> Effort | None:
-    if cell.strategy in SLOWEST and (profile, cell.case) != ("paper", FOURIER):
+    if cell.case != FOURIER:
+        return _equal_accuracy_by_ratio(cell, profile)
+    if cell.size not in FOURIER.sizes.get(profile, ()):
         return None
-    if not (effort := _over_ratios(cell, profile)) or (
-        cell.strategy in SLOWEST and cell.size > 128
-    ):
-        return None
-    if cell.strategy in PUBLISHED and cell.case != FOURIER and cell.size != RATIO_SIZE:
-        return None
-    quoted = profile == "paper" and cell.strategy in PUBLISHED and cell.case == FOURIER
-    return replace(effort, time_limit=60, fewest=7 if quoted else effort.fewest)
+    effort = replace(PROFILES[profile], time_limit=60)
+    if profile != "paper":
+        return None if cell.strategy in SLOWEST else effort
+    if cell.strategy in ON_PYXU:
+        return Effort(5, 60) if cell.size == RATIO_SIZE else None
+    if cell.strategy == BLACK_BOX:
+        return CATALOGUE if cell.size <= 256 else None
+    if cell.strategy in WHOLE_IMAGE:
+        return replace(CATALOGUE, time_limit=60) if cell.size <= 512 else None
+    return effort
 
 
 def real_measurements(cell: Cell, profile: str) -> Effort | None:
     """The instances differ so much that a factor needs more of them."""
     effort = by_catalogue(cell, profile)
-    raced = profile == "paper" and cell.size not in cell.case.larger
-    return Effort(40, 20, budget=15, fewest=3) if effort and raced else effort
+    return Effort(16, 15, budget=3, fewest=3) if effort is CATALOGUE else effort
 
 
 def mixed(cell: Cell, profile: str) -> Effort | None:
     """Each seed is another problem, so every strategy gets the same ones. Ours gets more."""
-    count = 200 if cell.strategy == DEFAULT_STRATEGY else 16
+    count = 100 if cell.strategy == DEFAULT_STRATEGY else 6
     return Effort(count, 5) if by_catalogue(cell, profile) else None
 
 
 def peers(cell: Cell, profile: str) -> Effort | None:
-    """The paper's own Pyxu methods have their race in `EqualAccuracy`."""
-    wanted = profile == "paper" and cell.strategy not in (*PUBLISHED, *SLOWEST)
-    return replace(PROFILES[profile], time_limit=20) if wanted else None
+    """Where the catalogue's own size is too large for most outside solvers."""
+    is_wanted = (profile, cell.case.name) == ("paper", "off-grid") and cell.strategy != BLACK_BOX
+    return CATALOGUE if is_wanted else None
+
+
+def graininess(cell: Cell, profile: str) -> Effort | None:
+    """Our solver's images at every size. `EqualAccuracy` has the race at the paper's radius."""
+    if (profile, cell.strategy) == ("paper", DEFAULT_STRATEGY):
+        return Effort(10, 20)
+    return None if cell.case == FOURIER else by_catalogue(cell, profile)
 
 
 def only_in_paper(effort: Effort) -> staticmethod:
     return staticmethod(lambda cell, profile: effort if profile == "paper" else None)
 
 
-def _over_ratios(cell: Cell, profile: str) -> Effort | None:
-    """At the paper's ratio, its sizes. At the others, those that each strategy can afford."""
-    if cell.case == FOURIER:
-        return by_catalogue(cell, profile)
-    if profile == "quick":
-        three = cell.case.parameters["ratio"] in RATIOS[:3]
-        compared = cell.strategy in (*PUBLISHED, *PLAIN, DEFAULT_STRATEGY)
-        return PROFILES[profile] if three and compared and cell.size == RATIO_SIZE else None
-    sizes = [RATIO_SIZE, 256] if cell.strategy in PUBLISHED else [RATIO_SIZE]
-    if cell.strategy in (*PLAIN, DEFAULT_STRATEGY):
-        sizes = [size for size in SIZES if size <= 512]
-    return PROFILES[profile] if profile == "paper" and cell.size in sizes else None
-
-
-def _published_pair(cell: Cell, profile: str) -> Effort:
+def _quick_claim(size: int) -> Effort:
     """The verdict is taken at the largest size, so that gets instances until it is settled."""
-    largest = cell.case == FOURIER and cell.size == max(FOURIER.sizes[profile])
-    mark = published.MARGIN * published.FACTORS[cell.size]
+    if size < max(FOURIER.sizes["quick"]):
+        return Effort(2)
+    mark = published.MARGIN * published.FACTORS[size]
+    return Effort(16, budget=105, fewest=5, until=Precision(0.2, mark))
+
+
+def _is_in_quick(cell: Cell) -> bool:
+    """For a cell at another ratio than the paper's."""
+    is_compared = cell.strategy in (*PUBLISHED, *PLAIN, DEFAULT_STRATEGY)
+    return is_compared and cell.size == RATIO_SIZE and cell.case.parameters["ratio"] in RATIOS[:3]
+
+
+def _paper_stop_by_ratio(cell: Cell, profile: str) -> Effort | None:
     if profile == "quick":
-        return (
-            Effort(16, budget=105, fewest=5, until=Precision(0.2, mark)) if largest else Effort(2)
-        )
-    if largest:
-        return Effort(20, fewest=12, until=Precision(0.1, mark))
-    return Effort(20) if cell.case == FOURIER else Effort(10, fewest=5, until=Precision(0.15))
+        effort = Effort(2) if cell.strategy in PUBLISHED else PROFILES[profile]
+        return replace(effort, time_limit=PATIENT) if _is_in_quick(cell) else None
+    if (profile, cell.size) != ("paper", RATIO_SIZE):
+        return None
+    if cell.strategy in PUBLISHED:
+        return Effort(5, PATIENT, budget=30, fewest=3)
+    return Effort(20, PATIENT) if cell.strategy in (*PLAIN, DEFAULT_STRATEGY) else None
+
+
+def _equal_accuracy_by_ratio(cell: Cell, profile: str) -> Effort | None:
+    if profile == "quick":
+        is_wanted = _is_in_quick(cell) and cell.strategy not in SLOWEST
+        return replace(PROFILES[profile], time_limit=60) if is_wanted else None
+    if profile != "paper" or cell.strategy in ON_PYXU:
+        return None
+    if cell.size == RATIO_SIZE:
+        return replace(CATALOGUE, instances=3) if cell.strategy == BLACK_BOX else CATALOGUE
+    shows_quality = cell.case.parameters["ratio"] in QUALITY_RATIOS and cell.size <= 512
+    return Effort(10, 20) if shows_quality and cell.strategy == DEFAULT_STRATEGY else None

@@ -14,7 +14,7 @@ from spsbench.results.table import GAPS, table_of
 from spsbench.results.traces import at_gaps
 from spsbench.solvers.registry import DEFAULT_STRATEGY
 
-from .profiles import SLOWEST
+from .profiles import BLACK_BOX, SLOWEST
 from .suite import STRATEGIES, Suite, described
 
 
@@ -75,8 +75,9 @@ class Memory(InAWorker):
         return Cell(FOURIER.at(ratio=ratio), size, strategy, job="memory")
 
     def effort(self, cell: Cell, profile: str) -> Effort | None:
-        ours = cell.strategy == DEFAULT_STRATEGY and super().effort(cell, profile)
-        wanted = ours or (profile, cell.size) == ("paper", 512)
+        ours = cell.strategy == DEFAULT_STRATEGY and cell.size in FOURIER.sizes.get(profile, ())
+        is_quick = cell.strategy not in (*SLOWEST, BLACK_BOX)
+        wanted = ours or (is_quick and (profile, cell.size) == ("paper", 512))
         return Effort(1) if wanted and cell.case == FOURIER else None
 
 
@@ -104,5 +105,4 @@ class FFTPair(InAWorker):
         return Cell(FOURIER, size, strategy="", job="fft_pair")
 
     def effort(self, cell: Cell, profile: str) -> Effort | None:
-        large = profile == "paper" and cell.size > max(SIZES)
-        return Effort(5) if large else super().effort(cell, profile)
+        return Effort(5) if profile == "paper" else super().effort(cell, profile)

@@ -150,7 +150,7 @@ class Peers(OtherCases):
 class Threads(OtherCases):
     title = "One thread against two"
     params: ClassVar = [[2048], ["1 thread", "2 threads"], [DEFAULT_STRATEGY]]
-    effort = profiles.only_in_paper(Effort(10))
+    effort = profiles.only_in_paper(Effort(5))
 
     def cell(self, size: int, case: Any, strategy: str) -> Cell:
         return Cell(FOURIER, size, strategy, threads=int(case[0]))
@@ -160,7 +160,7 @@ class Smoothness(EqualAccuracy):
     title = "Where decoupling pays"
     param_names: ClassVar = ["size", "ratio", "alpha2", "strategy"]
     params: ClassVar = [[128], RATIOS, [0.5, 0.005, 0.05, 5.0, 50.0, 5000.0], list(profiles.PLAIN)]
-    effort = profiles.only_in_paper(Effort(10, 20, budget=1.5, fewest=3))
+    effort = profiles.only_in_paper(Effort(6, 5, budget=0.5, fewest=3))
 
     def cell(self, size: int, ratio: Any, *rest: Any) -> Cell:
         alpha2, strategy = rest
@@ -171,21 +171,17 @@ class Graininess(EqualAccuracy):
     title = "Wider Laplacians"
     param_names: ClassVar = ["size", "radius", "strategy"]
     params: ClassVar = [SIZES, RADII, STRATEGIES]
+    effort = staticmethod(profiles.graininess)
 
     def cell(self, size: int, radius: Any, strategy: str) -> Cell:
         return Cell(find(f"fourier[radius={radius}]"), size, strategy)
-
-    def effort(self, cell: Cell, profile: str) -> Effort | None:
-        """`EqualAccuracy` has the race at the paper's radius."""
-        twice = cell.case == FOURIER and (profile, cell.strategy) != ("paper", DEFAULT_STRATEGY)
-        return None if twice else profiles.by_catalogue(cell, profile)
 
 
 class LargeImage(EqualAccuracy):
     title = "Far outside the processor's cache"
     param_names: ClassVar = ["size", "strategy"]
     params: ClassVar = [[4096], [DEFAULT_STRATEGY]]
-    effort = profiles.only_in_paper(Effort(3))
+    effort = profiles.only_in_paper(Effort(2))
 
     def cell(self, size: int, *rest: Any) -> Cell:
         return Cell(FOURIER, size, *rest)
