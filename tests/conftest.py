@@ -33,6 +33,12 @@ def undrawn(monkeypatch):
 
 
 @pytest.fixture
+def figureless(monkeypatch):
+    """Without rendering the report's figures, which takes most of its time."""
+    monkeypatch.setattr("spsbench.report.page.save", lambda *_, **__: b"png")
+
+
+@pytest.fixture
 def near_search(monkeypatch):
     """Sources outside the field are looked for on 256² pixels, in place of 1024²."""
     monkeypatch.setattr("spsbench.imaging.sky.WIDE", 256)
@@ -42,7 +48,7 @@ def near_search(monkeypatch):
 def releases(root, tmp_path_factory):
     """The folder `results` of each release, from git."""
     found = {}
-    for commit in "7aa409b", "af32b1f", "54c01a9":
+    for commit in "7aa409b", "af32b1f", "54c01a9", "38f3c89":
         folder = tmp_path_factory.mktemp(commit)
         git(root, "archive", "-0", f"--output={folder / 'results.zip'}", commit, "results")
         shutil.unpack_archive(folder / "results.zip", folder)

@@ -1,4 +1,4 @@
-"""What a report is made from. Each table is computed once, for the files, the page and the terminal."""
+"""What a report is made from. Each table is computed once, for all that show it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..measuring.records import RUN, Status
-from ..results.factors import Factors, at_equal_accuracy
+from ..results.factors import OTHER_MEASUREMENTS, PLAIN, Factors, at_equal_accuracy
 from ..results.history import history_table
 from ..results.ranking import overall, rank
 from ..results.summary import summarise
@@ -60,6 +60,11 @@ class Contents:
         return self.factors.of_gains()
 
     @cached_property
+    def other_gains(self) -> pd.DataFrame:
+        cells = self.factors.cells[self.factors.cells["problem"].isin(OTHER_MEASUREMENTS)]
+        return self.factors.over_the_better_coupled(PLAIN, cells)
+
+    @cached_property
     def rivals(self) -> pd.DataFrame:
         """The rows that our lead is quoted from: a better rival counts before the next whole run.
 
@@ -79,8 +84,7 @@ class Contents:
     def leads(self) -> pd.DataFrame:
         """The best outside solver over ours."""
         factors = self.factors if self.rivals is self.rows else Factors(self.rivals)
-        leads = factors.of_outside_solvers()
-        return leads[leads["problem"] != "mixed"]
+        return factors.of_the_best(outside=True)
 
     @cached_property
     def catalogue(self) -> pd.DataFrame:

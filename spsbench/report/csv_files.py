@@ -4,10 +4,10 @@ import pandas as pd
 
 from ..measuring.records import RUN
 from ..results import history
-from ..results.factors import on_the_paper
+from ..results.factors import FACTOR, SPLIT, on_the_paper
 from ..results.samples import FORMAT, MAIN_KEYS, MAIN_SUITES, race_samples, run_samples
 from ..results.summary import summarise
-from ..results.table import CELL
+from ..results.table import CELL, stacked
 from .contents import Contents
 from .goals import goals
 from .race_files import stored_ranking
@@ -16,10 +16,6 @@ _ORIGIN = ["machine", "commit", "format"]
 _SUMMARY = ["n", "median", "q1", "q3", "status", "worst_gap", "gap", "iterations", "transforms"]
 _SUMMARY += ["jaccard", "smooth_error"]
 _OTHER_MEASURES = ["grain", "fft_pair", "peak_bytes", "peak_images", "fft_pairs"]
-_FACTOR = ["factor", "low", "high", "n", "in_pairs", "iterations", "cost"]
-_FACTOR += ["slow_seconds", "quick_seconds", "slow_gap", "quick_gap"]
-_SPLIT = ["paired", "of_medians", "transforms_an_iteration", "time_a_transform", "unsolved"]
-_SPLIT += ["settled"]
 
 
 def csv_tables(report: Contents) -> dict[str, pd.DataFrame]:
@@ -29,11 +25,10 @@ def csv_tables(report: Contents) -> dict[str, pd.DataFrame]:
     is_main = cells.index.isin(report.rows.loc[report.rows["suite"].isin(MAIN_SUITES), "cell"])
     last = [*_ORIGIN, "sparse_error", "unsolved"]
     factors = report.decoupling.assign(**origin).reindex(
-        columns=["stop", "implementation", "size", *_FACTOR, *_ORIGIN, *_SPLIT, "alpha2", "ratio"]
+        columns=["stop", "implementation", "size", *FACTOR, *_ORIGIN, *SPLIT, "alpha2", "ratio"]
     )
     leads = report.leads.assign(case=report.leads["problem"], **_origin(report.rivals))
     rankings = [report.ranked.assign(case=report.ranked["problem"]), report.races_ranked]
-    rankings = [ranked for ranked in rankings if len(ranked)] or rankings[:1]
     machines = _counted(summarise(on_the_paper(report.machines, "ratio"))).assign(format=FORMAT)
     return run_samples(report.run) | {
         "summary": cells[is_main].sort_values(MAIN_KEYS)[
@@ -45,9 +40,9 @@ def csv_tables(report: Contents) -> dict[str, pd.DataFrame]:
         "factors": factors.rename(
             columns=lambda name: name.replace("slow", "coupled").replace("quick", "decoupled")
         ),
-        "outside": leads[["case", "size", "strategy", *_FACTOR, *_SPLIT, *_ORIGIN]],
+        "outside": leads[["case", "size", "strategy", *FACTOR, *SPLIT, *_ORIGIN]],
         "goals": goals(report).assign(**origin)[: None if len(cells) else 0],
-        "ranking": stored_ranking(pd.concat(rankings), ["commit", "format"]),
+        "ranking": stored_ranking(stacked(rankings), ["commit", "format"]),
         "overall": report.overall.assign(machine=origin["machine"], format=FORMAT),
         "history": history.as_stored(report.history),
         "race_samples": race_samples(raced[~raced["superseded"]]),

@@ -1,8 +1,10 @@
 """The report's figures, each a few calls of `plot`. One is None if the run lacks its data."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -33,7 +35,8 @@ _ROLES = {
     FAST: f"our solver ({FAST})",
 }
 _THEIRS: Any = {"color": "#555555", "linestyle": ":"}
-_BANDS = "Medians in interquartile bands, set-up included."
+_LABEL: Any = {"textcoords": "offset points", "weight": "bold", "ha": "center"}
+_BANDS = "Medians in interquartile bands. Times include the set-up."
 _FACTORS = "A factor's band is its 95 % interval."
 
 
@@ -61,15 +64,18 @@ def timing_figure(report: Contents) -> Figure | None:
         return None
     figure.suptitle(findings.judged(report)[0], fontsize=13, weight="bold")
     for axes in figure.axes[1:]:
-        ours = axes.lines[0]
-        theirs = published.FACTORS[published.FACTORS.index.isin(rows["size"])]
+        ours, theirs = axes.lines[0], published.FACTORS[published.FACTORS.index.isin(rows["size"])]
         (line,) = axes.plot(theirs, marker="o", **_THEIRS)
         for size, factor in ours.get_xydata():
-            axes.annotate(
-                f"{factor:.0f}×", (size, factor), (0, -17), textcoords="offset points"
-            ).set(color=ours.get_color(), weight="bold", horizontalalignment="center")
-        axes.set(yscale="linear", ylim=(0, None), ylabel="coupled ÷ decoupled")
-        axes.legend([ours, line], ["measured here", "the authors' measurement"], frameon=False)
+            is_above = factor > theirs.get(size, 0)
+            for value, up, colour in (
+                (factor, is_above, ours.get_color()),
+                (theirs.get(size, math.nan), not is_above, line.get_color()),
+            ):
+                offset = 0, 9 if up else -17
+                axes.annotate(f"{value:.0f}×", (size, value), offset, color=colour, **_LABEL)
+        axes.set(yscale="linear", ylim=(0, 1.1 * axes.get_ylim()[1]), ylabel="coupled ÷ decoupled")
+        axes.legend([ours, line], ["measured here", "the authors' measurement"], loc="lower left")
     return figure
 
 
@@ -78,8 +84,9 @@ def strategies_figure(report: Contents) -> Figure | None:
         Panel("The paper's stop: relative step ≤ 1e-4", _paper(report, "step")),
         Panel("Equal accuracy: duality gap ≤ 1e-6", _paper(report, "gap")),
     ]
-    ratios = " or ".join(f"{r:g}" for r in set().union(*(p.rows["ratio"] for p in panels)))
-    return _figure(report.rows, panels, 6.8, _BANDS, f"The sampling ratio is {ratios}.")
+    ratios = pd.concat(panel.rows["ratio"] for panel in panels).unique()
+    note = f"The sampling ratio is {' or '.join(map(str, ratios))}."
+    return _figure(report.rows, panels, 6.8, _BANDS, note)
 
 
 def ratio_figure(report: Contents) -> Figure | None:
@@ -99,16 +106,14 @@ def ratio_figure(report: Contents) -> Figure | None:
 
 def profile_figure(report: Contents) -> Figure | None:
     rows = report.catalogue if report.catalogue["race"].nunique() > 1 else report.catalogue[:0]
-    note = "Over the instances that all were given. A line ends at the strategy's share solved."
+    note = "Over the instances that all were given. A case that one did not enter is unsolved."
     return _figure(report.rows, [Panel("", rows, "relative", "solved")], 5.4, note)
 
 
 def convergence_figure(report: Contents) -> Figure | None:
     rows = report.rows[report.rows["trace"] != ""]
     rows = report.rows[report.rows["race"].isin(at_the_fullest_size(rows, "strategy")["race"])]
-    note = "When each gap was first reached, on the paper's problem at {}².".format(
-        rows["size"].max()
-    )
+    note = f"When each gap was first reached, on the paper's problem at {rows['size'].max()}²."
     return _figure(report.rows, [Panel("", rows, "seconds", "gap")], 5.4, note, _BANDS)
 
 
@@ -186,15 +191,14 @@ def _figure(
     for place, (title, own, x, y, options) in enumerate(panels, 1):
         axes = figure.add_subplot(down, min(across, len(panels)), place)
         try:
-            plot(own, x, y, ax=axes, looks=looks, **options)
+            with mpl.rc_context({"legend.fontsize": 8.5}):
+                plot(own, x, y, ax=axes, looks=looks, **options)
         except NothingToDraw:
             axes.remove()
             continue
-        if legend := axes.get_legend():  # which stands where a title would
-            legend.set_title(literal(title), {"weight": "bold"})
-            legend.set_alignment("left")
-        else:
-            axes.set_title(literal(title), weight="bold", loc="left")
+        legend = axes.get_legend()  # which stands between the axes and their title
+        above = legend.get_window_extent().height * 72 / figure.dpi if legend else 0
+        axes.set_title(literal(title), weight="bold", loc="left", y=1, pad=above + 4)
     origin = "" if run is None else style.provenance(run)
-    caption(figure, *notes, f"A point has {style.instances(rows)}.", origin)
+    caption(figure, *notes, f"Each strategy had {style.instances(rows)} of a case.", origin)
     return figure if figure.axes else None

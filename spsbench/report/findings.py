@@ -10,8 +10,6 @@ from ..model.problem import DEFAULT_ALPHA2
 from ..results.comparison import Comparison, Verdict, compare, quartiles
 from ..results.factors import (
     FAST,
-    NO_CLOSED_FORM,
-    PLAIN,
     PLAIN_COUPLED,
     PRECONDITIONED,
     at_equal_accuracy,
@@ -40,8 +38,7 @@ SPLIT_RULE = (
 REAL_RULE = (
     "Decoupling pays in a case if, at the largest size with both coupled methods, the 95 % "
     "interval of the better one over decoupled-apgd lies above 1, and costs if it lies below. "
-    "All three take APGD steps with the same float64 products; decoupled-fast also has better "
-    "steps, and float32 kernels."
+    "All three take APGD steps with the same float64 products, to a gap of 1e-6."
 )
 REMARKS_RULE = (
     "Each factor compares the same seeds, and has a 95 % interval. An error grows if the interval "
@@ -50,6 +47,12 @@ REMARKS_RULE = (
     "the smooth part's error less its 5×5 running mean, relative to the source: it measures the "
     "texture's strength, and not how visible it is in a picture, of which the paper speaks."
 )
+_OUTCOMES = {  # of decoupling, by the verdict on the coupled method
+    Verdict.SLOWER: "pays",
+    Verdict.UNSOLVED: "pays",
+    Verdict.FASTER: "costs time",
+    Verdict.RIVAL_UNSOLVED: "costs time",
+}
 
 
 class Remark(NamedTuple):
@@ -97,16 +100,6 @@ def judged(report: Contents) -> tuple[str, Any]:
     return "The claim is undecided", row
 
 
-def verdict(report: Contents) -> str:
-    return " ".join(filter(None, [on_the_claim(report), on_the_mathematics(report)]))
-
-
-def headline(report: Contents) -> list[str]:
-    """A sentence for each of the four chief questions that the run answers."""
-    questions = on_the_claim, on_the_mathematics, on_the_ratio, on_our_solver
-    return list(filter(None, (answer(report) for answer in questions)))
-
-
 def on_the_claim(report: Contents) -> str:
     opening, row = judged(report)
     if row is None:
@@ -126,7 +119,7 @@ def on_the_mathematics(report: Contents) -> str:
     plain = numpy.loc[row.size]
     code = f"{row.factor / plain.factor:.1f}×" if row.settled and plain.settled else "a part"
     cells = report.factors.cells[report.factors.cells["race"] == row.race]
-    metric = report.factors.between(PLAIN_COUPLED, PRECONDITIONED, cells)
+    metric = report.factors.between([PLAIN_COUPLED], PRECONDITIONED, cells)
     if metric.empty:
         return (
             f"Of that, {code} is how our replica of the authors' code is written. What remains in "
@@ -158,8 +151,8 @@ def on_every_set_up(report: Contents) -> str:
     """The paper remarks that decoupling improved the time in every set-up that it tried."""
     if (table := report.gains).empty:
         return ""
-    wins = table["verdict"].isin([Verdict.SLOWER, Verdict.UNSOLVED]).sum()  # on the coupled method
-    losses = table["verdict"].isin([Verdict.FASTER, Verdict.RIVAL_UNSOLVED]).sum()
+    outcomes = table["verdict"].map(_OUTCOMES)
+    wins, losses = outcomes.eq("pays").sum(), outcomes.eq("costs time").sum()
     gains = [
         f"{quoted(row)} at ratio {row.ratio:g} and α2 = {row.alpha2:g}"
         for row in table[table["factor"] < math.inf].sort_values("factor").itertuples()
@@ -173,28 +166,16 @@ def on_every_set_up(report: Contents) -> str:
     )
 
 
-def on_real_sampling(report: Contents) -> str:
-    """By `REAL_RULE`."""
-    if (gains := _gains_on(report, NO_CLOSED_FORM)).empty:
-        return ""
-    outcomes = {Verdict.SLOWER: "pays on", Verdict.UNSOLVED: "pays on"}
-    outcomes |= dict.fromkeys([Verdict.FASTER, Verdict.RIVAL_UNSOLVED], "costs time on")
-    words = gains["verdict"].map(outcomes).fillna("is no clear gain on")
+def on_other_measurements(report: Contents) -> str:
+    """By `REAL_RULE`, at the largest size of each case."""
+    gains = report.other_gains.drop_duplicates("problem", keep="last")
+    words = gains["verdict"].map(_OUTCOMES).fillna("is no clear gain")
     parts = [
-        f"{outcome} {', '.join(f'“{row.problem}” ({quoted(row)})' for row in own.itertuples())}"
+        f"{outcome} on {', '.join(f'“{row.problem}” ({quoted(row)})' for row in own.itertuples())}"
         for outcome, own in gains.groupby(words)
     ]
-    return (
-        "Where M has no closed form, we decouple by an approximate change of variables. Against "
-        f"the better coupled method, that {'; it '.join(reversed(parts))}."
-    )
-
-
-def on_a_blur(report: Contents) -> str:
-    for row in _gains_on(report, ["blur"]).itertuples():
-        gain = f"at {row.sides} its gain is {quoted(row)}"
-        return f"Under a blur the paper's exact decoupling applies: {gain}."
-    return ""
+    outcomes = "; it ".join(reversed(parts))
+    return outcomes and f"Against the better coupled method, decoupling {outcomes}."
 
 
 def on_our_solver(report: Contents) -> str:
@@ -241,13 +222,6 @@ def _by_size(report: Contents, pair: str) -> pd.DataFrame:
     table = on_paper_stop(report.decoupling)
     is_wanted = (table["implementation"] == pair) & (table["ratio"] == published.RATIO)
     return table[is_wanted].set_index("size")
-
-
-def _gains_on(report: Contents, cases: list[str]) -> pd.DataFrame:
-    """At the largest size of each."""
-    cells = report.factors.cells[report.factors.cells["problem"].isin(cases)]
-    gains = report.factors.over_the_better_coupled(PLAIN, cells)
-    return gains.drop_duplicates("problem", keep="last")
 
 
 def _on_fewer_samples(rows: pd.DataFrame) -> list[Remark]:

@@ -1,4 +1,4 @@
-"""The one table formatter: numbers as a reader sees them, for the terminal, Markdown and LaTeX."""
+"""The one table formatter: numbers as a reader sees them, on a page, in a terminal or in LaTeX."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -78,13 +78,6 @@ def as_text(table: pd.DataFrame) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     return "\n".join([*lines, *notes(table.to_numpy().flat)])
-
-
-def as_markdown(table: pd.DataFrame) -> str:
-    rows = [table.columns, ["---"] * table.shape[1], *table.astype(str).to_numpy()]
-    lines = [f"| {' | '.join(row)} |" for row in rows]
-    explained = "; ".join(notes(lines))
-    return "\n".join([*lines, *(["", f"\\{explained}."] if explained else [])])
 
 
 def as_latex(blocks: Sequence[tuple[str, pd.DataFrame]]) -> str:

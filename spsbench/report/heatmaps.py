@@ -54,7 +54,7 @@ def history_figure(report: Contents) -> Figure | None:
         return None
     table = report.history[report.history["commit"].isin(commits)]
     arrows = np.select([table["step"] > 1, table["step"] < 1], ["▲", "▼"], "")
-    table = table.assign(words=arrows + table["relative"].map(lambda ratio: number(ratio, 2)))
+    table = table.assign(words=arrows + table["relative"].map("{:.2f}".format).replace("inf", "∞"))
     grids = table.pivot(index="line", columns="commit").loc[table["line"].unique()]
     figure = new_figure(2 + 0.27 * len(grids))
     axes = _factors(figure, grids["relative"][commits], grids["words"][commits], "RdBu_r")
@@ -65,8 +65,8 @@ def history_figure(report: Contents) -> Figure | None:
     return caption(
         figure,
         f"Each commit was raced against the anchor {', '.join(table['anchor'].str[:7].unique())},",
-        "to the same accuracy. ▲ and ▼ mark a step of 10 % or more, and ∞ is unsolved. A row starts",
-        "at the first commit that was measured on today's instances of its case.",
+        "to the same accuracy. ▲ and ▼ mark a step of 10 % or more, and ∞ is unsolved.",
+        "A blank was not measured on today's instances of its case.",
         f"These are the newest {len(commits)} of {len(measured):,} commits." if is_cut else "",
         "history.csv has the intervals and the peak memory.",
     )

@@ -11,7 +11,7 @@ from ..results.comparison import Verdict
 from ..results.history import SOLVED_AGAIN, UNSOLVED, newest_points, steps
 from ..results.steps import STEP
 
-MAX_NAMED = 3  # commits of a step's range, in a sentence
+MAX_NAMED = 2  # commits of a step's range, in a sentence
 OUTCOMES = {
     Verdict.UNSOLVED: "became unsolved",
     Verdict.FASTER: "got faster",

@@ -32,21 +32,18 @@ def write_report(
 ) -> Contents:
     """Report on `run`, which is one of the runs in `results`. What they lack gets no file."""
     report = Contents(results, run, gap)
-    contents = csv_tables(report)
-    had_a_report = (out / "index.html").exists() and any(
-        (out / f"{name}.csv").exists() for name in contents
-    )
-    stale = [f"{name}.csv" for name, table in contents.items() if table.empty]
-    for name, table in contents.items():
-        if len(table):
-            write_csv(out / f"{name}.csv", table, derived=not name.endswith("samples"))
+    by_name = {f"{name}.csv": table for name, table in csv_tables(report).items()}
+    had_a_report = (out / "index.html").exists() and any((out / name).exists() for name in by_name)
+    written = [name for name, table in by_name.items() if len(table)]
+    for name in written:
+        write_csv(out / name, by_name[name], derived="samples" not in name)
     if blocks := list(rankings.by_size(report.races_ranked)):
         write_text(out / "ranking.tex", formats.as_latex(blocks))
-    else:
-        stale.append("ranking.tex")
+        written.append("ranking.tex")
     images = _write_figures(report, example, out)
     absent = [*_OF_RELEASES, *(name for name, image in images.items() if not image)]
-    stale += [f"{name}.{kind}" for name in absent for kind in ("png", "pdf", "svg")]
+    stale = {*by_name, "ranking.tex"} - set(written)
+    stale |= {f"{name}.{kind}" for name in absent for kind in ("png", "pdf", "svg")}
     for name in stale if had_a_report else ():  # another run's must not pass for this one's
         (out / name).unlink(missing_ok=True)
     template = files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
@@ -57,7 +54,7 @@ def write_report(
     page = options.from_string(template).render(
         report=report,
         images=images,
-        written=[f"{name}.csv" for name, table in contents.items() if len(table)],
+        written=written,
         project=project,
         cases=case_sentences(results),
         passed_over=passed_over(results, run),

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 
 from ..drawing.figures import literal
@@ -117,6 +118,8 @@ def plot(
     if names:
         points["x"] = points["x"].map(names.index, na_action="ignore") + _dodged(points)
     key = _draw(ax, points, looks, is_sideways, is_apart=bool(names), is_steps=is_profile(x, y))
+    if against is not None:
+        (ax.axvline if is_sideways else ax.axhline)(1, color=".6", linewidth=0.8, zorder=0)
     if is_convergence(x, y) or is_profile(x, y):
         _axes_of_a_course(ax, points, x, y)
     else:
@@ -126,7 +129,6 @@ def plot(
         unit = _named(among(rows["strategy"], against), labels)
         measure = x if is_sideways else y
         words = literal(f"{'time' if measure == 'seconds' else _in_words(measure)} ÷ that of ")
-        (ax.axvline if is_sideways else ax.axhline)(1, color=".6", linewidth=0.8, zorder=0)
         (ax.set_xlabel if is_sideways else ax.set_ylabel)(words + unit)
     notes = _notes(points, shows_gaps=set(rows["stop"]) == {"step"} and y in COSTS)
     _fit(ax, list(key.values()), [_named(name, labels) + notes.get(name, "") for name in key])
@@ -173,13 +175,14 @@ def _draw(
             ax.axhline(middle[0], color=look.color, linestyle=look.linestyle, label=label)
             continue
         options = _options(ax, look, is_apart) | {"markevery": -(-len(at) // MAX_MARKERS)}
-        options["drawstyle"] = "steps-post" if is_steps else "default"
+        if is_steps:  # many of its points may lie at 1
+            options |= {"drawstyle": "steps-post", "markevery": (0.1, 0.2)}
         ax.plot(*((middle, at) if is_sideways else (at, middle)), label=label, **options)
         if is_apart or len(at) == 1:
             (ax.hlines if is_sideways else ax.vlines)(at, low, high, color=look.color)
         elif not is_steps:
             fill = ax.fill_betweenx if is_sideways else ax.fill_between
-            fill(at, low, np.fmax(high, middle), color=look.color, alpha=0.2, linewidth=0)
+            fill(at, low, np.fmax(high, middle), color=look.color, alpha=min(0.2, 1 / len(looks)), linewidth=0)
     key = dict(looks)
     if both_vary:
         key = {name: look._replace(linestyle="-") for name, look in looks.items()}
@@ -304,9 +307,10 @@ def _fit(ax: Axes, handles: list[Line2D], names: list[str]) -> None:
         return
     options: dict[str, Any] = {}
     if smaller and mpl.rcParams["legend.fontsize"] == "medium":
-        options["fontsize"] = size = size - 1
+        options["fontsize"] = size - 1
     if mpl.rcParams["legend.loc"] == "best":
-        inches = ax.get_position().width * ax.figure.figure.get_figwidth()
+        size = FontProperties(size=options.get("fontsize", mpl.rcParams["legend.fontsize"])).get_size()
+        inches = 1.1 * ax.get_position().width * ax.figure.figure.get_figwidth()  # once laid out
         across = max(int(72 * inches / (size * (4.5 + 0.55 * max(map(len, names))))), 1)
         options |= {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": across}
         options |= {"frameon": False, "borderaxespad": 0, "columnspacing": 1.2, "labelspacing": 0.3}

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..cases import published
 from ..measuring.records import RUN, Status
-from ..results.factors import FAST, NO_CLOSED_FORM, PAIRS, PLAIN, at_equal_accuracy, on_the_paper
+from ..results.factors import FAST, PAIRS, PLAIN, at_equal_accuracy, on_the_paper
 from ..results.ranking import rank
 from ..results.summary import summarise
 from ..results.tidy import timed
@@ -45,10 +45,10 @@ def split_table(report: Contents, stop: str) -> pd.DataFrame:
 
 
 def ratios_table(report: Contents) -> pd.DataFrame:
-    """Each pair by sampling ratio, at the paper's stop."""
+    """Each pair by sampling ratio, at the paper's stop and the largest size that has several."""
     table = on_paper_stop(report.decoupling)
     table = table[table.groupby(["implementation", "size"])["ratio"].transform("nunique") > 1]
-    table = table.assign(pair=table["implementation"].map(list(PAIRS).index))
+    table = table[table["size"] == table.groupby("pair")["size"].transform("max")]
     columns: dict[str, Column] = {"pair": _pair, "size": "sides", "ratio": "ratio"}
     columns |= {"coupled": _slow, "decoupled": _quick, **_FACTOR}
     return formatted(table.sort_values(["pair", "size", "ratio"]), columns)
@@ -61,14 +61,9 @@ def all_strategies(report: Contents, stop: str) -> list[Block]:
 
 
 def real_table(report: Contents) -> pd.DataFrame:
-    """The coupled time, and how many times faster each decoupled strategy reached the same gap."""
-    cells = report.factors.cells[report.factors.cells["problem"].isin(NO_CLOSED_FORM)]
-    plain, fast = (report.factors.over_the_better_coupled(name, cells) for name in (PLAIN, FAST))
-    of_ours = {row.race: _factor(row) for row in fast.itertuples()}
+    """What decoupling gains on other measurements than the paper's."""
     columns: dict[str, Column] = {**_WHERE, "the better coupled method": "strategy"}
-    columns |= {"its time": _slow, f"÷ {PLAIN}": _factor}
-    columns[f"÷ {FAST}"] = lambda row: of_ours.get(row.race, "")
-    return formatted(plain, columns)
+    return formatted(report.other_gains, columns | {"its time": _slow, PLAIN: _quick, **_FACTOR})
 
 
 def outside_table(report: Contents) -> pd.DataFrame:

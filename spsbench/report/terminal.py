@@ -36,7 +36,7 @@ def report_text(report: Contents) -> str:
     if len(report.history):
         parts.append(history_text(report.history))
     if "fourier" in set(report.rows["case"]):
-        parts.append(findings.verdict(report))
+        parts.append(f"{findings.on_the_claim(report)} {findings.on_the_mathematics(report)}")
     return "\n\n".join(parts)
 
 

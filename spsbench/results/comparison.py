@@ -107,6 +107,12 @@ def compare(
     return Comparison(*found, len(units), is_paired, lost, unsolved)
 
 
+def by_cell(rows: pd.DataFrame) -> dict[Any, pd.DataFrame]:
+    """Tidy rows with just what `compare` reads of a cost, which makes that several times faster."""
+    numbers = rows[["seed", "turn", "round", "queued", *COSTS]].astype(float)
+    return dict(list(numbers.join(rows[["status", "instance"]]).groupby(rows["cell"])))
+
+
 def costs(rows: pd.DataFrame, column: str = "seconds") -> Array:
     """Infinite for an unsolved instance, and NaN where it is unknown.
 
@@ -196,4 +202,5 @@ def _is_same_instance(one: _Solve, other: _Solve) -> bool:
 def _numbers(rows: pd.DataFrame, column: str) -> Array:
     if column not in rows:
         return np.full(len(rows), math.nan)
-    return rows[column].to_numpy(float, na_value=math.nan)
+    values = rows[column]
+    return values.to_numpy() if values.dtype == float else values.to_numpy(float, na_value=math.nan)

@@ -11,8 +11,9 @@ from ..measuring.records import Status
 from ..solvers.registry import DEFAULT_STRATEGY as FAST
 from ..solvers.registry import is_outside
 from ..solvers.stopping import GapStop
-from .comparison import COSTS, compare
+from .comparison import COSTS, by_cell, compare
 from .summary import summarise
+from .table import stacked
 from .tidy import timed
 
 PLAIN_COUPLED, PRECONDITIONED, PLAIN = "coupled-apgd", "coupled-preconditioned", "decoupled-apgd"
@@ -23,11 +24,13 @@ PAIRS = {
     "NumPy": (PLAIN_COUPLED, PLAIN),
     "preconditioned": (PRECONDITIONED, PLAIN),
 }
-NO_CLOSED_FORM = ["masked", "masked, soft", "off-grid", "tracks", "tracks, fine"]  # for M
-_WHERE = ["race", "problem", "size", "sides", "stop", "ratio", "alpha2"]
-_FACTOR = ["factor", "low", "high", "n", "in_pairs", "iterations", "cost"]
-_FACTOR += ["slow_seconds", "quick_seconds", "slow_gap", "quick_gap", "paired", "of_medians"]
-_FACTOR += ["transforms_an_iteration", "time_a_transform", "unsolved", "settled", "verdict"]
+# On which decoupling is judged, beside the paper's. Only under the blur has M a closed form.
+OTHER_MEASUREMENTS = ["blur", "masked", "masked, soft", "off-grid", "tracks", "tracks, fine"]
+_WHERE = ["race", "problem", "size", "sides", "stop", "ratio", "alpha2", "strategy"]
+FACTOR = ["factor", "low", "high", "n", "in_pairs", "iterations", "cost"]
+FACTOR += ["slow_seconds", "quick_seconds", "slow_gap", "quick_gap"]
+SPLIT = ["paired", "of_medians", "transforms_an_iteration", "time_a_transform", "unsolved"]
+SPLIT += ["settled"]
 
 
 def on_the_paper(rows: pd.DataFrame, *varying: str) -> pd.DataFrame:
@@ -68,64 +71,51 @@ class Factors:
         cells = summarise(rows)
         self.cells = cells[cells["status"] != Status.SKIPPED]
         self._summaries = self.cells.to_dict("index")
-        self._rows = rows[["status", "seed", "turn", "instance", "queued", *COSTS]]
-        self._places = rows.groupby("cell").indices
+        self._solves = by_cell(rows)
 
-    def between(self, slow: str, quick: str, cells: pd.DataFrame) -> pd.DataFrame:
-        """How many times longer one strategy takes, what that is made of, and both gaps."""
-        above, below = (cells[cells["strategy"] == name] for name in (slow, quick))
-        units = dict(zip(below["race"], below.index, strict=True))
-        pairs = ((cell, units[race]) for cell, race in above["race"].items() if race in units)
-        return self._table(self._factor(*pair) for pair in pairs)
+    def between(self, slow: Iterable[str], quick: str, cells: pd.DataFrame) -> pd.DataFrame:
+        """How many times longer each slow `strategy` takes, what that is made of, and both gaps."""
+        units = cells[cells["strategy"] == quick].reset_index().set_index("race")["cell"]
+        above = cells[cells["strategy"].isin(slow) & cells["race"].isin(units.index)]
+        rows = [self._factor(cell, units[race]) for cell, race in above["race"].items()]
+        return pd.DataFrame(rows, columns=[*_WHERE, *FACTOR, *SPLIT, "verdict"])
 
     def of_decoupling(self) -> pd.DataFrame:
-        """For each of the `PAIRS` on the paper's problem, by stop, size, ratio and α2."""
+        """For each of the `PAIRS` on the paper's problem, by α2, ratio, stop and size."""
         cells = on_the_paper(self.cells, "ratio", "alpha2")
-        table = self._table(
-            factor | {"implementation": name}
-            for name, pair in PAIRS.items()
-            for factor in self.between(*pair, cells).to_dict("records")
-        )
-        table = table.reindex(columns=[*self._table([]), "implementation"])
-        order = {
-            "is_another_setting": table["problem"] != FOURIER.name,
-            "alpha2": table["alpha2"],
-            "ratio": table["ratio"],
-            "is_at_a_gap": table["stop"] == "gap",
-            "pair": table["implementation"].map(list(PAIRS).index),
-            "size": table["size"],
-        }
-        return table.loc[pd.DataFrame(order).sort_values(list(order)).index]
+        tables = [
+            self.between([slow], quick, cells).assign(implementation=name, pair=place)
+            for place, (name, (slow, quick)) in enumerate(PAIRS.items())
+        ]
+        order = {"alpha2": True, "ratio": True, "stop": False, "pair": True, "size": True}
+        return stacked(tables).sort_values(list(order), ascending=list(order.values()))
 
     def over_the_better_coupled(self, strategy: str, cells: pd.DataFrame) -> pd.DataFrame:
         """To a gap of 1e-6, where both plain coupled methods ran.
 
         Alone, `PLAIN_COUPLED` would differ from a decoupled method in more than decoupling.
         """
-        cells = at_equal_accuracy(cells)
-        both = [self.between(name, strategy, cells) for name in (PRECONDITIONED, PLAIN_COUPLED)]
-        table = self._table(row for own in both for row in own.to_dict("records"))
+        table = self.between([PRECONDITIONED, PLAIN_COUPLED], strategy, at_equal_accuracy(cells))
         return _least_in_each_race(table[table["race"].duplicated(keep=False)])
 
     def of_gains(self) -> pd.DataFrame:
         """What decoupling itself gains on the paper's problem, by ratio and α2."""
         cells = at_equal_accuracy(on_the_paper(self.cells, "ratio", "alpha2"))
-        if cells["alpha2"].nunique() < 2:
-            return self._table([])
+        cells = cells if cells["alpha2"].nunique() > 1 else cells[:0]
         return self.over_the_better_coupled(PLAIN, at_the_fullest_size(cells, "ratio", "alpha2"))
 
-    def of_the_best(self, rivals: Iterable[str]) -> pd.DataFrame:
-        """The quickest of these strategies over ours, to a gap of 1e-6."""
-        cells = at_equal_accuracy(self.cells)
-        tables = (self.between(name, FAST, cells) for name in set(rivals))
-        return _least_in_each_race(self._table(r for t in tables for r in t.to_dict("records")))
+    def of_the_best(self, outside: bool) -> pd.DataFrame:
+        """The quickest outside solver, or the quickest of our others, over ours, to a gap of 1e-6.
 
-    def of_outside_solvers(self) -> pd.DataFrame:
-        return self.of_the_best(filter(is_outside, self.cells["strategy"].unique()))
+        `mixed` is left out, as its seeds are different problems.
+        """
+        cells = at_equal_accuracy(self.cells[self.cells["case"] != "mixed"])
+        rivals = {name for name in cells["strategy"] if is_outside(name) == outside}
+        return _least_in_each_race(self.between(rivals - {FAST}, FAST, cells))
 
     def _factor(self, slow_cell: int, quick_cell: int) -> dict[str, Any]:
         slow, quick = self._summaries[slow_cell], self._summaries[quick_cell]
-        rows = [self._rows.take(self._places[cell]) for cell in (slow_cell, quick_cell)]
+        rows = self._solves[slow_cell], self._solves[quick_cell]
         time, iterations, transforms = (compare(*rows, column) for column in COSTS)
         with np.errstate(all="ignore"):
             parts = {
@@ -136,7 +126,7 @@ class Factors:
                 "time_a_transform": np.divide(time.factor, transforms.factor),
             }
         return {
-            **{name: slow[name] for name in (*_WHERE, "strategy")},
+            **slow,
             **time.columns(),
             **parts,
             "iterations": iterations.factor,
@@ -145,12 +135,6 @@ class Factors:
             "slow_gap": slow["gap"],
             "quick_gap": quick["gap"],
         }
-
-    @staticmethod
-    def _table(factors: Iterable[dict[str, Any]]) -> pd.DataFrame:
-        """`strategy` is the slow one."""
-        rows = list(factors)
-        return pd.DataFrame(rows, columns=None if rows else [*_WHERE, "strategy", *_FACTOR])
 
 
 def _least_in_each_race(factors: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from ..measuring.cells import solve_name
 from ..measuring.records import RUN, Row, Status
 from .comparison import Comparison, Verdict, compare, costs
 from .steps import STEP, find_steps
-from .table import sides
+from .table import sides, stacked
 
 FORMAT = 1
 TIME = ["relative", "low", "high", "step"]
@@ -80,7 +80,7 @@ def steps(table: pd.DataFrame) -> pd.DataFrame:
         since = known.groupby("line")["commit"].shift()
         found.append(known.assign(measure=measure, step=known[step], since=since))
     columns = ["line", "case", "size", "strategy", "measure", "step", "since", "commit", "order"]
-    marked = pd.concat([rows for rows in found if len(rows)] or found[:1]).dropna(subset="step")
+    marked = stacked(found).dropna(subset="step")
     marked = marked.sort_values(["order", "step"], ascending=False, ignore_index=True)
     return marked[[*columns, "date"]]
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from ..measuring.records import Status
 from ..variants import Entrant
-from .comparison import Comparison, Verdict, by_instance, compare
+from .comparison import Comparison, Verdict, by_cell, by_instance, compare
 from .summary import summarise
 from .table import among, parameter_columns
 from .tidy import Solves, tidy, timed
@@ -22,6 +23,7 @@ COLUMNS += ["iterations", "against", "race", "sides", "problem"]
 _AIM = ["stop", "tol", "target_gap", "threads"]
 _MARKS = ["paired", "settled", "winner", "tie"]
 _ITSELF = Comparison(1.0, 1.0, 1.0, 0)
+_UNKNOWN = Comparison(math.nan, math.nan, math.nan, 0)
 
 
 def ranking(rows: Solves, against: Entrant | None = None, gap: float | None = None) -> pd.DataFrame:
@@ -66,7 +68,7 @@ def ranking(rows: Solves, against: Entrant | None = None, gap: float | None = No
 def rank(rows: pd.DataFrame, against: Entrant | None = None) -> pd.DataFrame:
     """`ranking`, of timed rows that are tidy."""
     unit = "" if against is None else among(rows["strategy"], against)
-    cells, solves = summarise(rows), dict(list(rows.groupby("cell")))
+    cells, solves = summarise(rows), by_cell(rows)
     places = [place for _, race in cells.groupby("race") for place in _places(race, solves, unit)]
     columns = ["cell", "relative", "low", "high", *_MARKS]
     table = pd.DataFrame(places, columns=columns).join(cells, on="cell")
@@ -137,11 +139,10 @@ def _places(
 ) -> Iterator[dict[str, Any]]:
     """For the summaries of one race's cells, the fastest first."""
 
+    @cache
     def over(unit: int) -> dict[int, Comparison]:
         found = {cell: compare(solves[cell], solves[unit]) for cell in race.index if cell != unit}
-        return found | {
-            unit: _ITSELF if race.at[unit, "solved"] else Comparison(*[math.nan] * 3, 0)
-        }
+        return found | {unit: _ITSELF if race.at[unit, "solved"] else _UNKNOWN}
 
     missed = 1 - race["solved"] / race["n"]
     order = race.assign(missed=missed, declined=race["status"] == Status.SKIPPED)
@@ -156,6 +157,6 @@ def _places(
     units = race.index[race["strategy"] == against]
     to_unit = over(units[0]) if len(units) else {} if against else to_best
     for cell in cells:
-        found = to_unit.get(cell, Comparison(*[math.nan] * 3, 0))
+        found = to_unit.get(cell, _UNKNOWN)
         marks = {"winner": level == [cell], "tie": cell in level and len(level) > 1}
         yield {"cell": cell, "relative": found.factor} | found.columns() | marks

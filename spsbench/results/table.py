@@ -57,6 +57,11 @@ def typed(table: pd.DataFrame) -> pd.DataFrame:
     return table.copy()  # in one piece again
 
 
+def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """One below another. An empty one would spoil the columns' types."""
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+
+
 def parameter_columns(rows: pd.DataFrame) -> list[str]:
     """Those of the cases' and the strategies' parameters."""
     return [name for name in rows if name not in RESERVED and rows[name].notna().any()]

@@ -19,7 +19,7 @@ _SOLVE = [*RUN, "experiment", "solver", "seed"]
 
 
 def with_traces(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each timed solve with the trace of its instance. A trace that has no such solve stays a row."""
+    """Each timed solve with the trace of its instance. A trace without one stays a row."""
     if (columns := [name for name in REACHED if name in rows]) and not rows["trace"].any():
         rows = rows.assign(trace=_from_columns(rows[columns]))  # a released samples.csv
     if not (is_trace := rows["job"] == "trace").any():

@@ -1,5 +1,6 @@
 """From a function to a ranking and a figure."""
 
+import json
 import re
 
 import matplotlib as mpl
@@ -12,7 +13,7 @@ from stored import SECONDS, store
 
 import spsbench as sb
 from spsbench.cli import main
-from spsbench.report.latex import as_text
+from spsbench.drawing.latex import escaped
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +61,7 @@ def test_parameters_become_columns_and_change_what_is_solved(raced):
     assert list(sb.ranking(rows, "decoupled-apgd")["relative"]) == pytest.approx(
         list(table["relative"]), 1e-5
     )
-    assert "mine.py:solve{[}step=0.5{]} & 3/3" in (raced / "ranking.tex").read_text()
+    assert "mine.py:solve{[}step=0.5{]} & " in (raced / "ranking.tex").read_text()
 
 
 def test_an_option_that_a_case_lacks_is_refused_by_name(refused):
@@ -124,7 +125,9 @@ def test_a_figure_obeys_the_users_style_and_width_and_has_no_type_3_font(raced, 
         assert b"Type3" not in content and re.search(rb"MediaBox \[ 0 0 216 ", content)
 
 
-def test_a_report_joins_races_and_machines_and_announces_nothing_that_it_lacks(raced, tmp_path):
+def test_a_report_joins_races_and_machines_and_announces_nothing_that_it_lacks(
+    raced, tmp_path, figureless
+):
     for machine, scale in ("one", 1), ("two", 10):
         store(
             tmp_path / machine, machine=machine, seconds={k: scale * v for k, v in SECONDS.items()}
@@ -146,8 +149,60 @@ def test_a_report_joins_races_and_machines_and_announces_nothing_that_it_lacks(r
     assert len(pd.read_csv(tmp_path / "race_samples.csv")) == 36
     page = (tmp_path / "index.html").read_text()
     assert 'id="races"' in page and 'id="machines"' in page and 'id="history"' not in page
-    assert "ot measured" not in page and not (tmp_path / "ratio.png").exists()
+    assert "ot measured" not in page and "ratio.png" not in page
 
 
 def test_a_name_stays_text_in_latex():
-    assert as_text(r"\input{x}_100% α") == r"\textbackslash{}input\{x\}\_100\% $\alpha$"
+    assert escaped(r"\input{x}_100% α") == r"\textbackslash{}input\{x\}\_100\% $\alpha$"
+
+
+def test_a_report_of_a_race_holds_only_what_the_race_measured(raced, tmp_path):
+    assert main(["report", str(raced), "--gap=1e-2", f"--out={tmp_path}"]) == 0
+    stems = {file.stem for file in tmp_path.iterdir()}
+    assert stems == {"index", "overall", "race_samples", "races", "ranking"}
+    assert "1970" not in re.sub(r"base64,[^\"]*", "", (tmp_path / "index.html").read_text())
+    assert set(pd.read_csv(tmp_path / "ranking.csv")["target_gap"]) == {1e-2}
+    assert "to a gap of 0.01" in (tmp_path / "ranking.tex").read_text()
+
+
+def test_the_methods_give_the_command_the_libraries_and_the_stop(raced):
+    text = (raced / "methods.md").read_text()
+    assert "spsbench race" in text and "at most 0.0001" in text and "3 instances" in text
+    assert f"numpy {np.__version__}" in text and "pyxu" not in text
+
+
+def traced():
+    """Three instances. The gap is 10⁻ᵏ at iteration k and 0.1 k seconds, but rises at the third."""
+    points = [[k, k / 10, 1.0 if k == 3 else 10.0**-k] for k in range(1, 7)]
+    rows = known(trace=json.dumps(points), target_gap=1e-6)
+    return rows.query("size == 10 and seed < 3 and strategy == 'slow'")
+
+
+def test_a_convergence_curve_shows_each_iteration_and_a_restart():
+    line = drawn(traced(), "iterations", "gap")["slow"]
+    assert np.allclose(line, [[1, 0.1], [2, 0.01], [3, 1], [4, 1e-4], [5, 1e-5], [6, 1e-6]], atol=0)
+
+
+def test_any_gap_down_to_the_races_own_has_a_ranking():
+    ranked = sb.ranking(traced(), gap=3e-3).iloc[0]
+    assert (ranked["median"], ranked["iterations"]) == pytest.approx((0.4, 4))
+    with pytest.raises(sb.InputError, match="below that of these races"):
+        sb.ranking(traced(), gap=1e-9)
+    with pytest.raises(sb.InputError, match="no-trace"):
+        sb.ranking(known(target_gap=1e-6), gap=1e-3)
+
+
+def test_a_performance_profile_is_over_instances():
+    rows = known().query("size == 10")
+    rows.loc[(rows["strategy"] == "quick") & (rows["seed"] == 0), "status"] = "unsolved"
+    shares = {name: dict(line) for name, line in drawn(rows, "relative", "solved").items()}
+    assert (shares["quick"][1], shares["slow"][1], shares["slow"][4]) == pytest.approx((0.8, 0.2, 1))
+    assert dict(drawn(rows, "seconds", "solved")["slow"])[300] == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize("x", ["target_gap", "my_step"])
+def test_axes_carry_words(x):
+    rows = known(smooth_error=0.1)
+    rows[x] = 1 / rows["size"]
+    axes = sb.plot(rows.assign(size=10, case=rows[x].astype(str)), x, "smooth_error")
+    assert "_" not in axes.get_xlabel() + axes.get_ylabel()

@@ -6,8 +6,11 @@ import sys
 import pandas as pd
 import pytest
 
-from spsbench.report.csv_files import write_tables
+from spsbench.io.spreadsheets import write_csv
+from spsbench.report.contents import Contents
+from spsbench.report.findings import claim
 from spsbench.results.reading import read_results, select_run
+from spsbench.results.samples import run_samples
 
 pytestmark = pytest.mark.slow
 
@@ -25,18 +28,20 @@ def test_the_committed_tables_are_rebuilt_with_no_solver(root, tmp_path):
         pd.testing.assert_frame_equal(pd.read_csv(table), committed, rtol=2e-5, atol=0)
 
 
-@pytest.mark.parametrize("release", ["7aa409b", "af32b1f", "54c01a9"])
-def test_a_release_opens_whole_and_gives_the_same_samples(releases, release, tmp_path):
+@pytest.mark.parametrize("release", ["7aa409b", "af32b1f", "54c01a9", "38f3c89"])
+def test_a_release_opens_whole_and_gives_the_same_samples_and_claim(releases, release, tmp_path):
     results = read_results(releases[release])
     assert set(results.query("suite in ['Threads', 'FFTPair']")["problem"]) <= {"fourier"}
-    write_tables(results, select_run(results), tmp_path)
-    for name in (
-        "samples",
-        "other_samples",
-        *(("summary", "other_summary") * (release == "7aa409b")),
-    ):
-        then, now = (
-            pd.read_csv(folder / f"{name}.csv") for folder in (releases[release], tmp_path)
-        )
+    run = select_run(results)
+    for name, table in run_samples(run).items():
+        write_csv(tmp_path / f"{name}.csv", table)
+        then, now = (pd.read_csv(at / f"{name}.csv") for at in (releases[release], tmp_path))
         assert list(now)[: then.shape[1]] == list(then)
         pd.testing.assert_frame_equal(then, now[list(then)], check_dtype=False)
+    if release == "7aa409b":  # which had not measured the published baseline
+        return
+    then = pd.read_csv(releases[release] / "factors.csv")
+    then = then.query("implementation == 'published' and stop == 'step'")
+    then = then[then["ratio"] == 0.3] if "ratio" in then else then
+    now = claim(Contents(results, run)).set_index("size").loc[then["size"], "factor"]
+    assert len(now) == 5 and (then["low"].array <= now).all() and (now <= then["high"].array).all()

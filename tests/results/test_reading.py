@@ -8,9 +8,13 @@ from stored import store
 import spsbench as sb
 from spsbench.cli import main
 from spsbench.commits.git import git
-from spsbench.measuring.records import append_record, read_records
-from spsbench.report.statistics import changed_instances
+from spsbench.measuring.records import append_row, read_rows
+from spsbench.report.contents import Contents
 from spsbench.results.reading import read_results, select_run
+
+
+def changed_instances(results):
+    return Contents(results, select_run(results)).changed
 
 
 def test_a_row_is_a_solve_with_its_own_seed_and_gap(tmp_path):
@@ -84,7 +88,7 @@ def test_times_appended_without_their_scores_keep_the_seeds_that_were_solved(tmp
     rewrite(store(tmp_path), twice)
     rows = read_results(tmp_path).query("status == 'ok'")
     assert list(rows["seed"][:10]) == [0, 1, 2, 3, 4] * 2 and rows["gap"].notna().all()
-    assert main(["report", str(tmp_path)]) == 0
+    assert set(sb.ranking(tmp_path)["n"]) == {5}
 
 
 def test_rows_of_an_earlier_version_are_kept_but_never_joined(tmp_path, refused):
@@ -111,7 +115,7 @@ def test_a_file_from_before_the_grid_gained_an_axis_blocks_nothing(tmp_path):
     assert list(timed["size"][:60]) == list(timed["size"][60:])
 
 
-def test_a_failed_build_is_passed_over_and_named(tmp_path, capsys, refused):
+def test_a_failed_build_is_passed_over_and_named(tmp_path, capsys, refused, figureless):
     store(tmp_path, "a", day=1)
     rewrite(store(tmp_path, "b", day=2), lambda _, row: [None, *row[1:3]])
     assert main(["report", str(tmp_path)]) == 0
@@ -132,13 +136,13 @@ def test_commits_are_in_the_order_of_git_whatever_their_dates(tmp_path):
 
 def test_a_line_that_a_crash_cut_short_loses_no_other(tmp_path):
     file, solve = tmp_path / "solves.jsonl", {"status": "ok", "commit": "a"}
-    append_record(file, solve | {"seed": 0})
+    append_row(file, solve | {"seed": 0})
     file.write_bytes(file.read_bytes() * 2 + b'{"format":1,"sta')
-    append_record(file, solve | {"seed": 1})
-    assert [record["seed"] for record in read_records(file)] == [0, 0, 1]
-    file.write_text(json.dumps(solve | {"format": 2}))
-    with pytest.raises(sb.InputError, match="format 2"):
-        read_records(file)
+    append_row(file, solve | {"seed": 1})
+    assert [record["seed"] for record in read_rows(file)] == [0, 0, 1]
+    file.write_text(json.dumps(solve | {"format": 3}))
+    with pytest.raises(sb.InputError, match="format 3"):
+        read_rows(file)
 
 
 def test_packed_results_of_asv_read_as_before(tmp_path):
