@@ -10,36 +10,39 @@ from pathlib import Path
 import pandas as pd
 
 from spsbench.io.atomic import write_text
-from spsbench.report import findings, style, tables
-from spsbench.results.ranking import catalogue_ranking
-from spsbench.results.reading import read_results, select_run, with_todays_names
-from spsbench.results.table import against_outsiders
+from spsbench.report import findings, formats, style, tables
+from spsbench.report.contents import Contents
+from spsbench.results.reading import read_results, select_run
 
 ROOT = Path(__file__).resolve().parents[1]
 MACHINE = "amd-epyc-2core"  # of the published run
 BLOCK = re.compile(r"(<!-- measured: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+HEADLINE = (
+    findings.on_the_claim,
+    findings.on_the_mathematics,
+    findings.on_the_ratio,
+    findings.on_our_solver,
+)
+CHIEF_PAIRS = [tables.PAIR_NAMES[name] for name in ("published", "preconditioned")]
 
 
 def main() -> int:
-    results = read_results(ROOT / "results", condensed=True)
-    run = with_todays_names(select_run(results, MACHINE))
-    rivals = against_outsiders(results, run)
-    split, ranked = tables.split_table(run, "step"), catalogue_ranking(run)
+    results = read_results(ROOT / "results")
+    report = Contents(results, select_run(results, MACHINE))
+    split, ratios = tables.split_table(report, "step"), tables.ratios_table(report)
     blocks = {
-        "headline": "\n".join(f"- {sentence}" for sentence in findings.headline(run, rivals)),
-        "claim": markdown(tables.claim_table(run)),
+        "headline": "\n".join(f"- {answer(report)}" for answer in HEADLINE),
+        "claim": markdown(tables.claim_table(report)),
         "split": markdown(split[split["size"].isin(split["size"].unique()[-2:])]),
-        "real": markdown(tables.real_table(run)),
-        "blur": findings.on_a_blur(run),
-        "outside": markdown(tables.outside_table(rivals)),
-        "ratios": markdown(chief_ratios(tables.ratios_table(run))),
-        "gains": findings.on_every_set_up(run),
-        "mixed": markdown(tables.mixed_table(run)),
-        "ranking": findings.on_the_ranking(ranked),
+        "real": markdown(tables.real_table(report)),
+        "outside": markdown(tables.outside_table(report)),
+        "ratios": markdown(ratios[ratios["pair"].isin(CHIEF_PAIRS)]),
+        "gains": findings.on_every_set_up(report),
+        "mixed": markdown(tables.mixed_table(report)),
+        "ranking": findings.on_the_ranking(report),
         "baselines": markdown(stored("baselines")),
-        "origin": style.provenance(run),
-        "reach": markdown(tables.winners_table(ranked)),
-        "remarks": "\n".join(f"- **{a}: {b}.** {c}" for a, b, c in findings.remarks(run)),
+        "origin": f"{style.provenance(report.run)} {style.libraries(report.run)}",
+        "remarks": "\n".join(f"- **{a}: {b}.** {c}" for a, b, c in findings.remarks(report)),
         "profile": markdown(stored("fast_profile")),
         "backgrounds": markdown(stored("backgrounds")),
         "rates": rates(stored("gate_rates")),
@@ -55,12 +58,6 @@ def main() -> int:
     if stale:
         print(f"{', '.join(stale)} differ from results/; run scripts/fill_docs.py", file=sys.stderr)
     return int(bool(stale))
-
-
-def chief_ratios(table: pd.DataFrame) -> pd.DataFrame:
-    """The published pair and the fairest one, each at its largest size."""
-    table = table[table["pair"].isin(["as published", "plain NumPy, preconditioned"])]
-    return table[table["size"] == table.groupby("pair")["size"].transform("last")]
 
 
 def rates(runs: pd.DataFrame) -> str:
@@ -83,7 +80,9 @@ def stored(name: str) -> pd.DataFrame:
 
 def markdown(table: pd.DataFrame) -> str:
     rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
-    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
+    lines = [f"| {' | '.join(map(str, row))} |" for row in rows]
+    notes = [f"\n{note}.".replace("*", r"\*") for note in formats.notes(lines)]
+    return "\n".join(lines + notes)
 
 
 if __name__ == "__main__":
