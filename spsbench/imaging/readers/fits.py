@@ -83,14 +83,15 @@ def sky_axes(frame: FitsFrame) -> tuple[Array, str] | None:
     On a galactic map, east is along the longitude. None if the header does not place
     the image on the sky.
     """
+    from astropy.io import fits
     from astropy.wcs import WCS
 
-    sides = np.array([side for side in frame.shape if side > 1][::-1])
+    # The centre, and then a step along each axis.
+    centre = np.array([side // 2 for side in frame.shape[::-1] if side > 1])
     try:
         with warnings.catch_warnings(action="ignore"):
-            fits = fits_module()
             wcs = WCS(frame.header, fits.HDUList([fits.PrimaryHDU(), *frame.tables])).celestial
-            places = wcs.pixel_to_world(*(sides // 2 + np.array([[0, 0], [1, 0], [0, 1]])).T)
+            places = wcs.pixel_to_world(*(centre + np.eye(3, 2, -1)).T)
             galactic = places.frame.name == "galactic"
             places = places if galactic else places.icrs
             steps = np.array([angle.rad for angle in places[0].spherical_offsets_to(places[1:])])

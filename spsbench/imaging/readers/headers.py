@@ -2,19 +2,19 @@
 
 import math
 import re
+from contextlib import suppress
 from typing import Any
-
-import numpy as np
 
 from ...drawing.angles import ANGLES
 
-BEAM = "BMAJ", "BMIN", "BPA"  # in degrees
+# As keywords they are in degrees. A table has these units, unless it states others.
+BEAM = {"BMAJ": "arcsec", "BMIN": "arcsec", "BPA": "deg"}
 _NUMBER = r"\s*([-+]?[\d.]+(?:[Ee][-+]?\d+)?)\s*"
 _AIPS = re.compile(f"BMAJ={_NUMBER}BMIN={_NUMBER}BPA={_NUMBER}")
 _CASA = re.compile(rf"restoration:{_NUMBER}by{_NUMBER}\(arcsec\)\s*at\s*pa{_NUMBER}\(deg\)")
 _RADIANS = ANGLES | {"rad": 1.0}
 
-BeamValues = tuple[float, ...]
+BeamValues = tuple[float, ...]  # empty if there is no beam
 
 
 def printable(header: Any) -> Any:
@@ -35,34 +35,36 @@ def stated_beam(header: Any, primary: Any, units: Any) -> dict[str, float]:
         or _in_history(header)
         or _in_history(primary)
     )
-    return dict(zip(BEAM, found, strict=True)) if found else {}
+    return dict(zip(BEAM, found, strict=False))
 
 
-def beam_in_keywords(header: Any) -> BeamValues | None:
+def beam_in_keywords(header: Any) -> BeamValues:
     major = header.get("BMAJ")
-    values = major, header.get("BMIN", major), header.get("BPA", 0.0)
-    return _if_sound(values) if all(isinstance(value, int | float) for value in values) else None
+    return _if_sound(major, header.get("BMIN", major), header.get("BPA", 0.0))
 
 
-def _in_table(table: Any) -> BeamValues | None:
+def _in_table(table: Any) -> BeamValues:
     """An image is one plane, so it has the first row."""
-    if not set(BEAM) <= {name.upper() for name in table.columns.names} or not len(table.data):
-        return None
+    if not set(BEAM) <= set(map(str.upper, table.columns.names)) or not len(table.data):
+        return ()
     values = []
-    for name, usual in zip(BEAM, ("arcsec", "arcsec", "deg"), strict=True):
+    for name, usual in BEAM.items():
         unit = (table.columns[name].unit or usual).strip().lower()
-        values.append(math.degrees(float(table.data[name][0]) * _RADIANS.get(unit, np.nan)))
-    return _if_sound(tuple(values))
+        values.append(math.degrees(float(table.data[name][0]) * _RADIANS.get(unit, math.nan)))
+    return _if_sound(*values)
 
 
-def _in_history(header: Any) -> BeamValues | None:
+def _in_history(header: Any) -> BeamValues:
     """The last mention counts."""
     text = " ".join(str(line).lstrip("> ") for line in header.get("HISTORY", ()))
     for form, widths in (_AIPS, 1), (_CASA, 1 / 3600):
         for major, minor, angle in form.findall(text)[-1:]:
-            return _if_sound((widths * float(major), widths * float(minor), float(angle)))
-    return None
+            return _if_sound(widths * float(major), widths * float(minor), float(angle))
+    return ()
 
 
-def _if_sound(values: BeamValues) -> BeamValues | None:
-    return values if np.isfinite(values).all() and min(values[:2]) > 0 else None
+def _if_sound(*values: Any) -> BeamValues:
+    with suppress(TypeError):  # a keyword is absent, or holds text
+        if math.isfinite(sum(values)) and min(values[:2]) > 0:
+            return values
+    return ()

@@ -13,6 +13,7 @@ from .picture import Picture, check_shape, from_numpy, grey, through_palette, up
 from .tiff import TIFF_STARTS, read_tiff
 
 NPY_START = b"\x93NUMPY"
+PNG_START = b"\x89PNG"
 _ORIENTATION = 0x0112
 
 
@@ -29,24 +30,22 @@ def read_picture(
     if start.startswith(NPY_START):
         with path.open("rb") as file:
             return Picture(from_numpy(read_npy(file, path.stat().st_size)))
-    if start.startswith((b"\x89PNG", b"\xff\xd8\xff")):
-        return Picture(grey(_png_or_jpeg(path)))
+    if start.startswith((PNG_START, b"\xff\xd8\xff")):
+        return Picture(grey(_png_or_jpeg(path, start)))
     return None
 
 
-def _png_or_jpeg(path: Path) -> Array:
-    from PIL import JpegImagePlugin, PngImagePlugin
+def _png_or_jpeg(path: Path, start: bytes) -> Array:
+    from PIL.JpegImagePlugin import JpegImageFile
+    from PIL.PngImagePlugin import PngImageFile
 
-    with path.open("rb") as file:
-        header = file.read(26)
-        file.seek(0)
-        is_png = header.startswith(b"\x89PNG")
-        # `Image.open` would apply Pillow's own size limit, and word it as an attack.
-        picture = (PngImagePlugin.PngImageFile if is_png else JpegImagePlugin.JpegImageFile)(file)
-        check_shape((getattr(picture, "n_frames", 1) if is_png else 1, *picture.size[::-1]))
+    is_png = start.startswith(PNG_START)
+    # `Image.open` would apply Pillow's own size limit, and word it as an attack.
+    with (PngImageFile if is_png else JpegImageFile)(path) as picture:
+        check_shape((getattr(picture, "n_frames", 1), *picture.size[::-1]))
         if "mp" in picture.info:
             warn("it holds several images; the first is used")
-        if is_png and header[24] == 16 and header[25] != 0:  # Pillow would keep only 8 bits
+        if is_png and start[24] == 16 and start[25]:  # Pillow would keep only 8 bits
             pixels = extra("imagecodecs", "a 16-bit colour PNG").png_decode(path.read_bytes())
         elif picture.mode == "P":
             pixels = through_palette(

@@ -127,22 +127,21 @@ def read_input(data: Data, reading: Reading) -> Measurements | Visibilities:
         _check(found, reading)
     if not isinstance(found, Picture):
         return found
-    image, place = found.values, (found.frame, found.axis)
+    image, frame, axis = found
     if reading.ratio is not None:
         rng = np.random.default_rng(whole("seed", reading.seed, 0))
         sampling = draw_sampling(image.shape, reading.ratio, rng)
-        return Measurements(sampling, sampling.apply(image), image, None, *place)
+        return Measurements(sampling, sampling.apply(image), image, None, frame, axis)
     blur = Identity(image.shape) if reading.psf is None else _read_blur(reading.psf, image.shape)
-    return Measurements(blur, image, image, weights_of(image), *place)
+    return Measurements(blur, image, image, weights_of(image), frame, axis)
 
 
 def _from_file(path: Path, start: bytes, reading: Reading) -> Content:
-    if is_uvfits(path, start):
+    if is_uvfits(start):
         return read_uvfits(path)
     if picture := read_picture(path, start, reading.hdu, reading.column):
-        return (
-            spectra.or_spectrum(picture, reading.shape) if start.startswith(NPY_START) else picture
-        )
+        is_array = start.startswith(NPY_START)
+        return spectra.or_spectrum(picture.values, reading.shape) if is_array else picture
     if start.startswith(b"PK"):
         arrays = read_npz(path, ("shape", "frequencies", "y"))
         return Measurements(FourierSampling(arrays["shape"], arrays["frequencies"]), arrays["y"])
@@ -154,7 +153,7 @@ def _from_array(values: ArrayLike, shape: Shape | None) -> Picture:
     array = np.ma.asarray(values)
     if array.dtype.kind not in "biuf" or not array.ndim or not array.size:
         raise InputError("data must be a path, Visibilities, or an array of real numbers")
-    return spectra.or_spectrum(Picture(from_numpy(array.astype(float).filled(np.nan))), shape)
+    return spectra.or_spectrum(from_numpy(array.astype(float).filled(np.nan)), shape)
 
 
 def _check(found: Content, reading: Reading) -> None:
@@ -187,9 +186,10 @@ def _from_text(path: Path, reading: Reading) -> Content:
             raise
         if spectrum := read_spectrum(path, decimal, reading.column):
             return spectrum
-        kinds = "an .npz, PNG, JPEG, TIFF, FITS, UVFITS or NPY file"
-        rows = f"a spectrum of {spectra.FEWEST} rows or more"
-        raise InputError(f"it is not {kinds}, nor {rows}. As a table: {error}") from None
+        raise InputError(
+            "it is not an .npz, PNG, JPEG, TIFF, FITS, UVFITS or NPY file, nor a spectrum of "
+            f"{spectra.FEWEST} rows or more. As a table: {error}"
+        ) from None
     if reading.has_baselines:
         return as_visibilities(table)
     if holds_baselines(table, shape):
@@ -199,8 +199,9 @@ def _from_text(path: Path, reading: Reading) -> Content:
             "for whole frequencies, give the image's rows and columns, as in --shape 64x64; for u "
             "and v in wavelengths, give --pixel"
         )
-    if unused := [name for name in ("sigma", "weight", "flag") if name in table.units]:
-        warn(f"with whole frequencies, {unused[0]} is not used")
+    for name in "sigma", "weight", "flag":
+        if name in table.units:
+            warn(f"with whole frequencies, {name} is not used")
     frequencies, y = tables.on_the_grid(table, image_shape(shape))
     return Measurements(FourierSampling(shape, frequencies), y)
 

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import tempfile
 import warnings
 import zipfile
@@ -16,11 +17,12 @@ from ...errors import InputError
 
 MAX_UNPACKED_BYTES = 3 * 2**30
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_OWN_FILE = re.compile(r"(?!__MACOSX/).*[^/]")  # in a zip archive
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[tuple[Path, bytes]]:
-    """A file with the content of `path`, unpacked if need be, and its first bytes."""
+    """A file with the content of `path`, unpacked if need be, and its first FITS block of bytes."""
     with _naming(path), ExitStack() as stack:
         if path.is_dir() and (path.suffix.lower() == ".ms" or (path / "table.dat").exists()):
             raise InputError(
@@ -28,9 +30,13 @@ def opened(path: Path) -> Iterator[tuple[Path, bytes]]:
             )
         if path.exists() and not path.is_file():
             raise InputError("it is not a regular file")
-        if stream := _packed_content(path, stack):
+        if stream := _packed_content(path):
             path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "unpacked")
-            _copy(stream, path)
+            with stream, path.open("wb") as file:
+                while block := stream.read(2**22):
+                    file.write(block)
+                    if file.tell() > MAX_UNPACKED_BYTES:
+                        raise InputError("it unpacks to more than the size limit of 3 GiB")
         yield path, _start(path)
 
 
@@ -45,33 +51,24 @@ def extra(module: str, purpose: str) -> Any:
 
 def _start(path: Path) -> bytes:
     with path.open("rb") as file:
-        if start := file.read(16):
+        if start := file.read(2880):
             return start
     raise InputError("the file is empty")
 
 
-def _packed_content(path: Path, stack: ExitStack) -> Any:
+def _packed_content(path: Path) -> Any:
     start = _start(path)
     for magic, unpack in _PACKED.items():
         if start.startswith(magic):
-            return stack.enter_context(unpack(path))
+            return unpack(path)
     if start.startswith((b"\x1f\x9d", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")):
         raise InputError("unpack it first: only gzip, bzip2, xz and zip are read")
     if start.startswith(b"PK"):
-        archive = stack.enter_context(zipfile.ZipFile(path))
-        names = [name for name in archive.namelist() if not name.endswith("/")]
-        names = [name for name in names if not name.startswith("__MACOSX/")]
-        if len(names) == 1 and path.suffix.lower() != ".npz":
-            return stack.enter_context(archive.open(names[0]))
+        with zipfile.ZipFile(path) as archive:  # an open member outlives it
+            names = list(filter(_OWN_FILE.fullmatch, archive.namelist()))
+            if len(names) == 1 and path.suffix.lower() != ".npz":
+                return archive.open(names[0])
     return None
-
-
-def _copy(stream: Any, target: Path) -> None:
-    with target.open("wb") as file:
-        while block := stream.read(2**22):
-            if file.tell() + len(block) > MAX_UNPACKED_BYTES:
-                raise InputError("it unpacks to more than the size limit of 3 GiB")
-            file.write(block)
 
 
 @contextmanager

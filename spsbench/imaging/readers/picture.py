@@ -1,8 +1,7 @@
 """A picture as the readers return it, and the rules that they share."""
 
 import re
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +12,7 @@ MAX_LISTED = 8  # images or signals, in a message
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722])  # ITU-R BT.709
 
 
-@dataclass(frozen=True)
-class FitsFrame:
+class FitsFrame(NamedTuple):
     """What places an image on the sky: its header and shape in the file, and distortion tables."""
 
     header: Any
@@ -22,8 +20,7 @@ class FitsFrame:
     tables: tuple[Any, ...] = ()
 
 
-@dataclass(frozen=True)
-class Axis:
+class Axis(NamedTuple):
     """Where the values of a spectrum lie, and the names of its two columns."""
 
     places: Array
@@ -31,8 +28,7 @@ class Axis:
     up: str
 
 
-@dataclass(frozen=True)
-class Picture:
+class Picture(NamedTuple):
     """Grey values in the file's units; NaN is not measured. With a `frame`, row 0 is the bottom."""
 
     values: Array
@@ -45,12 +41,11 @@ def grey(pixels: Array) -> Array:
 
     What is not finite becomes NaN.
     """
-    if pixels.ndim > 3 or (pixels.ndim == 3 and pixels.shape[-1] not in (2, 3, 4)):
+    if pixels.shape[2:] not in ((), (2,), (3,), (4,)):
         pixels = pixels.squeeze()
-    coloured = pixels.ndim == 3 and pixels.shape[-1] <= 4
-    check_shape(pixels.shape[:-1] if coloured else pixels.shape)
-    if coloured:
+    if pixels.ndim == 3 and pixels.shape[-1] <= 4:
         pixels = pixels[..., 0] if pixels.shape[-1] == 2 else pixels[..., :3] @ LUMINANCE
+    check_shape(pixels.shape)
     missing = ~np.isfinite(pixels)
     if missing.all():
         raise InputError("every pixel is NaN or marked as without data")

@@ -13,17 +13,13 @@ UNEVEN = 0.1  # of the usual step
 _FLUX = re.compile(r"flux\s*([(\[].*)?", re.IGNORECASE)
 
 
-def or_spectrum(picture: Picture, shape: Shape | None) -> Picture:
+def or_spectrum(values: Array, shape: Shape | None) -> Picture:
     """An array with a side of two may hold x and y, unless the user gave its `shape`."""
-    values = picture.values
-    if values.shape == shape or values.ndim != 2 or min(values.shape) != 2:
-        return picture
-    places, heights = values.T if values.shape[1] == 2 else values
-    return (
-        spectrum(places, heights, "x", "y")
-        if places.size >= FEWEST and is_axis(places)
-        else picture
-    )
+    pair = values if len(values) == 2 else values.T
+    may_be = values.ndim == len(pair) == 2 and values.shape != shape
+    if may_be and values.size >= 2 * FEWEST and is_axis(pair[0]):
+        return spectrum(pair[0], pair[1], "x", "y")
+    return Picture(values)
 
 
 def choose_columns(

@@ -13,17 +13,21 @@ from .text import check_size
 
 def read_table_spectrum(table: Any, column: str | None) -> Picture:
     check_size(table.size)
-    stored = {k: np.asarray(table.data[name]) for k, name in enumerate(table.columns.names, 1)}
-    shapes = [cells.shape for cells in stored.values() if cells.dtype.kind in "iuf"]
+    fields = {
+        number: field
+        for number, field in enumerate(table.columns, 1)
+        if table.data[field.name].dtype.kind in "iuf"
+    }
+    shapes = (table.data[field.name].shape for field in fields.values())
     shape = max(shapes, key=math.prod, default=(0,))  # a row's other cells describe its spectrum
     if shape[-1] < FEWEST or not shape[0]:
         raise InputError(f"it holds no image, and its table no spectrum of {FEWEST} values or more")
     if math.prod(shape) > shape[-1]:
         warn("each row holds a spectrum; the first is used")
     columns, names = {}, {}
-    for number, field in enumerate(table.columns, 1):
-        if stored[number].shape == shape and stored[number].dtype.kind in "iuf":
-            values = stored[number].flat[: shape[-1]]
+    for number, field in fields.items():
+        if (cells := table.data[field.name]).shape == shape:
+            values = cells.flat[: shape[-1]]
             columns[number] = np.where(values == field.null, np.nan, values.astype(float))
             names[number] = f"{field.name} ({field.unit})" if field.unit else field.name
     axis, signal = choose_columns(columns, names, column)

@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import InputError, warn
 from ...validation import MAX_PIXELS
 from . import text
-from .numerals import rough_value
+from .numerals import readings
 from .picture import Picture
 from .spectra import FEWEST, choose_columns, spectrum
 
@@ -31,9 +31,10 @@ def read_spectrum(path: Path, decimal: str | None, column: str | None) -> Pictur
         raise InputError("it is packed JCAMP-DX; export it as two columns of text, x and y")
     separator = _separator(head, decimal)
     rows = _values(head, separator)
-    if len(filled := [row for row in rows if row]) < FEWEST:
+    filled = list(filter(None, rows))
+    if len(filled) < FEWEST:
         return None
-    numbers = statistics.mode(tuple(row) for row in filled)
+    numbers = statistics.mode(map(tuple, filled))
     columns = {k: np.array([row[k] for row in filled if tuple(row) == numbers]) for k in numbers}
     layout = _layout(head, separator, rows, numbers)
     header = text.header_cells(layout.header, separator)
@@ -82,9 +83,8 @@ def _layout(
             preamble = k  # its x is a number, so it is a row, and what it lacks is an error
             continue
         is_row = fits and numbers[:2][-1] in rows[k]
-        if (is_row or _END_OF_A_ROW.search(head[k])) and not text.is_comment(head[k]):
-            line = f"line {k + 1}, {head[k][:40]!r},"
-            warn(f"{line} does not start with a number, and is left out")
+        if (is_row or _END_OF_A_ROW.search(head[k])) and not text.COMMENT.match(head[k]):
+            warn(f"line {k + 1}, {head[k][:40]!r}, does not start with a number, and is left out")
         if not is_row:
             header = head[k]
             break
@@ -124,5 +124,9 @@ def _values(head: list[str], separator: str) -> list[Values]:
 
 
 def _numbers(cells: list[str]) -> Values:
-    values = (math.nan if cell.lower() in _MISSING else rough_value(cell) for cell in cells)
-    return {number: value for number, value in enumerate(values, 1) if value is not None}
+    """They are good only for ordering the rows, as 1,234 may be 1234."""
+    values: Values = {}
+    for number, cell in enumerate(cells, 1):
+        for value in [math.nan] if cell.lower() in _MISSING else readings(cell).values():
+            values.setdefault(number, value)
+    return values

@@ -3,8 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,22 +37,25 @@ class NoTable(InputError):
     """The file has no header of such a table."""
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """The columns that were read, the unit of each one in the header, and each row's line."""
 
     columns: dict[str, Array]
     units: dict[str, str]
     lines: Array
 
+    def frequencies(self) -> Array:
+        return np.column_stack([self.columns["v"], self.columns["u"]])
+
 
 def read_columns(path: Path, decimal: str | None, optional: bool) -> Table:
     """u, v, the measurement's two columns, and if `optional`, those of `OPTIONAL` that it has."""
     layout, names, units = _find_header(text.head_of(path))
     wanted = [*_required(names), *(name for name in OPTIONAL if optional and name in names)]
-    if twice := [column for column in wanted if names.count(column) > 1]:
-        raise InputError(f"line {layout.preamble}: the column {twice[0]} appears twice")
-    places = [names.index(column) for column in wanted]
+    for column in wanted:
+        if names.count(column) > 1:
+            raise InputError(f"line {layout.preamble}: the column {column} appears twice")
+    places = list(map(names.index, wanted))
 
     def rows() -> Iterator[text.Row]:
         for count, (line, cells) in enumerate(text.rows_of(path, layout), 1):
@@ -71,15 +74,13 @@ def read_columns(path: Path, decimal: str | None, optional: bool) -> Table:
 
 def on_the_grid(table: Table, shape: Shape) -> tuple[Array, Array]:
     """The table's frequencies, which must be whole and fit `shape`, and its measurements."""
-    if "re" not in table.columns:
-        raise InputError("a table of whole frequencies needs the columns re and im")
-    frequencies, sides = np.column_stack([table.columns["v"], table.columns["u"]]), np.array(shape)
+    frequencies = table.frequencies()
+    sides = np.array(shape)
     for bad, expected in (
-        (frequencies != np.rint(frequencies), "an integer"),
+        (frequencies % 1, "an integer"),
         ((frequencies < -sides) | (frequencies >= sides), f"from -n to n - 1 for shape {shape}"),
     ):
-        if bad.any():
-            row, axis = np.argwhere(bad)[0]
+        for row, axis in np.argwhere(bad):
             raise InputError(
                 f"line {table.lines[row]}: the frequency {COLUMNS[axis]} must be {expected}, "
                 f"got {frequencies[row, axis]}; if u and v are in wavelengths, give --pixel"
@@ -89,7 +90,7 @@ def on_the_grid(table: Table, shape: Shape) -> tuple[Array, Array]:
 
 def _find_header(head: list[str]) -> tuple[text.Layout, list[str], dict[str, str]]:
     """Skip titles up to the first line that names all the required columns."""
-    fewest: set[str] = set(COLUMNS)
+    fewest = set(COLUMNS)
     for line, written in enumerate(head, 1):
         for separator in ",", *text.SEPARATORS:  # no header has a decimal comma
             columns = [_name_and_unit(cell) for cell in text.header_cells(written, separator)]

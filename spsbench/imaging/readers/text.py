@@ -3,12 +3,13 @@
 import codecs
 import csv
 import itertools
+import json
 import math
 import re
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,8 @@ MAX_TABLE_BYTES = 2**31
 HEAD = 1100  # lines: a header within the first 1,000, and enough rows to tell their layout
 SEPARATORS = ";", "\t", "|", " ", ","  # a comma comes last, as it may mark decimals
 # What a spreadsheet writes in place of a number, such as #N/A, #DIV/0! or ####, is no comment.
-_COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/?[AV]\b|#+[\s,;|]+[-+.\d]))")
+COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/?[AV]\b|#+[\s,;|]+[-+.\d]))")
+_AS_LATIN = "spsbench.latin-1"
 
 Row = tuple[int, Sequence[str | None]]  # a line's number, and its cells; None is not measured
 
@@ -60,7 +62,7 @@ def rows_of(path: Path, layout: Layout) -> Iterator[tuple[int, list[str]]]:
     open_quote = re.compile(rf'(^|{re.escape(separator)}) *"([^"]|"")*$')
     numbered = itertools.islice(_lines(path), layout.preamble, None)
     for line, text in numbered:
-        if is_comment(text):
+        if COMMENT.match(text):
             comments.append(line)
             continue
         while text.count('"') % 2 and open_quote.search(text):
@@ -88,10 +90,6 @@ def read_numbers(
     return np.frombuffer(values).reshape(-1, len(names)).T, np.array(lines)
 
 
-def is_comment(text: str) -> bool:
-    return bool(_COMMENT.match(text))
-
-
 def header_cells(text: str, separator: str) -> list[str]:
     """A header may be written as a comment, and a unit in brackets stays with its name."""
     text = text.lstrip("#% ")
@@ -106,32 +104,22 @@ def header_cells(text: str, separator: str) -> list[str]:
 def split_cells(text: str, separator: str) -> list[str]:
     if separator == " ":
         text = " ".join(text.split())
-    if '"' not in text:
-        return [cell.strip() for cell in text.split(separator)]
-    cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    cells = text.split(separator)
+    if '"' in text:
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
     return [cell.strip() for cell in cells]
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    with path.open(encoding=_encoding(path)) as file:
+    with path.open("rb") as file:
+        encoding = json.detect_encoding(file.read(4))  # by the byte-order mark or the zero bytes
+    with path.open(encoding=encoding, errors=_AS_LATIN) as file:
         yield from enumerate((line.replace("\ufeff", "").strip("\n\x1a") for line in file), 1)
 
 
-def _encoding(path: Path) -> str:
-    """By the byte-order mark or the zero bytes. Legacy code pages agree on the digits."""
-    with path.open("rb") as file:
-        start = file.read(4096)
-        if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-            return "utf-32"
-        if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            return "utf-16"
-        if start.count(0) > len(start) // 4:
-            return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-        file.seek(0)
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        try:
-            while block := file.read(2**20):
-                decoder.decode(block)
-        except UnicodeDecodeError:
-            return "latin-1"
-    return "utf-8"
+def _as_latin(error: Any) -> tuple[str, int]:
+    """Bytes that are not Unicode come from a legacy code page. Those agree on the digits."""
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error(_AS_LATIN, _as_latin)

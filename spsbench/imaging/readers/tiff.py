@@ -31,18 +31,15 @@ def read_tiff(path: Path, wanted: str | None = None) -> Array:
         kind = tifffile.PHOTOMETRIC(page.photometric).name
         if kind == "YCBCR" and page.compression == tifffile.COMPRESSION.JPEG:
             kind = "RGB"  # as it is decoded
-        alphas = sum(sample != tifffile.EXTRASAMPLE.UNSPECIFIED for sample in page.extrasamples)
-        check_shape((1 if kind == "RGB" else channels - min(alphas, 1), *sides.values()))
+        has_alpha = any(page.extrasamples)  # zero marks a sample of no stated kind
+        check_shape((1 if kind == "RGB" else channels - has_alpha, *sides.values()))
         if channels > 4 or kind not in ("MINISBLACK", "MINISWHITE", "RGB", "PALETTE"):
             raise InputError(f"it has {channels} channels of type {kind}; save it as grey or RGB")
         stored = series.asarray()
         if "S" in series.axes:
             stored = np.moveaxis(stored, series.axes.find("S"), -1)
-        stored = (
-            stored.reshape(page.imagelength, page.imagewidth, channels)
-            if stored.ndim > 3
-            else stored
-        )
+        if stored.ndim > 3:
+            stored = stored.reshape(page.imagelength, page.imagewidth, channels)
         # ImageJ's palettes and inversions are ways to look at the values.
         pixels = stored if tiff.is_imagej else _as_shown(stored, page, kind)
         if (no_data := page.tags.valueof("GDAL_NODATA")) is not None:

@@ -9,72 +9,75 @@ import numpy as np
 
 from ...errors import InputError, warn
 from ...validation import Array
-from .fits import FITS_START, fits_module
+from .fits import fits_module
 from .headers import printable
 from .visibilities import Visibilities, check_count, unflagged
 
 _HANDS = (1,), (-1, -2), (-5, -6)  # the codes whose mean is I: itself, RR and LL, XX and YY
-_CARDS = "OBJECT", "TELESCOP", "DATE-OBS", "RADESYS"
+_CARDS = "OBJECT", "TELESCOP", "DATE-OBS"
+_LISTED = {"OBJECT": "SOURCE", "CRVAL1": "RAEPO", "CRVAL2": "DECEPO", "EQUINOX": "EPOCH"}
 
 
-def is_uvfits(path: Path, start: bytes) -> bool:
-    if not start.startswith(FITS_START):
-        return False
-    with path.open("rb") as file:
-        # The mark of random groups. The keyword GROUPS may come much later.
-        return bool(re.match(rb"(.{80})*?NAXIS1  = +0 .*NAXIS4 ", file.read(2880), re.DOTALL))
+def is_uvfits(start: bytes) -> bool:
+    """By the mark of random groups. The keyword GROUPS may come much later."""
+    return bool(re.match(rb"SIMPLE  =.{71}(.{80})*?NAXIS1  = +0 .*NAXIS4 ", start, re.DOTALL))
 
 
 def read_uvfits(path: Path) -> Visibilities:
-    fits = fits_module()
-    with path.open("rb") as file:
-        header, data_start = printable(fits.Header.fromfile(file)), file.tell()
-    axes, sides = _axes(header), [header[f"NAXIS{k}"] for k in range(2, header["NAXIS"] + 1)]
-    numbers_a_sample = sides[axes["COMPLEX"] - 2] * sides[axes["STOKES"] - 2]
-    check_count(header["GCOUNT"] * math.prod(sides) // numbers_a_sample)
-    needed = header["GCOUNT"] * (header["PCOUNT"] + math.prod(sides)) * abs(header["BITPIX"]) // 8
-    if (stored := path.stat().st_size - data_start) < needed:
-        raise InputError(f"it is truncated: it has {stored:,} of its {needed:,} bytes of data")
-    if needed == 0:
-        raise InputError("it holds no samples")
-
-    with fits.open(path) as units:
-        groups = units[0].data
-        if np.unique(_parameter(groups, "SOURCE|SOURCE ID", 0)).size > 1:
-            raise InputError("it holds several sources; split off one")
+    with fits_module().open(path) as units:
+        primary = units[0]
+        header = printable(primary.header)
+        axes = _axes(header)
         # To (group, IF, channel, polarisation, part). FITS counts the axes from the last.
-        last = [header["NAXIS"] + 1 - axes[name] for name in ("FREQ", "STOKES", "COMPLEX")]
-        if ncp := [name for name in groups.parnames if name.upper().strip().endswith("NCP")]:
+        last = [1 - axes[name] for name in ("FREQ", "STOKES", "COMPLEX")]
+        samples = header["GCOUNT"] * math.prod(np.delete(primary.shape[:-1], last[1:]).tolist())
+        check_count(samples)
+        if (stored := path.stat().st_size - primary.fileinfo()["datLoc"]) < primary.size:
             raise InputError(
-                f"its baselines are in the NCP projection ({ncp[0]}); convert them to SIN, as by "
-                "reading and writing it with pyuvdata"
+                f"it is truncated: it has {stored:,} of its {primary.size:,} bytes of data"
             )
+        if not samples:
+            raise InputError("it holds no samples")
+        groups = primary.data
+        source = np.unique(_parameter(groups, "SOURCE|SOURCE ID", np.nan))
+        if source.size > 1:
+            raise InputError("it holds several sources; split off one")
+        for name in groups.parnames:
+            if name.upper().strip().endswith("NCP"):
+                raise InputError(
+                    f"its baselines are in the NCP projection ({name}); convert them to SIN, as "
+                    "by reading and writing it with pyuvdata"
+                )
         data = np.moveaxis(groups.data, last, [-3, -2, -1])
-        if offset := header.get("BZERO", 0) - (units[0].columns[-1].bzero or 0):
+        if offset := header.get("BZERO", 0) - (primary.columns[-1].bzero or 0):
             data = data + offset  # astropy applies only BSCALE to groups
         data = data.reshape(len(groups), -1, *data.shape[-3:])
-        y, weights = _stokes_i(data, codes := np.rint(_along(header, axes["STOKES"])).tolist())
-        if str(header.get("POLCONV", "")).strip().lower() == "sum" and 1 not in codes:
-            y, weights = 2 * y, weights / 4
-        cards = _cards(header, axes) | _listed_source(units)
+        codes = list(map(round, _along(header, axes["STOKES"])))
+        y, weights = _stokes_i(data, codes)
+        if str(header.get("POLCONV")).strip().lower() == "sum" and 1 not in codes:
+            y *= 2
+            weights /= 4
+        cards = _cards(header, axes, _listed_source(units, source[0]))
         hertz = _frequencies(units, header, axes["FREQ"], data.shape[1])
         u, v, w = (
             (_parameter(groups, f"{name}(-.*)?", absent)[:, None, None] * hertz).ravel()
-            for name, absent in (("UU", None), ("VV", None), ("WW", 0))
+            for name, absent in {"UU": None, "VV": None, "WW": 0}.items()
         )
         if any(unit.name == "AIPS FG" and unit.header["NAXIS2"] for unit in units):
             warn("its table of flags is not applied; export it with flags applied")
     # An antenna's correlation with itself holds the receiver's noise, and no spacing.
-    weights = np.where((u == 0) & (v == 0), 0, weights.ravel())
-    return unflagged(Visibilities(u, v, y.ravel(), weights, w, data.shape[-1] > 2, cards))
+    weights[(u == 0) & (v == 0)] = 0
+    return unflagged(Visibilities(u, v, y, weights, w, data.shape[-1] > 2, cards))
 
 
 def _axes(header: Any) -> dict[str, int]:
-    numbers = range(2, header["NAXIS"] + 1)
-    names = (str(header.get(f"CTYPE{k}", "")).upper().partition("-")[0].strip() for k in numbers)
-    axes = dict(zip(names, numbers, strict=True))
-    if missing := [name for name in ("COMPLEX", "STOKES", "FREQ") if name not in axes]:
-        raise InputError(f"its groups have no {missing[0]} axis, so it is not UVFITS")
+    axes = {
+        str(header.get(f"CTYPE{k}")).upper().partition("-")[0].strip(): k
+        for k in range(2, header["NAXIS"] + 1)
+    }
+    for name in "COMPLEX", "STOKES", "FREQ":
+        if name not in axes:
+            raise InputError(f"its groups have no {name} axis, so it is not UVFITS")
     if any(header[f"NAXIS{axes[name]}"] > 1 for name in ("RA", "DEC") if name in axes):
         raise InputError("it holds several pointings; split off one")
     return axes
@@ -96,20 +99,21 @@ def _parameter(groups: Any, pattern: str, absent: float | None) -> Array:
     return np.full(len(groups), absent)
 
 
-def _stokes_i(data: Array, codes: list[float]) -> tuple[Array, Array]:
+def _stokes_i(data: Array, codes: list[int]) -> tuple[Array, Array]:
     """The mean of the two hands, with its weight. A hand that is always flagged is left out."""
-    hands = next(
-        (found for pair in _HANDS if (found := [codes.index(c) for c in pair if c in codes])), None
-    )
-    if hands is None:
-        raise InputError(f"its polarisations {[int(code) for code in codes]} do not give Stokes I")
-    real, imaginary, *rest = np.moveaxis(data[..., hands, :].astype(float), -1, 0)
-    weight = rest[0] if rest else np.ones(real.shape)
-    good = (weight > 0) & np.isfinite(weight) & np.isfinite(real) & np.isfinite(imaginary)
-    used = good.any(axis=(0, 1, 2)) | ~good.any()
-    values = np.where(good, real, 0) + 1j * np.where(good, imaginary, 0)
-    variances = np.divide(1, weight, np.full(weight.shape, np.inf), where=good)
-    return values[..., used].mean(axis=-1), used.sum() ** 2 / variances[..., used].sum(axis=-1)
+    for pair in _HANDS:
+        if hands := [codes.index(code) for code in pair if code in codes]:
+            break
+    else:
+        raise InputError(f"its polarisations {codes} do not give Stokes I")
+    samples = data[..., hands, :].reshape(-1, len(hands), data.shape[-1]).astype(float)
+    weight = samples[..., 2] if data.shape[-1] > 2 else 1
+    good = np.isfinite(samples).all(axis=-1) & (weight > 0)
+    used = good.any(axis=0) | ~good.any()
+    samples[~good] = 0
+    real, imaginary, *_ = samples[:, used].mean(axis=1).T
+    variances = np.divide(1, weight, np.full(good.shape, np.inf), where=good)
+    return real + 1j * imaginary, used.sum() ** 2 / variances[:, used].sum(axis=1)
 
 
 def _frequencies(units: Any, header: Any, axis: int, bands: int) -> Array:
@@ -131,31 +135,29 @@ def _frequencies(units: Any, header: Any, axis: int, bands: int) -> Array:
     return hertz[(chosen[:, None] == table["FRQSEL"]).argmax(axis=1)]
 
 
-def _listed_source(units: Any) -> dict[str, Any]:
-    """The row of the table AIPS SU that the samples name. It goes before the header."""
+def _listed_source(units: Any, number: float) -> dict[str, Any]:
+    """The row of the table AIPS SU that the samples name, or else the first."""
     if "AIPS SU" not in units or not len(table := units["AIPS SU"].data):
         return {}
-    number = _parameter(units[0].data, "SOURCE|SOURCE ID", table["ID. NO."][0])[0]
-    if not len(rows := table[table["ID. NO."] == number]):
+    rows = table if np.isnan(number) else table[table["ID. NO."] == number]
+    if not len(rows):
         raise InputError(f"its table AIPS SU lacks the source {number:g}")
-    cards = {"OBJECT": "SOURCE", "CRVAL1": "RAEPO", "CRVAL2": "DECEPO", "EQUINOX": "EPOCH"}
-    found = {card: rows[name].tolist()[0] for card, name in cards.items() if name in table.names}
-    if not found.get("EQUINOX", 0) > 0:
-        found.pop("EQUINOX", None)
-    elif found["EQUINOX"] < 1984:
-        found["RADESYS"] = "FK4"
+    found = {card: rows[name].tolist()[0] for card, name in _LISTED.items() if name in table.names}
     return found if found.get("CRVAL1") or found.get("CRVAL2") else {}
 
 
-def _cards(header: Any, axes: dict[str, int]) -> dict[str, Any]:
+def _cards(header: Any, axes: dict[str, int], listed: dict[str, Any]) -> dict[str, Any]:
+    """What is `listed` goes before the header."""
     cards = {key: header[key] for key in _CARDS if key in header}
     for number, name in enumerate(("RA", "DEC"), 1):
         value = header.get(f"CRVAL{axes.get(name)}", header.get(f"OBS{name}"))
         if value is not None:
             cards[f"CRVAL{number}"] = float(value)
-    year = re.search(r"\d+\.?\d*", str(header.get("EQUINOX", header.get("EPOCH", ""))))
-    cards["EQUINOX"] = float(year[0]) if year else 2000.0
-    cards["RADESYS"] = str(
-        cards.get("RADESYS") or ("FK4" if cards["EQUINOX"] < 1984 else "FK5")
-    ).upper()
+    cards |= listed
+    if not cards.get("EQUINOX", 0) > 0:
+        year = re.search(r"\d+\.?\d*", str(header.get("EQUINOX", header.get("EPOCH"))))
+        cards["EQUINOX"] = float(year[0]) if year else 2000.0
+    cards["RADESYS"] = (
+        "FK4" if cards["EQUINOX"] < 1984 else (header.get("RADESYS") or "FK5").upper()
+    )
     return cards

@@ -33,6 +33,7 @@ def test_any_encoding_reads_alike(tmp_path, encoding):
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace("-", "−").upper().rstrip(),
         "sep=;\nu;v;re;im\n0;0;1.234,5;0\n3,0;-2,0;-2,5E-1;1,125",
+        "u;v;re;im\n0;0;1,2345E+03;0\n3;-2;-2,500E-01;1,125E+00",
         'u,v,re,im\n0,0,"1234,5",0\n3,-2,"-0,25","1,125"',
         'u,v,re,im\n0,0,"1,234.5",0\n3.0,-2.0,-.25,+1.125',
         "u;v;re;im\n0;0;1\u202f234,5;0\n3;-2;-0,25;1,125",
