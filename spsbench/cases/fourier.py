@@ -1,7 +1,7 @@
 """The paper's problem, and others that sample the Fourier grid."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from ..errors import InputError
 from ..model.convolutions import Laplacian
@@ -25,13 +25,14 @@ def sampled(
 ) -> Instance:
     """`size` counts the rows, `aspect` is the columns over them, and `radius` the Laplacian's."""
     scene = simulate((size, round(size * aspect)), ratio, seed)
-    changes = {
-        "L2": None if radius == 1 else Laplacian(scene.sparse.shape, radius),
-        "alpha1": None if alpha1 == DEFAULT_ALPHA1 else alpha1,
-        "alpha2": None if alpha2 == DEFAULT_ALPHA2 else alpha2,
-    }
-    instance = {"A": scene.operator, "y": scene.y, "truth": (scene.sparse, scene.smooth)}
-    return instance | {name: value for name, value in changes.items() if value is not None}
+    instance: Instance = {"A": scene.operator, "y": scene.y, "truth": (scene.sparse, scene.smooth)}
+    if radius != 1:
+        instance["L2"] = Laplacian(scene.sparse.shape, radius)
+    if alpha1 != DEFAULT_ALPHA1:
+        instance["alpha1"] = alpha1
+    if alpha2 != DEFAULT_ALPHA2:
+        instance["alpha2"] = alpha2
+    return instance
 
 
 def hubble(size: int, seed: int) -> Instance:
@@ -45,13 +46,6 @@ def hubble(size: int, seed: int) -> Instance:
     top, left = ((side - size) // 2 for side in image.shape)
     operator = simulate(size, 0.3, seed).operator
     return {"A": operator, "y": operator.apply(image[top : top + size, left : left + size])}
-
-
-def variant(ratio: float = 0.3, radius: int = 1) -> str:
-    """The name that the releases gave the paper's case at another ratio or radius."""
-    if radius != 1:
-        return f"radius-{radius}"
-    return f"fourier-{ratio}" if ratio in (0.1, 0.5) else FOURIER.at(ratio=ratio).name
 
 
 def _about(ratio: float, aspect: float, radius: int, alpha1: float, alpha2: float) -> str:
@@ -69,9 +63,19 @@ def _about(ratio: float, aspect: float, radius: int, alpha1: float, alpha2: floa
     return f"{about} It has {changed}." if changed else about
 
 
-def _setting(former: str, values: dict[str, float], **place: Any) -> Case:
-    place = {"sizes": {"paper": [128]}, "guards": ()} | place
-    return replace(FOURIER.at(**values), former=former, **place)
+def _setting(
+    former: str, suite: str, larger: Sequence[int] = (), size: int = 128, **values: float
+) -> Case:
+    """`former` is its name in the releases."""
+    case = FOURIER.at(**values)
+    return replace(
+        case, former=former, suite=suite, sizes={"paper": [size]}, larger=larger, guards=[]
+    )
+
+
+def _hard(ratio: float, alpha1: float, *guards: Guard) -> Case:
+    case = _setting(f"{ratio}/{alpha1}", "HardRegimes", [256], ratio=ratio, alpha1=alpha1)
+    return replace(case, guards=guards)
 
 
 FOURIER = Case(
@@ -92,34 +96,19 @@ FOURIER = Case(
 )
 CASES = [
     FOURIER,
-    *(_setting(variant(ratio), {"ratio": ratio}) for ratio in (0.1, 0.5)),
-    *(
-        _setting(variant(radius=radius), {"radius": radius}, suite="Graininess", larger=SIZES)
-        for radius in RADII[1:]
-    ),
-    *(
-        _setting(
-            name,
-            {"aspect": aspect},
-            sizes={"paper": [120]},  # no power of two either
-            suite="Shapes",
-            larger=[rows],
-        )
-        for name, aspect, rows in (("4:3", 4 / 3, 600), ("1:1", 1, 1000), ("16:9", 16 / 9, 1080))
-    ),
-    *(
-        _setting(
-            f"{ratio}/{alpha1}",
-            {"ratio": ratio, "alpha1": alpha1},
-            suite="HardRegimes",
-            larger=[256],
-            guards=[Guard(128)] if alpha1 in (0.03, 0.003) else [],  # just before ADMM, and with it
-        )
-        for ratio, alpha1 in [
-            *((0.3, alpha1) for alpha1 in (0.03, 0.01, 0.003)),
-            *((0.1, 0.01), (0.05, 0.02), (0.05, 0.08)),
-        ]
-    ),
+    _setting("fourier-0.1", "EqualAccuracy", ratio=0.1),
+    _setting("fourier-0.5", "EqualAccuracy", ratio=0.5),
+    _setting("radius-2", "Graininess", SIZES, radius=2),
+    _setting("radius-4", "Graininess", SIZES, radius=4),
+    _setting("4:3", "Shapes", [600], 120, aspect=4 / 3),  # 120 is no power of two either
+    _setting("1:1", "Shapes", [1000], 120, aspect=1),
+    _setting("16:9", "Shapes", [1080], 120, aspect=16 / 9),
+    _hard(0.3, 0.03, Guard(128)),  # just before ADMM
+    _hard(0.3, 0.01),
+    _hard(0.3, 0.003, Guard(128)),  # with it
+    _hard(0.1, 0.01),
+    _hard(0.05, 0.02),
+    _hard(0.05, 0.08),
     Case(
         "hubble",
         "The centre of NASA's Hubble deep field; the seed draws the sampling.",
