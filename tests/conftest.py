@@ -28,7 +28,7 @@ def refused(capsys):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Without its figure, which takes most of a small `spsbench solve`."""
-    for name in "components_figure", "sky_figure", "signal_figure", "figures.save":
+    for name in "components_figure", "save":
         monkeypatch.setattr(f"spsbench.imaging.writing.{name}", lambda *_: None)
 
 

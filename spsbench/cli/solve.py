@@ -2,19 +2,15 @@
 
 import re
 import signal
-import threading
 import time
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
 
-from ..drawing.angles import ANGLES
 from ..errors import InputError
 from ..imaging import posing
 from ..imaging.separating import Separation, finish
-from ..imaging.solutions import FILES, FITS_FILES, RESTORED, TABLE, write_solution
+from ..imaging.solutions import FILES, FITS_FILES, TABLE, write_solution
 from ..imaging.stages import Stages
 from ..solvers.registry import DEFAULT_STRATEGY, find
 from ..solvers.run import HALT
@@ -75,73 +71,52 @@ def run(options: Namespace) -> int:
     from ..solvers.progress import telling_of_compiling
 
     find(options.strategy)
-    outputs = [(options.out / name).resolve() for name in (*FILES, *FITS_FILES, RESTORED, TABLE)]
-    for source in filter(None, (options.input, options.psf)):
-        if source.resolve() in outputs:
+    outputs = [(options.out / name).resolve() for name in (*FILES, *FITS_FILES, TABLE)]
+    for source in options.input, options.psf:
+        if source and source.resolve() in outputs:
             raise InputError(f"the output would replace {source}; choose another --out")
-    start, stages = time.perf_counter(), Stages(options.time_limit, BAR_AFTER)
+    stages = Stages(options.time_limit, BAR_AFTER)
     with telling_of_compiling():
         problem = posed(options.input, options, stages)
         options.out.mkdir(parents=True, exist_ok=True)  # a bad folder must show before a long solve
-        with _halting_at_ctrl_c() as interrupted:
+        with ExitStack() as stack:
+            stack.callback(HALT.clear)
+            with suppress(ValueError):  # only the main thread gets signals
+                stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, _halt))
             found = finish(problem, stages, vars(options))
-    details = {"input": options.input.name, "seconds": time.perf_counter() - start}
-    write_solution(options.out, found, details | _details(options, found))
+            status = 130 if HALT.is_set() else int(not found.result.converged)
+    write_solution(options.out, found, vars(options), time.perf_counter() - stages.start)
 
     from ..imaging.writing import write_images
 
-    names = write_images(options.out, options.input.name, found, note := _note(found))
+    note = _note(found)
+    title = options.input.name + (", refitted" if found.refitted else "")
+    names = write_images(options.out, title, found, note)
     print(f"{note}\nWrote {', '.join(names)} to {options.out}.")
-    return 130 if interrupted else int(not found.result.converged)
+    return status
 
 
-@contextmanager
-def _halting_at_ctrl_c() -> Iterator[list[bool]]:
-    """The first ends the solve or the refit at its best so far, and a second the command."""
-    pressed: list[bool] = []
-
-    def halt(*_: object) -> None:
-        if pressed:
-            raise KeyboardInterrupt
-        pressed.append(True)
-        HALT.set()
-
-    in_charge = threading.current_thread() is threading.main_thread()
-    before = in_charge and signal.signal(signal.SIGINT, halt)
-    try:
-        yield pressed
-    finally:
-        HALT.clear()
-        if in_charge:
-            signal.signal(signal.SIGINT, before)
-
-
-def _details(options: Namespace, found: Separation) -> dict[str, Any]:
-    settings, field = found.settings, found.posed.field
-    names = "stop", "tol", "ratio", "seed", "hdu", "uv_min", "column"
-    details = {name: getattr(options, name) for name in names}
-    details |= {"psf": options.psf and options.psf.name, "edges": settings.edges or "wrap"}
-    details |= {"scale": settings.scale, "threshold": settings.threshold, "refit": found.refitted}
-    details["unexplained"] = found.unexplained
-    if field:
-        details["pixel_mas"] = field.pixel / ANGLES["mas"]
-    if found.reduced_chi2 is not None:
-        details["reduced_chi2"] = found.reduced_chi2
-    return details
+def _halt(*_: object) -> None:
+    """The first Ctrl-C ends the solve or the refit at its best so far, and a second the command."""
+    if HALT.is_set():
+        raise KeyboardInterrupt
+    HALT.set()
 
 
 def _note(found: Separation) -> str:
     result, problem = found.result, found.posed.problem
     state = "converged" if result.converged else "NOT converged"
-    strategy = result.strategy + f" ({result.method})" * bool(result.method)
+    method = f" ({result.method})" if result.method else ""
     effort = "" if result.iterations is None else f" after {result.iterations} iterations"
     note = (
-        f"{strategy}, {state}{effort}: objective "
+        f"{result.strategy}{method}, {state}{effort}: objective "
         f"{result.objective:.9g}, gap {result.gap:.1e}; λ1 = {problem.lambda1:.6g}, "
         f"λ2 = {problem.lambda2:.6g}."
     )
-    note += " The parts shown are refitted, without the threshold's bias." * found.refitted
-    note += " They are seen through the beam that the header states." * found.posed.beam
+    if found.refitted:
+        note += " The parts shown are refitted, without the threshold's bias."
+    if found.posed.beam:
+        note += " They are seen through the beam that the header states."
     note += f" Unexplained: {100 * found.unexplained:.3g} % of the data's sum of squares."
     if found.reduced_chi2 is not None:
         note += f" Reduced χ² {found.reduced_chi2:.3g} over {problem.y.size:,} samples."
@@ -149,7 +124,7 @@ def _note(found: Separation) -> str:
 
 
 def posed(path: Path, options: Namespace, stages: Stages | None = None) -> posing.Posed:
-    found = posing.posed(path, *posing.split_options(vars(options)), stages or Stages())
+    found = posing.posed(path, vars(options), stages or Stages())
     if found.flags:
         print(f"Chosen, as flags that repeat this run: {' '.join(found.flags)}", flush=True)
     elif found.given.image is not None and not (

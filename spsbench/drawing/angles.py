@@ -2,9 +2,8 @@
 
 import math
 
-ANGLES = {"deg": math.pi / 180}
-ANGLES |= {"arcmin": ANGLES["deg"] / 60, "arcsec": ANGLES["deg"] / 3600}
-ANGLES |= {"mas": ANGLES["arcsec"] / 1e3, "uas": ANGLES["arcsec"] / 1e6}
+_IN_A_DEGREE = {"deg": 1, "arcmin": 60, "arcsec": 3600, "mas": 3.6e6, "uas": 3.6e9}
+ANGLES = {name: math.radians(1 / count) for name, count in _IN_A_DEGREE.items()}
 
 
 def angle_unit(radians: float) -> str:

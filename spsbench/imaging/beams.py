@@ -28,7 +28,7 @@ class Beam(NamedTuple):
     def kernel(self, steps: Array, shape: Shape) -> Array:
         """With a peak of one. `steps` are as those of `sky_axes`."""
         angle, sigmas = math.radians(self.BPA), np.radians(self[:2]) / FULL_WIDTH
-        along = np.array([[math.sin(angle), math.cos(angle)], [math.cos(angle), -math.sin(angle)]])
+        along = [[math.sin(angle), math.cos(angle)], [math.cos(angle), -math.sin(angle)]]
         to_sigmas = along @ steps / sigmas[:, None]
         reach = np.ceil(5 * np.linalg.norm(np.linalg.inv(to_sigmas), axis=1))[::-1]
         down, across = np.minimum(reach, (np.array(shape) - 1) // 2).astype(int)
@@ -58,14 +58,16 @@ def fitted_beam(field: Field) -> Beam:
     """Least squares on the logarithm of the main lobe, under natural weights."""
     from scipy.ndimage import label
 
-    seen, side = field.seen, 129
+    seen = field.seen
+    half = 64
     step = 0.025 / math.sqrt(np.average(seen.lengths**2, weights=seen.weights))  # radians
-    lobe = Field(seen, (side, side), step, []).dirty_image(1)
+    lobe = Field(seen, (2 * half + 1,) * 2, step, []).dirty_image(1)
     patches = label(lobe > LOBE)[0]
-    inside = patches == patches[side // 2, side // 2]
-    north, west = (np.argwhere(inside) - side // 2).T
-    terms = np.column_stack([west**2, -2 * west * north, north**2]) * lobe[inside, None]
-    a, b, c = np.linalg.lstsq(terms, -2 * np.log(lobe[inside]) * lobe[inside])[0]
+    inside = patches == patches[half, half]
+    north, west = (np.argwhere(inside) - half).T
+    heights = lobe[inside]
+    terms = heights * [west**2, -2 * west * north, north**2]
+    a, b, c = np.linalg.lstsq(terms.T, -2 * np.log(heights) * heights)[0]
     curvatures, axes = np.linalg.eigh([[a, b], [b, c]])
-    major, minor = np.degrees(FULL_WIDTH * step / np.sqrt(curvatures.clip(side**-2)))
-    return Beam(float(major), float(minor), (math.degrees(math.atan2(*axes[:, 0])) + 90) % 180 - 90)
+    major, minor = np.degrees(FULL_WIDTH * step / np.sqrt(curvatures.clip(1 / lobe.size)))
+    return Beam(major, minor, (math.degrees(math.atan2(*axes[:, 0])) + 90) % 180 - 90)

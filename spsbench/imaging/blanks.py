@@ -35,7 +35,7 @@ def _marks(image: Array) -> Array:
     values, rest = np.unique(image[negative]), image[image >= 0]
     few = 0 < values.size <= 2 and not (values % 1).any() and rest.size > negative.sum()
     # Rounded noise around zero has its −1 too, but in no solid run.
-    return negative & (few and _solid(negative).sum() > negative.sum() / 2)
+    return negative & (few and _solid(negative)[negative].mean() > 0.5)
 
 
 def _frame(image: Array) -> Array:
@@ -43,18 +43,18 @@ def _frame(image: Array) -> Array:
     from scipy import ndimage
 
     zero = image == 0
-    if zero.all() or not zero.any():
-        return zero & False
-    patches = ndimage.label(_solid(zero))[0]
-    edge = np.concatenate([patches.take([0, -1], axis).ravel() for axis in range(image.ndim)])
-    frame = ndimage.binary_propagation(np.isin(patches, edge[edge > 0]), mask=zero)
+    if not zero.any():
+        return zero
+    edge = ~ndimage.binary_erosion(np.ones_like(zero))
+    frame = ndimage.binary_propagation(_solid(zero) & edge, mask=zero)
     rest = ~frame & np.isfinite(image)
     if not frame.any() or rest.mean() < 0.1 or zero[rest].mean() > 0.01:
         return frame & False
-    values, rim = image[rest], image[ndimage.binary_dilation(frame) & rest]
+    values = image[rest]
+    rim = image[ndimage.binary_dilation(frame) & rest]
     noise = deviation(np.diff(values)) / 2**0.5
-    solid = ndimage.binary_erosion(rest, border_value=1).sum() > rest.sum() / 2
-    clipped = np.median(np.abs(rim)) < JUMP * noise and values.min() >= 0  # a dark sky
+    solid = ndimage.binary_erosion(rest, border_value=1)[rest].mean() > 0.5
+    clipped = np.median(abs(rim)) < JUMP * noise and values.min() >= 0  # a dark sky
     return frame & (solid and noise > 0 and not clipped)
 
 

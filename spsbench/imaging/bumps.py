@@ -1,6 +1,7 @@
 """Finding compact features that stand far above the noise: sources, which are not smooth."""
 
 import math
+from statistics import geometric_mean
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ LOPSIDED = 2.5  # or so many times the deepest dip: crowded peaks are one-sided,
 class Bump(NamedTuple):
     """In pixels, and in the image's units."""
 
-    place: tuple[int, ...]
+    place: Array
     width: float  # in full, at half height
     height: float
 
@@ -34,42 +35,47 @@ def tallest_bump(image: Array, noise: float, cap: Array | None = None) -> Bump |
     plane = image.squeeze()
     if plane.ndim not in CELLS or min(plane.shape) < 24:
         return None
-    blocks = [math.ceil(side / CELLS[plane.ndim]) for side in plane.shape]
+    blocks = np.array([math.ceil(side / CELLS[plane.ndim]) for side in plane.shape])
     means = _block_means(plane, blocks)
-    window = [2 * round(WINDOW[plane.ndim] * side / 2) + 1 for side in means.shape]
-    excess = foot = _over_median(means, window)
+    reach = np.array([round(WINDOW[plane.ndim] * side / 2) for side in means.shape])
+    excess = foot = _over_median(means, reach)
     if cap is not None:
         wide = ndimage.median_filter(_block_means(cap.reshape(plane.shape), blocks), 3)
-        excess = _over_median(means + wide, window)
+        excess = _over_median(means + wide, reach)
     top = np.unravel_index(np.abs(excess).argmax(), excess.shape)
-    if foot[top] * np.sign(excess[top]) < FOOT * noise:
+    sign = np.sign(excess[top])
+    excess = sign * excess
+    height = excess[top]
+    if sign * foot[top] < FOOT * noise or height <= TALL[plane.ndim] * noise:
         return None
-    excess = excess * np.sign(excess[top])
-    patches = ndimage.label(excess > excess[top] / 2)[0]
-    cells = np.count_nonzero(patches == patches[top])
-    width = cells if plane.ndim == 1 else 2 * math.sqrt(cells / math.pi)
-    is_compact = width < COMPACT[plane.ndim] * math.prod(window) ** (1 / plane.ndim)
-    stands_out = excess[top] > min(APART * deviation(excess), LOPSIDED * -excess.min())
-    if not (is_compact and stands_out and excess[top] > TALL[plane.ndim] * noise):
+    patches = ndimage.label(excess > height / 2)[0]
+    width = diameter(np.sum(patches == patches[top]), plane)
+    is_compact = width < COMPACT[plane.ndim] * geometric_mean(2 * reach + 1)
+    stands_out = height > min(APART * deviation(excess), LOPSIDED * -excess.min())
+    if not (is_compact and stands_out):
         return None
-    place = tuple(int((at + 0.5) * block) for at, block in zip(top, blocks, strict=True))
-    return Bump(place, width * math.prod(blocks) ** (1 / plane.ndim), float(excess[top]))
+    return Bump(top * blocks + blocks // 2, width * geometric_mean(blocks), height)
 
 
-def _block_means(plane: Array, blocks: list[int]) -> Array:
+def diameter(area: float, image: Array) -> float:
+    """Of a disc of so many pixels, or of a stretch of a signal."""
+    return 2 * math.sqrt(area / math.pi) if image.squeeze().ndim == 2 else area
+
+
+def _block_means(plane: Array, blocks: Array) -> Array:
     from scipy import ndimage
 
     centres = tuple(slice(block // 2, -((block - 1) // 2) or None, block) for block in blocks)
     return ndimage.uniform_filter(plane, blocks)[centres]
 
 
-def _over_median(means: Array, window: list[int]) -> Array:
+def _over_median(means: Array, reach: Array) -> Array:
     """A slope goes on past an edge, so that the edge is no peak."""
     from scipy import ndimage
 
-    wide = np.pad(means, [(side // 2,) * 2 for side in window], "reflect", reflect_type="odd")
-    inner = tuple(slice(side // 2, -(side // 2)) for side in window)
-    return means - ndimage.median_filter(wide, window)[inner]
+    wide = np.pad(means, reach[:, None], "reflect", reflect_type="odd")
+    inner = tuple(map(slice, reach, -reach))
+    return means - ndimage.median_filter(wide, 2 * reach + 1)[inner]
 
 
 def white_noise(image: Array) -> float:

@@ -45,8 +45,10 @@ def _from_a_pilot(image: Array, settings: Settings, refits: bool) -> Settings:
     least = _scale_above_the_peaks(image) if image.ndim == 1 else 0
     scale = PILOT_SCALE if image.ndim == 2 else min(max(image.size // 12, 16, least), 10_000)
     plain = Measurements(Identity(image.shape), image, image, weights_of(image))
-    first = Settings(scale, threshold=THRESHOLD, edges=settings.edges)
-    rough = pilot(problem := pose(plain, replace(first, nonnegative=settings.nonnegative)))
+    first = Settings(
+        scale, threshold=THRESHOLD, nonnegative=settings.nonnegative, edges=settings.edges
+    )
+    rough = pilot(problem := pose(plain, first))
     if settings.nonnegative is None:
         down, up = -rough.sparse.clip(max=0).sum(), rough.sparse.clip(0).sum()
         settings = replace(settings, nonnegative=bool(down <= NEGATIVE_SHARE * up))
@@ -56,8 +58,9 @@ def _from_a_pilot(image: Array, settings: Settings, refits: bool) -> Settings:
         del problem  # its memory is free for the next
         rough = pilot(problem := pose(plain, replace(first, nonnegative=True)), rough)
     sparse, smooth = rough.sparse, rough.smooth
-    with suppress(deadline.OutOfTime):
-        sparse, smooth = refit(problem, rough) if refits else (sparse, smooth)
+    if refits:
+        with suppress(deadline.OutOfTime):
+            sparse, smooth = refit(problem, rough)
     del problem, rough
     unknown = np.isnan(image) | ((sparse != 0) & refits)
     return replace(
@@ -99,9 +102,9 @@ def choose_for_sky(given: Measurements, settings: Settings, field: Field, refits
 
 
 def _wraps(image: Array) -> bool:
-    for lines in (
-        np.moveaxis(image, axis, 0) for axis in range(image.ndim) if image.shape[axis] > 2
-    ):
+    for lines in image, image.T:
+        if len(lines) <= 2:
+            continue
         across, along = np.abs(lines[0] - lines[-1]), np.abs(lines[[0, -1]] - lines[[1, -2]])
         if np.isnan(across).mean() > 0.5 or np.isnan(along).all():
             return False
@@ -128,6 +131,6 @@ def _best_scale(background: Array) -> int:
 
     def risk(scale: int) -> float:
         kept = 1 / (1 + stiffness_for(scale) * roughness)
-        return float(np.sum((1 - kept) ** 2 * power + 2 * noise * kept))
+        return np.sum((1 - kept) ** 2 * power + 2 * noise * kept)
 
-    return min(SCALES if min(plane.shape) > 1 else [*SCALES, *LONG_SCALES], key=risk)
+    return min(SCALES if min(plane.shape) > 1 else SCALES + LONG_SCALES, key=risk)

@@ -21,26 +21,24 @@ def smooth_through(picture: Array, weights: Array, penalty: Operator, lambda2: f
     """The x that minimises Σ w (picture − x)² + λ2 ‖L2 x‖². It equals `_at_once` to about 1e-4."""
     if picture.ndim == 1 or not isinstance(penalty, Laplacian) or picture.size <= 2 * PIECE**2:
         return _at_once(picture, weights, penalty, lambda2)
-    scale = 2 * math.pi * penalty.radius * (lambda2 / float(weights.mean())) ** 0.25
+    scale = 2 * math.pi * penalty.radius * (lambda2 / weights.mean()) ** 0.25
     smooth = np.empty(picture.shape)
-    for corner in itertools.product(*(range(0, side, PIECE) for side in picture.shape)):
+    rows, columns = picture.shape
+    for top, left in itertools.product(range(0, rows, PIECE), range(0, columns, PIECE)):
         margin = max(math.ceil(MARGIN * scale), 48)
         while True:
-            spans = [
-                _span(*pair, margin, penalty.edges)
-                for pair in zip(corner, picture.shape, strict=True)
-            ]
-            piece = np.ix_(*(span % side for span, side in zip(spans, picture.shape, strict=True)))
-            if margin > max(picture.shape) or np.mean(weights[piece] > 0) >= LEAST_SEEN:
+            down = _span(top, rows, margin, penalty.edges)
+            across = _span(left, columns, margin, penalty.edges)
+            if down.size * across.size >= picture.size:
+                return _at_once(picture, weights, penalty, lambda2)
+            piece = np.ix_(down % rows, across % columns)
+            if np.mean(weights[piece] > 0) >= LEAST_SEEN:
                 break
             margin *= 2
-        if math.prod(map(len, spans)) >= picture.size:
-            return _at_once(picture, weights, penalty, lambda2)
-        own = Laplacian([len(span) for span in spans], penalty.radius, "reflect")
-        found = _at_once(picture[piece], weights[piece], own, lambda2)
-        target = smooth[corner[0] : corner[0] + PIECE, corner[1] : corner[1] + PIECE]
-        top, left = (at - span[0] for at, span in zip(corner, spans, strict=True))
-        target[...] = found[top : top + target.shape[0], left : left + target.shape[1]]
+        mirrored = Laplacian((down.size, across.size), penalty.radius, "reflect")
+        found = _at_once(picture[piece], weights[piece], mirrored, lambda2)
+        inside = found[top - down[0] : rows - down[0], left - across[0] : columns - across[0]]
+        smooth[top : top + PIECE, left : left + PIECE] = inside[:PIECE, :PIECE]
     return smooth
 
 
@@ -52,7 +50,7 @@ def _span(start: int, side: int, margin: int, edges: str) -> Array:
     if edges == "wrap":
         return np.arange(length) + start - margin
     first = max(min(start - margin, side - length), 0)
-    return np.arange(first, min(first + length, side))
+    return np.arange(side)[first : first + length]
 
 
 def _at_once(picture: Array, weights: Array, penalty: Operator, lambda2: float) -> Array:

@@ -1,6 +1,7 @@
 """From data and the options of `spsbench solve` to a posed problem."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,42 +41,39 @@ class Posed:
         return {"A": self.given.operator, "y": self.given.y, **model}
 
 
-def split_options(options: dict[str, Any]) -> tuple[Reading, Settings]:
-    """Those that have such names."""
-    reading, settings = (
-        {name: options[name] for name in vars(kind()) if name in options}
-        for kind in (Reading, Settings)
-    )
-    return Reading(**reading), Settings(**settings)
+def among(options: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {name: options[name] for name in names if name in options}
 
 
-def posed(data: Data, reading: Reading, settings: Settings, stages: Stages) -> Posed:
+def posed(data: Data, options: dict[str, Any], stages: Stages) -> Posed:
+    """Of the `options`, it takes the fields of `Reading` and of `Settings`."""
+    reading = Reading(**among(options, vars(Reading())))
+    settings = Settings(**among(options, vars(Settings())))
     given = read_input(data, reading)
-    with fft.using(), stages.during("choosing the settings"):
-        return _posed(given, reading, settings, stages)
-
-
-def _posed(
-    given: Measurements | Visibilities, reading: Reading, settings: Settings, stages: Stages
-) -> Posed:
-    field, flags, beamed, strays = None, [], None, False
     automatic = reading.auto or isinstance(given, Visibilities)
     refits = automatic if reading.refit is None else reading.refit
-    if isinstance(given, Visibilities):
-        field = sky.choose_field(given, reading.pixel, reading.shape, reading.uv_min)
-        given = field.measurements()
-        if strays := sky.warns_of_a_source_outside(field):
-            stages.limit = stages.limit if stages.limit < math.inf else HOPELESS
-        settings = choosing.choose_for_sky(given, settings, field, refits)
-        flags = field.flags + settings.flags()
-    else:
-        if automatic:
-            require_room(math.prod(given.operator.shape))
-        given = given if reading.keep_blank else without_blanks(given)
-        given = (beamed := reading.psf is None and under_stated_beam(given)) or given
-        if automatic:
-            settings = choosing.choose_for_picture(given, settings, refits)
-            flags = settings.flags()
-    flags += [f"--{'' if refits else 'no-'}refit"] * automatic
-    problem = pose(given, settings, bool(field and field.seen.noise_known))
+    field = beamed = None
+    strays = False
+    flags = []
+    with fft.using(), stages.during("choosing the settings"):
+        if isinstance(given, Visibilities):
+            field = sky.choose_field(given, reading.pixel, reading.shape, reading.uv_min)
+            flags = field.flags
+            given = field.measurements()
+            strays = sky.warns_of_a_source_outside(field)
+            if strays and stages.limit == math.inf:
+                stages.limit = HOPELESS
+            settings = choosing.choose_for_sky(given, settings, field, refits)
+        else:
+            if automatic:
+                require_room(math.prod(given.operator.shape))
+            if not reading.keep_blank:
+                given = without_blanks(given)
+            if reading.psf is None and (beamed := under_stated_beam(given)):
+                given = beamed
+            if automatic:
+                settings = choosing.choose_for_picture(given, settings, refits)
+        problem = pose(given, settings, bool(field and field.seen.noise_known))
+    if automatic:
+        flags = [*flags, *settings.flags(), "--refit" if refits else "--no-refit"]
     return Posed(given, field, settings, problem, flags, refits, bool(beamed), strays)

@@ -15,6 +15,7 @@ from ..model.weighted import unweighted
 from ..solvers.solving import Result
 from ..validation import Array
 from .beams import FULL_WIDTH
+from .bumps import diameter
 from .filling import smooth_through
 from .settings import deviation, measured, picture_gain
 
@@ -87,19 +88,15 @@ def _towards_lowest_samples(problem: Problem, image: Array) -> Array | float:
     (plain, weights), general = unweighted(problem.operator), problem.decoupling
     if not (isinstance(plain, NonuniformSampling) and isinstance(general, GeneralDecoupling)):
         return 0.0
-    weights, radii = (
-        np.broadcast_to(weights, problem.y.shape),
-        np.linalg.norm(plain.frequencies, axis=1),
-    )
+    weights = np.broadcast_to(weights, problem.y.shape)
+    radii = np.linalg.norm(plain.frequencies, axis=1)
     seen = np.flatnonzero(weights)
     if not problem.nonnegative or general.mean_is_free or radii[seen].min() == 0:
         return 0.0
     lowest = seen[np.argsort(radii[seen])[: max(seen.size // 100, 8)]]
     amplitude = np.median(np.abs(problem.y[lowest]) / np.sqrt(weights[lowest]))
-    response, left = (
-        general.solved(np.ones(problem.shape)),
-        problem.y - problem.operator.apply(image),
-    )
+    response = general.solved(np.ones(problem.shape))
+    left = problem.y - problem.operator.apply(image)
     most = math.sqrt(FLUX_COST * inner(left, left) * response.sum())
     change = np.clip(amplitude - image.sum(), -most, most)
     return change / response.sum() * response
@@ -108,13 +105,12 @@ def _towards_lowest_samples(problem: Problem, image: Array) -> Array | float:
 def _around_sources(problem: Problem, result: Result, gain: float) -> tuple[Array, Array]:
     from scipy import ndimage
 
-    weights, support = problem.weights, result.sparse != 0
+    weights = problem.weights
     seen = measured(problem)
     picture = problem.y if gain == 1 else problem.y / gain
-    picture = picture if weights is None else picture / np.sqrt(np.where(seen, weights, 1))
-
-    if picture.ndim == 1:
-        support = _without_side_lobes(result.sparse)
+    if weights is not None:
+        picture = picture / np.sqrt(np.where(seen, weights, 1))
+    support = _without_side_lobes(result.sparse) if picture.ndim == 1 else result.sparse != 0
 
     def beside(sources: Array) -> Array:
         rest = ~sources if weights is None else weights * ~sources
@@ -179,15 +175,14 @@ def _width(excess: Array, sparse: Array) -> float:
     from scipy import ndimage
 
     patches, count = ndimage.label(sparse != 0)
-    excess, numbers = np.abs(excess), np.arange(1, count + 1)
-    peaks = np.asarray(ndimage.maximum(excess, patches, numbers))
-    bright = peaks >= np.sort(peaks)[-max(count // 3, 1) :][0]
-    above = (patches > 0) & (excess >= np.append(0, peaks)[patches] / 2)
-    areas = np.bincount(patches[above], minlength=count + 1)[1:]
-    if np.median(np.bincount(patches.ravel())[1:][bright]) <= 1:
+    sources = patches[sparse != 0] - 1
+    heights = abs(excess[sparse != 0])
+    peaks = ndimage.maximum(heights, sources, np.arange(count))
+    bright = peaks >= np.sort(peaks)[-max(count // 3, 1)]
+    if np.median(np.bincount(sources)[bright]) <= 1:
         return 0.0
-    area, flat = float(np.median(areas[bright])), min(sparse.shape) > 1 and sparse.ndim == 2
-    return max((2 * math.sqrt(area / math.pi) if flat else area) / FULL_WIDTH, 0.5)
+    areas = np.bincount(sources, heights >= peaks[sources] / 2)
+    return max(diameter(np.median(areas[bright]), sparse) / FULL_WIDTH, 0.5)
 
 
 def _on_support(problem: Problem, sparse: Array) -> tuple[Array, Array]:

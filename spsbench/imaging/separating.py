@@ -11,12 +11,12 @@ from ..linalg import deadline, fft
 from ..model.convolutions import Convolution
 from ..solvers.run import HALT
 from ..solvers.solving import Result, solve
-from ..validation import Array, Shape
+from ..validation import Array, Shape, max_abs
 from ..variants import Variant
 from . import sky
 from .bumps import warn_of_swallowing
 from .misfits import unexplained_share, warn_of_a_poor_fit
-from .posing import Posed, posed, split_options
+from .posing import Posed, among, posed
 from .readers.inputs import Data, FilePath, Reading
 from .refitting import refit
 from .settings import Settings
@@ -156,44 +156,43 @@ def separate(data: Data, **options: Option) -> Separation:
     for name in set(options) - set(known):
         raise InputError(f"unknown option {name!r}{nearest(name, known)}")
     given: dict[str, Any] = {"auto": True} | options
-    stages = Stages(given.get("time_limit"), given.get("progress", False))
-    return finish(posed(data, *split_options(given), stages), stages, given)
+    stages = Stages(**among(given, ["time_limit", "progress"]))
+    return finish(posed(data, given, stages), stages, given)
 
 
 def finish(found: Posed, stages: Stages, options: dict[str, Any]) -> Separation:
     """Solve and refit, with those of the `options` that are in `SOLVING`."""
-    solving = {name: options[name] for name in SOLVING if name in options}
-    with fft.using(threads=solving.get("threads")):
+    parts = None
+    with fft.using(threads=options.get("threads")):
         with stages.during("solving"):
-            result = solve(found.problem, progress=stages.progress, **solving)
-        return _separation(found, result, _refitted(found, result, stages))
-
-
-def _refitted(found: Posed, result: Result, stages: Stages) -> tuple[Array, Array] | None:
-    if found.refits and not HALT.is_set():
-        try:
-            with stages.during("refitting"):
-                deadline.check()
-                return refit(found.problem, result)
-        except deadline.OutOfTime:
-            warn("the refit was cut short, so the parts keep the threshold's bias")
-    return None
+            result = solve(found.problem, progress=stages.progress, **among(options, SOLVING))
+        if found.refits and not HALT.is_set():
+            try:
+                with stages.during("refitting"):
+                    deadline.check()
+                    parts = refit(found.problem, result)
+            except deadline.OutOfTime:
+                warn("the refit was cut short, so the parts keep the threshold's bias")
+        return _separation(found, result, parts)
 
 
 def _separation(found: Posed, result: Result, parts: tuple[Array, Array] | None) -> Separation:
     """Measure what the parts leave, and warn of what is wrong with them."""
-    given, chi2 = found.given, None
+    given = found.given
     sparse, smooth = parts or (result.sparse, result.smooth)
     if found.settings.scale and given.image is not None and not HALT.is_set():
         warn_of_swallowing(sparse, smooth, given.image, found.settings.scale)
-    predicted = given.operator.apply(sparse + smooth)
     if found.beam:  # so that the parts add up to the map, in its Jy/beam
-        sparse, smooth = (_blurred(found, part) for part in (sparse, smooth))
-        sparse[np.abs(sparse) < 1e-6 * np.abs(sparse).max()] = 0
-        predicted = sparse + smooth
+        sparse = _blurred(found, sparse)
+        smooth = _blurred(found, smooth)
+        sparse[abs(sparse) < 1e-6 * max_abs(sparse)] = 0
+    predicted = sparse + smooth
+    if not found.beam:
+        predicted = given.operator.apply(predicted)
     misfit = given.y - predicted
+    chi2 = None
     if found.field and found.field.seen.noise_known:
-        chi2 = float(np.mean(given.weights * np.abs(misfit) ** 2)) / 2
+        chi2 = float(np.mean(given.weights * abs(misfit) ** 2)) / 2
     if given.image is None and not found.strays and not HALT.is_set():
         strays = found.field and sky.warns_of_a_source_outside(found.field, misfit)
         if not strays:
@@ -207,7 +206,7 @@ def _blurred(found: Posed, image: Array) -> Array:
     from scipy.signal import fftconvolve
 
     assert isinstance(found.given.operator, Convolution)
-    kernel, mode = found.given.operator.kernel, found.settings.edges
-    margins = [(side // 2,) * 2 for side in kernel.shape]
-    padded = np.pad(image, margins, "symmetric" if mode == "reflect" else "wrap")
+    kernel = found.given.operator.kernel
+    margins = [[side // 2] for side in kernel.shape]
+    padded = np.pad(image, margins, "symmetric" if found.settings.edges == "reflect" else "wrap")
     return fftconvolve(padded, kernel, "valid")

@@ -138,7 +138,7 @@ def _at_measured_noise(problem: Problem, threshold: float) -> Problem:
     seen = measured(problem)
     # Whole numbers have been rounded, even where most of them are the same.
     floor = 12**-0.5 * (problem.y.dtype.kind == "f" and not (problem.y % 1).any())
-    floor *= math.sqrt(float(problem.data_product.symbol("wrap").mean()))
+    floor *= math.sqrt(problem.data_product.symbol("wrap").mean())
     ceiling = _most_noise(problem)
     correlation, rough, before = problem.opening.correlation, None, math.inf
     for _ in range(NOISE_ROUNDS):
@@ -179,8 +179,9 @@ def _of_counts(problem: Problem, rough: Result | None, threshold: float) -> floa
         return 0.0
     if not mean / 3 < np.var(counts[sky] - rough.smooth[sky]) < 2 * mean:
         return 0.0
-    level = max(float(np.quantile(rough.smooth[sky], 0.95)), mean)
-    return float(poisson.isf(norm.sf(min(threshold, 7)), level) + 0.5 - level) / min(threshold, 7)
+    level = max(np.quantile(rough.smooth[sky], 0.95), mean)
+    threshold = min(threshold, 7)
+    return (poisson.isf(norm.sf(threshold), level) + 0.5 - level) / threshold
 
 
 def _gain(given: Measurements, scale: float) -> float:
@@ -192,7 +193,7 @@ def _gain(given: Measurements, scale: float) -> float:
     cycles = (operator.frequencies / sides + 0.5) % 1 - 0.5  # a pixel
     radii = np.linalg.norm(cycles, axis=1)
     # A coverage may have a hole in its centre, so the disc holds at least a hundredth of it.
-    reach = max(1 / scale, float(np.quantile(radii, 0.01)), 0.5 / sides.min())
+    reach = max(1 / scale, np.quantile(radii, 0.01), 0.5 / sides.min())
     area = 2 * reach if min(fft.plane(operator.shape)) == 1 else math.pi * reach**2
     return float(np.sum(weights * (radii <= reach))) / area
 
@@ -205,8 +206,8 @@ def _used_weights(given: Measurements, settings: Settings) -> Array | None:
     kernel = np.abs(blur.kernel)
     weights = np.ones(given.y.shape) if given.weights is None else given.weights.copy()
     for axis, side in enumerate(kernel.shape):
-        profile = np.moveaxis(kernel, axis, 0).reshape(side, -1).sum(axis=1) / kernel.sum()
+        profile = kernel.swapaxes(0, axis).reshape(side, -1).sum(axis=1) / kernel.sum()
         tails = np.bincount(np.abs(np.arange(side) - side // 2), profile)[::-1].cumsum()
         if margin := min(np.count_nonzero(tails > BLUR_TAIL) - 1, weights.shape[axis] // 8):
-            np.moveaxis(weights, axis, 0)[np.r_[:margin, -margin:0]] = 0
+            weights.swapaxes(0, axis)[np.r_[:margin, -margin:0]] = 0
     return weights

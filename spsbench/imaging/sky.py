@@ -1,6 +1,7 @@
 """A grid of pixels on the sky for a set of visibilities, and what may be wrong with it."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..drawing.angles import ANGLES, angle_text, angle_unit
 from ..errors import InputError, warn
 from ..model.nonuniform import NonuniformSampling
-from ..validation import Array, Shape, image_shape
+from ..validation import Array, Shape, image_shape, positive
 from .readers.fits import fits_module
 from .readers.inputs import Measurements
 from .readers.opening import extra
@@ -43,38 +44,33 @@ class Field:
         lengths = self.seen.lengths
         return 1 / (float(np.quantile(lengths[lengths > 0], quantile)) * self.pixel)
 
+    @property
+    def centre(self) -> Array:
+        return np.array(self.shape) // 2
+
     def measurements(self) -> Measurements:
         """For an image in Jy a pixel."""
-        y, frame = self.seen.y * self.phases(), FitsFrame(self._header(), self.shape)
-        return Measurements(self._sampling(), y, None, self.seen.weights, frame)
+        sampling, phases = self.sampling()
+        frame = FitsFrame(self._header(), self.shape)
+        return Measurements(sampling, self.seen.y * phases, None, self.seen.weights, frame)
 
     def dirty_image(self, y: Array | float) -> Array:
         """Of visibilities on these baselines, under natural weights."""
-        return (
-            self._sampling().adjoint(self.seen.weights * y * self.phases())
-            / self.seen.weights.sum()
-        )
+        sampling, phases = self.sampling()
+        return Measurements(sampling, y * phases, weights=self.seen.weights).shown()
 
-    def phases(self) -> Array:
-        """What moves the origin from the phase centre to the corner."""
-        return np.exp(-2j * np.pi * (self._cycles() @ (np.array(self.shape) // 2)))
-
-    def _sampling(self) -> NonuniformSampling:
-        return NonuniformSampling(self.shape, self._cycles() * self.shape)
-
-    def _cycles(self) -> Array:
-        """In a pixel."""
-        return np.column_stack([-self.seen.v, self.seen.u]) * self.pixel
+    def sampling(self) -> tuple[NonuniformSampling, Array]:
+        """The operator, and the phases that move the origin from the centre to its corner."""
+        cycles = np.column_stack([-self.seen.v, self.seen.u]) * self.pixel  # in a pixel
+        phases = np.exp(-2j * np.pi * (cycles @ self.centre))
+        return NonuniformSampling(self.shape, cycles * self.shape), phases
 
     def _header(self) -> object:
-        cards = {"BUNIT": "Jy/pixel", "CRVAL1": 0.0, "CRVAL2": 0.0}
-        for number, name, sign in (1, "RA---SIN", -1), (2, "DEC--SIN", 1):
-            cards |= {
-                f"CTYPE{number}": name,
-                f"CUNIT{number}": "deg",
-                f"CRPIX{number}": self.shape[-number] // 2 + 1.0,
-                f"CDELT{number}": sign * math.degrees(self.pixel),
-            }
+        row, column = self.centre + 1.0
+        step = math.degrees(self.pixel)
+        east = {"CTYPE1": "RA---SIN", "CUNIT1": "deg", "CRPIX1": column, "CDELT1": -step}
+        north = {"CTYPE2": "DEC--SIN", "CUNIT2": "deg", "CRPIX2": row, "CDELT2": step}
+        cards = {"BUNIT": "Jy/pixel", "CRVAL1": 0.0, "CRVAL2": 0.0, **east, **north}
         header = fits_module().Header(cards | self.seen.cards)
         if "CRVAL1" not in self.seen.cards:
             header.add_comment("The input gave no phase centre, so the coordinates are offsets.")
@@ -85,14 +81,17 @@ def choose_field(
     seen: Visibilities, pixel: str | None, shape: Shape | None, uv_min: float | None
 ) -> Field:
     """What is not given follows from the coverage. Warns of a grid that cannot fit the samples."""
-    lengths, flags = seen.lengths, []
-    if uv_min is not None and not 0 <= uv_min <= lengths.max():
+    lengths = seen.lengths
+    longest = lengths.max()
+    is_open = pixel is None or shape is None
+    flags = []
+    if uv_min and not 0 <= uv_min <= longest:
         raise InputError(
-            f"--uv-min must be from 0 to the longest baseline, {lengths.max():.3g} wavelengths"
+            f"--uv-min must be from 0 to the longest baseline, {longest:.3g} wavelengths"
         )
-    if not lengths.any():
+    if not longest:
         raise InputError("all baselines have length zero, so they hold no image")
-    if uv_min is None and (pixel is None or shape is None) and (uv_min := _isolating(lengths)):
+    if uv_min is None and is_open and (uv_min := _isolating(lengths)):
         flags += ["--uv-min", f"{uv_min:g}"]
         warn(
             f"{np.count_nonzero(lengths < uv_min):,} samples on baselines far shorter than the "
@@ -101,13 +100,14 @@ def choose_field(
     if uv_min:
         seen = seen.where(lengths >= uv_min)
     wanted = FIELD / _resolving(seen.where(seen.lengths > _isolating(seen.lengths)))
-    finest = 1 / (PIXELS_A_FRINGE * lengths.max())
-    if (pixel is None or shape is None) and _is_a_bright_point(seen):
+    if is_open and _is_a_bright_point(seen):
         offsets = _brightest(seen, seen.y, WIDE)[0]
-        wanted = min(wanted, 2 * (np.abs(offsets).max() + MARGIN / lengths.max()))
+        wanted = min(wanted, 2 * (np.abs(offsets).max() + MARGIN / longest))
     if pixel is None:
-        finest = min(max(wanted / (max(shape) if shape else CHEAP_SIDE), finest / 2.5), finest)
-        pixel = angle_text(min(finest, wanted / (max(shape) if shape else SIDES[0])))
+        usual = 1 / (PIXELS_A_FRINGE * longest)
+        fine = max(wanted / CHEAP_SIDE, usual / 2.5)
+        fitting = wanted / max(shape) if shape else min(fine, wanted / SIDES[0])
+        pixel = angle_text(min(usual, fitting))
         flags += ["--pixel", pixel]
     radians = _radians(pixel)
     if shape is None:
@@ -120,23 +120,26 @@ def choose_field(
                 f"{angle_text(wanted / FIELD)}; widen it with --shape or --pixel"
             )
     field = Field(seen, image_shape(shape), radians, flags)
-    if max(field.shape) * radians > 1:
-        raise InputError(f"{max(field.shape)} pixels of {pixel} span more than a radian of sky")
-    _check(field)
+    side = max(field.shape)
+    if side * radians > 1:
+        raise InputError(f"{side} pixels of {pixel} span more than a radian of sky")
+    _check(seen, radians, side)
     return field
 
 
 def warns_of_a_source_outside(field: Field, misfit: Array | None = None) -> bool:
     """If one stands out of the `misfit`, or else of the samples less their brightest points."""
-    seen, side = field.seen, max(WIDE, 2 * max(field.shape))
-    y, rounds = (seen.y, PEELED + 1) if misfit is None else (misfit / field.phases(), 1)
-    for _ in range(rounds):
-        offsets, dirty = _brightest(seen, y, side)
-        (north, west), flux = offsets, dirty.max()
+    seen = field.seen
+    y = seen.y if misfit is None else misfit / field.sampling()[1]
+    for _ in range(PEELED + 1 if misfit is None else 1):
+        offsets, dirty = _brightest(seen, y, max(WIDE, 2 * max(field.shape)))
+        north, west = offsets
+        flux = dirty.max()
         if flux < OUTSIDE * dirty.std():
             break
-        if (np.abs(offsets) >= np.array(field.shape) / 2 * field.pixel).any():
-            needed = 32 * math.ceil(2.2 * np.abs(offsets).max() / field.pixel / 32)
+        distances = abs(offsets) / field.pixel
+        if any(2 * distances >= field.shape):
+            needed = 32 * math.ceil(2.2 * distances.max() / 32)
             warn(
                 f"a source of {flux:.2g} Jy or more lies outside the field, "
                 f"{_in_words(north, west)} of its centre, so do not trust the image; "
@@ -159,7 +162,7 @@ def _brightest(seen: Visibilities, y: Array, side: int) -> tuple[Array, Array]:
     """The peak of a wide dirty image of `y`, in radians north and west, and that image."""
     wide = Field(seen, (side, side), 1 / (2.5 * seen.lengths.max()), [])
     dirty = wide.dirty_image(y)
-    return (np.array(np.unravel_index(dirty.argmax(), dirty.shape)) - side // 2) * wide.pixel, dirty
+    return (np.unravel_index(dirty.argmax(), dirty.shape) - wide.centre) * wide.pixel, dirty
 
 
 def _is_a_bright_point(seen: Visibilities) -> bool:
@@ -186,12 +189,11 @@ def _resolving(seen: Visibilities) -> float:
 def _radians(text: str) -> float:
     units = extra("astropy.units", "an angle")
     try:
-        radians = float(units.Quantity(text.replace("μ", "u").replace("µ", "u")).to_value("rad"))
+        return positive("--pixel", units.Quantity(re.sub("[μµ]", "u", text)).to_value("rad"))
     except (TypeError, ValueError):
-        radians = math.nan
-    if not 0 < radians < math.inf:
-        raise InputError(f"--pixel must be an angle with its unit, such as 0.25mas, got {text!r}")
-    return radians
+        raise InputError(
+            f"--pixel must be an angle with its unit, such as 0.25mas, got {text!r}"
+        ) from None
 
 
 def _isolating(lengths: np.ndarray) -> float:
@@ -202,16 +204,16 @@ def _isolating(lengths: np.ndarray) -> float:
     return 10.0 ** math.floor(math.log10(ordered[gaps[-1] + 1] / 2)) if gaps.size else 0.0
 
 
-def _check(field: Field) -> None:
-    seen = field.seen
-    if (reach := max(np.abs(seen.u).max(), np.abs(seen.v).max())) * field.pixel > 0.5:
+def _check(seen: Visibilities, pixel: float, side: int) -> None:
+    reach = np.abs([seen.u, seen.v]).max()
+    if reach * pixel > 0.5:
         warn(
             "the pixel is too coarse for the samples: the longest baselines alias unless it is "
             f"under {angle_text(0.5 / reach)}"
         )
     # Without a w, a typical one is as long as u.
     w = seen.lengths / math.sqrt(2) if seen.w is None else np.nan_to_num(seen.w)
-    edge = max(field.shape) * field.pixel / 2
+    edge = side * pixel / 2
     phase = math.pi * edge**2 * math.sqrt(np.average(w**2, weights=seen.weights))
     if phase > W_PHASE:
         warn(

@@ -5,36 +5,51 @@ from typing import Any
 
 import numpy as np
 
+from ..drawing.angles import ANGLES
 from ..io.arrays import write_npz
 from ..io.atomic import write_json
 from .separating import Separation
 
 FORMAT = 1
 FILES = ("solution.npz", "summary.json", "components.png")
-FITS_FILES = ("sparse.fits", "smooth.fits", "residual.fits")
-RESTORED, TABLE = "restored.fits", "components.csv"
+FITS_FILES = ("sparse.fits", "smooth.fits", "residual.fits", "restored.fits")
+TABLE = "components.csv"
+_OPTIONS = "stop", "tol", "ratio", "seed", "hdu", "uv_min", "column"
 
 
-def write_solution(out: Path, found: Separation, details: dict[str, Any]) -> None:
-    """Write the first two of `FILES`. `details` go into the summary."""
-    problem, result = found.posed.problem, found.result
-    arrays = {"sparse": result.sparse, "smooth": result.smooth}
+def write_solution(out: Path, found: Separation, options: dict[str, Any], seconds: float) -> None:
+    """Write the first two of `FILES`. The `options` are the command's."""
+    posed = found.posed
+    problem = posed.problem
+    result = dict(vars(found.result))
+    del result["history"]
+    arrays = {name: result.pop(name) for name in ("sparse", "smooth")}
     if found.refitted:
-        arrays |= {"refit_sparse": found.sparse, "refit_smooth": found.smooth}
+        arrays.update(refit_sparse=found.sparse, refit_smooth=found.smooth)
     write_npz(out / FILES[0], FORMAT, arrays)
-    scalars = {k: v for k, v in vars(result).items() if k not in ("sparse", "smooth", "history")}
     summary = {
         "format": FORMAT,
-        **details,
+        "input": options["input"].name,
+        "seconds": seconds,
+        **{name: options[name] for name in _OPTIONS},
+        "psf": options["psf"] and options["psf"].name,
+        "edges": posed.settings.edges or "wrap",
+        "scale": posed.settings.scale,
+        "threshold": posed.settings.threshold,
+        "refit": found.refitted,
+        "unexplained": found.unexplained,
         "shape": problem.shape,
-        "measurements": problem.y.size
-        if problem.weights is None
-        else np.count_nonzero(problem.weights),
+        "measurements": (
+            problem.y.size if problem.weights is None else np.count_nonzero(problem.weights)
+        ),
         "lambda1": problem.lambda1,
         "lambda2": problem.lambda2,
         "nonnegative": problem.nonnegative,
-        "nonzeros": np.count_nonzero(result.sparse),
-        **scalars,
+        "nonzeros": np.count_nonzero(arrays["sparse"]),
+        **result,
     }
-    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in summary.items()}
-    write_json(out / FILES[1], plain)
+    if posed.field:
+        summary["pixel_mas"] = posed.field.pixel / ANGLES["mas"]
+    if found.reduced_chi2 is not None:
+        summary["reduced_chi2"] = found.reduced_chi2
+    write_json(out / FILES[1], summary)

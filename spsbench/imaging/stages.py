@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from ..linalg import deadline
@@ -18,22 +19,23 @@ class Stages:
 
     def __init__(self, time_limit: float | None = None, progress: bool | float = False) -> None:
         self.limit = math.inf if time_limit is None else positive("--time-limit", time_limit)
-        self.progress, self._start = progress, time.perf_counter()
+        self.progress = progress
+        self.start = time.perf_counter()
 
     @contextmanager
     def during(self, name: str) -> Iterator[None]:
         """The solve has a bar of its own."""
         over = threading.Event()
-        ticker = threading.Thread(target=self._tick, args=[name, over], daemon=True)
-        if shown := self.progress and name != "solving":
-            ticker.start()
-        try:
-            with deadline.until(lambda: self._start + ENDS[name] * self.limit):
+        with (
+            ThreadPoolExecutor() as pool,
+            deadline.until(lambda: self.start + ENDS[name] * self.limit),
+        ):
+            if self.progress and name != "solving":
+                pool.submit(self._tick, name, over)
+            try:
                 yield
-        finally:
-            over.set()
-            if shown:
-                ticker.join()
+            finally:
+                over.set()
 
     def _tick(self, name: str, over: threading.Event) -> None:
         from tqdm import tqdm

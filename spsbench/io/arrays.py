@@ -25,11 +25,13 @@ def read_npy(file: IO[bytes], stored_bytes: int, name: str = "the array") -> Arr
         raise InputError(f"{name} holds pickled objects, which are never loaded; save numbers")
     if dtype.kind not in "biufc":
         raise InputError(f"{name} must hold numbers, got data of type {dtype}")
-    if math.prod(shape) > MAX_ELEMENTS or (len(shape) == 2 and min(shape) > 4 and _large(shape)):
+    size = math.prod(shape)
+    is_plane = len(shape) == 2 and min(shape) > 4
+    if size > (MAX_PIXELS if is_plane else MAX_ELEMENTS):
         raise InputError(
             f"{name} has shape {shape}, past the size limit of {MAX_PIXELS:,} pixels (8192x8192)"
         )
-    if math.prod(shape) * dtype.itemsize > stored_bytes - file.tell():
+    if size * dtype.itemsize > stored_bytes - file.tell():
         raise InputError(f"{name} is cut short: its header promises shape {shape}")
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)
@@ -38,10 +40,9 @@ def read_npy(file: IO[bytes], stored_bytes: int, name: str = "the array") -> Arr
 def read_npz(path: Path, names: Sequence[str]) -> dict[str, Array]:
     """The arrays with these names, in any letter case. Others in the archive are left unread."""
     with zipfile.ZipFile(path) as archive:
-        members = archive.infolist()
-        if any(member.filename in ("[Content_Types].xml", "mimetype") for member in members):
+        stored = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
+        if "[Content_Types].xml" in stored or "mimetype" in stored:
             raise InputError("this is a workbook; save its sheet as CSV")
-        stored = {member.filename.removesuffix(".npy"): member for member in members}
         arrays = {}
         for name in names:
             matches = [name] if name in stored else [key for key in stored if key.lower() == name]
@@ -50,8 +51,9 @@ def read_npz(path: Path, names: Sequence[str]) -> dict[str, Array]:
                     f"it needs one array named {name!r} (in all: {', '.join(names)}), "
                     f"but holds {', '.join(map(repr, stored)) or 'nothing'}"
                 )
-            with archive.open(stored[matches[0]]) as file:
-                arrays[name] = read_npy(file, stored[matches[0]].file_size, repr(name))
+            member = stored[matches[0]]
+            with archive.open(member) as file:
+                arrays[name] = read_npy(file, member.file_size, repr(name))
     return arrays
 
 
@@ -59,7 +61,3 @@ def write_npz(path: Path, version: int, arrays: dict[str, Array]) -> None:
     """Atomically, with the version of its format as the array `format`."""
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez(file, format=version, **arrays)
-
-
-def _large(shape: tuple[int, ...]) -> bool:
-    return math.prod(shape) > MAX_PIXELS

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 
 
@@ -30,7 +32,8 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_json(path: Path, value: Any) -> None:
-    write_text(path, json.dumps(value, indent=2, allow_nan=False) + "\n")
+    """NumPy's scalars are written as plain numbers."""
+    write_text(path, json.dumps(value, indent=2, allow_nan=False, default=np.generic.item) + "\n")
 
 
 @contextmanager
@@ -39,12 +42,9 @@ def claimed(folder: Path) -> Iterator[None]:
     from filelock import FileLock, Timeout
 
     folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / ".lock")
     try:
-        lock.acquire(timeout=0)
+        lock = FileLock(folder / ".lock").acquire(timeout=0)
     except Timeout:
         raise InputError(f"another run is writing to {folder}; wait, or pass --out") from None
-    try:
+    with lock:
         yield
-    finally:
-        lock.release()
