@@ -2,15 +2,18 @@
 
 import inspect
 import math
-import sys
+import sysconfig
 import tempfile
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 
@@ -21,8 +24,8 @@ from .errors import InputError
 from .io.atomic import claimed, write_json
 from .measuring.cells import Cell, Effort, instance_count
 from .measuring.machines import machine_named, run_details
-from .measuring.records import RUN, Record, Row, Status
-from .measuring.store import Measured, measure
+from .measuring.records import Record, Row, Status
+from .measuring.store import measure
 from .measuring.workers import require_posix
 from .results.reading import RACE_FILE, REQUEST_FILE, holds_asv_results, is_race
 from .results.samples import race_samples
@@ -35,7 +38,6 @@ from .variants import Entrants, Variant, keywords, variants
 FORMAT = 1  # of run.json
 TIME_LIMIT = 20.0
 MOST, BUDGET = 30, 4.0  # instances, by default; and the seconds after which five are enough
-Entry = TypeVar("Entry")
 
 
 @dataclass(frozen=True)
@@ -113,12 +115,14 @@ def race(
     >>> list(rows["size"]), set(rows["status"])
     ([12, 12, 16, 16], {'ok'})
     """
-    cases, entrants = variants(cases), variants(strategies or [])
-    problems = at_sizes([find(case) for case in cases], sizes)
-    cells = entered(problems, None if strategies is None else entrants, stop, tol)
-    options = {"sizes": sizes and sorted({size for _, size in problems}), "instances": instances}
-    options |= {"time_limit": time_limit, "stop": stop, "tol": tol, "trace": trace}
-    command = _as_python(cases, [cell.variant or Variant(cell.strategy) for cell in cells], options)
+    cases, entrants = variants(cases), _entrants(strategies)
+    problems = at_sizes(list(map(find, cases)), sizes)
+    cells = entered(problems, entrants, stop, tol)
+    sides = None if sizes is None else sorted({size for _, size in problems})
+    command = (
+        f"spsbench.race({cases}, {entrants}, sizes={sides}, instances={instances}, "
+        f"time_limit={time_limit}, stop={stop!r}, tol={tol}, trace={trace})"
+    )
     request = Request(cells, effort_for(instances, time_limit), command, fresh=fresh, trace=trace)
     with tempfile.TemporaryDirectory() as scratch:
         solves = run_race(request, Path(out or scratch), keeps_pictures=bool(out))
@@ -137,33 +141,30 @@ def run_race(request: Request, out: Path, keeps_pictures: bool = True) -> pd.Dat
     _refuse_other_results(out)
     file, run = out / RACE_FILE, request.run or this_run()
     stored = {"format": FORMAT, "command": request.command, "against": request.against}
-
-    def completed(plan: dict[Cell, Effort], **options: Any) -> Measured:
-        return measure(plan, file, run, lambda _: not request.fresh, **options)
-
+    complete = partial(measure, file=file, run=run, keeps=lambda _: not request.fresh)
     with claimed(out):
         write_json(out / REQUEST_FILE, stored)
         pictures = file.parent if keeps_pictures else None
         plan = dict.fromkeys(request.cells, request.effort)
-        measured = completed(plan, baseline=request.against, pictures=pictures)
-        counts = {cell: _worth_tracing(records) for cell, records in measured.items()}
+        measured = complete(plan, baseline=request.against, pictures=pictures)
         traces = {
             replace(cell, job="trace"): replace(request.effort, instances=count, budget=math.inf)
-            for cell, count in counts.items()
-            if count and request.trace
+            for cell, records in measured.items()
+            if request.trace and (count := _worth_tracing(records))
         }
-        measured |= completed(traces, title="tracing the gap (--no-trace skips this)")
-        records = [record for own in measured.values() for record in own]
-        asked = {" ".join(r.key[:3]): r.seed + 1 for r in sorted(records, key=lambda r: r.seed)}
-        write_json(out / REQUEST_FILE, stored | {n: run[n] for n in RUN} | {"cells": asked})
-    return table_of(records).assign(raced=True)
+        measured |= complete(traces, title="tracing the gap (--no-trace skips this)")
+        records = sorted(chain(*measured.values()), key=lambda record: record.seed)
+        counts = {" ".join(record.key[:3]): record.seed + 1 for record in records}
+        write_json(out / REQUEST_FILE, stored | run | {"cells": counts})
+    return table_of(chain(*measured.values())).assign(raced=True)
 
 
 def at_sizes(cases: list[Case], sizes: int | Iterable[int] | None = None) -> list[tuple[Case, int]]:
     """Each case at each size, or at its own. A setting that is named twice enters once."""
     chosen = [] if sizes is None else checked_sizes(sizes)
-    cases = _each_once(cases, lambda case: case.name, lambda case: case.key, "cases")
-    return [(case, size) for case in cases for size in chosen or [case.size]]
+    distinct = {case.key: case for case in cases}.values()
+    _refuse_namesakes("cases", [case.name for case in distinct])
+    return [(case, size) for case in distinct for size in chosen or [case.size]]
 
 
 def entered(
@@ -171,18 +172,12 @@ def entered(
 ) -> list[Cell]:
     """A cell for each problem and strategy. None is all strategies."""
     stopping_rule(stop, tol)
-    given = variants(registry.strategies() if strategies is None else strategies)
-    entrants = _each_once(
-        given, str, lambda one: (str(one), one.fingerprint().digest), "strategies"
-    )
+    entrants = {(str(one), one.fingerprint.digest): one for one in _entrants(strategies)}
+    _refuse_namesakes("strategies", [name for name, _ in entrants])
     if not (problems and entrants):
         raise InputError("a race needs at least one case and one strategy")
-    details = [_details_of(entrant) for entrant in entrants]
-    return [
-        Cell(case, size, str(entrant), stop, tol, **own)
-        for case, size in problems
-        for entrant, own in zip(entrants, details, strict=True)
-    ]
+    details = list(map(_details_of, entrants.values()))
+    return [Cell(*problem, stop=stop, tol=tol, **own) for problem in problems for own in details]
 
 
 def effort_for(instances: int | None, time_limit: float, iterations: int | None = None) -> Effort:
@@ -191,16 +186,14 @@ def effort_for(instances: int | None, time_limit: float, iterations: int | None 
     return Effort(instance_count(instances, MOST), limit, budget, max_iterations=iterations)
 
 
-def _each_once(
-    entries: list[Entry], label: Callable[[Entry], str], key: Callable[[Entry], Hashable], kind: str
-) -> list[Entry]:
-    by_key: dict[Hashable, Entry] = {}
-    for entry in entries:
-        by_key.setdefault(key(entry), entry)
-    labels = [label(entry) for entry in by_key.values()]
-    if twice := [name for name in labels if labels.count(name) > 1]:
-        raise InputError(f"two {kind} are called {twice[0]!r}; label them with a dict")
-    return list(by_key.values())
+def _entrants(strategies: Entrants | None) -> list[Variant]:
+    return variants(registry.strategies() if strategies is None else strategies)
+
+
+def _refuse_namesakes(kind: str, names: list[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"two {kind} are called {name!r}; label them with a dict")
 
 
 def _details_of(entrant: Variant) -> dict[str, Any]:
@@ -208,6 +201,7 @@ def _details_of(entrant: Variant) -> dict[str, Any]:
     function: Any = registry.find(entrant).solve
     is_a_name = entrant.is_registered and str(entrant) == entrant.target
     return {
+        "strategy": str(entrant),
         "variant": None if is_a_name else entrant,
         "parameters": dict(entrant.parameters) | keywords(function),
         "labels": {"suite": "Race", "solver_commit": _commit_of(function)},
@@ -228,21 +222,6 @@ def _refuse_other_results(out: Path) -> None:
         raise InputError(f"{out} holds results that no race wrote; choose another --out")
 
 
-def _as_python(cases: list[Variant], strategies: list[Variant], options: dict[str, Any]) -> str:
-    def listed(entries: list[Variant]) -> str:
-        return f"[{', '.join(dict.fromkeys(map(_as_argument, entries)))}]"
-
-    given = (f"{name}={value!r}" for name, value in options.items() if value is not None)
-    return f"spsbench.race({listed(cases)}, {listed(strategies)}, {', '.join(given)})"
-
-
-def _as_argument(entry: Variant) -> str:
-    target = repr(entry.target) if isinstance(entry.target, str) else Variant(entry.target).family
-    values = "".join(f", {name}=[{value!r}]" for name, value in entry.parameters.items())
-    argument = f"spsbench.vary({target}{values})" if values else target
-    return f"{{{entry.label!r}: {argument}}}" if entry.label else argument
-
-
 def this_run(machine: str | None = None) -> Row:
     commit, date, label = "-", None, f"installed-{version('spsbench')}"
     if checkout := own_checkout():
@@ -250,7 +229,7 @@ def this_run(machine: str | None = None) -> Row:
             commit = resolve(checkout, "HEAD")
             date = date_of(checkout, commit)
             label = "modified" if differs_from(checkout, commit) else "existing"
-    environment = "{}-py{}.{}".format(label, *sys.version_info)
+    environment = f"{label}-py{sysconfig.get_python_version()}"
     return run_details(machine_named(machine), commit, environment, date)
 
 

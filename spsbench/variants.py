@@ -3,10 +3,13 @@
 import ast
 import inspect
 import itertools
+import math
 import re
 import sys
+import traceback
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
@@ -20,11 +23,11 @@ from .fingerprint import Fingerprint, fingerprint
 MAX_COMBINATIONS = 10_000
 MAX_TEXT = 60  # characters of a value in a name
 NONE = "none"
-_IN_A_FILE = re.compile(r"(.+\.py):(\w+)", re.IGNORECASE)
+_IN_A_FILE = re.compile(r"\.py:\w+$", re.IGNORECASE)
 _BRACKETS = re.compile(r"(.*?)\[(\s*(?:\w+\s*=.*)?)\]", re.DOTALL)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Variant:
     """`target` is a registered name, FILE.py:NAME or a function. A `label` replaces its name."""
 
@@ -35,6 +38,13 @@ class Variant:
     def __str__(self) -> str:
         return with_parameters(self.family, self.parameters)
 
+    def __repr__(self) -> str:
+        """As an argument of `race`."""
+        text = repr(self.target) if isinstance(self.target, str) else _name_of(self.target)
+        if values := "".join(f", {name}=[{value!r}]" for name, value in self.parameters.items()):
+            text = f"spsbench.vary({text}{values})"
+        return f"{{{self.label!r}: {text}}}" if self.label else text
+
     @property
     def family(self) -> str:
         """Its name without the parameters."""
@@ -44,10 +54,9 @@ class Variant:
 
     @property
     def is_registered(self) -> bool:
-        return isinstance(self.target, str) and not (
-            ":" in self.target and _IN_A_FILE.fullmatch(self.target)
-        )
+        return isinstance(self.target, str) and not _IN_A_FILE.search(self.target)
 
+    @cached_property
     def fingerprint(self) -> Fingerprint:
         """Of its parameters, and of its target: a function's code, or else its name."""
         target = self.target if callable(self.target) else Path(self.target).name
@@ -96,7 +105,7 @@ def vary(target: Entrants, /, **values: Any) -> list[Variant]:
     ['fourier[ratio=0.1,radius=2]', 'fourier[ratio=0.5,radius=2]']
     """
     axes = {name: _axis(name, value) for name, value in values.items()}
-    if np.prod([len(axis) for axis in axes.values()], dtype=float) > MAX_COMBINATIONS:
+    if math.prod(map(len, axes.values())) > MAX_COMBINATIONS:
         raise InputError(f"that is past the limit of {MAX_COMBINATIONS:,} combinations")
     return [
         replace(variant, parameters={**variant.parameters, **dict(zip(axes, point, strict=True))})
@@ -110,7 +119,7 @@ def variants(given: Any) -> list[Variant]:
     if isinstance(given, Variant):
         return [given]
     if isinstance(given, str):
-        if "[" not in given or not (found := _BRACKETS.fullmatch(given.strip())):
+        if not (found := _BRACKETS.fullmatch(given.strip())):
             return [Variant(given)]
         return vary(Variant(found[1].strip()), **_parsed(found[2], given))
     if callable(given):
@@ -185,17 +194,15 @@ def _axis(name: str, values: Any) -> list[Any]:
 def _parsed(text: str, whole: str) -> dict[str, list[Any]]:
     """Values are Python's literals, and a bare word is a string. Only a list is an axis."""
 
-    def value(node: ast.expr) -> Any:
+    def value(node: Any) -> Any:
+        if isinstance(node, ast.List):
+            return list(map(value, node.elts))
         return node.id if isinstance(node, ast.Name) else ast.literal_eval(node)
 
     try:
         call: Any = ast.parse(f"f({text})", mode="eval").body
-        return {
-            word.arg: [value(node) for node in word.value.elts]
-            if isinstance(word.value, ast.List)
-            else [value(word.value)]
-            for word in call.keywords
-        }
+        values = {word.arg: value(word.value) for word in call.keywords}
+        return {name: one if isinstance(one, list) else [one] for name, one in values.items()}
     except (SyntaxError, ValueError, AttributeError):
         raise InputError(f"cannot read {whole!r}; write it as NAME[a=1,b=[2,3]]") from None
 
@@ -239,12 +246,10 @@ def _module_at(file: Path) -> ModuleType:
 
 def described(error: BaseException, module: str) -> str:
     """The error, and the last place in the package of `module` that it passed through."""
-    package, place, step = module.partition(".")[0], "", error.__traceback__
-    while step:
-        code, owner = step.tb_frame.f_code, step.tb_frame.f_globals.get("__name__", "")
-        if owner.partition(".")[0] == package:
-            place = f" at {Path(code.co_filename).name}:{step.tb_lineno}, in {code.co_name}"
-        step = step.tb_next
+    package, place = module.partition(".")[0], ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if frame.f_globals.get("__name__", "").partition(".")[0] == package:
+            place = f" at {Path(frame.f_code.co_filename).name}:{line}, in {frame.f_code.co_name}"
     return f"{error!r}{place}"
 
 

@@ -76,7 +76,10 @@ def experiment_key(case: str, size: int, stop: str, tol: float, threads: int) ->
 
 @dataclass(frozen=True)
 class Cell:
-    """One strategy on one case at one size. `bench.JOBS` lists the jobs."""
+    """One strategy on one case at one size.
+
+    The `job` is "solve", "trace", "startup", "fft_pair", or a function of `jobs.profiling`.
+    """
 
     case: Case
     size: int
@@ -109,15 +112,21 @@ class Cell:
     @property
     def race(self) -> tuple[Any, ...]:
         """What the cells that take turns share. Commits race with one strategy at a time."""
-        return self.case, self.size, self.stop, self.job, self.side.name and self.strategy
+        aim = self.stop, self.tolerance, self.job
+        return self.case, self.size, aim, self.side.name and self.strategy
+
+    @property
+    def entrant(self) -> tuple[Side, str]:
+        """What the cells that run the same code share."""
+        return self.side, self.strategy
 
     @property
     def columns(self) -> Row:
         """The cell's part of a record."""
-        parameters = dict(self.case.parameters)
+        parameters = self.case.parameters.copy()
         for name, value in self.parameters.items():
-            parameters[f"strategy_{name}" if name in self.case.parameters else name] = value
-        has_a_gap = self.strategy and self.stop == "gap"
+            parameters[f"strategy_{name}" if name in parameters else name] = value
+        stop = self.strategy and self.stop
         return {
             "case": self.case.family,
             "problem": self.case.name,
@@ -126,9 +135,9 @@ class Cell:
             "about": self.case.about if self.case.suite == OTHERS else "",
             "size": self.size,
             "strategy": self.strategy,
-            "stop": self.stop if self.strategy else "",
+            "stop": stop,
             "tol": self.tolerance,
-            "target_gap": self.tolerance if has_a_gap else math.nan,
+            "target_gap": self.tolerance if stop == "gap" else math.nan,
             "threads": self.threads,
             "parameters": {name: plain(value) for name, value in parameters.items()},
             **self.labels,

@@ -19,15 +19,15 @@ from ..model.convolutions import Convolution, Identity, Laplacian
 from ..model.nonuniform import NonuniformSampling
 from ..model.problem import Problem
 from ..model.sampling import FourierSampling
-from ..variants import Variant, described, module_of
-from .cells import MAX_INSTANCES
+from ..variants import described, module_of
+from .cells import MAX_INSTANCES, Cell
 from .records import Status
 from .workers import Answer
 
 WARM_UP_SEED = MAX_INSTANCES
 # The public constructor's arguments after the shape. An option is left out at its default, as an
 # old commit may lack it.
-_RECIPES: dict[type, Callable[[Any], tuple[list[Any], dict[str, Any]]]] = {
+_RECIPES: dict[type, Callable[[Any], Any]] = {
     FourierSampling: lambda it: ([it.frequencies], {} if it.gains is None else {"gains": it.gains}),
     NonuniformSampling: lambda it: ([it.frequencies], {}),
     Convolution: lambda it: ([it.kernel], {}),
@@ -41,46 +41,61 @@ class Stored(NamedTuple):
 
     path: str
     digest: str
+    seed: int
     truth: Any
 
 
 class CaseError(Exception):
     """The case made no instance. Its `answer` stands for every cell of the turn."""
 
-    def __init__(self, answer: Answer) -> None:
-        self.answer = answer
+    def __init__(self, status: Status, reason: str) -> None:
+        self.answer = Answer(status, reason)
 
 
 class Instances:
     """The instances in use, each made once and kept in `folder` until it is forgotten."""
 
-    def __init__(self, folder: Path) -> None:
-        self._paths = (folder / f"instance-{number}.pickle" for number in itertools.count())
-        self._stored: dict[tuple[Case, int, int, bool], Stored] = {}
+    def __init__(self, folder: str) -> None:
+        self._paths = (f"{folder}/{number}.pickle" for number in itertools.count())
+        self._stored: dict[Any, Stored] = {}
+        self._strategies: dict[str, str] = {}
 
     def get(self, case: Case, size: int, seed: int, decoy: bool = False) -> Stored:
         if (key := (case, size, seed, decoy)) not in self._stored:
             try:
                 self._stored[key] = write_instance(case, size, seed, next(self._paths), decoy)
             except InputError as error:  # a package is missing, or the size is out of its range
-                raise CaseError(Answer(Status.SKIPPED, str(error))) from error
+                raise CaseError(Status.SKIPPED, str(error)) from error
             except Exception as error:
                 cause = described(error, module_of(case.make))
                 reason = f"the case could not make an instance: {cause}"
-                raise CaseError(Answer(Status.FAILED, reason)) from error
+                raise CaseError(Status.FAILED, reason) from error
         return self._stored[key]
 
     def spare(self, case: Case, size: int, seed: int) -> Stored:
         """The instance to warm up on. It is never the timed one, even if the case has only one."""
-        spare = self.get(case, size, WARM_UP_SEED)
-        if spare.digest != self.get(case, size, seed).digest:
-            return spare
-        return self.get(case, size, WARM_UP_SEED, decoy=True)
+        is_same = self.get(case, size, seed).digest == self.get(case, size, WARM_UP_SEED).digest
+        return self.get(case, size, WARM_UP_SEED, decoy=is_same)
 
     def forget(self, seed: int | None = None) -> None:
         """Remove the instances of that seed, or all."""
-        for key in [key for key in self._stored if seed in (None, key[2])]:
-            os.remove(self._stored.pop(key).path)
+        for key, stored in list(self._stored.items()):
+            if seed in (None, stored.seed):
+                os.remove(self._stored.pop(key).path)
+
+    def strategy(self, cell: Cell) -> list[str]:
+        """The arguments of a worker's `load_strategy`. A function goes with the values it uses."""
+        if cell.variant and cell.strategy not in self._strategies:
+            path = self._strategies[cell.strategy] = next(self._paths)
+            try:
+                with _by_value(cell.variant.target):
+                    Path(path).write_bytes(cloudpickle.dumps(cell.variant))
+            except Exception as error:
+                raise InputError(
+                    f"the strategy {cell.strategy!r} cannot be sent to a process of its own "
+                    f"({error}); make that object inside the function"
+                ) from error
+        return [cell.strategy, self._strategies.get(cell.strategy, "")]
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -88,16 +103,16 @@ class _Pickler(cloudpickle.Pickler):
         return _recipe(thing)
 
 
-def write_instance(case: Case, size: int, seed: int, path: Path, decoy: bool = False) -> Stored:
+def write_instance(case: Case, size: int, seed: int, path: str, decoy: bool = False) -> Stored:
     """Store the arguments of `Problem`. A `decoy` has its measurements out of place."""
     arguments = dict(case.make(size, seed))
     truth = arguments.pop("truth", None)
     inspect.signature(Problem).bind(**arguments)
     if decoy:
         arguments["y"] = np.roll(np.nan_to_num(arguments["y"]), np.size(arguments["y"]) // 3 + 1)
-    with path.open("wb") as file, _by_value(case.make):
+    with open(path, "wb") as file, _by_value(case.make):
         _Pickler(file).dump(arguments)
-    return Stored(str(path), instance_digest(arguments), truth)
+    return Stored(path, instance_digest(arguments), seed, truth)
 
 
 def instance_digest(arguments: dict[str, Any]) -> str:
@@ -105,20 +120,8 @@ def instance_digest(arguments: dict[str, Any]) -> str:
     return fingerprint({name: _recipe(value) or value for name, value in sorted(arguments.items())})
 
 
-def write_strategy(variant: Variant, path: Path) -> None:
-    """A function goes as it is in memory, with the values that it uses."""
-    try:
-        with _by_value(variant.target):
-            path.write_bytes(cloudpickle.dumps(variant))
-    except Exception as error:
-        raise InputError(
-            f"the strategy {str(variant)!r} cannot be sent to a process of its own ({error}); "
-            "make that object inside the function"
-        ) from error
-
-
-def _recipe(operator: Any) -> tuple[str, list[Any], dict[str, Any]] | None:
-    """How any commit builds one of our operators."""
+def _recipe(operator: Any) -> Any:
+    """How any commit builds one of our operators: its class's name, arguments and options."""
     if type(operator) not in _RECIPES:
         return None
     arguments, options = _RECIPES[type(operator)](operator)

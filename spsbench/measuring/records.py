@@ -1,10 +1,10 @@
-"""The record of a solve, and its file: one line of JSON each, only appended to until it is packed."""
+"""The record of a solve, and its file: a line of JSON each, only appended to until packed."""
 
 import gzip
 import json
 import os
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
@@ -46,7 +46,7 @@ class Record:
     status: Status
     seed: int
     reason: str = ""
-    values: Mapping[str, Any] = field(default_factory=dict)
+    values: Row = field(default_factory=dict)
 
     def row(self) -> Row:
         own = {"status": self.status.value, "seed": self.seed, "reason": self.reason}
@@ -88,7 +88,12 @@ def append_row(path: Path, row: Row) -> None:
         for name, value in row.items()
         if value == value and value not in ([], {}, "", None)  # NaN is not equal to itself
     }
-    line = json.dumps({"format": FORMAT} | known, separators=(",", ":")).encode() + b"\n"
+    append_line(path, {"format": FORMAT} | known)
+
+
+def append_line(path: Path, entry: Row) -> None:
+    """As JSON. A line that a crash has torn spoils no other."""
+    line = json.dumps(entry, separators=(",", ":")).encode() + b"\n"
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("ab+", buffering=0) as file:  # one write at the end, so two runs cannot mix
         torn = file.tell() and os.pread(file.fileno(), 1, file.tell() - 1) != b"\n"
@@ -105,16 +110,13 @@ def lines_of(path: Path) -> list[bytes]:
 
 def content_of(path: Path) -> bytes:
     """Of a result file, which gzip may have packed."""
-    too_large = InputError(f"{path} is past the size limit of 256 MiB for a result file")
-    if path.stat().st_size > MAX_FILE_BYTES:
-        raise too_large
     try:
-        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
+        with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path} is damaged ({error}); move it away") from error
     if len(content) > MAX_FILE_BYTES:  # once unpacked
-        raise too_large
+        raise InputError(f"{path} is past the size limit of 256 MiB for a result file")
     return content
 
 

@@ -6,14 +6,15 @@ processes after each round of a few turns.
 """
 
 import math
+import sys
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+
+from tqdm import tqdm
 
 from .bench import Bench
 from .cells import ROUND, Cell, Plan
-from .instances import CaseError
 from .records import Record, Status
 from .workers import Answer
 
@@ -29,37 +30,38 @@ def races_of(cells: Iterable[Cell]) -> list[list[Cell]]:
 
 
 def take_turns(
-    bench: Bench, plan: Plan, done: Mapping[Cell, list[Record]] | None = None, baseline: str = ""
+    bench: Bench, plan: Plan, done: Race | None = None, baseline: str = "", title: str = ""
 ) -> Iterator[tuple[Cell, Record]]:
     """The solves of each turn as it ends. What is `done` counts towards its cell's effort.
 
     Where others have solved an instance before, one of them solves it again in the new turn, so
-    that this factor is paired. That is the strategy `baseline`, or else the quickest.
+    that this factor is paired. That is the strategy `baseline`, or else the quickest. With a
+    `title`, a progress bar counts the finished cells.
     """
-    done = done or {}
-    races = [{cell: list(done.get(cell, ())) for cell in race} for race in races_of(plan)]
+    races = [{cell: done[cell] if done else [] for cell in race} for race in races_of(plan)]
     in_rounds = any(cell.side.name and plan[cell].rounds for cell in plan)
-    while races := [race for race in races if unfinished(race, plan)]:
-        if in_rounds:
-            bench.renew()
-        began = time.time()
-        for race in races:
-            while cells := unfinished(race, plan):
-                number = min(len(race[cell]) for cell in cells)
-                due = [cell for cell in cells if len(race[cell]) == number]
-                turn = _turn(bench, due + _baseline(race, number, baseline), number, plan, race)
-                for cell in due:
-                    race[cell].append(turn[cell])
-                left = unfinished(race, plan)
-                for cell, record in turn.items():
-                    progress = {"round": began, "last": cell not in left}
-                    turn[cell] = replace(record, values={**record.values, **progress})
-                for cell in due:
-                    race[cell][-1] = turn[cell]
-                yield from turn.items()
-                if in_rounds and (number + 1) % ROUND == 0:
-                    break
-            bench.instances.forget()
+    with _progress_bar(title, sum(len(unfinished(race, plan)) for race in races)) as bar:
+        while races := [race for race in races if unfinished(race, plan)]:
+            if in_rounds:
+                bench.renew()
+            began = time.time()
+            for race in races:
+                while cells := unfinished(race, plan):
+                    number = min(len(race[cell]) for cell in cells)
+                    due = [cell for cell in cells if len(race[cell]) == number]
+                    bar.set_description_str(f"{due[0].name}, instance {number}", refresh=False)
+                    entrants = due + _baseline(race, number, baseline)
+                    turn = _turn(bench, entrants, number, plan, race, began)
+                    for cell in due:
+                        race[cell].append(turn[cell])
+                    left = unfinished(race, plan)
+                    for cell, record in turn.items():
+                        record.values["last"] = cell not in left
+                        yield cell, record
+                    bar.update(len(cells) - len(left))
+                    if in_rounds and (number + 1) % ROUND == 0:
+                        break
+                bench.instances.forget()
 
 
 def unfinished(race: Race, plan: Plan) -> list[Cell]:
@@ -86,30 +88,29 @@ def _baseline(race: Race, number: int, wanted: str) -> list[Cell]:
     def preference(cell: Cell) -> tuple[bool, float]:
         return cell.strategy != wanted, race[cell][0].values.get("seconds", math.inf)
 
-    earlier = [cell for cell in race if len(race[cell]) > number]
+    earlier = [cell for cell in race if len(race[cell]) > number and cell.job == "solve"]
     solvers = [cell for cell in earlier if race[cell][number].status == Status.OK]
     return sorted(solvers, key=preference)[:1]
 
 
 def _turn(
-    bench: Bench, cells: list[Cell], number: int, plan: Plan, race: Race
+    bench: Bench, cells: list[Cell], number: int, plan: Plan, race: Race, round_began: float
 ) -> dict[Cell, Record]:
     seeds = plan[cells[0]].seeds
     seed = seeds[number % len(seeds)]
-    untried = {cell: _untried(race[cell]) for cell in cells if _is_hopeless(cell, race[cell])}
-    tried = [cell for cell in cells if cell not in untried]
-    try:
-        if tried and tried[0].strategy:
-            bench.instances.get(tried[0].case, tried[0].size, seed)
-        bench.warm_up(tried, seed, plan)
-    except CaseError as error:
-        untried |= dict.fromkeys(tried, error.answer)
+    answers = {cell: _untried(race[cell][0]) for cell in cells if _is_hopeless(cell, race[cell])}
+    answers |= bench.warm_up([cell for cell in cells if cell not in answers], seed, plan)
     records, began = {}, time.time()
     for cell in cells[::-1] if number % 2 else cells:
-        answer = untried.get(cell) or bench.measure(cell, seed, number // 2, plan)
-        limits = {"time_limit": plan[cell].time_limit, "max_iterations": plan[cell].max_iterations}
-        values = {**cell.columns, **bench.code(cell), **limits, "turn": began, **answer.values}
-        records[cell] = Record(bench.key(cell), answer.status, seed, answer.reason, values)
+        status, reason, measured = answers.get(cell) or bench.measure(cell, seed, number // 2, plan)
+        setting = {
+            "time_limit": plan[cell].time_limit,
+            "max_iterations": plan[cell].max_iterations,
+            "turn": began,
+            "round": round_began,
+        }
+        values = cell.columns | bench.code(cell) | setting | measured
+        records[cell] = Record(bench.key(cell), status, seed, reason, values)
     bench.instances.forget(seed)
     return records
 
@@ -120,5 +121,15 @@ def _is_hopeless(cell: Cell, earlier: list[Record]) -> bool:
     return all(record.status in (Status.UNSOLVED, Status.FAILED) for record in earlier)
 
 
-def _untried(earlier: list[Record]) -> Answer:
-    return Answer(earlier[0].status, f"not tried: {earlier[0].reason}", {"untried": True})
+def _untried(first: Record) -> Answer:
+    return Answer(first.status, f"not tried: {first.reason}", {"untried": True})
+
+
+def _progress_bar(title: str, cells: int) -> tqdm:
+    return tqdm(
+        total=cells,
+        bar_format=title + ": {n}/{total} |{bar:20}| {elapsed} {desc}",
+        disable=not (title and cells),
+        mininterval=0.1 if sys.stderr.isatty() else 30,  # redraws fill a log
+        miniters=0,
+    )

@@ -1,23 +1,22 @@
 """The store: to measure is to solve what a plan wants and a file of records lacks."""
 
-import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import compress
 from pathlib import Path
 
-from tqdm import tqdm
-
+from ..cases.case import Case
 from .bench import Bench
 from .cells import Cell, Effort, Plan
 from .instances import CaseError
-from .records import FORMAT, RUN, Key, Record, Row, Status, append_row, read_rows
-from .runner import races_of, take_turns, unfinished
+from .records import FORMAT, RUN, Record, Row, Status, append_row, read_rows
+from .runner import races_of, take_turns
 
 Measured = dict[Cell, list[Record]]
-# The labels of a cell. When it is measured afresh, or under another key, a new batch takes its place.
+Keeps = Callable[[list[Record]], bool]
+# A cell's labels. When it is measured afresh, or under another key, a new batch takes its place.
 _PLACE = (*RUN, "problem", "size", "stop", "tol", "threads", "strategy", "job", "side", "anchor")
 
 
@@ -25,7 +24,7 @@ def measure(
     plan: Plan,
     file: Path | None = None,
     run: Row | None = None,
-    keeps: Callable[[list[Record]], bool] = lambda records: True,
+    keeps: Keeps = bool,
     *,
     baseline: str = "",
     pictures: Path | None = None,
@@ -34,28 +33,22 @@ def measure(
     """The records that the plan asks for. Those that `file` lacks are measured, and appended to it.
 
     `run` has the columns that all new records share. A cell whose stored records `keeps` rejects
-    starts over. `baseline` goes to `take_turns`, `pictures` to the `Bench`, and `title` names the
-    progress bar.
+    starts over. `baseline` and `title` go to `take_turns`, and `pictures` to the `Bench`.
     """
     run, now = run or {}, time.time()
+    measured: Measured = {cell: [] for cell in plan}
+    batches = dict.fromkeys(plan, now)
     with Bench(pictures=pictures) as bench:
-        stored = _stored(bench, plan, _rows_of(file, run)) if file else {}
-        stored = {cell: records for cell, records in stored.items() if keeps(records)}
-        measured = {cell: _wanted(stored.get(cell, []), plan[cell]) for cell in plan}
+        for cell, records in _stored(bench, plan, _rows_of(file, run) if file else [], keeps):
+            seeds = plan[cell].seeds[: plan[cell].instances]
+            measured[cell] = [record for record in records if record.seed in seeds]
+            batches[cell] = records[0].values["batch"]
         done = {cell: _one_for_each_seed(records) for cell, records in measured.items()}
-        races = ({cell: done[cell] for cell in race} for race in races_of(plan))
-        left = {cell for race in races for cell in unfinished(race, plan)}
-        with _progress_bar(title, len(left)) as bar:
-            for cell, solve in take_turns(bench, plan, done, baseline):
-                batch = stored[cell][0].values["batch"] if cell in stored else now
-                record = replace(solve, values={**run, "batch": batch, **solve.values})
-                measured[cell].append(record)
-                if file:
-                    append_row(file, record.row())
-                bar.set_description_str(f"{cell.name}, instance {record.seed}", sys.stderr.isatty())
-                if record.values["last"] and cell in left:
-                    left.remove(cell)
-                    bar.update()
+        for cell, record in take_turns(bench, plan, done, baseline, title):
+            record.values.update(run, batch=batches[cell])
+            measured[cell].append(record)
+            if file:
+                append_row(file, record.row())
     return measured
 
 
@@ -63,9 +56,7 @@ def standing(rows: list[Row]) -> list[bool]:
     """Whether each row is of the newest batch of its cell. A trial replaces only trials."""
     places = [tuple(map(row.get, _PLACE)) for row in rows]
     ranks = [(not row.get("trial"), row["batch"] if row["format"] > 1 else 0) for row in rows]
-    highest: dict[tuple[object, ...], tuple[bool, float]] = {}
-    for place, rank in zip(places, ranks, strict=True):
-        highest[place] = max(rank, highest.get(place, rank))
+    highest = dict(sorted(zip(places, ranks, strict=True), key=lambda pair: pair[1]))
     return [rank == highest[place] for place, rank in zip(places, ranks, strict=True)]
 
 
@@ -77,39 +68,39 @@ def _rows_of(file: Path, run: Row) -> list[Row]:
         if row["format"] == FORMAT and all(row.get(name) == run.get(name) for name in RUN)
         if bool(row.get("trial")) == bool(run.get("trial"))
     ]
-    return [row for row, stands in zip(rows, standing(rows), strict=True) if stands]
+    return [row for row in compress(rows, standing(rows)) if row.get("code")]
 
 
-def _stored(bench: Bench, plan: Plan, rows: list[Row]) -> Measured:
+def _stored(
+    bench: Bench, plan: Plan, rows: list[Row], keeps: Keeps
+) -> Iterator[tuple[Cell, list[Record]]]:
     """The records of each cell under today's key, if today's instances and limits gave them."""
-    by_key: dict[Key, list[Record]] = defaultdict(list)
-    for record in (Record.of(row) for row in rows if row.get("code")):
+    by_key = defaultdict(list)
+    for record in map(Record.of, rows):
         by_key[record.key].append(record)
-    experiments = {(key.experiment, key.job) for key in by_key}
+    kept = {(key.experiment, key.job) for key in by_key if keeps(by_key[key])}
 
     @cache
-    def digest_today(race: int, seed: int) -> str:
-        cell = races[race][0]
+    def digest_today(case: Case, size: int, seed: int) -> str:
         try:
-            return bench.instances.get(cell.case, cell.size, seed).digest
+            return bench.instances.get(case, size, seed).digest
         except CaseError:
             return ""
         finally:
-            bench.instances.forget(seed)
+            bench.instances.forget()
 
-    stored, races = {}, races_of(plan)
-    for number, cells in enumerate(races):
-        if not any((cell.experiment, cell.job) in experiments for cell in cells):
-            continue
-        for cell, key in bench.keys(cells, plan).items():
-            records = by_key[key]
-            digests = {(r.seed, r.values["instance"]) for r in records if "instance" in r.values}
-            same_instances = all(digest_today(number, seed) == then for seed, then in digests)
+    for cells in races_of(cell for cell in plan if (cell.experiment, cell.job) in kept):
+        bench.warm_up([cell for cell in cells if cell.entrant not in bench.codes], 0, plan)
+        for cell in cells:
+            records = by_key[bench.key(cell)]
             same_limits = all(_holds_under(plan[cell], record) for record in records)
-            if records and same_instances and same_limits:
-                stored[cell] = records
-        bench.instances.forget()
-    return stored
+            same_instances = (
+                record.values["instance"] == digest_today(cell.case, cell.size, record.seed)
+                for record in records
+                if "instance" in record.values
+            )
+            if records and keeps(records) and same_limits and all(same_instances):
+                yield cell, records
 
 
 def _holds_under(effort: Effort, record: Record) -> bool:
@@ -122,17 +113,7 @@ def _holds_under(effort: Effort, record: Record) -> bool:
     return record.status == Status.OK and values.get("seconds", 0) <= effort.time_limit
 
 
-def _wanted(records: list[Record], effort: Effort) -> list[Record]:
-    return [record for record in records if record.seed in effort.seeds[: effort.instances]]
-
-
 def _one_for_each_seed(records: list[Record]) -> list[Record]:
     """A baseline has solved some instances in several turns."""
     first = {record.seed: record for record in reversed(records)}
     return [first[seed] for seed in sorted(first)]
-
-
-def _progress_bar(title: str, cells: int) -> tqdm:
-    shape = title + ": {n}/{total} |{bar:20}| {elapsed} {desc}"
-    pause = 0.1 if sys.stderr.isatty() else 30  # seconds between redraws, which fill a log
-    return tqdm(total=cells, bar_format=shape, disable=not cells, mininterval=pause)

@@ -10,16 +10,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError
 from .environment import clean_environment
-from .records import Status
+from .records import Row, Status
 
-COMPILING = 900  # seconds that importing and compiling may add to an answer
 MAX_TRACEBACK = 4000  # characters
 THREAD_VARIABLES = [
     "SPSBENCH_THREADS",
@@ -29,7 +27,9 @@ THREAD_VARIABLES = [
 # glibc raises these limits to here as a process frees large arrays. Left to do so, it makes a
 # solve's page faults, a quarter of its time at 256², depend on what the worker did before.
 ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
-_FRAME = re.compile(r'File "(?:[^"]*/)?([^"/]+)", line (\d+),? in (\S+)')
+_FRAME = re.compile(
+    r'File "(?:[^"]*/)?([^"/]+)", line (\d+) in (\S+)'
+)  # as `faulthandler` writes it
 
 
 @dataclass(frozen=True)
@@ -49,16 +49,16 @@ class Side:
     checkout: Path | None = None  # the user's files, from which no module may come
 
 
-@dataclass(frozen=True)
-class Answer:
+class Answer(NamedTuple):
     """What a worker made of a job."""
 
     status: Status = Status.OK
     reason: str = ""
-    values: Mapping[str, Any] = field(default_factory=dict)
+    values: Row = {}  # noqa: RUF012
 
-    def with_values(self, more: Mapping[str, Any]) -> "Answer":
-        return replace(self, values={**more, **self.values})
+    @property
+    def is_broken(self) -> bool:
+        return self.status in (Status.UNSOLVED, Status.FAILED)
 
 
 def require_posix() -> None:
@@ -70,6 +70,9 @@ class Worker:
     """It does the jobs of `jobs/`. A crash or a hang ends it, and is an answer too."""
 
     def __init__(self, side: Side, threads: int = 1) -> None:
+        self.alive = False
+        self.warm: dict[Any, float] = {}  # the seconds of its last warm-up, by cell
+        require_posix()
         self._log = tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace")  # noqa: SIM115
         variables = dict.fromkeys(THREAD_VARIABLES, str(threads)) | ALLOCATOR
         variables["NUMBA_ENABLE_SYS_MONITORING"] = "1"  # from Python 3.12, so profiles see kernels
@@ -102,62 +105,51 @@ class Worker:
         assert requests and answers
         with contextlib.suppress(BrokenPipeError):
             requests.write(json.dumps([job, arguments]).encode() + b"\n")
-        text, start = b"", time.monotonic()
-        deadline = start + patience
+        text, deadline = b"", time.monotonic() + patience
         while not (text.strip() and text.endswith(b"\n")):
-            if not select.select([answers], [], [], min(patience, 1))[0]:
-                if self._process.poll() is not None:
+            if select.select([answers], [], [], 1)[0]:
+                if not (more := answers.read(2**20)):
                     return self._crashed()
-            elif not (more := answers.read(2**20)):
-                return self._crashed()
-            else:
                 text += more
-                deadline = min(deadline + more.count(b"\n"), start + patience + COMPILING)
-                continue
-            if time.monotonic() > deadline:
-                self.close()
-                self._ended = Answer(Status.UNSOLVED, f"it hung: no answer in {patience:.0f} s")
-                return self._ended
+            elif self._process.poll() is not None:
+                return self._crashed()
+            elif time.monotonic() > deadline + len(text):  # an empty line asks for a second more
+                return self._end(Status.UNSOLVED, f"it hung: no answer in {patience:.0f} s")
         values = json.loads(text)
+        if "traceback" in values:
+            reason, traceback = _shareable(values["reason"]), _shareable(values["traceback"])
+            return self._end(Status.FAILED, reason, traceback=traceback)
         return Answer(Status(values.pop("status", "ok")), values.pop("reason", ""), values)
 
     def close(self) -> None:
         if self.alive:
             self.alive = False
-            with contextlib.suppress(ProcessLookupError, PermissionError):
+            with self._log, self._process, contextlib.suppress(OSError):  # closes its pipes
                 os.killpg(self._process.pid, signal.SIGKILL)
-            self._process.wait()
 
-    def __del__(self) -> None:
-        self._log.close()
-        if hasattr(self, "_process"):
-            self.close()
-            for pipe in filter(None, (self._process.stdin, self._process.stdout)):
-                pipe.close()
+    __del__ = close
 
-    def _crashed(self) -> Answer:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self._process.wait(5)
+    def _end(self, status: Status, reason: str, **details: str) -> Answer:
         self.close()
-        self._log.seek(0)
-        code, log = self._process.returncode, _without_paths(self._log.read().strip())
-        cause = f"exit status {code}"
-        if code < 0:
-            log = log.rpartition("Fatal Python error")[2].partition("\nExtension modules")[0]
-            frames = _FRAME.findall(log)[::-1] if code != -signal.SIGKILL else []  # newest first
-            cause = signal.Signals(-code).name
-            cause += ", as when memory runs out" if code == -signal.SIGKILL else ""
-        elif (frames := _FRAME.findall(log)) and code == 1:
-            cause = log.rpartition("\n")[2][-300:].rpartition(" crashed: ")[2]
-        if frames and not re.search(r" at \S+:\d+, in ", cause):
-            cause += " at {}:{}, in {}".format(*frames[-1])
-        details = {"traceback": log[-MAX_TRACEBACK:]}
-        self._ended = Answer(Status.FAILED, f"it crashed: {cause}", details)
+        self._ended = Answer(status, reason, details)
         return self._ended
 
+    def _crashed(self) -> Answer:
+        """A signal or an exit ended it. An exception is an ordinary answer."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(5)
+        self._log.seek(0)
+        code = self._process.returncode
+        log = self._log.read().rpartition("Fatal Python error")[2].partition("\nExtension mod")[0]
+        cause = signal.Signals(-code).name if code and code < 0 else f"exit status {code}"
+        if code == -signal.SIGKILL:
+            cause += ", as when memory runs out"
+        elif newest := _FRAME.search(log):
+            cause += newest.expand(r" at \1:\2, in \3")
+        return self._end(Status.FAILED, f"it crashed: {cause}", traceback=_shareable(log))
 
-def _without_paths(log: str) -> str:
-    """Records are shared, so a file keeps only its own folder's name."""
-    return re.sub(r'File "/[^"]*/([^"/]+/[^"/]+)"', r'File "\1"', log).replace(
-        str(Path.home()), "~"
-    )
+
+def _shareable(log: str) -> str:
+    """Its end. Records are shared, so a file keeps only its own folder's name."""
+    log = re.sub(r'File "/[^"]*/([^"/]+/[^"/]+)"', r'File "\1"', log.strip())
+    return log.replace(str(Path.home()), "~")[-MAX_TRACEBACK:]

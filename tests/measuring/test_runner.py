@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from spsbench.measuring.sets import chosen
 
 import spsbench as sb
 from spsbench.cases.case import Case
@@ -16,7 +17,6 @@ from spsbench.measuring.instances import write_instance
 from spsbench.measuring.jobs.loading import load_instance
 from spsbench.measuring.jobs.system import Usage, lost_to_strangers
 from spsbench.measuring.records import read_records
-from spsbench.measuring.sets import chosen
 from spsbench.measuring.store import measure
 from spsbench.solvers.strategies.decoupled_apgd import solve as apgd
 from spsbench.variants import Variant

@@ -1,11 +1,10 @@
 """Which code a worker runs. The rule is blunt, as measuring again costs only time."""
 
-import ast
 import hashlib
 import os
+import re
 import sys
 import sysconfig
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from importlib import import_module, metadata
@@ -19,39 +18,45 @@ from .loading import Answer, Declined, load_strategy
 
 _CODE = ".py", ".so", ".pyd", ".dylib"
 _OF_PYTHON = tuple(sysconfig.get_path(name) for name in ("stdlib", "platstdlib"))
+_IMPORTING = re.compile(r"^.*\bimport(?:_module)?\b.*", re.MULTILINE)  # also inside functions
 _DISTRIBUTIONS = {"sklearn": "scikit-learn", "skimage": "scikit-image", "PIL": "pillow"}
 
 
 def identify(strategy: list[str], imports: list[str]) -> Answer:
-    """The digest `code`, the version of Python, and whether the strategy is a black box.
+    """The digest `code`, the version of Python, and the kind of a `black_box`'s budget.
 
     The digest covers all of spsbench, the strategy's plug-in, each of the user's modules that is
     loaded, those that they and the strategy (its `imports`) may import later, and the version of
     every installed library.
     """
-    name, is_black_box = strategy[0], False
-    with suppress(Declined, sb.InputError):
+    name, kind = strategy[0], ""
+    with suppress(Declined, sb.InputError, ImportError):  # old commits have no black boxes
         loaded = load_strategy(*strategy)
         name = getattr(loaded, "target", name)
-        found = import_module("spsbench.solvers.registry").find(loaded)
-        is_black_box = getattr(found, "is_black_box", False)
-    packages = {module.partition(".")[0] for module in (*list(sys.modules), *imports)}
-    roots = {"spsbench", *filter(_is_the_users, packages)}
+        solve = import_module("spsbench.solvers.registry").find(loaded).solve
+        kind = import_module("spsbench.solvers.black_box").budget_kind(solve)
+    waiting = set(filter(_is_the_users, _packages(*sys.modules, *imports)))
     for entry in metadata.entry_points(group="spsbench.strategies", name=name):
-        listed = entry.dist.read_text("top_level.txt") if entry.dist else ""
-        roots |= {entry.module.partition(".")[0], *(listed or "").split()}
-    settings = _installed(), os.environ.get("SPSBENCH_FFT")
-    digest = hashlib.sha256(repr(settings).encode())
-    for file in _sources(roots):
-        digest.update(file.read_bytes())
-    answer = {"code": digest.hexdigest()[:16], "python": "{}.{}".format(*sys.version_info)}
-    return answer | ({"black_box": True} if is_black_box else {})
+        listed = entry.dist and entry.dist.read_text("top_level.txt")
+        waiting |= _packages(entry.module, *(listed or "").split())
+    sources = {"spsbench": _sources("spsbench")}
+    while waiting := waiting - set(sources):
+        package = waiting.pop()
+        sources[package] = source = _sources(package)
+        lines = " ".join(_IMPORTING.findall(source.decode(errors="replace")))
+        waiting.update(filter(_is_the_users, re.findall(r"\w+", lines)))
+    digest = hashlib.sha256(repr((_installed(), os.environ.get("SPSBENCH_FFT"))).encode())
+    for package in sorted(sources):
+        digest.update(sources[package])
+    python = sysconfig.get_python_version()
+    return {"code": digest.hexdigest()[:16], "python": python, "black_box": kind}
 
 
 def libraries() -> str:
     """The installed libraries that this process has loaded, with their versions."""
-    packages = sorted({name for name in list(sys.modules) if "." not in name and name[0] != "_"})
-    return ", ".join(filter(None, map(_library, packages)))
+    names = sorted(_DISTRIBUTIONS.get(package, package) for package in _packages(*sys.modules))
+    versions = ((name, _installed().get(name.lower().replace("-", "_"))) for name in names)
+    return ", ".join(f"{name} {version}" for name, version in versions if version)
 
 
 def require_own_modules(side: Answer) -> None:
@@ -72,13 +77,6 @@ def require_own_modules(side: Answer) -> None:
 
 
 @cache
-def _library(package: str) -> str:
-    name = _DISTRIBUTIONS.get(package, package)
-    version = _installed().get(name.lower().replace("-", "_"))
-    return f"{name} {version}" if version else ""
-
-
-@cache
 def _installed() -> dict[str, str]:
     """The version of each distribution, from the names of their folders, which is quick."""
     folders = (found for place in reversed(sys.path) for found in Path(place).glob("*.dist-info"))
@@ -86,36 +84,19 @@ def _installed() -> dict[str, str]:
     return dict(sorted({name: version for name, _, version in names}.items()))
 
 
-def _sources(roots: set[str]) -> Iterator[Path]:
-    """The files of these top-level modules, and of the user's others that they import."""
-    waiting, found = set(roots), {}
-    while waiting:
-        root = waiting.pop()
-        found[root] = _files(root)
-        for file in found[root] if root != "spsbench" else ():
-            waiting |= set(filter(_is_the_users, _imports(file) - set(found)))
-    for root in sorted(found):
-        yield from found[root]
+def _packages(*modules: str) -> set[str]:
+    return {module.partition(".")[0] for module in modules}
 
 
-def _files(package: str) -> list[Path]:
+def _sources(package: str) -> bytes:
+    """All the code of a top-level module or package."""
     if not (spec := _spec(package)):
-        return []
+        return b""
     folders = map(Path, spec.submodule_search_locations or ())
-    inside = [file for folder in folders for file in folder.rglob("*") if file.suffix in _CODE]
-    return sorted(inside) or ([Path(spec.origin)] if spec.has_location and spec.origin else [])
-
-
-def _imports(file: Path) -> set[str]:
-    """Also those inside functions, which may not have run yet."""
-    names = set()
-    with suppress(SyntaxError, ValueError):
-        for node in ast.walk(ast.parse(file.read_bytes() if file.suffix == ".py" else "")):
-            if isinstance(node, ast.Import):
-                names |= {alias.name for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                names.add(node.module)
-    return {name.partition(".")[0] for name in names}
+    files = sorted(file for folder in folders for file in folder.rglob("*") if file.suffix in _CODE)
+    if spec.has_location and not files:
+        files = [Path(spec.origin)]
+    return b"".join(map(Path.read_bytes, files))
 
 
 def _is_the_users(package: str) -> bool:

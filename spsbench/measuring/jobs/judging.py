@@ -1,13 +1,13 @@
 """The true gap of images that another process made."""
 
 from functools import lru_cache
-from importlib import import_module
 from inspect import signature
 from typing import Any
 
 import numpy as np
 
 import spsbench as sb
+from spsbench.model.certificate import certify
 
 from .loading import Answer, load_instance
 
@@ -18,24 +18,20 @@ PATIENCE = 120  # seconds for a solve of the judge's own
 def judge(instance: str, solution: str, weights: list[float]) -> Answer:
     problem, (sparse, smooth) = _posed(instance), np.load(solution)
     own = [problem.lambda1, problem.lambda2]
-    if not np.allclose(weights, own, SAME_WEIGHT, 0):
+    breaks_bound = getattr(problem, "nonnegative", False) and sparse.min() < 0
+    if breaks_bound or not np.allclose(weights, own, SAME_WEIGHT, 0):
         return {"gap": 1.0}  # it solved another problem
     if not np.allclose(weights, own, 1e-12, 0):
-        problem = _posed(instance, *weights)
-    if getattr(problem, "nonnegative", False) and sparse.min() < 0:
-        return {"gap": 1.0}
-    certify = import_module("spsbench.model.certificate").certify
+        problem = _posed(instance, lambda1=weights[0], lambda2=weights[1], alpha1=None, alpha2=None)
     # λ1max comes first, as it factorises what can be, and the judge then has both of its bounds.
     found = certify(problem, sparse, smooth if problem.lambda1_max else None)
     gap = 1 - _lower_bound(problem) / found.objective if found.gap is None else found.gap
-    return {"gap": float(np.clip(np.nan_to_num(gap, nan=1), 0, 1))}
+    return {"gap": max(gap, 0.0) if gap < 1 else 1.0}
 
 
 @lru_cache(maxsize=2)
-def _posed(instance: str, *weights: float) -> Any:
-    given: Answer = dict(zip(("lambda1", "lambda2"), weights, strict=False))
-    given |= dict.fromkeys(("alpha1", "alpha2") if weights else ())
-    return sb.Problem(**load_instance(instance) | given)
+def _posed(instance: str, **weights: Any) -> Any:
+    return sb.Problem(**load_instance(instance) | weights)
 
 
 @lru_cache(maxsize=1)

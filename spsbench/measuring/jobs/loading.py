@@ -12,6 +12,9 @@ from typing import Any
 import spsbench as sb
 
 Answer = dict[str, Any]
+Task = (
+    Answer  # the `instance`'s file, the arguments of `load_strategy`, and the `options` of `solve`
+)
 
 
 class Declined(Exception):

@@ -2,37 +2,32 @@
 
 import cProfile
 import marshal
-import pstats
 import sys
 import tracemalloc
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .loading import Answer, load_instance
-from .system import pinned
-from .timing import timed
+from .loading import Answer, Task, load_instance
+from .timing import timed, warm_up
 
 LARGE = 2**22  # bytes, below which no array is named
 
 
-def profile(instance: str, strategy: list[str], options: Answer) -> Answer:
+def profile(task: Task) -> Answer:
     """As `cProfile` stores it."""
-    return {"profile": marshal.dumps(_profiled(instance, strategy, options)).hex()}
+    return {"profile": marshal.dumps(_profiled(task)).hex()}
 
 
-def functions(instance: str, strategy: list[str], options: Answer, core: int | None) -> Answer:
+def functions(task: Task) -> Answer:
     """Rows of file, line, function and seconds, for the code under test.
 
     A function's seconds include its calls to other code, such as NumPy's, but not those to the
     code under test. numba reports a kernel that Python calls as a function of its own.
     """
-    with pinned(core):
-        stats = _profiled(instance, strategy, options)
     seconds: Counter[Any] = Counter()
-    for place, (_, _, inside, _, callers) in stats.items():
+    for place, (_, _, inside, _, callers) in _profiled(task).items():
         if _tested(place[0]):
             seconds[place] += inside
             continue
@@ -43,9 +38,9 @@ def functions(instance: str, strategy: list[str], options: Answer, core: int | N
     return {"functions": rows, "seconds": seconds.total()}
 
 
-def arrays(instance: str, strategy: list[str], options: Answer) -> Answer:
+def arrays(task: Task) -> Answer:
     """Rows of file, line, name and bytes: what the code under test holds at the solve's peak."""
-    arguments, highest, snapshot = load_instance(instance), float(LARGE), None
+    arguments, highest, snapshot = load_instance(task["instance"]), float(LARGE), None
 
     def watch(*_: Any) -> None:
         nonlocal highest, snapshot
@@ -55,7 +50,7 @@ def arrays(instance: str, strategy: list[str], options: Answer) -> Answer:
     tracemalloc.start(16)
     sys.setprofile(watch)
     try:
-        timed(arguments, strategy, options)
+        timed(arguments, task)
     finally:
         sys.setprofile(None)
         tracemalloc.stop()
@@ -73,24 +68,25 @@ def arrays(instance: str, strategy: list[str], options: Answer) -> Answer:
     return {"arrays": [[*place, size] for place, size in held.items()]}
 
 
-def memory(instance: str, strategy: list[str], options: Answer) -> Answer:
+def memory(task: Task) -> Answer:
     """For 30 iterations at most: later ones allocate nothing new."""
-    arguments, options = load_instance(instance), options | {"max_iterations": 30}
-    peak = timed(arguments, strategy, options)[0]["peak_bytes"]
+    arguments = load_instance(task["instance"])
+    peak = timed(arguments, task, max_iterations=30).timing["peak_bytes"]
     tracemalloc.start()
-    images = timed(arguments, strategy, options)[2].sparse.nbytes
+    images = timed(arguments, task, max_iterations=30).result.sparse.nbytes
     return {"peak_bytes": peak, "peak_images": tracemalloc.get_traced_memory()[1] / images}
 
 
-def _profiled(instance: str, strategy: list[str], options: Answer) -> dict[Any, Any]:
-    timed(load_instance(instance), strategy, options | {"max_iterations": 10})
-    arguments = load_instance(instance)
+def _profiled(task: Task) -> dict[Any, Any]:
+    warm_up(task)
+    arguments = load_instance(task["instance"])
     with cProfile.Profile() as profiler:
-        timed(arguments, strategy, options)
-    return vars(pstats.Stats(profiler))["stats"]
+        timed(arguments, task)
+    profiler.create_stats()
+    return profiler.stats
 
 
 def _tested(file: str) -> str:
     """The file's path within the tree under test, which is first on the import path; else ""."""
-    tree = sys.path[0]
-    return Path(file).relative_to(tree).as_posix() if file.startswith(f"{tree}/") else ""
+    tree = f"{sys.path[0]}/"
+    return file.removeprefix(tree) if file.startswith(tree) else ""

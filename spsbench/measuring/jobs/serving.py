@@ -15,6 +15,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, TextIO
 
+from .system import pinned
+
+COMPILING = 900  # seconds that importing and compiling may add in a worker's life
+
 
 def serve(side: dict[str, Any]) -> None:
     # The solver gets neither pipe. What it prints must not be taken for an answer, and a child
@@ -32,30 +36,39 @@ def serve(side: dict[str, Any]) -> None:
     warnings.simplefilter("ignore")
     try:
         for request in incoming:
-            job, arguments = json.loads(request)
-            answers.write(json.dumps(_answer(job, arguments, side)) + "\n")
-    except BaseException:  # at once: an orderly exit would wait for the solver's threads
-        traceback.print_exc()
-        sys.stderr.flush()
-    os._exit(1)
+            answer = _answer(side, *json.loads(request))
+            print(json.dumps(answer, default=lambda scalar: scalar.item()), file=answers)
+    except BaseException as error:
+        crash = {"reason": _cause(error), "traceback": traceback.format_exc()}
+        print(json.dumps(crash), file=answers)
+    os._exit(1)  # at once: an orderly exit would wait for the solver's threads
 
 
-def _answer(job: str, arguments: dict[str, Any], side: dict[str, Any]) -> dict[str, Any]:
+def _answer(side: dict[str, Any], job: str, arguments: dict[str, Any]) -> dict[str, Any]:
     """`job` is a module of this package and a function in it, as in "timing.solve"."""
     import spsbench as sb
 
     from .code import require_own_modules
     from .loading import Declined
 
-    module, _, function = job.partition(".")
+    module, function = job.split(".")
     try:
-        return getattr(import_module(f"{__package__}.{module}"), function)(**arguments)
+        with pinned(arguments.pop("core", None)):
+            return getattr(import_module(f".{module}", __package__), function)(**arguments)
     except (Declined, sb.UnsupportedProblem) as error:
         return {"status": "skipped", "reason": getattr(error, "reason", "") or str(error)}
-    except MemoryError:
-        return {"status": "failed", "reason": "it ran out of memory"}
     finally:
         require_own_modules(side)
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "it ran out of memory"
+    if type(error).__name__ == "StrategyError":  # it names the place in the user's code
+        return f"it crashed: {str(error).rpartition(' crashed: ')[2][-300:]}"
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    where = f"{Path(place.filename).name}:{place.lineno}, in {place.name}"
+    return f"it crashed: {type(error).__name__}: {error!s:.300} at {where}"
 
 
 def _end_with(incoming: TextIO) -> None:
@@ -71,9 +84,10 @@ def _end_with(incoming: TextIO) -> None:
 
 def _ask_for_time(answers: TextIO) -> None:
     """An empty line each second in which Python imports or numba compiles: neither is a hang."""
-    while True:
+    granted = 0
+    while granted < COMPILING:
         time.sleep(1)
         stack = traceback.walk_stack(sys._current_frames()[threading.main_thread().ident or 0])
         files = " ".join(frame.f_code.co_filename for frame, _ in stack)
         if "importlib._bootstrap" in files or "numba/core" in files:
-            answers.write("\n")
+            granted += answers.write("\n")

@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from glob import glob
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,17 +15,14 @@ class Usage(NamedTuple):
     """Seconds so far."""
 
     waited: float  # that this thread was ready to run, but had no core
-    own: float  # of processor time in this thread
     helpers: float  # of processor time in the other threads, and in child processes
 
 
 def usage() -> Usage:
     ended = resource.getrusage(resource.RUSAGE_CHILDREN)
-    children = sum(_scheduled(task)[0] for process in _children() for task in _tasks(process))
-    waited, own = _scheduled(Path("/proc/thread-self"))[1], time.thread_time()
-    return Usage(
-        waited, own, time.process_time() - own + children + ended.ru_utime + ended.ru_stime
-    )
+    children = sum(_scheduled(task)[0] for task in _tasks(os.getpid()))
+    waited, threads = _scheduled("/proc/thread-self")[1], time.process_time() - time.thread_time()
+    return Usage(waited, threads + children + ended.ru_utime + ended.ru_stime)
 
 
 def lost_to_strangers(before: Usage, after: Usage) -> float:
@@ -64,33 +62,25 @@ def peak_bytes() -> int:
 
 
 def _allow(cores: list[int]) -> None:
-    for process in os.getpid(), *_children():
-        for task in _tasks(process):
-            with suppress(OSError):
-                os.sched_setaffinity(int(task.name), cores)
-
-
-def _children() -> list[int]:
-    """The other processes of this session, which the worker leads."""
-    found = []
-    for name in os.listdir("/proc") if os.path.isdir("/proc") else ():
+    for task in _tasks():
         with suppress(OSError):
-            if name.isdecimal() and os.getsid(int(name)) == os.getpid() != int(name):
-                found.append(int(name))
-    return found
+            os.sched_setaffinity(int(Path(task).name), cores)
 
 
-def _tasks(process: int) -> list[Path]:
-    try:
-        return list(Path(f"/proc/{process}/task").iterdir())
-    except OSError:
-        return []
+def _tasks(except_of: int = 0) -> list[str]:
+    """The folders of all threads in this session, which the worker leads."""
+    tasks = []
+    for process in map(int, glob("[0-9]*", root_dir="/proc")):
+        with suppress(OSError):
+            if process != except_of and os.getsid(process) == os.getpid():
+                tasks += glob(f"/proc/{process}/task/*")
+    return tasks
 
 
-def _scheduled(task: Path) -> tuple[float, float]:
+def _scheduled(task: str) -> tuple[float, float]:
     """The seconds that a thread has run and has waited for a core, where Linux counts them."""
     try:
-        ran, waited, _ = (task / "schedstat").read_bytes().split()
+        ran, waited, _ = Path(task, "schedstat").read_bytes().split()
     except (OSError, ValueError):
         return 0.0, 0.0
     return int(ran) / 1e9, int(waited) / 1e9

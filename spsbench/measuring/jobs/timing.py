@@ -16,18 +16,25 @@ import spsbench as sb
 
 from . import system
 from .code import libraries
-from .loading import Answer, load_instance, load_strategy
+from .loading import Answer, Task, load_instance, load_strategy
 
 SPENT = {"spent": True}  # every solve of the instance here would profit from an earlier one
 SLACK = 0.005  # seconds by which a repeat may be quicker anyway, as the caches are warm
+
+
+class Solved(NamedTuple):
+    timing: Answer
+    problem: Any
+    result: Any
+    warm_seconds: float  # less the wait for the core; 0 if it also imported or compiled
 
 
 class Work(NamedTuple):
     """What a solve did."""
 
     options: Answer
-    counters: tuple[int | None, int | None]
-    seconds: float  # less the wait for the core; 0 if it also imported or compiled
+    counters: Any
+    seconds: float
 
     def equals(self, first: "Work") -> bool:
         same = (self.options, self.counters) == (first.options, first.counters)
@@ -37,67 +44,51 @@ class Work(NamedTuple):
 _first_work: dict[tuple[str, str], Work] = {}  # by instance and strategy
 
 
-def warm_up(instance: str, strategy: list[str], options: Answer) -> Answer:
+def warm_up(task: Task) -> Answer:
     """A few iterations, which import, compile, and take back the processor's caches."""
-    timing = timed(load_instance(instance), strategy, options | {"max_iterations": 10})[0]
-    return {"seconds": timing["seconds"]}
+    return {"seconds": timed(load_instance(task["instance"]), task, max_iterations=10).warm_seconds}
 
 
-def search(instance: str, strategy: list[str], options: Answer) -> Answer:
+def search(task: Task) -> Answer:
     """A black box's smallest `budget` that reaches the gap, and the search's points."""
-    warm_up(instance, strategy, options)
-    timing, _, result = timed(load_instance(instance), strategy, options | {"history": True})
-    return {"budget": result.budget, "trace": _trace(result, timing)}
+    warm_up(task)
+    solved = timed(load_instance(task["instance"]), task, history=True)
+    return {"budget": solved.result.budget, "trace": _trace(solved)}
 
 
-def solve(
-    instance: str,
-    strategy: list[str],
-    options: Answer,
-    digest: str,
-    solution: str,
-    best_of: int,
-    core: int | None,
-    with_floor: bool = False,
-) -> Answer:
+def solve(task: Task, digest: str, solution: str, best_of: int, with_floor: bool) -> Answer:
     """Time `Problem(...)` and `solve(...)`, and save the images for the judge.
 
     A repeat counts only if it did the same work as this process's first solve of the instance.
     If none does, the answer is `SPENT`, and only a new process can time it.
     """
-    key, asked = (digest, strategy[0]), options | {"time_limit": None}
+    key, asked = (digest, task["strategy"][0]), task["options"] | {"time_limit": None}
     if key in _first_work and _first_work[key].options != asked:
         return SPENT
-    timings: list[Answer] = []
-    details: Answer = {}
-    may_load = True
-    with system.pinned(core):
-        while len(timings) < best_of:
-            arguments, before = load_instance(instance), _loaded()
-            timing, problem, result = timed(arguments, strategy, options)
-            loaded = _loaded() != before  # which code a solve needs depends on the instance
-            seconds = 0.0 if loaded else timing["seconds"] - timing["queued"]
-            if loaded and may_load and not result.converged:  # loading may have used up its time
-                may_load = False
+    timings, details = [], {}
+    for attempt in range(best_of + 1):
+        arguments = load_instance(task["instance"])
+        solved = timed(arguments, task)
+        if not attempt and not solved.warm_seconds:  # which code it needs depends on the instance
+            best_of += 1
+            if not solved.result.converged:  # loading may have used up its time
                 continue
-            work = Work(asked, (result.iterations, result.transforms), seconds)
-            if not work.equals(_first_work.setdefault(key, work)):
-                break
-            details = details or timing | _described(arguments, problem, result, solution)
-            if result.history:
-                details["trace"] = _trace(result, timing)
-            del arguments, problem, result  # their memory is free for the next solve
-            if loaded and may_load:
-                may_load = False
-            else:
-                timings.append(timing)
-        if not details:
-            return SPENT
-        if with_floor and details["converged"] and hasattr(sb, "vary"):  # else it takes no function
-            details["floor"] = _floor(load_instance(instance), np.load(solution)[0])
-        details["fft_pair"] = fft_pair(details["shape"])["seconds"]
-    details["libraries"] = libraries()
-    return details | min(timings, key=lambda one: one["seconds"] - one["queued"], default={})
+        work = Work(
+            asked, (solved.result.iterations, solved.result.transforms), solved.warm_seconds
+        )
+        if not work.equals(_first_work.setdefault(key, work)):
+            break
+        details = details or _described(arguments, solved, solution)
+        timings.append(solved.timing | ({"trace": _trace(solved)} if solved.result.history else {}))
+        del arguments, solved  # their memory is free for the next solve
+        if attempt + 1 == best_of:
+            break
+    if not details:
+        return SPENT
+    if with_floor and details["converged"] and hasattr(sb, "vary"):  # else it takes no function
+        details["floor"] = _floor(load_instance(task["instance"]), np.load(solution)[0])
+    details |= {"fft_pair": fft_pair(details["shape"])["seconds"], "libraries": libraries()}
+    return details | min(timings, key=lambda one: one["seconds"] - one["queued"])
 
 
 def startup(size: int) -> Answer:
@@ -130,14 +121,15 @@ def fft_pair(size: Any) -> Answer:
     for _ in range(10 if max(image.shape) <= 256 else 4):
         pair()
         clock.append(time.perf_counter())
-    return {"seconds": float(np.median(np.diff(clock)))}
+    return {"seconds": np.median(np.diff(clock))}
 
 
-def timed(arguments: Answer, strategy: list[str], options: Answer) -> tuple[Answer, Any, Any]:
-    """`queued` is the part of `seconds` in which other programs held the core."""
+def timed(arguments: Answer, task: Task, **changes: Any) -> Solved:
+    """Solve with the task's options and these. `queued` is the time that other programs took."""
+    options = task["options"] | changes | {"strategy": load_strategy(*task["strategy"])}
     if "time_limit" not in inspect.signature(sb.solve).parameters:  # then the worker is killed
-        options = {name: value for name, value in options.items() if name != "time_limit"}
-    options = options | {"strategy": load_strategy(*strategy)}
+        del options["time_limit"]
+    loaded = _loaded()
     system.reset_peak()
     gc.disable()  # as in ASV's own timing
     try:
@@ -152,22 +144,28 @@ def timed(arguments: Answer, strategy: list[str], options: Answer) -> tuple[Answ
         gc.enable()
     # The counts also cover the instants around the timing. What is left is never below `busy`.
     queued = min(system.lost_to_strangers(before, after), max(seconds - busy, 0.0))
-    timing = {"started": started, "seconds": seconds, "problem_seconds": posed}
-    timing |= {"queued": queued, "peak_bytes": system.peak_bytes()}
-    return timing, problem, result
+    timing = {
+        "started": started,
+        "seconds": seconds,
+        "problem_seconds": posed,
+        "queued": queued,
+        "peak_bytes": system.peak_bytes(),
+    }
+    return Solved(timing, problem, result, seconds - queued if _loaded() == loaded else 0)
 
 
-def _described(arguments: Answer, problem: Any, result: Any, solution: str) -> Answer:
-    np.save(solution, np.stack([result.sparse, result.smooth]))
+def _described(arguments: Answer, solved: Solved, solution: str) -> Answer:
+    problem, result = solved.problem, solved.result
+    np.save(solution, [result.sparse, result.smooth])
     # In float32, so that the last bits of an FFT do not count; iterated weights have fewer digits.
     weights = [problem.lambda1, problem.lambda2]
     numbers = np.append(arguments["y"], [] if getattr(problem, "iterative", None) else weights)
     frequencies = np.asarray(getattr(arguments["A"], "frequencies", []), np.int64)
     return {
-        "shape": list(problem.shape),
-        "iterations": _count(result.iterations),
-        "transforms": _count(result.transforms),
-        "converged": bool(result.converged),
+        "shape": problem.shape,
+        "iterations": result.iterations,
+        "transforms": result.transforms,
+        "converged": result.converged,
         "method": getattr(result, "method", ""),
         "checksum": zlib.crc32(numbers.astype(np.complex64).tobytes() + frequencies.tobytes()),
         "weights": weights,
@@ -183,41 +181,26 @@ def _floor(arguments: Answer, optimum: Any) -> float:
     return time.thread_time() - start
 
 
-def _trace(result: Any, timing: Answer) -> str:
+def _trace(solved: Solved) -> str:
     """As JSON, the iteration, the seconds and the gap of each point that has a gap.
 
     The seconds include the set-up, and leave out the solve's share of waiting for the core.
     """
-    share = 1 - timing["queued"] / timing["seconds"]
-    points = [
-        (at.iteration, share * (timing["problem_seconds"] + at.seconds), at.gap)
-        for at in result.history
-        if at.gap is not None
-    ]
-    rounded = [[_count(k), float(f"{when:.4g}"), float(f"{gap:.4g}")] for k, when, gap in points]
-    return json.dumps(rounded, separators=(",", ":"))
-
-
-def _count(value: Any) -> int | None:
-    """None is a count that spsbench cannot see."""
-    return None if value is None else int(value)
+    share, points = 1 - solved.timing["queued"] / solved.timing["seconds"], []
+    for at in solved.result.history:
+        seconds = share * (solved.timing["problem_seconds"] + at.seconds)
+        if at.gap is not None:
+            points.append([at.iteration, float(f"{seconds:.4g}"), float(f"{at.gap:.4g}")])
+    return json.dumps(points, separators=(",", ":"), default=int)
 
 
 def _loaded() -> tuple[int, int]:
     """Counts of the modules, and of the kernels that numba has compiled or read from its cache."""
-    numba = sys.modules.get("numba")
-    return len(sys.modules), _kernel_counter(numba).count if numba else 0
+    events = sys.modules.get("numba.core.event")
+    return len(sys.modules), len(_kernel_events(events)) if events else 0
 
 
 @cache
-def _kernel_counter(numba: Any) -> Any:
-    class Counter(numba.core.event.Listener):
-        count = 0
-
-        def on_start(self, event: Any) -> None:
-            self.count += 1
-
-        on_end = on_start
-
-    numba.core.event.register("numba:compiler_lock", counter := Counter())
-    return counter
+def _kernel_events(events: Any) -> list[Any]:
+    events.register("numba:compiler_lock", listener := events.RecordingListener())
+    return listener.buffer
