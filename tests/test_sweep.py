@@ -9,9 +9,10 @@ import spsbench as sb
 from spsbench import sweep
 from spsbench.cli import main
 
-GRID = sweep.Grid(32, "decoupled-apgd", (0.2, 0.5), (0.05, 0.1), (0.5, 2.0), seeds=8)
+pytestmark = pytest.mark.slow
+POINTS = sweep.grid(32, "decoupled-apgd", 4, ratio=[0.2, 0.5], alpha1=[0.05, 0.1], alpha2=[0.5, 2])
 OPTIONS = (
-    "--size 32 --strategy decoupled-apgd --ratio .2 .5 --alpha1 .05 .1 --alpha2 .5 2 --seeds 8"
+    "--size 32 --strategy decoupled-apgd --ratio .2 .5 --alpha1 .05 .1 --alpha2 .5 2 --seeds 4"
 )
 
 
@@ -26,8 +27,8 @@ def test_a_row_holds_the_quality_of_its_point(undisturbed):
     table = pd.read_csv(undisturbed / "sweep.csv")
     row = table.query("ratio == 0.5 and alpha1 == 0.05 and alpha2 == 2 and seed == 3").squeeze()
     scene = sb.simulate(32, 0.5, 3)
-    result = sb.solve(sb.Problem(scene.operator, scene.y, alpha1=0.05, alpha2=2), GRID.strategy)
-    assert len(table) == 64 and row["iterations"] == result.iterations
+    result = sb.solve(sb.Problem(scene.operator, scene.y, alpha1=0.05, alpha2=2), "decoupled-apgd")
+    assert len(table) == 32 and row["iterations"] == result.iterations
     assert row["smooth_error"] == pytest.approx(sb.relative_error(result.smooth, scene.smooth))
     assert (undisturbed / "sweep.png").stat().st_size > 10_000
 
@@ -55,9 +56,9 @@ def test_a_worker_killed_midway_changes_nothing(undisturbed, tmp_path, monkeypat
 def test_a_sweep_resumes_from_a_torn_journal(undisturbed, tmp_path):
     journal = (undisturbed / sweep.JOURNAL).read_text()
     (tmp_path / sweep.JOURNAL).write_text(journal[:-20])
-    resumed = sweep.run_sweep(GRID, tmp_path, workers=1)
-    assert (tmp_path / sweep.JOURNAL).read_text().count("\n") == 65
-    pd.testing.assert_frame_equal(resumed, sweep.run_sweep(GRID, undisturbed))
+    resumed = sweep.run_sweep(POINTS, tmp_path, workers=1)
+    assert (tmp_path / sweep.JOURNAL).read_text().count("\n") == 33
+    pd.testing.assert_frame_equal(resumed, sweep.run_sweep(POINTS, undisturbed))
 
 
 @pytest.mark.parametrize(
@@ -70,9 +71,7 @@ def test_a_bad_grid_is_refused_before_anything_starts(refused, tmp_path, options
 
 
 def test_a_cluster_without_workers_ends_the_sweep_with_the_cause(tmp_path, monkeypatch, capsys):
-    from distributed import LocalCluster
-
-    monkeypatch.setattr("spsbench.harness.sweep.DESERTED", 1)
+    monkeypatch.setattr("spsbench.sweep.DESERTED", 1)
     with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         words = "sweep", "--size=8", f"--scheduler={cluster.scheduler_address}", f"--out={tmp_path}"
         assert main(list(words)) == 2

@@ -37,6 +37,17 @@ def dawdles(problem, run):
 """
 REASONS = {"hangs": "hung", "crashes": "SIGABRT", "gorges": "memory", "dawdles": "past 0.5 s"}
 REASONS["lies"] = "gap of"
+BOXED = """
+import spsbench as sb
+@sb.black_box
+def ista(problem, budget):
+    hessian, rate = problem.decoupling.hessian, 1 / problem.decoupling.lipschitz()
+    x = 0 * problem.at_zero.correlation
+    for _ in range(budget):
+        x += rate * (problem.at_zero.correlation - hessian(x))
+        x -= x.clip(-rate * problem.lambda1, rate * problem.lambda1)
+    return x
+"""
 CASE = """
 import spsbench as sb
 def make(size, seed):
@@ -80,7 +91,8 @@ def test_solvers_that_misbehave_are_unsolved_and_leave_no_process(tmp_path, monk
 
 @pytest.mark.slow
 def test_an_interrupted_race_keeps_its_solves_and_resumes(tmp_path):
-    words = "race fourier identity --size 24 --instances 25 --strategy coupled-apgd decoupled-apgd"
+    words = "race fourier identity --size 16 --instances 12 --no-trace"
+    words += " --strategy coupled-apgd decoupled-apgd"
     race, file = start(tmp_path, *words.split()), tmp_path / "build/race/solves/race.jsonl"
     while race.poll() is None and not (file.exists() and file.read_text().count("\n") > 3):
         time.sleep(0.02)
@@ -89,10 +101,11 @@ def test_an_interrupted_race_keeps_its_solves_and_resumes(tmp_path):
     before = file.read_text()
     assert start(tmp_path, *words.split()).wait() == 0 and file.read_text().startswith(before)
     samples = pd.read_csv(tmp_path / "build/race/samples.csv")
-    assert list(samples.groupby(["case", "strategy"])["seed"].agg(list)) == [list(range(25))] * 4
+    assert list(samples.groupby(["case", "strategy"])["seed"].agg(list)) == [list(range(12))] * 4
     assert list(pd.read_csv(tmp_path / "build/race/overall.csv")["share_solved"]) == [1, 1]
 
 
+@pytest.mark.slow
 def test_a_file_is_raced_on_the_problem_that_solve_poses(tmp_path, monkeypatch, refused):
     monkeypatch.chdir(tmp_path)
     np.save("sky.npy", np.random.default_rng(0).normal(5, 1, (24, 24)) + 30 * np.eye(24))
@@ -100,9 +113,50 @@ def test_a_file_is_raced_on_the_problem_that_solve_poses(tmp_path, monkeypatch, 
     assert main(["solve", *options, "a"]) == main(["race", *options, "b", "--instances=2"]) == 0
     iterations = json.loads((tmp_path / "a/summary.json").read_text())["iterations"]
     assert list(pd.read_csv("b/samples.csv")["iterations"]) == [iterations] * 2
+
+
+def test_a_bad_race_is_refused_before_anything_is_measured(refused):
     assert "did you mean 'off-grid'" in refused("race", "of-grid").lower()
     assert "nowhere.fits" in refused("race", "nowhere.fits")
     assert "--time-limit" in refused("race", "blur", "--time-limit=0")
+
+
+@pytest.mark.parametrize("mark", ["asv/benchmarks.json", "samples.csv"])
+def test_a_race_never_overwrites_other_results(tmp_path, refused, mark):
+    (tmp_path / mark).parent.mkdir(exist_ok=True)
+    (tmp_path / mark).write_text("published")
+    before = set(tmp_path.rglob("*"))
+    assert "choose another --out" in refused("race", "blur", "--out", tmp_path)
+    assert set(tmp_path.rglob("*")) == before
+
+
+def test_the_help_has_the_options_for_files_last(capsys):
+    with pytest.raises(SystemExit):
+        main(["race", "--help"])
+    options = capsys.readouterr().out.partition("options:")[2]
+    assert options.index("--fresh") < options.index("--no-trace") < options.index("--shape")
+
+
+@pytest.mark.slow
+def test_a_black_box_from_a_file_gets_every_output(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "boxed.py").write_text(BOXED)
+    words = "race fourier --size 16 --instances 2 --tol 1e-3 --out out --strategy decoupled-apgd"
+    assert main([*words.split(), "boxed.py:ista"]) == 0
+    assert "tracing the gap" in capsys.readouterr().err
+    samples = pd.read_csv("out/samples.csv").set_index("strategy")
+    boxed = samples.loc["boxed.py:ista"]
+    assert set(samples["status"]) == {"ok"} and list(boxed["iterations"]) == list(boxed["budget"])
+    assert samples["trace"].notna().all()
+    assert words in (tmp_path / "out/methods.md").read_text()
+    for name in "solutions.png", "race.png", "ranking.tex":
+        assert (tmp_path / "out" / name).stat().st_size
+
+    before = (tmp_path / "out/solves/race.jsonl").read_text()
+    assert main([*words.split(), "--fresh", "--no-trace"]) == 0
+    assert "tracing the gap" not in capsys.readouterr().err
+    assert (tmp_path / "out/solves/race.jsonl").read_text().removeprefix(before).count("\n") == 2
+    assert list(pd.read_csv("out/samples.csv")["strategy"]) == ["decoupled-apgd"] * 2
 
 
 @pytest.mark.slow

@@ -1,38 +1,92 @@
-"""Pairs, ratios and files of records, on made-up solves."""
+"""Files of records, which of their rows stand, and the digest of code."""
 
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
 import pytest
 
-from spsbench.measuring.records import append_record, pack, read_records
-from spsbench.results.comparison import pairs, ratio
+import spsbench as sb
+from spsbench.fingerprint import fingerprint
+from spsbench.measuring.records import append_row, pack, read_rows
+from spsbench.measuring.store import standing
+
+ROW = {"status": "ok", "commit": "a"}
 
 
-def solves(*seconds, **columns):
-    return [{"turn": k, "seed": k, "seconds": one} | columns for k, one in enumerate(seconds)]
-
-
-def test_solves_of_different_instances_or_turns_are_no_pair():
-    assert len(pairs(solves(1, 1, instance="a"), solves(1, 1, 1, instance="a"))) == 2
-    assert not pairs(solves(1, instance="a"), solves(1, instance="b"))
-    assert not pairs(solves(1), solves(1, turn=7))
-
-
-def test_the_wait_for_strangers_is_not_in_a_ratio():
-    assert ratio(solves(7, 7, queued=1), solves(2, 2)).estimate == pytest.approx(3)
-
-
-def test_a_repeated_seed_does_not_narrow_the_interval():
-    above, below = solves(2, 3, 4), solves(1, 1, 1)
-    again = [[one | {"turn": one["turn"] + 3} for one in cell] for cell in (above, below)]
-    assert ratio(above + again[0], below + again[1]) == pytest.approx(ratio(above, below))
+def seeds_in(file):
+    return [row["seed"] for row in read_rows(file)]
 
 
 def test_packing_loses_and_doubles_nothing_even_if_it_is_cut_short(tmp_path):
     file = tmp_path / "solves.jsonl"
     for seed in range(3):
-        append_record(file, {"status": "ok", "commit": "a", "seed": seed})
+        append_row(file, ROW | {"seed": seed})
     before = file.read_bytes()
     pack(file)
     assert not file.exists()
     file.write_bytes(before)
-    append_record(file, {"status": "ok", "commit": "a", "seed": 3})
-    assert [record["seed"] for record in read_records(file)] == [0, 1, 2, 3]
+    append_row(file, ROW | {"seed": 3})
+    assert seeds_in(file) == [0, 1, 2, 3]
+
+
+def test_a_torn_line_spoils_no_other(tmp_path):
+    file = tmp_path / "solves.jsonl"
+    for seed in range(2):
+        append_row(file, ROW | {"seed": seed})
+    file.write_bytes(file.read_bytes()[:-5])
+    append_row(file, ROW | {"seed": 2})
+    assert seeds_in(file) == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [("a,b", "not the record"), ('{"format":9,"status":"ok","commit":"a"}', "upgrade spsbench")],
+)
+def test_a_file_that_we_cannot_read_is_refused(tmp_path, line, cause):
+    (file := tmp_path / "solves.jsonl").write_text(line)
+    with pytest.raises(sb.InputError, match=cause):
+        read_rows(file)
+
+
+def test_the_newest_batch_of_a_cell_stands_and_a_trial_replaces_only_trials():
+    rows = [
+        {"strategy": "a", "batch": 2},
+        {"strategy": "a", "batch": 1},
+        {"strategy": "a", "batch": 3, "trial": True},
+        {"strategy": "b", "batch": 1},
+    ]
+    assert standing([row | {"format": 2} for row in rows]) == [True, False, False, True]
+
+
+def defined(source):
+    names = {"__name__": "notebook"}
+    exec(source, names)
+    return names["f"]
+
+
+SOURCE = """
+SCALE = 2
+class Operator:
+    def apply(self, x): return x + 1
+def helper(x): return Operator().apply(x) * SCALE
+def f(x, step=1.0): return f(helper(x)) if x in {"a", "b", "c"} else step
+"""
+
+
+@pytest.mark.parametrize("edit", [("= 2", "= 3"), ("x + 1", "x - 1"), ("1.0", "1.4"), ("*", "/")])
+def test_a_digest_follows_all_that_a_function_uses(edit):
+    assert fingerprint(defined(SOURCE.replace(*edit))) != fingerprint(defined(SOURCE))
+
+
+def test_a_digest_ignores_comments_and_the_process():
+    code = "from spsbench.fingerprint import fingerprint; __name__ = 'notebook'\n# a comment\n"
+    said = subprocess.check_output([sys.executable, "-c", f"{code}{SOURCE}print(fingerprint(f))"])
+    assert said.decode().strip() == fingerprint(defined(SOURCE))
+
+
+def test_partials_and_large_arrays_are_told_apart():
+    one, other = np.zeros(5000), np.eye(1, 5000, 2500)[0]
+    assert fingerprint(partial(np.add, one)) != fingerprint(partial(np.add, other))
+    assert len({str(entry) for entry in sb.vary("fourier", mask=[one, other])}) == 2

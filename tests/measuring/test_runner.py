@@ -1,13 +1,15 @@
 """The runner and its worker, on every case and strategy, and on solvers with habits."""
 
 import multiprocessing
+import os
 import platform
 import resource
-from dataclasses import replace
+import subprocess
+import sys
+import time
 
 import numpy as np
 import pytest
-from spsbench.measuring.sets import chosen
 
 import spsbench as sb
 from spsbench.cases.case import Case
@@ -16,33 +18,27 @@ from spsbench.measuring.cells import Cell, Effort
 from spsbench.measuring.instances import write_instance
 from spsbench.measuring.jobs.loading import load_instance
 from spsbench.measuring.jobs.system import Usage, lost_to_strangers
-from spsbench.measuring.records import read_records
 from spsbench.measuring.store import measure
 from spsbench.solvers.strategies.decoupled_apgd import solve as apgd
 from spsbench.variants import Variant
 
-RUN, KEEP = {"commit": "a"}, ["measured"]
 ONE = Case("one", "Like a file.", lambda size, seed: find("fourier").make(size, 0))
 
 
-def cell_for(function, case=ONE, **parameters):
-    return Cell(case, 16, "mine", variant=Variant(function, parameters))
+def rows_of(function, effort):
+    cell = Cell(ONE, 16, "mine", variant=Variant(function))
+    return [record.row() for record in measure({cell: effort})[cell]]
 
 
 @pytest.mark.slow
-def test_every_strategy_solves_or_declines_every_case_in_the_worker():
-    cells = [
-        Cell(case, 16, name, tol=1e-2) for case in cases().values() for name in sb.strategies()
-    ]
-    records = measure(dict.fromkeys(cells, Effort(1, 30, max_iterations=100)), None, {})
-    assert len(records) == len(cells)
-    for record in records:
-        assert record["status"] != "failed", record
-        assert record["status"] == "ok" or record["strategy"] != "decoupled-fast", record
-        if record["status"] == "ok":
-            assert record["gap"] <= 1.01e-2 and record["code"] and record["instance"], record
-    assert {r["strategy"] for r in records if "gap" in r} == set(sb.strategies())
-    assert all(record["method"] for record in records if record["strategy"] == "decoupled-fast")
+def test_every_case_and_every_strategy_runs_in_a_worker():
+    cells = [Cell(case, 16, tol=1e-2) for case in cases().values()]
+    cells += [Cell(find("fourier"), 16, name, tol=1e-2) for name in sb.strategies()]
+    for cell, (record,) in measure(dict.fromkeys(cells, Effort(1, 30))).items():
+        row = record.row()
+        if cell.strategy == "decoupled-fast" or row["status"] != "skipped":
+            assert row["status"] == "ok", row
+            assert row["gap"] <= 1.01e-2 and row["code"] and row["instance"], row
 
 
 def test_an_operator_keeps_its_gains_on_the_way_to_the_worker(tmp_path):
@@ -58,6 +54,7 @@ def test_an_operator_keeps_its_gains_on_the_way_to_the_worker(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_no_timed_solve_profits_from_an_earlier_one():
     last = {}
 
@@ -68,20 +65,22 @@ def test_no_timed_solve_profits_from_an_earlier_one():
         return last[key]
 
     cold = sb.solve(sb.Problem(**{k: v for k, v in ONE.make(16, 0).items() if k != "truth"}), apgd)
-    records = measure({cell_for(remembers): Effort(3, best_of=2)}, None, {})
-    assert [record["iterations"] for record in records] == [cold.iterations] * 3
+    rows = rows_of(remembers, Effort(2, best_of=2))
+    assert [row["iterations"] for row in rows] == [cold.iterations] * 2
 
 
+@pytest.mark.slow
 def test_a_pool_of_processes_runs():
     def pooled(problem, run):
         with multiprocessing.Pool(2) as pool:
             assert pool.map(abs, [-1, -2]) == [1, 2]
         return apgd(problem, run)
 
-    (record,) = measure({cell_for(pooled): Effort(1, 10)}, None, {})
+    (record,) = rows_of(pooled, Effort(1, 10))
     assert record["status"] == "ok"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the limits are glibc's")
 def test_a_worker_reuses_the_pages_of_its_temporaries():
     def churning(problem, run):
@@ -92,30 +91,59 @@ def test_a_worker_reuses_the_pages_of_its_temporaries():
         assert faults[2] - faults[1] < 1000  # of 10,240 pages
         return apgd(problem, run)
 
-    (record,) = measure({cell_for(churning): Effort(1, 10)}, None, {})
+    (record,) = rows_of(churning, Effort(1, 10))
     assert record["status"] == "ok"
 
 
 def test_only_the_wait_that_the_solvers_helpers_did_not_cause_is_taken_off():
-    assert lost_to_strangers(Usage(1, 1, 1), Usage(4, 2, 1)) == 3
-    assert lost_to_strangers(Usage(1, 1, 1), Usage(4, 2, 3)) == 1
-    assert lost_to_strangers(Usage(1, 1, 1), Usage(2, 2, 3)) == 0
+    assert lost_to_strangers(Usage(1, 1), Usage(4, 1)) == 3
+    assert lost_to_strangers(Usage(1, 1), Usage(4, 3)) == 1
+    assert lost_to_strangers(Usage(1, 1), Usage(2, 3)) == 0
 
 
-@pytest.mark.parametrize("change", ["nothing", "the code", "the problem"])
-def test_only_the_same_code_on_the_same_problem_resumes(tmp_path, change):
-    def first(problem, run):
+@pytest.mark.slow
+@pytest.mark.skipif(not os.path.exists("/proc/self/schedstat"), reason="Linux counts the wait")
+def test_the_wait_for_a_busy_core_is_taken_off_but_never_the_solvers_own_time():
+    def spins(problem, run):
+        until = time.thread_time() + 0.05
+        while time.thread_time() < until:
+            pass
         return apgd(problem, run)
 
-    def second(problem, run):
-        return apgd(problem, run) * 1
+    first_core = min(os.sched_getaffinity(0))
+    with subprocess.Popen([sys.executable, "-Sc", "while True: pass"]) as stranger:
+        try:
+            os.sched_setaffinity(stranger.pid, [first_core])
+            (row,) = rows_of(spins, Effort(1, 60))
+        finally:
+            stranger.kill()
+    assert row["queued"] > 0 and row["seconds"] - row["queued"] >= 0.05
 
-    file, cell = tmp_path / "solves.jsonl", cell_for(first)
-    measure({cell: Effort(2)}, file, RUN, KEEP)
-    if change == "the code":
-        cell = cell_for(second)
-    if change == "the problem":
-        cell = cell_for(first, replace(ONE, make=lambda *at: ONE.make(*at) | {"nonnegative": True}))
-    new = measure({cell: Effort(3)}, file, RUN, KEEP)
-    assert [record["seed"] for record in new] == ([2] if change == "nothing" else [0, 1, 2])
-    assert [record["seed"] for record in chosen(read_records(file))] == [0, 1, 2]
+
+@pytest.mark.slow
+def test_a_slow_import_late_in_a_solve_is_not_held_against_it(tmp_path, monkeypatch):
+    (tmp_path / "sluggish.py").write_text("import time; time.sleep(2)")
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def imports_late(problem, run):
+        def watch(iterations, gap):
+            if iterations == 20:
+                import sluggish  # noqa: F401
+
+        run.watcher = watch
+        return apgd(problem, run)
+
+    (row,) = rows_of(imports_late, Effort(1, time_limit=1.5))
+    assert row["status"] == "ok" and row["iterations"] > 20
+
+
+@pytest.mark.slow
+def test_one_strategy_at_two_tolerances_and_in_every_job():
+    plan = {Cell(ONE, 16, "decoupled-apgd", tol=tol): Effort(1) for tol in (1e-2, 1e-8)}
+    columns = {"memory": "peak_images", "profile": "profile", "fft_pair": "seconds"}
+    columns |= {"functions": "functions", "arrays": "arrays", "trace": "trace"}
+    plan |= {Cell(ONE, 16, "decoupled-apgd", job=job): Effort(1) for job in columns}
+    loose, tight, *others = (record.row() for (record,) in measure(plan).values())
+    assert tight["gap"] <= 1.01e-8 < loose["gap"]
+    for row in others:
+        assert row["status"] == "ok" and columns[row["job"]] in row

@@ -1,0 +1,240 @@
+"""`sb.race`: what counts as the same solve, and what a race's folder measures again."""
+
+import sys
+import time
+from functools import partial
+
+import numpy as np
+import pytest
+
+import spsbench as sb
+from spsbench.measuring.records import read_rows
+from spsbench.solvers.strategies.decoupled_apgd import solve as apgd
+
+pytestmark = pytest.mark.slow
+SMALL = {"sizes": 12, "instances": 1, "trace": False}
+
+
+@pytest.fixture
+def race(tmp_path, monkeypatch):
+    """Races into one folder, without the figures. `race.new` has the records that it added."""
+    monkeypatch.setattr("spsbench.report.race_files.write_race", lambda *_: None)
+    out = tmp_path / "out"
+
+    def run(cases, strategies, **options):
+        before = len(read_rows(out / "solves/race.jsonl"))
+        rows = sb.race(cases, strategies, out=out, **SMALL | options)
+        run.new = read_rows(out / "solves/race.jsonl")[before:]
+        return rows
+
+    return run
+
+
+@pytest.fixture
+def write_module(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    yield lambda name, source: (tmp_path / f"{name}.py").write_text(source)
+    for file in tmp_path.glob("*.py"):
+        sys.modules.pop(file.stem, None)
+
+
+def defined(source, name):
+    """As in a notebook."""
+    names = {"__name__": "notebook", "sb": sb, "np": np, "apgd": apgd}
+    exec(source, names)
+    return names[name]
+
+
+def scene(size, seed, ratio=0.5):
+    drawn = sb.simulate(size, ratio, seed)
+    return {"A": drawn.operator, "y": drawn.y}
+
+
+def test_a_folder_grows_by_what_is_new(race):
+    def new():
+        return sorted((row["strategy"], row["size"], row["seed"]) for row in race.new)
+
+    first, second = "decoupled-apgd", "coupled-apgd"
+    before = race("fourier", first)
+    assert list(race("fourier", first)["seconds"]) == list(before["seconds"]) and not new()
+    assert len(race("fourier", first, sizes=[12, 16], instances=2)) == 4
+    assert new() == [(first, 12, 1), (first, 16, 0), (first, 16, 1)]
+
+    race("fourier", [first, second], instances=2)
+    assert new() == [(name, 12, seed) for name in (second, first) for seed in (0, 1)]
+    assert len({row["turn"] for row in race.new}) == 2  # the baseline took turns with it
+
+    third = {"third": apgd}
+    race("fourier", third, instances=2)
+    rows = race("fourier", [first, second, third], instances=2)
+    paired = sb.ranking(rows, against=first).set_index("strategy")["paired"]
+    assert not new() and paired[second] and not paired["third"]
+
+    assert len(race("fourier", first, fresh=True)) == 1 and new() == [(first, 12, 0)]
+
+
+def test_old_times_do_not_stand_for_code_that_now_crashes_or_declines(race):
+    source = "def mine(problem, run):\n    {}\n    return apgd(problem, run)"
+    assert list(race("fourier", defined(source.format("pass"), "mine"))["status"]) == ["ok"]
+    with pytest.warns(UserWarning, match="mine failed on fourier: .*ZeroDivision.* in mine"):
+        rows = race("fourier", defined(source.format("1 / 0"), "mine"), instances=3)
+    assert list(rows["status"]) == ["failed"] * 3 and "not tried" in rows["reason"].iloc[2]
+    rows = race("fourier", defined(source.format("raise sb.UnsupportedProblem('no')"), "mine"))
+    assert list(rows["status"]) == ["skipped"]
+
+
+def test_an_edit_to_a_helper_that_is_imported_late_counts(race, write_module):
+    def mine(problem, run):
+        if run.max_iterations > 10:  # so not in the warm-up
+            import late_helper  # noqa: F401
+        return apgd(problem, run)
+
+    write_module("late_helper", "def f():\n    import os, deeper")
+    write_module("deeper", "STEP = 1")
+    race("fourier", mine)
+    write_module("unrelated", "STEP = 1")
+    race("fourier", mine)
+    assert not race.new
+    write_module("deeper", "STEP = 2")
+    assert len(race("fourier", mine)) == len(race.new) == 1
+
+
+def test_an_edit_to_a_helper_given_through_vary_or_to_the_tolerance_counts(race):
+    def mine(problem, run, helper=None):
+        return apgd(problem, run)
+
+    for value, tol in (1, 1e-3), (2, 1e-3), (2, 1.4e-3):
+        helper = defined(f"def helper(): return {value}", "helper")
+        rows = race("fourier", sb.vary(mine, helper=helper), tol=tol)
+        assert len(rows) == len(race.new) == 1
+
+
+OPERATOR = """
+from scipy.sparse.linalg import LinearOperator
+class Scaling(LinearOperator):
+    def _matvec(self, x): return {} * x
+    def _rmatvec(self, x): return self._matvec(x)
+def make(size, seed):
+    y = np.random.default_rng(seed).normal(size=size * size)
+    return dict(A=Scaling(float, (y.size, y.size)), y=y, shape=(size, size), lambda2=1.0)
+"""
+
+
+def test_an_edit_to_a_cases_operator_counts(race):
+    for gain, new in (1, 1), (1, 0), (2, 1):
+        rows = race(defined(OPERATOR.format(gain), "make"), "coupled-apgd", sizes=6, tol=1e-2)
+        assert list(rows["status"]) == ["ok"] and len(race.new) == new
+
+
+def test_a_case_whose_data_has_changed_is_measured_again(race, tmp_path):
+    file = str(tmp_path / "y.npy")
+
+    def make(size, seed):
+        return {"A": sb.Identity((size, size)), "y": np.load(file)}
+
+    for seed in range(2):
+        np.save(file, np.random.default_rng(seed).normal(size=(12, 12)))
+        assert len(race(make, "decoupled-apgd")) == len(race.new) == 1
+
+
+def test_two_cases_called_make_are_two_cases(tmp_path, monkeypatch):
+    monkeypatch.setattr("spsbench.report.race_files.write_race", lambda *_: None)
+    source = "def make(size, seed): return sb.instance('fourier[ratio={}]', size, seed)"
+    makes = {tmp_path / str(ratio): defined(source.format(ratio), "make") for ratio in (0.4, 0.8)}
+    with pytest.raises(sb.InputError, match="two cases are called 'make'"):
+        sb.race(makes.values(), "decoupled-apgd")
+    for out, make in makes.items():
+        sb.race(make, "decoupled-apgd", out=out, **SMALL)
+    assert list(sb.ranking(list(makes))["n"]) == [1, 1]
+
+
+def test_no_partial_and_no_large_array_is_dropped():
+    def masked(size, seed, mask=None):
+        return scene(size, seed)
+
+    halves = partial(scene, ratio=0.4), partial(scene, ratio=0.8)
+    with pytest.raises(sb.InputError, match="label them with a dict"):
+        sb.race(halves, "decoupled-apgd")
+    arrays = sb.vary(masked, mask=[np.zeros(5000), np.eye(1, 5000, 2500)[0]])
+    rows = sb.race([dict(zip("ab", halves, strict=True)), arrays], "decoupled-apgd", **SMALL)
+    assert rows["problem"].nunique() == len(rows) == 4 and rows["instance"].nunique() == 3
+
+
+def test_odd_parameters_and_51_ratios_give_a_row_each():
+    def mine(problem, run, race=1, shape=2, q1=None, ratio=4):
+        return apgd(problem, run)
+
+    ratios = np.linspace(0.4, 0.9, 51)
+    rows = sb.race(sb.vary("fourier", ratio=ratios), mine, tol=1e-2, **SMALL)
+    assert np.allclose(rows["ratio"], ratios) and rows.columns.is_unique
+    assert set(rows["parameter_shape"]) == {2} and set(rows["strategy_ratio"]) == {4}
+    assert list(sb.ranking(rows)["solved"]) == [1] * 51
+
+
+def test_a_sleeper_does_not_win_by_missing_a_hard_instance(monkeypatch):
+    def make(size, seed):
+        return scene(size, seed) | {"alpha1": 0.07 if seed == 7 else 0.08}
+
+    def plain(problem, run, pause=0.0):
+        time.sleep(pause if run.max_iterations > 10 else 0)
+        is_hard = problem.lambda1 < 0.075 * problem.lambda1_max
+        return run.start() if is_hard else apgd(problem, run)
+
+    monkeypatch.setattr("spsbench.races.BUDGET", 1)
+    monkeypatch.setattr("spsbench.races.MOST", 8)
+    rows = sb.race(make, sb.vary(plain, pause=[0.0, 0.25]), sizes=12, tol=1e-2, trace=False)
+    assert list(rows.groupby("pause")["seed"].max()) == [7, 4]
+    assert list(rows.loc[rows["status"] != "ok", "seed"]) == [7]
+    assert sb.ranking(rows)["strategy"].iloc[0] == "plain[pause=0]"
+
+
+def test_a_black_box_is_timed_once_at_its_least_budget_and_may_hide_its_transforms(tmp_path):
+    log = str(tmp_path / "calls")
+
+    def steps(problem, count):
+        """ISTA on a dense matrix, with products that spsbench cannot count."""
+        B, z = problem.as_lasso()
+        B = B @ np.eye(B.shape[1])
+        x, rate = np.zeros(B.shape[1]), 1 / np.linalg.norm(B, 2) ** 2
+        for _ in range(count):
+            x += rate * B.T @ (z - B @ x)
+            x -= x.clip(-rate * problem.lambda1, rate * problem.lambda1)
+        return x
+
+    @sb.black_box
+    def boxed(problem, budget):
+        import os
+
+        with open(log, "a") as file:
+            print(os.getpid(), round(problem.lambda1 * 1e6), budget, file=file)
+        return steps(problem, budget)
+
+    @sb.black_box(budget="tolerance")
+    def by_tolerance(problem, tol):
+        return steps(problem, 1 + int(300 * max(-np.log10(tol), 0)))
+
+    rows = sb.race("fourier", [boxed, by_tolerance], sizes=6, instances=1, tol=1e-8)
+    counted, uncounted = rows.to_dict("records")
+    arguments = sb.instance("fourier", 6, 0)
+    spikes, _ = arguments.pop("truth")
+    problem, calls = sb.Problem(**arguments), np.loadtxt(log, int)
+    *search, (timed_by, _, budget) = calls[calls[:, 1] == round(problem.lambda1 * 1e6)]
+    assert budget == counted["iterations"]
+    assert timed_by != search[0][0] and budget in [call[2] for call in search]
+
+    result = sb.solve(problem, boxed, tol=1e-8)
+    assert result.budget == budget
+    assert counted["sparse_error"] == pytest.approx(sb.relative_error(result.sparse, spikes))
+    assert counted["jaccard"] == pytest.approx(sb.jaccard_index(result.sparse, spikes))
+    assert uncounted["status"] == "ok" and uncounted["budget"] < 1
+    assert rows["iterations"].isna().tolist() == [False, True]
+    assert rows["transforms"].isna().tolist()[0] == (result.transforms is None)
+
+
+def test_the_traced_pass_gives_looser_gaps_and_can_be_added_later(race):
+    rows = race("fourier", "decoupled-apgd")
+    with pytest.raises(sb.InputError, match="--no-trace"):
+        sb.ranking(rows, gap=1e-2)
+    rows = race("fourier", "decoupled-apgd", trace=True)
+    assert [row["job"] for row in race.new] == ["trace"]
+    assert sb.ranking(rows, gap=1e-2)["iterations"].item() < rows["iterations"].item()
