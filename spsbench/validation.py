@@ -5,7 +5,7 @@ import numbers
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 
@@ -70,6 +70,11 @@ def finite_array(name: str, values: Any, *, allow_complex: bool = False) -> Arra
     if peak > MAX_MAGNITUDE or 0 < peak < 1 / MAX_MAGNITUDE:
         raise InputError(f"{name} peaks at {peak:g}, outside 1e-100 to 1e100; rescale it")
     return array
+
+
+def as_image(values: ArrayLike, shape: Shape) -> Array:
+    """Any real array, flat or not, as a C-ordered float64 image. One that is so is not copied."""
+    return np.ascontiguousarray(values, float).reshape(shape)
 
 
 def mask_of(values: Any) -> Array | None:

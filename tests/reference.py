@@ -1,7 +1,9 @@
 """Independent answers: dense matrices from NumPy's own FFT and SciPy's filters, and CVXPY."""
 
 import numpy as np
+import scipy.sparse
 from scipy.ndimage import correlate1d
+from scipy.sparse.linalg import aslinearoperator
 
 import spsbench as sb
 
@@ -82,3 +84,52 @@ def awkward_sampling(shape, ratio, rng):
 def simulated(size, ratio=0.3, seed=0, **weights):
     scene = sb.simulate(size, ratio, seed)
     return sb.Problem(scene.operator, scene.y, **weights)
+
+
+KINDS = [
+    *("fourier", "weighted", "fourier, reflecting", "off the grid", "blur", "reflecting"),
+    *("signal", "masked", "wide", "tall", "complex", "sparse", "matrix-free"),
+]
+
+
+def posed(kind):
+    """A small problem for each of `KINDS`."""
+    rng, shape = np.random.default_rng(0), (6, 5)
+    picture, wide, tall = (rng.normal(size=size) for size in (shape, (12, 30), (40, 30)))
+    frequencies, _, samples = awkward_sampling(shape, 0.7, rng)
+    grid, reflecting = sb.FourierSampling(shape, frequencies), sb.Laplacian(shape, edges="reflect")
+    A, y, options = {
+        "fourier": (grid, samples, {}),
+        "weighted": (grid, samples, {"weights": rng.random(len(samples))}),
+        "fourier, reflecting": (grid, samples, {"L2": reflecting}),
+        "off the grid": (sb.NonuniformSampling(shape, 0.9 * frequencies), samples, {}),
+        "blur": (sb.Convolution(shape, rng.random((3, 3))), picture, {}),
+        "reflecting": (sb.Identity(shape), picture + 5, {"L2": reflecting}),
+        "signal": (sb.Identity((9,)), wide[0, :9], {"L2": sb.Laplacian((9,), edges="reflect")}),
+        "masked": (sb.Identity(shape), picture, {"weights": picture > -1}),
+        "wide": (wide, wide[:, 0], {"shape": shape}),
+        "tall": (tall, tall[:, 0], {"shape": shape}),
+        "complex": (wide + 1j * tall[:12], wide[:, 0] + 1j, {"shape": shape}),
+        "sparse": (scipy.sparse.csr_array(wide * (wide > 0)), wide[:, 0], {"shape": shape}),
+        "matrix-free": (aslinearoperator(wide), wide[:, 0], {"shape": shape}),
+    }[kind]
+    return sb.Problem(A, y, **options)
+
+
+class Foreign:
+    """An array of another library, in single precision, which offers nothing but its conversion."""
+
+    def __init__(self, values):
+        self._values = np.array(values, np.complex64 if np.iscomplexobj(values) else np.float32)
+        self._values.flags.writeable = False
+
+    def __array__(self, dtype=None, copy=None):
+        return self._values
+
+
+FOREIGN = [
+    lambda values: np.array(Foreign(values)),
+    lambda values: Foreign(values.ravel()),
+    np.asfortranarray,
+    np.ndarray.tolist,
+]

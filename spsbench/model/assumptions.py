@@ -2,8 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from ..errors import InputError, MeanNotMeasuredWarning
 from ..validation import Array
 from .general import GeneralDecoupling
 from .matrices import dense_matrix
+from .normal import data_product
 from .operators import Operator
-from .problem import Problem, operator_and_penalty, spectral_penalty
+from .problem import OperatorLike, Problem, operator_and_penalty, spectral_penalty
 from .spectral import blind_frequencies, is_diagonal
 
 MAX_CHECKED_ENTRIES = 2048**2
@@ -20,14 +21,29 @@ MAX_CHECKED_ENTRIES = 2048**2
 
 @dataclass(frozen=True)
 class Assumptions:
-    """True or False for each assumption; None where the operators are too large to tell.
+    """Which of the paper's assumptions hold; None where the operators are too large to tell.
 
     Only Assumption 2 is needed to decouple. The other two give the theorem's L×L form.
+
+    Attributes
+    ----------
+    full_row_rank : bool or None
+        Assumption 1: A is surjective.
+    unique_smooth : bool or None
+        Assumption 2: A and L2 share no null vector.
+    invariant_row_space : bool or None
+        Assumption 3: L2ᵀL2 maps A's row space into itself.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> sb.check_assumptions(sb.Identity(8)).unique_smooth
+    True
     """
 
-    full_row_rank: bool | None  # 1: A is surjective
-    unique_smooth: bool | None  # 2: ker A ∩ ker L2 = {0}
-    invariant_row_space: bool | None  # 3: L2ᵀL2 maps ker(A)⊥ into itself
+    full_row_rank: bool | None
+    unique_smooth: bool | None
+    invariant_row_space: bool | None
 
     def __str__(self) -> str:
         words = {True: "holds", False: "fails", None: "not checked (too large)"}
@@ -38,10 +54,30 @@ class Assumptions:
         )
 
 
-def check_assumptions(A: Any, L2: Any = None, shape: Any = None) -> Assumptions:
-    """Check a `Problem`, or operators as `Problem` takes them, which it may refuse.
+def check_assumptions(
+    A: Problem | OperatorLike,
+    L2: OperatorLike | None = None,
+    shape: int | Sequence[int] | None = None,
+) -> Assumptions:
+    """Check the paper's three assumptions, also for operators that `Problem` would refuse.
 
-    A complex measurement counts as two real rows, unless one of them is zero.
+    Parameters
+    ----------
+    A : Problem or operator
+        A complex measurement counts as two real rows, unless one of them is zero.
+    L2, shape : optional
+        As `Problem` takes them.
+
+    Returns
+    -------
+    Assumptions
+        Printed, it has a line for each.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> sb.check_assumptions(sb.finite_differences(8)).unique_smooth
+    False
     """
     if isinstance(A, Problem):
         operator, penalty = A.operator, A.L2
@@ -79,7 +115,7 @@ def _decouples(operator: Operator, penalty: Operator) -> bool:
     balance = (operator.norm_squared() or 1) / (penalty.norm_squared() or 1)
     try:
         with warnings.catch_warnings(action="ignore", category=MeanNotMeasuredWarning):
-            decoupling = GeneralDecoupling(operator, np.zeros(operator.outputs), penalty, balance)
+            y = np.zeros(operator.outputs)
+            return not GeneralDecoupling(data_product(operator), y, penalty, balance).mean_is_free
     except InputError:
         return False
-    return not decoupling.mean_is_free

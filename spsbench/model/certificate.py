@@ -1,6 +1,5 @@
 """The duality gap: the one judge of every strategy."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +20,11 @@ class Certificate:
     gap: float | None  # None where no true bound is known
     fit: Fit
 
+    @property
+    def bound(self) -> float:
+        """The gap, or infinity if it is not known."""
+        return np.inf if self.gap is None else self.gap
+
 
 def certify(
     problem: Problem, sparse: Array, smooth: Array | None = None, dual: Array | None = None
@@ -40,32 +44,31 @@ def certify(
     if smooth is None and not sparse.any() and problem.has_no_spikes() and not problem.lambda1_max:
         return Certificate(fit.energy / 2, _relative(_roughness(problem, fit), fit.energy), fit)
 
-    support = np.flatnonzero(sparse != 0)  # one pass over the image serves every sum
-    coefficients = sparse.take(support)
-    if problem.L1 is not None:
-        coefficients = problem.sparsifier.operator.apply(sparse).ravel()
+    correlation = by_pair.levelled(fit.correlation) if by_pair else fit.correlation
+    point: DualPoint | None
+    if problem.L1 is None:
+        support = np.flatnonzero(sparse != 0)  # one pass over the image serves every sum
+        coefficients = sparse.take(support)
+        point = DualPoint(correlation.take(support), correlation, fit.error)
+    else:
+        coefficients = problem.sparsifier.operator.apply(sparse)
+        point = _dual_point(problem, by_pair, sparse, correlation, dual, fit.error)
     penalty = problem.lambda1 * float(np.abs(coefficients).sum())
     at_fit = fit.energy / 2 + penalty
     objective = at_fit if by_pair or smooth is None else problem.objective(sparse, smooth)
-
-    residual = _PairResidual(by_pair, fit) if by_pair else _Residual(problem, fit)
-    if problem.L1 is None:
-        point = DualPoint(residual.correlation, residual.correlation, fit.error)
-        multiplier = point.multiplier.take(support)
-        peak = problem.dual_norm(point.multiplier)
-    elif found := _dual_point(problem, sparse, residual, dual, fit.error):
-        point, multiplier = found, found.multiplier
-        peak = problem.dual_norm(multiplier)
-    else:
+    if not point:
         return Certificate(objective, None, fit)
+    peak = problem.dual_norm(correlation if problem.L1 is None else point.multiplier)
     scale = 1.0 if peak <= problem.lambda1 else problem.lambda1 / peak
 
     # P − D as a sum of terms that are each positive: the large ones have cancelled on paper.
-    distance = penalty - scale * inner(coefficients, multiplier)
-    distance += residual.distance(scale, point.correlation)
-    distance += objective - at_fit
+    distance = penalty - scale * inner(coefficients, point.multiplier)
+    if by_pair:
+        distance += _pair_distance(by_pair, fit, scale, point.correlation)
+    else:
+        distance += (1 - scale) ** 2 * fit.energy / 2 + (objective - at_fit)
     if point.shift is not None:
-        before = inner(point.shift, residual.correlation)
+        before = inner(point.shift, correlation)
         fall = before - inner(point.shift, point.correlation)
         distance += scale * (1 - scale) * before + scale**2 * fall / 2
     if point.error:
@@ -74,52 +77,36 @@ def certify(
     return Certificate(objective, _relative(distance, objective), fit)
 
 
-class _Residual:
-    """The dual point Mr, of a fit at the best smooth part."""
-
-    def __init__(self, problem: Problem, fit: Fit) -> None:
-        self.correlation, self._energy = fit.correlation, fit.energy
-        self.curvature: Callable[[Array], Array] = problem.decoupling.hessian
-
-    def distance(self, scale: float, correlation: Array) -> float:
-        """The quadratic terms of P − D."""
-        return (1 - scale) ** 2 * self._energy / 2
-
-
-class _PairResidual:
-    """A dual point that needs no linear solve, and holds however far x2 is from the best one.
+def _pair_distance(general: GeneralDecoupling, fit: Fit, scale: float, correlation: Array) -> float:
+    """The quadratic terms of P − D, with no linear solve, however far x2 is from the best one.
 
     Let r be the pair's residual less its projection on A·1, q = Aᵀr and S = λ2 L2ᵀL2. Then s·r is
-    dual feasible, and the quadratic terms are ½‖residual − s r‖² + ½‖S x2 − s q‖² under S⁺.
+    dual feasible, and the terms are ½‖residual − s r‖² + ½‖S x2 − s q‖² under S⁺.
     """
-
-    def __init__(self, decoupling: GeneralDecoupling, fit: Fit) -> None:
-        self._decoupling, self._fit = decoupling, fit
-        level = decoupling.free_level(fit.correlation)
-        self.correlation = fit.correlation - level * decoupling.of_constant
-        self._projected = level * fit.correlation.sum()
-
-    def curvature(self, shift: Array) -> Array:
-        product = self._decoupling.data(shift)
-        return product - self._decoupling.free_level(product) * self._decoupling.of_constant
-
-    def distance(self, scale: float, correlation: Array) -> float:
-        stiffness, fit = self._decoupling.stiffness, self._fit
-        rest = inner(fit.residual, fit.residual) - self._projected
-        imbalance = stiffness(self._decoupling.smooth(fit)) - scale * correlation
-        return ((1 - scale) ** 2 * rest + self._projected + stiffness.inverse_energy(imbalance)) / 2
+    projected = general.free_level(fit.correlation) * fit.correlation.sum()
+    rest = inner(fit.residual, fit.residual) - projected
+    assert fit.smooth is not None
+    imbalance = general.stiffness(fit.smooth) - scale * correlation
+    return ((1 - scale) ** 2 * rest + projected + general.stiffness.inverse_energy(imbalance)) / 2
 
 
 def _dual_point(
     problem: Problem,
+    by_pair: GeneralDecoupling | None,
     sparse: Array,
-    residual: _Residual | _PairResidual,
+    correlation: Array,
     proposal: Array | None,
     error: float,
 ) -> DualPoint | None:
-    sparsifier, correlation = problem.sparsifier, residual.correlation
-    held_back = np.zeros(problem.shape)
-    if (weights := sparsifier.pixel_weights) is not None:
+    """Under a general L1. Where the judge takes the pair, a shift leaves x2 as it is."""
+
+    def curvature(shift: Array) -> Array:
+        if by_pair:
+            return by_pair.levelled(by_pair.data(shift))
+        return problem.decoupling.hessian(shift)
+
+    held_back: Array | float = 0.0
+    if (weights := problem.sparsifier.pixel_weights) is not None:
         proposal = correlation / np.where(weights > 0, weights, np.inf)
         if problem.nonnegative:  # the constraint balances these, where no penalty does
             held_back = np.where((weights == 0) & (sparse == 0), correlation.clip(None, 0), 0)
@@ -127,7 +114,7 @@ def _dual_point(
         return None
     gain = problem.general.mean_gain if problem.general else problem.decoupling.lipschitz()
     start = DualPoint(proposal, correlation - held_back, error)
-    point = sparsifier.matched(start, residual.curvature, problem.precision * gain)
+    point = problem.sparsifier.matched(start, curvature, problem.precision * gain)
     return point and point._replace(correlation=point.correlation + held_back)
 
 

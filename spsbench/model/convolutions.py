@@ -1,28 +1,48 @@
 """Convolutions in one or two dimensions: a blur, the identity, the Laplacian."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..linalg import fft, stencils
-from ..validation import Array, Shape, finite_array, image_shape, max_abs, whole
-from .operators import FourierDiagonal, Operator
+from ..validation import Array, as_image, finite_array, image_shape, max_abs, whole
+from .operators import FourierDiagonal, Operator, impulse, noise
 
 # Above this many taps, a factorisation of the sparse matrix fills in and is not worth trying.
 _MAX_MATRIX_TAPS = 49
-EDGES = "wrap", "reflect"
 
 
-class Convolution:
-    """Circular convolution with `kernel`, whose origin is its element `side // 2` on each axis."""
+class Convolution(Operator):
+    """Circular convolution with a kernel, such as a blur.
+
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The image's, in one or two dimensions.
+    kernel : array_like
+        Real, with as many dimensions. Its origin is its element `side // 2` on each axis.
+
+    Raises
+    ------
+    InputError
+        If the kernel is zero, is not finite, or has another number of dimensions.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> sb.Convolution(5, [1, 2, 1]).apply([3, 1, 1, 1, 1]).round().tolist()
+    [8.0, 6.0, 4.0, 4.0, 6.0]
+    """
 
     edges = "wrap"
 
-    def __init__(self, shape: Any, kernel: Any) -> None:
-        self.shape = image_shape(shape)
+    def __init__(self, shape: int | Sequence[int], kernel: ArrayLike) -> None:
+        self.shape = self.output_shape = image_shape(shape)
         self.outputs = math.prod(self.shape)
         self.kernel = finite_array("the kernel", kernel)
         if self.kernel.ndim != len(self.shape) or not self.kernel.any():
@@ -30,9 +50,6 @@ class Convolution:
                 f"the kernel must be a non-zero array of {len(self.shape)} dimension(s) for shape "
                 f"{self.shape}, got one of shape {self.kernel.shape}"
             )
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}(shape={self.shape})"
 
     @cached_property
     def symbol(self) -> Array:
@@ -65,12 +82,11 @@ class Convolution:
         symbol = self.symbol[rows, columns]
         return symbol.real**2 + symbol.imag**2
 
-    def apply(self, image: Array) -> Array:
-        return fft.filtered(np.asarray(image, np.float64).reshape(self.shape), self.symbol)
+    def apply(self, image: ArrayLike) -> Array:
+        return fft.filtered(as_image(image, self.shape), self.symbol)
 
-    def adjoint(self, measurements: Array) -> Array:
-        image = np.asarray(measurements, np.float64).reshape(self.shape)
-        return fft.filtered(image, self.symbol.conj())
+    def adjoint(self, measurements: ArrayLike) -> Array:
+        return fft.filtered(as_image(measurements, self.shape), self.symbol.conj())
 
     def norm_squared(self) -> float:
         return float(self.diagonal.gain.max())
@@ -82,81 +98,102 @@ class Convolution:
 
     def fold(self, measurements: Array) -> tuple[Array, float]:
         """The z and c with ‖y − A x‖² = ‖z − B x‖² + c: Parseval's identity, so c = 0."""
-        spectrum = fft.forward(measurements.reshape(self.shape))
+        spectrum = fft.forward(measurements)
         spectrum *= self._parseval
         return spectrum, 0.0
 
 
 class Identity(Convolution):
-    """A = I, for decomposing an image; also L2 = I, the ridge penalty."""
+    """A = I, for decomposing an image; also L2 = I, the ridge penalty.
 
-    def __init__(self, shape: Any) -> None:
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The image's, in one or two dimensions.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> sb.Identity((2, 2)).apply([1, 2, 3, 4]).tolist()
+    [[1.0, 2.0], [3.0, 4.0]]
+    """
+
+    def __init__(self, shape: int | Sequence[int]) -> None:
         super().__init__(shape, np.ones((1,) * len(image_shape(shape))))
 
     @cached_property
     def symbol(self) -> Array:
         return np.ones(fft.spectrum_shape(self.shape))
 
-    def apply(self, image: Array) -> Array:
-        return np.array(image, np.float64).reshape(self.shape)
+    def apply(self, image: ArrayLike) -> Array:
+        return as_image(image, self.shape).copy()
 
-    def adjoint(self, measurements: Array) -> Array:
-        return self.apply(measurements)
+    adjoint = apply  # type: ignore[assignment]
 
     def norm_squared(self) -> float:
         return 1.0
 
 
 class Laplacian(Convolution):
-    """The Laplacian, averaged over the steps h = 1 … `radius`.
+    """The Laplacian, which is the default L2. Its null space is the constants.
 
-    Along each axis it is the mean of x[i − h] − 2 x[i] + x[i + h]. Radius 1 is the paper's
-    stencil; a larger one penalises middle frequencies more. Its null space is the constants.
-    The image's `edges` "wrap" around, or "reflect" as in `scipy.ndimage`; then the DCT-II takes
-    the FFT's place, and `symbol` and `power` are over its frequencies.
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The image's, in one or two dimensions.
+    radius : int
+        Along each axis it is the mean of x[i − h] − 2 x[i] + x[i + h] over h = 1 … radius.
+        Radius 1 is the paper's stencil; a larger one penalises middle frequencies more.
+    edges : {"wrap", "reflect"}
+        As in `scipy.ndimage`. With "reflect" the DCT-II takes the FFT's place, and `symbol` and
+        `power` are over its frequencies.
+
+    Raises
+    ------
+    InputError
+        If the radius exceeds the image, or `edges` is neither word.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> sb.Laplacian(4, edges="reflect").apply([1, 0, 0, 0]).tolist()
+    [-1.0, 1.0, 0.0, 0.0]
     """
 
-    def __init__(self, shape: Any, radius: int = 1, edges: str = "wrap") -> None:
-        if edges not in EDGES:
+    def __init__(self, shape: int | Sequence[int], radius: int = 1, edges: str = "wrap") -> None:
+        if edges not in ("wrap", "reflect"):
             raise InputError(f"edges must be 'wrap' or 'reflect', got {edges!r}")
-        self.edges = edges
-        self.shape = image_shape(shape)
+        self.shape = self.output_shape = image_shape(shape)
         self.outputs = math.prod(self.shape)
-        self.radius = whole("radius", radius)
+        self.radius, self.edges = whole("radius", radius), edges
         if self.radius > max(self.shape):
             raise InputError(f"radius must be at most the image's side, got {radius}")
-        self._axes = [
+        self._down, self._across = (
             _second_difference(side, self.radius, edges) for side in fft.plane(self.shape)
-        ]
+        )
 
     @cached_property
     def kernel(self) -> Array:  # type: ignore[override]
-        kernel = np.zeros((2 * self.radius + 1,) * len(self.shape))
-        line = np.full(2 * self.radius + 1, 1 / self.radius)
-        line[self.radius] = -2
-        for axis in range(len(self.shape)):
-            np.moveaxis(kernel, axis, -1)[(self.radius,) * (len(self.shape) - 1)] += line
-        return kernel
+        wide = (2 * self.radius + 1,) * len(self.shape)
+        return stencils.laplacian(impulse(wide, math.prod(wide) // 2), self.radius, "wrap")
 
     @cached_property
     def symbol(self) -> Array:
         columns = self.shape[-1] // 2 + 1 if self.edges == "wrap" else None
-        return np.subtract.outer(-self._axes[0], self._axes[1][:columns])
+        return np.subtract.outer(-self._down, self._across[:columns])
 
-    def apply(self, image: Array) -> Array:
-        image = np.asarray(image, np.float64).reshape(self.shape)
-        return stencils.laplacian(image, self.radius, self.edges)
+    def apply(self, image: ArrayLike) -> Array:
+        return stencils.laplacian(as_image(image, self.shape), self.radius, self.edges)
 
-    def adjoint(self, measurements: Array) -> Array:
-        return self.apply(measurements)
+    adjoint = apply  # type: ignore[assignment]
 
     def power(self, rows: Array, columns: Array) -> Array:
-        power = self._axes[0].take(rows) + self._axes[1].take(columns)
+        power = self._down.take(rows) + self._across.take(columns)
         power *= power
         return power
 
     def norm_squared(self) -> float:
-        return float(sum(axis.max() for axis in self._axes) ** 2)
+        return float(self._down.max() + self._across.max()) ** 2
 
 
 @lru_cache(maxsize=8)
@@ -172,17 +209,14 @@ def nearest_power(operator: Operator) -> tuple[Array, bool]:
 
     It is read off the response to an impulse in the centre, and checked on a random image.
     """
-    shape: Shape = operator.shape
+    shape = operator.shape
     if isinstance(operator, Convolution) and operator.edges == "wrap":
         return operator.power(*np.indices(fft.spectrum_shape(shape), sparse=True)), True
-    centre = tuple(side // 2 for side in shape)
-    impulse = np.zeros(shape)
-    impulse[centre] = 1
-    response = np.fft.ifftshift(operator.adjoint(operator.apply(impulse)))
+    response = np.fft.ifftshift(operator.gram(np.fft.fftshift(impulse(shape))))
     power = fft.forward(response).real.copy()
     power[power < 1e-15 * np.abs(response).sum()] = 0
-    probe = np.random.default_rng(0).standard_normal(shape)
-    expected = operator.adjoint(operator.apply(probe))
+    probe = noise(shape)
+    expected = operator.gram(probe)
     return power, max_abs(fft.filtered(probe, power) - expected) <= 1e-13 * max_abs(expected)
 
 

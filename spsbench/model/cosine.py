@@ -1,6 +1,7 @@
 """The decoupling of a picture with reflecting edges, where the DCT diagonalises everything."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..linalg import fft
 from ..linalg.filters import CosineFilter
@@ -32,8 +33,8 @@ class CosineDecoupling:
     def smooth(self, fit: Fit) -> Array:
         return fit.residual - fit.correlation / self._gain**2 + self._level
 
-    def hessian(self, image: Array) -> Array:
-        return self._filter(image)
+    def hessian(self, image: ArrayLike) -> Array:
+        return self._filter(np.ascontiguousarray(image, float))
 
     def lipschitz(self) -> float:
         return float(self.curvatures.max())

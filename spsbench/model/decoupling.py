@@ -6,6 +6,8 @@ minimise ½ rᵀ M r + λ1 ‖L1 x1‖₁,  r = y − A x1,  M = I − A (AᵀA 
 from dataclasses import dataclass
 from typing import Protocol
 
+from numpy.typing import ArrayLike
+
 from ..validation import Array
 
 ASSUMPTION_2 = (
@@ -32,10 +34,10 @@ class Decoupling(Protocol):
         """The data term at `sparse`. None stands for zero, and saves applying A."""
 
     def smooth(self, fit: Fit) -> Array:
-        """The best smooth part beside the sparse part that gave `fit`."""
+        """The best smooth part beside the sparse part that gave `fit`, as a new array."""
 
-    def hessian(self, image: Array) -> Array:
-        """Aᵀ M A image."""
+    def hessian(self, image: ArrayLike) -> Array:
+        """Aᵀ M A image, in float64. It is flat if `image` is."""
 
     def lipschitz(self) -> float:
         """The largest eigenvalue of Aᵀ M A."""

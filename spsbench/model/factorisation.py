@@ -15,8 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from ..linalg.factorising import FLOPS, MAX_SECONDS, SparseFactors
-from .matrices import OwnOperator
+from ..linalg.factorising import FLOPS, MAX_SECONDS, DenseFactors, SparseFactors
+from ..linalg.krylov import Map
+from ..validation import Array
+from .matrices import MatrixOperator, dense_matrix
 from .normal import Stiffness
 from .operators import Operator
 from .weighted import unweighted
@@ -35,9 +37,11 @@ class Plan:
     """The decision, and the `matrices` A and L2 that U is formed from; None if it is probed."""
 
     def __init__(self, operator: Operator, stiffness: Stiffness, mean_is_free: bool) -> None:
-        self._operator, self._stiffness = operator, stiffness
+        self._operator, self._stiffness, self._mean_is_free = operator, stiffness, mean_is_free
         self._pixels = math.prod(operator.shape)
-        self.matrices = None if mean_is_free else _matrices(operator, stiffness)
+        is_own = not isinstance(unweighted(operator)[0], MatrixOperator)
+        self.is_structured = is_own and stiffness.invertible  # then products beat matrices
+        self.matrices = None if self.is_structured else self._matrices()
         self.is_sparse = self.matrices is not None and all(map(_stays_sparse, self.matrices))
 
     @cached_property
@@ -56,34 +60,43 @@ class Plan:
         """About what forming and factorising U takes."""
         pixels = self._pixels
         if self.is_sparse:
-            return self.sparse_factors.seconds
+            return self._sparse_factors.seconds
         forming = pixels * self._operator.outputs / FLOPS if self.matrices else PRODUCT_SECONDS
         return pixels * forming + pixels**3 / 3 / FLOPS
 
-    @cached_property
-    def sparse_factors(self) -> SparseFactors:
-        return SparseFactors(self.normal_matrix())
+    def factorised(self, product: Map) -> Map:
+        """U⁻¹, given the `product` with U."""
+        if self.is_sparse:
+            return self._sparse_factors
+        if self.matrices:
+            return DenseFactors(dense(self._normal_matrix()))
+        normal = dense_matrix(product, self._operator.shape)
+        return DenseFactors(normal + self._mean_is_free * normal.diagonal().mean() / len(normal))
 
-    def normal_matrix(self) -> Any:
-        """U, from the `matrices`."""
+    @cached_property
+    def _sparse_factors(self) -> SparseFactors:
+        return SparseFactors(self._normal_matrix())
+
+    def _normal_matrix(self) -> Any:
         assert self.matrices
         first, second = self.matrices
         return first.T @ first + self._stiffness.weight * (second.T @ second)
 
+    def _matrices(self) -> tuple[Any, Any] | None:
+        if self._pixels > MAX_SPARSE:
+            return None
+        first, second = self._operator.matrix(), self._stiffness.penalty.matrix()
+        if first is None or second is None:
+            return None
+        if _stays_sparse(first) and _stays_sparse(second):
+            return first, second
+        # Where S⁺ is at hand, a sparse matrix's quick products serve better than dense factors.
+        is_quick = self._stiffness.invertible and not isinstance(first, np.ndarray)
+        return (first, second) if self._pixels <= (MAX_PROBED if is_quick else MAX_DENSE) else None
 
-def _matrices(operator: Operator, stiffness: Stiffness) -> tuple[Any, Any] | None:
-    pixels = math.prod(operator.shape)
-    is_own = isinstance(unweighted(operator)[0], OwnOperator)
-    if pixels > MAX_SPARSE or (is_own and stiffness.invertible):
-        return None
-    first, second = operator.matrix(), stiffness.penalty.matrix()
-    if first is None or second is None:
-        return None
-    if _stays_sparse(first) and _stays_sparse(second):
-        return first, second
-    # Where S⁺ is at hand, a sparse matrix's quick products serve better than dense factors.
-    is_quick = stiffness.invertible and not isinstance(first, np.ndarray)
-    return (first, second) if pixels <= (MAX_PROBED if is_quick else MAX_DENSE) else None
+
+def dense(matrix: Any) -> Array:
+    return matrix.toarray() if hasattr(matrix, "toarray") else np.asarray(matrix)
 
 
 def _stays_sparse(matrix: Any) -> bool:

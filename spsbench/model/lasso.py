@@ -1,30 +1,24 @@
 """The weighted LASSO as a plain one: B and z with ‖z − B x‖² = (y − A x)ᵀ M (y − A x)."""
 
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import UnsupportedProblem
 from ..linalg import deadline, fft
-from ..validation import Array, Shape
+from ..linalg.krylov import Map
+from ..validation import Array, Shape, as_image
 from .cosine import CosineDecoupling
 from .decoupling import Decoupling
 from .general import GeneralDecoupling
-from .operators import is_complex
 from .spectral import SpectralDecoupling
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 
-class _Regression(NamedTuple):
-    """B from images to flat real vectors, its adjoint, and z."""
-
-    apply: Callable[[Array], Array]
-    adjoint: Callable[[Array], Array]
-    target: Array
+Regression = tuple[Map, Map, Array]  # B from images to flat real vectors, its adjoint, and z
 
 
 def plain_lasso(decoupling: Decoupling, shape: Shape) -> "tuple[LinearOperator, Array]":
@@ -32,25 +26,24 @@ def plain_lasso(decoupling: Decoupling, shape: Shape) -> "tuple[LinearOperator, 
     from scipy.sparse.linalg import LinearOperator
 
     if isinstance(decoupling, SpectralDecoupling):
-        regression = _by_fourier(decoupling)
-    elif isinstance(decoupling, CosineDecoupling):
-        regression = _by_cosine(decoupling)
+        product, adjoint_product, target = _by_fourier(decoupling)
+    elif isinstance(decoupling, GeneralDecoupling):
+        product, adjoint_product, target = _by_factors(decoupling)
     else:
-        assert isinstance(decoupling, GeneralDecoupling)
-        regression = _by_factors(decoupling)
+        assert isinstance(decoupling, CosineDecoupling)
+        product, adjoint_product, target = _by_cosine(decoupling)
 
     def apply(vector: Array) -> Array:
         deadline.check()
-        return regression.apply(np.asarray(vector, float).reshape(shape))
+        return product(as_image(vector, shape))
 
     def adjoint(vector: Array) -> Array:
-        return regression.adjoint(np.ascontiguousarray(vector, float).ravel()).ravel()
+        return adjoint_product(as_image(vector, target.shape)).ravel()
 
-    sides = regression.target.size, math.prod(shape)
-    return LinearOperator(sides, apply, adjoint, dtype=float), regression.target
+    return LinearOperator((target.size, math.prod(shape)), apply, adjoint, dtype=float), target
 
 
-def _by_fourier(decoupling: SpectralDecoupling) -> _Regression:
+def _by_fourier(decoupling: SpectralDecoupling) -> Regression:
     """√M times the measured spectrum, as pairs of reals. The last row holds what no image fits."""
     diagonal, root = decoupling.diagonal, np.sqrt(decoupling.weights)
 
@@ -63,14 +56,14 @@ def _by_fourier(decoupling: SpectralDecoupling) -> _Regression:
     def as_values(rows: Array) -> Array:
         return rows[:-1].view(complex).reshape(root.shape)
 
-    return _Regression(
+    return (
         lambda image: as_rows(diagonal.apply(image), 0.0),
         lambda rows: diagonal.adjoint(root * as_values(rows)),
         as_rows(decoupling.data, math.sqrt(decoupling.unexplained)),
     )
 
 
-def _by_cosine(decoupling: CosineDecoupling) -> _Regression:
+def _by_cosine(decoupling: CosineDecoupling) -> Regression:
     """The roots of the Hessian's eigenvalues times the orthonormal DCT."""
     curvatures = decoupling.curvatures
     doubled = np.ones(curvatures.shape)  # the DCT-III is the DCT-II's adjoint but for these
@@ -85,10 +78,10 @@ def _by_cosine(decoupling: CosineDecoupling) -> _Regression:
     def adjoint(rows: Array) -> Array:
         return fft.cosine(adjoint_root * rows.reshape(root.shape), inverse=True)
 
-    return _Regression(apply, adjoint, apply(decoupling.picture))
+    return (apply, adjoint, apply(decoupling.picture))
 
 
-def _by_factors(decoupling: GeneralDecoupling) -> _Regression:
+def _by_factors(decoupling: GeneralDecoupling) -> Regression:
     """B = Π [A; 0] and z = Π [y; 0], where Π removes the range of K = [A; √λ2 L2].
 
     A wide matrix is written out as M^½ A, which saves the solve in each product.
@@ -102,9 +95,9 @@ def _by_factors(decoupling: GeneralDecoupling) -> _Regression:
     operator, penalty, y = decoupling.operator, decoupling.stiffness.penalty, decoupling.y
     if decoupling.has_rows and y.size <= math.prod(decoupling.shape):
         matrix, target = decoupling.whitened()
-        return _Regression(lambda image: matrix @ image.ravel(), lambda rows: rows @ matrix, target)
+        return (lambda image: matrix @ image.ravel(), lambda rows: rows @ matrix, target)
     root = math.sqrt(decoupling.stiffness.weight)
-    kind = np.dtype(complex if is_complex(operator) else float)
+    kind = np.dtype(complex if operator.is_complex else float)
     measured_rows = y.size * kind.itemsize // 8
 
     def projected(measurements: Array) -> Array:
@@ -117,4 +110,4 @@ def _by_factors(decoupling: GeneralDecoupling) -> _Regression:
         smooth = solve(image + root * penalty.adjoint(rows[measured_rows:]))
         return image - decoupling.data(smooth)
 
-    return _Regression(lambda image: projected(operator.apply(image)), adjoint, projected(y))
+    return (lambda image: projected(operator.apply(image)), adjoint, projected(y))

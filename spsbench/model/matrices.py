@@ -1,157 +1,160 @@
 """Users' operators: arrays, sparse matrices, `LinearOperator`s and Pyxu operators."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..linalg import deadline
-from ..linalg.krylov import largest_eigenvalue
-from ..validation import Array, Shape, finite_array, image_shape
-from .convolutions import Convolution, Identity
-from .nonuniform import NonuniformSampling
-from .operators import Operator, inner
-from .sampling import FourierSampling
-from .weighted import Weighted
+from ..linalg.krylov import Map
+from ..validation import Array, Shape, as_image, finite_array, image_shape
+from .convolutions import Identity
+from .operators import Operator, impulse, inner, noise
 
-OwnOperator = FourierSampling | NonuniformSampling | Convolution
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
-class MatrixOperator:
-    """A map given by its products with flat vectors, and perhaps by an explicit matrix."""
+@dataclass(repr=False, eq=False)
+class MatrixOperator(Operator):
+    """A map given by its products with flat vectors, and perhaps by an `explicit` matrix."""
 
-    single_precision = False  # whether its products round as float32 does
-    output_shape: Shape = ()  # of the measurements, where the user's operator declares it
+    shape: Shape
+    outputs: int
+    product: Map
+    adjoint_product: Map
+    is_complex: bool = False
+    explicit: Any = None
 
-    def __init__(
-        self,
-        shape: Shape,
-        outputs: int,
-        product: Callable[[Array], Any],
-        adjoint_product: Callable[[Array], Any],
-        *,
-        is_complex: bool = False,
-        explicit: Any = None,
-    ) -> None:
-        self.shape, self.outputs, self.is_complex = shape, outputs, is_complex
-        self._product, self._adjoint_product, self.explicit = product, adjoint_product, explicit
+    def apply(self, image: ArrayLike) -> Array:
+        measured = np.ravel(self.product(as_image(image, (-1,))))
+        return measured.astype(np.result_type(measured, float), copy=False)
 
-    def apply(self, image: Array) -> Array:
-        measured = np.asarray(self._product(image.reshape(-1))).reshape(-1)
-        return measured.astype(np.result_type(measured, np.float64), copy=False)
-
-    def adjoint(self, measurements: Array) -> Array:
-        image = np.asarray(self._adjoint_product(measurements.reshape(-1))).real
-        return np.array(image, np.float64).reshape(self.shape)
+    def adjoint(self, measurements: ArrayLike) -> Array:
+        flat = np.asarray(measurements, complex if self.is_complex else float).ravel()
+        return np.array(np.real(self.adjoint_product(flat)), float).reshape(self.shape)
 
     def norm_squared(self) -> float:
         if isinstance(self.explicit, np.ndarray) and min(self.explicit.shape) <= 2048:
             matrix = self.matrix()  # Lanczos crawls where the largest values cluster
             gram = matrix @ matrix.T if len(matrix) < matrix.shape[1] else matrix.T @ matrix
             return float(np.linalg.eigvalsh(gram)[-1])
-        return largest_eigenvalue(lambda image: self.adjoint(self.apply(image)), self.shape)
+        return super().norm_squared()
 
     def matrix(self) -> Any:
-        import scipy.sparse
+        from scipy import sparse
 
         explicit = self.explicit
         if explicit is None or not self.is_complex:
             return explicit
-        stack = scipy.sparse.vstack if scipy.sparse.issparse(explicit) else np.vstack
+        stack = sparse.vstack if sparse.issparse(explicit) else np.vstack
         return stack([explicit.real, explicit.imag])
 
 
 def as_operator(name: str, given: Any, shape: Shape | None) -> Operator:
     """`given` as an `Operator` on images of `shape`; without one, on its own shape or on 1-D."""
-    if isinstance(given, OwnOperator | MatrixOperator | Weighted):
+    if isinstance(given, Operator):
         if shape not in (None, given.shape):
             raise InputError(f"{name} acts on shape {given.shape}, but the image has shape {shape}")
         return given
-    if hasattr(given, "dim_shape") and hasattr(given, "adjoint"):
-        operator = _from_pyxu(name, given, shape)
-        operator.output_shape = tuple(given.codim_shape)
-    elif hasattr(given, "matvec"):
+    if hasattr(given, "dim_shape"):  # Pyxu's
         operator = MatrixOperator(
-            _domain(name, given.shape[1], shape),
-            given.shape[0],
-            given.matvec,
-            given.rmatvec,
-            is_complex=np.dtype(given.dtype).kind == "c",
+            _domain(name, given.dim_size, shape),
+            given.codim_size,
+            partial(_reshaped, given.apply, given.dim_shape),
+            partial(_reshaped, given.adjoint, given.codim_shape),
         )
+        operator.output_shape = given.codim_shape
+    elif hasattr(given, "matvec"):
+        outputs, size = given.shape
+        is_complex = np.dtype(given.dtype).kind == "c"
+        shape = _domain(name, size, shape)
+        operator = MatrixOperator(shape, outputs, given.matvec, given.rmatvec, is_complex)
         operator.output_shape = tuple(map(int, getattr(given, "dimsd", ())))
     else:
         return _from_matrix(name, given, shape)
     _check_adjoint(name, operator)
-    operator.single_precision = _rounds_coarsely(operator)
+    # A declared dtype says little, but rounding shows as a failure to be linear.
+    image = noise(operator.shape)
+    thrice = operator.gram(3 * image)
+    error = np.linalg.norm(thrice - 3 * operator.gram(image))
+    operator.single_precision = bool(error > 1e-10 * np.linalg.norm(thrice))
     return operator
 
 
-def finite_differences(shape: Any, *, periodic: bool = True) -> Any:
-    """First differences along each axis, as a sparse matrix: L1 for anisotropic total variation."""
-    import scipy.sparse
+def finite_differences(shape: int | Sequence[int], *, periodic: bool = True) -> "csr_array":
+    """First differences along each axis: the L1 of anisotropic total variation.
+
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The image's, in one or two dimensions.
+    periodic : bool
+        Whether the differences wrap around the edges.
+
+    Returns
+    -------
+    scipy.sparse.csr_array
+        With a column for each pixel, and the rows of the first axis first.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> (sb.finite_differences(3, periodic=False) @ [1, 4, 9]).tolist()
+    [3.0, 5.0]
+    """
+    from scipy import sparse
 
     sides = image_shape(shape)
     pixels = np.arange(math.prod(sides)).reshape(sides)
-    identity = scipy.sparse.eye_array(pixels.size, format="csr")
+    identity = sparse.eye_array(pixels.size, format="csr")
     blocks = []
     for axis in range(len(sides)):
-        here, there = pixels, np.roll(pixels, -1, axis)
-        if not periodic:
-            here, there = np.delete(here, -1, axis), np.delete(there, -1, axis)
-        blocks.append(identity[there.ravel()] - identity[here.ravel()])
-    return scipy.sparse.vstack(blocks, format="csr")
+        following = np.roll(pixels, -1, axis)
+        kept = periodic | (following > pixels)
+        blocks.append(identity[following[kept]] - identity[pixels[kept]])
+    return sparse.vstack(blocks, format="csr")
 
 
-def dense_matrix(product: Callable[[Array], Array], shape: Shape) -> Array:
+def dense_matrix(product: Map, shape: Shape) -> Array:
     """The matrix of a linear map on images, one product a column."""
-    size = math.prod(shape)
     columns = []
-    for k in range(size):
+    for pixel in range(math.prod(shape)):
         deadline.check()
-        columns.append(product(np.eye(1, size, k).reshape(shape)).ravel())
+        columns.append(product(impulse(shape, pixel)).ravel())
     return np.array(columns).T
 
 
 def _from_matrix(name: str, given: Any, shape: Shape | None) -> Operator:
-    import scipy.sparse
+    from scipy import sparse
 
-    if scipy.sparse.issparse(given):
-        matrix = scipy.sparse.csr_array(given, copy=True)
+    if sparse.issparse(given):
+        matrix = sparse.csr_array(given, copy=True)
         matrix.data = entries = finite_array(name, matrix.data, allow_complex=True)
     else:
         matrix = entries = finite_array(name, given, allow_complex=True)
     if matrix.ndim != 2 or 0 in matrix.shape:
         raise InputError(f"{name} must be a matrix or a linear operator, got shape {matrix.shape}")
     outputs, size = matrix.shape
-    shape = _domain(name, size, shape)
-    is_complex = entries.dtype.kind == "c"
+    shape, is_complex = _domain(name, size, shape), np.iscomplexobj(entries)
     square_diagonal = outputs == size == np.count_nonzero(entries)
     if square_diagonal and not is_complex and (matrix.diagonal() == 1).all():
         return Identity(shape)
     adjoint = matrix.conj().T if is_complex else matrix.T
-    return MatrixOperator(
-        shape, outputs, matrix.dot, adjoint.dot, is_complex=is_complex, explicit=matrix
-    )
+    return MatrixOperator(shape, outputs, matrix.dot, adjoint.dot, is_complex, matrix)
 
 
-def _from_pyxu(name: str, given: Any, shape: Shape | None) -> MatrixOperator:
-    return MatrixOperator(
-        _domain(name, math.prod(given.dim_shape), shape or image_shape(given.dim_shape)),
-        math.prod(given.codim_shape),
-        partial(_reshaped, given.apply, given.dim_shape),
-        partial(_reshaped, given.adjoint, given.codim_shape),
-    )
-
-
-def _reshaped(function: Callable[[Array], Any], shape: Shape, flat: Array) -> Any:
+def _reshaped(function: Map, shape: Shape, flat: Array) -> Array:
     return function(flat.reshape(shape))
 
 
 def _domain(name: str, size: int, shape: Shape | None) -> Shape:
-    if shape is not None and math.prod(shape) != size:
+    if shape and math.prod(shape) != size:
         raise InputError(
             f"{name} has {size} columns, but an image of shape {shape} has "
             f"{math.prod(shape)} pixels"
@@ -159,12 +162,10 @@ def _domain(name: str, size: int, shape: Shape | None) -> Shape:
     return shape or image_shape(size)
 
 
-def _check_adjoint(name: str, operator: MatrixOperator) -> None:
+def _check_adjoint(name: str, operator: Operator) -> None:
     """A wrong adjoint would give a wrong answer with a gap that looks right."""
-    rng = np.random.default_rng(0)
-    image, probe = rng.standard_normal(operator.shape), rng.standard_normal(operator.outputs)
-    if operator.is_complex:
-        probe = probe + 1j * rng.standard_normal(operator.outputs)
+    image, pairs = noise(operator.shape), np.random.default_rng(1).normal(size=2 * operator.outputs)
+    probe = pairs.view(complex) if operator.is_complex else pairs[: operator.outputs]
     measured = finite_array(f"the output of {name}", operator.apply(image), allow_complex=True)
     try:
         returned = operator.adjoint(probe)
@@ -175,10 +176,3 @@ def _check_adjoint(name: str, operator: MatrixOperator) -> None:
         raise InputError(
             f"the adjoint of {name} does not match it: <Ax, y> = {left:g} but <x, A'y> = {right:g}"
         )
-
-
-def _rounds_coarsely(operator: MatrixOperator) -> bool:
-    """A declared dtype says little, but rounding shows as a failure to be linear."""
-    image = np.random.default_rng(0).standard_normal(operator.shape)
-    once, thrice = (operator.adjoint(operator.apply(factor * image)) for factor in (1, 3))
-    return bool(np.linalg.norm(thrice - 3 * once) > 1e-10 * np.linalg.norm(thrice))

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..linalg import fft, stencils
-from ..linalg.filters import CosineFilter, FourierFilter, filter_with
-from ..linalg.krylov import largest_eigenvalue
+from ..linalg.filters import FourierFilter, filter_with
+from ..linalg.krylov import Map, largest_eigenvalue
 from ..validation import Array, Shape
 from .convolutions import Convolution, Laplacian, nearest_power
 from .matrices import MatrixOperator
 from .nonuniform import NonuniformSampling
-from .operators import Operator, inner
-from .sampling import FourierSampling
+from .operators import Operator, inner, noise
+from .spectral import is_diagonal
 from .weighted import unweighted
 
 
@@ -27,8 +27,7 @@ class DataProduct:
         self._plain, self._weights = unweighted(operator)
 
     def __call__(self, image: Array) -> Array:
-        measured = self.operator.apply(image.astype(np.float64, copy=False))
-        return self.operator.adjoint(measured).astype(image.dtype, copy=False)
+        return self.operator.gram(image).astype(image.dtype, copy=False)
 
     def norm(self) -> float:
         return self.operator.norm_squared()
@@ -88,16 +87,16 @@ class FilterProduct(DataProduct):
 class MatrixProduct(DataProduct):
     """T for an explicit matrix. A float32 copy halves the memory that a product reads."""
 
-    def __init__(self, operator: Operator, matrix: Any) -> None:
-        super().__init__(operator)
-        self._matrices = {np.dtype(float): (matrix, matrix.T)}
-
     def __call__(self, image: Array) -> Array:
-        if image.dtype not in self._matrices:
-            single = self._matrices[np.dtype(float)][0].astype(image.dtype)
-            self._matrices[image.dtype] = single, single.T
-        matrix, transposed = self._matrices[image.dtype]
+        if image.dtype != np.float32:
+            return self.operator.gram(image)
+        matrix, transposed = self._single
         return (transposed @ (matrix @ image.ravel())).reshape(image.shape)
+
+    @cached_property
+    def _single(self) -> tuple[Any, Any]:
+        matrix = self.operator.matrix().astype(np.float32)
+        return matrix, matrix.T
 
 
 class ToeplitzProduct(DataProduct):
@@ -138,25 +137,20 @@ class Stiffness:
 
     def __call__(self, image: Array) -> Array:
         penalty = self.penalty
-        if isinstance(penalty, Laplacian):
-            if (
-                penalty.radius == 1
-                and min(fft.plane(image.shape)) > 1
-                and (kernel := _five_point())
-            ):
-                wrap, number = self.edges == "wrap", image.dtype.type
-                once = kernel(np.ascontiguousarray(image), wrap, number(1))
-                return kernel(once, wrap, number(self.weight))
-            return stencils.laplacian(image, penalty.radius, self.edges, 2, self.weight)
-        roughness = penalty.apply(image.astype(np.float64, copy=False))
-        return (self.weight * penalty.adjoint(roughness)).astype(image.dtype, copy=False)
+        if not isinstance(penalty, Laplacian):
+            return (self.weight * penalty.gram(image)).astype(image.dtype, copy=False)
+        if penalty.radius == 1 and min(fft.plane(image.shape)) > 1 and (kernel := _five_point()):
+            wrap, number = self.edges == "wrap", image.dtype.type
+            once = kernel(np.ascontiguousarray(image), wrap, number(1))
+            return kernel(once, wrap, number(self.weight))
+        return stencils.laplacian(image, penalty.radius, self.edges, 2, self.weight)
 
     def inverse_energy(self, image: Array) -> float:
         """imageᵀ S⁺ image, if S is `invertible`."""
         return max(inner(image, self._inverse(image)), 0.0)
 
     @cached_property
-    def _inverse(self) -> FourierFilter | CosineFilter:
+    def _inverse(self) -> Map:
         inverse = 1 / np.where(self.symbol > 0, self.symbol, math.inf)
         return filter_with(inverse, self.penalty.shape, self.edges)
 
@@ -167,13 +161,10 @@ def data_product(operator: Operator) -> DataProduct:
     if isinstance(plain, NonuniformSampling):
         return ToeplitzProduct(operator, plain)
     if isinstance(operator, MatrixOperator) and operator.explicit is not None:
-        return MatrixProduct(operator, operator.matrix())
-    if isinstance(plain, Convolution) and plain.edges == "wrap" and plain.kernel.size > 1:
-        return FilterProduct(operator) if plain is operator else DataProduct(operator)
-    if isinstance(plain, FourierSampling):
-        return FilterProduct(operator)
-    gain = pixel_gain(plain)
-    return DataProduct(operator) if gain is None else PixelProduct(operator, gain)
+        return MatrixProduct(operator)
+    if gain := pixel_gain(plain):
+        return PixelProduct(operator, gain)
+    return FilterProduct(operator) if is_diagonal(operator) else DataProduct(operator)
 
 
 def pixel_gain(operator: Operator) -> float | None:
@@ -204,17 +195,12 @@ def typical_power(operator: Operator) -> Array:
     power, exact = nearest_power(operator)
     if exact:
         return power
-    shape, rng = operator.shape, np.random.default_rng(0)
-    waves = fft.forward(rng.standard_normal(shape))
-    probe = fft.backward(waves / np.abs(waves), shape)
-    response = operator.adjoint(operator.apply(probe))
-    down, across = (
-        side * frequencies(side)
-        for side, frequencies in zip(
-            fft.plane(shape), (np.fft.fftfreq, np.fft.rfftfreq), strict=True
-        )
-    )
-    rings = np.rint(3 * np.log1p(np.hypot(down[:, None], across))).astype(int)
+    waves = fft.forward(noise(operator.shape))
+    probe = fft.backward(waves / np.abs(waves), operator.shape)
+    response = operator.gram(probe)
+    rows, columns = np.indices(waves.shape, sparse=True)
+    radii = np.hypot(np.minimum(rows, len(waves) - rows), columns)
+    rings = np.rint(3 * np.log1p(radii)).astype(int)
     energies = np.bincount(rings.ravel(), np.abs(fft.forward(response)).ravel() ** 2)
     power = np.sqrt(energies / np.bincount(rings.ravel()).clip(1))[rings]
     return power * (inner(probe, response) / inner(probe, probe) / (power.mean() or 1))

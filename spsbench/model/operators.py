@@ -1,38 +1,56 @@
 """What the model asks of a linear operator, and of one that the FFT diagonalises."""
 
+import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from types import EllipsisType
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..linalg import fft
+from ..linalg.krylov import largest_eigenvalue
 from ..linalg.vectors import inner
 from ..validation import Array, Shape
 
-__all__ = ["FourierDiagonal", "Operator", "inner", "is_complex"]
+__all__ = ["FourierDiagonal", "Operator", "impulse", "inner", "noise", "norm"]
 
 
-class Operator(Protocol):
-    """A linear map from real images of `shape` to `outputs` real or complex numbers."""
+class Operator(ABC):
+    """A linear map from real images of `shape` to `outputs` real or complex numbers.
 
-    @property
-    def shape(self) -> Shape: ...
+    Its products take any array that NumPy can convert, flat or not, and compute in float64.
+    """
 
-    @property
-    def outputs(self) -> int: ...
+    shape: Shape
+    outputs: int
+    output_shape: Shape = ()  # where the measurements have one
+    is_complex = False
+    single_precision = False  # whether its products round as float32 does
 
-    def apply(self, image: Array) -> Array:
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(shape={self.shape}, {self.outputs} outputs)"
+
+    @abstractmethod
+    def apply(self, image: ArrayLike) -> Array:
         """The measurements of `image`."""
 
-    def adjoint(self, measurements: Array) -> Array:
+    @abstractmethod
+    def adjoint(self, measurements: ArrayLike) -> Array:
         """The adjoint for the real inner product: an image."""
+
+    def gram(self, image: Array) -> Array:
+        """AᵀA image."""
+        return self.adjoint(self.apply(image))
 
     def norm_squared(self) -> float:
         """The square of the largest singular value."""
+        return largest_eigenvalue(self.gram, self.shape)
 
     def matrix(self) -> Any:
         """A real array or sparse matrix with the same AᵀA, or None if there is none at hand."""
+        return None
 
 
 @dataclass(frozen=True)
@@ -79,5 +97,15 @@ class FourierDiagonal:
         return weights * (self.transfer * self.adjoint_transfer).real
 
 
-def is_complex(operator: Operator) -> bool:
-    return getattr(operator, "is_complex", False)
+def impulse(shape: Shape, pixel: int = 0) -> Array:
+    """The image that is one at this flat position, and zero elsewhere."""
+    return np.eye(1, math.prod(shape), pixel).reshape(shape)
+
+
+def norm(values: Array) -> float:
+    return math.sqrt(inner(values, values))
+
+
+def noise(shape: Shape) -> Array:
+    """A random image to probe an operator with. It is always the same one."""
+    return np.random.default_rng(0).standard_normal(shape)

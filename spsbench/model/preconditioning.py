@@ -41,29 +41,36 @@ class Preconditioner:
         self.precision = precision_for(float(gain.mean()))
 
         self._filter: Map
-        is_sparse = (
-            isinstance(data, ToeplitzProduct) and np.median(gain) < SPARSE_COVERAGE * gain.mean()
-        )
-        self.may_miss_gaps = isinstance(data, ToeplitzProduct) and not (has_gaps or is_sparse)
-        if isinstance(data, ToeplitzProduct) and (has_gaps or is_sparse):
+        self.may_miss_gaps = isinstance(data, ToeplitzProduct)
+        if isinstance(data, ToeplitzProduct) and (has_gaps or _is_sparse(gain)):
             self._filter = CoverageFilter(data.lags, gain, stiffness.symbol, edges)
+            self.may_miss_gaps = False
         elif isinstance(data, FilterProduct) and _borders_pay(gain, stiffness):
             self._filter, self.precision = _with_borders(data, stiffness), np.float64
         else:
             self._filter = filter_with(1 / total, shape, edges)
-        self._patch = None
-        if isinstance(stiffness.penalty, Laplacian) and (diagonal := data.diagonal()) is not None:
-            hidden = diagonal < UNSEEN * diagonal.mean()
-            if stiffness.symbol.mean() > STIFF * diagonal.mean():  # S bridges lone pixels
-                hidden &= (
-                    sum(np.roll(hidden, k, a) for k in (1, -1) for a in range(hidden.ndim)) > 1
-                )
-            unseen = np.flatnonzero(hidden)
-            if 0 < unseen.size <= MAX_UNSEEN:
-                self._patch = _Holes(unseen, diagonal, stiffness.penalty, stiffness.weight)
+        self._patch = _holes(data, stiffness)
 
     def __call__(self, image: Array) -> Array:
         return self._patch.around(self._filter, image) if self._patch else self._filter(image)
+
+
+def _is_sparse(gain: Array) -> bool:
+    return bool(np.median(gain) < SPARSE_COVERAGE * gain.mean())
+
+
+def _holes(data: DataProduct, stiffness: Stiffness) -> "_Holes | None":
+    """The patch for the pixels that A hardly sees, if there are any and not too many."""
+    if not isinstance(stiffness.penalty, Laplacian) or (diagonal := data.diagonal()) is None:
+        return None
+    hidden = diagonal < UNSEEN * diagonal.mean()
+    if stiffness.symbol.mean() > STIFF * diagonal.mean():  # S bridges lone pixels
+        axes = range(hidden.ndim)
+        hidden &= sum(np.roll(hidden, shift, axis) for shift in (1, -1) for axis in axes) > 1
+    pixels = np.flatnonzero(hidden)
+    if not 0 < pixels.size <= MAX_UNSEEN:
+        return None
+    return _Holes(pixels, diagonal, stiffness.penalty, stiffness.weight)
 
 
 def stationary_curvature(data: DataProduct, stiffness: Stiffness) -> Array:

@@ -2,23 +2,25 @@
 
 import copy
 import math
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, UnsupportedProblem
 from ..linalg import fft
-from ..validation import Array, image_shape, max_abs, positive
+from ..validation import Array, Shape, as_image, image_shape, max_abs, positive
 from .convolutions import Identity, Laplacian, nearest_power
 from .cosine import CosineDecoupling
-from .decoupling import Decoupling, Fit
+from .decoupling import ASSUMPTION_2, Decoupling, Fit
 from .general import GeneralDecoupling
 from .lasso import plain_lasso
-from .matrices import OwnOperator, as_operator
+from .matrices import as_operator
 from .nonuniform import NonuniformSampling
 from .normal import DataProduct, data_product, pixel_gain
-from .operators import Operator, inner, is_complex
+from .operators import Operator, inner
 from .sampling import FourierSampling
 from .sparsifier import Sparsifier
 from .spectral import (
@@ -26,7 +28,7 @@ from .spectral import (
     SpectralDecoupling,
     blind_frequencies,
     is_diagonal,
-    require_unique_smooth,
+    warn_of_missing_mean,
 )
 from .weighted import unweighted
 from .weighting import measurements, whitened
@@ -38,30 +40,84 @@ DEFAULT_ALPHA1 = 0.08
 DEFAULT_ALPHA2 = 0.5
 
 
+class HasProducts(Protocol):
+    """A sparse matrix, or an operator of SciPy, PyLops or Pyxu."""
+
+    @property
+    def T(self) -> object: ...
+
+
+OperatorLike = Operator | HasProducts | ArrayLike
+
+
 class Problem:
     """minimise ½‖y − A(x1 + x2)‖² + λ1 ‖L1 x1‖₁ + λ2/2 ‖L2 x2‖² over real images x1 and x2.
 
-    Give each weight as λ or as α: λ1 = α1 ‖AᵀMy‖∞ and λ2 = α2 σ²max(A) / σ²max(L2). The defaults
-    are the paper's: α1 = 0.08, α2 = 0.5, L1 the identity and L2 the periodic Laplacian.
-    Operators may be this package's, arrays, sparse matrices, `LinearOperator`s or Pyxu's.
+    A problem cannot be changed once it is made. `with_alpha1` gives one with another λ1.
 
-    With `weights`, the first term is ½ Σ w |y − A x|²; zero, or a masked y, means not measured.
-    The attributes `operator` and `y` are then √w A and √w y. `nonnegative` asks for x1 ≥ 0.
+    Parameters
+    ----------
+    A : operator
+        One of this package's, an array, a sparse matrix, or an operator of SciPy, PyLops or Pyxu.
+    y : array_like
+        The measurements, flat or in the shape that A declares. A masked value is not measured.
+    alpha1, alpha2 : float, optional
+        λ1 = α1 ‖AᵀMy‖∞ and λ2 = α2 σ²max(A) / σ²max(L2). By default the paper's 0.08 and 0.5.
+    lambda1, lambda2 : float, optional
+        The weights themselves, each in place of its α.
+    L1, L2 : operator, optional
+        Real. By default the identity and the periodic Laplacian.
+    shape : int or tuple of int, optional
+        The image's, if neither A nor L2 knows it. Without any, the image is a 1-D signal.
+    weights : array_like, optional
+        The first term becomes ½ Σ w |y − A x|². Zero means not measured.
+    nonnegative : bool
+        Whether x1 ≥ 0 is asked for. L1 must then be the identity, or diagonal.
+
+    Attributes
+    ----------
+    operator, y
+        A and y, each times the roots of the weights.
+    L1, L2
+        With `apply` and `adjoint`. L1 is None for the identity.
+    lambda1, lambda2 : float
+    decoupling
+        The weighted LASSO in x1 alone: `hessian(x)` is AᵀMA x, and `lipschitz()` its norm.
+    at_zero
+        Its data term at x1 = 0: `correlation` is AᵀMy.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or if A and L2 share a null vector.
+
+    Warns
+    -----
+    MeanNotMeasuredWarning
+        If a sampling or a convolution misses only the mean. The smooth part then has zero mean.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> scene = sb.simulate(16, 0.5, seed=0)
+    >>> problem = sb.Problem(scene.operator, scene.y, alpha1=0.1)
+    >>> problem.shape, round(problem.lambda1 / problem.lambda1_max, 6)
+    ((16, 16), 0.1)
     """
 
     def __init__(
         self,
-        A: Any,
-        y: Any,
+        A: OperatorLike,
+        y: ArrayLike,
         *,
         alpha1: float | None = None,
         alpha2: float | None = None,
         lambda1: float | None = None,
         lambda2: float | None = None,
-        L1: Any = None,
-        L2: Any = None,
-        shape: Any = None,
-        weights: Any = None,
+        L1: OperatorLike | None = None,
+        L2: OperatorLike | None = None,
+        shape: int | Sequence[int] | None = None,
+        weights: ArrayLike | None = None,
         nonnegative: bool = False,
     ) -> None:
         alpha1, lambda1 = _weight(1, alpha1, lambda1, DEFAULT_ALPHA1)
@@ -69,9 +125,9 @@ class Problem:
         with fft.using() as transforms:
             operator, self.L2 = operator_and_penalty(A, L2, shape)
             self.shape, self.nonnegative = operator.shape, bool(nonnegative)
-            y, self.weights = measurements(operator, y, weights)
-            self.operator, self.y = whitened(operator, y, self.weights)
-            self.y.flags.writeable = False
+            measured, self.weights = measurements(operator, y, weights)
+            self.operator, self.y = whitened(operator, measured, self.weights)
+            freeze(self.y)
             sparsifier = None if L1 is None else _real_operator("L1", L1, self.shape)
             self.L1 = None if isinstance(sparsifier, Identity) else sparsifier
             if self.nonnegative and self.L1 and self.sparsifier.pixel_weights is None:
@@ -82,10 +138,19 @@ class Problem:
             self.lambda1 = lambda1 or alpha1 * self.lambda1_max
         self.transforms = transforms.count
 
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in vars(self) or hasattr(Problem, name):
+            raise AttributeError(
+                f"a Problem's {name} cannot be changed; make a new one, or use with_alpha1"
+            )
+        vars(self)[name] = value
+
     @cached_property
     def at_zero(self) -> Fit:
         """The data term at x1 = 0."""
-        return self.decoupling.fit(None)
+        fit = self.decoupling.fit(None)
+        freeze(fit)
+        return fit
 
     @cached_property
     def opening(self) -> Fit:
@@ -121,17 +186,20 @@ class Problem:
     def has_no_spikes(self) -> bool:
         """Whether x1 = 0 is known to be the solution. It starts no linear solve to find out."""
         general = self.general
-        if general and general.stiffness.invertible and "opening" not in vars(self):
-            level = general.free_level(general.dirty)
-            if max_abs(general.dirty - level * general.of_constant) > 1e3 * self._rounding():
-                return False  # the picture is not flat
+        if (
+            general
+            and general.stiffness.invertible
+            and "opening" not in vars(self)
+            and max_abs(general.levelled(general.dirty)) > 1e3 * self._rounding()
+        ):
+            return False  # the picture is not flat
         return self.lambda1_max == 0 or (self.L1 is None and self.lambda1 >= self.lambda1_max)
 
     @property
     def single_precision(self) -> list[str]:
         """The names of the operators that compute in float32, which bounds the accuracy."""
-        operators = {"A": unweighted(self.operator)[0], "L1": self.L1, "L2": self.L2}
-        return [name for name, it in operators.items() if getattr(it, "single_precision", False)]
+        operators = {"A": self.operator, "L1": self.L1, "L2": self.L2}
+        return [name for name, it in operators.items() if it and it.single_precision]
 
     @property
     def precision(self) -> float:
@@ -149,14 +217,15 @@ class Problem:
         return max(float(correlation.max()), 0.0) if self.nonnegative else max_abs(correlation)
 
     def with_alpha1(self, alpha1: float) -> "Problem":
-        """The same problem at another α1, sharing this one's decoupling."""
+        """The same problem at λ1 = alpha1 · `lambda1_max`. It shares this one's set-up."""
         lambda1 = positive("alpha1", alpha1) * self.lambda1_max
         other = copy.copy(self)
-        other.lambda1, other.transforms = lambda1, 0
+        vars(other).update(lambda1=lambda1, transforms=0)
         return other
 
-    def objective(self, sparse: Array, smooth: Array) -> float:
-        """The literal objective at a pair of images."""
+    def objective(self, sparse: ArrayLike, smooth: ArrayLike) -> float:
+        """The literal objective at a pair of images, flat or not."""
+        sparse, smooth = as_image(sparse, self.shape), as_image(smooth, self.shape)
         residual = self.y - self.operator.apply(sparse + smooth)
         roughness = self.L2.apply(smooth)
         coefficients = sparse if self.L1 is None else self.L1.apply(sparse)
@@ -197,24 +266,36 @@ class Problem:
         operator, y, penalty, weight = self.operator, self.y, self.L2, self.lambda2
         if is_diagonal(operator) and (found := spectral_penalty(penalty)):
             power, null = found
-            require_unique_smooth(blind_frequencies(operator, null))
+            if (blind := blind_frequencies(operator, null)).any():
+                raise InputError(ASSUMPTION_2)
+            if blind.size:  # only the mean, which is a common case
+                warn_of_missing_mean()
             return SpectralDecoupling(operator, y, power, weight)
         if isinstance(penalty, Laplacian) and (gain := pixel_gain(operator)):
             return CosineDecoupling(gain, y, penalty, weight)
-        return GeneralDecoupling(operator, y, penalty, weight, self.data_product)
+        return GeneralDecoupling(self.data_product, y, penalty, weight)
 
     def _rounding(self) -> float:
         """The correlation that rounding alone gives a scene without spikes."""
-        if not isinstance(self.decoupling, GeneralDecoupling):
-            power = self.operator.norm_squared() * inner(self.y, self.y) / math.prod(self.shape)
-            return self.precision * math.sqrt(power)
-        return self.precision * max_abs(self.decoupling.dirty)
+        if self.general:
+            return self.precision * max_abs(self.general.dirty)
+        power = self.operator.norm_squared() * inner(self.y, self.y) / math.prod(self.shape)
+        return self.precision * math.sqrt(power)
+
+
+def freeze(value: object) -> None:
+    """Make an array read-only, or all those that an object of the model holds."""
+    if isinstance(value, np.ndarray):
+        value.flags.writeable = False
+    elif isinstance(value, Problem) or type(value).__module__.startswith(__package__):
+        for part in vars(value).values():
+            freeze(part)
 
 
 def operator_and_penalty(A: Any, L2: Any, shape: Any) -> tuple[Operator, Operator]:
     """A and L2 as operators on one shape: the one given, else A's, else L2's."""
     if shape is None:
-        shape = _own_shape(A) or _own_shape(L2) or _dims(A, L2 is None) or _dims(L2, False)
+        shape = _own_shape(A) or _own_shape(L2) or _dims(A, L2 is None) or _dims(L2, False) or None
     operator = as_operator("A", A, None if shape is None else image_shape(shape))
     if isinstance(operator, NonuniformSampling) and not (operator.frequencies % 1).any():
         operator = FourierSampling(operator.shape, operator.frequencies % operator.shape)
@@ -252,23 +333,20 @@ def _norm_ratio(data: DataProduct, penalty: Operator) -> float:
 
 
 def _own_shape(given: Any) -> Any:
-    if isinstance(given, OwnOperator):
+    if isinstance(given, Operator):
         return given.shape
     return getattr(given, "dim_shape", None)
 
 
-def _dims(given: Any, needed: bool) -> tuple[int, ...] | None:
+def _dims(given: Any, needed: bool) -> Shape:
     """A PyLops operator's image. A volume is refused if the Laplacian is `needed` on it."""
     sides = tuple(side for side in getattr(given, "dims", ()) if side != 1)
-    return (
-        sides
-        if hasattr(given, "matvec") and (len(sides) == 2 or (len(sides) > 2 and needed))
-        else None
-    )
+    is_image = len(sides) == 2 or (len(sides) > 2 and needed)
+    return sides if is_image and hasattr(given, "matvec") else ()
 
 
-def _real_operator(name: str, given: Any, shape: tuple[int, ...]) -> Operator:
+def _real_operator(name: str, given: Any, shape: Shape) -> Operator:
     operator = as_operator(name, given, shape)
-    if is_complex(operator):
+    if operator.is_complex:
         raise InputError(f"{name} must be real; stack its real and imaginary parts")
     return operator

@@ -1,27 +1,47 @@
 """Partial Fourier sampling of a real image."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..linalg import fft
-from ..validation import Array, Shape, finite_array, image_shape
-from .operators import FourierDiagonal, inner
+from ..validation import Array, Shape, as_image, finite_array, image_shape
+from .operators import FourierDiagonal, Operator, inner
 
 
-class FourierSampling:
+class FourierSampling(Operator):
     """A x = numpy.fft.fft2(x)[frequencies[:, 0], frequencies[:, 1]], unnormalised.
 
-    Frequencies are integers from -n to n - 1 along an axis of n pixels. Repeats and conjugate
-    pairs are allowed: they fold into one sample with a multiplicity. `Problem` passes the roots of
-    its weights as `gains`, which are positive and multiply the samples.
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The image's, in one or two dimensions.
+    frequencies : array_like
+        A row for each sample and a column for each axis: integers from -n to n - 1 along an axis
+        of n pixels. Repeats and conjugate pairs are allowed.
+    gains : ndarray, optional
+        Positive factors on the samples. `Problem` sets them from its weights.
+
+    Raises
+    ------
+    InputError
+        If a frequency is no such integer.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> sb.FourierSampling((2, 2), [[0, 0], [0, 1]]).apply([[1, 2], [3, 4]]).real.tolist()
+    [10.0, -2.0]
     """
 
     is_complex = True
 
-    def __init__(self, shape: Any, frequencies: Any, *, gains: Array | None = None) -> None:
+    def __init__(
+        self, shape: int | Sequence[int], frequencies: ArrayLike, *, gains: Array | None = None
+    ) -> None:
         self.shape = image_shape(shape)
         self.frequencies = _whole_frequencies(frequencies, self.shape)
         self.outputs, self.gains = len(self.frequencies), gains
@@ -29,15 +49,14 @@ class FourierSampling:
         height, width = fft.plane(self.shape)
         half_width = width // 2 + 1
         rows, columns = self.frequencies[:, 0] % height, self.frequencies[:, -1] % width
-        mirror_rows, mirror_columns = -rows % height, -columns % width
-        mirrored = (mirror_columns < columns) | ((mirror_columns == columns) & (mirror_rows < rows))
-        flat = np.where(
-            mirrored, mirror_rows * half_width + mirror_columns, rows * half_width + columns
-        )
+        # A sample and its conjugate are stored at whichever comes first, column by column.
+        own, mirror = columns * height + rows, -columns % width * height + -rows % height
+        first = np.minimum(own, mirror)
+        self._flat = first % height * half_width + first // height
         index, self._first, self._slot, counts = np.unique(
-            flat, return_index=True, return_inverse=True, return_counts=True
+            self._flat, return_index=True, return_inverse=True, return_counts=True
         )
-        self._imaginary_sign = np.where(mirrored, -1.0, 1.0)
+        self._imaginary_sign = np.where(mirror < own, -1.0, 1.0)
         self._first_sign = self._imaginary_sign[self._first]
 
         rows, columns = np.divmod(index, half_width)
@@ -56,38 +75,30 @@ class FourierSampling:
             gain=counts * math.prod(self.shape) * np.where(self_conjugate, 1.0, 0.5),
         )
 
-    def __repr__(self) -> str:
-        return f"FourierSampling(shape={self.shape}, {self.outputs} frequencies)"
-
-    def apply(self, image: Array) -> Array:
-        spectrum = fft.forward(np.asarray(image, np.float64).reshape(self.shape))
-        measurements = spectrum.take(np.asarray(self.diagonal.index)[self._slot])
+    def apply(self, image: ArrayLike) -> Array:
+        measurements = fft.forward(as_image(image, self.shape)).take(self._flat)
         measurements.imag *= self._imaginary_sign
         return measurements if self.gains is None else self.gains * measurements
 
-    def adjoint(self, measurements: Array) -> Array:
-        return self.diagonal.adjoint(self.fold(np.asarray(measurements, np.complex128))[0])
+    def adjoint(self, measurements: ArrayLike) -> Array:
+        return self.diagonal.adjoint(self.fold(measurements)[0])
 
-    def dirty_image(self, measurements: Array) -> Array:
+    def dirty_image(self, measurements: ArrayLike) -> Array:
         """The least-squares image of least norm: unmeasured frequencies are left at zero."""
-        folded = self.fold(np.asarray(measurements, np.complex128).ravel())[0]
-        return self.diagonal.adjoint(folded / self.diagonal.gain)
+        return self.diagonal.adjoint(self.fold(measurements)[0] / self.diagonal.gain)
 
     def norm_squared(self) -> float:
         return float(self.diagonal.gain.max())
 
-    def matrix(self) -> None:
-        return None
-
-    def fold(self, measurements: Array) -> tuple[Array, float]:
+    def fold(self, measurements: ArrayLike) -> tuple[Array, float]:
         """The z and c with ‖y − A x‖² = ‖z − B x‖² + c for every real image x."""
-        root = self.diagonal.transfer
+        samples, root = np.asarray(measurements, complex).ravel(), self.diagonal.transfer
         if root is None:
-            folded = measurements.take(self._first)
+            folded = samples.take(self._first)
             folded.imag *= self._first_sign
             unexplained = 0.0
         else:
-            aligned = measurements.real + 1j * self._imaginary_sign * measurements.imag
+            aligned = samples.real + 1j * self._imaginary_sign * samples.imag
             gains = 1 if self.gains is None else self.gains
             real, imag = (np.bincount(self._slot, gains * z) for z in (aligned.real, aligned.imag))
             sums = real + 1j * imag
@@ -99,7 +110,7 @@ class FourierSampling:
         return folded, unexplained + inner(imaginary, imaginary)
 
 
-def frequency_table(frequencies: Any, shape: tuple[int, ...]) -> Array:
+def frequency_table(frequencies: ArrayLike, shape: Shape) -> Array:
     """`frequencies` as finite floats, a row for each sample and a column for each axis."""
     values = finite_array("frequencies", frequencies)
     if len(shape) == 1 and values.ndim == 1:
@@ -111,7 +122,7 @@ def frequency_table(frequencies: Any, shape: tuple[int, ...]) -> Array:
     return values
 
 
-def _whole_frequencies(frequencies: Any, shape: tuple[int, ...]) -> Array:
+def _whole_frequencies(frequencies: ArrayLike, shape: Shape) -> Array:
     values, sides = frequency_table(frequencies, shape), np.array(shape)
     for bad, expected in (
         (values != np.rint(values), "integers (NonuniformSampling takes any)"),

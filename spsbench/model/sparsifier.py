@@ -18,7 +18,7 @@ from .convolutions import Identity, nearest_power
 from .factorisation import MAX_PROBED, MAX_SPARSE
 from .matrices import dense_matrix
 from .normal import typical_power
-from .operators import Operator, inner
+from .operators import Operator, inner, noise
 from .weighted import Weighted
 
 ROUNDING = 1e-12  # of the terms of L1ᵀu − c: a larger mismatch proves nothing
@@ -46,7 +46,7 @@ class Sparsifier:
         self.pixel_weights = weights = _diagonal_moduli(operator)
         if weights is not None:
             operator = Weighted(Identity(operator.shape), weights**2)
-        self.operator = operator
+        self.operator, self.gram = operator, operator.gram
         self.power, self.is_convolution = nearest_power(operator)
         if not self.is_convolution:
             self.power = typical_power(operator)
@@ -56,18 +56,14 @@ class Sparsifier:
         self._ridge = self.scale * (EXACT_RIDGE if self._is_exact else ROUGH_RIDGE)
         self._inverse = factors or FourierFilter(1 / (self.power + self._ridge), operator.shape)
 
-    def gram(self, image: Array) -> Array:
-        """L1ᵀL1 image."""
-        return self.operator.adjoint(self.operator.apply(image.astype(float, copy=False)))
-
-    def matched(self, proposal: DualPoint, curvature: Map, noise: float) -> DualPoint | None:
+    def matched(self, proposal: DualPoint, curvature: Map, precision: float) -> DualPoint | None:
         """A true dual point near `proposal`; None if a mismatch beyond rounding remains.
 
-        `curvature` gives the fall of the correlation under a shift, to within `noise` times it.
+        `curvature` gives the fall of the correlation under a shift, to within `precision` times it.
         """
 
         def definite(image: Array) -> Array:  # no step is taken on a curvature that is only noise
-            return curvature(image) + noise * image
+            return curvature(image) + precision * image
 
         multiplier, correlation, error, shift = proposal
         terms = max(max_abs(correlation), math.sqrt(self.scale) * max_abs(multiplier))
@@ -85,7 +81,7 @@ class Sparsifier:
             multiplier = multiplier + self.operator.apply(step).ravel()
             move = share * step
             correlation = correlation - curvature(move)
-            error += noise * max_abs(move)
+            error += precision * max_abs(move)
             shift = move if shift is None else shift + move
         return None
 
@@ -115,12 +111,12 @@ class Sparsifier:
 
     def _factors(self) -> Map | None:
         """Of L1ᵀL1 and its ridge, if it is small, or sparse and can be factorised in time."""
-        import scipy.sparse
+        from scipy import sparse
 
         matrix, ridge = self.operator.matrix(), EXACT_RIDGE * self.scale
         pixels = math.prod(self.operator.shape)
-        if scipy.sparse.issparse(matrix) and pixels <= MAX_SPARSE:
-            factors = SparseFactors(matrix.T @ matrix + ridge * scipy.sparse.eye_array(pixels))
+        if sparse.issparse(matrix) and pixels <= MAX_SPARSE:
+            factors = SparseFactors(matrix.T @ matrix + ridge * sparse.eye_array(pixels))
             return factors if factors.seconds < min(MAX_SECONDS, deadline.remaining()) else None
         if pixels > MAX_PROBED:
             return None
@@ -133,6 +129,6 @@ def _diagonal_moduli(operator: Operator) -> Array | None:
     if operator.outputs != math.prod(shape):
         return None
     diagonal = operator.apply(np.ones(shape)).reshape(shape)
-    probe = np.random.default_rng(0).uniform(1, 2, shape)
+    probe = noise(shape)
     response = operator.apply(probe).reshape(shape)
     return np.abs(diagonal) if np.allclose(response, diagonal * probe, 1e-12, 0) else None

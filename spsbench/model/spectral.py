@@ -6,12 +6,13 @@ from functools import cached_property
 from typing import TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..errors import InputError, MeanNotMeasuredWarning
+from ..errors import MeanNotMeasuredWarning
 from ..linalg import fft
-from ..validation import Array
+from ..validation import Array, as_image
 from .convolutions import Convolution
-from .decoupling import ASSUMPTION_2, Fit
+from .decoupling import Fit
 from .operators import Operator, inner
 from .sampling import FourierSampling
 
@@ -53,10 +54,11 @@ class SpectralDecoupling:
     def smooth(self, fit: Fit) -> Array:
         return self.diagonal.adjoint(fit.residual * (1 / self.total))
 
-    def hessian(self, image: Array) -> Array:
-        spectrum = fft.forward(image)
+    def hessian(self, image: ArrayLike) -> Array:
+        image, shape = np.asarray(image), self.diagonal.shape
+        spectrum = fft.forward(as_image(image, shape))
         spectrum *= self.multiplier
-        return fft.backward(spectrum, image.shape)
+        return fft.backward(spectrum, shape).reshape(image.shape)
 
     def lipschitz(self) -> float:
         return float((self.diagonal.gain * self.weights).max())
@@ -72,23 +74,12 @@ def blind_frequencies(operator: FourierSampling | Convolution, null: Array) -> A
     diagonal = operator.diagonal
     if diagonal.index is ...:
         return null[diagonal.gain.flat[null] == 0]
-    if null.size == 1 and null[0] == 0:  # the Laplacian's
-        return null[: int(diagonal.index[0] != 0)]
-    height, width = fft.plane(diagonal.shape)
-    rows, columns = np.divmod(null, width // 2 + 1)
-    # The first and the Nyquist column hold each conjugate pair twice; the index has the upper one.
-    rows = np.where(2 * columns % width == 0, np.minimum(rows, -rows % height), rows)
-    wanted = rows * (width // 2 + 1) + columns
-    found = diagonal.index.take(diagonal.index.searchsorted(wanted), mode="clip")
-    return null[found != wanted]
-
-
-def require_unique_smooth(blind: Array) -> None:
-    """Refuse a violation of Assumption 2, except the common one of a missing mean."""
-    if blind.any():
-        raise InputError(ASSUMPTION_2)
-    if blind.size:
-        warn_of_missing_mean()
+    if not null.any():  # at most the mean, as under a Laplacian
+        return null[null < diagonal.index[0]]
+    # As samples, they fall on the same one of each conjugate pair as A's do.
+    frequencies = np.transpose(np.unravel_index(null, fft.spectrum_shape(diagonal.shape)))
+    unseen = FourierSampling(fft.plane(diagonal.shape), frequencies).diagonal.index
+    return np.setdiff1d(np.asarray(unseen), diagonal.index)
 
 
 def warn_of_missing_mean() -> None:
@@ -96,7 +87,7 @@ def warn_of_missing_mean() -> None:
         "the mean of the image is not measured (Assumption 2 fails), so the smooth part is "
         "returned with zero mean",
         MeanNotMeasuredWarning,
-        stacklevel=5,
+        stacklevel=4,
     )
 
 

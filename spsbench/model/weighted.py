@@ -3,27 +3,25 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..linalg.krylov import largest_eigenvalue
 from ..validation import Array
-from .operators import Operator, is_complex
+from .operators import Operator
 
 
-class Weighted:
+class Weighted(Operator):
     """diag(√weights) A."""
 
     def __init__(self, plain: Operator, weights: Array) -> None:
         self.plain, self.weights, self._root = plain, weights, np.sqrt(weights)
-        self.shape, self.outputs, self.is_complex = plain.shape, plain.outputs, is_complex(plain)
+        self.shape, self.outputs = plain.shape, plain.outputs
+        self.is_complex, self.single_precision = plain.is_complex, plain.single_precision
 
-    def apply(self, image: Array) -> Array:
+    def apply(self, image: ArrayLike) -> Array:
         return self._root * self.plain.apply(image)
 
-    def adjoint(self, measurements: Array) -> Array:
-        return self.plain.adjoint(self._root * measurements.reshape(self._root.shape))
-
-    def norm_squared(self) -> float:
-        return largest_eigenvalue(lambda image: self.adjoint(self.apply(image)), self.shape)
+    def adjoint(self, measurements: ArrayLike) -> Array:
+        return self.plain.adjoint(self._root * np.asarray(measurements).reshape(self._root.shape))
 
     def matrix(self) -> Any:
         matrix = self.plain.matrix()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scipy.ndimage
-from reference import awkward_sampling, columns, laplacian_matrix
+from reference import FOREIGN, KINDS, awkward_sampling, columns, laplacian_matrix, posed
 
 import spsbench as sb
 from spsbench.linalg import fft
@@ -51,6 +51,22 @@ def test_convolution_matches_scipy_with_wrapped_edges(shape, taps):
     matrix = columns(lambda x: scipy.ndimage.convolve(x, kernel, mode="grid-wrap"), shape)
     assert_is_matrix(sb.Convolution(shape, kernel), matrix, rng)
     assert np.allclose(sb.Convolution(shape, kernel).matrix().toarray(), matrix)
+
+
+@pytest.mark.parametrize("convert", FOREIGN)
+@pytest.mark.parametrize("kind", KINDS)
+def test_products_take_any_array_that_numpy_converts(kind, convert):
+    problem = posed(kind)
+    image = np.random.default_rng(0).integers(-9, 9, problem.shape).astype(float)
+    for operator in problem.operator, problem.L2:
+        measured = np.round(operator.apply(image))  # whole numbers are exact in float32
+        assert np.allclose(operator.apply(convert(image)), operator.apply(image), 1e-12, 1e-12)
+        assert np.allclose(operator.adjoint(convert(measured)), operator.adjoint(measured), 1e-12)
+    product = problem.decoupling.hessian(convert(image))
+    assert product.dtype == float and product.shape == np.shape(convert(image))
+    assert np.allclose(product.ravel(), problem.decoupling.hessian(image).ravel(), 1e-12, 1e-12)
+    expected = problem.objective(image, -image)
+    assert problem.objective(convert(image), convert(-image)) == pytest.approx(expected)
 
 
 def test_finite_differences_give_the_total_variation():
