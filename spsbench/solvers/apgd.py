@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from ..model.operators import inner
+from ..linalg.krylov import Map
+from ..model.operators import norm
 from ..model.problem import Problem
 from ..model.spectral import SpectralDecoupling
 from ..validation import Array
-from .run import Run
+from .run import Parts, Run
 
 MOMENTUM_DELAY = 75  # Pyxu's default d, which gives the paper's momentum k / (k + 76)
 
@@ -19,31 +21,30 @@ def accelerate(
     start: Array,
     descend: Callable[[Array], None],
     step: float,
-    smooth: Callable[[Array], Array] | None = None,
-) -> Array:
-    """Iterate on a flat vector whose head is the sparse part, allocating nothing on the way.
+    smooth: Map | None = None,
+) -> Parts:
+    """Iterate on an array whose first entries are the sparse part, allocating nothing on the way.
 
-    `descend` overwrites a point x with x − step·∇f(x). `smooth` finds x2 from a point.
+    `descend` overwrites a point x with x − step·∇f(x). Given `smooth`, which finds x2 from a point,
+    both parts are returned.
     """
     pixels, threshold = math.prod(run.problem.shape), step * run.problem.lambda1
     lowest = -math.inf if run.problem.nonnegative else -threshold
     current, previous, change = start, np.zeros_like(start), np.zeros_like(start)
+    scratch = change.ravel()[:pixels]
 
     def norms() -> tuple[float, float]:
-        return math.sqrt(inner(change, change)), math.sqrt(inner(previous, previous))
-
-    def smooth_image() -> Array:
-        assert smooth is not None
-        return smooth(current)
+        return norm(change), norm(previous)
 
     while True:
         change *= run.iterations / (run.iterations + 1 + MOMENTUM_DELAY)
         previous, current = current, np.add(current, change, out=previous)
         descend(current)
-        current[:pixels] -= np.clip(current[:pixels], lowest, threshold, out=change[:pixels])
+        sparse = current.ravel()[:pixels]
+        sparse -= np.clip(sparse, lowest, threshold, out=scratch)
         np.subtract(current, previous, out=change)
-        if run.advance(current[:pixels], smooth and smooth_image, norms):
-            return current
+        if run.advance(sparse, smooth and partial(smooth, current), norms):
+            return sparse, smooth(current) if smooth else None
 
 
 def coupled_lipschitz(problem: Problem, decoupling: SpectralDecoupling) -> float:

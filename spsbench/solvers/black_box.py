@@ -1,23 +1,28 @@
 """Solvers with no hook: each call gets a budget, and a search finds the least that is enough."""
 
+import bisect
+import copy
 import functools
 import math
 import time
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any
 
 from ..errors import InputError, UnsupportedProblem
-from ..linalg import deadline, fft
-from ..model.certificate import Certificate
-from ..validation import Array, positive, whole
-from .run import Checkpoint, Run
-from .stopping import GapStop
+from ..linalg import deadline
+from ..validation import positive, whole
+from .requirements import require_gap_rule
+from .run import Checkpoint, Parts, Run
+from .stopping import Stall
 
-RESOLUTION = 1.1  # the ratio of two budgets that the search no longer tells apart
+# The budgets of a search are powers of this: 1.1^level iterations, or a tolerance of 1.1^−level.
+RESOLUTION = 1.1
+LEVELS = 400  # to either side of zero
 LOOSEST, TIGHTEST = 1e12, 1e-16  # tolerances
-# Until the gap is reached, each call is this many times the effort of the last.
-STRIDES = {"iterations": 2, "tolerance": 10}
+# Until the gap is reached, each call goes this many levels on: about 2 and 10 times the effort.
+STRIDES = {"iterations": 8, "tolerance": 24}
 # Calls in a row that gain nothing, after which the search ends; twice as many if none has gained.
 PATIENCE = {"iterations": 4, "tolerance": 6}
 
@@ -99,129 +104,72 @@ def checked_budget(function: object, budget: float | None) -> float | None:
     return whole("budget", budget) if kind == "iterations" else positive("budget", budget)
 
 
-def call_or_search(function: Callable[..., Any], run: Run) -> tuple[Array, Array | None]:
-    """The answer at `run.budget`, or at the least that is enough. `run` counts that call alone."""
-    if not isinstance(run.rule, GapStop):
-        raise UnsupportedProblem("a black box shows no steps, so it has no rule on the step")
-    search = _Search(function, run)
-    if run.budget is not None:
-        search.call(run.budget)
-    else:
-        try:
-            with warnings.catch_warnings(action="ignore"):  # most budgets are meant to fall short
-                search.find_least_budget()
-        except deadline.OutOfTime:
-            if search.best is None:
-                raise
-    return search.adopt_best()
+def call(function: Callable[..., Any], run: Run) -> Parts:
+    """One call at `run.budget`, and one certificate, which is the whole history."""
+    require_gap_rule(run)
+    assert run.budget
+    iterations = int(run.budget) if budget_kind(function) == "iterations" else None
+    run.iterations = iterations or 0
+    began = time.perf_counter()
+    answer = function(run.problem, run.budget)
+    seconds = time.perf_counter() - began
+    if isinstance(answer, tuple) and len(answer) == 3:
+        run.dual = answer[2]
+    if run.problem.L1 is not None and run.dual is None:
+        raise UnsupportedProblem(
+            "under a general L1, a black box must return (sparse, smooth, dual) to be certified"
+        )
+    parts = run.copy_answer(answer)
+    gap = run.check(*parts).gap
+    if run.history is not None:
+        run.history = [Checkpoint(iterations, seconds, gap, run.budget)]
+    return parts
 
 
-class _Call(NamedTuple):
-    budget: float
-    sparse: Array
-    smooth: Array | None
-    certificate: Certificate
-    transforms: int
-    judge_transforms: int
+def search(execute: Callable[[Run], None], fresh: Run, kind: str) -> Run:
+    """The run at the least budget that is enough, or else the one with the lowest gap.
 
+    Each call gets a copy of the `fresh` run, and the history has a point for each.
+    """
+    best, stall = fresh, Stall(fresh.rule.tol / 1000)
+    verdicts: dict[float, bool] = {}
+    points: list[Checkpoint] = []
 
-class _Search:
-    """The effort is the number of iterations, or one over the tolerance."""
+    def is_enough(level: int) -> bool:
+        nonlocal best
+        budget = min(max(RESOLUTION**-level, TIGHTEST), LOOSEST)
+        if kind == "iterations":
+            budget = min(math.ceil(RESOLUTION**level), fresh.max_iterations)
+        if budget not in verdicts:
+            if verdicts and fresh.is_late():  # nothing may be able to stop another call
+                raise deadline.OutOfTime
+            run = copy.copy(fresh)
+            run.budget = budget
+            execute(run)
+            assert run.certificate
+            if (
+                not best.certificate
+                or run.converged
+                or run.certificate.bound < best.certificate.bound
+            ):
+                best = run
+            stall.note(0, run.certificate)
+            points.extend(run.history or ())
+            verdicts[budget] = run.converged
+        return verdicts[budget]
 
-    def __init__(self, function: Callable[..., Any], run: Run) -> None:
-        self.function, self.run = function, run
-        self.kind = budget_kind(function)
-        self.counts_iterations = self.kind == "iterations"
-        self.best: _Call | None = None  # the least effort that is enough, or else the lowest gap
-        self.points: dict[float, Checkpoint] = {}  # by effort
-        self._transforms_before = fft.active().count
-        self._lowest_objective = self._lowest_gap = math.inf
-        self._gains = self._idle_calls = 0
-
-    def find_least_budget(self) -> None:
-        stride = STRIDES[self.kind]
-        most = self.run.max_iterations if self.counts_iterations else 1 / TIGHTEST
-        short, enough = 0.0, 1.0
-        while not self._is_enough(enough):
-            if enough >= most or self._is_stuck():
-                return
-            short, enough = enough, min(stride * enough, most)
-        while not (short or self.counts_iterations):  # a tolerance may be in the data's units
-            if 1 / enough >= LOOSEST or self._is_stuck():
-                return
-            if self._is_enough(enough / stride):
-                enough /= stride
-            else:
-                short = enough / stride
-        while enough > RESOLUTION * short:
-            middle = math.sqrt(short * enough)
-            if self.counts_iterations and (middle := math.ceil(middle)) in (short, enough):
-                return
-            if self._is_enough(middle):
-                enough = middle
-            else:
-                short = middle
-
-    def call(self, budget: float) -> bool:
-        """One call and one certificate. It says whether the gap was reached."""
-        run, counter = self.run, fft.active()
-        counter.count, run.judge_transforms = self._transforms_before, 0
-        self._set_budget(budget)
-        began = time.perf_counter()
-        answer = self.function(run.problem, budget)
-        seconds = time.perf_counter() - began
-        if isinstance(answer, tuple) and len(answer) == 3:
-            run.dual = answer[2]
-        if run.problem.L1 is not None and run.dual is None:
-            raise UnsupportedProblem(
-                "under a general L1, a black box must return (sparse, smooth, dual) to be certified"
-            )
-        sparse, smooth = run.copy_answer(answer)
-        certificate = run.check(sparse, smooth)
-        iterations = run.iterations if self.counts_iterations else None
-        effort = iterations or 1 / budget
-        self.points[effort] = Checkpoint(iterations, seconds, certificate.gap, budget)
-        if run.converged or not self.best or _gap(certificate) < _gap(self.best.certificate):
-            counts = counter.count, run.judge_transforms
-            self.best = _Call(budget, sparse, smooth, certificate, *counts)
-        self._note_gain(certificate)
-        return run.converged
-
-    def adopt_best(self) -> tuple[Array, Array | None]:
-        run, best = self.run, self.best
-        assert best and isinstance(run.rule, GapStop)
-        self._set_budget(best.budget)
-        run.certificate, run.converged = best.certificate, run.rule.met(best.certificate.gap)
-        fft.active().count, run.judge_transforms = best.transforms, best.judge_transforms
-        if run.history is not None:
-            run.history = [self.points[effort] for effort in sorted(self.points)]
-        return best.sparse, best.smooth
-
-    def _is_enough(self, effort: float) -> bool:
-        """Make that call, unless the time is up: nothing may be able to stop it."""
-        if self.points and self.run.is_late():
-            raise deadline.OutOfTime
-        return self.call(int(effort) if self.counts_iterations else 1 / effort)
-
-    def _set_budget(self, budget: float) -> None:
-        self.run.budget = budget
-        self.run.iterations = int(budget) if self.counts_iterations else 0
-
-    def _note_gain(self, certificate: Certificate) -> None:
-        visible = 1 - self.run.rule.tol / 100
-        has_gained = certificate.objective < visible * self._lowest_objective
-        if has_gained or _gap(certificate) < 0.6 * self._lowest_gap:
-            self._lowest_objective = min(certificate.objective, self._lowest_objective)
-            self._lowest_gap = min(_gap(certificate), self._lowest_gap)
-            self._gains += 1
-            self._idle_calls = 0
-        else:
-            self._idle_calls += 1
-
-    def _is_stuck(self) -> bool:
-        patience = PATIENCE[self.kind]
-        return self._idle_calls >= (patience if self._gains > 1 else 2 * patience)
-
-
-def _gap(certificate: Certificate) -> float:
-    return math.inf if certificate.gap is None else certificate.gap
+    # Most budgets are meant to fall short, which their solver may warn of.
+    with suppress(deadline.OutOfTime), warnings.catch_warnings(action="ignore"):
+        at_first = is_enough(0)  # a tolerance may be in the data's units, and so too tight
+        sign = -1 if at_first else 1
+        stride = sign * STRIDES[kind]
+        for level in range(stride, sign * LEVELS, stride):
+            if is_enough(level) != at_first:
+                bisect.bisect(range(*sorted([level - stride, level])), False, key=is_enough)
+                break
+            has_gained = stall.idle_checks < len(verdicts) - 1
+            if stall.idle_checks >= PATIENCE[kind] * (1 if has_gained else 2):
+                break
+    if fresh.history is not None:
+        best.history = sorted(points, key=lambda point: point.iteration or -(point.budget or 0))
+    return best

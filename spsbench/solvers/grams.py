@@ -1,24 +1,21 @@
 """The Hessian H on a sorted set of pixels, as a dense float64 matrix for outside solvers."""
 
-import math
-from collections.abc import Callable
-
 import numpy as np
 
 from ..linalg import deadline, fft
 from ..linalg.kernels.compiling import kernel
+from ..linalg.krylov import Map
+from ..model.operators import impulse
 from ..model.problem import Problem
 from ..model.spectral import SpectralDecoupling
 from ..validation import Array
 
 
-def gram_matrices(problem: Problem) -> Callable[[Array], Array]:
+def gram_matrices(problem: Problem) -> Map:
     """From pixels to their matrix: by look-up, from the rows of A, or column by column."""
     decoupling, general, shape = problem.decoupling, problem.general, problem.shape
     if isinstance(decoupling, SpectralDecoupling):  # H is a convolution, so one column has all
-        diagonal = decoupling.diagonal
-        spectrum = diagonal.spread(diagonal.multiplier(decoupling.weights).astype(complex))
-        lags = fft.backward(spectrum, shape).ravel()
+        lags = fft.backward(decoupling.multiplier.astype(complex), shape).ravel()
         return lambda pixels: _look_up(lags, pixels, shape[-1], np.empty((pixels.size,) * 2))
     if general and general.has_rows:
         columns = general.whitened()[0].T.copy()
@@ -31,8 +28,7 @@ def gram_matrices(problem: Problem) -> Callable[[Array], Array]:
         gram = np.pad(gram, (0, known.size - first))
         for k in range(first, known.size):
             deadline.check()
-            impulse = np.eye(1, math.prod(shape), known[k]).reshape(shape)
-            gram[k] = gram[:, k] = decoupling.hessian(impulse).take(known)
+            gram[k] = gram[:, k] = decoupling.hessian(impulse(shape, known[k])).take(known)
         order = known.argsort()
         places = order[np.searchsorted(known, pixels, sorter=order)]
         return gram[np.ix_(places, places)]

@@ -1,8 +1,6 @@
 """The paper's problem in Pyxu's operator algebra, and Pyxu's APGD under our stopping rules."""
 
-import contextvars
 import tempfile
-from collections.abc import Callable, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -11,6 +9,7 @@ import numpy as np
 import pyxu.abc
 import pyxu.operator as ops
 from pyxu.opt.solver import PGD
+from pyxu.opt.stop import MaxIter
 
 from ..errors import StrategyError, UnsupportedProblem
 from ..linalg import fft
@@ -19,7 +18,7 @@ from ..model.problem import Problem
 from ..model.sampling import FourierSampling
 from ..model.spectral import SpectralDecoupling
 from ..validation import Array, Shape
-from .apgd import MOMENTUM_DELAY
+from .apgd import MOMENTUM_DELAY, coupled_lipschitz
 from .requirements import require_spectral
 from .run import Run
 
@@ -34,7 +33,9 @@ def require_paper_setting(problem: Problem) -> SpectralDecoupling:
     return require_spectral(problem)
 
 
-def weighted_sampling(decoupling: SpectralDecoupling, weights: Array | None) -> tuple[Any, Array]:
+def weighted_sampling(
+    decoupling: SpectralDecoupling, weights: Array | None = None
+) -> tuple[Any, Array]:
     """√weights·A as a Pyxu operator, and √weights·y, with complex numbers as pairs of reals."""
     diagonal = decoupling.diagonal
     height, width = diagonal.shape
@@ -84,7 +85,7 @@ class SideBySide(pyxu.abc.LinOp):
         return np.stack([self._block.adjoint(arr), self._block.adjoint(arr)])
 
 
-class L1OfFirst(pyxu.abc.ProxFunc):
+class _L1OfFirst(pyxu.abc.ProxFunc):
     """weight·‖x[0]‖₁ on a stacked pair, in place of the `hstack` that Pyxu 2 lacks."""
 
     def __init__(self, shape: Shape, weight: float) -> None:
@@ -99,49 +100,40 @@ class L1OfFirst(pyxu.abc.ProxFunc):
 
 
 def minimise(smooth_term: Any, norm: Any, start: Array, step: float, run: Run) -> Array:
-    """Run Pyxu's PGD, and raise what it would log and swallow."""
-    stacked = start.ndim == 3
-    stop = _Stop(
-        lambda x, norms: run.advance(x[0] if stacked else x, x[1] if stacked else None, norms)
-    )
+    """Run Pyxu's PGD a step at a time, and raise what it would log and swallow.
+
+    Its own `steps` would join the whole history together at each step.
+    """
+
+    def norms() -> tuple[Any, Any]:
+        return np.linalg.norm(state["x"] - state["x_prev"]), np.linalg.norm(state["x_prev"])
+
     with tempfile.TemporaryDirectory() as folder:
-        solver = _Solver(smooth_term, norm, folder=Path(folder, "pyxu"), show_progress=False)
+        solver = PGD(smooth_term, norm, folder=Path(folder, "pyxu"), show_progress=False)
+        manual, limit = pyxu.abc.SolverMode.MANUAL, MaxIter(run.max_iterations)
+        solver.fit(x0=start, tau=step, d=MOMENTUM_DELAY, mode=manual, stop_crit=limit)
+        state = solver._mstate
         try:
-            solver.fit(x0=start, tau=step, d=MOMENTUM_DELAY, stop_crit=stop)
+            while solver._step():
+                sparse, smooth = state["x"] if start.ndim == 3 else (state["x"], None)
+                if run.advance(sparse, smooth, norms):
+                    return state["x"]
         finally:
-            stop.abandoned = True
-        if not run.finished:
-            cause = solver.logfile.read_text().strip().splitlines()[-1]
-            raise StrategyError(f"Pyxu's solver failed: {cause}")
-    return solver.solution()
+            solver._cleanup_logger()
+        cause = solver.logfile.read_text().strip().splitlines()[-1]
+    raise StrategyError(f"Pyxu's solver failed: {cause}")
 
 
-class _Solver(PGD):
-    """Pyxu iterates in a thread of its own; this hands that thread our FFT settings and counter."""
-
-    def fit(self, **kwargs: Any) -> None:
-        self._context = contextvars.copy_context()
-        super().fit(**kwargs)
-
-    def _step(self) -> bool:
-        return self._context.run(super()._step)
+def minimise_pair(smooth_term: Any, run: Run) -> tuple[Array, Array]:
+    """`minimise` on the stacked pair, with the ℓ1 penalty on its first image."""
+    problem = run.problem
+    norm = _L1OfFirst(problem.shape, problem.lambda1)
+    step = 1 / coupled_lipschitz(problem, require_spectral(problem))
+    return tuple(minimise(smooth_term, norm, run.start_pair(), step, run))
 
 
-class _Stop(pyxu.abc.StoppingCriterion):
-    def __init__(self, advance: Callable[[Array, Any], bool]) -> None:
-        self._advance = advance
-        self.abandoned = False  # lets Pyxu's thread end after an interrupt
-
-    def stop(self, state: Mapping[str, Any]) -> bool:
-        current, previous = state["x"], state["x_prev"]
-        if current is previous:  # Pyxu also asks before the first iteration
-            return False
-        return self.abandoned or self._advance(
-            current, lambda: (np.linalg.norm(current - previous), np.linalg.norm(previous))
-        )
-
-    def info(self) -> dict[str, float]:
-        return {"abandoned": float(self.abandoned)}
+def second_of_pair(shape: Shape) -> Any:
+    return ops.SubSample((2, *shape), 1).squeeze()
 
 
 class _CountedFFT(ops.FFT):

@@ -129,14 +129,16 @@ def _plug_ins() -> dict[str, Strategy]:
     for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name):
         if entry.name in _built_in() or entry.name in found:
             found[f"{entry.name} ({entry.value})"] = Strategy(None, "its name is already taken")
-            continue
-        try:
-            solve = entry.load()
-        except (Exception, SystemExit) as error:
-            found[entry.name] = Strategy(
-                None, f"{entry.value} failed to import: {described(error, entry.module)}"
-            )
         else:
-            not_callable = Strategy(None, f"{entry.value} is not a function")
-            found[entry.name] = Strategy(solve) if callable(solve) else not_callable
+            found[entry.name] = _loaded(entry)
     return found
+
+
+def _loaded(entry: Any) -> Strategy:
+    try:
+        solve = entry.load()
+    except (Exception, SystemExit) as error:
+        return Strategy(None, f"{entry.value} failed to import: {described(error, entry.module)}")
+    return (
+        Strategy(solve) if callable(solve) else Strategy(None, f"{entry.value} is not a function")
+    )

@@ -13,14 +13,15 @@ from ..errors import InputError, UnsupportedProblem
 from ..linalg import fft
 from ..linalg.deadline import HALT
 from ..model.certificate import Certificate, certify
-from ..model.operators import inner
+from ..model.operators import norm
 from ..model.problem import Problem
-from ..validation import Array, finite_array
+from ..validation import Array, as_image, finite_array
 from .stopping import MIN_ITERATIONS, GapStop, Stall, StepStop
 
-__all__ = ["HALT", "Checkpoint", "Run"]
+__all__ = ["HALT", "Checkpoint", "Parts", "Run"]
 
 Lazy = ArrayLike | Callable[[], ArrayLike]
+Parts = tuple[Array, Array | None]  # sparse and smooth; None stands for the best smooth part
 Norms = Callable[[], tuple[float, float]]
 
 
@@ -58,7 +59,6 @@ class Point(NamedTuple):
     """A certified iterate. The sparse part is kept by its support, which saves an image."""
 
     objective: float
-    gap: float | None
     support: Array
     values: Array
     smooth: Array | None
@@ -93,6 +93,19 @@ class Run:
     True
     """
 
+    parts: tuple[Array, Array]  # the answer, once the run has ended
+    transforms = judge_transforms = 0  # all that it took, and those of `check` among them
+    iterations = 0
+    converged = stalled = False
+    matrix_seconds = 0.0  # for a strategy that first writes the problem out as a matrix
+    watcher: Callable[[int, float | None], None] | None = None  # of iterations and gaps
+    dual: ArrayLike | None = None
+    certificate: Certificate | None = None  # from `check`, until the next iteration
+    best: Point | None = None  # of those that were checked and did not end the run
+    _latest: tuple[Lazy, Lazy | None] | None = None
+    _previous: Array | None = None
+    _late, _next_check, _next_record = False, MIN_ITERATIONS, 0.0
+
     def __init__(
         self,
         problem: Problem,
@@ -104,26 +117,13 @@ class Run:
         budget: float | None = None,
     ) -> None:
         self.problem, self.rule, self.max_iterations = problem, rule, max_iterations
-        self.warm_start = warm_start
-        self.budget = budget  # of a black box
-        self.iterations = 0
-        self.judge_transforms = 0  # those that `check` has run
-        self.converged = self.stalled = False
-        self.deadline = time.perf_counter() + time_limit
-        self.matrix_seconds = 0.0  # for a strategy that first writes the problem out as a matrix
-        self.watcher: Callable[[int, float | None], None] | None = None  # of iterations and gaps
+        self.warm_start, self.budget = warm_start, budget
         self.methods: list[str] = []  # for a strategy that chooses among several
-        self.dual: ArrayLike | None = None  # a proposal for `certify`, if L1 is not I
-        self.certificate: Certificate | None = None  # from `check`, until the next iteration
         self.history: list[Checkpoint] | None = [] if history else None
-        self.best: Point | None = None  # of those that were checked and did not end the run
-        self._latest: tuple[Lazy, Lazy | None] | None = None
         self._clock = time.perf_counter()
+        self.deadline = self._clock + time_limit
         self._checks: list[tuple[int, float]] = []
-        self._next_check, self._late = MIN_ITERATIONS, False
-        self._next_record = 0.0
-        self._previous: Array | None = None
-        self._stall = Stall(bool(problem.single_precision))
+        self._stall = Stall(1e-7 if problem.single_precision else 1e-15)
 
     def start(self) -> Array:
         """A fresh array with the first sparse iterate: zero, or the warm start."""
@@ -157,13 +157,23 @@ class Run:
     ) -> bool:
         """Count one iteration that ended at these arrays, and say whether to stop.
 
-        A decoupled strategy leaves `smooth` out; it may be a function, called only when needed.
-        `norms` may supply (‖x − x_prev‖, ‖x_prev‖), which saves the step rule a copy.
+        Parameters
+        ----------
+        sparse : array_like
+        smooth : array_like or callable, optional
+            A decoupled strategy leaves it out. A function is called only when it is needed.
+        norms : callable, optional
+            It returns ‖x − x_prev‖ and ‖x_prev‖, which saves the step rule a copy.
+
+        Returns
+        -------
+        bool
+            True if the rule is met, a limit is reached, or the gap has stopped falling.
         """
         self.count(sparse, smooth)
         if isinstance(self.rule, StepStop):
             step, previous = norms() if norms else self._norms(sparse, smooth)
-            self.converged = self.rule.met(self.iterations, float(step), float(previous))
+            self.converged = bool(self.rule.met(self.iterations, step, previous))
         elif self.iterations >= self._next_check:
             gap = self.check(sparse, smooth).gap
             self._checks.append((self.iterations, math.nan if gap is None else gap))
@@ -195,13 +205,13 @@ class Run:
         self.judge_transforms += counter.count - before
         if isinstance(self.rule, GapStop):
             self.converged = self.rule.met(certificate.gap)
-            if self._stall.reached(self.iterations, certificate.objective, certificate.gap):
-                self.stalled = True
+            self._stall.note(self.iterations, certificate)
+            self.stalled |= self._stall.reached(self.iterations)
         self._late = self.is_late()
         if not self.converged and certificate.objective <= (self.best or [math.inf])[0]:
             support = np.flatnonzero(sparse != 0)
             parts = support, sparse.take(support), certificate.fit.smooth, self.dual
-            self.best = Point(certificate.objective, certificate.gap, *parts)
+            self.best = Point(certificate.objective, *parts)
         if self.watcher:
             self.watcher(self.iterations, certificate.gap)
         return certificate
@@ -232,9 +242,8 @@ class Run:
         smooth = np.zeros(general.shape) if smooth is None else smooth
         if general.stiffness.invertible or not self._late:
             return self.check(sparse, smooth)
-        fit = general.fit_pair(sparse.reshape(general.shape), smooth.reshape(general.shape))
-        objective = self.problem.objective(sparse.reshape(general.shape), general.smooth(fit))
-        self.certificate = Certificate(objective, None, fit)
+        fit = general.fit_pair(self._image(sparse), smooth)
+        self.certificate = Certificate(self.problem.objective(sparse, smooth), None, fit)
         return self.certificate
 
     def record(self, gap: float | None, when: float) -> None:
@@ -242,13 +251,12 @@ class Run:
         if self.history is not None:
             self.history.append(Checkpoint(self.iterations, when - self._clock, gap))
 
-    def copy_answer(self, answer: object) -> tuple[Array, Array | None]:
+    def copy_answer(self, answer: object) -> Parts:
         """What a strategy returned, as finite images of our own."""
-        parts = answer if isinstance(answer, tuple) else (answer,)
-        sparse = self._image(finite_array("its solution", parts[0]))
-        if len(parts) == 1 or parts[1] is None:
-            return sparse, None
-        return sparse, self._image(finite_array("its smooth part", parts[1]))
+        sparse, smooth, *_ = (*answer, None) if isinstance(answer, tuple) else (answer, None)
+        if smooth is not None:
+            smooth = self._image(finite_array("its smooth part", smooth))
+        return self._image(finite_array("its solution", sparse)), smooth
 
     def _image(self, lazy: Lazy) -> Array:
         """As a float64 image. One that is so already is not copied."""
@@ -259,7 +267,7 @@ class Run:
                 f"expected a real image of shape {shape}, flat or not, "
                 f"got {values.dtype} values of shape {values.shape}"
             )
-        return np.ascontiguousarray(values, np.float64).reshape(shape)
+        return as_image(values, shape)
 
     def _certify(self, sparse: Array, smooth: Lazy | None) -> Certificate:
         if self.problem.nonnegative and sparse.min() < 0:
@@ -274,5 +282,4 @@ class Run:
         previous, self._previous = self._previous, current
         if previous is None:
             return math.inf, 0.0
-        step = current - previous
-        return math.sqrt(inner(step, step)), math.sqrt(inner(previous, previous))
+        return norm(current - previous), norm(previous)

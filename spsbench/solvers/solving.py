@@ -6,19 +6,20 @@ import time
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..errors import ConvergenceWarning, InputError, StrategyError, UnsupportedProblem
 from ..linalg import deadline, fft
-from ..model.problem import Problem
+from ..model.problem import Problem, freeze
 from ..validation import Array, finite_array, positive, whole
 from ..variants import Variant, described, module_of, one_variant
-from .black_box import budget_kind, call_or_search, checked_budget
+from .black_box import budget_kind, call, checked_budget, search
 from .registry import DEFAULT_STRATEGY, Strategy, find
-from .run import HALT, Checkpoint, Run
-from .stopping import MIN_ITERATIONS, GapStop, stopping_rule
+from .run import HALT, Checkpoint, Parts, Run
+from .stopping import MIN_ITERATIONS, stopping_rule
 
 MAX_ITERATIONS = 100_000
 GRACE = 0.15  # seconds past the time limit, in which a strategy may end by itself
@@ -157,38 +158,40 @@ def solve(
     rule, limit = stopping_rule(stop, tol), whole("max_iterations", max_iterations)
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
     seconds = min(seconds, deadline.remaining())
-    budget = checked_budget(chosen.solve, budget)
+    kind, budget = budget_kind(chosen.solve), checked_budget(chosen.solve, budget)
     run = Run(problem, rule, limit, _start(warm_start, problem), history, seconds, budget)
-    with fft.using(fft_backend, threads) as transforms, _bar(run, progress):
-        try:
-            with deadline.until(lambda: run.deadline + GRACE):
-                sparse, smooth = _certified_answer(name, chosen, run)
-        except deadline.OutOfTime:
-            with deadline.until(None):
-                sparse, smooth = run.salvage(), None
-        own_transforms = transforms.count - run.judge_transforms
-        certificate = run.certificate
-        assert certificate
-        if smooth is None:
-            smooth = problem.decoupling.smooth(certificate.fit)
-    if not (chosen.is_black_box and run.history):
+    with fft.using(fft_backend, threads) as settings, _bar(run, progress):
+        if kind and budget is None:
+            run = search(partial(_execute, name, chosen), run, kind)
+        else:
+            _execute(name, chosen, run)
+    certificate = run.certificate
+    assert certificate
+    if not (kind and run.history):
         run.record(certificate.gap, time.perf_counter())
-    iterations = None if budget_kind(chosen.solve) == "tolerance" else run.iterations
+    iterations = None if kind == "tolerance" else run.iterations
     expected = MIN_ITERATIONS if iterations is None else iterations
-    is_counted = chosen.built_in or own_transforms >= expected
+    is_counted = chosen.built_in or run.transforms - run.judge_transforms >= expected
     if not run.converged:
-        warnings.warn(f"{name} {_shortfall(run, chosen, budget)}", ConvergenceWarning, stacklevel=2)
+        effort = f"after {iterations} iterations"
+        if kind == "tolerance":
+            effort = f"at its own tolerance of {run.budget:g}"
+        gap = "unknown" if certificate.gap is None else f"{certificate.gap:.2e}"
+        message = (
+            f"{name} stopped {effort} ({_cause(run, chosen, budget)}) without "
+            f"meeting stop={stop!r}, tol={rule.tol:g}; the gap is {gap}"
+        )
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return Result(
-        sparse=sparse,
-        smooth=smooth,
+        *run.parts,
         objective=certificate.objective,
         gap=certificate.gap,
         iterations=iterations,
         converged=run.converged,
         strategy=name,
-        transforms=problem.transforms + transforms.count if is_counted else None,
-        threads=transforms.threads,
-        fft_backend=transforms.backend,
+        transforms=problem.transforms + run.transforms if is_counted else None,
+        threads=settings.threads,
+        fft_backend=settings.backend,
         history=None if run.history is None else tuple(run.history),
         method=", then ".join(run.methods),
         matrix_seconds=run.matrix_seconds,
@@ -222,10 +225,10 @@ def solve_path(problem: Problem, alpha1s: Iterable[float], **options: Any) -> li
     [True, False]
     """
     problems = [problem.with_alpha1(alpha1) for alpha1 in alpha1s]
-    results: dict[int, Result] = {}
-    for k in sorted(range(len(problems)), key=lambda k: -problems[k].lambda1):
-        results[k] = options["warm_start"] = solve(problems[k], **options)
-    return [results[k] for k in range(len(problems))]
+    results = {}
+    for posed in sorted(problems, key=lambda posed: -posed.lambda1):
+        results[posed] = options["warm_start"] = solve(posed, **options)
+    return [results[posed] for posed in problems]
 
 
 def _start(warm_start: Result | Array | None, problem: Problem) -> Array | None:
@@ -244,20 +247,6 @@ def _bar(run: Run, progress: bool | float) -> contextlib.AbstractContextManager[
     from .progress import shown
 
     return shown(run, 0 if progress is True else positive("progress", progress))
-
-
-def _shortfall(run: Run, strategy: Strategy, given_budget: float | None) -> str:
-    """The warning for a solve that did not meet its rule, from after the strategy's name."""
-    assert run.certificate
-    effort = f"after {run.iterations} iterations"
-    if run.budget is not None and budget_kind(strategy.solve) == "tolerance":
-        effort = f"at its own tolerance of {run.budget:g}"
-    stop = "gap" if isinstance(run.rule, GapStop) else "step"
-    gap = "unknown" if run.certificate.gap is None else f"{run.certificate.gap:.2e}"
-    return (
-        f"stopped {effort} ({_cause(run, strategy, given_budget)}) without "
-        f"meeting stop={stop!r}, tol={run.rule.tol:g}; the gap is {gap}"
-    )
 
 
 def _cause(run: Run, strategy: Strategy, given_budget: float | None) -> str:
@@ -279,35 +268,52 @@ def _cause(run: Run, strategy: Strategy, given_budget: float | None) -> str:
     return "the gap has stopped falling, as it does at the limit of rounding"
 
 
-def _certified_answer(name: str, strategy: Strategy, run: Run) -> tuple[Array, Array | None]:
+def _execute(name: str, strategy: Strategy, run: Run) -> None:
+    """Run the strategy to its end, and leave its parts, certificate and count in `run`."""
+    counter = fft.active()
+    before = counter.count
+    try:
+        with deadline.until(lambda: run.deadline + GRACE):
+            sparse, smooth = _certified_answer(name, strategy, run)
+    except deadline.OutOfTime:
+        with deadline.until(None):
+            sparse, smooth = run.salvage(), None
+    assert run.certificate
+    if smooth is None:
+        judged = counter.count
+        smooth = run.problem.decoupling.smooth(run.certificate.fit)
+        run.judge_transforms += counter.count - judged
+    run.parts = sparse.reshape(run.problem.shape), smooth.reshape(run.problem.shape)
+    run.transforms = counter.count - before
+
+
+def _certified_answer(name: str, strategy: Strategy, run: Run) -> Parts:
     """The two parts, whose certificate is then `run.certificate`."""
-    problem = run.problem
+    problem, rule, function = run.problem, run.rule, strategy.solve
+    assert function
     if problem.has_no_spikes():
         sparse, run.converged, run.budget = np.zeros(problem.shape), True, None
         run.dual = None if problem.L1 is None else np.zeros(problem.L1.outputs)
         run.check(sparse)
         return sparse, None
+    if not strategy.built_in:
+        freeze(problem)
     try:
-        return _run_strategy(strategy, run)
+        if strategy.is_black_box:
+            return call(function, run)
+        answer = function(problem, run)
+        if not strategy.built_in:  # it may have changed its arrays or the run since its last check
+            run.problem, run.rule, run.certificate = problem, rule, None
+            answer = run.copy_answer(answer)
+        parts = answer if isinstance(answer, tuple) else (answer, None)
+        if not run.certificate:
+            run.check(*parts)
+        return parts
     except UnsupportedProblem as error:
         message = f"{name} cannot solve this problem: {error.reason}; use {DEFAULT_STRATEGY}"
         raise UnsupportedProblem(message, error.reason) from None
     except (Exception, SystemExit) as error:
         if strategy.built_in or isinstance(error, MemoryError | deadline.OutOfTime):
             raise
-        cause = described(error, module_of(strategy.solve))
+        cause = described(error, module_of(function))
         raise StrategyError(f"the strategy {name!r} crashed: {cause}") from error
-
-
-def _run_strategy(strategy: Strategy, run: Run) -> tuple[Array, Array | None]:
-    assert strategy.solve is not None
-    if strategy.is_black_box:
-        return call_or_search(strategy.solve, run)
-    answer = strategy.solve(run.problem, run)
-    if not strategy.built_in:  # its arrays may have changed since its last check
-        answer, run.certificate = run.copy_answer(answer), None
-    sparse, smooth = answer if isinstance(answer, tuple) else (answer, None)
-    if not run.certificate:
-        run.check(sparse, smooth)
-    shape = run.problem.shape
-    return sparse.reshape(shape), None if smooth is None else smooth.reshape(shape)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ..errors import InputError
+from ..model.certificate import Certificate
 from ..validation import positive
 
 MIN_ITERATIONS = 10
@@ -53,19 +54,20 @@ def stopping_rule(stop: str, tol: float | None) -> StepStop | GapStop:
 class Stall:
     """Tells when neither the gap nor the objective falls any more, whatever the rule asks."""
 
-    def __init__(self, single_precision: bool) -> None:
-        self._rounding = 1e-7 if single_precision else 1e-15
+    def __init__(self, rounding: float) -> None:
+        self._rounding = rounding  # of the objective, as a share of it
         self._objective = self._gap = math.inf
-        self._gained_at = self._checks_since = 0
+        self._gained_at = self.idle_checks = 0
 
-    def reached(self, iteration: int, objective: float, gap: float | None) -> bool:
-        gap = math.inf if gap is None else gap
-        self._checks_since += 1
-        if gap < 0.6 * self._gap:
-            self._gap, self._gained_at, self._checks_since = gap, iteration, 0
-        if objective < (1 - 10 * self._rounding) * self._objective:
-            self._objective, self._gained_at, self._checks_since = objective, iteration, 0
+    def note(self, iteration: int, certificate: Certificate) -> None:
+        self.idle_checks += 1
+        if certificate.bound < 0.6 * self._gap:
+            self._gap, self._gained_at, self.idle_checks = certificate.bound, iteration, 0
+        if certificate.objective < (1 - 10 * self._rounding) * self._objective:
+            self._objective, self._gained_at, self.idle_checks = certificate.objective, iteration, 0
+
+    def reached(self, iteration: int) -> bool:
         # Far above what rounding explains, a plateau is more likely the method's own.
         near_floor = self._gap < 1e4 * self._rounding
         patience = max(50, self._gained_at) if near_floor else max(1000, 2 * self._gained_at)
-        return self._checks_since >= 3 and iteration - self._gained_at >= patience
+        return self.idle_checks >= 3 and iteration - self._gained_at >= patience

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from reference import simulated
+from reference import FOREIGN, KINDS, Foreign, posed, simulated
 
 import spsbench as sb
 from spsbench.solvers import registry
@@ -28,17 +28,6 @@ def test_a_refusal_keeps_the_strategys_own_words():
     assert pickle.loads(pickle.dumps(caught.value)).reason == "too small; use more pixels"
 
 
-class Foreign:
-    """An array of another library, which offers nothing but its conversion."""
-
-    def __init__(self, values):
-        self._values = np.array(values, np.float32)
-        self._values.flags.writeable = False
-
-    def __array__(self, dtype=None, copy=None):
-        return self._values
-
-
 def ista(problem, run, convert=np.asarray, hessian=None):
     hessian, step = hessian or problem.decoupling.hessian, 1 / problem.decoupling.lipschitz()
     x = run.start()
@@ -50,10 +39,7 @@ def ista(problem, run, convert=np.asarray, hessian=None):
 
 
 @pytest.mark.parametrize("stop", ["gap", "step"])
-@pytest.mark.parametrize(
-    "convert",
-    [np.float32, np.ravel, np.asfortranarray, np.ndarray.tolist, lambda x: Foreign(x.ravel())],
-)
+@pytest.mark.parametrize("convert", FOREIGN)
 def test_iterates_may_be_anything_that_numpy_converts(convert, stop):
     problem = simulated((10, 12), 0.6)
     plain = sb.solve(problem, ista, stop, 1e-3)
@@ -93,3 +79,58 @@ def test_transforms_that_we_cannot_see_are_unknown():
 def test_a_strategy_that_returns_early_is_told_so_and_not_about_rounding():
     with pytest.warns(sb.ConvergenceWarning, match="returned before run.advance"):
         sb.solve(simulated(8), lambda problem, run: run.start())
+
+
+def double_lambda1(problem):
+    problem.lambda1 *= 2
+
+
+def replace_at_zero(problem):
+    problem.at_zero = problem.decoupling.fit(np.ones(problem.shape))
+
+
+def spoil_correlation(problem):
+    problem.at_zero.correlation[...] = 0
+
+
+def spoil_measurements(problem):
+    problem.y[...] = 0
+
+
+def spoil_decoupling(problem):
+    for values in vars(problem.decoupling).values():
+        if isinstance(values, np.ndarray):
+            values *= 2
+
+
+@pytest.mark.parametrize(
+    "change",
+    [double_lambda1, replace_at_zero, spoil_correlation, spoil_measurements, spoil_decoupling],
+)
+@pytest.mark.parametrize("kind", ["fourier", "reflecting", "wide"])
+def test_a_strategy_cannot_change_the_problem(kind, change):
+    expected = sb.solve(posed(kind), "decoupled-apgd")
+    problem = pickle.loads(pickle.dumps(posed(kind)))  # which makes arrays writable again
+    for strategy in lambda posed, _: change(posed), sb.black_box(lambda posed, _: change(posed)):
+        with pytest.raises(sb.StrategyError, match=r"cannot be changed|read-only"):
+            sb.solve(problem, strategy)
+    assert sb.solve(problem, "decoupled-apgd").objective == pytest.approx(expected.objective)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_our_strategies_solve_a_problem_that_a_guest_has_had(kind):
+    problem = posed(kind)
+    theirs, ours = sb.solve(problem, ista, tol=0.1), sb.solve(problem)
+    assert ours.converged and 1 - ours.objective / theirs.objective <= theirs.gap
+    assert ours.sparse.flags.writeable and ours.smooth.flags.writeable
+
+
+def test_a_strategy_that_swaps_the_runs_problem_is_judged_on_the_given_one():
+    def easier(problem, run):
+        run.problem = problem.with_alpha1(0.5)
+        return ista(run.problem, run)
+
+    problem = simulated(12, 0.6)
+    with pytest.warns(sb.ConvergenceWarning):
+        result = sb.solve(problem, easier)
+    assert result.gap >= 1 - sb.solve(problem).objective / result.objective > 0.01

@@ -144,7 +144,7 @@ def test_the_counter_equals_the_calls_that_the_fft_library_sees(strategy, monkey
 
 def test_an_error_inside_pyxu_is_raised(monkeypatch):
     pytest.importorskip("pyxu")
-    monkeypatch.setattr(sb.Run, "advance", lambda *_: 1 / 0)
+    monkeypatch.setattr("pyxu.opt.solver.PGD.m_step", lambda _: 1 / 0)
     with pytest.raises(sb.StrategyError, match="ZeroDivisionError"):
         sb.solve(simulated(8), "decoupled-pyxu")
 

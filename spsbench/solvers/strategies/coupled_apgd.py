@@ -2,14 +2,13 @@
 
 from ...model.problem import Problem
 from ...model.spectral import SpectralDecoupling
-from ...validation import Array
 from ..apgd import coupled_lipschitz
 from ..coupled import in_fourier_space, in_image_space
 from ..requirements import require_lasso
-from ..run import Run
+from ..run import Parts, Run
 
 
-def solve(problem: Problem, run: Run) -> tuple[Array, Array]:
+def solve(problem: Problem, run: Run) -> Parts:
     require_lasso(problem)
     if isinstance(decoupling := problem.decoupling, SpectralDecoupling):
         return in_fourier_space(decoupling, run, 1 / coupled_lipschitz(problem, decoupling))

@@ -6,7 +6,6 @@ are added as they stand, so Pyxu derives their linear term anew each time, which
 
 from ...model.problem import Problem
 from ...validation import Array
-from ..apgd import coupled_lipschitz
 from ..run import Run
 
 LIBRARY = "Pyxu"
@@ -14,20 +13,12 @@ REQUIRES = ("pyxu",)
 
 
 def solve(problem: Problem, run: Run) -> tuple[Array, Array]:
-    from pyxu.operator import SquaredL2Norm, SubSample
+    from pyxu.operator import SquaredL2Norm
 
     from .. import pyxu_bridge as bridge
 
     decoupling, shape = bridge.require_paper_setting(problem), problem.shape
-    sampling, data = bridge.weighted_sampling(decoupling, None)
+    sampling, data = bridge.weighted_sampling(decoupling)
     misfit = 0.5 * SquaredL2Norm(data.shape).argshift(-data) * bridge.SideBySide(sampling)
-    second = SubSample((2, *shape), 1).squeeze()
-    roughness = problem.lambda2 / 2 * SquaredL2Norm(shape) * bridge.laplacian(shape) * second
-    sparse, smooth = bridge.minimise(
-        misfit + roughness,
-        bridge.L1OfFirst(shape, problem.lambda1),
-        run.start_pair(),
-        1 / coupled_lipschitz(problem, decoupling),
-        run,
-    )
-    return sparse, smooth
+    roughness = problem.lambda2 / 2 * SquaredL2Norm(shape) * bridge.laplacian(shape)
+    return bridge.minimise_pair(misfit + roughness * bridge.second_of_pair(shape), run)

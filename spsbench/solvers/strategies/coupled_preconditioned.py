@@ -16,17 +16,16 @@ from ...model.normal import Stiffness
 from ...model.preconditioning import Preconditioner
 from ...model.problem import Problem
 from ...model.spectral import SpectralDecoupling
-from ...validation import Array
 from ..coupled import in_fourier_space, in_image_space
 from ..requirements import require_lasso
-from ..run import Run
+from ..run import Parts, Run
 
 # Tuned on seeds from 1000; no other slack does better at a small α2.
 # The emptier T's spectrum, the more the steps in x1 matter.
 LEAST_SLACK, MOST_SHARE = 0.04, 8
 
 
-def solve(problem: Problem, run: Run) -> tuple[Array, Array]:
+def solve(problem: Problem, run: Run) -> Parts:
     require_lasso(problem)
     decoupling, data = problem.decoupling, problem.data_product
     if isinstance(decoupling, SpectralDecoupling):

@@ -11,68 +11,62 @@ from ...validation import Array
 from ..apgd import accelerate
 from ..nearly_decoupled import NearlyDecoupled
 from ..requirements import require_lasso
-from ..run import Run
+from ..run import Parts, Run
 
 
-def solve(problem: Problem, run: Run) -> Array | tuple[Array, Array]:
+def solve(problem: Problem, run: Run) -> Parts:
     require_lasso(problem)
     if problem.iterative:
         return _nearly_decoupled(problem, problem.iterative, run)
     decoupling, shape = problem.decoupling, problem.shape
     step = 1 / decoupling.lipschitz()
-    pull = step * problem.at_zero.correlation.ravel()
+    push = step * problem.at_zero.correlation
 
     if isinstance(decoupling, SpectralDecoupling):
         # x − step·Hx is one convolution. Real and imaginary parts are scaled as plain floats.
-        multiplier = np.repeat(1 / pull.size - step * decoupling.multiplier, 2, axis=1)
+        multiplier = np.repeat(1 / push.size - step * decoupling.multiplier, 2, axis=1)
         buffer = np.empty(fft.spectrum_shape(shape), complex)
 
         def descend(point: Array) -> None:
-            spectrum = fft.forward(point.reshape(shape), buffer)
+            spectrum = fft.forward(point, buffer)
             spectrum.view(float)[...] *= multiplier
-            np.add(fft.backward(spectrum, shape, point).ravel(), pull, out=point)
+            np.add(fft.backward(spectrum, shape, point), push, out=point)
     else:
 
         def descend(point: Array) -> None:
-            point += pull - step * decoupling.hessian(point.reshape(shape)).ravel()
+            point += push - step * decoupling.hessian(point)
 
-    return accelerate(run, run.start().ravel(), descend, step)
+    return accelerate(run, run.start(), descend, step)
 
 
-def _nearly_decoupled(
-    problem: Problem, decoupling: GeneralDecoupling, run: Run
-) -> tuple[Array, Array]:
+def _nearly_decoupled(problem: Problem, general: GeneralDecoupling, run: Run) -> Parts:
     """The same steps on (x1, v), in place of a linear solve in each of them."""
     opening = problem.opening  # first, as a slow solve strengthens the preconditioner
-    variables, pair_shape = NearlyDecoupled(decoupling), (2, *problem.shape)
-    data, stiffness, inverse = variables.data, variables.stiffness, variables.inverse
+    variables, start = NearlyDecoupled(general), run.start_pair()
+    inverse = general.preconditioner
 
-    def gradients(point: Array, dirty: Array | float) -> tuple[Array, Array, Array]:
-        total = variables.total(point[0], point[1])
-        correlation = dirty - data(total)
-        imbalance = correlation - stiffness(total - point[0])
+    def descents(pair: Array, dirty: Array | float) -> tuple[Array, Array, Array]:
+        total = variables.total(*pair)
+        correlation = dirty - general.data(total)
+        imbalance = correlation - general.stiffness(total - pair[0])
         return *variables.descents(correlation, imbalance), imbalance
 
     step = 1 / eigenvalue_bound(
-        lambda point: -np.stack(gradients(point, 0.0)[::2]),
-        pair_shape,
-        lambda point: np.stack([point[0] / inverse.highest, inverse(point[1])]),
+        lambda pair: -np.stack(descents(pair, 0.0)[::2]),
+        start.shape,
+        lambda pair: np.stack([pair[0] / inverse.highest, inverse(pair[1])]),
     )
 
-    def descend(flat: Array) -> None:
-        point = flat.reshape(pair_shape)
-        for_sparse, for_v, _ = gradients(point, decoupling.dirty)
-        point[0] += step / inverse.highest * for_sparse
-        point[1] += step * for_v
+    def descend(pair: Array) -> None:
+        for_sparse, for_v, _ = descents(pair, general.dirty)
+        pair[0] += step / inverse.highest * for_sparse
+        pair[1] += step * for_v
 
-    def smooth(flat: Array) -> Array:
-        sparse, v = flat.reshape(pair_shape)
-        return decoupling.centred(variables.total(sparse, v) - sparse)
+    def smooth(pair: Array) -> Array:
+        return general.centred(variables.total(*pair) - pair[0])
 
-    start = run.start_pair()
     if run.warm_start is None:
-        start[1] = decoupling.smooth(opening)
+        start[1] = general.smooth(opening)
     else:
-        start[1] += start[0] - inverse(stiffness(start[0]))
-    end = accelerate(run, start.ravel(), descend, step / inverse.highest, smooth)
-    return end.reshape(pair_shape)[0], smooth(end)
+        start[1] += start[0] - inverse(general.stiffness(start[0]))
+    return accelerate(run, start, descend, step / inverse.highest, smooth)

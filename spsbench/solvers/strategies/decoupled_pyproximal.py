@@ -14,16 +14,16 @@ def solve(problem: Problem, run: Run, step: float = 1.3) -> Array:
     import pyproximal
     from pyproximal.optimization.cls_primal import ProximalGradient
 
-    decoupling, shape = require_spectral(problem), problem.shape
+    decoupling = require_spectral(problem)
 
     class Misfit(pyproximal.ProxOperator):
         def __call__(self, sparse: Array) -> float:
             return 0.0  # it is asked once, for a log
 
         def grad(self, sparse: Array) -> Array:
-            gradient = decoupling.hessian(sparse.reshape(shape))
-            gradient -= problem.at_zero.correlation
-            return gradient.ravel()
+            gradient = decoupling.hessian(sparse)
+            gradient -= problem.at_zero.correlation.ravel()
+            return gradient
 
     solver, penalty = ProximalGradient(), pyproximal.L1(sigma=problem.lambda1)
     tau = step / decoupling.lipschitz()

@@ -9,6 +9,7 @@ from ...errors import UnsupportedProblem
 from ...linalg import fft
 from ...linalg.filters import FourierFilter
 from ...linalg.krylov import eigenvalue_bound
+from ...model.operators import impulse
 from ...model.problem import Problem
 from ...model.spectral import SpectralDecoupling
 from ...validation import Array
@@ -29,11 +30,10 @@ def solve(problem: Problem, run: Run, balance: float | None = None) -> Array:
         raise UnsupportedProblem(
             "it is for a general L1, with A and L2 diagonal in the Fourier basis"
         )
-    impulse = np.eye(1, math.prod(shape)).reshape(shape)
-    symbol = fft.forward(decoupling.hessian(impulse)).real.clip(0)
-    balance = balance or max(impulse.size / PIXELS_A_BALANCE, 1)
+    symbol = fft.forward(decoupling.hessian(impulse(shape))).real.clip(0)
+    balance = balance or max(math.prod(shape) / PIXELS_A_BALANCE, 1)
     tau = float(np.float32(balance / symbol.mean()))  # as PyProximal rounds it
-    mu = 1 / (tau * eigenvalue_bound(problem.sparsifier.gram, shape))
+    mu = 1 / (tau * eigenvalue_bound(sparsifier.gram, shape))
     resolvent = FourierFilter(1 / (1 + tau * symbol), shape)
     push = tau * problem.at_zero.correlation
 
@@ -45,8 +45,8 @@ def solve(problem: Problem, run: Run, balance: float | None = None) -> Array:
             return resolvent(sparse.reshape(shape) + push).ravel()
 
     operator = SimpleNamespace(  # a PyLops operator's checks cost as much as these products
-        shape=(sparsifier.outputs, impulse.size),
-        matvec=lambda image: sparsifier.apply(image.reshape(shape)).ravel(),
+        shape=(sparsifier.outputs, push.size),
+        matvec=lambda image: sparsifier.apply(image).ravel(),
         rmatvec=lambda dual: sparsifier.adjoint(dual).ravel(),
     )
     solver, penalty = PrimalDual(), pyproximal.L1(sigma=problem.lambda1)

@@ -19,7 +19,7 @@ from ...model.normal import precision_for
 from ...model.problem import Problem
 from ...validation import Array, max_abs
 from ..requirements import is_tested, require_gap_rule, require_lasso
-from ..run import Run
+from ..run import Parts, Run
 
 LIBRARY = "SciPy"
 TESTED = (1, 15), (1, 17)  # the versions whose compiled routine is called directly
@@ -37,7 +37,7 @@ MOST_SHARE = 0.3  # but never above this share, so that each round gains
 Objective = Callable[[Array], tuple[float, Array]]
 
 
-def solve(problem: Problem, run: Run) -> Array | tuple[Array, Array]:
+def solve(problem: Problem, run: Run) -> Parts:
     require_lasso(problem)
     require_gap_rule(run)
     general, sparse, smooth = problem.general, run.start(), None
@@ -53,7 +53,7 @@ def solve(problem: Problem, run: Run) -> Array | tuple[Array, Array]:
         smooth = _round(problem, run, sparse.ravel(), fit, unknowns)
         run.count(sparse, smooth)
         fit = run.check(sparse, smooth).fit
-    return sparse if smooth is None else (sparse, smooth)
+    return sparse, smooth
 
 
 class _Sparse:
@@ -128,15 +128,15 @@ def _round(
     problem: Problem, run: Run, sparse: Array, fit: Fit, unknowns: _Pair | _Sparse
 ) -> Array | None:
     """Move `sparse`, and return x2. The objective counts from here on, so that nothing cancels."""
-    pull, for_u = unknowns.descents(fit)
-    attraction = problem.attraction(pull).ravel()
+    correlation, for_u = unknowns.descents(fit)
+    attraction = problem.attraction(correlation).ravel()
     threshold = max(problem.lambda1, THRESHOLD * attraction.max())
     pixels = np.flatnonzero((attraction > threshold) | (sparse != 0))
-    start, pull, count = sparse[pixels], pull.take(pixels), pixels.size
-    signs = np.sign(np.where(start != 0, start, pull))
+    start, correlation, count = sparse[pixels], correlation.take(pixels), pixels.size
+    signs = np.sign(np.where(start != 0, start, correlation))
     # Only in these units is a gradient a length, which L-BFGS-B cuts at the bounds to test it.
     units = np.append(unknowns.unit * signs, np.ones(for_u.size))
-    descent = units * np.append(pull - problem.lambda1 * signs, for_u)
+    descent = units * np.append(correlation - problem.lambda1 * signs, for_u)
     scale = float(np.linalg.norm(descent)) or 1.0  # its first step has length one
     descent /= scale
     hessian = unknowns.hessian_on(pixels)

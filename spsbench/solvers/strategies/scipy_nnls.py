@@ -28,10 +28,11 @@ def solve(problem: Problem, run: Run) -> Array:
         raise UnsupportedProblem(f"it needs A as a dense matrix of at most {MAX_ENTRIES:,} entries")
     rows, data = general.whitened()
     rows, unit = (rows if problem.nonnegative else np.hstack([rows, -rows])), np.linalg.norm(data)
-    pull = (data @ rows - problem.lambda1) / unit
-    found = nnls(np.vstack([rows, pull]), np.eye(1, len(rows) + 1, len(rows))[0], maxiter=10**6)[0]
-    found *= unit / (1 - pull @ found)
+    descent = (data @ rows - problem.lambda1) / unit
+    found = nnls(np.vstack([rows, descent]), np.eye(1, len(rows) + 1, len(rows))[0], maxiter=10**6)[
+        0
+    ]
+    found *= unit / (1 - descent @ found)
     sparse = found if problem.nonnegative else found[:pixels] - found[pixels:]
     run.count(sparse)
-    run.check(sparse)
     return sparse
