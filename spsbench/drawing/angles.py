@@ -11,7 +11,7 @@ def angle_unit(radians: float) -> str:
     return next((name for name, size in ANGLES.items() if radians >= 0.1 * size), "uas")
 
 
-def angle_text(radians: float) -> str:
+def angle_text(radians: float, unit: str = "") -> str:
     """To two digits, as `--pixel` reads it."""
-    unit = angle_unit(radians)
+    unit = unit or angle_unit(radians)
     return f"{float(f'{radians / ANGLES[unit]:.2g}'):g}{unit}"

@@ -117,7 +117,7 @@ def _around_sources(problem: Problem, result: Result, gain: float) -> tuple[Arra
         return smooth_through(picture, rest, problem.L2, problem.lambda2 / gain**2)
 
     def leaves_sky(sources: Array) -> bool:
-        return np.count_nonzero(seen & ~sources) >= LEAST_SKY * np.count_nonzero(seen)
+        return np.mean(~sources[seen]) >= LEAST_SKY
 
     if not leaves_sky(support):
         return result.sparse.copy(), result.smooth.copy()
@@ -128,13 +128,14 @@ def _around_sources(problem: Problem, result: Result, gain: float) -> tuple[Arra
     smooth = beside(sources)
     if width:  # bright sources reach further, and faint ones were missed. Again could run away.
         excess = (picture - smooth) * seen
-        most = CLIP * _noise(excess[seen & ~sources]) or np.inf  # else the filter would widen them
+        sky = seen & ~sources
+        most = CLIP * _noise(excess[sky]) or np.inf  # else the filter would widen them
         excess = ndimage.gaussian_filter(excess.clip(-most, most), min(width, WIDEST[picture.ndim]))
-        level = WING * _noise(excess[seen & ~sources])
+        level = WING * _noise(excess[sky])
         excess = excess if problem.nonnegative else np.abs(excess)
         patches = ndimage.label((excess > level) | support)[0]
         found = np.isin(patches, patches[support | (excess > FAINT / WING * level)])
-        del excess, patches  # their memory is free for the next fit
+        del excess, patches, sky  # their memory is free for the next fit
         if leaves_sky(found := ndimage.binary_dilation(found)):
             sources, smooth = found, beside(found)
     return np.where(sources & seen, picture - smooth, 0), smooth
@@ -167,7 +168,7 @@ def _grown(support: Array, radius: float) -> Array:
 def _noise(values: Array) -> float:
     """From the darker half, which no wing reaches."""
     middle, low = np.quantile(values, [0.5, 0.1587])
-    return min(float(middle - low), deviation(values))
+    return min(middle - low, deviation(values))
 
 
 def _width(excess: Array, sparse: Array) -> float:
@@ -194,25 +195,26 @@ def _on_support(problem: Problem, sparse: Array) -> tuple[Array, Array]:
     grows = problem.nonnegative and isinstance(unweighted(problem.operator)[0], Convolution)
     pixels = np.flatnonzero(binary_dilation(sparse) if grows else sparse)
     decoupling, start, image = problem.decoupling, sparse.take(pixels), np.zeros(problem.shape)
-    pull, signs = decoupling.fit(sparse).correlation.take(pixels), np.where(start < 0, -1, 1)
+    pull = decoupling.fit(sparse).correlation.take(pixels)
 
     def hessian(move: Array) -> Array:
         deadline.check()
         image.flat[pixels] = move
         general = problem.iterative
-        return (general.hessian(image, ROUGH**0.5) if general else decoupling.hessian(image)).take(
-            pixels
-        )
+        response = general.hessian(image, ROUGH**0.5) if general else decoupling.hessian(image)
+        return response.take(pixels)
 
     # In these units, the first step of L-BFGS-B is about right.
-    unit = float(np.linalg.norm(pull) ** 3 / max(pull @ hessian(pull), 1e-300))
-    scale = unit * float(np.linalg.norm(pull))
+    slope = np.linalg.norm(pull)
+    unit = slope**3 / max(pull @ hessian(pull), 1e-300)
+    scale = unit * slope
+    units = np.where(start < 0, -unit, unit)
 
     def change(steps: Array) -> tuple[float, Array]:
-        response = hessian(move := unit * signs * steps)
-        return move @ (response / 2 - pull) / scale, unit * signs * (response - pull) / scale
+        response = hessian(move := units * steps)
+        return move @ (response / 2 - pull) / scale, units * (response - pull) / scale
 
-    bounds, options = Bounds(-np.abs(start) / unit), {"maxfun": STEPS, "ftol": 1e-4, "gtol": 0}
+    bounds, options = Bounds(-start / units), {"maxfun": STEPS, "ftol": 1e-4, "gtol": 0}
     steps = minimize(change, 0 * start, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
-    image.flat[pixels] = np.where(steps.x > bounds.lb, start + unit * signs * steps.x, 0)
+    image.flat[pixels] = np.where(steps.x > bounds.lb, start + units * steps.x, 0)
     return image, decoupling.smooth(decoupling.fit(image))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..drawing.angles import ANGLES, angle_text, angle_unit
+from ..drawing.angles import angle_text, angle_unit
 from ..errors import InputError, warn
 from ..model.nonuniform import NonuniformSampling
 from ..validation import Array, Shape, image_shape, positive
@@ -42,7 +42,7 @@ class Field:
     def fringe(self, quantile: float = 1.0) -> float:
         """The period of a baseline's fringe, in pixels; by default of the longest."""
         lengths = self.seen.lengths
-        return 1 / (float(np.quantile(lengths[lengths > 0], quantile)) * self.pixel)
+        return 1 / (np.quantile(lengths[lengths > 0], quantile) * self.pixel)
 
     @property
     def centre(self) -> Array:
@@ -154,8 +154,7 @@ def _in_words(north: float, west: float) -> str:
     """Both in the largest unit of which the farther has at least one."""
     unit = angle_unit(max(abs(north), abs(west)) / 10)
     ways = {"west" if west > 0 else "east": west, "north" if north > 0 else "south": north}
-    sizes = {way: float(f"{abs(angle) / ANGLES[unit]:.2g}") for way, angle in ways.items()}
-    return " and ".join(f"{size:g}{unit} {way}" for way, size in sizes.items() if size)
+    return " and ".join(f"{angle_text(abs(at), unit)} {way}" for way, at in ways.items() if at)
 
 
 def _brightest(seen: Visibilities, y: Array, side: int) -> tuple[Array, Array]:
@@ -175,15 +174,15 @@ def _is_a_bright_point(seen: Visibilities) -> bool:
 
 def _resolving(seen: Visibilities) -> float:
     """The shortest baseline that sees more than a point; the field need be no wider than it."""
-    order = np.argsort(seen.lengths)
-    y, count = seen.y[order], max(len(order) // 100, 8)
+    seen = seen.where(np.argsort(seen.lengths))
+    y = seen.y
+    count = max(y.size // 100, 8)
     flux = np.median(y[:count].real)
-    for start in range(0, len(order) // 2, count):
-        if not np.median(np.abs(y[start : start + count] - flux)) < UNRESOLVED * flux:
-            break
-    else:  # it is a point to most baselines, so they cannot tell how far its faint parts reach
-        start = 0
-    return float(seen.lengths[order[start]])
+    for start in range(0, y.size // 2, count):
+        if np.median(np.abs(y[start : start + count] - flux)) >= UNRESOLVED * flux:
+            return seen.lengths[start]
+    # It is a point to most baselines, so they cannot tell how far its faint parts reach.
+    return seen.lengths[0]
 
 
 def _radians(text: str) -> float:

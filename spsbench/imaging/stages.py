@@ -41,9 +41,9 @@ class Stages:
         from tqdm import tqdm
 
         delay = 0 if self.progress is True else self.progress
+        pace = 0.5 if sys.stderr.isatty() else 5  # a log keeps every redrawing
         with tqdm(
-            bar_format=f"{name} [{{elapsed}}]", delay=delay, miniters=0, mininterval=0
+            bar_format=name + " [{elapsed}]", delay=delay, miniters=0, mininterval=pace
         ) as bar:
-            pace = 0.5 if sys.stderr.isatty() else 5  # a log keeps every redrawing
-            while not over.wait(pace if bar.n else min(pace, delay + 0.01)):
+            while not over.wait(0.1):
                 bar.update()

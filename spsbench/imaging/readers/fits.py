@@ -18,7 +18,7 @@ FITS_START = b"SIMPLE  ="
 FORMAT = 1  # of the files that we write, in the keyword SPSBFMT
 _DISTORTIONS = "D2IMARR", "WCSDVARR", "WCS-TAB"
 _INHERITED = "BUNIT", "EQUINOX", "RADESYS", "OBJECT", "DATE-OBS"
-_OF_THE_OLD_VALUES = "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX", "EXTNAME", "EXTVER"
+_OUTDATED = "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX", "EXTNAME", "EXTVER", "INHERIT"
 
 
 def fits_module() -> Any:
@@ -39,7 +39,7 @@ def read_fits(path: Path, hdu: str | None = None, column: str | None = None) -> 
         labels = {
             number: f"{unit.name} ({'x'.join(map(str, unit.shape))})"
             for number, unit in enumerate(units)
-            if unit.is_image and unit.shape and all(unit.shape) and unit.name not in _DISTORTIONS
+            if unit.is_image and min(unit.shape, default=0) and unit.name not in _DISTORTIONS
         }
         if hdu is not None or not labels:
             labels |= {
@@ -68,10 +68,9 @@ def read_fits(path: Path, hdu: str | None = None, column: str | None = None) -> 
 def write_fits(path: Path, image: Array, frame: FitsFrame, cards: dict[str, Any]) -> None:
     """Atomically. `cards` replace those of the frame."""
     fits, header = fits_module(), frame.header.copy(strip=True)
-    for key in (*_OF_THE_OLD_VALUES, "INHERIT"):
+    for key in _OUTDATED:
         header.remove(key, ignore_missing=True, remove_all=True)
-    header.update(cards)
-    header["SPSBFMT"] = FORMAT, "version of spsbench's format"
+    header.update(cards, SPSBFMT=(FORMAT, "version of spsbench's format"))
     units = fits.HDUList([fits.PrimaryHDU(image.reshape(frame.shape), header), *frame.tables])
     with replacing(path) as scratch:
         units.writeto(scratch, output_verify="silentfix+ignore", overwrite=True)

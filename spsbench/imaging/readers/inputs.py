@@ -158,11 +158,11 @@ def _from_array(values: ArrayLike, shape: Shape | None) -> Picture:
 
 def _check(found: Content, reading: Reading) -> None:
     """Refuse options that do not suit the data, and tell of missing pixels."""
-    if reading.has_baselines and not isinstance(found, Visibilities):
-        raise InputError("it holds no visibilities, which come as UVFITS or as a table")
     if reading.column is not None and not getattr(found, "axis", None):
         raise InputError("--column is for spectra in text files and FITS tables")
     if not isinstance(found, Visibilities):
+        if reading.has_baselines:
+            raise InputError("it holds no visibilities, which come as UVFITS or as a table")
         shape = found.values.shape if isinstance(found, Picture) else found.operator.shape
         if reading.shape is not None and tuple(reading.shape) != shape:
             raise InputError(f"it has shape {shape}, but --shape says {tuple(reading.shape)}")
@@ -207,18 +207,13 @@ def _from_text(path: Path, reading: Reading) -> Content:
 
 
 def _read_blur(source: FilePath | Array, shape: Shape) -> Convolution:
-    """From a file or an array."""
-    if not isinstance(source, str | os.PathLike):
-        return _blur(source, shape)
-    with opened(Path(source)) as (file, start):
-        if (picture := read_picture(file, start)) is None:
-            raise InputError("a point-spread function must be a PNG, JPEG, TIFF, FITS or NPY file")
-        return _blur(picture.values, shape)
-
-
-def _blur(values: Array, shape: Shape) -> Convolution:
     """Scaled to sum to one, so that the components keep the image's units."""
-    kernel = finite_array("a point-spread function", values)
+    if isinstance(source, str | os.PathLike):
+        with opened(Path(source)) as (file, start):
+            if picture := read_picture(file, start):
+                return _read_blur(picture.values, shape)
+            raise InputError("a point-spread function must be a PNG, JPEG, TIFF, FITS or NPY file")
+    kernel = finite_array("a point-spread function", source)
     if kernel.ndim != len(shape) or np.greater(kernel.shape, shape).any():
         raise InputError(f"its shape {kernel.shape} does not fit inside the image's, {shape}")
     if abs(kernel.sum()) <= 1e-9 * np.abs(kernel).sum():

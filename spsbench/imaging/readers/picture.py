@@ -82,8 +82,9 @@ def upright(pixels: Array, orientation: int) -> Array:
     """As the orientation tag of TIFF and Exif says that the picture is seen."""
     if orientation in (5, 6, 7, 8):
         pixels = pixels.swapaxes(0, 1)
-    down = -1 if orientation in (3, 4, 7, 8) else 1
-    return pixels[::down, :: -1 if orientation in (2, 3, 6, 7) else 1]
+    if orientation in (3, 4, 7, 8):
+        pixels = np.flipud(pixels)
+    return np.fliplr(pixels) if orientation in (2, 3, 6, 7) else pixels
 
 
 def through_palette(indices: Array, palette: Array) -> Array:
