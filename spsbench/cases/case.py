@@ -101,7 +101,8 @@ class Case:
         check_parameters(f"the case {self.name!r}", self.make, values)
         if not values:
             return self
-        labels, defaults = {**self.labels, **values}, keywords(self.make)
+        labels = {**self.labels, **values}
+        defaults = keywords(self.make)
         for name in self.labels:  # `make` has these bound already
             defaults[name] = keywords(getattr(self.make, "func", self.make)).get(name)
         shown = {
@@ -110,5 +111,6 @@ class Case:
             if name in labels
             if self.suite == OTHERS or plain(labels[name]) != plain(defaults.get(name))
         }
-        name, make = with_parameters(self.family, shown), functools.partial(self.make, **values)
+        name = with_parameters(self.family, shown)
+        make = functools.partial(self.make, **values)
         return replace(self, name=name, make=make, labels=labels, former="")

@@ -23,7 +23,8 @@ def mixed(size: int, seed: int, family: str | None = None) -> Instance:
     """The sides run from 32 to `size`, α1 from 1e-3 to 0.5, and α2 from 1e-3 to 1e4."""
     if family not in (None, *FAMILIES):
         raise InputError(f"mixed has no family {family!r}; it has {', '.join(FAMILIES)}")
-    rng, family = np.random.default_rng([seed, 1]), family or family_of(seed)
+    rng = np.random.default_rng([seed, 1])
+    family = family or family_of(seed)
     side = int(rng.integers(min(SMALLEST, size), min(LARGEST.get(family, size), size) + 1))
     shape = (8 * side,) if family == "signal" else (side, side)
     instance = FAMILIES[family](shape, rng)
@@ -32,12 +33,13 @@ def mixed(size: int, seed: int, family: str | None = None) -> Instance:
     if rng.random() < 0.2:
         instance["L2"] = Laplacian(shape, edges="reflect")
     sparse = _blocks(shape, rng) if "L1" in instance else _spikes(shape, positive, rng)
-    image, operator = sparse + (smooth := _cloud(shape, rng)), instance["A"]
+    image = sparse + (smooth := _cloud(shape, rng))
+    operator = instance["A"]
     clean = operator.apply(image) if hasattr(operator, "apply") else operator @ image.ravel()
     noise = rng.standard_normal(clean.shape)
     if np.iscomplexobj(clean):
         noise = noise + 1j * rng.standard_normal(clean.shape)
-    y = clean + _between(3e-3, 0.1, rng) * np.median(np.abs(clean[clean != 0])) * noise
+    y = clean + _between(3e-3, 0.1, rng) * np.median(abs(clean[clean != 0])) * noise
     weights = {"alpha1": _between(1e-3, 0.5, rng), "alpha2": _between(1e-3, 1e4, rng)}
     return instance | weights | {"y": y, "shape": shape, "truth": (sparse, smooth)}
 
@@ -68,12 +70,12 @@ def _cloud(shape: Shape, rng: Random) -> Array:
     from scipy.ndimage import gaussian_filter
 
     cloud = gaussian_filter(rng.standard_normal(shape), shape[0] / 12, mode="wrap")
-    return 1 + 2 * cloud / np.abs(cloud).max()
+    return 1 + 2 * cloud / abs(cloud).max()
 
 
 def _mri_lines(shape: Shape, rng: Random) -> Instance:
     """Whole lines of the spectrum: all near the centre, and some of the others."""
-    central = np.abs(np.fft.fftfreq(shape[0])) < 0.04
+    central = abs(np.fft.fftfreq(shape[0])) < 0.04
     lines = central | (rng.random(shape[0]) < rng.uniform(0.1, 0.4))
     return {"A": FourierSampling(shape, np.argwhere(lines[:, None] & np.ones(shape, bool)))}
 
@@ -87,7 +89,8 @@ def _mri_points(shape: Shape, rng: Random) -> Instance:
 
 def _spokes(side: int, count: float) -> Array:
     """At the golden angle."""
-    angles, steps = np.pi * (np.sqrt(5) - 1) / 2 * np.arange(count), np.arange(side) - side // 2
+    angles = np.pi * (np.sqrt(5) - 1) / 2 * np.arange(count)
+    steps = np.arange(side) - side // 2
     return np.column_stack([np.outer(wave(angles), steps).ravel() for wave in (np.cos, np.sin)])
 
 
@@ -101,7 +104,8 @@ def _radial(shape: Shape, rng: Random) -> Instance:
 
 
 def _spiral(shape: Shape, rng: Random) -> Instance:
-    arms, count = rng.integers(2, 9), int(rng.uniform(0.2, 0.6) * np.prod(shape))
+    arms = rng.integers(2, 9)
+    count = int(rng.uniform(0.2, 0.6) * np.prod(shape))
     along = np.sqrt(np.linspace(0, 1, count // arms))
     turns = along * rng.uniform(0.15, 0.4) * shape[0] / arms + np.arange(arms)[:, None] / arms
     points = (0.5 * shape[0] * along * np.exp(2j * np.pi * turns)).ravel()
@@ -133,7 +137,8 @@ _gaussian = _blurred(lambda along, across: np.exp(-(along**2 + across**2) / 2))
 
 def _mask(shape: Shape, rng: Random) -> Array:
     """Lone pixels, and a hole."""
-    kept, hole = rng.random(shape) < rng.uniform(0.5, 0.98), rng.integers(shape[0] // 6 + 1)
+    kept = rng.random(shape) < rng.uniform(0.5, 0.98)
+    hole = rng.integers(shape[0] // 6 + 1)
     top, left = rng.integers(shape[0] - hole, size=2)
     kept[top : top + hole, left : left + hole] = False
     return kept.astype(float)
@@ -150,7 +155,8 @@ def _correlated(shape: Shape, rng: Random) -> Instance:
     """A dense Gaussian matrix whose neighbouring columns are alike."""
     from scipy.signal import lfilter
 
-    pixels, likeness = int(np.prod(shape)), rng.uniform(0, 0.95)
+    pixels = int(np.prod(shape))
+    likeness = rng.uniform(0, 0.95)
     white = rng.standard_normal((int(rng.uniform(0.2, 0.6) * pixels), pixels))
     return {"A": lfilter([np.sqrt(1 - likeness**2)], [1, -likeness], white) / shape[0]}
 
@@ -159,12 +165,15 @@ def _tomography(shape: Shape, rng: Random) -> Instance:
     """Parallel beams as a sparse matrix. A pixel is shared between the two nearest detectors."""
     import scipy.sparse
 
-    side, views = shape[0], int(rng.uniform(0.3, 0.8) * shape[0])
-    angles, detectors = np.pi * np.arange(views)[:, None] / views, 3 * side // 2 + 3
+    side = shape[0]
+    views = int(rng.uniform(0.3, 0.8) * shape[0])
+    angles = np.pi * np.arange(views)[:, None] / views
+    detectors = 3 * side // 2 + 3
     down, across = (np.indices(shape) - (side - 1) / 2).reshape(2, -1)
     place = down * np.cos(angles) + across * np.sin(angles) + (detectors - 1) / 2
     first = np.floor(place).astype(int)
-    rows, shares = first + detectors * np.arange(views)[:, None], place - first
+    rows = first + detectors * np.arange(views)[:, None]
+    shares = place - first
     places = np.stack([rows, rows + 1]).ravel(), np.tile(np.arange(side**2), 2 * views)
     entries = np.stack([1 - shares, shares]).ravel()
     return {"A": scipy.sparse.csr_array((entries, places), (views * detectors, side**2))}
@@ -178,7 +187,8 @@ def _signal(shape: Shape, rng: Random) -> Instance:
 
 def _total_variation(shape: Shape, rng: Random) -> Instance:
     """On a picture, on one with a mask, or on an MRI's samples."""
-    kind, instance = rng.integers(3), {"A": Identity(shape), "L1": finite_differences(shape)}
+    kind = rng.integers(3)
+    instance = {"A": Identity(shape), "L1": finite_differences(shape)}
     if kind == 0:
         return instance
     return instance | ({"weights": _mask(shape, rng)} if kind == 1 else _mri_points(shape, rng))

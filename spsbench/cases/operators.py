@@ -34,8 +34,10 @@ def case(
 
 
 def _observed(draw: Callable[[Shape, Any], Any], size: int, seed: int) -> Instance:
-    truth, rng = sampled(size, seed)["truth"], np.random.default_rng(seed)
-    image, operator = truth[0] + truth[1], draw((size, size), rng)
+    truth = sampled(size, seed)["truth"]
+    rng = np.random.default_rng(seed)
+    image = truth[0] + truth[1]
+    operator = draw((size, size), rng)
     clean = operator.apply(image) if isinstance(operator, Convolution) else operator @ image.ravel()
     y = clean + NOISE * rng.standard_normal(clean.shape)
     return {"A": operator, "y": y, "shape": image.shape, "truth": truth}

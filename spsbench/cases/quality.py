@@ -30,7 +30,8 @@ def jaccard_index(recovered: Array, source: Array) -> float:
     >>> print(sb.jaccard_index(np.array([0, 2, 0, 1]), np.array([0, 3, 0, 0])))
     0.5
     """
-    first, second = recovered != 0, source != 0
+    first = recovered != 0
+    second = source != 0
     union = np.count_nonzero(first | second)
     return np.count_nonzero(first & second) / union if union else 1.0
 
@@ -66,7 +67,8 @@ def scores(sparse: Array, smooth: Array, truth: tuple[Array, Array]) -> dict[str
     """The grain is the smooth part's error less its 5×5 running mean, relative to the source."""
     from scipy.ndimage import uniform_filter
 
-    found, (spikes, source) = {}, (np.reshape(part, sparse.shape) for part in truth)
+    found = {}
+    (spikes, source) = (np.reshape(part, sparse.shape) for part in truth)
     if spikes.any():
         found["jaccard"] = jaccard_index(sparse, spikes)
         found["sparse_error"] = relative_error(sparse, spikes)

@@ -13,14 +13,16 @@ from .weights import with_weights
 
 DISHES, TIMES = 10, 120  # over twelve hours
 ARRAY = 2  # its seed. Arrays differ 30-fold in cost; of five, this one is the median at 256².
-LATITUDE, DECLINATION = np.radians(35), np.radians(50)
+LATITUDE = np.radians(35)
+DECLINATION = np.radians(50)
 DEAD, HOLE = 0.02, 50 / 512  # of the pixels; of the side
 PIXEL_NOISE = 0.02
 STIFF = 43  # the λ2 of a scale of 16 pixels
 
 
 def off_grid(size: int, seed: int) -> Instance:
-    scene, rng = simulate(size, 0.3, seed), np.random.default_rng(seed)
+    scene = simulate(size, 0.3, seed)
+    rng = np.random.default_rng(seed)
     count = len(scene.y)
     gaussian = rng.normal(0, size / 10, (count // 2 - 1, 2))
     uniform = rng.uniform(-size / 2, size / 2, (count - count // 2, 2))
@@ -30,7 +32,8 @@ def off_grid(size: int, seed: int) -> Instance:
 def tracks(size: int, seed: int, oversampling: float = 1) -> Instance:
     frequencies, variances = _array(size, np.random.default_rng(ARRAY))
     frequencies /= oversampling
-    scene, rng = simulate(size, 0.3, seed), np.random.default_rng(seed)
+    scene = simulate(size, 0.3, seed)
+    rng = np.random.default_rng(seed)
     instance = _sampled(scene, frequencies, variances, rng)
     return instance | {"weights": 1 / variances}
 
@@ -40,9 +43,11 @@ def fine_tracks(size: int, seed: int) -> Instance:
 
 
 def masked(size: int, seed: int, lambda2: float | None = None) -> Instance:
-    scene, rng = simulate(size, 0.3, seed), np.random.default_rng(seed)
+    scene = simulate(size, 0.3, seed)
+    rng = np.random.default_rng(seed)
     image = scene.sparse + scene.smooth
-    weights, side = 1.0 * (rng.random(image.shape) >= DEAD), round(HOLE * size)
+    weights = 1.0 * (rng.random(image.shape) >= DEAD)
+    side = round(HOLE * size)
     top, left = rng.integers(size - side, size=2)
     weights[top : top + side, left : left + side] = 0
     y = weights * (image + PIXEL_NOISE * rng.standard_normal(image.shape))
@@ -62,7 +67,7 @@ def _sampled(
     operator = NonuniformSampling(scene.sparse.shape, frequencies)
     clean = operator.apply(scene.sparse + scene.smooth)
     # As in the paper, the noise has a hundredth of the largest sample's energy.
-    deviation = np.abs(clean).max() / np.sqrt(200 * len(clean))
+    deviation = abs(clean).max() / np.sqrt(200 * len(clean))
     noise = deviation * rng.standard_normal(2 * len(clean)).view(complex)
     y = clean + np.sqrt(variances) * noise
     return {"A": operator, "y": y, "truth": (scene.sparse, scene.smooth)}
@@ -73,14 +78,16 @@ def _array(size: int, rng: np.random.Generator) -> tuple[Array, Array]:
     east, north = rng.standard_normal((2, DISHES)) * np.geomspace(0.03, 1, DISHES)
     first, second = np.triu_indices(DISHES, 1)
     east, north = ((along[first] - along[second])[:, None] for along in (east, north))
-    x, y, z = -np.sin(LATITUDE) * north, east, np.cos(LATITUDE) * north
+    x = -np.sin(LATITUDE) * north
+    y = east
+    z = np.cos(LATITUDE) * north
     hour = np.linspace(-np.pi / 2, np.pi / 2, TIMES)
     u = np.sin(hour) * x + np.cos(hour) * y
     v = np.sin(DECLINATION) * (np.sin(hour) * y - np.cos(hour) * x) + np.cos(DECLINATION) * z
     frequencies = np.column_stack([v.ravel(), u.ravel()])
     noisiness = 10 ** rng.uniform(0, 1, DISHES)
     variances = np.repeat(noisiness[first] * noisiness[second], TIMES)
-    return frequencies * (0.45 * size / np.abs(frequencies).max()), variances / variances.mean()
+    return frequencies * (0.45 * size / abs(frequencies).max()), variances / variances.mean()
 
 
 def _about_masked(lambda2: float | None) -> str:

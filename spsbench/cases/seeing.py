@@ -13,16 +13,20 @@ SCALE, THRESHOLD = 48, 4.0  # pixels; deviations of the noise in AᵀMy
 
 
 def stars(size: int, seed: int, width: float) -> Instance:
-    shape, rng = (size, size), np.random.default_rng(seed)
+    shape = (size, size)
+    rng = np.random.default_rng(seed)
     squares = np.arange(-15, 16) ** 2
     disc = (1 + np.add.outer(squares, squares) / (6 * width**2)) ** -4
-    blur, count = Convolution(shape, disc / disc.sum()), max(round(STARS * size**2), 1)
-    sparse, smooth = np.zeros(shape), 5 * simulate(size, 0.3, seed).smooth
+    blur = Convolution(shape, disc / disc.sum())
+    count = max(round(STARS * size**2), 1)
+    sparse = np.zeros(shape)
+    smooth = 5 * simulate(size, 0.3, seed).smooth
     sparse.flat[rng.choice(sparse.size, count, replace=False)] = 10 ** rng.uniform(1.5, 3.5, count)
     y = blur.apply(sparse + smooth) + rng.standard_normal(shape)
     # Unit noise goes through the filter AᵀM, whose impulse response gives its deviation.
     lambda2 = stiffness_for(SCALE)
-    gain, stiffness = np.abs(blur.symbol) ** 2, lambda2 * Laplacian(shape).symbol ** 2
+    gain = abs(blur.symbol) ** 2
+    stiffness = lambda2 * Laplacian(shape).symbol ** 2
     response = np.fft.irfft2(blur.symbol * stiffness / (gain + stiffness), shape)
     weights = {"lambda1": THRESHOLD * float(np.linalg.norm(response)), "lambda2": lambda2}
     return {"A": blur, "y": y, **weights, "nonnegative": True, "truth": (sparse, smooth)}

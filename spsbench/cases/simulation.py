@@ -80,11 +80,12 @@ def simulate(size: int | Sequence[int], ratio: float = 0.3, seed: int = 0) -> Sc
         raise InputError(f"size must be at least 4 pixels along both axes, got {size}")
     spikes, bumps, samples, noise = np.random.default_rng(whole("seed", seed, 0)).spawn(4)
     operator = draw_sampling(shape, ratio, samples)
-    sparse, smooth = _draw_spikes(shape, spikes), _draw_bumps(shape, bumps)
+    sparse = _draw_spikes(shape, spikes)
+    smooth = _draw_bumps(shape, bumps)
     # One back end, so that the instance does not depend on which extras are installed.
     with fft.using(backend="scipy", threads=1):
         clean = operator.apply(sparse + smooth)
-    energy = np.abs(clean).max() ** 2 * 10 ** (-PSNR_DB / 10)
+    energy = abs(clean).max() ** 2 * 10 ** (-PSNR_DB / 10)
     white = noise.standard_normal(2 * clean.size).view(np.complex128)
     return Scene(operator, clean + math.sqrt(energy / (2 * clean.size)) * white, sparse, smooth)
 
@@ -99,7 +100,8 @@ def _draw_spikes(shape: Shape, rng: np.random.Generator) -> Array:
 
 def _draw_bumps(shape: Shape, rng: np.random.Generator) -> Array:
     count = max(shape) // 2
-    widths, amplitudes = rng.uniform(0.02, 0.2, count), rng.uniform(-1, 1, count)
+    widths = rng.uniform(0.02, 0.2, count)
+    amplitudes = rng.uniform(-1, 1, count)
     # A Gaussian is an outer product, so their sum is one matrix product.
     down, across = (
         np.exp(-0.5 * ((np.linspace(-1, 1, n)[:, None] - centres) / widths).clip(-25, 25) ** 2)

@@ -10,7 +10,9 @@ from .case import Case, Guard, Instance
 from .weights import with_weights
 
 BLUR, BUMP, TARGET = 0.02, 0.08, 0.1  # widths on [0, 1]
-SPIKES, BUMPS, EVERY = 8, 80, 8
+SPIKES = 8
+BUMPS = 80
+EVERY = 8
 MAX_POINTS = 4096
 
 
@@ -18,8 +20,10 @@ def super_resolution(size: int, seed: int) -> Instance:
     """The size counts the points of the grid."""
     if not 2 * SPIKES <= size <= MAX_POINTS:
         raise InputError(f"its size must be from {2 * SPIKES} to {MAX_POINTS}")
-    grid, rng = np.arange(size) / size, np.random.default_rng(seed)
-    operator, sparse = _gaussians(grid[::EVERY], grid, BLUR), np.zeros(size)
+    grid = np.arange(size) / size
+    rng = np.random.default_rng(seed)
+    operator = _gaussians(grid[::EVERY], grid, BLUR)
+    sparse = np.zeros(size)
     sparse[size // 4 + rng.choice(size // 2, SPIKES, replace=False)] = rng.uniform(1, 10, SPIKES)
     smooth = _gaussians(grid, rng.uniform(0.25, 0.75, BUMPS), BUMP) @ rng.uniform(0.5, 1.5, BUMPS)
     smooth *= np.linalg.norm(operator @ sparse) / np.linalg.norm(operator @ smooth)

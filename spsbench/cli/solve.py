@@ -104,7 +104,8 @@ def _halt(*_: object) -> None:
 
 
 def _note(found: Separation) -> str:
-    result, problem = found.result, found.posed.problem
+    result = found.result
+    problem = found.posed.problem
     state = "converged" if result.converged else "NOT converged"
     method = f" ({result.method})" if result.method else ""
     effort = "" if result.iterations is None else f" after {result.iterations} iterations"

@@ -47,11 +47,13 @@ def save(figure: Figure, path: Path, palette: bool = False) -> bytes:
 
     With a `palette`, a PNG has 256 colours, and a third of the bytes.
     """
-    kind, buffer = path.suffix[1:], io.BytesIO()
+    kind = path.suffix[1:]
+    buffer = io.BytesIO()
     metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
     figure.savefig(buffer, format=kind, dpi=140, metadata=metadata)
     if palette:
-        picture, buffer = Image.open(buffer).convert("RGB"), io.BytesIO()
+        picture = Image.open(buffer).convert("RGB")
+        buffer = io.BytesIO()
         picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(buffer, kind)
     with replacing(path) as scratch:
         scratch.write_bytes(buffer.getvalue())

@@ -73,7 +73,7 @@ class Panels:
         if self.steps is None:
             axes.set(xticks=[], yticks=[], ylim=down if self.upward else down[::-1])
         else:
-            name = angle_unit(np.abs(self.steps).max() * max(shape) / 50)
+            name = angle_unit(abs(self.steps).max() * max(shape) / 50)
             turn = Affine2D()
             turn.get_matrix()[:2, :2] = self.steps / ANGLES[name]
             drawn.set_transform(turn + axes.transData)

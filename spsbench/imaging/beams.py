@@ -27,7 +27,8 @@ class Beam(NamedTuple):
 
     def kernel(self, steps: Array, shape: Shape) -> Array:
         """With a peak of one. `steps` are as those of `sky_axes`."""
-        angle, sigmas = math.radians(self.BPA), np.radians(self[:2]) / FULL_WIDTH
+        angle = math.radians(self.BPA)
+        sigmas = np.radians(self[:2]) / FULL_WIDTH
         along = [[math.sin(angle), math.cos(angle)], [math.cos(angle), -math.sin(angle)]]
         to_sigmas = along @ steps / sigmas[:, None]
         reach = np.ceil(5 * np.linalg.norm(np.linalg.inv(to_sigmas), axis=1))[::-1]
@@ -38,10 +39,12 @@ class Beam(NamedTuple):
 
 def under_stated_beam(given: Measurements) -> Measurements | None:
     """If the header of a map states its beam, that is the blur."""
-    frame, shape = given.frame, given.operator.shape
+    frame = given.frame
+    shape = given.operator.shape
     if not (frame and isinstance(given.operator, Identity) and len(shape) == 2):
         return None
-    beam, unit = beam_in_keywords(frame.header), str(frame.header.get("BUNIT")).lower()
+    beam = beam_in_keywords(frame.header)
+    unit = str(frame.header.get("BUNIT")).lower()
     if "/pix" in unit or not (beam and (axes := sky_axes(frame))):
         if "beam" in unit:
             lacks = "no coordinates on the sky" if beam else "no beam"

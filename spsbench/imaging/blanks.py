@@ -32,7 +32,8 @@ def without_blanks(given: Measurements) -> Measurements:
 def _marks(image: Array) -> Array:
     """Detectors write −1 or −2 among counts, and pipelines −999."""
     negative = image < 0
-    values, rest = np.unique(image[negative]), image[image >= 0]
+    values = np.unique(image[negative])
+    rest = image[image >= 0]
     few = 0 < values.size <= 2 and not (values % 1).any() and rest.size > negative.sum()
     # Rounded noise around zero has its −1 too, but in no solid run.
     return negative & (few and _solid(negative)[negative].mean() > 0.5)

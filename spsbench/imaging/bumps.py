@@ -42,7 +42,7 @@ def tallest_bump(image: Array, noise: float, cap: Array | None = None) -> Bump |
     if cap is not None:
         wide = ndimage.median_filter(_block_means(cap.reshape(plane.shape), blocks), 3)
         excess = _over_median(means + wide, reach)
-    top = np.unravel_index(np.abs(excess).argmax(), excess.shape)
+    top = np.unravel_index(abs(excess).argmax(), excess.shape)
     sign = np.sign(excess[top])
     excess = sign * excess
     height = excess[top]

@@ -25,7 +25,8 @@ PEAK_SCALES = 10  # a signal's scale is at least so many widths of its tallest p
 NEGATIVE_SHARE = 0.1  # of the positive flux: with less, negative spikes are taken for artefacts
 SEAM = 1.05  # a picture wraps if its opposite edges differ no more than this times its neighbours
 # An interferometer's smooth part starts at so many fringes of its median and its longest baseline.
-TYPICAL_FRINGES, FINEST_FRINGES = 1.1, 3.5
+TYPICAL_FRINGES = 1.1
+FINEST_FRINGES = 3.5
 DYNAMIC_RANGE = 0.01  # as α1: below it, errors of calibration pass for spikes
 REFIT_RANGE = 0.001  # the same where a refit follows, which needs all the spikes
 SKY_THRESHOLD = 5.0
@@ -50,14 +51,16 @@ def _from_a_pilot(image: Array, settings: Settings, refits: bool) -> Settings:
     )
     rough = pilot(problem := pose(plain, first))
     if settings.nonnegative is None:
-        down, up = -rough.sparse.clip(max=0).sum(), rough.sparse.clip(0).sum()
+        down = -rough.sparse.clip(max=0).sum()
+        up = rough.sparse.clip(0).sum()
         settings = replace(settings, nonnegative=bool(down <= NEGATIVE_SHARE * up))
     if settings.sets_smoothness:
         return settings
     if refits and settings.nonnegative and not problem.nonnegative:
         del problem  # its memory is free for the next
         rough = pilot(problem := pose(plain, replace(first, nonnegative=True)), rough)
-    sparse, smooth = rough.sparse, rough.smooth
+    sparse = rough.sparse
+    smooth = rough.smooth
     if refits:
         with suppress(deadline.OutOfTime):
             sparse, smooth = refit(problem, rough)
@@ -94,7 +97,7 @@ def choose_for_sky(given: Measurements, settings: Settings, field: Field, refits
         if refits and noise < lowest * problem.lambda1_max:
             # If the spikes already hold all the flux, more of them would only mend the pixel grid.
             shortest = np.argsort(field.seen.lengths)[:100]
-            flux = np.median(np.abs(field.seen.y[shortest]))
+            flux = np.median(abs(field.seen.y[shortest]))
             lowest = REFIT_RANGE if pilot(problem).sparse.sum() < 0.97 * flux else lowest
         if noise > lowest * problem.lambda1_max:
             return replace(settings, threshold=SKY_THRESHOLD)
@@ -105,7 +108,8 @@ def _wraps(image: Array) -> bool:
     for lines in image, image.T:
         if len(lines) <= 2:
             continue
-        across, along = np.abs(lines[0] - lines[-1]), np.abs(lines[[0, -1]] - lines[[1, -2]])
+        across = abs(lines[0] - lines[-1])
+        along = abs(lines[[0, -1]] - lines[[1, -2]])
         if np.isnan(across).mean() > 0.5 or np.isnan(along).all():
             return False
         if np.nanquantile(across, 0.75) > SEAM * np.nanquantile(along, 0.75):

@@ -17,7 +17,7 @@ OUTSTANDING = 7  # white noise never peaks so many times above its usual size
 def unexplained_share(y: Array, misfit: Array, weights: Array | None) -> float:
     """Σ w |misfit|² / Σ w |y|² over what was measured, or zero for zero data."""
     factors = 1 if weights is None else weights
-    left, total = (np.nansum(factors * np.abs(values) ** 2) for values in (misfit, y))
+    left, total = (np.nansum(factors * abs(values) ** 2) for values in (misfit, y))
     return float(left / total) if total else 0.0
 
 
@@ -55,11 +55,11 @@ def _share_if_no_noise(given: Measurements, part: Array, misfit: Array) -> float
     share = unexplained_share(given.y, part, given.weights)
     if share < NOTABLE:
         return 0.0
-    image = np.abs(given.as_image(1j * part))
+    image = abs(given.as_image(1j * part))
     has_points = image.max() > OUTSTANDING * np.sqrt(np.mean(image**2))
     # A sample without an opposite has no such part, and can be fitted with all its noise.
-    sizes = np.abs(part)
+    sizes = abs(part)
     sizes = sizes[sizes > 1e-9 * sizes.max()]
-    usual = np.median(sizes if sizes.size >= FEWEST_SAMPLES else np.abs(misfit))
+    usual = np.median(sizes if sizes.size >= FEWEST_SAMPLES else abs(misfit))
     is_extended = sizes.max() > OUTSTANDING * usual
     return share if has_points or is_extended else 0.0

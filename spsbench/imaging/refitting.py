@@ -85,7 +85,8 @@ def _towards_lowest_samples(problem: Problem, image: Array) -> Array | float:
     This change of the smooth part brings it towards the amplitude of the lowest samples, at the
     least cost in the objective, and for at most `FLUX_COST`.
     """
-    (plain, weights), general = unweighted(problem.operator), problem.decoupling
+    (plain, weights) = unweighted(problem.operator)
+    general = problem.decoupling
     if not (isinstance(plain, NonuniformSampling) and isinstance(general, GeneralDecoupling)):
         return 0.0
     weights = np.broadcast_to(weights, problem.y.shape)
@@ -94,7 +95,7 @@ def _towards_lowest_samples(problem: Problem, image: Array) -> Array | float:
     if not problem.nonnegative or general.mean_is_free or radii[seen].min() == 0:
         return 0.0
     lowest = seen[np.argsort(radii[seen])[: max(seen.size // 100, 8)]]
-    amplitude = np.median(np.abs(problem.y[lowest]) / np.sqrt(weights[lowest]))
+    amplitude = np.median(abs(problem.y[lowest]) / np.sqrt(weights[lowest]))
     response = general.solved(np.ones(problem.shape))
     left = problem.y - problem.operator.apply(image)
     most = math.sqrt(FLUX_COST * inner(left, left) * response.sum())
@@ -132,12 +133,13 @@ def _around_sources(problem: Problem, result: Result, gain: float) -> tuple[Arra
         most = CLIP * _noise(excess[sky]) or np.inf  # else the filter would widen them
         excess = ndimage.gaussian_filter(excess.clip(-most, most), min(width, WIDEST[picture.ndim]))
         level = WING * _noise(excess[sky])
-        excess = excess if problem.nonnegative else np.abs(excess)
+        excess = excess if problem.nonnegative else abs(excess)
         patches = ndimage.label((excess > level) | support)[0]
         found = np.isin(patches, patches[support | (excess > FAINT / WING * level)])
         del excess, patches, sky  # their memory is free for the next fit
         if leaves_sky(found := ndimage.binary_dilation(found)):
-            sources, smooth = found, beside(found)
+            sources = found
+            smooth = beside(found)
     return np.where(sources & seen, picture - smooth, 0), smooth
 
 
@@ -146,7 +148,8 @@ def _without_side_lobes(sparse: Array) -> Array:
 
     So where one sign prevails, only its support counts. Real sources of the other are found again.
     """
-    down, up = -sparse.clip(max=0).sum(), sparse.clip(0).sum()
+    down = -sparse.clip(max=0).sum()
+    up = sparse.clip(0).sum()
     if min(down, up) > SIDE_LOBES * max(down, up):
         return sparse != 0
     return sparse > 0 if up > down else sparse < 0
@@ -156,7 +159,9 @@ def _grown(support: Array, radius: float) -> Array:
     """The pixels within `radius` of it. Strip by strip, as distances take 40 bytes a pixel."""
     from scipy.ndimage import distance_transform_edt
 
-    grown, reach, height = np.zeros_like(support), int(radius), max(2**20 // support[0].size, 1)
+    grown = np.zeros_like(support)
+    reach = int(radius)
+    height = max(2**20 // support[0].size, 1)
     for top in range(0, len(support), height):
         first = max(top - reach, 0)
         if (strip := support[first : top + height + reach]).any():
@@ -194,7 +199,9 @@ def _on_support(problem: Problem, sparse: Array) -> tuple[Array, Array]:
     # The penalty also narrows a blurred source, which may lie between two pixels.
     grows = problem.nonnegative and isinstance(unweighted(problem.operator)[0], Convolution)
     pixels = np.flatnonzero(binary_dilation(sparse) if grows else sparse)
-    decoupling, start, image = problem.decoupling, sparse.take(pixels), np.zeros(problem.shape)
+    decoupling = problem.decoupling
+    start = sparse.take(pixels)
+    image = np.zeros(problem.shape)
     pull = decoupling.fit(sparse).correlation.take(pixels)
 
     def hessian(move: Array) -> Array:
@@ -214,7 +221,8 @@ def _on_support(problem: Problem, sparse: Array) -> tuple[Array, Array]:
         response = hessian(move := units * steps)
         return move @ (response / 2 - pull) / scale, units * (response - pull) / scale
 
-    bounds, options = Bounds(-start / units), {"maxfun": STEPS, "ftol": 1e-4, "gtol": 0}
+    bounds = Bounds(-start / units)
+    options = {"maxfun": STEPS, "ftol": 1e-4, "gtol": 0}
     steps = minimize(change, 0 * start, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
     image.flat[pixels] = np.where(steps.x > bounds.lb, start + units * steps.x, 0)
     return image, decoupling.smooth(decoupling.fit(image))

@@ -67,7 +67,8 @@ class Settings:
 
 def pose(given: Measurements, settings: Settings, noise_known: bool = False) -> Problem:
     """The problem that the settings mean. With `noise_known`, the weights are 1/σ²."""
-    operator, edges = given.operator, settings.edges or "wrap"
+    operator = given.operator
+    edges = settings.edges or "wrap"
     lambda2 = settings.lambda2
     if settings.scale is not None:
         lambda2 = _gain(given, settings.scale) * stiffness_for(settings.scale)
@@ -106,7 +107,7 @@ def pilot(problem: Problem, warm_start: Result | None = None) -> Result:
 
 def deviation(values: Array) -> float:
     """The standard deviation by the median absolute deviation, which spikes do not move."""
-    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+    return 1.4826 * float(np.median(abs(values - np.median(values))))
 
 
 def picture_gain(problem: Problem) -> float | None:
@@ -140,7 +141,9 @@ def _at_measured_noise(problem: Problem, threshold: float) -> Problem:
     floor = 12**-0.5 * (problem.y.dtype.kind == "f" and not (problem.y % 1).any())
     floor *= math.sqrt(problem.data_product.symbol("wrap").mean())
     ceiling = _most_noise(problem)
-    correlation, rough, before = problem.opening.correlation, None, math.inf
+    correlation = problem.opening.correlation
+    rough = None
+    before = math.inf
     for _ in range(NOISE_ROUNDS):
         noise = max(
             min(deviation(correlation[seen]), ceiling), floor, _of_counts(problem, rough, threshold)
@@ -148,7 +151,8 @@ def _at_measured_noise(problem: Problem, threshold: float) -> Problem:
         problem = _at(problem, threshold * noise)
         if noise > 0.9 * before or deadline.remaining() < 0:
             break
-        rough, before = pilot(problem, rough), noise
+        rough = pilot(problem, rough)
+        before = noise
         correlation = problem.operator.adjoint(
             problem.y - problem.operator.apply(rough.sparse + rough.smooth)
         )
@@ -189,7 +193,8 @@ def _gain(given: Measurements, scale: float) -> float:
     operator = given.operator
     if isinstance(operator, Convolution):
         return 1.0
-    sides, weights = np.array(operator.shape), 1.0 if given.weights is None else given.weights
+    sides = np.array(operator.shape)
+    weights = 1.0 if given.weights is None else given.weights
     cycles = (operator.frequencies / sides + 0.5) % 1 - 0.5  # a pixel
     radii = np.linalg.norm(cycles, axis=1)
     # A coverage may have a hole in its centre, so the disc holds at least a hundredth of it.
@@ -203,11 +208,11 @@ def _used_weights(given: Measurements, settings: Settings) -> Array | None:
     blur = given.operator
     if settings.edges != "reflect" or not isinstance(blur, Convolution) or blur.kernel.size == 1:
         return given.weights
-    kernel = np.abs(blur.kernel)
+    kernel = abs(blur.kernel)
     weights = np.ones(given.y.shape) if given.weights is None else given.weights.copy()
     for axis, side in enumerate(kernel.shape):
         profile = kernel.swapaxes(0, axis).reshape(side, -1).sum(axis=1) / kernel.sum()
-        tails = np.bincount(np.abs(np.arange(side) - side // 2), profile)[::-1].cumsum()
+        tails = np.bincount(abs(np.arange(side) - side // 2), profile)[::-1].cumsum()
         if margin := min(np.count_nonzero(tails > BLUR_TAIL) - 1, weights.shape[axis] // 8):
             weights.swapaxes(0, axis)[np.r_[:margin, -margin:0]] = 0
     return weights

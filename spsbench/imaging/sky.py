@@ -102,7 +102,7 @@ def choose_field(
     wanted = FIELD / _resolving(seen.where(seen.lengths > _isolating(seen.lengths)))
     if is_open and _is_a_bright_point(seen):
         offsets = _brightest(seen, seen.y, WIDE)[0]
-        wanted = min(wanted, 2 * (np.abs(offsets).max() + MARGIN / longest))
+        wanted = min(wanted, 2 * (abs(offsets).max() + MARGIN / longest))
     if pixel is None:
         usual = 1 / (PIXELS_A_FRINGE * longest)
         fine = max(wanted / CHEAP_SIDE, usual / 2.5)
@@ -166,7 +166,8 @@ def _brightest(seen: Visibilities, y: Array, side: int) -> tuple[Array, Array]:
 
 def _is_a_bright_point(seen: Visibilities) -> bool:
     """Whether the noise alone explains how the amplitudes differ, as it does for a calibrator."""
-    sizes, root = np.abs(seen.y), np.sqrt(seen.weights)
+    sizes = abs(seen.y)
+    root = np.sqrt(seen.weights)
     flux = np.average(sizes, weights=seen.weights)
     flat = np.mean((root * (sizes - flux)) ** 2) < 1 + 4 * math.sqrt(2 / sizes.size)
     return bool(seen.noise_known and flat and flux * np.median(root) > BRIGHT)
@@ -179,7 +180,7 @@ def _resolving(seen: Visibilities) -> float:
     count = max(y.size // 100, 8)
     flux = np.median(y[:count].real)
     for start in range(0, y.size // 2, count):
-        if np.median(np.abs(y[start : start + count] - flux)) >= UNRESOLVED * flux:
+        if np.median(abs(y[start : start + count] - flux)) >= UNRESOLVED * flux:
             return seen.lengths[start]
     # It is a point to most baselines, so they cannot tell how far its faint parts reach.
     return seen.lengths[0]

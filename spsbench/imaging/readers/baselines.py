@@ -26,7 +26,7 @@ def holds_baselines(table: Table, shape: Shape | None) -> bool:
     if "amp" in table.columns or units["u"] or units["v"]:
         return True
     frequencies = table.frequencies()
-    too_large = np.abs(frequencies).max() > (max(shape) if shape else MAX_PIXELS**0.5)
+    too_large = abs(frequencies).max() > (max(shape) if shape else MAX_PIXELS**0.5)
     if "sigma" in units or "weight" in units:
         return too_large or (frequencies % 1).any()
     return too_large and shape is None
@@ -43,7 +43,7 @@ def as_visibilities(table: Table) -> Visibilities:
     if "re" in columns:
         y = read("re") + 1j * read("im")
     else:
-        angle = "degrees" if np.abs(columns["phase"]).max() > 6.3 else "radians"
+        angle = "degrees" if abs(columns["phase"]).max() > 6.3 else "radians"
         if not units["phase"]:
             warn(
                 f"the phase is taken to be in {angle}; name it phase(deg) or phase(rad) to be sure"

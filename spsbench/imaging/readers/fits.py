@@ -51,7 +51,8 @@ def read_fits(path: Path, hdu: str | None = None, column: str | None = None) -> 
         if not unit.is_image:
             return read_table_spectrum(unit, column)
         check_shape(unit.shape)
-        header, stored = printable(unit.header), np.asarray(unit.data)
+        header = printable(unit.header)
+        stored = np.asarray(unit.data)
         values = stored.astype(float) * header.get("BSCALE", 1) + header.get("BZERO", 0)
         if isinstance(header.get("BLANK"), int):
             values[stored == header["BLANK"]] = np.nan
@@ -67,7 +68,8 @@ def read_fits(path: Path, hdu: str | None = None, column: str | None = None) -> 
 
 def write_fits(path: Path, image: Array, frame: FitsFrame, cards: dict[str, Any]) -> None:
     """Atomically. `cards` replace those of the frame."""
-    fits, header = fits_module(), frame.header.copy(strip=True)
+    fits = fits_module()
+    header = frame.header.copy(strip=True)
     for key in _OUTDATED:
         header.remove(key, ignore_missing=True, remove_all=True)
     header.update(cards, SPSBFMT=(FORMAT, "version of spsbench's format"))

@@ -178,7 +178,8 @@ def _check(found: Content, reading: Reading) -> None:
 
 
 def _from_text(path: Path, reading: Reading) -> Content:
-    shape, decimal = reading.shape, reading.decimal
+    shape = reading.shape
+    decimal = reading.decimal
     try:
         table = tables.read_columns(path, decimal, reading.has_baselines)
     except tables.NoTable as error:
@@ -216,6 +217,6 @@ def _read_blur(source: FilePath | Array, shape: Shape) -> Convolution:
     kernel = finite_array("a point-spread function", source)
     if kernel.ndim != len(shape) or np.greater(kernel.shape, shape).any():
         raise InputError(f"its shape {kernel.shape} does not fit inside the image's, {shape}")
-    if abs(kernel.sum()) <= 1e-9 * np.abs(kernel).sum():
+    if abs(kernel.sum()) <= 1e-9 * abs(kernel).sum():
         raise InputError("a point-spread function must not sum to zero")
     return Convolution(shape, kernel / kernel.sum())

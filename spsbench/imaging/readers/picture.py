@@ -89,7 +89,7 @@ def upright(pixels: Array, orientation: int) -> Array:
 
 def through_palette(indices: Array, palette: Array) -> Array:
     """The colours, unless the palette is a colour map over the values: a long, smooth ramp."""
-    steps = np.abs(np.diff(palette.astype(float), axis=0)).max(axis=1, initial=0)
+    steps = abs(np.diff(palette.astype(float), axis=0)).max(axis=1, initial=0)
     is_ramp = np.count_nonzero(steps) >= 64 and steps.max() <= 32
     if is_ramp and np.ptp(palette, axis=1).any():
         warn("its palette is a colour map, so the stored values are used")

@@ -46,13 +46,14 @@ def spectrum(places: Array | None, heights: Array, across: str, up: str) -> Pict
             "its signal column is empty; choose another with --column, or export both x and y"
         )
     if places is None:
-        places, across = np.arange(heights.size), "sample"
+        places = np.arange(heights.size)
+        across = "sample"
     if not is_axis(places):
         raise InputError(
             "as a spectrum, it needs a column x that rises or falls from row to row; as Fourier "
             "samples, it needs a header with the columns u, v, re and im"
         )
-    steps = np.abs(np.diff(places))
+    steps = abs(np.diff(places))
     if np.ptp(steps) > 2 * UNEVEN * np.median(steps):
         warn(
             f"its steps are uneven, from {steps.min():.3g} to {steps.max():.3g}, but are treated "

@@ -24,7 +24,8 @@ def read_table_spectrum(table: Any, column: str | None) -> Picture:
         raise InputError(f"it holds no image, and its table no spectrum of {FEWEST} values or more")
     if math.prod(shape) > shape[-1]:
         warn("each row holds a spectrum; the first is used")
-    columns, names = {}, {}
+    columns = {}
+    names = {}
     for number, field in fields.items():
         if (cells := table.data[field.name]).shape == shape:
             values = cells.flat[: shape[-1]]

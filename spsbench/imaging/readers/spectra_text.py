@@ -58,7 +58,7 @@ def _separator(head: list[str], decimal: str | None) -> str:
     # 54,5 is one number, unless the digits on one side of such commas count up or down.
     pairs = [list(row.values()) for row in _values(head, separator) if len(row) == 2]
     if decimal not in ("comma", ","):
-        if np.abs(np.sign(np.diff(pairs, axis=0)).mean(axis=0)).max() > 0.9:
+        if abs(np.sign(np.diff(pairs, axis=0)).mean(axis=0)).max() > 0.9:
             return separator
         warn("no column rises or falls, so each line is taken as one number")
     return ";"
@@ -76,7 +76,8 @@ def _layout(
         whole = {k for k in whole if not math.isnan(rows[k][numbers[0]])}
     # A title may hold numbers too, so the data start where three rows follow each other.
     start = next((n for n in range(len(filled)) if whole >= set(filled[n : n + 3])), 0)
-    preamble, header = filled[start], ""
+    preamble = filled[start]
+    header = ""
     for k in reversed(filled[:start]):
         fits = min(width, 2) <= len(cells[k]) <= width
         if fits and math.isfinite(rows[k].get(numbers[0], math.nan)):

@@ -111,7 +111,9 @@ def _required(names: list[str]) -> tuple[str, ...]:
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:
-    name, unit = cell, ""
+    name = cell
+    unit = ""
     if found := _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", cell)):
-        name, unit = found[1], found[2] or found[3] or ""
+        name = found[1]
+        unit = found[2] or found[3] or ""
     return _SYNONYMS.get(name.casefold(), name.casefold()), unit.strip()

@@ -57,7 +57,8 @@ def head_of(path: Path) -> list[str]:
 
 def rows_of(path: Path, layout: Layout) -> Iterator[tuple[int, list[str]]]:
     """The line number and the cells of each row that is neither empty nor a comment."""
-    separator, comments = layout.separator, []
+    separator = layout.separator
+    comments = []
     header = split_cells(layout.header, separator)  # it comes again where two files were joined
     open_quote = re.compile(rf'(^|{re.escape(separator)}) *"([^"]|"")*$')
     numbered = itertools.islice(_lines(path), layout.preamble, None)
@@ -80,7 +81,9 @@ def read_numbers(
     rows: Callable[[], Iterable[Row]], names: list[str], decimal: str | None
 ) -> tuple[Array, Array]:
     """The named columns, and each row's line. A late cell may call for a second reading."""
-    numerals, values, lines = Numerals(decimal), array("d"), array("q")
+    numerals = Numerals(decimal)
+    values = array("d")
+    lines = array("q")
     for line, cells in rows():
         lines.append(line)
         for cell, name in zip(cells, names, strict=True):

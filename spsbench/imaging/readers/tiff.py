@@ -26,7 +26,8 @@ def read_tiff(path: Path, wanted: str | None = None) -> Array:
         whole = [series for series in tiff.series if not series.keyframe.is_reduced] or tiff.series
         labels = {k: f"({'x'.join(map(str, series.shape))})" for k, series in enumerate(whole, 1)}
         series = whole[choose(labels, wanted, "images", "--hdu") - 1]
-        page, sides = series.keyframe, dict(enumerate(series.shape))
+        page = series.keyframe
+        sides = dict(enumerate(series.shape))
         channels = sides.pop(series.axes.find("S"), 1)
         kind = tifffile.PHOTOMETRIC(page.photometric).name
         if kind == "YCBCR" and page.compression == tifffile.COMPRESSION.JPEG:

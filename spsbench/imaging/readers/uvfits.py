@@ -123,7 +123,8 @@ def _frequencies(units: Any, header: Any, axis: int, bands: int) -> Array:
             raise InputError(f"it has {bands} IFs, but not the AIPS FQ table of their frequencies")
         return _along(header, axis)[None, None]
     table = units["AIPS FQ"].data
-    offsets, widths = np.reshape(table["IF FREQ"], (len(table), -1, 1)).astype(float), None
+    offsets = np.reshape(table["IF FREQ"], (len(table), -1, 1)).astype(float)
+    widths = None
     if offsets.shape[1] != bands:
         raise InputError(f"it has {bands} IFs, but its AIPS FQ table lists {offsets.shape[1]}")
     if "CH WIDTH" in table.names and np.ptp(table["CH WIDTH"]):  # one CDELT cannot say that
