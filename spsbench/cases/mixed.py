@@ -15,6 +15,7 @@ from .case import Case, Instance
 from .weights import with_weights
 
 Random = np.random.Generator
+Family = Callable[[Shape, Random], Instance]
 SMALLEST = 32  # side, unless the size is below it
 LARGEST = {"correlated": 48, "tomography": 64}  # sides of explicit matrices
 
@@ -50,7 +51,7 @@ def family_of(seed: int) -> str:
 
 def _between(low: float, high: float, rng: Random) -> float:
     """Uniform in the logarithm."""
-    return float(low * (high / low) ** rng.random())
+    return low * (high / low) ** rng.random()
 
 
 def _spikes(shape: Shape, positive: bool, rng: Random) -> Array:
@@ -112,7 +113,7 @@ def _spiral(shape: Shape, rng: Random) -> Instance:
     return {"A": NonuniformSampling(shape, np.column_stack([points.real, points.imag]))}
 
 
-def _blurred(profile: Callable[[Array, Array], Array]) -> Callable[[Shape, Random], Instance]:
+def _blurred(profile: Callable[[Array, Array], Array]) -> Family:
     """`profile` takes the offsets along and across a random direction, in units of the width."""
 
     def draw(shape: Shape, rng: Random) -> Instance:
@@ -135,13 +136,13 @@ def _airy(along: Array, across: Array) -> Array:
 _gaussian = _blurred(lambda along, across: np.exp(-(along**2 + across**2) / 2))
 
 
-def _mask(shape: Shape, rng: Random) -> Array:
+def _masked(shape: Shape, rng: Random) -> Instance:
     """Lone pixels, and a hole."""
     kept = rng.random(shape) < rng.uniform(0.5, 0.98)
     hole = rng.integers(shape[0] // 6 + 1)
     top, left = rng.integers(shape[0] - hole, size=2)
     kept[top : top + hole, left : left + hole] = False
-    return kept.astype(float)
+    return {"A": Identity(shape), "weights": kept.astype(float)}
 
 
 def _wide_weights(shape: Shape, rng: Random) -> Instance:
@@ -191,10 +192,10 @@ def _total_variation(shape: Shape, rng: Random) -> Instance:
     instance = {"A": Identity(shape), "L1": finite_differences(shape)}
     if kind == 0:
         return instance
-    return instance | ({"weights": _mask(shape, rng)} if kind == 1 else _mri_points(shape, rng))
+    return instance | (_masked if kind == 1 else _mri_points)(shape, rng)
 
 
-FAMILIES: dict[str, Callable[[Shape, Random], Instance]] = {
+FAMILIES: dict[str, Family] = {
     "mri_lines": _mri_lines,
     "mri_points": _mri_points,
     "radial_grid": _radial_grid,
@@ -204,8 +205,10 @@ FAMILIES: dict[str, Callable[[Shape, Random], Instance]] = {
     "airy": _blurred(_airy),
     "motion": _blurred(lambda along, across: (abs(along) < 2) * np.exp(-8 * across**2)),
     "defocus": _blurred(lambda along, across: 1.0 * (np.hypot(along, across) < 1.5)),
-    "mask": lambda shape, rng: {"A": Identity(shape), "weights": _mask(shape, rng)},
-    "masked_blur": lambda shape, rng: _gaussian(shape, rng) | {"weights": _mask(shape, rng)},
+    "mask": _masked,
+    "masked_blur": lambda shape, rng: (
+        _gaussian(shape, rng) | {"weights": _masked(shape, rng)["weights"]}
+    ),
     "wide_weights": _wide_weights,
     "correlated": _correlated,
     "tomography": _tomography,

@@ -68,7 +68,7 @@ def scores(sparse: Array, smooth: Array, truth: tuple[Array, Array]) -> dict[str
     from scipy.ndimage import uniform_filter
 
     found = {}
-    (spikes, source) = (np.reshape(part, sparse.shape) for part in truth)
+    spikes, source = (np.reshape(part, sparse.shape) for part in truth)
     if spikes.any():
         found["jaccard"] = jaccard_index(sparse, spikes)
         found["sparse_error"] = relative_error(sparse, spikes)

@@ -13,7 +13,7 @@ SCALE, THRESHOLD = 48, 4.0  # pixels; deviations of the noise in AᵀMy
 
 
 def stars(size: int, seed: int, width: float) -> Instance:
-    shape = (size, size)
+    shape = size, size
     rng = np.random.default_rng(seed)
     squares = np.arange(-15, 16) ** 2
     disc = (1 + np.add.outer(squares, squares) / (6 * width**2)) ** -4

@@ -17,10 +17,9 @@ def with_weights(make: Callable[..., Instance]) -> Callable[..., Instance]:
         instance = make(size, seed, **parameters)
         with warnings.catch_warnings(action="ignore"):
             problem = Problem(**{name: it for name, it in instance.items() if name != "truth"})
-        found = {"lambda1": problem.lambda1, "lambda2": problem.lambda2}
-        rest = {name: it for name, it in instance.items() if name not in ("alpha1", "alpha2")}
-        return rest | {
-            name: float(f"{weight:.{DIGITS}g}") or None for name, weight in found.items()
-        }
+        for alpha, name in ("alpha1", "lambda1"), ("alpha2", "lambda2"):
+            instance.pop(alpha, None)
+            instance[name] = float(f"{getattr(problem, name):.{DIGITS}g}") or None
+        return instance
 
     return weighted

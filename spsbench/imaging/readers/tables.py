@@ -111,9 +111,6 @@ def _required(names: list[str]) -> tuple[str, ...]:
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:
-    name = cell
-    unit = ""
-    if found := _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", cell)):
-        name = found[1]
-        unit = found[2] or found[3] or ""
-    return _SYNONYMS.get(name.casefold(), name.casefold()), unit.strip()
+    found = _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", cell))
+    name, bracketed, appended = found.groups("") if found else (cell, "", "")
+    return _SYNONYMS.get(name.casefold(), name.casefold()), bracketed.strip() or appended
