@@ -2,8 +2,15 @@
 
 import math
 
-_IN_A_DEGREE = {"deg": 1, "arcmin": 60, "arcsec": 3600, "mas": 3.6e6, "uas": 3.6e9}
-ANGLES = {name: math.radians(1 / count) for name, count in _IN_A_DEGREE.items()}
+_DEGREE = math.pi / 180
+_ARCSEC = _DEGREE / 3600
+ANGLES = {
+    "deg": _DEGREE,
+    "arcmin": _DEGREE / 60,
+    "arcsec": _ARCSEC,
+    "mas": _ARCSEC / 1e3,
+    "uas": _ARCSEC / 1e6,
+}
 
 
 def angle_unit(radians: float) -> str:

@@ -36,7 +36,11 @@ class Panels:
         """Each spike is widened to a dot, since averaging would fade single pixels away."""
         sizes = abs(image[image != 0]) if image.any() else np.ones(1)
         limit = sizes.max()
-        norm = Normalize(-peak, peak) if peak else _asinh(np.median(sizes) / 10, 0, -limit, limit)
+        norm = (
+            Normalize(-peak, peak)
+            if peak
+            else _asinh(float(np.median(sizes)) / 10, 0, -limit, limit)
+        )
         if image.squeeze().ndim == 2:
             dot = math.ceil(max(image.shape) / SHOWN_SIDE)
             highest = ndimage.maximum_filter(image, dot)
@@ -90,7 +94,7 @@ class Panels:
         bar.set_label(unit, labelpad=1, fontsize=9)
         bar.ax.tick_params(labelsize=8, length=2, pad=2)
         if isinstance(norm, FuncNorm):
-            bar.set_ticks(_ticks(norm))
+            bar.set_ticks(_ticks(norm).tolist())
             bar.ax.yaxis.set_major_formatter("{x:.6g}")
             bar.minorticks_off()
 

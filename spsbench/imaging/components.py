@@ -60,7 +60,7 @@ def _draw_picture(figure: Figure, panels: Panels, found: Separation) -> None:
     panels.image(c, found.residual, "residual", _around_zero(spread), unit, "RdBu_r")
     panels.spikes(d, found.sparse, _counted(found.sparse), unit=unit)
     panels.image(e, found.smooth, "smooth", linear(found.smooth), unit)
-    f.hist(values, 60, (-6 * spread, 6 * spread), log=True, color=BLUE)
+    f.hist(values, 60, range=(-6 * spread, 6 * spread), log=True, color=BLUE)
     f.set(title=f"residual: deviation {spread:.3g}", xlabel=literal(unit), ylabel="pixels")
 
 

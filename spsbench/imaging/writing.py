@@ -1,6 +1,7 @@
 """What `spsbench solve` writes beside the solution: FITS images or a table, and the figure."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ def write_images(out: Path, title: str, found: Separation, note: str) -> list[st
     if given.frame:
         images = list(parts.values())
         marks = {"REFIT": (found.refitted, "fitted again without the threshold's bias")}
-        beamed = marks
+        beamed: dict[str, Any] = marks
         if field := found.posed.field:
             beam = fitted_beam(field)
             kernel = beam.kernel(np.diag([-field.pixel, field.pixel]), field.shape)

@@ -28,7 +28,7 @@ def holds_baselines(table: Table, shape: Shape | None) -> bool:
     frequencies = table.frequencies()
     too_large = abs(frequencies).max() > (max(shape) if shape else MAX_PIXELS**0.5)
     if "sigma" in units or "weight" in units:
-        return too_large or (frequencies % 1).any()
+        return too_large or np.count_nonzero(frequencies % 1) > 0
     return too_large and shape is None
 
 
