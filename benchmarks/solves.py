@@ -46,9 +46,11 @@ class PaperStop(Suite):
         self.seed += 1
         self._draw(self.seed)
 
+    @described("time", "seconds")
     def time_solve(self, *params: Any) -> None:
         self._solve()
 
+    @described("peak memory", "bytes")
     def peakmem_solve(self, *params: Any) -> None:
         self._solve()
 

@@ -56,7 +56,7 @@ class Suite(abc.ABC):
 
 
 def described(name: str, unit: str) -> Any:
-    """Gives a `track_` method its name on the site, and its unit."""
+    """Gives a benchmark its name on the site, and its unit."""
 
     def describe(method: Any) -> Any:
         method.pretty_name, method.unit = name, unit

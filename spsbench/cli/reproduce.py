@@ -2,15 +2,12 @@
 
 import shlex
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError
 from ..solvers.registry import is_plug_in
-from ..validation import whole
 from .strategies import say_what_is_missing
 
 
@@ -20,7 +17,7 @@ def declare(parser: ArgumentParser) -> None:
         "--profile",
         choices=["quick", "paper", "history", "smoke"],
         default="quick",
-        help="quick (the default) takes under 5 minutes, and paper about 100",
+        help="quick (the default) takes under 5 minutes, and paper about 90",
     )
     add("--out", type=Path, help="folder for results and report (default: build/PROFILE)")
     add("--machine", help="the machine's name in the results (default: from its processor)")
@@ -41,9 +38,7 @@ def run(options: Namespace) -> int:
     if options.commit and not own_checkout():
         raise InputError("--commit needs spsbench to run from its git checkout")
     chosen = options.strategy, options.size, options.instances, options.stop
-    if all(option is None for option in chosen):
-        return _run_profile(options)
-    return _race(options)
+    return _run_profile(options) if chosen.count(None) == len(chosen) else _race(options)
 
 
 def _run_profile(options: Namespace) -> int:
@@ -64,47 +59,33 @@ def _run_profile(options: Namespace) -> int:
 
 
 def _race(options: Namespace) -> int:
+    """A commit is exported, and runs on the libraries here."""
     from ..cases.fourier import FOURIER
+    from ..commits.git import date_of, own_checkout, resolve
+    from ..commits.history import ENVIRONMENT
+    from ..commits.project import opened
     from ..measuring.cells import PROFILES, Effort, instance_count
-    from ..races import Request, at_sizes, entered, run_race
+    from ..races import Request, at_sizes, entered, run_race, this_run
     from ..report.race_files import write_race
 
     sizes = options.size or FOURIER.sizes.get(options.profile, [128, 256])
-    problems = at_sizes([FOURIER], [whole("--size", size, 4) for size in sizes])
+    problems = at_sizes([FOURIER], sizes)
     stops = [options.stop] if options.stop else ["step", "gap"]
     cells = [cell for stop in stops for cell in entered(problems, options.strategy, stop, None)]
     count = instance_count(options.instances, PROFILES[options.profile].instances)
     names = list(dict.fromkeys(cell.strategy for cell in cells))
-    words = ["--strategy", *names, "--size", *map(str, sizes), "--instances", str(count)]
-    for name in "stop", "commit":
-        if value := getattr(options, name):
-            words += [f"--{name}", value]
+    words = ["--strategy", *names, "--size", *map(str, sizes), f"--instances={count}"]
+    words += [f"--{name}={value}" for name in ("stop", "commit") if (value := vars(options)[name])]
     command, out = f"spsbench reproduce {shlex.join(words)}", options.out or Path("build/compared")
-    with _code_under_test(options) as (side, details):
-        cells = [replace(cell, side=side) for cell in cells]
-        request = Request(
-            cells, Effort(count), command, names[0], options.fresh, trace=False, run=details
-        )
+    run = this_run(options.machine)
+    with ExitStack() as stack:
+        if options.commit:
+            project = stack.enter_context(opened(own_checkout() or Path()))
+            commit = resolve(project.repository, options.commit)
+            date, side = date_of(project.repository, commit), project.side(commit, name="")
+            run.update(commit=commit, date=date, environment=ENVIRONMENT)
+            cells = [replace(cell, side=side) for cell in cells]
+        request = Request(cells, Effort(count), command, names[0], options.fresh, False, run)
         solves = run_race(request, out)
     print(write_race(solves, out, request.against))
     return int(solves["status"].eq("failed").any())
-
-
-@contextmanager
-def _code_under_test(options: Namespace) -> Iterator[tuple[Any, dict[str, Any]]]:
-    """Its `Side`, and its run's columns. A commit is exported, and runs on the libraries here."""
-    from ..commits.git import date_of, own_checkout, resolve
-    from ..commits.history import ENVIRONMENT
-    from ..commits.project import opened
-    from ..measuring.workers import Side
-    from ..races import this_run
-
-    details = this_run(options.machine)
-    if not options.commit:
-        yield Side(), details
-        return
-    with opened(own_checkout() or Path()) as project:
-        commit = resolve(project.repository, options.commit)
-        date = date_of(project.repository, commit)
-        exported = {"commit": commit, "date": date, "environment": ENVIRONMENT}
-        yield project.side(commit, name=""), details | exported

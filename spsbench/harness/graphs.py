@@ -4,7 +4,6 @@ They are written as the data files that ASV's page loads.
 """
 
 import html
-import itertools
 import json
 import math
 import re
@@ -16,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..io.atomic import write_text
 from ..measuring.records import Status
 from ..results.asv_files import column_of
 from ..results.comparison import quartiles
@@ -25,7 +25,8 @@ from .suites import placed_in, points, suites
 
 EVERYWHERE = "any-machine"  # ratios to the anchor compare across machines
 PEAK_MEMORY = "peak memory"
-_TIME = "time", "seconds"  # the name and the unit of a benchmark that ASV times itself
+_POINT = ["machine", "commit", "place"]
+_IS_DRAWN = re.compile("time_|track_")
 _NOT_IN_A_FILE_NAME = re.compile(r'[<>:"/\\^|?*\x00-\x1f]')  # as in ASV's script
 
 
@@ -38,22 +39,24 @@ class Graph:
     unit: str
     about: str
     values: pd.DataFrame
-    axes: dict[str, list[Any]] = field(default_factory=dict)
-    fullest: tuple[Any, ...] = ()  # the point that most commits have
+    axes: dict[str, list[str]] = field(default_factory=dict)  # each value as its `repr`
+    opens_on: dict[str, list[str]] = field(default_factory=dict)
 
     def benchmark(self) -> dict[str, Any]:
         """Its entry in ASV's index, whose page takes `pretty_name` and `code` for HTML."""
-        entry: dict[str, Any] = {"name": self.name, "type": "track", "unit": self.unit}
-        entry |= {"pretty_name": html.escape(self.title), "code": html.escape(self.about)}
-        entry["param_names"] = list(self.axes)
-        entry["params"] = [list(map(repr, axis)) for axis in self.axes.values()]
-        # The rest is for pages.js.
-        entry["about"] = f"{self.title}. {self.about}"
-        entry["machines"] = sorted(self.values.index.unique("machine"))
-        opening = {name: [value] for name, value in zip(self.axes, self.fullest, strict=True)}
-        opening |= dict(list(self.axes.items())[:1])  # a line for each size
-        entry["opens_on"] = {f"p-{name}": list(map(repr, some)) for name, some in opening.items()}
-        return entry
+        return {
+            "name": self.name,
+            "type": "track",
+            "unit": self.unit,
+            "pretty_name": html.escape(self.title),
+            "code": html.escape(self.about),
+            "param_names": list(self.axes),
+            "params": list(self.axes.values()),
+            # The rest is for pages.js.
+            "about": f"{self.title}. {self.about}",
+            "machines": sorted(self.values.index.unique("machine")),
+            "opens_on": self.opens_on,
+        }
 
     def thumbnail(self) -> pd.Series:
         """By commit: the geometric mean of the cells that most commits have, on one machine.
@@ -66,12 +69,16 @@ class Graph:
         return np.exp(np.log(values.clip(lower=math.ulp(1))).mean(axis=1))
 
     def write(self, site: Path, revisions: dict[str, int]) -> None:
-        """`revisions` has the place of each commit along the axis."""
-        _write_points(site / "graphs" / "summary", self.name, self.thumbnail(), revisions)
+        """`revisions` has the place of each commit along the axis. What is unsolved is null."""
+        folders = {"summary": self.thumbnail()}
         for machine, rows in self.values.groupby("machine"):
-            rows = rows.droplevel("machine")
-            folder = site / "graphs" / _NOT_IN_A_FILE_NAME.sub("_", f"machine-{machine}")
-            _write_points(folder, self.name, rows if self.axes else rows.iloc[:, 0], revisions)
+            own = rows if self.axes else rows.squeeze(axis=1)
+            folders[f"machine-{machine}"] = own.loc[machine]
+        for folder, by_commit in folders.items():
+            values = np.where(np.isfinite(by_commit), by_commit, None).tolist()
+            placed = sorted(zip(map(revisions.get, by_commit.index), values, strict=True))
+            file = Path(site, "graphs", _NOT_IN_A_FILE_NAME.sub("_", folder), f"{self.name}.json")
+            write_text(file, json.dumps(placed))
 
 
 def graph_of(line: str) -> str:
@@ -102,53 +109,36 @@ def _of_suites(results: pd.DataFrame) -> Iterator[Graph]:
         return
     solves = tidy(rows.drop(columns="order"))  # of every run
     for prefix, suite in suites().items():
-        if (rows := placed_in(suite, solves)).empty:
-            continue
-        rows = _one_cell_a_commit(rows)
-        cells = rows.drop_duplicates("cell").set_index("cell")[["machine", "commit", "place"]]
-        for method in dir(suite):
-            if method.startswith(("time_", "track_")):
-                medians = quartiles(rows, column_of(method))["median"]
-                measured = cells.assign(value=medians[np.isfinite(medians)]).dropna()
-                if len(measured):
-                    yield _of_a_benchmark(suite, f"{prefix}.{method}", measured)
+        rows = placed_in(suite, solves)
+        rows["cell"] = rows.groupby([*_POINT, "environment", "solver"]).ngroup()
+        # Runs are never pooled, so of a commit's environments, the one with most solves stands.
+        counts = rows[rows["status"] == Status.OK].value_counts([*_POINT, "cell"])
+        cells = counts.reset_index().drop_duplicates(_POINT).set_index("cell")
+        for method in filter(_IS_DRAWN.match, dir(suite)):
+            medians = quartiles(rows, column_of(method))["median"]
+            measured = cells.assign(value=medians[medians < math.inf]).dropna()
+            if len(measured):
+                yield _of_a_benchmark(suite, prefix, method, measured)
 
 
-def _one_cell_a_commit(rows: pd.DataFrame) -> pd.DataFrame:
-    """Runs are never pooled, so of a commit's environments, the one with most solves stands."""
-    point = ["machine", "commit", "place"]
-    rows = rows.assign(cell=rows.groupby([*point, "environment", "solver"]).ngroup())
-    solved = rows["status"].eq(Status.OK).groupby(rows["cell"]).transform("sum")
-    fullest = rows.loc[solved.sort_values(kind="stable").index, [*point, "cell"]]
-    return rows[rows["cell"].isin(fullest.drop_duplicates(point, keep="last")["cell"])]
+def _of_a_benchmark(suite: Any, prefix: str, method: str, measured: pd.DataFrame) -> Graph:
+    """Its axes have only the values that were measured, and numbers stand in order.
 
-
-def _of_a_benchmark(suite: Any, name: str, measured: pd.DataFrame) -> Graph:
-    """Its axes have only the values that were measured, and numbers stand in order."""
-    method = getattr(suite, name.rpartition(".")[2])
-    words, unit = (method.pretty_name, method.unit) if hasattr(method, "unit") else _TIME
+    It opens with a line for each size, at the point that most commits have. Among equals, the
+    class lists the paper's first.
+    """
     values = measured.pivot(index=["machine", "commit"], columns="place", values="value")
     grid = points(suite)
-    known = [grid[place] for place in values]
-    axes = {}
-    for axis, listed, used in zip(
-        suite.param_names, suite.params, zip(*known, strict=True), strict=True
-    ):
-        listed = [value for value in listed if value in used]
-        axes[axis] = listed if isinstance(listed[0], str) else sorted(listed)
-    place_of = {point: place for place, point in enumerate(grid)}
-    fullest = grid[values.count().idxmax()]  # among equals, the class lists the paper's first
-    values = values.reindex(columns=[place_of[p] for p in itertools.product(*axes.values())])
+    fullest = grid[values.count().idxmax()]
+    axes, opens_on, places = {}, {}, np.arange(len(grid)).reshape(list(map(len, suite.params)))
+    for number, (name, listed) in enumerate(zip(suite.param_names, suite.params, strict=True)):
+        used = {grid[place][number] for place in values}
+        shown = sorted(used, key=listed.index if isinstance(listed[0], str) else None)
+        places = places.take(list(map(listed.index, shown)), axis=number)
+        axes[name] = list(map(repr, shown))
+        opens_on[f"p-{name}"] = [repr(fullest[number])] if number else axes[name]
+    benchmark = getattr(suite, method)
+    title = f"{suite.title}: {benchmark.pretty_name}"
     about = "Each point is the median of its instances, on one machine."
-    return Graph(name, f"{suite.title}: {words}", unit, about, values, axes, fullest)
-
-
-def _write_points(
-    folder: Path, name: str, by_commit: pd.Series | pd.DataFrame, revisions: dict[str, int]
-) -> None:
-    """What is unsolved or unknown is null."""
-    numbers = by_commit.to_numpy(float)
-    values = np.where(np.isfinite(numbers), numbers, None).tolist()
-    placed = sorted(zip(map(revisions.get, by_commit.index), values, strict=True))
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / f"{name}.json").write_text(json.dumps(placed))
+    values = values.reindex(columns=places.flat)
+    return Graph(f"{prefix}.{method}", title, benchmark.unit, about, values, axes, opens_on)

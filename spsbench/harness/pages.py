@@ -9,8 +9,8 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
+from jinja2 import StrictUndefined, Template
 
 from ..errors import InputError
 from ..io.atomic import write_json, write_text
@@ -19,6 +19,7 @@ from ..report import history as words
 from ..results.history import as_stored, newest_points
 from .graphs import PEAK_MEMORY, graph_of
 
+_HERE = files(__package__)
 _REPLACED = "summarylist.js", "summarylist.css", "regressions.js", "regressions.css"
 # ASV opens a window at a clicked commit's address, whether there is one or not.
 _CLICK = r"if \(previous_hash !== commit_hash\) \{.*?\}"
@@ -27,16 +28,17 @@ _CLICK = r"if \(previous_hash !== commit_hash\) \{.*?\}"
 def write_pages(
     site: Path, index: dict[str, Any], history: pd.DataFrame, repository: Path, notes: list[str]
 ) -> None:
-    """Add our pages to ASV's, which is in `site`."""
+    """Copy ASV's page into `site`, with ours added."""
+    for file in [*files("asv").joinpath("www").iterdir(), _HERE / "pages.js"]:
+        if file.name not in _REPLACED:
+            (site / file.name).write_bytes(file.read_bytes())
     steps = words.named_steps(history, repository)
     write_json(site / "regressions.json", {"regressions": _regressions(steps, history, index)})
     write_csv(site / "history.csv", as_stored(history), derived=True)
-    write_text(site / "pages.js", _own_file("pages.js"))
 
-    options = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    parts: Any = options.from_string(_own_file("pages.html.jinja")).make_module(
+    source = (_HERE / "pages.html.jinja").read_text(encoding="utf-8")
+    template = Template(source, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    parts: Any = template.make_module(
         {
             "index": index,
             "notes": notes,
@@ -48,7 +50,7 @@ def write_pages(
             "peak_memory": PEAK_MEMORY,
         }
     )
-    changes = {rf'<(script|link)[^>]*"{name}"[^>]*>(\s*</script>)?': "" for name in _REPLACED}
+    changes = {rf'<(?:script|link)[^>]*"{name}"[^>]*>(?:\s*</script>)?': "" for name in _REPLACED}
     changes |= {
         r'<link rel="alternate"[^>]*>': parts.head(),
         r'(?=<script[^>]*"asv_ui.js")': '<script src="pages.js"></script>',
@@ -58,26 +60,20 @@ def write_pages(
     }
     edit(site / "index.html", changes)
     edit(site / "graphdisplay.js", {_CLICK: "$.asv.show_commit(commit_hash);"})
-    for name in _REPLACED:
-        (site / name).unlink()
 
 
 def edit(file: Path, changes: dict[str, str]) -> None:
     """Put each text in place of its pattern, which must match once in this file of ASV's."""
     text = file.read_text(encoding="utf-8")
     for pattern, replacement in changes.items():
-        matches = list(re.finditer(pattern, text, re.DOTALL))
-        if len(matches) != 1:
+        parts = re.split(pattern, text, flags=re.DOTALL)
+        if len(parts) != 2:
             raise InputError(
-                f"ASV's {file.name} has changed: {pattern} matches {len(matches)} times, not once; "
+                f"ASV's {file.name} has changed: {pattern} does not match exactly once; "
                 "install a version of ASV that spsbench allows"
             )
-        text = text[: matches[0].start()] + str(replacement) + text[matches[0].end() :]
+        text = str(replacement).join(parts)
     write_text(file, text)
-
-
-def _own_file(name: str) -> str:
-    return files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
 def _regressions(steps: pd.DataFrame, history: pd.DataFrame, index: dict[str, Any]) -> list[Any]:

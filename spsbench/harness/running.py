@@ -1,30 +1,28 @@
 """Running a profile through ASV."""
 
-import os
-import shutil
-import signal
-import subprocess
-import sys
-import tempfile
-from importlib.metadata import version
+import logging
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager, redirect_stdout
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-from asv import util
+from asv.commands.run import Run
 from asv.config import Config
+from asv.console import log
+from asv.util import UserError
 
-from ..commits.git import differs_from, own_checkout, resolve, scratch_repository
+from ..commits.git import own_checkout, resolve, scratch_repository
 from ..errors import InputError
-from ..io.atomic import claimed, write_json
-from ..measuring.machines import machine_named
+from ..io.atomic import claimed
 from ..measuring.workers import require_posix
+from ..races import this_run
 from ..results.reading import is_race, read_results, select_run
 from .asv_plugin.machines import ENVIRONMENT_LABEL
+from .asv_plugin.patches import install
+from .asv_plugin.selecting import variables
 
-BENCHMARKS = Path(str(files("spsbench_benchmarks")))
-ASV = [sys.executable, "-m", "spsbench.harness.asv_plugin"]  # it ends when its stdin is closed
+BENCHMARKS = str(files("spsbench_benchmarks"))
 
 
 def run_profile(
@@ -33,65 +31,54 @@ def run_profile(
     """Measure what `out / "asv"` lacks of a profile. Returns all its results, and this run's.
 
     A `commit` is built in ASV's virtualenv. Without one, this Python's spsbench is measured.
+    A benchmark that fails is no error: the records tell of it.
     """
     require_posix()
-    machine, out, checkout = machine_named(machine)["machine"], out.resolve(), own_checkout()
+    here, out = this_run(machine), out.resolve()
     if is_race(out):
         raise InputError(f"{out} holds a race; choose another --out")
-    repository = checkout or scratch_repository(out / ".repository")
+    repository = own_checkout() or scratch_repository(out / ".repository")
     full_hash = resolve(repository, commit or "HEAD")
-    if commit:
-        label, words = "virtualenv", [f"{full_hash}^!"]
-    else:
-        label = "existing" if checkout else f"installed-{version('spsbench')}"
-        label = "modified" if differs_from(repository, full_hash) else label
-        words = ["--python=same", f"--set-commit-hash={full_hash}"]
-    words += [f"--machine={machine}", "--record-samples"]
-    if not fresh:
-        words.append("--skip-existing")
-    with claimed(out), tempfile.TemporaryDirectory() as scratch:
-        config = write_config(Path(scratch), repository, results_dir=str(out / "asv"))
-        variables = {"SPSBENCH_PROFILE": profile, ENVIRONMENT_LABEL: label}
-        _run_asv([f"--config={config}", *words], variables, out / "asv.log")
+    label = "virtualenv" if commit else here["environment"].rpartition("-py")[0]
+    install()
+    with (
+        claimed(out),
+        chdir(repository),
+        variables(SPSBENCH_PROFILE=profile, **{ENVIRONMENT_LABEL: label}),
+        _logged_to(out / "asv.log"),
+    ):
+        conf = Config.load() if Path("asv.conf.json").exists() else Config()
+        conf.repo, conf.branches = ".", [full_hash]
+        conf.benchmark_dir, conf.results_dir = BENCHMARKS, str(out / "asv")
+        Run.run(
+            conf,
+            env_spec=None if commit else ["existing:same"],
+            set_commit_hash=None if commit else full_hash,
+            machine=here["machine"],
+            skip_successful=not fresh,
+            skip_failed=not fresh,
+            record_samples=True,
+            pull=False,
+        )
     results = read_results(out / "asv")
-    run = select_run(results[results["environment"].str.startswith(label)], machine, full_hash)
+    is_of_the_environment = results["environment"].str.startswith(label)
+    run = select_run(results[is_of_the_environment], here["machine"], full_hash)
     if run["job"].eq("build").all():
         raise InputError(f"ASV measured nothing; see {out / 'asv.log'}")
     return results, run
 
 
-def write_config(folder: Path, repository: Path, **changes: Any) -> Path:
-    """An asv.conf.json in `folder`: the repository's own if it has one, with absolute paths."""
-    config: dict[str, Any] = {
-        "project": "spsbench",
-        "branches": ["HEAD"],
-        "environment_type": "virtualenv",
-        "plugins": [".spsbench.harness.asv_plugin"],
-        "env_dir": str(folder / "env"),
-    }
-    if all((repository / name).exists() for name in ("asv.conf.json", "constraints.txt")):
+@contextmanager
+def _logged_to(path: Path) -> Iterator[None]:
+    """ASV prints through the root logger, and would go on printing what others log there."""
+    root = logging.getLogger()
+    handlers, level = list(root.handlers), root.level
+    with path.open("w", encoding="utf-8") as file, redirect_stdout(file):
+        log.enable()
         try:
-            config = vars(Config.load(str(repository / "asv.conf.json")))
-        except (util.UserError, ValueError) as error:
-            raise InputError(f"ASV cannot read {repository / 'asv.conf.json'}: {error}") from error
-        config["env_dir"] = str(repository / config["env_dir"])
-        shutil.copy(repository / "constraints.txt", folder)
-    config |= {"version": 1, "repo": str(repository), "benchmark_dir": str(BENCHMARKS), **changes}
-    write_json(folder / "asv.conf.json", config)
-    return folder / "asv.conf.json"
-
-
-def _run_asv(words: list[str], variables: dict[str, str], log: Path) -> None:
-    """Progress goes to the terminal. A benchmark that fails is no error: the records tell of it."""
-    command = [*ASV, "run", "--no-pull", *words]
-    variables = {**os.environ, "PYTHONUTF8": "1", **variables}
-    with (
-        log.open("wb") as file,
-        subprocess.Popen(command, env=variables, stdin=subprocess.PIPE, stdout=file) as done,
-    ):
-        done.wait()
-    if done.returncode == -signal.SIGINT:
-        raise KeyboardInterrupt
-    if done.returncode not in (0, 2):
-        last_words = log.read_text(encoding="utf-8", errors="replace").strip().rpartition("·")[2]
-        raise InputError(f"ASV could not run: {last_words}")
+            yield
+        except UserError as error:
+            raise InputError(f"ASV could not run: {error}; see {path}") from error
+        finally:
+            root.handlers = handlers
+            root.setLevel(level)

@@ -13,8 +13,6 @@ from ..errors import InputError
 from ..measuring.cells import Cell
 from ..measuring.records import Status
 
-_OF_A_CELL = ["experiment", "strategy", "job"]
-
 
 @cache
 def suites() -> dict[str, Any]:
@@ -32,6 +30,7 @@ def suite_of(benchmark: str) -> Any:
     return suites().get(benchmark.rpartition(".")[0])
 
 
+@cache
 def points(suite: Any) -> list[tuple[Any, ...]]:
     """The parameters of each cell, in ASV's order. The index of a point is its `place`."""
     return list(itertools.product(*suite.params))
@@ -57,13 +56,19 @@ def placed_in(suite: Any, solves: pd.DataFrame) -> pd.DataFrame:
 
     A cell that declined every instance was not measured, and is left out.
     """
-    own_points = points(suite)
     grid = [
-        (place, own_points[place], cell.experiment, cell.strategy, cell.job)
+        (place, points(suite)[place], cell.experiment, cell.strategy, cell.job)
         for place, cell in cells_of(suite).items()
     ]
-    rows = solves.merge(pd.DataFrame(grid, columns=["place", "point", *_OF_A_CELL]))
+    rows = solves.merge(
+        pd.DataFrame(grid, columns=["place", "point", "experiment", "strategy", "job"])
+    )
     rows = rows[~rows["status"].isin([Status.OUTDATED, Status.UNSCORED])]
     was_tried = (rows["status"] != Status.SKIPPED).groupby(rows["place"]).transform("any")
     rows = rows[was_tried].assign(seed=rows["seed"].fillna(0))
     return suite.shown(rows) if len(rows) else rows
+
+
+def rows_of(suite: Any, solves: pd.DataFrame) -> pd.DataFrame:
+    """Of one run's solves, those that the class shows."""
+    return placed_in(suite, solves[solves["side"].ne("") == suite.is_anchored])

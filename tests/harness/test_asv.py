@@ -16,7 +16,7 @@ from repositories import commit_all
 from spsbench.cases.fourier import FOURIER
 from spsbench.cli import main
 from spsbench.commits.git import git
-from spsbench.harness.running import BENCHMARKS, write_config
+from spsbench.harness.running import BENCHMARKS
 from spsbench.measuring.cells import Cell
 from spsbench.measuring.machines import machine_named
 from spsbench.measuring.records import append_row
@@ -62,7 +62,10 @@ CRASHING_WORKERS = "import os, sys\nif 'jobs/__main__' in str(sys.orig_argv): os
 class Project:
     def __init__(self, repository, folder, **config):
         self.repository, self.results, self.home = repository, folder / "results", folder
-        self.config = write_config(folder, repository, results_dir=str(self.results), **config)
+        self.config = folder / "asv.conf.json"
+        ours = json.loads((Path(__file__).parents[2] / self.config.name).read_text())
+        places = {"repo": repository, "benchmark_dir": BENCHMARKS, "results_dir": self.results}
+        self.config.write_text(json.dumps(ours | places | config, default=str))
 
     def asv(self, *words, check=True, **variables):
         environment = os.environ | {"HOME": str(self.home), "SPSBENCH_PROFILE": "quick"}
@@ -162,7 +165,7 @@ def test_find_measures_a_cell_outside_the_profile_and_stores_nothing(history):
     before, home = history.solves(), os.environ["HOME"]
     bench = r"EqualAccuracy.track_iterations\(128, 0.5, 'decoupled-pyproximal'\)"
     said = history.asv("find", "main", bench, HOME=home, SPSBENCH_PROFILE="smoke")
-    assert "Greatest regression found" in said and "fourier[ratio=0.5] 128²" in said
+    assert "Greatest regression found" in said and re.search(r"ratio=0.5\] +128²", said)
     pd.testing.assert_frame_equal(history.solves(), before)
 
 

@@ -7,7 +7,6 @@ import pytest
 
 from spsbench.errors import InputError
 from spsbench.harness.asv_plugin.planning import obey
-from spsbench.harness.running import write_config
 
 
 def test_repeat_counts_instances_and_quick_overrides_it():
@@ -41,15 +40,3 @@ def test_cpu_affinity_binds_the_process_that_starts_the_workers():
         assert os.sched_getaffinity(0) == {max(before)}
     finally:
         os.sched_setaffinity(0, before)
-
-
-def test_a_configuration_with_comments_is_read_as_asv_reads_it(tmp_path):
-    (tmp_path / "constraints.txt").touch()
-    (tmp_path / "asv.conf.json").write_text(
-        '{\n  // As in the template.\n  "version": 1, "repo": ".", /* mine */ "hash_length": 11,\n}'
-    )
-    (tmp_path / "copy").mkdir()
-    assert '"hash_length": 11' in write_config(tmp_path / "copy", tmp_path).read_text()
-    (tmp_path / "asv.conf.json").write_text("{")
-    with pytest.raises(InputError, match="cannot read"):
-        write_config(tmp_path / "copy", tmp_path)

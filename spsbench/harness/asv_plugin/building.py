@@ -2,13 +2,15 @@
 
 import re
 import shutil
-from importlib.metadata import Distribution, entry_points
+from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
 from ...cases import catalogue
 from ...measuring.workers import Side
 from ...solvers import registry
+
+_IS_NOT_US = re.compile(r"(?i)(?!spsbench(?![\w.-]))")  # spsbench is the commit under test
 
 
 def side_in(env: Any) -> Side:
@@ -30,27 +32,19 @@ def _lend_plug_ins(env: Any) -> None:
     folder = Path(env._path, "plug-ins")
     shutil.rmtree(folder, ignore_errors=True)
     groups = registry.ENTRY_POINT_GROUP, catalogue.ENTRY_POINT_GROUP
-    lent = {e.dist.name: e.dist for group in groups for e in entry_points(group=group) if e.dist}
-    for distribution in lent.values():
+    lent = {entry.dist for group in groups for entry in entry_points(group=group)}
+    needs = []
+    for distribution in filter(None, lent):
+        needs += filter(_IS_NOT_US.match, distribution.requires or [])
         for file in distribution.files or []:
             if not {"..", "__pycache__"} & set(file.parts):
                 (folder / file).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(file.locate(), folder / file)
-    needs = [need for distribution in lent.values() for need in _requirements(distribution)]
     if needs:
-        constraints = Path(env._global_env_vars["ASV_CONF_DIR"], "constraints.txt")
-        pins = [f"--constraint={constraints}"] * constraints.exists()
+        constraints = Path("constraints.txt").resolve()  # ASV runs beside its configuration
+        pins = [f"--constraint={constraints}"] if constraints.exists() else []
         env.run(["-m", "pip", "install", *pins, *needs])
-    packages = env.run(["-c", "import sysconfig; print(sysconfig.get_path('purelib'))"]).strip()
+    packages = next(Path(env._path).glob("lib/*/site-packages"))
     line = f"import site; site.addsitedir({str(folder)!a})\n"
-    Path(packages, "spsbench-plug-ins.pth").write_text(line)
-    Path(packages, "spsbench-kernels.pth").unlink(missing_ok=True)  # a release wrote it
-
-
-def _requirements(distribution: Distribution) -> list[str]:
-    """All but spsbench, which is the commit under test."""
-    return [
-        need
-        for need in distribution.requires or []
-        if not re.match(r"(?i)spsbench(?![\w.-])", need)
-    ]
+    (packages / "spsbench-plug-ins.pth").write_text(line)
+    (packages / "spsbench-kernels.pth").unlink(missing_ok=True)  # a release wrote it

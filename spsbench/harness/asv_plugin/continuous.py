@@ -9,7 +9,6 @@ from typing import Any
 import pandas as pd
 from asv.benchmarks import Benchmarks
 from asv.machine import Machine
-from asv.repo import get_repo
 from asv.results import Results
 
 from ...commits.git import date_of, resolve
@@ -17,8 +16,8 @@ from ...commits.history import ENVIRONMENT
 from ...commits.project import opened
 from ...commits.racing import on_both_sides
 from ...errors import InputError
-from ...measuring.cells import PROFILES, ROUND, Cell, Effort
-from ...measuring.records import Record, Status, append_row
+from ...measuring.cells import PROFILES, ROUND, Plan
+from ...measuring.records import Status, append_row
 from ...measuring.store import measure
 from ...results.comparison import Precision
 from ...results.table import table_of
@@ -26,52 +25,25 @@ from ..suites import placed_in, suite_of, suites
 from .comparing import BETTER, WORSE, changes, print_changes
 from .measuring import log_cells
 from .planning import obey, plan_of, refuse
-from .summaries import records_file, run_of, stored_solves, sum_up
+from .summaries import destination, stored_solves, sum_up
 
 FEWEST = 3 * ROUND  # instances
 
 
 def run(original: Any, conf: Any, **options: Any) -> int:
     """In place of ASV's `Continuous.run`, which keeps the benchmarks that are not ours."""
-    benchmarks = Benchmarks.discover(conf, get_repo(conf), [], [None], options["bench"])
-    if not benchmarks:
-        raise InputError("No benchmarks selected")
-    status = _race(conf, benchmarks, options) if any(map(suite_of, benchmarks)) else 0
+    benchmarks = Benchmarks.discover(conf, None, [], [None], options["bench"])
+    if not any(map(suite_of, benchmarks)):
+        return original(conf, **options)
+    status = _judge(*_race(conf, benchmarks, options), benchmarks, options)
     if all(map(suite_of, benchmarks)):
         return status
     not_ours = f"^(?!(?:{'|'.join(map(re.escape, suites()))})\\.)"
-    patterns = [f"{not_ours}.*(?:{pattern})" for pattern in options["bench"] or [""]]
-    return max(status, original(conf, **options | {"bench": patterns}))
+    options["bench"] = [f"{not_ours}.*(?:{pattern})" for pattern in options["bench"] or [""]]
+    return max(status, original(conf, **options))
 
 
-def _race(conf: Any, benchmarks: Any, options: dict[str, Any]) -> int:
-    plan, folder = _plan(benchmarks, options), Path(conf.results_dir)
-    machine = Machine.load(machine_name=options["machine"], interactive=True)
-    with opened(Path(conf.repo), Path(conf.env_dir, "commits")) as project:
-        head = resolve(project.repository, options["branch"])
-        commits = {"base": resolve(project.repository, options["base"] or f"{head}^"), "head": head}
-        stored = {
-            side: _results_of(machine, commit, date_of(project.repository, commit))
-            for side, commit in commits.items()
-        }
-        sides = (project.side(commit, side) for side, commit in commits.items())
-        measured = measure(on_both_sides(plan, *sides))
-    machine.save(conf.results_dir)
-    benchmarks.save()
-    by_side: dict[str, list[Record]] = {side: [] for side in commits}
-    for cell, records in measured.items():
-        by_side[cell.side.name] += (replace(r, key=r.key._replace(side="")) for r in records)
-    for side, records in by_side.items():
-        _store(records, stored[side], folder, benchmarks, options)
-    failed = [record for record in by_side["head"] if record.status == Status.FAILED]
-    if failed:
-        log_cells(failed, options["show_stderr"])
-    names = [f"[{commit[:8]}]" for commit in commits.values()]
-    has_worsened = _judge(*map(table_of, by_side.values()), benchmarks, names, options)
-    return 1 if has_worsened else 2 if failed else 0
-
-
-def _plan(benchmarks: Any, options: dict[str, Any]) -> dict[Cell, Effort]:
+def _plan(benchmarks: Any, options: Any) -> Plan:
     """Each cell gets rounds until its interval excludes ASV's factor, or its budget is spent."""
     other_pythons = set(options["env_spec"] or ()) - {":same", "existing:same", "existing"}
     refuse(other_pythons, "--environment or --python", "both commits run on the libraries here")
@@ -87,45 +59,52 @@ def _plan(benchmarks: Any, options: dict[str, Any]) -> dict[Cell, Effort]:
     }
 
 
-def _results_of(machine: Machine, commit: str, date: int) -> Results:
-    python = ENVIRONMENT.rpartition("-py")[2]
-    return Results(vars(machine) | {"python": python}, {}, commit, date, python, ENVIRONMENT, {})
+def _race(conf: Any, benchmarks: Any, options: Any) -> list[pd.DataFrame]:
+    """The solves of base and of head.
+
+    Each is stored as an ordinary run, whose turns tell `asv compare` that the two are paired.
+    """
+    plan = _plan(benchmarks, options)
+    machine = Machine.load(machine_name=options["machine"], interactive=True)
+    with opened(Path(conf.repo), Path(conf.env_dir, "commits")) as project:
+        head = resolve(project.repository, options["branch"])
+        base = resolve(project.repository, options["base"] or f"{head}^")
+        sides = project.side(base, "base"), project.side(head, "head")
+        measured = measure(on_both_sides(plan, *sides))
+    machine.save(conf.results_dir)
+    benchmarks.save()
+    python, runs = ENVIRONMENT.rpartition("-py")[2], []
+    for side, commit in ("base", base), ("head", head):
+        date = date_of(project.repository, commit)
+        results = Results(vars(machine), {}, commit, date, python, ENVIRONMENT, {})
+        results.load_data(conf.results_dir)
+        file, run = destination(results, conf, options["quick"])
+        records = (r for own in measured.values() for r in own if r.key.side == side)
+        rows = [record.row() | run | {"side": ""} for record in records]
+        for row in rows:
+            append_row(file, row)
+        sum_up(results, benchmarks, stored_solves(conf, run), options["record_samples"])
+        results.save(conf.results_dir)
+        runs.append(table_of(rows))
+    return runs
 
 
-def _store(
-    records: list[Record], results: Results, folder: Path, benchmarks: Any, options: dict[str, Any]
-) -> None:
-    """As an ordinary run of that commit. Its turns tell `asv compare` that the two are paired."""
-    results.load_data(str(folder))
-    file, run = records_file(results, folder), run_of(results, options["quick"])
-    for record in records:
-        append_row(file, record.row() | run)
-    sum_up(results, benchmarks, stored_solves(folder, run), options["record_samples"])
-    results.save(str(folder))
-
-
-def _judge(
-    base: pd.DataFrame,
-    head: pd.DataFrame,
-    benchmarks: Any,
-    names: list[str],
-    options: dict[str, Any],
-) -> bool:
-    """Print the table and ASV's last words, and return whether anything got worse."""
+def _judge(base: pd.DataFrame, head: pd.DataFrame, benchmarks: Any, options: Any) -> int:
+    """Print the table and ASV's last words, and return the exit status."""
+    failed = head[head["status"] == Status.FAILED]
+    if len(failed):
+        log_cells(failed, options["show_stderr"])
     solved = base[base["status"] == Status.OK]  # head has a longer time limit
-    found = [
-        change
-        for prefix, suite in suites().items()
-        for change in changes(prefix, placed_in(suite, solved), placed_in(suite, head))
-        if change.place in benchmarks.benchmark_selection[change.benchmark]
-    ]
+    chosen = benchmarks.benchmark_selection
+    found = [c for c in changes([solved, head], placed_in) if c.place in chosen[c.benchmark]]
     if not any(change.ratio.n for change in found):
         raise InputError("nothing was compared: choose a cost or an error that both commits have")
-    marks = print_changes(found, names, options)
-    has_worsened = bool(marks & set(WORSE))
-    if marks & set(WORSE + BETTER):
-        print("\nSOME BENCHMARKS HAVE CHANGED SIGNIFICANTLY.")
-        print(f"PERFORMANCE {'DECREASED' if has_worsened else 'INCREASED'}.")
+    marks = print_changes(found, [base, head], options)
+    if marks & set(WORSE):
+        print("\nSOME BENCHMARKS HAVE CHANGED SIGNIFICANTLY.\nPERFORMANCE DECREASED.")
+        return 1
+    if marks & set(BETTER):
+        print("\nSOME BENCHMARKS HAVE CHANGED SIGNIFICANTLY.\nPERFORMANCE INCREASED.")
     else:
         print("\nBENCHMARKS NOT SIGNIFICANTLY CHANGED.")
-    return has_worsened
+    return 2 if len(failed) else 0

@@ -1,10 +1,11 @@
 """All that the plug-in changes in ASV, which has no hooks for any of it.
 
-That is why pyproject.toml allows one minor version of ASV, and why the tests run the real one.
+That is why pyproject.toml allows only the tested version of ASV, and the tests run the real one.
 """
 
 import inspect
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from asv.benchmarks import Benchmarks
@@ -16,9 +17,10 @@ from asv.machine import Machine
 from asv.util import UserError
 
 from ...errors import InputError
-from . import comparing, continuous, machines, measuring, publishing, reading, selecting
+from . import comparing, continuous, machines, measuring, reading, selecting
 
 
+@cache
 def install() -> None:
     # Pairing and records. ASV times one cell after another, and keeps no solve whole.
     for command in run, find, asv_profiling:
@@ -48,7 +50,7 @@ def install() -> None:
     # What is shown. ASV lists every cell of a grid, measured or not, takes every value for a
     # cost, and would build its site from the summaries and not from the records.
     wrap(show, "format_benchmark_result", reading.measured_cells)
-    wrap(Publish, "run", publishing.publish)
+    wrap(Publish, "run", reading.publish)
 
 
 def wrap(owner: Any, name: str, wrapper: Callable[..., Any]) -> None:

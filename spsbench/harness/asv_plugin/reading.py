@@ -1,24 +1,38 @@
-"""What `asv show` makes of stored results."""
+"""What `asv show` and `asv publish` make of stored results."""
 
 import itertools
 import math
+import shlex
+from pathlib import Path
 from typing import Any
 
+from asv.console import log
 from asv.util import human_value
+
+from ...commits.git import top_of
+from ...errors import InputError
 
 
 def measured_cells(original: Any, results: Any, benchmark: dict[str, Any]) -> tuple[str, Any]:
-    """A line for each, in place of the table of the whole grid."""
-    if not benchmark["params"]:
+    """A line for each, in place of the table of the whole grid. One that failed is None."""
+    if not (axes := benchmark["params"]):
         return original(results, benchmark)
-    values = results.get_result_value(benchmark["name"], benchmark["params"])
+    values = results.get_result_value(benchmark["name"], axes)
     lines = [
         f"({', '.join(params)}): {human_value(value, benchmark['unit'])}"
-        for params, value in zip(itertools.product(*benchmark["params"]), values, strict=True)
-        if _was_tried(value)
+        for params, value in zip(itertools.product(*axes), values, strict=True)
+        if value is None or not math.isnan(value)
     ]
     return f"{len(lines)} measured, by {', '.join(benchmark['param_names'])}", "\n".join(lines)
 
 
-def _was_tried(value: float | None) -> bool:
-    return value is None or not math.isnan(value)
+def publish(_: Any, conf: Any, range_spec: str | None = None, pull: bool = True) -> None:
+    """The site that `spsbench site` writes. ASV pulls no local repository."""
+    from ..site import write_site
+
+    if not (folder := Path(conf.repo)).is_dir():
+        raise InputError(f'the site needs "repo" to be a folder, such as ".", not {conf.repo}')
+    shown = shlex.split(range_spec or "") or [name or "HEAD" for name in conf.branches]
+    for sentence in write_site(Path(conf.results_dir), top_of(folder), Path(conf.html_dir), shown):
+        log.warning(sentence)
+    log.info(f"The site is in {conf.html_dir}. To view it: asv preview")

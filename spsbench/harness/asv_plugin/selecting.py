@@ -1,13 +1,13 @@
 """Which benchmarks a command finds, which cells it skips, and where it stores."""
 
-import copy
 import os
+import re
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from asv.benchmarks import Benchmarks
 from asv.environment import ExistingEnvironment
@@ -18,7 +18,16 @@ from ...results.asv_files import SUMMARY
 from ..suites import suite_of
 from .machines import ENVIRONMENT_LABEL
 
-_BOOKKEEPING = "seed started turn checksum transforms jaccard fft_pair grain matrix_seconds"
+variables = partial(patch.dict, os.environ)  # sets them for the processes started in its block
+# By class, or else by method: the methods of releases that select the same cells.
+_FORMER_METHODS = {
+    "FFTPair": "time_pair",
+    "Startup": "time_first_solution",
+    "track_peak_bytes": "peakmem_solve",
+    "track_peak_images": "track_images",
+    "time_solve": "track_seconds track_seed track_started track_turn track_checksum "
+    "track_transforms track_jaccard track_fft_pair track_grain track_matrix_seconds",
+}
 
 
 def discover(
@@ -28,86 +37,54 @@ def discover(
     environments: Any,
     commits: Any,
     regex: Any = None,
-    **rest: Any,
+    check: bool = False,
 ) -> Benchmarks:
     """In this Python, whose catalogue the classes read."""
     for environment in environments:
         environment.create()
-    here = [ExistingEnvironment(conf, sys.executable, {}, {})]
-    with variables({"ASV_PYTHONPATH": os.environ.get("PYTHONPATH", "")}):
-        found = original(conf, repo, here, commits, regex, **rest)
-    former = []
-    for name, benchmark in found._all_benchmarks.items():
-        if suite_of(name):
-            benchmark["version"] = SUMMARY
-            former += [then | {"now": name} for then in _as_released(benchmark)]
-    for then in former if regex else ():
-        for places in filter(None, Benchmarks(conf, [then], regex).benchmark_selection.values()):
-            name, chosen = then["now"], found.benchmark_selection
-            found[name], chosen[name] = (
-                found._all_benchmarks[name],
-                sorted({*chosen[name], *places}),
-            )
+    here = ExistingEnvironment(conf, sys.executable, {}, {})
+    with variables(ASV_PYTHONPATH=os.environ.get("PYTHONPATH", "")):
+        found = original(conf, repo, [here], commits, regex, check)
+    chosen = found.benchmark_selection
+    for name in filter(suite_of, chosen):
+        benchmark = found._all_benchmarks[name]
+        benchmark["version"] = SUMMARY
+        released = Benchmarks(conf, _as_released(benchmark), regex)
+        chosen[name] = set(chosen[name]).union(*released.benchmark_selection.values())
+        if chosen[name]:
+            found[name] = benchmark
     return found
 
 
-def run(original: Any, conf: Any, *args: Any, **options: Any) -> Any:
-    """`conf.kept` tells `measuring.race` which stored cells stay, by whether they failed."""
-    flags = {False: "skip_successful", True: "skip_failed"}
-    conf.kept = {has_failed for has_failed, flag in flags.items() if options.pop(flag, False)}
-    commit, label = options.get("set_commit_hash"), os.environ.get(ENVIRONMENT_LABEL)
-    if commit and not label and differs_from(Path(conf.repo), commit):
-        label = "modified"
-    with variables({ENVIRONMENT_LABEL: label or "existing"}):
+def run(original: Any, conf: Any, **options: Any) -> Any:
+    """`conf.kept` tells `measuring.race` whether stored cells stay, by whether they failed."""
+    conf.kept = {False: options.pop("skip_successful", 0), True: options.pop("skip_failed", 0)}
+    commit = options.get("set_commit_hash")
+    is_modified = commit and differs_from(Path(conf.repo), commit)
+    label = os.environ.get(ENVIRONMENT_LABEL) or ("modified" if is_modified else "existing")
+    with variables({ENVIRONMENT_LABEL: label}):
         if options.get("dry_run"):
-            return without_storing(original, conf, *args, **options)
-        return original(conf, *args, **options)
+            return without_storing(original, conf, **options)
+        return original(conf, **options)
 
 
 def without_storing(command: Any, conf: Any, *args: Any, **options: Any) -> Any:
-    with tempfile.TemporaryDirectory() as folder:
-        return command(with_results_in(conf, folder), *args, **options)
+    with tempfile.TemporaryDirectory() as folder, patch.object(conf, "results_dir", folder):
+        return command(conf, *args, **options)
 
 
-def with_results_in(conf: Any, folder: str) -> Any:
-    changed = copy.copy(conf)
-    changed.results_dir = folder
-    return changed
-
-
-@contextmanager
-def variables(values: Mapping[str, str]) -> Iterator[None]:
-    """Set for the processes that are started meanwhile."""
-    before = dict(os.environ)
-    os.environ.update(values)
-    try:
-        yield
-    finally:
-        os.environ.clear()
-        os.environ.update(before)
-
-
-def _as_released(benchmark: dict[str, Any]) -> Iterator[dict[str, Any]]:
+def _as_released(benchmark: dict[str, Any]) -> list[dict[str, Any]]:
     """The benchmark under each name that it has had, with the former names of its cases."""
-    params = benchmark["params"]
-    for case in entries():
-        if case.former:
-            renamed = {f"{case.name!r}": repr(case.former), f"'{case.name} ": f"'{case.former} "}
-            for now, then in renamed.items():
-                params = [[value.replace(now, then) for value in axis] for axis in params]
-    for name in benchmark["name"], *_former_names(benchmark["name"]):
-        yield {"name": name, "params": params}
-
-
-def _former_names(name: str) -> Iterator[str]:
-    module, suite, method = name.split(".")
-    if module == "solves":
-        yield f"solves.{suite}Scores.{method}"
-    if method == "time_solve":
-        yield f"solves.{suite}.track_seconds"
-        columns = "seconds", *_BOOKKEEPING.split()
-        yield from (f"solves.{suite}Scores.track_{column}" for column in columns)
-    if module == "resources":
-        timed = {"FFTPair": "time_pair", "Startup": "time_first_solution"}
-        others = {"track_peak_bytes": "peakmem_solve", "track_peak_images": "track_images"}
-        yield f"costs.{suite}.{timed.get(suite) or others.get(method, method)}"
+    cases = {f"'{case.name}": f"'{case.former}" for case in entries() if case.former}
+    params = [
+        [re.sub("^'[^' ]+", lambda name: cases.get(name[0], name[0]), value) for value in axis]
+        for axis in benchmark["params"]
+    ]
+    module, suite, method = benchmark["name"].split(".")
+    former_class = f"costs.{suite}" if module == "resources" else f"{module}.{suite}Scores"
+    former_methods = _FORMER_METHODS.get(suite) or _FORMER_METHODS.get(method, "")
+    return [
+        {"name": f"{prefix}.{name}", "params": params}
+        for prefix in (f"{module}.{suite}", former_class)
+        for name in (method, *former_methods.split())
+    ]
