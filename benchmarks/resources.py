@@ -15,7 +15,7 @@ from spsbench.results.traces import at_gaps
 from spsbench.solvers.registry import DEFAULT_STRATEGY
 
 from .profiles import BLACK_BOX, SLOWEST
-from .suite import STRATEGIES, Suite, described
+from .suite import STRATEGIES, Suite, described, fourier_at
 
 
 def tracked(column: str, name: str, unit: str) -> Any:
@@ -72,7 +72,7 @@ class Memory(InAWorker):
     track_peak_images = tracked("peak_images", "peak of the solve", "float64 images")
 
     def cell(self, size: int, ratio: float, strategy: str) -> Cell:
-        return Cell(FOURIER.at(ratio=ratio), size, strategy, job="memory")
+        return Cell(fourier_at(ratio=ratio), size, strategy, job="memory")
 
     def effort(self, cell: Cell, profile: str) -> Effort | None:
         ours = cell.strategy == DEFAULT_STRATEGY and cell.size in FOURIER.sizes.get(profile, ())

@@ -11,7 +11,7 @@ from spsbench.measuring.cells import Cell, Effort
 from spsbench.solvers.registry import DEFAULT_STRATEGY, is_outside
 
 from . import profiles
-from .suite import STRATEGIES, Suite, cases_of, described, grid_of
+from .suite import STRATEGIES, Suite, cases_of, described, fourier_at, grid_of
 
 
 class PaperStop(Suite):
@@ -33,7 +33,7 @@ class PaperStop(Suite):
     stop, seed = "step", -1
 
     def cell(self, size: int, ratio: Any, strategy: str) -> Cell:
-        return Cell(FOURIER.at(ratio=ratio), size, strategy, self.stop)
+        return Cell(fourier_at(ratio=ratio), size, strategy, self.stop)
 
     def setup(self, *params: Any) -> None:
         self.measured, _ = self.chosen(*params)
@@ -166,7 +166,7 @@ class Smoothness(EqualAccuracy):
 
     def cell(self, size: int, ratio: Any, *rest: Any) -> Cell:
         alpha2, strategy = rest
-        return Cell(FOURIER.at(ratio=ratio, alpha2=alpha2), size, strategy)
+        return Cell(fourier_at(ratio=ratio, alpha2=alpha2), size, strategy)
 
 
 class Graininess(EqualAccuracy):
@@ -176,7 +176,7 @@ class Graininess(EqualAccuracy):
     effort = staticmethod(profiles.graininess)
 
     def cell(self, size: int, radius: Any, strategy: str) -> Cell:
-        return Cell(find(f"fourier[radius={radius}]"), size, strategy)
+        return Cell(fourier_at(radius=radius), size, strategy)
 
 
 class LargeImage(EqualAccuracy):

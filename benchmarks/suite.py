@@ -2,6 +2,7 @@
 
 import abc
 import itertools
+from functools import cache
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 import spsbench as sb
 from spsbench.cases.case import Case
 from spsbench.cases.catalogue import entries
+from spsbench.cases.fourier import FOURIER
 from spsbench.measuring.cells import Cell, Effort, current_profile
 from spsbench.results.comparison import quartiles
 from spsbench.solvers.registry import DEFAULT_STRATEGY
@@ -17,6 +19,7 @@ from . import profiles
 
 # The site's graphs open at the first.
 STRATEGIES = list(dict.fromkeys([DEFAULT_STRATEGY, *sb.strategies(), *sb.missing_strategies()]))
+fourier_at = cache(FOURIER.at)  # a grid asks for each setting a hundred times
 
 
 class Suite(abc.ABC):
@@ -65,6 +68,7 @@ def described(name: str, unit: str) -> Any:
     return describe
 
 
+@cache
 def cases_of(suite: str) -> dict[str, Case]:
     return {case.name: case for case in entries() if case.suite == suite}
 

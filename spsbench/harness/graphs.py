@@ -9,6 +9,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -58,6 +59,7 @@ class Graph:
             "opens_on": self.opens_on,
         }
 
+    @cached_property
     def thumbnail(self) -> pd.Series:
         """By commit: the geometric mean of the cells that most commits have, on one machine.
 
@@ -70,7 +72,7 @@ class Graph:
 
     def write(self, site: Path, revisions: dict[str, int]) -> None:
         """`revisions` has the place of each commit along the axis. What is unsolved is null."""
-        folders = {"summary": self.thumbnail()}
+        folders = {"summary": self.thumbnail}
         for machine, rows in self.values.groupby("machine"):
             own = rows if self.axes else rows.squeeze(axis=1)
             folders[f"machine-{machine}"] = own.loc[machine]
@@ -89,7 +91,7 @@ def graph_of(line: str) -> str:
 def graphs_of(results: pd.DataFrame, history: pd.DataFrame, cases: dict[str, str]) -> list[Graph]:
     """A graph needs two commits, unless none has them. `cases` has a sentence on each."""
     graphs = [*_of_history(history, cases), *_of_suites(results)]
-    return [graph for graph in graphs if len(graph.thumbnail()) > 1] or graphs
+    return [graph for graph in graphs if len(graph.thumbnail) > 1] or graphs
 
 
 def _of_history(history: pd.DataFrame, cases: dict[str, str]) -> Iterator[Graph]:

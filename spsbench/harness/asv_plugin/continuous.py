@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from asv.benchmarks import Benchmarks
 from asv.machine import Machine
+from asv.repo import get_repo
 from asv.results import Results
 
 from ...commits.git import date_of, resolve
@@ -32,7 +33,7 @@ FEWEST = 3 * ROUND  # instances
 
 def run(original: Any, conf: Any, **options: Any) -> int:
     """In place of ASV's `Continuous.run`, which keeps the benchmarks that are not ours."""
-    benchmarks = Benchmarks.discover(conf, None, [], [None], options["bench"])
+    benchmarks = Benchmarks.discover(conf, get_repo(conf), [], [None], options["bench"])
     if not any(map(suite_of, benchmarks)):
         return original(conf, **options)
     status = _judge(*_race(conf, benchmarks, options), benchmarks, options)
