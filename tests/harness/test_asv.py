@@ -287,7 +287,7 @@ def test_asv_sees_the_published_results_in_a_fresh_clone(root, tmp_path):
     project = Project(root, tmp_path)
     project.results.symlink_to(published)
     said = project.asv("show", run["commit"], "--bench=PaperStop.time_solve")
-    assert "(64, 0.3, 'coupled-paper'): " in said
+    assert "(64, 0.3, 'coupled-paper'): " in said and "failed" not in said
     assert sum(file.stat().st_size for file in (root / "results").rglob("*")) < 25e6
 
 

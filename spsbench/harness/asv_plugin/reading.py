@@ -14,8 +14,11 @@ from ...errors import InputError
 
 
 def measured_cells(original: Any, results: Any, benchmark: dict[str, Any]) -> tuple[str, Any]:
-    """A line for each, in place of the table of the whole grid. One that failed is None."""
-    if not (axes := benchmark["params"]):
+    """A line for each, in place of the table of the whole grid. One that failed is None.
+
+    The grid is the stored one: on today's, ASV would call the cells of a newer solver failed.
+    """
+    if not (axes := results.get_result_params(benchmark["name"])):
         return original(results, benchmark)
     values = results.get_result_value(benchmark["name"], axes)
     lines = [
