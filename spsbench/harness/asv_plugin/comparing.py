@@ -30,6 +30,7 @@ DRIFT = (
     "\nThe runs are compared instance by instance, but they did not take turns, so the machine's\n"
     "drift is not cancelled. `asv continuous` cancels it."
 )
+_UNKNOWN = Comparison(math.nan, math.nan, math.nan, 0)
 
 
 class Change(NamedTuple):
@@ -94,13 +95,15 @@ def changes(runs: list[pd.DataFrame], shown_by: Any) -> Iterator[Change]:
     runs = [run.assign(instance=run["checksum"].astype("string").fillna("")) for run in runs]
     for prefix, suite in suites().items():
         both = [shown_by(suite, run[run["side"] != "anchor"]) for run in runs]
+        old, new = (dict(list(rows.groupby("place"))) for rows in both)
         for method in suite.compared:
             column, benchmark = column_of(method), f"{prefix}.{method}"
             medians = pd.concat([suite.values(rows, column) for rows in both], axis=1)
             for place, *values in medians.sort_index().dropna(how="all").itertuples():
-                old, new = (rows[rows["place"] == place] for rows in both)
-                ratio = compare(new, old, column, by_round=took_turns)
-                name = f"{benchmark}({', '.join(map(repr, points(suite)[place]))})"
+                ratio = _UNKNOWN
+                if place in old and place in new:
+                    ratio = compare(new[place], old[place], column, by_round=took_turns)
+                name = f"{benchmark}({', '.join(map(repr, points(suite)[int(place)]))})"
                 yield Change(benchmark, place, name, getattr(suite, method).unit, values, ratio)
 
 
