@@ -5,6 +5,8 @@ from pathlib import Path
 
 from ..errors import InputError
 
+EXIT_CODES = {"ok": 0, "regression": 1, "unmeasured": 2}
+
 
 def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument
@@ -13,12 +15,7 @@ def declare(parser: ArgumentParser) -> None:
     add("--working-tree", action="store_true", help="test the files on disk, not a commit")
     add("--threshold", type=float, default=0.10, help="share of time allowed (default: 0.10)")
     add("--counter-threshold", type=float, default=0.05, help="the same for counters (0.05)")
-    add(
-        "--strategy",
-        action="extend",
-        nargs="*",
-        help="only these (default: our four, or a plug-in's)",
-    )
+    add("--strategy", action="extend", nargs="+", help="only these (default: ours, or a plug-in's)")
     add("--case", action="extend", nargs="+", help="only these; see 'spsbench cases'")
     add("--bisect", action="store_true", help="find the commit that brought a regression")
     add("--same-libraries", action="store_true", help="run both sides on those installed here")
@@ -27,26 +24,28 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..commits.gate.outcome import Settings, markdown
-    from ..commits.gate.run import EXIT_CODES, run_gate
+    from ..commits.gate.outcome import Outcome, markdown, write_outcome
+    from ..commits.gate.run import bisect, run_gate
+    from ..commits.git import WORKING_TREE
+    from ..commits.project import opened
 
-    if options.working_tree and options.head:
-        raise InputError("give HEAD or --working-tree, not both")
-    head = None if options.working_tree else "HEAD" if options.head is None else options.head
-    settings = Settings(
-        options.base,
-        head,
-        threshold=options.threshold,
-        counter_threshold=options.counter_threshold,
-        strategies=options.strategy,
-        cache=options.cache,
-        cases=options.case,
-        bisect=options.bisect,
-        same_libraries=options.same_libraries,
-    )
-    outcome = run_gate(Path(), settings, options.out)
-    if outcome.error:
-        saved = f"; the traceback is in {options.out / 'gate.md'}" if outcome.traceback else ""
-        raise InputError(f"could not measure: {outcome.error}{saved}")
-    print(markdown(outcome, settings))
+    head = "HEAD" if options.head is None else options.head
+    if options.working_tree:
+        if options.head:
+            raise InputError("give HEAD or --working-tree, not both")
+        head = WORKING_TREE
+    outcome = Outcome(options.base, head, options.threshold, options.counter_threshold)
+    write_outcome(outcome, options.out)  # a run that is killed must not leave an older pass behind
+    try:
+        with opened(Path(), options.cache) as project:
+            run_gate(project, outcome, options.case, options.strategy, options.same_libraries)
+            if options.bisect and outcome.verdict == "regression":
+                bisect(project, outcome, options.same_libraries)
+    except InputError as error:
+        outcome.error, outcome.traceback = str(error), getattr(error, "traceback", "")
+        saved = f"; the traceback is in {options.out}/gate.md" if outcome.traceback else ""
+        raise InputError(f"could not measure: {error}{saved}") from None
+    finally:
+        write_outcome(outcome, options.out)
+    print(markdown(outcome))
     return EXIT_CODES[outcome.verdict]

@@ -1,40 +1,37 @@
-"""The little that the harness asks of git. Nothing here changes a user's checkout."""
+"""The little that spsbench asks of git. Nothing here changes a user's checkout."""
 
 import os
 import re
 import subprocess
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
-
-import spsbench
 
 from ..errors import InputError
 from ..measuring.environment import GIT_SETTINGS, clean_environment
 
+WORKING_TREE = "working tree"  # in place of a commit; no name of git's has a space
 IDENTITY = "-c", "user.name=spsbench", "-c", "user.email=spsbench@localhost"
 TEXT: dict[str, Any] = {"encoding": "utf-8", "errors": "surrogateescape"}  # in any locale
 # In place of the user's settings, which would change what we read, or run the user's programs.
-_SETTINGS = {
-    "color.ui": "false",
-    "core.hooksPath": os.devnull,
-    "core.safecrlf": "false",
-    "core.sparseCheckout": "false",
-    "i18n.logOutputEncoding": "UTF-8",
-    "log.showSignature": "false",
-    "maintenance.auto": "false",
-    "status.showUntrackedFiles": "normal",
-}
+_SETTINGS = (
+    "color.ui=false",
+    f"core.hooksPath={os.devnull}",
+    "core.safecrlf=false",
+    "core.sparseCheckout=false",
+    "i18n.logOutputEncoding=UTF-8",
+    "log.showSignature=false",
+    "maintenance.auto=false",
+    "status.showUntrackedFiles=normal",
+)
 
 
-def git(folder: Path, *arguments: str, lines: Iterable[str] = (), **variables: str) -> str:
-    """The output of a git command that is given `lines`, or an `InputError` with its complaint."""
-    settings = [word for name in _SETTINGS for word in ("-c", f"{name}={_SETTINGS[name]}")]
+def git(folder: Path, *arguments: str, given: str = "", **variables: str) -> str:
+    """The output of a git command whose input is `given`, or an `InputError` with its complaint."""
+    settings = [word for setting in _SETTINGS for word in ("-c", setting)]
     environment = clean_environment() | variables
     environment |= {name: os.environ[name] for name in GIT_SETTINGS if name in os.environ}
     # Without optional locks, `git status` leaves the index alone.
     command = ["git", "--no-optional-locks", *settings, *arguments]
-    given = "".join(f"{line}\n" for line in lines)
     try:
         done = subprocess.run(
             command, cwd=folder, env=environment, input=given, capture_output=True, **TEXT
@@ -46,23 +43,33 @@ def git(folder: Path, *arguments: str, lines: Iterable[str] = (), **variables: s
     return done.stdout.rstrip("\n")
 
 
+def git_or_nothing(folder: Path, *arguments: str) -> str:
+    """For a question that may have no answer, as outside a repository."""
+    try:
+        return git(folder, *arguments)
+    except InputError:
+        return ""
+
+
 def own_checkout() -> Path | None:
     """The git checkout that this package runs from, if it does."""
-    root = Path(spsbench.__file__).resolve().parents[1]
+    root = Path(__file__).resolve().parents[2]
     return root if (root / ".git").exists() and (root / "asv.conf.json").exists() else None
 
 
 def resolve(folder: Path, revision: str) -> str:
-    """The full hash of a commit."""
-    try:
-        return git(folder, "rev-parse", "--verify", "--end-of-options", f"{revision}^{{commit}}")
-    except InputError:
-        if git(folder, "rev-parse", "--is-shallow-repository") == "true":
-            raise InputError(
-                f"the commit {revision!r} is not in this shallow clone; run 'git fetch --unshallow'"
-                " (in GitHub Actions, check out with fetch-depth: 0)"
-            ) from None
-        raise InputError(f"unknown commit {revision!r}") from None
+    """The full hash of a commit. `WORKING_TREE` stays as it is."""
+    if revision == WORKING_TREE:
+        return revision
+    question = "rev-parse", "--verify", "--end-of-options", f"{revision}^{{commit}}"
+    if commit := git_or_nothing(folder, *question):
+        return commit
+    if git(folder, "rev-parse", "--is-shallow-repository") == "true":
+        raise InputError(
+            f"the commit {revision!r} is not in this shallow clone; run 'git fetch --unshallow'"
+            " (in GitHub Actions, check out with fetch-depth: 0)"
+        )
+    raise InputError(f"unknown commit {revision!r}")
 
 
 def differs_from(repository: Path, commit: str) -> bool:
@@ -80,10 +87,7 @@ def differs_from(repository: Path, commit: str) -> bool:
 def oldest_first(folder: Path, commits: list[str]) -> list[str]:
     """Those of the commits that the repository around `folder` knows, parents before children."""
     hashes = {commit for commit in commits if re.fullmatch(r"[0-9a-f]{40,64}", commit)}
-    try:
-        listed = git(folder, "rev-list", "--ignore-missing", "--date-order", *sorted(hashes), "--")
-    except InputError:
-        return []
+    listed = git_or_nothing(folder, "rev-list", "--ignore-missing", "--date-order", *sorted(hashes))
     return [commit for commit in reversed(listed.split()) if commit in hashes]
 
 
@@ -98,29 +102,21 @@ def date_of(folder: Path, commit: str) -> int:
 
 def subjects(folder: Path, *revisions: str) -> dict[str, str]:
     """By hash, oldest first, for what `git log` lists; nothing where git does not know them."""
-    try:
-        listed = git(folder, "log", "--reverse", "--format=%H %s", *revisions, "--")
-    except InputError:
-        return {}
-    return {line.partition(" ")[0]: line.partition(" ")[2] for line in listed.split("\n") if line}
+    listed = git_or_nothing(folder, "log", "--reverse", "--format=%H %s", *revisions, "--")
+    return dict(re.findall(r"(\w+) (.*)", listed))
 
 
 def commit_address(folder: Path) -> str:
     """What a commit's hash is appended to for its web page, if origin is on a forge; else ""."""
-    try:
-        origin = git(folder, "remote", "get-url", "origin")
-    except InputError:
-        return ""
     # A user's name and token before the host are left out.
     form = r"(?:(?:https?|ssh)://(?:[^/]*@)?|\w+@)([\w-]+\.[\w.-]+)(?::\d+)?[:/]([\w./~-]+?)(?:\.git)?/?"
-    found = re.fullmatch(form, origin)
+    found = re.fullmatch(form, git_or_nothing(folder, "remote", "get-url", "origin"))
     return f"https://{found[1]}/{found[2]}/commit/" if found else ""
 
 
 def scratch_repository(folder: Path) -> Path:
     """A repository with one empty commit, which is all that ASV needs outside a checkout."""
-    folder.mkdir(parents=True, exist_ok=True)
     if not (folder / ".git").exists():
-        git(folder, "init", "--quiet")
+        git(Path(), "init", "--quiet", "--", str(folder))
         git(folder, *IDENTITY, "commit", "--allow-empty", "--no-gpg-sign", "-n", "-m", "installed")
     return folder

@@ -16,7 +16,7 @@ from .git import TEXT
 _PIPS_WORDS = re.compile(
     r"subprocess-exited|originates from|metadata-generation|Encountered error|not pip|See above|"
     r"Failed (building|to build)|Could not build|did not run successfully|exit code|"
-    r"^(WARNING|note|hint|\[notice)|(lines|end) of output|failed-wheel-build"
+    r"^($|WARNING|note|hint|\[notice)|(lines|end) of output|failed-wheel-build"
 )
 _ERROR = re.compile(r"[\w.]*(error|exception)", re.IGNORECASE)
 _FOLDERS = re.compile(r"(?<![\w:/])/(?:[\w.+-]+/)+")
@@ -57,8 +57,6 @@ def _program() -> list[str]:
 
 def _cause(log: str) -> str:
     """The last error of the log, without folders, as it is stored with the results."""
-    lines = [line.strip() for line in log.splitlines()]
-    lines = [line for line in lines if line and not _PIPS_WORDS.search(line)]
-    errors = [number for number, line in enumerate(lines) if _ERROR.match(line)]
-    cause = lines[errors[-1] :][:4] if errors else lines[-4:]
-    return _FOLDERS.sub("", " ".join(cause))[:600]
+    lines = [line for line in map(str.strip, log.splitlines()) if not _PIPS_WORDS.search(line)]
+    start = max((k for k, line in enumerate(lines) if _ERROR.match(line)), default=-4)
+    return _FOLDERS.sub("", " ".join(lines[start:][:4]))[:600]

@@ -1,76 +1,55 @@
 """Why one commit costs more than another: paired profiles of its functions and its arrays."""
 
+import re
 from collections import Counter
 from dataclasses import replace
+from operator import itemgetter
 from statistics import median
 from typing import Any
 
-from ..measuring.bench import Bench
 from ..measuring.cells import Cell, Effort
-from ..measuring.workers import Side
-from .racing import LEEWAY, Raced, race
+from .racing import LEEWAY, Pair
 
-PROFILING = Effort(7, budget=3, fewest=3, rounds=False)
-TRACING = Effort(1, rounds=False)
-NAMED, LEAST_SHARE = 3, 0.1  # places at most, and their growth as a share of the largest
+# For each job, its effort, and what gate.json calls a place's name and its growth.
+JOBS = {
+    "functions": (Effort(7, budget=3, fewest=3, rounds=False), "function", "seconds"),
+    "arrays": (Effort(1, rounds=False), "name", "bytes"),
+}
+NAMED = 3  # places at most
+LEAST_SHARE = 0.1  # of the largest growth
 Places = list[dict[str, Any]]
 
 
-def slower_functions(
-    bench: Bench, base: Side, head: Side, limits: dict[Cell, float]
-) -> dict[Cell, Places]:
-    """For each cell, the functions whose time grew most: the median over pairs of profiles."""
-    plan = _plan(limits, "functions", PROFILING)
-    raced = zip(limits, race(bench, plan, base, head).values(), strict=True)
-    return {cell: _grown(both, "functions", "function", "seconds") for cell, both in raced}
+def grown(pair: Pair, cell: Cell, limit: float, job: str) -> Places:
+    """The "functions" or the "arrays" that grew most: the median over pairs of profiles.
 
-
-def larger_arrays(
-    bench: Bench, base: Side, head: Side, limits: dict[Cell, float]
-) -> dict[Cell, Places]:
-    """For each cell, the files whose arrays at the peak grew most, with the largest one's line."""
-    plan = _plan(limits, "arrays", TRACING)
-    raced = zip(limits, race(bench, plan, base, head).values(), strict=True)
-    return {cell: _grown(both, "arrays", "name", "bytes") for cell, both in raced}
+    Lines move from commit to commit, so a place is known by its file and its name. It gets the
+    line of its largest part. A profile is slower than a solve, so base too gets some leeway.
+    """
+    effort, what, unit = JOBS[job]
+    cell, lines, growths = replace(cell, job=job), {}, []
+    for base, head in pair.race({cell: replace(effort, time_limit=LEEWAY * limit)})[cell]:
+        if job in base.values and job in head.values:
+            growth: Counter[tuple[str, str]] = Counter()
+            for file, _, name, amount in base.values[job]:
+                growth[file, name] -= amount
+            for file, line, name, amount in sorted(head.values[job], key=itemgetter(3)):
+                growth[file, name] += amount
+                lines[file, name] = line
+            growths.append(growth)
+    typical = Counter({place: median(growth[place] for growth in growths) for place in lines})
+    return [
+        {"file": file, "line": lines[file, name], what: name, unit: amount}
+        for (file, name), amount in typical.most_common(NAMED)
+        if amount > LEAST_SHARE * max(typical.values())
+    ]
 
 
 def in_words(place: dict[str, Any]) -> str:
+    """As a span of code in Markdown, which a name cannot end."""
     where = f"{place['file']}:{place['line']}" if place["line"] else place["file"]
     if "seconds" in place:
-        return f"{place['function']} ({where}): +{1e3 * place['seconds']:.3g} ms"
-    return f"{place['name'] or 'an array'} ({where}): +{place['bytes'] / 2**20:.0f} MiB"
-
-
-def _plan(limits: dict[Cell, float], job: str, effort: Effort) -> dict[Cell, Effort]:
-    """A profile is slower than a solve, so base too gets some leeway."""
-    return {
-        replace(cell, job=job): replace(effort, time_limit=LEEWAY * limit)
-        for cell, limit in limits.items()
-    }
-
-
-def _grown(raced: Raced, job: str, what: str, unit: str) -> Places:
-    """A profile has rows of file, line, name and amount. `what` and `unit` name the last two."""
-    profiles = [
-        (old.values[job], new.values[job])
-        for old, new in zip(*raced, strict=False)
-        if job in old.values and job in new.values
-    ]
-    # Lines move from commit to commit, so a place is known by its file and its name.
-    rows = sorted((row for _, new in profiles for row in new), key=lambda row: row[3])
-    lines = {(file, name): line for file, line, name, _ in rows}
-    totals = [(_totals(old), _totals(new)) for old, new in profiles]
-    growth = {place: median(new[place] - old[place] for old, new in totals) for place in lines}
-    least = LEAST_SHARE * max([0, *growth.values()])
-    return [
-        {"file": file, "line": lines[file, name], what: name, unit: amount}
-        for (file, name), amount in Counter(growth).most_common(NAMED)
-        if amount > least
-    ]
-
-
-def _totals(rows: list[list[Any]]) -> Counter[Any]:
-    totals: Counter[Any] = Counter()
-    for file, _, name, amount in rows:
-        totals[file, name] += amount
-    return totals
+        words = f"{place['function']} ({where}): +{1e3 * place['seconds']:.3g} ms"
+    else:
+        words = f"{place['name'] or 'an array'} ({where}): +{place['bytes'] / 2**20:.0f} MiB"
+    return "`" + re.sub(r"[`\s]+", " ", words) + "`"

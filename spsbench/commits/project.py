@@ -12,9 +12,9 @@ from ..cases.catalogue import refresh
 from ..errors import InputError
 from ..measuring.cells import Cell
 from ..measuring.watching import watched
-from ..measuring.workers import Side, require_posix
+from ..measuring.workers import Side
 from ..solvers.registry import ENTRY_POINT_GROUP, find
-from .git import resolve, top_of
+from .git import WORKING_TREE, resolve, top_of
 from .trees import OWN, built_in, export, source_folder, strategies_in
 
 
@@ -30,10 +30,10 @@ class Project:
     cache: Path
     scratch: Path
 
-    def side(self, revision: str | None, name: str = "head") -> Side:
-        """The code of a commit, or of the working tree for None. It may raise a `BuildError`."""
-        commit = None if revision is None else resolve(self.repository, revision)
-        tree = export(self.repository, commit, self.cache if commit else self.scratch, self.source)
+    def side(self, revision: str, name: str = "head") -> Side:
+        """The code of a commit, or of the `WORKING_TREE`. It may raise a `BuildError`."""
+        cache = self.scratch if revision == WORKING_TREE else self.cache
+        tree = export(self.repository, resolve(self.repository, revision), cache, self.source)
         modules: set[str] = set()  # an installed copy of the project must supply none of these
         for built in built_in(tree):
             with suppress(PackageNotFoundError):
@@ -64,9 +64,8 @@ class Project:
 @contextmanager
 def opened(folder: Path, cache: Path | None = None) -> Iterator[Project]:
     """The project around `folder`. A `cache` keeps its builds and their compiled kernels."""
-    require_posix()
     repository = top_of(folder)
     source = source_folder(repository, folder)
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name).resolve()
-        yield Project(repository, source, cache.resolve() if cache else scratch, scratch)
+        yield Project(repository, source, (cache or scratch).resolve(), scratch)

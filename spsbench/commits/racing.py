@@ -1,29 +1,21 @@
 """Racing two commits: the one way, for the gate, the history and `asv continuous`."""
 
+import sys
+from collections import defaultdict
 from dataclasses import replace
-from typing import NamedTuple
 
 from ..measuring.bench import Bench
 from ..measuring.cells import Cell, Effort, Plan
-from ..measuring.records import Record, Status
+from ..measuring.records import Record
 from ..measuring.runner import take_turns
 from ..measuring.workers import Side
-from ..results.comparison import Comparison, compare
-from ..results.table import table_of
 
 LEEWAY = 10  # on head's time limit, so that a solve near base's limit is no false alarm
+Turns = list[tuple[Record, Record]]  # base's solve and head's, of one instance each
 
 
-class Raced(NamedTuple):
-    """One cell's records on each side, turn by turn."""
-
-    base: list[Record]
-    head: list[Record]
-
-    def ratio(self, column: str = "seconds", **options: float) -> Comparison:
-        """Head over base, with a round as the unit. The `options` go to `compare`."""
-        solved = [record for record in self.base if record.status == Status.OK]
-        return compare(table_of(self.head), table_of(solved), column, by_round=True, **options)
+def say(progress: str) -> None:
+    print(progress, file=sys.stderr)
 
 
 def on_both_sides(plan: Plan, base: Side, head: Side, leeway: float = LEEWAY) -> dict[Cell, Effort]:
@@ -35,15 +27,21 @@ def on_both_sides(plan: Plan, base: Side, head: Side, leeway: float = LEEWAY) ->
     return doubled
 
 
-def race(
-    bench: Bench, plan: Plan, base: Side, head: Side, leeway: float = LEEWAY
-) -> dict[Cell, Raced]:
-    """Measure the plan's cells on both sides. To store them, `measure` `on_both_sides` instead."""
-    doubled = on_both_sides(plan, base, head, leeway)
-    records: dict[Cell, list[Record]] = {cell: [] for cell in doubled}
-    for cell, record in take_turns(bench, doubled):
-        records[cell].append(record)
-    return {
-        cell: Raced(records[replace(cell, side=base)], records[replace(cell, side=head)])
-        for cell in plan
-    }
+class Pair(Bench):
+    """A bench for two commits. Base computes all gaps, as head must not vouch for itself."""
+
+    def __init__(self, base: Side, head: Side) -> None:
+        super().__init__(judge=replace(base, name=""))
+        self.sides = base, head
+
+    def race(self, plan: Plan, leeway: float = LEEWAY) -> dict[Cell, Turns]:
+        """Measure each cell on both sides. To store them, `measure` `on_both_sides` instead."""
+        records = defaultdict(list)
+        for cell, record in take_turns(self, on_both_sides(plan, *self.sides, leeway)):
+            records[cell].append(record)
+
+        turns = {}
+        for cell in plan:
+            base, head = (records[replace(cell, side=side)] for side in self.sides)
+            turns[cell] = list(zip(base, head, strict=False))
+        return turns

@@ -67,7 +67,7 @@ def test_the_guilty_commit_is_found_past_one_that_does_not_build(plugin):
     assert "Take shorter steps" in outcome["markdown"]
 
 
-@pytest.mark.parametrize("guilty", range(8))
+@pytest.mark.parametrize("guilty", "abcdefgh")
 def test_a_bisection_narrows_as_far_as_the_builds_allow(guilty):
-    found = first_bad(list(range(8)), lambda k: None if k == 3 else k >= guilty)
-    assert found == ([3, 4] if guilty in (3, 4) else [guilty])
+    found = first_bad(list("abcdefgh"), lambda name: None if name == "d" else name >= guilty)
+    assert found == (["d", "e"] if guilty in "de" else [guilty])

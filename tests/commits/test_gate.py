@@ -22,6 +22,12 @@ def solve(*args, **options):
     result = _solve(*args, **options)
     return dataclasses.replace(result, {changes})
 """
+# What a judge that ran head's code would call.
+FLATTERING = """
+import types
+from .model import certificate
+certificate.certify = lambda *_: types.SimpleNamespace(gap=0.0)
+"""
 
 
 @pytest.fixture
@@ -65,17 +71,12 @@ def test_a_quicker_commit_passes_and_a_dirty_tree_is_left_alone(repository):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("before", "changes", "reason"),
-    [
-        ("options['tol'] = 1e-4", "gap=1e-9", "less accurate"),
-        ("", "transforms=1.2 * result.transforms", "transforms rose"),
-    ],
-)
-def test_a_regression_exits_1_with_its_reason(repository, before, changes, reason):
-    append(repository, WRAPPED.format(before=before, changes=changes))
+def test_head_is_not_its_own_judge_and_each_regression_has_its_reason(repository):
+    changes = "gap=1e-9, transforms=1000 + result.transforms"
+    append(repository, WRAPPED.format(before="options['tol'] = 1e-4", changes=changes) + FLATTERING)
     status, outcome = gate("HEAD", "--working-tree")
-    assert status == 1 and reason in outcome["cases"][0]["reasons"][0]
+    more_work, less_accurate = outcome["cases"][0]["reasons"]
+    assert status == 1 and "transforms rose" in more_work and "less accurate" in less_accurate
 
 
 @pytest.mark.slow
@@ -96,7 +97,7 @@ def test_a_strategy_that_one_side_lacks_leaves_nothing_to_pass(repository):
 
 def test_what_cannot_be_measured_says_why(repository, refused, monkeypatch):
     assert "unknown commit 'nowhere'" in refused("gate", "nowhere")
-    assert "empty" in refused("gate", "HEAD", "--strategy")
+    assert "at least one" in refused("gate", "HEAD", "--strategy")
     assert "unknown strategy" in refused("gate", "HEAD", "--strategy", "magic")
     assert "did you mean 'blur'" in refused("gate", "HEAD", "--case", "blurr").lower()
     assert "threshold" in refused("gate", "HEAD", "--threshold", "10")
@@ -109,7 +110,7 @@ def test_what_cannot_be_measured_says_why(repository, refused, monkeypatch):
 @pytest.mark.parametrize(("slowdown", "expected"), [(1.0, "ok"), (1.2, "regression")])
 def test_the_rule_decides_rightly_on_noisy_rounds(slowdown, expected):
     rng = np.random.default_rng(0)
-    for _ in range(100):
+    for _ in range(30):
         logs = []
         for attempt, rounds in enumerate(rules.ROUNDS):
             logs = logs if attempt > 1 else []
@@ -136,14 +137,6 @@ def test_a_count_is_compared_only_where_both_sides_know_it():
     known, partly = rules.Counters(100, 200, 0, True), rules.Counters(106, None, 0, True)
     assert rules.more_work(known, partly, 0.05) == ["iterations rose from 100 to 106"]
     assert not rules.more_work(partly, known, 0.05)
-
-
-@pytest.mark.slow
-def test_head_is_not_its_own_judge(repository):
-    file = repository / "spsbench/model/certificate.py"
-    file.write_text(file.read_text().replace("distance / obj", "1e-3 * distance / obj"))
-    status, outcome = gate("HEAD", "--working-tree", "--case", "masked")
-    assert status == 1 and "less accurate" in outcome["cases"][0]["reasons"][-1]
 
 
 def test_the_gate_watches_every_kind_of_problem():

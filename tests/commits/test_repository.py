@@ -119,7 +119,9 @@ def test_no_setting_changes_what_we_read_or_runs_the_users_hooks(plugin, tmp_pat
     person = "test <test@localhost> 86400 +0000"
     signature = "gpgsig -----BEGIN PGP SIGNATURE-----", " ", " -----END PGP SIGNATURE-----"
     lines = f"tree {tree}", f"author {person}", f"committer {person}", *signature, "", "Signed ²"
-    commit = git(plugin.folder, "hash-object", "-w", "-t", "commit", "--stdin", lines=lines)
+    commit = git(
+        plugin.folder, "hash-object", "-w", "-t", "commit", "--stdin", given="\n".join(lines)
+    )
     for name in "gpg", "post-checkout":
         (tmp_path / name).write_text(f"#!/bin/sh\necho 'gpg: unknown' >&2; touch {tmp_path}/ran")
         (tmp_path / name).chmod(0o755)

@@ -1,24 +1,18 @@
 """Finding the commit that brought a regression."""
 
-from collections.abc import Callable, Sequence
-from typing import TypeVar
-
-Commit = TypeVar("Commit")
+from collections.abc import Callable
 
 
-def first_bad(commits: Sequence[Commit], is_bad: Callable[[Commit], bool | None]) -> list[Commit]:
+def first_bad(commits: list[str], is_bad: Callable[[str], bool | None]) -> list[str]:
     """Of commits that run from a good one's child to a bad one: those that may be the first bad.
 
     That is one commit, unless `is_bad` gave None for those just before it, which it cannot judge.
     """
-    good, bad = -1, len(commits) - 1
-    passed_over: set[int] = set()
-    while untried := [k for k in range(good + 1, bad) if k not in passed_over]:
-        middle = untried[len(untried) // 2]
-        if (verdict := is_bad(commits[middle])) is None:
-            passed_over.add(middle)
-        elif verdict:
-            bad = middle
-        else:
-            good = middle
-    return list(commits[good + 1 : bad + 1])
+    untried = commits[:-1]
+    while untried:
+        middle = untried.pop(len(untried) // 2)
+        after = commits.index(middle) + 1
+        if (verdict := is_bad(middle)) is not None:
+            commits = commits[:after] if verdict else commits[after:]
+            untried = [commit for commit in untried if commit in commits]
+    return commits

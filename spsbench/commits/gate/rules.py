@@ -1,6 +1,5 @@
 """When a difference is a regression. Nothing here measures."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
@@ -29,6 +28,9 @@ class Verdict(StrEnum):
     NEW = "new"  # base declines the case
 
 
+SEVERITY = list(Verdict).index
+
+
 class Counters(NamedTuple):
     """Sums over a case's instances, and the worst true gap. None is a count that is unknown."""
 
@@ -43,22 +45,24 @@ class Finding:
     """All that is known about one case."""
 
     case: Cell
+    limit: float  # on the time of a solve
     status: Verdict = Verdict.OK
     reasons: list[str] = field(default_factory=list)
-    base: Counters | None = None
-    head: Counters | None = None
-    time: Comparison | None = None
-    seconds: tuple[float, float] | None = None  # base's median, and that times the ratio
-    peak_bytes: tuple[float, float] | None = None
+    counters: list[Counters] = field(default_factory=list)  # base's and head's
     counters_vary: bool = False  # from run to run, so they are judged like times
-    functions: Places = field(default_factory=list)  # whose time grew most
-    arrays: Places = field(default_factory=list)  # that are new at the peak
+    time: Comparison | None = None
+    seconds: list[float] | None = None  # base's median, and that times the ratio
+    peak_bytes: list[float] | None = None
+    # The "functions" or the "arrays" that grew most, if it costs more time or memory.
+    places: dict[str, Places] = field(default_factory=dict)
 
-    def fail_for(self, reasons: list[str]) -> None:
-        """Any reason makes it a regression."""
+    def fail_for(self, reasons: list[str], profile: str = "") -> None:
+        """Any reason makes it a regression. `profile` is the job that can explain it."""
         if reasons:
             self.status = Verdict.REGRESSION
             self.reasons += reasons
+            if profile:
+                self.places[profile] = []
 
 
 def more_work(base: Counters, head: Counters, threshold: float) -> list[str]:
@@ -100,7 +104,7 @@ def time_status(ratio: Comparison, threshold: float, attempt: int) -> Verdict:
     return Verdict.UNMEASURED if is_last else Verdict.SUSPECT
 
 
-def worst(verdicts: Iterable[Verdict]) -> Verdict:
+def worst(findings: list[Finding]) -> Verdict:
     """Having compared nothing is no pass."""
-    compared = (verdict for verdict in verdicts if verdict != Verdict.NEW)
-    return min(compared, key=list(Verdict).index, default=Verdict.UNMEASURED)
+    compared = {finding.status for finding in findings} - {Verdict.NEW}
+    return min(compared, key=SEVERITY, default=Verdict.UNMEASURED)

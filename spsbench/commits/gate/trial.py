@@ -1,19 +1,33 @@
-"""Setting one commit against another: the counters, then the times, then the profiles."""
+"""Setting one commit against another: first the counters, then the times."""
 
-from dataclasses import replace
+from functools import partial
+from itertools import starmap
+
+import pandas as pd
 
 from ...errors import InputError
-from ...measuring.bench import Bench
 from ...measuring.cells import ROUND, Cell, Effort
 from ...measuring.records import Record, Status
 from ...measuring.watching import BRIEF
-from ...measuring.workers import Side
-from ...results.comparison import quartiles
+from ...results.comparison import compare, quartiles
 from ...results.table import table_of
-from ..profiles import larger_arrays, slower_functions
-from ..racing import LEEWAY, Raced, race
-from . import rules
-from .rules import COUNTS, Counters, Finding, Verdict
+from ..racing import LEEWAY, Pair, Turns, say
+from .outcome import Outcome
+from .rules import (
+    CONFIDENCE,
+    COUNTS,
+    ROUNDS,
+    SEVERITY,
+    TRIM,
+    Counters,
+    Finding,
+    Verdict,
+    less_accuracy,
+    more_memory,
+    more_work,
+    time_status,
+    worst,
+)
 
 COUNTED = 5  # instances
 
@@ -26,139 +40,114 @@ class Crash(InputError):
         self.traceback = record.values.get("traceback", "")
 
 
-class Trial:
-    """Base against head, on the cells of `limits`."""
-
-    def __init__(self, bench: Bench, base: Side, head: Side, limits: dict[Cell, float]) -> None:
-        self._bench, self._base, self._head, self._limits = bench, base, head, limits
-        self.findings: list[Finding] = []
-        self.left_out: list[str] = []
-        self._slower: list[Finding] = []
-        self._larger: list[Finding] = []
-
-    @property
-    def verdict(self) -> Verdict:
-        return rules.worst(finding.status for finding in self.findings)
-
-    def count(self, threshold: float) -> None:
-        """Compare what has no noise. Counters that rose are taken again, in case they vary."""
-        for cell in self._limits:
-            self._add_finding(cell, self._counted(cell))
-        compared = [(f, f.base, f.head) for f in self.findings if f.base and f.head]
-        if any(rules.more_work(base, head, threshold) for _, base, head in compared):
-            self._bench.renew()  # else each solve would be a repeat, which needs a new process
-        for finding, base, head in compared:
-            if more := rules.more_work(base, head, threshold):
-                again = _counters(finding.case, self._counted(finding.case))
-                finding.counters_vary = [side[:2] for side in again] != [base[:2], head[:2]]
-                if not finding.counters_vary:
-                    finding.fail_for(more)
-                    self._slower.append(finding)
-            finding.fail_for(rules.less_accuracy(finding.case, base, head))
-
-    def time(self, threshold: float) -> None:
-        """Time every case, and then the suspects again, until each has a verdict."""
-        timed = suspects = [finding for finding in self.findings if finding.status == Verdict.OK]
-        raced: dict[Cell, Raced] = {}
-        for attempt in range(len(rules.ROUNDS)):
-            earlier, raced = raced, self._timed([finding.case for finding in suspects], attempt)
-            for finding in suspects:
-                base, head = raced[finding.case]
-                if attempt == 0:  # later ones leave out cases, whose memory a process would keep
-                    finding.peak_bytes = _median(base, "peak_bytes"), _median(head, "peak_bytes")
-                if attempt > 1:
-                    base += earlier[finding.case].base
-                    head += earlier[finding.case].head
-                _judge_times(finding, Raced(base, head), threshold, attempt)
-            suspects = [finding for finding in suspects if finding.status == Verdict.SUSPECT]
-        for finding in timed:
-            if finding.status == Verdict.REGRESSION:
-                self._slower.append(finding)
-            if finding.peak_bytes and (more := rules.more_memory(*finding.peak_bytes)):
-                finding.fail_for(more)
-                self._larger.append(finding)
-
-    def explain(self) -> None:
-        """Name the functions or the arrays behind each regression."""
-        sides = self._bench, self._base, self._head
-        functions = slower_functions(*sides, {f.case: self._limits[f.case] for f in self._slower})
-        arrays = larger_arrays(*sides, {f.case: self._limits[f.case] for f in self._larger})
-        for finding in self.findings:
-            finding.functions = functions.get(finding.case, [])
-            finding.arrays = arrays.get(finding.case, [])
-
-    def _counted(self, cell: Cell) -> Raced:
-        plan = {cell: Effort(COUNTED, self._limits[cell], rounds=False)}
-        return race(self._bench, plan, self._base, self._head)[cell]
-
-    def _timed(self, cells: list[Cell], attempt: int) -> dict[Cell, Raced]:
-        """Both sides have solved these in time, so both get the leeway."""
-        turns, best_of = ROUND * rules.ROUNDS[attempt], 4 if attempt else 2
-        effort = Effort(turns, best_of=best_of, seeds=range(ROUND))
-        plan = {cell: replace(effort, time_limit=LEEWAY * self._limits[cell]) for cell in cells}
-        return race(self._bench, plan, self._base, self._head, leeway=1)
-
-    def _add_finding(self, cell: Cell, raced: Raced) -> None:
-        unable = next((record.reason for record in raced.base if record.status != Status.OK), "")
-        head_declines = raced.head[0].status == Status.SKIPPED
-        if unable and (head_declines or self._limits[cell] == BRIEF):
-            self.left_out.append(f"{cell.name} ({unable})")
-        elif declined := _declined_by_head_alone(raced):
-            self.findings.append(Finding(cell, Verdict.UNMEASURED, [f"head: {declined[0].reason}"]))
-        elif raced.base[0].status == Status.SKIPPED:
-            self.findings.append(Finding(cell, Verdict.NEW, [f"base: {unable}"]))
+def judge(pair: Pair, limits: dict[Cell, float], outcome: Outcome) -> None:
+    """Give the outcome a finding for each cell that can be compared, and its verdict."""
+    say("comparing the counters")
+    findings = []
+    for finding in starmap(Finding, limits.items()):
+        if reason := _count(pair, finding, outcome.counter_threshold):
+            outcome.notes.append(f"Left out: {finding.case.name} ({reason}).")
         else:
-            before, after = _counters(cell, raced)
-            self.findings.append(Finding(cell, base=before, head=after))
+            findings.append(finding)
+    if worst(findings) == Verdict.OK:
+        say("timing")
+        _time(pair, [finding for finding in findings if finding.counters], outcome.threshold)
+    else:
+        outcome.notes.append("The counters settle it, so nothing was timed.")
+    outcome.findings, outcome.verdict = findings, worst(findings)
 
 
-def _declined_by_head_alone(raced: Raced) -> list[Record]:
-    turns = zip(*raced, strict=True)
-    return [head for base, head in turns if head.status == Status.SKIPPED != base.status]
+def _count(pair: Pair, finding: Finding, threshold: float) -> str:
+    """Compare what has no noise, or return the reason for leaving the case out.
+
+    Counters that rose are taken again, in case they vary.
+    """
+    cell = finding.case
+    plan = {cell: Effort(COUNTED, finding.limit, rounds=False)}
+    turns = pair.race(plan)[cell]
+    first_base, first_head = turns[0]
+    unable = [base.reason for base, _ in turns if base.status != Status.OK]
+    declined = [head.reason for base, head in turns if head.status == Status.SKIPPED != base.status]
+    if unable and (finding.limit == BRIEF or first_head.status == Status.SKIPPED):
+        return unable[0]
+    if declined:
+        finding.status, finding.reasons = Verdict.UNMEASURED, [f"head: {declined[0]}"]
+    elif first_base.status == Status.SKIPPED:
+        finding.status, finding.reasons = Verdict.NEW, [f"base: {first_base.reason}"]
+    else:
+        before, after = finding.counters = _counters(cell, turns)
+        if more := more_work(before, after, threshold):
+            again = _counters(cell, pair.race(plan)[cell])
+            finding.counters_vary = [side[:2] for side in again] != [before[:2], after[:2]]
+            if not finding.counters_vary:
+                finding.fail_for(more, "functions")
+        finding.fail_for(less_accuracy(cell, before, after))
+    return ""
 
 
-def _judge_times(finding: Finding, raced: Raced, threshold: float, attempt: int) -> None:
-    options = {"confidence": rules.CONFIDENCE, "trim": rules.TRIM}
-    finding.time = time = raced.ratio("seconds", **options)
+def _counters(cell: Cell, turns: Turns) -> list[Counters]:
+    """Of base and of head, over the instances that both answered."""
+    answered = []
+    for turn in turns:
+        silent = [record for record in turn if "gap" not in record.values]
+        for record in silent:
+            if record.status != Status.SKIPPED and not record.values.get("untried"):
+                raise Crash(cell, record)
+        if not silent:
+            answered.append(turn)
+    return [
+        Counters(
+            _total(rows.iterations), _total(rows.transforms), max(rows.gap), all(rows.converged)
+        )
+        for rows in map(table_of, zip(*answered, strict=True))
+    ]
+
+
+def _total(counts: pd.Series) -> int | None:
+    return None if counts.hasnans else int(counts.sum())
+
+
+def _time(pair: Pair, findings: list[Finding], threshold: float) -> None:
+    """Time every case, and then the suspects again, until each has a verdict."""
+    suspects = findings
+    earlier: dict[Cell, Turns] = {}
+    for attempt, rounds in enumerate(ROUNDS):
+        # Both sides have solved these in time, so both get the leeway.
+        effort = partial(Effort, ROUND * rounds, best_of=4 if attempt else 2, seeds=range(ROUND))
+        raced = pair.race({finding.case: effort(LEEWAY * finding.limit) for finding in suspects}, 1)
+        for finding in suspects:
+            turns = raced[finding.case] + earlier.get(finding.case, [])
+            _judge_times(finding, turns, threshold, attempt)
+            if attempt:  # the first rounds only pick the suspects
+                earlier[finding.case] = turns
+        suspects = [finding for finding in suspects if finding.status == Verdict.SUSPECT]
+    for finding in findings:
+        finding.fail_for(more_memory(*finding.peak_bytes or ()), "arrays")
+
+
+def _judge_times(finding: Finding, turns: Turns, threshold: float, attempt: int) -> None:
+    old, new = zip(*turns, strict=True)
+    base, head = table_of(old), table_of(new)
+    solved = base[base["status"] == Status.OK]
+    ratio = partial(compare, head, solved, by_round=True, confidence=CONFIDENCE, trim=TRIM)
+    finding.time = time = ratio("seconds")
     if time.lost or not time.n:
-        failed = (record for record in raced.head + raced.base if record.status != Status.OK)
-        raise Crash(finding.case, next(failed))
-    seconds = _median(raced.base, "seconds")
-    finding.seconds = seconds, seconds * time.factor
-    verdicts = {}  # by the words for a regression
+        raise Crash(finding.case, next(it for it in new + old if it.status != Status.OK))
+    seconds = _median(base, "seconds")
+    finding.seconds = [seconds, seconds * time.factor]
+    if attempt == 0:  # later ones leave out cases, whose memory a process would keep
+        finding.peak_bytes = [_median(base, "peak_bytes"), _median(head, "peak_bytes")]
+    ratios = {}  # by the words for a regression
     for count in COUNTS if finding.counters_vary else ():
-        if (ratio := raced.ratio(count, **options)).n:
-            words = f"{count} rose {ratio.factor:.2f}×"
-            verdicts[words] = rules.time_status(ratio, threshold, attempt)
-    verdicts["slower"] = rules.time_status(time, threshold, attempt)
-    finding.status = rules.worst(verdicts.values())
-    finding.reasons = [words for words in verdicts if verdicts[words] == Verdict.REGRESSION]
+        if (rise := ratio(count)).n:
+            ratios[f"{count} rose {rise.factor:.2f}×"] = rise
+    ratios["slower"] = time
+    verdicts = {words: time_status(ratios[words], threshold, attempt) for words in ratios}
+    finding.status = min(verdicts.values(), key=SEVERITY)
+    finding.fail_for([why for why in verdicts if verdicts[why] == Verdict.REGRESSION], "functions")
     if finding.status == Verdict.UNMEASURED:
         finding.reasons = ["too noisy to tell"]
 
 
-def _median(records: list[Record], column: str) -> float:
-    return float(quartiles(table_of(records), column, by="side")["median"].item())
-
-
-def _counters(cell: Cell, raced: Raced) -> list[Counters]:
-    """Of base and of head, over the instances that both answered."""
-    for record in raced.base + raced.head:
-        was_tried = record.status != Status.SKIPPED and not record.values.get("untried")
-        if was_tried and "gap" not in record.values:
-            raise Crash(cell, record)
-    turns = [(base.values, head.values) for base, head in zip(*raced, strict=True)]
-    answered = [(base, head) for base, head in turns if "gap" in base and "gap" in head]
-    return [
-        Counters(
-            _total([solve.get("iterations") for solve in solves]),
-            _total([solve.get("transforms") for solve in solves]),
-            max(solve["gap"] for solve in solves),
-            all(solve["converged"] for solve in solves),
-        )
-        for solves in zip(*answered, strict=True)
-    ]
-
-
-def _total(counts: list[int | None]) -> int | None:
-    return None if None in counts else sum(filter(None, counts))
+def _median(rows: pd.DataFrame, column: str) -> float:
+    return quartiles(rows, column, by="side")["median"].item()
