@@ -1,52 +1,50 @@
 """Does pairing cancel a drift? The factor in plain NumPy on an idle machine, and under load.
 
-Usage: python scripts/check_pairing.py
 The load is two busy processes, switched on and off every 15 s. It exits 1 past a change of 10 %.
 """
 
-import contextlib
-import subprocess
+import argparse
 import sys
-import tempfile
-from collections.abc import Iterator
-from pathlib import Path
 
 import pandas as pd
+from scenarios import load
 
-RACE = "--strategy coupled-apgd decoupled-apgd --size 128 256 --instances 40 --stop step"
+import spsbench as sb
+from spsbench.results.comparison import compare
+
+STRATEGIES = ["coupled-apgd", "decoupled-apgd"]
 BUSY = """
 import time
+start = time.time()
 while True:
-    if time.time() // 15 % 2:
+    if (time.time() - start) // 15 % 2:
         time.sleep(0.05)
 """
 
 
-def lean_factors() -> pd.DataFrame:
-    with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "spsbench", "reproduce", *RACE.split(), "--out", out]
-        subprocess.run(command, check=True, capture_output=True)
-        table = pd.read_csv(Path(out, "factors.csv"), index_col="size")
-        times = pd.read_csv(Path(out, "samples.csv")).query("strategy == 'coupled-apgd'")
-    slowest = times.groupby("size")["seconds"].max().rename("slowest_solve")
-    return table[["factor", "low", "high", "of_medians"]].join(slowest)
+def factors(sizes: list[int], instances: int) -> pd.DataFrame:
+    """By size. `of_medians` neither pairs the solves nor takes off their wait for a core."""
+    rows = sb.race("fourier", STRATEGIES, sizes=sizes, instances=instances, stop="step", trace=False)
+    by_size = {}
+    for size, solves in rows.groupby("size"):
+        coupled, decoupled = (solves[solves["strategy"] == name] for name in STRATEGIES)
+        of_medians = coupled["seconds"].median() / decoupled["seconds"].median()
+        by_size[size] = *compare(coupled, decoupled)[:3], of_medians, coupled["seconds"].max()
+    return pd.DataFrame(by_size, ["factor", "low", "high", "of_medians", "slowest_solve"]).T
 
 
-@contextlib.contextmanager
-def changing_load() -> Iterator[None]:
-    processes = [subprocess.Popen([sys.executable, "-c", BUSY]) for _ in range(2)]
-    try:
-        yield
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--size", type=int, nargs="+", default=[128, 256])
+    parser.add_argument("--instances", type=int, default=40)
+    options = parser.parse_args()
+    idle = factors(options.size, options.instances)
+    with load(BUSY), load(BUSY):
+        loaded = factors(options.size, options.instances)
+    change = loaded["factor"] / idle["factor"] - 1
+    print(pd.concat({"idle": idle, "loaded": loaded.assign(change=change)}).round(3))
+    return int(change.abs().max() > 0.1)
 
 
 if __name__ == "__main__":
-    idle = lean_factors()
-    with changing_load():
-        loaded = lean_factors()
-    change = loaded["factor"] / idle["factor"] - 1
-    print(pd.concat({"idle": idle, "loaded": loaded.assign(change=change)}).round(3))
-    sys.exit(int(change.abs().max() > 0.1))
+    sys.exit(main())

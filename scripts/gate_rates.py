@@ -1,92 +1,153 @@
 """Measure how often the gate is wrong, on commits made for the purpose in a scratch clone.
 
-Usage: python scripts/gate_rates.py [--runs 20] [--out results/gate_rates.csv]
-Identical code runs RUNS times, and each fault twice.
-Half of the runs have a second process loading the machine. Runs that OUT holds for this commit are
+Half of each scenario's runs have the machine to themselves. The others are under load: two gates
+run at once, and an FFT loop runs beside the last one. Runs that OUT holds for the same code are
 kept, so the script resumes.
 """
 
 import argparse
 import json
 import os
+import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, as_completed, wait
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from scenarios import KINDS, REMEMBERING, faulty_clone, load, plug_in
 
-from spsbench.commits.gate.run import Settings, run_gate
-from spsbench.harness.asv_plugin import neutral_machine_name
+from spsbench.commits.git import git_or_nothing
 from spsbench.io.spreadsheets import write_csv
+from spsbench.measuring.machines import machine_named
 
-# The fault, and the reason that the gate must give; None where it must pass.
+Row = dict[str, Any]
+
+
+class Scenario(NamedTuple):
+    """`reason` is what the gate must give, and "" where it must pass.
+
+    The fault is one of `scenarios.FAULTS`, or else a plug-in's code before and after.
+    """
+
+    reason: str
+    fault: str = ""
+    codes: tuple[Row, ...] = ()
+
+
 SCENARIOS = {
-    "identical code": ("", None),
-    **{f"1.3x slower: {kind}": (f"{kind}*1.3", "slower") for kind in KINDS},
-    "20% more iterations": ("iterations", "iterations rose"),
-    "10x looser tolerance": ("tolerance", "less accurate"),
+    "identical code": Scenario(""),
+    "1.15x slower: masked": Scenario("slower", "masked*1.15"),
+    **{f"1.3x slower: {kind}": Scenario("slower", f"{kind}*1.3") for kind in KINDS},
+    "20% more iterations": Scenario("iterations rose", "iterations"),
+    "10x looser tolerance": Scenario("less accurate", "tolerance"),
+    "plug-in with a folder of results: 5x iterations": Scenario(
+        "iterations rose", codes=({}, {"step": 0.2})
+    ),
+    "plug-in with a second thread: 2x": Scenario(
+        "slower", codes=({"work": "work()"}, {"work": "both()"})
+    ),
+    "plug-in with a warm start: 10x": Scenario(
+        "slower", codes=({"work": "spin(0.005)"}, REMEMBERING)
+    ),
 }
 
 
-# A plug-in's habits that once hid a slow-down: its code before, its code after, and the reason.
-HABITS: dict[str, Any] = {
-    "plug-in with a folder of results: 5x iterations": ({}, {"step": 0.2}, "iterations rose"),
-    "plug-in with a second thread: 2x": ({"work": "work()"}, {"work": "both()"}, "slower"),
-    "plug-in with a warm start: 10x": ({"work": "spin(0.005)"}, REMEMBERING, "slower"),
-}
-SCENARIOS |= {name: ("", reason) for name, (*_, reason) in HABITS.items()}
+def gate(scenario: Scenario, clone: Path, words: list[str]) -> Row:
+    """The content of gate.json. `words` are further options for a gate in the clone."""
+    with tempfile.TemporaryDirectory() as scratch:
+        if scenario.codes:
+            return plug_in(Path(scratch, "mine"), *scenario.codes).gate()
+        command = [sys.executable, "-P", "-m", "spsbench", "gate", "HEAD~1", "--out", scratch]
+        environment = os.environ | {"FAULT": scenario.fault}
+        subprocess.run([*command, *words], cwd=clone, env=environment, capture_output=True)
+        return json.loads(Path(scratch, "gate.json").read_bytes())
 
 
-def gate(name: str, clone: Path, settings: Settings, scratch: Path) -> dict[str, Any]:
-    """The content of gate.json."""
-    if name in HABITS:
-        return plug_in(scratch / "mine", *HABITS[name][:2]).gate()
-    run_gate(clone, settings, scratch)
-    return json.loads((scratch / "gate.json").read_bytes())
+def one_run(clone: Path, words: list[str], name: str, loaded: bool) -> Row:
+    start, wanted = time.perf_counter(), SCENARIOS[name].reason
+    outcome = gate(SCENARIOS[name], clone, words)
+    reasons = " ".join(why for case in outcome["cases"] for why in case["reasons"])
+    ratios = [case["time"]["estimate"] for case in outcome["cases"] if case["time"]]
+    row = {
+        "scenario": name,
+        "loaded": loaded,
+        "verdict": outcome["verdict"],
+        "right": wanted in reasons if wanted else outcome["verdict"] == "ok",
+        "seconds": round(time.perf_counter() - start),
+        "worst_time_ratio": round(max(ratios), 3) if ratios else None,
+    }
+    print(*row.values(), outcome["error"], sep="\t", flush=True)
+    return row
+
+
+def two_at_once(run: Callable[[str, bool], Row], names: list[str]) -> Iterator[Row]:
+    pool = ThreadPoolExecutor(2)
+    runs = [pool.submit(run, name, True) for name in names]
+
+    def load_the_last() -> None:
+        with load():
+            wait(runs)
+
+    pool.submit(load_the_last)
+    try:
+        yield from (done.result() for done in as_completed(runs))
+    finally:
+        for waiting in runs:
+            waiting.cancel()
+        pool.shutdown()
+
+
+def kept_rows(file: Path, clone: Path, commit: str) -> list[Row]:
+    """The stored runs of commits whose package is the same as this one's."""
+
+    def package(commit: str) -> str:
+        return git_or_nothing(clone, "rev-parse", f"{commit}:spsbench")
+
+    rows = pd.read_csv(file, dtype={"commit": str}).to_dict("records") if file.exists() else []
+    return [row for row in rows if package(row["commit"]) == package(commit)]
+
+
+def missing_runs(options: argparse.Namespace, rows: list[Row], loaded: bool) -> list[str]:
+    """A scenario's name for each run that it lacks. An odd run is under load."""
+    names = []
+    for name, scenario in SCENARIOS.items():
+        if any(words in name for words in options.scenario):
+            runs = options.fault_runs if scenario.reason else options.runs
+            done = sum((row["scenario"], row["loaded"]) == (name, loaded) for row in rows)
+            names += [name] * ((runs + loaded) // 2 - done)
+    return [] if options.only == ("idle" if loaded else "loaded") else names
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=20)
-    parser.add_argument("--out", type=Path, default=Path("build/gate_rates.csv"))
-    parser.add_argument("--only", choices=["idle", "loaded"])
-    parser.add_argument("--scenario", choices=SCENARIOS, help="just this one")
-    options, rows = parser.parse_args(), []
+    add = parser.add_argument
+    add("--runs", type=int, default=20, help="of identical code (default: 20)")
+    add("--fault-runs", type=int, default=2, help="of each fault (default: 2)")
+    add("--scenario", nargs="+", default=[""], help="those whose names hold one of these texts")
+    add("--only", choices=["idle", "loaded"])
+    add("--case", nargs="+", default=[], help="the gate's own option, to try the script")
+    add("--cache", type=Path, default=Path("build/commits"), help="for the compiled kernels")
+    add("--out", type=Path, default=Path("build/gate_rates.csv"))
+    options = parser.parse_args()
+    if unknown := [text for text in options.scenario if not any(text in it for it in SCENARIOS)]:
+        parser.error(f"no scenario's name holds {unknown[0]!r}; they are {list(SCENARIOS)}")
+    words = [f"--cache={options.cache.resolve()}", *(f"--case={case}" for case in options.case)]
     with tempfile.TemporaryDirectory() as folder:
         clone = Path(folder, "clone")
-        base, head = faulty_clone(clone)
-        settings = Settings(base, head, cache=Path(folder, "cache"))
-        if options.out.exists():
-            rows = pd.read_csv(options.out, dtype={"commit": str}).to_dict("records")
-            rows = [row for row in rows if row["commit"] == base[:12]]
-        for name, (os.environ["FAULT"], reason) in reversed(SCENARIOS.items()):
-            wanted = options.scenario in (None, name)
-            for run in range(wanted * (2 if reason else options.runs)):
-                loaded = run % 2 == 1
-                done = sum((row["scenario"], row["loaded"]) == (name, loaded) for row in rows)
-                if done > run // 2 or options.only == ("idle" if loaded else "loaded"):
-                    continue
-                with load(loaded):
-                    start = time.perf_counter()
-                    outcome = gate(name, clone, settings, Path(tempfile.mkdtemp(dir=folder)))
-                reasons = " ".join(why for case in outcome["cases"] for why in case["reasons"])
-                ratios = [case["time"]["estimate"] for case in outcome["cases"] if case["time"]]
-                rows.append(
-                    {
-                        "scenario": name,
-                        "loaded": loaded,
-                        "verdict": outcome["verdict"],
-                        "right": reason in reasons if reason else outcome["verdict"] == "ok",
-                        "seconds": round(time.perf_counter() - start),
-                        "worst_time_ratio": round(max(ratios), 3) if ratios else None,
-                    }
-                )
-                print(*rows[-1].values(), outcome["error"], sep="\t", flush=True)
-                table = pd.DataFrame(rows).assign(machine=neutral_machine_name(), commit=base[:12])
-                write_csv(options.out, table.assign(format=1))
+        base = faulty_clone(clone)[0]
+        origin = {"machine": machine_named()["machine"], "commit": base[:12], "format": 1}
+        rows, run = kept_rows(options.out, clone, base), partial(one_run, clone, words)
+        idle = (run(name, False) for name in missing_runs(options, rows, False))
+        for runs in idle, two_at_once(run, missing_runs(options, rows, True)):
+            for row in runs:
+                rows.append(row | origin)
+                rows.sort(key=lambda row: list(SCENARIOS).index(row["scenario"]))
+                write_csv(options.out, pd.DataFrame(rows))
     table = pd.DataFrame(rows)
     print(table.groupby("scenario", sort=False)["right"].agg(right="sum", runs="size"))
     return int(not table["right"].all())

@@ -11,34 +11,39 @@ from typing import Any
 from spsbench.commits.git import IDENTITY, git
 
 KINDS = ["on the grid", "off the grid", "tracks", "masked", "blur", "a matrix", "a general L1"]
-# Appended to spsbench/__init__.py. FAULT chooses one, so that all share their compiled kernels.
+# Appended to spsbench/__init__.py, and built on its public names alone. The variable FAULT chooses
+# one, so that all share their compiled kernels.
 FAULTS = """
-import os as _os, time as _time
+import dataclasses as _dataclasses, functools as _functools, os as _os, time as _time
 _fault, _, _factor = _os.environ.get("FAULT", "").partition("*")
-_Problem, _solve, _advance = Problem, solve, Run.advance
+_pose, _solve, _posed = Problem.__init__, solve, {}
+
 def _kind(A, weights=None, L1=None, **_):
     kinds = {FourierSampling: "on the grid", Convolution: "blur", Identity: "masked"}
     kinds[NonuniformSampling] = "off the grid" if weights is None else "tracks"
     return kinds.get(type(A), "a matrix") if L1 is None else "a general L1"
-class Problem(_Problem):
-    def __init__(self, A, y, *, weights=None, nonnegative=False, **options):
-        self.started, self.kind = _time.thread_time(), _kind(A, weights, **options)
-        super().__init__(A, y, weights=weights, nonnegative=nonnegative, **options)
-def solve(problem, strategy="decoupled-fast", stop="gap", tol=None, time_limit=None, **options):
-    ours = strategy == "decoupled-fast"
-    tol = 10 * (tol or 1e-6) if ours and _fault == "tolerance" else tol
-    result = _solve(problem, strategy, stop, tol, time_limit=time_limit, **options)
-    if ours and problem.kind == _fault:
-        end = problem.started + float(_factor) * (_time.thread_time() - problem.started)
+
+@_functools.wraps(_pose)
+def _noting(self, A, y, **options):
+    _posed.update(start=_time.thread_time(), kind=_kind(A, **options))
+    _pose(self, A, y, **options)
+Problem.__init__ = _noting
+
+@_functools.wraps(_solve)
+def solve(problem, strategy="decoupled-fast", **options):
+    fault, posed = _fault if strategy == "decoupled-fast" else "", dict(_posed)
+    if fault == "tolerance":
+        options["tol"] = 10 * options.get("tol", 1e-6)
+    result = _solve(problem, strategy, **options)
+    if fault == "iterations":  # it does the first fifth of them again
+        fifth = max(1, round(result.iterations / 5))
+        again = _solve(problem, strategy, **options | {"max_iterations": fifth})
+        return _dataclasses.replace(result, iterations=result.iterations + again.iterations)
+    if fault == posed["kind"]:
+        end = posed["start"] + float(_factor) * (_time.thread_time() - posed["start"])
         while _time.thread_time() < end:
             pass
     return result
-def _advance_further(run, *args):
-    if _advance(run, *args):
-        vars(run).setdefault("until", round(1.2 * run.iterations))
-    return run.iterations >= vars(run).get("until", run.max_iterations)
-if _fault == "iterations":
-    Run.advance = _advance_further
 """
 LOAD = "import numpy as n\nx = n.ones((1024, 1024))\nwhile True: n.fft.rfft2(x)"
 THREADS = """
@@ -80,8 +85,9 @@ def commit(clone: Path) -> str:
 
 
 @contextlib.contextmanager
-def load(wanted: bool) -> Iterator[None]:
-    process = subprocess.Popen([sys.executable, "-c", LOAD if wanted else ""])
+def load(program: str = LOAD) -> Iterator[None]:
+    """Run a Python program beside the block."""
+    process = subprocess.Popen([sys.executable, "-c", program])
     try:
         yield
     finally:
