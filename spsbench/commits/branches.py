@@ -9,8 +9,6 @@ from ..io.atomic import replacing
 from ..measuring.records import lines_of, pack
 from .git import IDENTITY, git, top_of
 
-PUSHES = 20
-
 
 def pull(folder: Path, branch: str, results: Path) -> str | None:
     """Add what the `branch` of origin holds to `results`, and return its commit."""
@@ -36,9 +34,8 @@ def pull(folder: Path, branch: str, results: Path) -> str | None:
 
 def push(folder: Path, branch: str, results: Path) -> None:
     """If another push came first, take its records in and try again. The checkout is untouched."""
-    store = git(folder, "rev-parse", "--absolute-git-dir")
-    for attempt in range(1, PUSHES + 1):
-        tip = pull(folder, branch, results)
+    store, tip = git(folder, "rev-parse", "--absolute-git-dir"), pull(folder, branch, results)
+    while True:
         with tempfile.TemporaryDirectory() as scratch:
             apart = {"GIT_DIR": store, "GIT_WORK_TREE": ".", "GIT_INDEX_FILE": f"{scratch}/index"}
             git(results, "add", "--force", "--", ".", ":!.lock", **apart)
@@ -51,5 +48,6 @@ def push(folder: Path, branch: str, results: Path) -> None:
             git(folder, "push", "--quiet", "origin", f"{commit}:refs/heads/{branch}")
             return
         except InputError:
-            if attempt == PUSHES or pull(folder, branch, results) == tip:
+            refused_at, tip = tip, pull(folder, branch, results)
+            if tip == refused_at:  # no other push is to blame
                 raise

@@ -26,7 +26,6 @@ from .racing import Pair, say
 from .trees import OWN, strategies_in
 
 ENVIRONMENT = "exported-py{}.{}".format(*sys.version_info)
-LABELS = {"suite": "History"}
 
 
 def measure_history(
@@ -130,7 +129,9 @@ def _watched(project: Project, commits: list[str], cases: list[str] | None) -> P
         with suppress(BuildError):
             limits = project.watched([project.side(commit)], cases)
             return {
-                replace(cell, labels=LABELS): replace(PROFILES["history"], time_limit=limit)
+                replace(cell, labels={"suite": "History"}): replace(
+                    PROFILES["history"], time_limit=limit
+                )
                 for cell, limit in limits.items()
             }
     return {}

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from importlib.metadata import distributions
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
@@ -47,7 +48,7 @@ def with_own_libraries(project: Project, commits: list[str], sides: list[Side]) 
 
 def changed_libraries(*sides: Side) -> list[dict[str, str | None]]:
     """Each library on which base and head differ, with its two versions."""
-    base, head = (_versions([*side.folders[1:], *sys.path]) for side in sides)
+    base, head = (_versions(*side.folders[1:], *sys.path) for side in sides)
     names = sorted({name for name, _ in base.items() ^ head.items()})
     return [{"name": name, "base": base.get(name), "head": head.get(name)} for name in names]
 
@@ -62,9 +63,9 @@ def _needs(project: Project, commit: str, side: Side) -> set[Requirement]:
             declared += about.get("dependencies", [])
         pins = {*_parsed(_pins(checkout)), *_parsed(_pins(checkout / project.source))}
     needs = set(_parsed(declared))
-    used = {need.name for need in needs} | set(_versions(sys.path))
+    used = {need.name for need in needs} | set(_versions(*sys.path))
     # The project itself is built from its commit, and spsbench is the judge.
-    used -= {"spsbench", *_versions(side.folders)}
+    used -= {"spsbench", *_versions(*side.folders)}
     return {need for need in needs | pins if need.name in used}
 
 
@@ -100,10 +101,11 @@ def _missing(wanted: list[Requirement]) -> list[str]:
     return [direct.get(need.name, str(need)) for need in found]
 
 
-def _versions(path: Iterable[str | Path]) -> dict[str, str]:
+@cache
+def _versions(*folders: str | Path) -> dict[str, str]:
     """Of each library, the first that is installed in these folders."""
-    found = list(distributions(path=list(map(str, path))))
-    return {canonicalize_name(it.name): it.version for it in reversed(found) if it.name}
+    found = [library.metadata for library in distributions(path=list(map(str, folders)))]
+    return {canonicalize_name(it["Name"]): it["Version"] for it in reversed(found) if it["Name"]}
 
 
 def _text(file: Path) -> str:

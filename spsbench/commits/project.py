@@ -1,5 +1,6 @@
 """The project under test, spsbench or a plug-in, and the code of each of its commits."""
 
+import os
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from pathlib import Path
 from ..cases.catalogue import refresh
 from ..errors import InputError
 from ..measuring.cells import Cell
+from ..measuring.environment import GIT_SETTINGS, GIT_VARIABLES
 from ..measuring.watching import watched
 from ..measuring.workers import Side
 from ..solvers.registry import ENTRY_POINT_GROUP, find
@@ -34,11 +36,11 @@ class Project:
         """The code of a commit, or of the `WORKING_TREE`. It may raise a `BuildError`."""
         cache = self.scratch if revision == WORKING_TREE else self.cache
         tree = export(self.repository, resolve(self.repository, revision), cache, self.source)
-        modules: set[str] = set()  # an installed copy of the project must supply none of these
+        modules = []  # an installed copy of the project must supply none of these
         for built in built_in(tree):
             with suppress(PackageNotFoundError):
-                modules |= set((distribution(built.name).read_text("top_level.txt") or "").split())
-        return Side(name, (tree,), modules=tuple(sorted(modules)), checkout=self.repository)
+                modules += (distribution(built.name).read_text("top_level.txt") or "").split()
+        return Side(name, (tree,), modules=tuple(modules), checkout=self.repository)
 
     def watched(
         self, sides: list[Side], cases: list[str] | None, strategies: list[str] | None = None
@@ -64,8 +66,10 @@ class Project:
 @contextmanager
 def opened(folder: Path, cache: Path | None = None) -> Iterator[Project]:
     """The project around `folder`. A `cache` keeps its builds and their compiled kernels."""
+    for name in GIT_VARIABLES - GIT_SETTINGS:  # a plug-in's cases run in this process too
+        os.environ.pop(name, None)
     repository = top_of(folder)
     source = source_folder(repository, folder)
-    with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name).resolve()
+    with tempfile.TemporaryDirectory() as temporary:
+        scratch = Path(temporary).resolve()
         yield Project(repository, source, (cache or scratch).resolve(), scratch)

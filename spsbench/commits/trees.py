@@ -1,6 +1,7 @@
 """The code of a commit in a folder of its own: spsbench itself, or a plug-in, built by pip."""
 
 import shutil
+from compileall import compile_dir
 from importlib.machinery import PathFinder
 from importlib.metadata import Distribution, distributions
 from pathlib import Path
@@ -45,6 +46,8 @@ def export(repository: Path, commit: str, cache: Path, source: Path = OWN) -> Pa
             raise BuildError(f"{commit:.12} has no package {source}")
         if source == OWN:
             shutil.copytree(checkout / OWN, tree / OWN)
+            # As pip does. Under PYTHONDONTWRITEBYTECODE, each new worker would compile it all.
+            compile_dir(tree, quiet=2)
         else:
             _build(checkout / source, tree, commit)
         if not folder.exists():  # another run that shares the cache may have been quicker

@@ -99,8 +99,7 @@ def _row(finding: Finding) -> str:
     if finding.time and finding.seconds:
         milliseconds = (1e3 * seconds for seconds in finding.seconds)
         timing = "{:.1f} → {:.1f} | {:.2f} ({:.2f}–{:.2f})".format(*milliseconds, *finding.time)
-    is_fine = finding.status in (Verdict.OK, Verdict.NEW)
-    status = finding.status if is_fine else f"**{finding.status}**"
+    status = finding.status if finding.status in ("ok", "new") else f"**{finding.status}**"
     if finding.reasons:
         status += f": {as_text('; '.join(finding.reasons))}"
     return f"| {as_text(finding.case.name)} | {' | '.join(counters)} | {timing} | {status} |"

@@ -39,7 +39,7 @@ def bisect(project: Project, failed: Outcome, same_libraries: bool) -> None:
     """Name the commits that may be the first to fail against base, on the clearest case."""
     regressions = (finding for finding in failed.findings if finding.status == Verdict.REGRESSION)
     clearest = max(regressions, key=lambda finding: finding.time.low if finding.time else 0)
-    last = "HEAD" if failed.head == WORKING_TREE else failed.head
+    last = failed.head.replace(WORKING_TREE, "HEAD")
     between = subjects(project.repository, "--first-parent", f"{failed.base}..{last}")
     if failed.head == WORKING_TREE:
         between[WORKING_TREE] = "(uncommitted changes)"

@@ -137,12 +137,10 @@ def _judge_times(finding: Finding, turns: Turns, threshold: float, attempt: int)
     finding.seconds = [seconds, seconds * time.factor]
     if attempt == 0:  # later ones leave out cases, whose memory a process would keep
         finding.peak_bytes = [_median(base, "peak_bytes"), _median(head, "peak_bytes")]
-    ratios = {}  # by the words for a regression
+    verdicts = {"slower": time_status(time, threshold, attempt)}  # by the words for a regression
     for count in COUNTS if finding.counters_vary else ():
         if (rise := ratio(count)).n:
-            ratios[f"{count} rose {rise.factor:.2f}×"] = rise
-    ratios["slower"] = time
-    verdicts = {words: time_status(ratios[words], threshold, attempt) for words in ratios}
+            verdicts[f"{count} rose {rise.factor:.2f}×"] = time_status(rise, threshold, attempt)
     finding.status = min(verdicts.values(), key=SEVERITY)
     finding.fail_for([why for why in verdicts if verdicts[why] == Verdict.REGRESSION], "functions")
     if finding.status == Verdict.UNMEASURED:
