@@ -24,7 +24,9 @@ while True:
 
 def factors(sizes: list[int], instances: int) -> pd.DataFrame:
     """By size. `of_medians` neither pairs the solves nor takes off their wait for a core."""
-    rows = sb.race("fourier", STRATEGIES, sizes=sizes, instances=instances, stop="step", trace=False)
+    rows = sb.race(
+        "fourier", STRATEGIES, sizes=sizes, instances=instances, stop="step", trace=False
+    )
     by_size = {}
     for size, solves in rows.groupby("size"):
         coupled, decoupled = (solves[solves["strategy"] == name] for name in STRATEGIES)

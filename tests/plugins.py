@@ -36,10 +36,13 @@ def build_wheel(folder, *_, **__):
             wheel.writestr(f"mine-1.0.dist-info/{name}", text)
     return "mine-1.0-py3-none-any.whl"
 """
-BRIEF_HISTORY = """
+# Each round takes two new processes, and the planted faults are large enough for a few.
+FEW_ROUNDS = """
 from spsbench.cli import main
+from spsbench.commits.gate import rules
 from spsbench.measuring.cells import PROFILES, Effort
 PROFILES["history"] = Effort(9, fewest=9, best_of=2)
+rules.ROUNDS = 2, 4, 10
 raise SystemExit(main())
 """
 SOLVER = '''
@@ -92,7 +95,7 @@ class Plugin:
         self.command = [sys.executable, "-m", "spsbench"]
         if build == QUICK:
             self.code = {"lambda2": 30}  # which takes few iterations
-            self.command = [sys.executable, "-c", BRIEF_HISTORY]
+            self.command = [sys.executable, "-c", FEW_ROUNDS]
             self.files["backend.py"] = BACKEND
         folder.mkdir()
         git(folder, "init", "--quiet")

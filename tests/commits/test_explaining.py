@@ -50,10 +50,11 @@ def test_each_side_runs_on_the_library_that_it_pins(plugin, tmp_path):
         plugin.commit(
             {"pyproject.toml": project + QUICK}, work="import sluggish; step *= sluggish.STEP"
         )
-    outcome = plugin.gate(PIP_FIND_LINKS=str(tmp_path))
+    words = "HEAD~1", f"--cache={tmp_path}/cache"
+    outcome = plugin.gate(*words, PIP_FIND_LINKS=str(tmp_path), PIP_NO_INDEX="1")
     assert outcome["status"] == 1 and "sluggish" in outcome["markdown"]
     assert [list(row.values()) for row in outcome["libraries"]] == [["sluggish", "1", "2"]]
-    assert "sluggish" in plugin.gate("HEAD~1", "--same-libraries")["error"]  # none is installed
+    assert "sluggish" in plugin.gate(*words, "--same-libraries")["error"]  # none is installed
 
 
 @pytest.mark.slow

@@ -52,7 +52,8 @@ def commit(folder, code):
 
 
 def gate(*arguments):
-    status = main(["gate", *arguments, "--out", "../out", "--strategy", "decoupled-apgd"])
+    options = "--out=../out", "--cache=../cache", "--strategy=decoupled-apgd"
+    status = main(["gate", *arguments, *options])
     with open("../out/gate.json") as file:
         return status, json.load(file)
 

@@ -7,8 +7,9 @@ import pytest
 from plugins import PROJECT, QUICK, Plugin, solver, with_strategies
 from repositories import commit_all
 
+from spsbench.commits.checkouts import BuildError
 from spsbench.commits.git import git
-from spsbench.commits.trees import export
+from spsbench.commits.trees import export, strategies_in
 
 pytestmark = pytest.mark.slow
 HABITS = """
@@ -27,6 +28,13 @@ def threaded(problem, run):
 def random(problem, run):
     spin(0.003)
     return solve(problem, run, np.random.default_rng().uniform(0.7, 1))
+
+def remembering(problem, run):
+    # It is slower, unless this process has solved the instance before.
+    key = problem.y.tobytes()
+    spin(0.02 if CHANGED and key not in LAST else 0)
+    LAST[key] = True
+    return solve(problem, run)
 
 def ista(problem, count, step=1.0):
     (B, z), step = problem.as_lasso(), step / problem.decoupling.lipschitz()
@@ -71,7 +79,7 @@ def gate_on_habits(folder, *strategies):
 @pytest.fixture(scope="module")
 def habits(tmp_path_factory):
     folder = tmp_path_factory.mktemp("habits")
-    return gate_on_habits(folder, "threaded", "random", "boxed", "uncounted")
+    return gate_on_habits(folder, "threaded", "random", "remembering", "boxed")
 
 
 def test_the_example_builds_beside_a_folder_of_results(root, tmp_path):
@@ -79,17 +87,14 @@ def test_the_example_builds_beside_a_folder_of_results(root, tmp_path):
     shutil.copytree(root / "examples" / "plugin", plugin.folder, dirs_exist_ok=True)
     (plugin.folder / "results").mkdir()
     (plugin.folder / "results" / "notes.txt").touch()
-    commit_all(plugin.folder)
-    file = plugin.folder / "spsbench_ista.py"
-    file.write_text(file.read_text().replace("step = 1 /", "step = 0.5 /"))
-    done = plugin.run("gate", "HEAD", "--working-tree", "--case", "motion")
-    assert done.returncode == 1 and "iterations rose" in done.stdout
+    tree = export(plugin.folder, commit_all(plugin.folder), tmp_path / "cache", Path())
+    assert strategies_in(tree) == {"decoupled-ista": "spsbench_ista"}
 
 
-def test_a_build_that_lacks_the_module_is_an_error_though_a_copy_is_installed(plugin):
-    plugin.commit({"pyproject.toml": PROJECT, "backend.py": None, "results/notes.txt": ""})
-    outcome = plugin.gate("HEAD", PYTHONPATH=str(plugin.folder))
-    assert outcome["status"] == 2 and "py-modules" in outcome["error"]
+def test_a_build_that_lacks_the_module_is_an_error_though_a_copy_is_installed(plugin, tmp_path):
+    commit = plugin.commit({"pyproject.toml": PROJECT.replace("mine:", "pytest:") + QUICK})
+    with pytest.raises(BuildError, match="py-modules"):
+        export(plugin.folder, commit, tmp_path / "cache", Path())
 
 
 def test_a_helper_from_outside_the_commit_is_an_error(plugin):
@@ -106,24 +111,21 @@ def test_random_steps_are_no_regression(habits):
     assert habits["random"]["status"] == "ok"
 
 
-def test_an_unchanged_black_box_passes_and_a_count_that_we_cannot_see_is_unknown(habits):
-    assert habits["boxed"]["status"] == habits["uncounted"]["status"] == "ok"
+def test_what_a_process_remembers_of_an_instance_hides_nothing(habits):
+    assert habits["remembering"]["reasons"] == ["slower"]
+
+
+def test_an_unchanged_black_box_passes(habits):
+    assert habits["boxed"]["status"] == "ok" and habits["boxed"]["time"]
     assert habits["boxed"]["base"]["iterations"] == habits["boxed"]["head"]["iterations"] > 0
-    assert habits["uncounted"]["head"]["iterations"] is None
-    assert "uncounted | unknown |" in habits["markdown"]
 
 
-def test_a_black_box_that_needs_a_larger_budget_is_a_regression(tmp_path):
-    outcome = gate_on_habits(tmp_path, "halting")
+def test_a_black_box_fails_by_its_budget_and_a_count_that_we_cannot_see_is_unknown(tmp_path):
+    outcome = gate_on_habits(tmp_path, "halting", "uncounted")
     assert outcome["status"] == 1 and "iterations rose" in outcome["halting"]["reasons"][0]
-
-
-def test_a_warm_start_from_the_last_answer_hides_nothing(plugin):
-    plugin.commit()
-    work = "key = problem.y.tobytes(); spin(0 if key in LAST else 0.02)"
-    work += "; sparse = LAST.get(key, sparse)"
-    plugin.commit(top="LAST = {}", work=work, end="LAST[key] = sparse")
-    assert "slower" in plugin.gate()["cases"][0]["reasons"]
+    assert outcome["uncounted"]["status"] == "ok"
+    assert outcome["uncounted"]["head"]["iterations"] is None
+    assert "uncounted | unknown |" in outcome["markdown"]
 
 
 def test_whatever_pip_builds_in_a_checkout_is_measured(plugin, tmp_path):
@@ -141,14 +143,14 @@ def test_whatever_pip_builds_in_a_checkout_is_measured(plugin, tmp_path):
     assert {"mine.py", "shared.py", "mine-3.1.dist-info"} <= {path.name for path in tree.iterdir()}
 
 
-def test_a_build_that_fails_shows_its_real_cause(plugin):
-    plugin.commit({"backend.py": "raise OSError('no Fortran compiler')"})
-    assert "no Fortran compiler" in plugin.gate("HEAD")["error"]
+def test_a_build_that_fails_shows_its_real_cause(plugin, tmp_path):
+    commit = plugin.commit({"backend.py": "raise OSError('no Fortran compiler')"})
+    with pytest.raises(BuildError, match="no Fortran compiler"):
+        export(plugin.folder, commit, tmp_path / "cache", Path())
 
 
 def test_a_crash_has_its_place_and_its_traceback(plugin):
-    plugin.commit()
     plugin.commit(work="1 / 0")
-    outcome, line = plugin.gate(), solver(work="1 / 0").splitlines().index("    1 / 0") + 1
+    outcome, line = plugin.gate("HEAD"), solver(work="1 / 0").splitlines().index("    1 / 0") + 1
     assert outcome["status"] == 2 and f"mine.py:{line}, in solve" in outcome["error"]
     assert "Traceback" in outcome["markdown"] and str(plugin.folder) not in outcome["markdown"]

@@ -38,6 +38,7 @@ def past(tmp_path_factory):
 
     def history(machine, *ranges):
         words = "--case=tiny", "--branch=results", f"--results=../{machine}", f"--machine={machine}"
+        words += ("--cache=../cache",)
         summary = folder / f"{machine}.md"
         summary.touch()
         done = plugin.run("history", *ranges, *words, GITHUB_STEP_SUMMARY=str(summary), **ASCII)

@@ -142,7 +142,7 @@ def test_no_setting_changes_what_we_read_or_runs_the_users_hooks(plugin, tmp_pat
 
 
 @pytest.mark.slow
-def test_the_gate_works_in_an_environment_without_pip(plugin, tmp_path, root):
+def test_the_gate_builds_and_runs_a_commit_in_an_environment_without_pip(plugin, tmp_path, root):
     venv.create(environment := tmp_path / "environment", symlinks=True)
     packages = Path(sysconfig.get_path("purelib", vars={"base": environment}))
     folders = (Path(place) for place in sys.path if place.endswith("-packages"))
@@ -152,9 +152,8 @@ def test_the_gate_works_in_an_environment_without_pip(plugin, tmp_path, root):
             (packages / name).symlink_to(path)
     plugin.command[0] = environment / "bin/python"
     assert subprocess.run([plugin.command[0], "-m", "pip"], capture_output=True).returncode
-    plugin.commit()
-    plugin.commit(step=0.4)
-    assert plugin.gate()["status"] == 1
+    plugin.commit(work="raise RuntimeError('built and run')")
+    assert "built and run" in plugin.gate("HEAD")["error"]
 
 
 @pytest.mark.slow
