@@ -5,8 +5,10 @@ reversed digits, and `unscramble` starts from that order. Both compute the forwa
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numba import literally
 
 from ...validation import Array
 from .compiling import kernel
@@ -76,125 +78,63 @@ def _block(passes: Array) -> int:
 def _pass(
     rows: Array, roots: Array, radix: int, span: int, begin: int, end: int, in_time: bool
 ) -> None:
-    """Butterflies on rows `span` apart. They are turned before if `in_time`, and else after."""
-    stride = np.uint64(roots.size // (radix * span))
-    before, after = in_time and span > 1, not in_time and span > 1
+    """With the radix as a constant, each radix is compiled to a loop of its own."""
     if radix == 4:
-        _fours(rows, roots, span, stride, begin, end, before, after)
+        _butterflies(rows, roots, 4, span, begin, end, in_time)
     elif radix == 2:
-        _twos(rows, roots, span, stride, begin, end, before, after)
+        _butterflies(rows, roots, 2, span, begin, end, in_time)
     elif radix == 3:
-        _threes(rows, roots, span, stride, begin, end, before, after)
+        _butterflies(rows, roots, 3, span, begin, end, in_time)
     else:
-        _fives(rows, roots, span, stride, begin, end, before, after)
+        _butterflies(rows, roots, 5, span, begin, end, in_time)
 
 
 @kernel
-def _twos(
-    rows: Array,
-    roots: Array,
-    span: int,
-    stride: np.uint64,
-    begin: int,
-    end: int,
-    before: bool,
-    after: bool,
+def _butterflies(
+    rows: Array, roots: Array, radix: int, span: int, begin: int, end: int, in_time: bool
 ) -> None:
-    for j in range(span):
-        w = roots[np.uint64(j) * stride]
-        for k in range(begin + j, end, 2 * span):
-            a, b = load(rows, k), load(rows, k + span)
-            b = rotate(b, w) if before else b
-            store(rows, k, a + b)
-            store(rows, k + span, rotate(a - b, w) if after else a - b)
-
-
-@kernel
-def _threes(
-    rows: Array,
-    roots: Array,
-    span: int,
-    stride: np.uint64,
-    begin: int,
-    end: int,
-    before: bool,
-    after: bool,
-) -> None:
-    for start in range(begin, end, 3 * span):
-        for j in range(span):
-            k, turn = start + j, np.uint64(j) * stride
-            a, b, c = load(rows, k), load(rows, k + span), load(rows, k + 2 * span)
-            if before:
-                b, c = rotate(b, roots[turn]), rotate(c, roots[turn + turn])
-            even, odd = a - scale(b + c, 0.5), times_i(scale(c - b, _SINE_3))
-            a, b, c = a + (b + c), even + odd, even - odd
-            if after:
-                b, c = rotate(b, roots[turn]), rotate(c, roots[turn + turn])
-            store(rows, k, a)
-            store(rows, k + span, b)
-            store(rows, k + 2 * span, c)
-
-
-@kernel
-def _fours(
-    rows: Array,
-    roots: Array,
-    span: int,
-    stride: np.uint64,
-    begin: int,
-    end: int,
-    before: bool,
-    after: bool,
-) -> None:
-    for start in range(begin, end, 4 * span):
-        for j in range(span):
-            k, turn = start + j, np.uint64(j) * stride
-            a, b = load(rows, k), load(rows, k + span)
-            c, d = load(rows, k + 2 * span), load(rows, k + 3 * span)
-            if before:
-                b, c = rotate(b, roots[turn]), rotate(c, roots[turn + turn])
-                d = rotate(d, roots[turn + turn + turn])
-            a, b, c, d = a + c, b + d, a - c, times_i(d - b)
-            a, b, c, d = a + b, c + d, a - b, c - d
-            if after:
-                b, c = rotate(b, roots[turn]), rotate(c, roots[turn + turn])
-                d = rotate(d, roots[turn + turn + turn])
-            store(rows, k, a)
-            store(rows, k + span, b)
-            store(rows, k + 2 * span, c)
-            store(rows, k + 3 * span, d)
-
-
-@kernel
-def _fives(
-    rows: Array,
-    roots: Array,
-    span: int,
-    stride: np.uint64,
-    begin: int,
-    end: int,
-    before: bool,
-    after: bool,
-) -> None:
+    """Small transforms of rows `span` apart. They are turned before if `in_time`, else after."""
+    literally(radix)
+    stride = roots.size // (radix * span)
+    before, after = in_time and span > 1, not in_time and span > 1
     (cos1, cos2), (sin1, sin2) = _COSINES_5, _SINES_5
-    for start in range(begin, end, 5 * span):
+    first = turn = 0
+
+    def read(n: int) -> Any:
+        row = load(rows, first + n * span)
+        return rotate(row, roots[np.uint64(n * turn)]) if n and before else row
+
+    def write(n: int, row: Any) -> None:
+        turned = rotate(row, roots[np.uint64(n * turn)]) if n and after else row
+        store(rows, first + n * span, turned)
+
+    for start in range(begin, end, radix * span):
         for j in range(span):
-            k, turn = start + j, np.uint64(j) * stride
-            twice = turn + turn
-            a, b, c = load(rows, k), load(rows, k + span), load(rows, k + 2 * span)
-            d, e = load(rows, k + 3 * span), load(rows, k + 4 * span)
-            if before:
-                b, c = rotate(b, roots[turn]), rotate(c, roots[twice])
-                d, e = rotate(d, roots[twice + turn]), rotate(e, roots[twice + twice])
-            b, c, d, e = b + e, c + d, times_i(d - c), times_i(e - b)
-            store(rows, k, a + b + c)
-            b, c = a + scale(b, cos1) + scale(c, cos2), a + scale(b, cos2) + scale(c, cos1)
-            d, e = scale(e, sin2) - scale(d, sin1), scale(e, sin1) + scale(d, sin2)
-            b, c, d, e = b + e, c + d, c - d, b - e
-            if after:
-                b, c = rotate(b, roots[turn]), rotate(c, roots[twice])
-                d, e = rotate(d, roots[twice + turn]), rotate(e, roots[twice + twice])
-            store(rows, k + span, b)
-            store(rows, k + 2 * span, c)
-            store(rows, k + 3 * span, d)
-            store(rows, k + 4 * span, e)
+            first, turn = start + j, j * stride
+            a, b = read(0), read(1)
+            if radix == 2:
+                write(0, a + b)
+                write(1, a - b)
+            elif radix == 3:
+                c = read(2)
+                even, odd = a - scale(b + c, 0.5), times_i(scale(c - b, _SINE_3))
+                write(0, a + (b + c))
+                write(1, even + odd)
+                write(2, even - odd)
+            elif radix == 4:
+                c, d = read(2), read(3)
+                a, b, c, d = a + c, b + d, a - c, times_i(d - b)
+                write(0, a + b)
+                write(1, c + d)
+                write(2, a - b)
+                write(3, c - d)
+            else:
+                c, d, e = read(2), read(3), read(4)
+                b, c, d, e = b + e, c + d, times_i(d - c), times_i(e - b)
+                write(0, a + b + c)
+                b, c = a + scale(b, cos1) + scale(c, cos2), a + scale(b, cos2) + scale(c, cos1)
+                d, e = scale(e, sin2) - scale(d, sin1), scale(e, sin1) + scale(d, sin2)
+                write(1, b + e)
+                write(2, c + d)
+                write(3, c - d)
+                write(4, b - e)

@@ -10,6 +10,7 @@ from ...validation import Array, Shape
 from .. import fft
 from .butterflies import has_small_factors, plan, scramble, unscramble
 from .compiling import COMPILED, kernel
+from .gram import scatter
 from .lanes import LANES, ROW, conjugate, load, store, times_i, transpose, weigh
 from .sharing import shared, threads_for
 
@@ -44,7 +45,8 @@ class FusedConvolution:
         self, where: Array, values: Array, out: Array, pixels: Sorted = _WHOLE_IMAGE
     ) -> float:
         """For the `values` over their largest, which is returned. `out` may hold just `pixels`."""
-        scaled, largest = _normalised(values)
+        scaled = np.empty(values.size, np.float32)
+        largest = scatter(scaled, np.arange(values.size), values)
         self._convolve(scaled, self.sort(where), out, pixels)
         return largest
 
@@ -52,18 +54,12 @@ class FusedConvolution:
         return _by_strip(pixels, self._shape[1])
 
     def _convolve(self, values: Array, spikes: Sorted, out: Array, pixels: Sorted) -> Array:
-        threads, strips, buffers = (
-            self._threads,
-            -(-self._shape[1] // ROW),
-            (self._spectrum, self._scratch),
-        )
-        shared(
-            threads, _down_columns, strips, values, *spikes, self._shape[1], *self._down, *buffers
-        )
-        shared(
-            threads, _filter_rows, len(self._weights), self._weights, *self._across[:2], *buffers
-        )
-        shared(threads, _up_columns, strips, out, *pixels, self._shape[1], *self._down, *buffers)
+        threads, width = self._threads, self._shape[1]
+        strips, buffers = -(-width // ROW), (self._spectrum, self._scratch)
+        along_columns, along_rows = (width, *self._down), (self._weights, *self._across[:2])
+        shared(threads, _down_columns, strips, values, *spikes, *along_columns, *buffers)
+        shared(threads, _filter_rows, len(self._weights), *along_rows, *buffers)
+        shared(threads, _up_columns, strips, out, *pixels, *along_columns, *buffers)
         fft.tally(2)
         return out
 
@@ -85,16 +81,6 @@ def aligned(size: int) -> Array:
     block = np.empty(size + 16, np.float32)
     start = (64 - np.int64(block.ctypes.data % 64)) // 4
     return block[start : start + size]
-
-
-@kernel
-def _normalised(values: Array) -> tuple[Array, float]:
-    largest, scaled = 0.0, np.empty(values.size, np.float32)
-    for value in values:
-        largest = max(largest, abs(value))
-    for k in range(values.size):
-        scaled[k] = values[k] / largest
-    return scaled, largest
 
 
 @kernel
