@@ -31,7 +31,7 @@ class BorderedFilter:
         from scipy.linalg import lu_solve
 
         plain, sources = self._filter(image.astype(float, copy=False)), np.zeros(image.shape)
-        pull = self._change @ plain.take(self._pixels)
-        sources.flat[self._pixels] = lu_solve(self._factors, pull, check_finite=False)
+        change = self._change @ plain.take(self._pixels)
+        sources.flat[self._pixels] = lu_solve(self._factors, change, check_finite=False)
         plain -= self._filter(sources)
         return plain.astype(image.dtype, copy=False)

@@ -44,8 +44,7 @@ class CoverageFilter:
         plane, kind = image.reshape(self._shape), image.dtype
         spectrum = fft.forward(plane) if self._tiles else fft.cosine(plane, inverse=False)
         reals = spectrum.view(kind).ravel()
-        solve = self._block.roughly if kind == np.float32 else self._block
-        low = solve((reals.take(self._at) * self._read).sum(axis=0).astype(kind))
+        low = self._block((reals.take(self._at) * self._read).sum(axis=0))
         tiled = self._tiles.solve(spectrum) if self._tiles else 0
         reals *= self._rest[kind]
         np.add.at(reals, self._at.ravel(), (self._write * low).astype(kind).ravel())

@@ -34,24 +34,6 @@ class DenseFactors:
         half = dtrsm(1.0, self._factors[0], rows.T, trans_a=1)
         return half.T @ half
 
-    def roughly(self, image: Array) -> Array:
-        """In float32, from the inverse factor: half the memory to read, and still definite."""
-        from scipy.linalg.blas import strmv
-
-        inverse, scale = self._inverse
-        return (
-            strmv(inverse, strmv(inverse, scale * image.ravel(), trans=1)).reshape(image.shape)
-            * scale
-        )
-
-    @cached_property
-    def _inverse(self) -> tuple[Array, Any]:
-        from scipy.linalg.lapack import dtrtri
-
-        inverse = dtrtri(self._factors[0])[0]
-        scale = inverse.diagonal().max()
-        return np.asfortranarray(np.triu(inverse) / scale, np.float32), np.float32(scale)
-
 
 def semidefinite_root(matrix: Array) -> Array:
     """R with RᵀR = matrix, which may be singular, or by rounding a little indefinite."""

@@ -105,51 +105,6 @@ def backward(spectrum: Array, shape: Shape, out: Array | None = None) -> Array:
     return image.reshape(shape)
 
 
-def along_columns(spectrum: Array, *, inverse: bool) -> None:
-    """Transform each column in place: the complex stage of `forward` or of `backward`."""
-    settings = _counted()
-    if settings.backend == "ducc0":
-        _library("ducc0").c2c(
-            spectrum, axes=(0,), forward=not inverse, out=spectrum, nthreads=settings.threads
-        )
-        return
-    scipy = _library("scipy")
-    transform, norm = (scipy.ifft, "forward") if inverse else (scipy.fft, "backward")
-    spectrum[...] = transform(
-        spectrum, axis=0, norm=norm, overwrite_x=True, workers=settings.threads
-    )
-
-
-def padded_forward(image: Array, grid: tuple[int, int]) -> Array:
-    """`forward` of `image` padded with zeros to `grid`; the empty rows are not transformed."""
-    settings, (height, width) = active(), plane(image.shape)
-    rows = np.zeros((height, grid[1]), image.dtype)
-    rows[:, :width] = image
-    spectrum = np.empty(spectrum_shape(grid), np.result_type(image, np.complex64))
-    if settings.backend == "ducc0":
-        _library("ducc0").r2c(rows, axes=(1,), out=spectrum[:height], nthreads=settings.threads)
-    else:
-        spectrum[:height] = _library("scipy").rfft(rows, workers=settings.threads)
-    spectrum[height:] = 0
-    along_columns(spectrum, inverse=False)
-    return spectrum
-
-
-def cropped_backward(spectrum: Array, grid: tuple[int, int], shape: Shape) -> Array:
-    """The first `shape` pixels of `backward` on `grid`; the other rows are not transformed."""
-    settings, (height, width) = active(), plane(shape)
-    along_columns(spectrum, inverse=True)
-    if settings.backend == "ducc0":
-        rows = _library("ducc0").c2r(
-            spectrum[:height], axes=(1,), lastsize=grid[1], forward=False, nthreads=settings.threads
-        )
-    else:
-        rows = _library("scipy").irfft(
-            spectrum[:height], grid[1], norm="forward", workers=settings.threads
-        )
-    return np.ascontiguousarray(rows[:, :width]).reshape(shape)
-
-
 def cosine(image: Array, *, inverse: bool) -> Array:
     """The DCT-II of a plane, or the DCT-III, which destroys it. Together they multiply by 4N."""
     settings, kind = _counted(), 3 if inverse else 2

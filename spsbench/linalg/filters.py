@@ -22,18 +22,21 @@ class FourierFilter:
         return FourierFilter, (self._symbol, self._grid)
 
     def __call__(self, image: Array) -> Array:
-        grid, precision = self._grid, image.dtype
-        if precision == np.float32 and (fused := self._fused(fft.plane(image.shape))):
+        grid, plane, precision = self._grid, fft.plane(image.shape), image.dtype
+        if precision == np.float32 and (fused := self._fused(plane)):
             return fused(image)
         if precision not in self._factors:  # real and imaginary parts are scaled as plain floats
             scaled = (self._symbol / math.prod(grid)).astype(precision)
             self._factors[precision] = np.repeat(scaled, 2, axis=1)
-        padded = fft.plane(image.shape) != grid
-        spectrum = fft.padded_forward(image, grid) if padded else fft.forward(image)
+        height, width = plane
+        padded = image
+        if plane != grid:
+            padded = np.zeros(grid, precision)
+            padded[:height, :width] = image
+        spectrum = fft.forward(padded)
         spectrum.view(precision)[...] *= self._factors[precision]
-        if padded:
-            return fft.cropped_backward(spectrum, grid, image.shape)
-        return fft.backward(spectrum, image.shape)
+        inside = fft.backward(spectrum, grid)[:height, :width]
+        return np.ascontiguousarray(inside).reshape(image.shape)
 
     def _fused(self, shape: Shape) -> Map | None:
         """Imported on first use, as it loads numba."""
