@@ -77,10 +77,10 @@ class _Admm:
         self._problem, self._number = problem, precision
         self._state: Array = np.zeros((8, size), precision)
         self._z0, self._above, self._below, self._neg_gradient = self._state[:4]
-        self._dz, self._du, self._input = self._state[4:7]
+        self._dz, self._du, self._input, self._u0 = self._state[4:]
         self._highest = np.ravel(weights)
-        self._above[:] = self._highest
-        self._below[:] = -math.inf if problem.nonnegative else -self._highest
+        self._lowest = -math.inf if problem.nonnegative else -self._highest
+        self._above[:], self._below[:] = self._highest, self._lowest
         self._steps, self._balance_at = 0, BALANCE_EVERY
         self._moves: deque[tuple[float, float]] = deque(maxlen=BALANCE_EVERY // 2)
         self._reference = self._length = 0.0
@@ -138,14 +138,20 @@ class _OnPixels(_Admm):
         self._du[:] = np.where(sparse != 0, np.sign(sparse) * self._above, subgradient)
 
     def begin_round(self) -> None:
+        """Make the certified point z₀, and the present multiplier u₀."""
         super().begin_round()
         assert self._run.certificate
         correlation = self._run.certificate.fit.correlation.ravel()
-        highest = np.broadcast_to(self._highest, correlation.shape)
-        _anchor(self._state, self._sparse, correlation, highest, self._unit, self._problem.lambda1)
+        self._z0[:] = self._sparse / self._unit
+        self._u0 += self._du
+        self._above[:], self._below[:] = self._highest - self._u0, self._lowest - self._u0
+        self._neg_gradient[:] = self._input[:] = correlation / self._problem.lambda1 - self._u0
+        self._dz[:] = self._du[:] = 0
 
     def sparse(self) -> Array:
-        return _thresholded(self._sparse, self._state, self._unit)
+        """z, which is exactly zero wherever u is inside its bounds."""
+        z = self._sparse + self._unit * self._dz.astype(float)
+        return z.clip(0) * (self._du >= self._above) + z.clip(None, 0) * (self._du <= self._below)
 
     def _response(self) -> Array:
         return self._filter(self._input.reshape(self._problem.shape)).ravel()
@@ -208,29 +214,3 @@ def _advance(response: Array, rho: float, relaxation: float, state: Array) -> tu
         of_z += (new_z - z) * (new_z - z)
         of_u += (new_u - u) * (new_u - u)
     return float(of_z), float(of_u)
-
-
-@kernel
-def _anchor(
-    state: Array, sparse: Array, correlation: Array, highest: Array, unit: float, weight: float
-) -> None:
-    """Make the certified point z₀, and the present multiplier u₀."""
-    z0, above, below, neg_gradient = state[0], state[1], state[2], state[3]
-    dz, du, out, u0 = state[4], state[5], state[6], state[7]
-    for k in range(sparse.size):
-        u0[k] += du[k]
-        z0[k], above[k] = sparse[k] / unit, highest[k] - u0[k]
-        if below[k] > -math.inf:
-            below[k] = -highest[k] - u0[k]
-        neg_gradient[k] = out[k] = correlation[k] / weight - u0[k]
-        dz[k] = du[k] = 0
-
-
-@kernel
-def _thresholded(sparse: Array, state: Array, unit: float) -> Array:
-    """z, which is exactly zero wherever u is inside its bounds."""
-    above, below, dz, du, out = state[1], state[2], state[4], state[5], np.empty(sparse.size)
-    for k in range(sparse.size):
-        value = sparse[k] + unit * dz[k]
-        out[k] = max(value, 0.0) * (du[k] >= above[k]) + min(value, 0.0) * (du[k] <= below[k])
-    return out

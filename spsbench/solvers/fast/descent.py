@@ -44,7 +44,7 @@ class Descent:
         self._memory = np.zeros(2 + MEMORY)  # see `_accept`
         self._memory[0] = 1 / peak
         self._threads = threads_for(sparse.size)
-        self._flags = np.zeros(-(-sparse.size // 8) * 8, np.uint8)
+        self._flags = np.zeros(sparse.size, bool)
         self.active = np.zeros(0, np.int64) if threshold else np.flatnonzero(sparse != 0)
         self.active = self.near_active(max(threshold, self._weight))
         self._measure()
@@ -89,13 +89,18 @@ class Descent:
 
     def near_active(self, threshold: float) -> Array:
         """The non-zero entries, and those with |c| above `threshold`."""
-        _flag(self.correlation, threshold, self._negative, self._flags)
-        return _flagged(self._flags, self.sparse, self.active)
+        np.greater(self.correlation, threshold, out=self._flags)
+        self._flags |= self.correlation < -self._negative * threshold
+        return self._flagged_or_nonzero()
+
+    def _flagged_or_nonzero(self) -> Array:
+        self._flags[self.active[self.sparse[self.active] != 0]] = True
+        return self._flags.nonzero()[0]
 
     def _subtract(self, response: Array, factor: float, threshold: float) -> None:
         update = self.correlation, response, factor, threshold, self._negative, self._flags
         shared(self._threads, _update_and_flag, self.correlation.size, *update)
-        self.active = _flagged(self._flags, self.sparse, self.active)
+        self.active = self._flagged_or_nonzero()
         self._measure()
 
     def _measure(self) -> None:
@@ -228,30 +233,6 @@ def _update_and_flag(
         value = correlation[k] - factor * response[k]
         correlation[k] = value
         flags[k] = (value > threshold) | (value < -negative * threshold)
-
-
-@kernel
-def _flag(correlation: Array, threshold: float, negative: float, flags: Array) -> None:
-    for k in range(correlation.size):
-        flags[k] = (correlation[k] > threshold) | (correlation[k] < -negative * threshold)
-
-
-@kernel
-def _flagged(flags: Array, sparse: Array, active: Array) -> Array:
-    """The flagged or non-zero positions, in order. Eight empty flags are skipped at a time."""
-    for position in active:
-        flags[position] |= sparse[position] != 0
-    words = flags.view(np.uint64)
-    count = np.uint64(0)
-    for w in range(words.size):
-        count += (words[w] * np.uint64(0x0101010101010101)) >> np.uint64(56)  # sums the 8 bytes
-    found, n = np.empty(np.int64(count) + 1, np.int64), 0
-    for w in range(words.size):
-        if words[w]:
-            for k in range(8 * w, 8 * w + 8):
-                found[n] = k
-                n += flags[k]
-    return found[:n]
 
 
 @kernel

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...linalg.kernels.compiling import kernel
 from ...model.decoupling import Fit
 from ...model.operators import inner
 from ...model.problem import Problem
@@ -16,9 +15,8 @@ from ...validation import Array
 from ..nearly_decoupled import NearlyDecoupled
 from ..run import Run
 from ..stopping import StepStop
-from .work import AIM, ROUND_STEPS, Method, Work
+from .work import AIM, ROUND_STEPS, THRESHOLD_DECAY, Method, Work
 
-THRESHOLD_DECAY = 0.4
 FIRST_FIT = 0.1  # the accuracy of the first x2; the steps improve it as they go
 MEMORY = 2  # pairs of L-BFGS; more save fewer iterations than they cost
 WHOLE_STEP = 0.6  # if the best share of a step is above this, all of it is taken: it makes zeros
@@ -93,11 +91,8 @@ class _JointDescent:
     ) -> None:
         assert fit.smooth is not None
         self._problem, self._variables, self._unit = problem, variables, problem.lambda1
-        self._sparse, self._support, self._start = (
-            sparse.ravel(),
-            np.flatnonzero(sparse),
-            fit.smooth,
-        )
+        self._sparse, self._support = sparse.ravel(), np.flatnonzero(sparse)
+        self._start = fit.smooth
         self._objective, self._threshold = objective / self._unit**2, threshold
         imbalance = fit.correlation - variables.stiffness(fit.smooth)
         self._correlation: Array = (fit.correlation / self._unit).astype(precision, "C")
@@ -117,10 +112,8 @@ class _JointDescent:
         flags = self._problem.attraction(self._neg_gradient).ravel() > max(self._threshold, 1)
         flags[self._support] = True
         active, self._threshold = np.flatnonzero(flags), self._threshold * THRESHOLD_DECAY
-        old, neg_gradient = (
-            self._sparse[active] / self._unit,
-            self._neg_gradient.take(active).astype(np.float64),
-        )
+        old = self._sparse[active] / self._unit
+        neg_gradient = self._neg_gradient.take(active).astype(np.float64)
         signs = np.sign(np.where(old != 0, old, neg_gradient))
         neg_gradient -= signs
         while True:
@@ -136,7 +129,6 @@ class _JointDescent:
         total = self._variables.total(step, v_move)
         smooth_move = total - step
         seen, stiff = self._variables.data(total), self._variables.stiffness(smooth_move)
-        stiff = np.ascontiguousarray(stiff)  # it is changed through a flat view
         curvature = inner(total, seen) + inner(smooth_move, stiff)
         if not (slope > 0 and curvature > 0):
             return False
@@ -152,16 +144,19 @@ class _JointDescent:
         self._objective -= share * slope - share**2 * curvature / 2
         self._norms = share * math.sqrt(inner(move, move)), math.sqrt(inner(old, old))
         step.ravel()[active] = share * move
-        arrays = v_move, smooth_move, seen, stiff, self._moved, self._correlation, self._imbalance
-        _take(step.dtype.type(share), *(array.ravel() for array in arrays))
+        v_move *= share
+        v_fall = share * (stiff + seen)
+        self._moved += share * smooth_move
+        self._correlation -= share * seen
+        self._imbalance -= v_fall
         fall, metric_fall = self._neg_gradient, self._v_neg_gradient
         self._neg_gradient, self._v_neg_gradient = self._variables.descents(
             self._correlation, self._imbalance
         )
         fall -= self._neg_gradient
         metric_fall -= self._v_neg_gradient
-        products = inner(v_move, stiff), inner(stiff, metric_fall)
-        self._pairs.append(_Pair(step, fall, v_move, stiff, metric_fall, *products))
+        products = inner(v_move, v_fall), inner(v_fall, metric_fall)
+        self._pairs.append(_Pair(step, fall, v_move, v_fall, metric_fall, *products))
         return True
 
     def arrived(self, run: Run) -> bool:
@@ -170,15 +165,11 @@ class _JointDescent:
             run.converged = run.rule.met(run.iterations, *self._norms)
             return run.converged
         values, stiffness = self._sparse[self._support] / self._unit, self._variables.stiffness
-        scale, penalty = (
-            1 / max(self._problem.dual_norm(self._correlation), 1),
-            np.abs(values).sum(),
-        )
+        scale = 1 / max(self._problem.dual_norm(self._correlation), 1)
+        penalty = np.abs(values).sum()
         room = AIM * run.rule.tol * self._objective - (1 - scale) ** 2 * (self._objective - penalty)
         room -= penalty - scale * inner(values, self._correlation.take(self._support))
-        if (
-            room < inner(self._imbalance, self._v_neg_gradient) / 2
-        ):  # a lower bound on the last term
+        if room < inner(self._imbalance, self._v_neg_gradient) / 2:  # at most the last term
             return False
         return not stiffness.invertible or room > stiffness.inverse_energy(self._imbalance) / 2
 
@@ -186,11 +177,7 @@ class _JointDescent:
         """The two-loop recursion, with the stored pairs cut down to the active pixels."""
         peak, scale = self._variables.inverse.peak, 1.0
         used: list[tuple[_Pair, Array, Array, float, float]] = []
-        move, v_move, number = (
-            neg_gradient.copy(),
-            self._v_neg_gradient.copy(),
-            self._v_neg_gradient.dtype.type,
-        )
+        move, v_move = neg_gradient.copy(), self._v_neg_gradient.copy()
         for pair in reversed(self._pairs):
             step, fall = pair.step.take(active), pair.fall.take(active)
             curvature = inner(step, fall) + pair.v_curvature
@@ -202,38 +189,12 @@ class _JointDescent:
             along -= sum(share * inner(pair.v_step, later.v_fall) for later, *_, share in used)
             share = along / curvature
             move -= share * fall
-            _add(v_move.ravel(), number(-share), pair.v_metric_fall.ravel())
+            v_move -= share * pair.v_metric_fall
             used.append((pair, step, fall, curvature, share))
         move *= scale / peak
         v_move *= scale
         for pair, step, fall, curvature, share in reversed(used):
             share -= (inner(fall, move) + inner(pair.v_fall, v_move)) / curvature
             move += share * step
-            _add(v_move.ravel(), number(share), pair.v_step.ravel())
+            v_move += share * pair.v_step
         return move, v_move
-
-
-@kernel
-def _add(target: Array, share: np.floating, array: Array) -> None:
-    for k in range(target.size):
-        target[k] += share * array[k]
-
-
-@kernel
-def _take(
-    share: np.floating,
-    v_move: Array,
-    smooth_move: Array,
-    seen: Array,
-    stiff: Array,
-    moved: Array,
-    correlation: Array,
-    imbalance: Array,
-) -> None:
-    """Take `share` of a move, in one pass. `stiff` becomes the fall of the imbalance."""
-    for k in range(moved.size):
-        v_move[k] *= share
-        moved[k] += share * smooth_move[k]
-        correlation[k] -= share * seen[k]
-        stiff[k] = share * (stiff[k] + seen[k])
-        imbalance[k] -= stiff[k]

@@ -10,13 +10,12 @@ from ..run import Run
 from ..stopping import GapStop, StepStop
 from .descent import Descent
 from .products import ExactProducts, FilterProducts
-from .work import AIM, ROUND_STEPS, Method, Work
-
-THRESHOLD_DECAY = 0.4  # each step, from λ1max down to λ1: it stays above the side lobes
+from .work import AIM, ROUND_STEPS, THRESHOLD_DECAY, Method, Work
 
 # A working set that should hold the final support.
 SETTLED = 1.5  # the support has settled when no correlation exceeds λ1 by more than this share
 REACH = 0.25  # the share of that excess by which a pixel outside the support may still rise
+SPARE_PIXELS = 200  # beside twice the active ones: one more step would shrink a larger set
 
 # Working sets that grow.
 FEW_SPIKES = 0.04  # the α1 from which the support of a thin sampling fits in a Gram matrix
@@ -97,7 +96,8 @@ def _settled_set(descent: Descent, products: ExactProducts, weight: float) -> Ar
     if excess >= SETTLED or descent.active.size >= products.capacity:
         return None
     pixels = descent.near_active((1 - REACH * excess) * weight)
-    return pixels if pixels.size <= products.capacity else None
+    most = min(products.capacity, 2 * descent.active.size + SPARE_PIXELS)
+    return pixels if pixels.size <= most else None
 
 
 def _grow_sets(run: Run, descent: Descent, products: ExactProducts) -> bool:

@@ -11,6 +11,7 @@ from .products import ExactProducts, hessian_products
 
 AIM = 0.5  # of the tolerance: room for what float32 hides from the running gap
 ROUND_STEPS = 200  # after which the running correlation is replaced by the true one
+THRESHOLD_DECAY = 0.4  # each step, from λ1max down to λ1: it stays above the side lobes
 
 
 class Work:
