@@ -77,6 +77,10 @@ _NOW = {
     "measuring.racing": "measuring.runner",
     "solvers.dense_lasso": "solvers.working_set",
     "solvers.admm": "solvers.fast.splitting",
+    **{
+        f"solvers.fast.{name}": "solvers.fast.pivoting"
+        for name in ("columns", "strongest", "tiles")
+    },
     "solvers.fast.gram": "linalg.kernels.gram",
     "report.components": "imaging.components",
     "report.panels": "drawing.panels",

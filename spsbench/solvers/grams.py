@@ -1,4 +1,4 @@
-"""The Hessian H on a sorted set of pixels, as a dense float64 matrix for outside solvers."""
+"""The Hessian H on a sorted set of pixels, as a dense float64 matrix."""
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from ..model.spectral import SpectralDecoupling
 from ..validation import Array
 
 
-def gram_matrices(problem: Problem) -> Map:
-    """From pixels to their matrix: by look-up, from the rows of A, or column by column."""
+def gram_matrices(problem: Problem, hessian: Map | None = None) -> Map:
+    """From pixels to their matrix: by look-up, from the rows of A, or by `hessian`'s columns."""
     decoupling, general, shape = problem.decoupling, problem.general, problem.shape
     if isinstance(decoupling, SpectralDecoupling):  # H is a convolution, so one column has all
         lags = fft.backward(decoupling.multiplier.astype(complex), shape).ravel()
@@ -20,6 +20,7 @@ def gram_matrices(problem: Problem) -> Map:
     if general and general.has_rows:
         columns = general.whitened()[0].T.copy()
         return lambda pixels: (chosen := columns[pixels]) @ chosen.T
+    hessian = hessian or decoupling.hessian
     known, gram = np.zeros(0, int), np.zeros((0, 0))
 
     def computed(pixels: Array) -> Array:
@@ -28,7 +29,7 @@ def gram_matrices(problem: Problem) -> Map:
         gram = np.pad(gram, (0, known.size - first))
         for k in range(first, known.size):
             deadline.check()
-            gram[k] = gram[:, k] = decoupling.hessian(impulse(shape, known[k])).take(known)
+            gram[k] = gram[:, k] = hessian(impulse(shape, known[k])).take(known)
         order = known.argsort()
         places = order[np.searchsorted(known, pixels, sorter=order)]
         return gram[np.ix_(places, places)]

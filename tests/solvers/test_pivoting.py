@@ -75,6 +75,19 @@ def test_a_wide_seeing_disc_takes_few_rounds():
     assert result.method == "pivoting on tiles"
 
 
+def test_oversampled_visibilities_take_few_rounds_to_the_optimum_of_their_matrix():
+    rng = np.random.default_rng(0)
+    operator = sb.NonuniformSampling((36, 36), rng.normal(0, 2, (150, 2)))
+    y = operator.apply(30.0 * (rng.random((36, 36)) < 0.01)) + rng.normal(0, 0.1, 150)
+    problem = sb.Problem(operator, y, alpha1=0.05, alpha2=500, nonnegative=True)
+    result = sb.solve(problem, max_iterations=60)
+    assert result.method.startswith("pivoting on the strongest pixels") and result.converged
+    A = np.array([operator.apply(pixel.reshape(36, 36)) for pixel in np.eye(36**2)]).T
+    A, y = (np.concatenate([part.real, part.imag]) for part in (A, y))
+    explicit = sb.Problem(A, y, shape=(36, 36), nonnegative=True, **weights_of(problem))
+    assert result.objective == pytest.approx(sb.solve(explicit, "scipy-nnls").objective, rel=2e-6)
+
+
 def test_a_long_side_is_sampled_off_the_grid():
     operator, image = sb.NonuniformSampling((2, 8192), [[0.5, 1.25]]), np.zeros((2, 8192))
     image[1, 4096] = 1

@@ -14,7 +14,7 @@ from spsbench.cases.mixed import FAMILIES, mixed
 from spsbench.linalg import blas, deadline
 from spsbench.measuring.watching import watched
 from spsbench.model.matrices import dense_matrix
-from spsbench.solvers.fast import choice, tiles
+from spsbench.solvers.fast import choice, pivoting
 from spsbench.solvers.fast.work import Method
 
 pytestmark = pytest.mark.filterwarnings("ignore::spsbench.MeanNotMeasuredWarning")
@@ -58,7 +58,7 @@ def test_a_round_that_loses_is_undone(monkeypatch, rubbish):
 
     problem, ruinous = posed(find("seeing-3").make(32, 0)), Method("ruin", ruin)
     expected = sb.solve(problem)
-    monkeypatch.setattr(tiles, "METHOD", ruinous)
+    monkeypatch.setattr(pivoting, "ON_TILES", ruinous)
     result = sb.solve(problem)
     assert result.method.startswith("ruin, then") and result.converged
     assert result.objective == pytest.approx(expected.objective, rel=2e-6)
@@ -133,7 +133,9 @@ def test_reflecting_edges_under_a_wrapping_operator_get_the_exact_inverse():
 
 
 def test_each_method_has_a_case_in_the_gate():
+    """But pivoting on the strongest pixels, which needs finer pixels than any case has."""
     names = {module.METHOD.name for module in vars(choice).values() if hasattr(module, "METHOD")}
+    names |= {pivoting.ON_TILES.name, pivoting.ON_COLUMNS.name}
     cells = watched(["decoupled-fast"])
     results = (sb.solve(posed(cell.case.make(cell.size, 0))) for cell in cells)
     assert {name for result in results for name in result.method.split(", then ")} == names

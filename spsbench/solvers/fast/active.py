@@ -8,6 +8,9 @@ from ...validation import Array
 BUDGET = 4e8  # multiplications, about 0.2 s: Python must get to see the deadline and Ctrl-C
 ANCHOR = 1e-11  # of the diagonal: a proximal term, as the Hessian on the pixels may be singular
 
+# λ1; 1 if a pixel may enter with either sign, else 0; and by how much it must exceed λ1 to enter.
+Entry = tuple[float, float, float]
+
 
 @kernel
 def solve_group(
@@ -16,18 +19,16 @@ def solve_group(
     of: Array,
     sparse: Array,
     correlation: Array,
-    weight: float,
-    negative: float,
-    margin: float,
+    entry: Entry,
     columns: Array,
     factor: Array,
 ) -> bool:
     """Solve the LASSO with H[i, j] = table[at[i] − of[j]] in place, from `sparse` as it is.
 
-    A pixel enters past `weight + margin`; `negative` is 1 if it may do so with either sign.
     `columns` and `factor` are scratch. It returns False if the support has outgrown them, or H
     turns out to be indefinite. Past `BUDGET`, it stops where it is.
     """
+    weight, negative, margin = entry
     room, waiting = len(factor), np.flatnonzero(sparse)
     if waiting.size >= room:
         return False
@@ -104,37 +105,14 @@ def _settle(
 
 
 @kernel
-def solve_tiles(
-    lags: Array,
-    sparse: Array,
-    correlation: Array,
-    side: Array,
-    corners: Array,
-    weight: float,
-    negative: float,
-    margin: float,
-    columns: Array,
-    factor: Array,
-) -> bool:
-    """Those with these corners, in turn, until one has no room."""
-    rest = weight, negative, margin, columns, factor
-    for k in range(len(corners)):
-        if not _solve_tile(lags, sparse, correlation, side, corners[k, 0], corners[k, 1], *rest):
-            return False
-    return True
-
-
-@kernel
-def _solve_tile(
+def solve_tile(
     lags: Array,
     sparse: Array,
     correlation: Array,
     side: Array,
     top: int,
     left: int,
-    weight: float,
-    negative: float,
-    margin: float,
+    entry: Entry,
     columns: Array,
     factor: Array,
 ) -> bool:
@@ -143,6 +121,7 @@ def _solve_tile(
     The lags reach two tiles from their centre. The tile's moves correct the correlation for half a
     tile around it, and no further.
     """
+    weight, negative, _ = entry
     (height, width), (down, across), table = sparse.shape, side, lags.ravel()
     halo = min(down // 2, (height - down) // 2), min(across // 2, (width - across) // 2)
     stride, centre = lags.shape[1], table.size // 2
@@ -159,7 +138,7 @@ def _solve_tile(
                 x[count], c[count] = sparse[row, place], correlation[row, place]
                 count += 1
     group = of[:count] + centre, of[:count], x[:count], c[:count]
-    if not solve_group(table, *group, weight, negative, margin, columns, factor):
+    if not solve_group(table, *group, entry, columns, factor):
         return False
     around = np.zeros((len(rows), len(places)))
     for k in range(count):

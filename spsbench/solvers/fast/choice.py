@@ -1,18 +1,23 @@
 """Which method `decoupled-fast` runs next."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...model.convolutions import Convolution
+from ...model.general import GeneralDecoupling
 from ...model.nonuniform import NonuniformSampling
 from ...model.weighted import unweighted
 from ..stopping import GapStop
-from . import admm, columns, joint, steps, strongest, tiles
-from .work import Method, Work
+from . import admm, joint, pivoting, steps
+from .work import ROUND_STEPS, Method, Work
 
-COHERENT = 0.7  # H between neighbours over its diagonal, from which gradient steps crawl
+# H between neighbours over its diagonal, from which gradient steps crawl: sometimes, and always.
+COHERENT, VERY_COHERENT = 0.7, 0.85
 PATIENCE = 100  # iterations of gradient steps, beside those that exact columns would cost
+CHEAP = 2000  # iterations: what exact columns may cost where steps are known to crawl
+FEW_ROWS = 300  # of a matrix
 
 
 def choose(work: Work) -> Method | None:
@@ -39,12 +44,12 @@ def _in_order(work: Work) -> Iterator[Method]:
         yield admm.METHOD
         return
     plain = unweighted(problem.operator)[0]
-    if isinstance(plain, Convolution) and plain.kernel.size > 1 and work.coherence > COHERENT:
-        yield tiles.METHOD
-    if isinstance(plain, NonuniformSampling) and work.coherence > COHERENT:
-        yield strongest.METHOD
-    if general and _columns_pay(work):
-        yield columns.METHOD
+    if isinstance(plain, Convolution) and plain.kernel.size > 1 and _neighbours_look_alike(work):
+        yield pivoting.ON_TILES
+    if isinstance(plain, NonuniformSampling) and _neighbours_look_alike(work):
+        yield pivoting.ON_STRONGEST
+    if general and _columns_pay(work, general):
+        yield pivoting.ON_COLUMNS
     if problem.paired:
         yield from (joint.METHOD, joint.IN_FLOAT64)
         return
@@ -53,13 +58,26 @@ def _in_order(work: Work) -> Iterator[Method]:
     yield from (steps.METHOD, steps.IN_FLOAT64)
 
 
-def _columns_pay(work: Work) -> bool:
-    if work.method is columns.METHOD or columns.are_at_hand(work.problem):
+def _neighbours_look_alike(work: Work) -> bool:
+    """In doubt, gradient steps get one round first."""
+    return work.coherence > (VERY_COHERENT if work.run.iterations < ROUND_STEPS else COHERENT)
+
+
+def _columns_pay(work: Work, general: GeneralDecoupling) -> bool:
+    """Without S⁺ each step solves with U, and all of H from a few rows costs some dozen steps."""
+    problem, iterations = work.problem, work.run.iterations
+    is_at_hand = (
+        general.has_rows and not general.stiffness.invertible and problem.y.size <= FEW_ROWS
+    )
+    if is_at_hand or work.method is pivoting.ON_COLUMNS:
         return True
-    if work.run.iterations < PATIENCE and strongest.METHOD not in work.spent:
+    steps_would_crawl = pivoting.ON_STRONGEST in work.spent
+    if iterations < PATIENCE and not steps_would_crawl:
         return False
     support = int(np.count_nonzero(work.sparse))
-    cost = columns.cost(work.problem, support)
-    if strongest.METHOD in work.spent and cost < columns.CHEAP:  # steps would crawl
-        return support > 0
-    return work.run.iterations >= PATIENCE + cost
+    if support > pivoting.SET_ROOM:
+        return False
+    if general.has_rows:  # a factorisation runs ten times as fast as a product
+        return iterations >= PATIENCE + math.prod(problem.shape) / 8 and bool(general.factors)
+    cost = support * (2 * general.steps_a_solve if problem.iterative else 1)  # in iterations
+    return support > 0 if steps_would_crawl and cost < CHEAP else iterations >= PATIENCE + cost
