@@ -9,13 +9,12 @@ import inspect
 import sys
 from contextlib import suppress
 from pathlib import Path
-from types import CodeType, FunctionType, MappingProxyType, ModuleType
+from types import CodeType, FunctionType, MappingProxyType, ModuleType, NoneType
 from typing import Any
 
-import numpy as np
-
 DIGITS = 16
-_ITEMS = type(iter([])), type(iter({}.items()))  # how `__reduce_ex__` lists a container's own
+# `__reduce_ex__` lists the items of other containers with these two iterators.
+_SEQUENCES = list, tuple, type(iter([])), type(iter({}.items()))
 
 
 class Fingerprint:
@@ -30,11 +29,10 @@ class Fingerprint:
         if id(value) in self._open:
             return "again"
         digest = hashlib.sha256(type(value).__name__.encode())
-        if value is None or isinstance(value, int | float | complex | str | bytes):
+        if isinstance(value, bytes):
+            digest.update(value)
+        elif isinstance(value, NoneType | int | float | str):
             digest.update(ascii(value).encode())
-        elif type(value) is np.ndarray and not value.dtype.hasobject:
-            digest.update(f"{value.dtype}{value.shape}".encode())
-            digest.update(value.tobytes())
         else:
             self._open.append(id(value))
             for part in self._parts(value):
@@ -43,9 +41,7 @@ class Fingerprint:
         return digest.hexdigest()
 
     def _parts(self, value: Any) -> Any:
-        if type(value) in (list, tuple):
-            return value
-        if isinstance(value, _ITEMS):
+        if type(value) in _SEQUENCES:
             return list(value)
         if type(value) in (dict, MappingProxyType):
             return value.items()
@@ -56,9 +52,10 @@ class Fingerprint:
             self.imports |= {step.argval for step in steps if step.opname == "IMPORT_NAME"}
             return value.co_code, value.co_consts, value.co_names
         if isinstance(value, ModuleType):
-            file = Path(getattr(value, "__file__", None) or "")
-            is_source = is_the_users(value.__name__) and file.is_file()
-            return value.__name__, file.read_bytes() if is_source else None
+            if is_the_users(value.__name__):
+                with suppress(AttributeError, TypeError, OSError):  # it may have no file
+                    return [Path(value.__file__).read_bytes()]  # type: ignore[arg-type]
+            return [value.__name__]
         if isinstance(value, FunctionType):
             return _function_parts(value)
         if isinstance(value, type):

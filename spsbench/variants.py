@@ -48,9 +48,7 @@ class Variant:
     @property
     def family(self) -> str:
         """Its name without the parameters."""
-        if self.label or not isinstance(self.target, str):
-            return self.label or _name_of(self.target)
-        return self.target if self.is_registered else Path(self.target).name
+        return self.label or _name_of(self.target)
 
     @property
     def is_registered(self) -> bool:
@@ -59,7 +57,7 @@ class Variant:
     @cached_property
     def fingerprint(self) -> Fingerprint:
         """Of its parameters, and of its target: a function's code, or else its name."""
-        target = self.target if callable(self.target) else Path(self.target).name
+        target = self.target if callable(self.target) else _name_of(self.target)
         return Fingerprint((target, sorted(self.parameters.items())))
 
     def function(self) -> Callable[..., Any]:
@@ -118,11 +116,9 @@ def variants(given: Any) -> list[Variant]:
     """From a name, "NAME[a=1,b=[2,3]]", a function, a list of those, or a dict that labels them."""
     if isinstance(given, Variant):
         return [given]
-    if isinstance(given, str):
-        if not (found := _BRACKETS.fullmatch(given.strip())):
-            return [Variant(given)]
+    if isinstance(given, str) and (found := _BRACKETS.fullmatch(given.strip())):
         return vary(Variant(found[1].strip()), **_parsed(found[2], given))
-    if callable(given):
+    if isinstance(given, str) or callable(given):
         return [Variant(given)]
     if isinstance(given, Mapping):
         return [replace(one, label=str(key)) for key in given for one in variants(given[key])]
@@ -153,7 +149,7 @@ def without_parameter(label: str, name: str) -> str:
     """fourier[ratio=0.1,radius=2] without its ratio is fourier[radius=2]."""
     if not (found := _BRACKETS.fullmatch(label)):
         return label
-    words = [word for word in re.split(r",(?=\w+=)", found[2]) if word.partition("=")[0] != name]
+    words = [word for word in re.split(r",(?=\w+=)", found[2]) if not word.startswith(f"{name}=")]
     return f"{found[1]}[{','.join(words)}]" if words else found[1]
 
 
@@ -217,8 +213,10 @@ def _text(value: Any) -> str:
     return f"{type(value).__name__}-{fingerprint(value)[:6]}"
 
 
-def _name_of(function: Any) -> str:
-    function = getattr(function, "func", function)  # of a `partial`
+def _name_of(target: Any) -> str:
+    if isinstance(target, str):
+        return Path(target).name if _IN_A_FILE.search(target) else target
+    function = getattr(target, "func", target)  # of a `partial`
     return getattr(function, "__name__", type(function).__name__).strip("<>")
 
 
@@ -226,11 +224,11 @@ def _module_at(file: Path) -> ModuleType:
     """Imported once, and able to import what lies beside it."""
     if not file.is_file():
         raise InputError(f"there is no file {file.name} in {file.parent}")
-    for name in (file.stem + "_" * taken for taken in itertools.count()):
-        if name not in sys.modules:
-            break
-        if getattr(sys.modules[name], "__file__", None) == str(file):
-            return sys.modules[name]
+    name = file.stem
+    while module := sys.modules.get(name):
+        if getattr(module, "__file__", None) == str(file):
+            return module
+        name += "_"
     if str(file.parent) not in sys.path:
         sys.path.append(str(file.parent))
     spec = spec_from_file_location(name, file)

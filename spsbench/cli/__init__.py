@@ -4,13 +4,11 @@ import argparse
 import shlex
 import signal
 import sys
-import threading
 import traceback
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, suppress
 from importlib.metadata import version
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from ..errors import InputError, StrategyError
 from . import cases, gate, history, plot, race, report, reproduce, site, solve, strategies, sweep
@@ -40,8 +38,9 @@ def main(arguments: list[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # a console without ² or × must not end a long run
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(), _tidy_at_sigterm():
-            warnings.showwarning = _show_warning
+        with warnings.catch_warnings(), ExitStack() as stack:
+            _tidy_at_sigterm(stack)
+            warnings.showwarning = lambda message, *_, **__: _say("warning", str(message))
             words = sys.argv[1:] if arguments is None else arguments
             options = build_parser().parse_args(words)
             options.command = shlex.join(["spsbench", *words])
@@ -56,21 +55,11 @@ def main(arguments: list[str] | None = None) -> int:
     return 2
 
 
-@contextmanager
-def _tidy_at_sigterm() -> Iterator[None]:
+def _tidy_at_sigterm(stack: ExitStack) -> None:
     """End through every `finally`, so that workers and scratch folders go too."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    _say("warning", str(message))
+    with suppress(ValueError):  # only the main thread may set a handler
+        before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        stack.callback(signal.signal, signal.SIGTERM, before)
 
 
 def _say(kind: str, message: str) -> None:

@@ -14,7 +14,6 @@ from ..validation import whole
 from ..variants import Variant, variants
 from . import solve
 
-TIME_LIMIT = 20.0
 _SHOWN = "race.png", "solutions.png", "ranking.csv", "ranking.tex", "samples.csv", "methods.md"
 
 
@@ -25,14 +24,9 @@ def declare(parser: ArgumentParser) -> None:
     add("--strategy", action="extend", nargs="+", help=f"{forms} (default: all)")
     add("--size", type=int, action="extend", nargs="+", help="sides (default: each case's own)")
     add("--instances", type=int, help="seeds of a case, or solves of a file (default: 5 to 30)")
-    add("--time-limit", type=float, default=TIME_LIMIT, help="seconds a solve (%(default)g)")
+    add("--time-limit", type=float, default=20.0, help="seconds a solve (%(default)g)")
     add("--against", metavar="STRATEGY", help="give times over this one's (default: the winner's)")
-    add(
-        "--out",
-        type=Path,
-        default=Path("build/race"),
-        help="it grows from race to race (build/race)",
-    )
+    add("--out", type=Path, default="build/race", help="it grows from race to race (build/race)")
     add("--fresh", action="store_true", help="measure all again, whatever that folder holds")
     add("--no-trace", action="store_true", help="skip the second pass, which records convergence")
     solve.declare_solving(parser)
@@ -85,8 +79,8 @@ def _options_of_the_problem(options: Namespace) -> dict[str, Any]:
     """Those that were given."""
     solve.declare_files(parser := ArgumentParser())
     defaults = vars(parser.parse_args([]))
-    given = {name: getattr(options, name) for name in defaults}
-    return {name: value for name, value in given.items() if value != defaults[name]}
+    given = vars(options).items()
+    return {name: value for name, value in given if value != defaults.get(name, value)}
 
 
 def _case(variant: Variant, options: dict[str, Any], has_files: bool) -> Case:
@@ -96,7 +90,7 @@ def _case(variant: Variant, options: dict[str, Any], has_files: bool) -> Case:
     case, taken = find(variant), {}
     for name, value in options.items():
         flag = f"--{name.replace('_', '-')}"
-        if name in case.labels and case.labels[name] != value:
+        if case.labels.get(name, value) != value:
             raise InputError(f"{flag} {value} contradicts the case {str(variant)!r}")
         if name in case.parameters:
             taken[name] = value

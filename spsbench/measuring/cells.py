@@ -44,8 +44,8 @@ class Effort:
         spent = sum(record.values.get("seconds", 0) for record in records)
         if all(record.status == Status.SKIPPED for record in records):
             spent = math.inf  # further instances are drawn only if they were asked for
-        wanted = min(self.instances, self.fewest) if spent > self.budget else self.instances
-        return len(records) >= wanted
+        count = len(records)
+        return count >= self.instances or (count >= self.fewest and spent > self.budget)
 
 
 Plan = Mapping["Cell", Effort]
@@ -88,7 +88,7 @@ class Cell:
     tol: float | None = None
     job: str = "solve"
     threads: int = field(default_factory=lambda: int(os.environ.get("SPSBENCH_THREADS") or 1))
-    side: Side = field(default_factory=Side)
+    side: Side = Side()  # noqa: RUF009
     # What `strategy` stands for, unless it is just a registered name.
     variant: Variant | None = field(default=None, compare=False)
     # The strategy's, with their defaults.

@@ -36,6 +36,11 @@ def hardware(machine: dict[str, Any]) -> str:
 
 def run_details(machine: dict[str, Any], commit: str, environment: str, date: int | None) -> Row:
     """What every row of a run repeats. The `date` is the commit's, in Unix milliseconds."""
-    names = {"machine": machine["machine"], "commit": commit, "environment": environment}
-    cpu = machine.get("cpu") or "unknown processor"
-    return names | {"date": date, "cpu": cpu, "hardware": hardware(machine)}
+    return {
+        "machine": machine["machine"],
+        "commit": commit,
+        "environment": environment,
+        "date": date,
+        "cpu": machine.get("cpu") or "unknown processor",
+        "hardware": hardware(machine),
+    }

@@ -50,7 +50,7 @@ class Record:
 
     def row(self) -> Row:
         own = {"status": self.status.value, "seed": self.seed, "reason": self.reason}
-        return {**self.values, **self.key._asdict(), **own}
+        return self.values | self.key._asdict() | own
 
     @classmethod
     def of(cls, row: Row) -> Self:
@@ -60,8 +60,8 @@ class Record:
 
 def record_files(folder: Path) -> list[Path]:
     """The files of records in the subfolders, each by its name when it is not packed."""
-    found = (*folder.glob("*/*.jsonl"), *folder.glob("*/*.jsonl.gz"))
-    return sorted({file.with_name(file.name.removesuffix(".gz")) for file in found})
+    packed = (file.with_suffix("") for file in folder.glob("*/*.jsonl.gz"))
+    return sorted({*folder.glob("*/*.jsonl"), *packed})
 
 
 def read_rows(path: Path) -> list[Row]:
@@ -86,7 +86,7 @@ def append_row(path: Path, row: Row) -> None:
     known = {
         name: value
         for name, value in row.items()
-        if value == value and value not in ([], {}, "", None)  # NaN is not equal to itself
+        if value == value and value not in ({}, "", None)  # NaN is not equal to itself
     }
     append_line(path, {"format": FORMAT} | known)
 

@@ -65,21 +65,20 @@ def take_turns(
 
 
 def unfinished(race: Race, plan: Plan) -> list[Cell]:
-    cells = [cell for cell in race if not plan[cell].is_met(race[cell])]
     together = [cell for cell in race if plan[cell].until]
-    if together and (set(together) - set(cells) or _is_precise(race, together, plan)):
-        return [cell for cell in cells if cell not in together]
-    return cells
+    ended = {cell for cell in race if plan[cell].is_met(race[cell])}
+    if together and (ended.intersection(together) or _is_precise(race, together, plan)):
+        ended.update(together)
+    return [cell for cell in race if cell not in ended]
 
 
 def _is_precise(race: Race, cells: list[Cell], plan: Plan) -> bool:
-    first, *others = (race[cell] for cell in cells)
-    effort = plan[cells[0]]
-    is_mid_round = cells[0].side.name and len(first) % ROUND
-    if len(first) < effort.fewest or is_mid_round:
+    leader, *others = cells
+    effort, first = plan[leader], race[leader]
+    is_mid_round = leader.side.name and len(first) % ROUND
+    if len(first) < effort.fewest or is_mid_round or not effort.until:
         return False
-    assert effort.until
-    return all(effort.until(first, other) for other in others)
+    return all(effort.until(first, race[other]) for other in others)
 
 
 def _baseline(race: Race, number: int, wanted: str) -> list[Cell]:

@@ -188,7 +188,7 @@ def test_a_sleeper_does_not_win_by_missing_a_hard_instance(monkeypatch):
     assert sb.ranking(rows)["strategy"].iloc[0] == "plain[pause=0]"
 
 
-def test_a_black_box_is_timed_once_at_its_least_budget_and_may_hide_its_transforms(tmp_path):
+def test_a_black_box_is_timed_once_at_its_least_budget(tmp_path):
     log = str(tmp_path / "calls")
 
     def steps(problem, count):
@@ -228,7 +228,21 @@ def test_a_black_box_is_timed_once_at_its_least_budget_and_may_hide_its_transfor
     assert counted["jaccard"] == pytest.approx(sb.jaccard_index(result.sparse, spikes))
     assert uncounted["status"] == "ok" and uncounted["budget"] < 1
     assert rows["iterations"].isna().tolist() == [False, True]
-    assert rows["transforms"].isna().tolist()[0] == (result.transforms is None)
+
+
+def test_transforms_that_spsbench_cannot_see_are_unknown():
+    def own_products(problem, run):
+        impulse = np.eye(1, 144).reshape(problem.shape)
+        spectrum = np.fft.fft2(problem.decoupling.hessian(impulse)).real
+        x, rate = run.start(), 1 / spectrum.max()
+        while not run.advance(x):
+            product = np.fft.ifft2(spectrum * np.fft.fft2(x)).real
+            x = x + rate * (problem.at_zero.correlation - product)
+            x = x - x.clip(-rate * problem.lambda1, rate * problem.lambda1)
+        return x
+
+    rows = sb.race(scene, [own_products, "decoupled-apgd"], tol=1e-3, **SMALL)
+    assert set(rows["status"]) == {"ok"} and rows["transforms"].isna().tolist() == [True, False]
 
 
 def test_the_traced_pass_gives_looser_gaps_and_can_be_added_later(race):

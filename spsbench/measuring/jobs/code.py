@@ -14,7 +14,7 @@ from typing import Any
 
 import spsbench as sb
 
-from .loading import Answer, Declined, load_strategy
+from .loading import Answer, Declined, budget_kind, load_strategy
 
 _CODE = ".py", ".so", ".pyd", ".dylib"
 _OF_PYTHON = tuple(sysconfig.get_path(name) for name in ("stdlib", "platstdlib"))
@@ -29,12 +29,9 @@ def identify(strategy: list[str], imports: list[str]) -> Answer:
     loaded, those that they and the strategy (its `imports`) may import later, and the version of
     every installed library.
     """
-    name, kind = strategy[0], ""
-    with suppress(Declined, sb.InputError, ImportError):  # old commits have no black boxes
-        loaded = load_strategy(*strategy)
-        name = getattr(loaded, "target", name)
-        solve = import_module("spsbench.solvers.registry").find(loaded).solve
-        kind = import_module("spsbench.solvers.black_box").budget_kind(solve)
+    name, kind = strategy[0], budget_kind(strategy)
+    with suppress(Declined):
+        name = getattr(load_strategy(*strategy), "target", name)
     waiting = set(filter(_is_the_users, _packages(*sys.modules, *imports)))
     for entry in metadata.entry_points(group="spsbench.strategies", name=name):
         listed = entry.dist and entry.dist.read_text("top_level.txt")

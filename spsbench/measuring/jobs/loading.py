@@ -3,6 +3,7 @@
 import inspect
 import pickle
 import sys
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -60,3 +61,11 @@ def load_strategy(name: str, pickled: str = "") -> Any:
             module = sys.modules.setdefault(home, ModuleType(home))
         vars(module).update(names)
     return variant
+
+
+def budget_kind(strategy: list[str]) -> str:
+    """What a black box takes as its budget; nothing for others. Old commits have none."""
+    with suppress(Declined, sb.InputError, ImportError):
+        found = import_module("spsbench.solvers.registry").find(load_strategy(*strategy))
+        return import_module("spsbench.solvers.black_box").budget_kind(found.solve)
+    return ""

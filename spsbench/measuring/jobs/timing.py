@@ -16,7 +16,7 @@ import spsbench as sb
 
 from . import system
 from .code import libraries
-from .loading import Answer, Task, load_instance, load_strategy
+from .loading import Answer, Task, budget_kind, load_instance, load_strategy
 
 SPENT = {"spent": True}  # every solve of the instance here would profit from an earlier one
 SLACK = 0.005  # seconds by which a repeat may be quicker anyway, as the caches are warm
@@ -36,17 +36,15 @@ class Work(NamedTuple):
     counters: Any
     seconds: float
 
-    def equals(self, first: "Work") -> bool:
-        same = (self.options, self.counters) == (first.options, first.counters)
-        return same and self.seconds + SLACK >= first.seconds / 2
-
 
 _first_work: dict[tuple[str, str], Work] = {}  # by instance and strategy
 
 
 def warm_up(task: Task) -> Answer:
     """A few iterations, which import, compile, and take back the processor's caches."""
-    return {"seconds": timed(load_instance(task["instance"]), task, max_iterations=10).warm_seconds}
+    is_open_ended = budget_kind(task["strategy"]) == "tolerance"
+    brief: Answer = {"budget": 0.1} if is_open_ended else {"max_iterations": 10}
+    return {"seconds": timed(load_instance(task["instance"]), task, **brief).warm_seconds}
 
 
 def search(task: Task) -> Answer:
@@ -65,7 +63,8 @@ def solve(task: Task, digest: str, solution: str, best_of: int, with_floor: bool
     key, asked = (digest, task["strategy"][0]), task["options"] | {"time_limit": None}
     if key in _first_work and _first_work[key].options != asked:
         return SPENT
-    timings, details = [], {}
+    timings = []
+    details: Answer = {}
     for attempt in range(best_of + 1):
         arguments = load_instance(task["instance"])
         solved = timed(arguments, task)
@@ -73,10 +72,9 @@ def solve(task: Task, digest: str, solution: str, best_of: int, with_floor: bool
             best_of += 1
             if not solved.result.converged:  # loading may have used up its time
                 continue
-        work = Work(
-            asked, (solved.result.iterations, solved.result.transforms), solved.warm_seconds
-        )
-        if not work.equals(_first_work.setdefault(key, work)):
+        counters = solved.result.iterations, solved.result.transforms
+        first = _first_work.setdefault(key, Work(asked, counters, solved.warm_seconds))
+        if counters != first.counters or solved.warm_seconds + SLACK < first.seconds / 2:
             break
         details = details or _described(arguments, solved, solution)
         timings.append(solved.timing | ({"trace": _trace(solved)} if solved.result.history else {}))
