@@ -7,12 +7,10 @@ import sys
 import sysconfig
 from contextlib import suppress
 from functools import cache
-from importlib import import_module, metadata
+from importlib import metadata
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
-
-import spsbench as sb
 
 from .loading import Answer, Declined, budget_kind, load_strategy
 
