@@ -14,7 +14,7 @@ from typing import Any
 
 DIGITS = 16
 # `__reduce_ex__` lists the items of other containers with these two iterators.
-_SEQUENCES = list, tuple, type(iter([])), type(iter({}.items()))
+_SEQUENCES: tuple[type, ...] = list, tuple, type(iter([])), type(iter({}.items()))
 
 
 class Fingerprint:

@@ -75,7 +75,8 @@ def race(
         the arguments of `Problem`. The keys of a dict are your own labels.
     strategies : str, callable, an entry of `vary`, or a list or dict of those
         The solvers: names from `strategies`, functions ``solve(problem, run)``, or what
-        `black_box` returns. None is all that are installed.
+        `black_box` returns. None is all that are installed. A function starts from ``run.start()``,
+        calls ``run.advance(sparse)`` each iteration until that is true, and returns its answer.
     sizes : int or list of int, optional
         The images' sides. By default, each case's own.
     instances : int, optional

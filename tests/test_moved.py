@@ -50,9 +50,11 @@ def test_a_released_path_leads_to_the_same_module():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("release", ["7aa409b", "af32b1f", "54c01a9", "38f3c89"])
-def test_a_releases_names_arguments_and_flags_are_kept(root, tmp_path, today, release):
+def test_a_releases_modules_names_arguments_and_flags_are_kept(root, tmp_path, today, release):
     git(root, "archive", "-0", f"--output={tmp_path / 'code.zip'}", release, "spsbench")
     shutil.unpack_archive(tmp_path / "code.zip", tmp_path)
+    for file in (tmp_path / "spsbench").rglob("[!_]*.py"):
+        import_module(".".join(file.relative_to(tmp_path).with_suffix("").parts))
     released = offers_in(tmp_path)
     lost = {name: set(released[name]) - set(today[name]) for name in released}
     assert not {name: words for name, words in lost.items() if words}

@@ -38,8 +38,8 @@ def run(options: Namespace) -> int:
     from ..report.race_files import write_race
     from ..results.table import among
 
-    iterations = whole("--max-iterations", options.max_iterations)
-    iterations = None if iterations == MAX_ITERATIONS else iterations  # as a race from Python has
+    limit = whole("--max-iterations", options.max_iterations)
+    iterations = None if limit == MAX_ITERATIONS else limit  # as a race from Python has
     effort = races.effort_for(options.instances, options.time_limit, iterations)
     names = list(dict.fromkeys(options.problem))
     files = [name for name in names if _is_a_file(name)]

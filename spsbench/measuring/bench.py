@@ -105,7 +105,7 @@ class Bench:
             self._worker(cell).close()
             broken = self.warm_up([cell], seed, plan)
             answer = broken.get(cell) or self._run(cell, instance, core, effort)
-        solve = answer.values | {"instance": instance.digest}
+        solve: Row = answer.values | {"instance": instance.digest}
         if "weights" not in solve:
             return answer._replace(values=solve)
         verdict = self._verdict(cell, instance, solve.pop("weights"))

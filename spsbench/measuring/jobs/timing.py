@@ -63,7 +63,7 @@ def solve(task: Task, digest: str, solution: str, best_of: int, with_floor: bool
     key, asked = (digest, task["strategy"][0]), task["options"] | {"time_limit": None}
     if key in _first_work and _first_work[key].options != asked:
         return SPENT
-    timings = []
+    timings: list[Answer] = []
     details: Answer = {}
     for attempt in range(best_of + 1):
         arguments = load_instance(task["instance"])
