@@ -11,8 +11,9 @@ EXIT_CODES = {"ok": 0, "regression": 1, "unmeasured": 2}
 def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("base", metavar="BASE", help="the commit to compare with")
-    add("head", metavar="HEAD", nargs="?", help="the commit under test (default: HEAD)")
-    add("--working-tree", action="store_true", help="test the files on disk, not a commit")
+    either = parser.add_mutually_exclusive_group().add_argument
+    either("head", metavar="HEAD", nargs="?", default="HEAD", help="under test (default: HEAD)")
+    either("--working-tree", action="store_true", help="test the files on disk, not a commit")
     add("--threshold", type=float, default=0.10, help="share of time allowed (default: 0.10)")
     add("--counter-threshold", type=float, default=0.05, help="the same for counters (0.05)")
     add("--strategy", action="extend", nargs="+", help="only these (default: ours, or a plug-in's)")
@@ -29,11 +30,7 @@ def run(options: Namespace) -> int:
     from ..commits.git import WORKING_TREE
     from ..commits.project import opened
 
-    head = "HEAD" if options.head is None else options.head
-    if options.working_tree:
-        if options.head:
-            raise InputError("give HEAD or --working-tree, not both")
-        head = WORKING_TREE
+    head = WORKING_TREE if options.working_tree else options.head
     outcome = Outcome(options.base, head, options.threshold, options.counter_threshold)
     write_outcome(outcome, options.out)  # a run that is killed must not leave an older pass behind
     try:

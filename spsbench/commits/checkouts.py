@@ -61,7 +61,7 @@ def _borrow_objects(repository: Path, commit: str, folder: Path) -> None:
         shutil.copy(theirs / "shallow", folder / ".git")
     creation = "--format=create %(refname) %(objectname)"
     if tags := git(repository, "for-each-ref", creation, "refs/tags"):
-        git(folder, "update-ref", "--stdin", given=f"{tags}\n")
+        git(folder, "update-ref", "--stdin", given=tags + "\n")
     # A submodule's address may be relative to origin's.
     origin = git_or_nothing(repository, "remote", "get-url", "origin") or str(repository)
     git(folder, "remote", "add", "origin", origin)

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import distributions
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
@@ -30,7 +30,7 @@ LOCKS = "uv.lock", "poetry.lock", "pdm.lock", "pylock.toml"
 
 def with_own_libraries(project: Project, commits: list[str], sides: list[Side]) -> Iterator[Side]:
     """Base and head, each with its own version of any library on which their needs differ."""
-    needs = [_needs(project, *both) for both in zip(commits, sides, strict=True)]
+    needs = list(map(partial(_needs, project), commits, sides))
     differing = {need.name for need in needs[0] ^ needs[1]}
     for side, needed in zip(sides, needs, strict=True):
         try:

@@ -6,6 +6,10 @@ import pytest
 from plugins import PROJECT, QUICK, solver
 
 from spsbench.commits.gate.bisection import first_bad
+from spsbench.commits.libraries import with_own_libraries
+from spsbench.commits.project import opened
+from spsbench.errors import InputError
+from spsbench.measuring.workers import Side
 
 KERNEL = """
 import numba
@@ -55,6 +59,27 @@ def test_each_side_runs_on_the_library_that_it_pins(plugin, tmp_path):
     assert outcome["status"] == 1 and "sluggish" in outcome["markdown"]
     assert [list(row.values()) for row in outcome["libraries"]] == [["sluggish", "1", "2"]]
     assert "sluggish" in plugin.gate(*words, "--same-libraries")["error"]  # none is installed
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("requirements.txt", "# pins\nNumPy==0.1 \\\n    --hash=sha256:0\nunused==1  # a tool\n"),
+        ("uv.lock", '[[package]]\nname = "numpy"\nversion = "0.1"\n[[package]]\nname = "mine"\n'),
+    ],
+)
+def test_a_pin_of_a_library_in_use_goes_to_pip(plugin, tmp_path, monkeypatch, name, text):
+    def refusing_pip(*words):
+        raise InputError(" ".join(words))
+
+    monkeypatch.setattr("spsbench.commits.libraries.pip", refusing_pip)
+    commits = [plugin.commit(), plugin.commit({name: text})]
+    sides = [Side("base", (tmp_path,)), Side("head", (tmp_path,))]
+    with (
+        opened(plugin.folder) as project,
+        pytest.raises(InputError, match=r"head: .*=- numpy==0.1;"),
+    ):
+        list(with_own_libraries(project, commits, sides))
 
 
 @pytest.mark.slow

@@ -101,6 +101,7 @@ def test_what_cannot_be_measured_says_why(repository, refused, monkeypatch):
     assert "at least one" in refused("gate", "HEAD", "--strategy")
     assert "unknown strategy" in refused("gate", "HEAD", "--strategy", "magic")
     assert "did you mean 'blur'" in refused("gate", "HEAD", "--case", "blurr").lower()
+    assert "not allowed with" in refused("gate", "HEAD", "v2", "--working-tree")
     assert "threshold" in refused("gate", "HEAD", "--threshold", "10")
     commit(repository, "")
     git(repository, "clone", "--depth=1", repository.as_uri(), "../shallow")

@@ -14,7 +14,7 @@ import pytest
 from plugins import Plugin, solver
 
 from spsbench.commits.checkouts import check_out
-from spsbench.commits.git import date_of, git, subjects
+from spsbench.commits.git import WORKING_TREE, date_of, git, subjects
 from spsbench.measuring.environment import GIT_VARIABLES
 from spsbench.measuring.records import record_files
 
@@ -112,6 +112,16 @@ def test_a_partial_clone_gives_every_file_of_a_commit(plugin, tmp_path, options,
     check_out(tmp_path / "partial", commits[1], tmp_path / "checkout")
     assert (tmp_path / "checkout/deep/data.txt").read_text() == "1"
     assert git(tmp_path / "checkout", "describe", "--dirty") == "v1"
+
+
+def test_the_working_tree_is_what_git_would_commit_of_the_files_on_disk(plugin, tmp_path):
+    plugin.commit({"gone.txt": "", "deep/edited.txt": "old"})
+    (plugin.folder / "gone.txt").unlink()
+    for name in "deep/edited.txt", "untracked.txt", "build":  # the last is ignored
+        (plugin.folder / name).write_text("new")
+    check_out(plugin.folder, WORKING_TREE, tmp_path / "checkout")
+    changes = git(tmp_path / "checkout", "status", "--porcelain", "--ignored").splitlines()
+    assert changes == [" M deep/edited.txt", " D gone.txt", "?? untracked.txt"]
 
 
 def test_no_setting_changes_what_we_read_or_runs_the_users_hooks(plugin, tmp_path, monkeypatch):

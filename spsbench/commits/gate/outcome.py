@@ -44,7 +44,7 @@ class Outcome:
 
 
 def write_outcome(outcome: Outcome, out: Path) -> None:
-    summary = vars(outcome) | {"format": FORMAT}
+    summary = {"format": FORMAT, **vars(outcome)}
     summary["cases"] = list(map(_entry, summary.pop("findings")))
     write_json(out / "gate.json", summary)
     write_text(out / "gate.md", markdown(outcome))
