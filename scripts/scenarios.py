@@ -33,7 +33,7 @@ Problem.__init__ = _noting
 def solve(problem, strategy="decoupled-fast", **options):
     fault, posed = _fault if strategy == "decoupled-fast" else "", dict(_posed)
     if fault == "tolerance":
-        options["tol"] = 10 * options.get("tol", 1e-6)
+        options["tol"] = 10 * (options.get("tol") or 1e-6)
     result = _solve(problem, strategy, **options)
     if fault == "iterations":  # it does the first fifth of them again
         fifth = max(1, round(result.iterations / 5))

@@ -42,7 +42,7 @@ from spsbench.cli import main
 from spsbench.commits.gate import rules
 from spsbench.measuring.cells import PROFILES, Effort
 PROFILES["history"] = Effort(9, fewest=9, best_of=2)
-rules.ROUNDS = 2, 4, 10
+rules.ROUNDS = 1, 4, 10
 raise SystemExit(main())
 """
 SOLVER = '''

@@ -59,4 +59,4 @@ def run(options: Namespace) -> int:
     if news and (summary := os.environ.get("GITHUB_STEP_SUMMARY")):
         with open(summary, "a", encoding="utf-8", errors="replace") as file:
             print("### History", "", *news, sep="\n", file=file)
-    return int(bool(failing))
+    return 1 if failing else 0

@@ -87,7 +87,7 @@ def differs_from(repository: Path, commit: str) -> bool:
 def oldest_first(folder: Path, commits: list[str]) -> list[str]:
     """Those of the commits that the repository around `folder` knows, parents before children."""
     hashes = {commit for commit in commits if re.fullmatch(r"[0-9a-f]{40,64}", commit)}
-    listed = git_or_nothing(folder, "rev-list", "--ignore-missing", "--date-order", *sorted(hashes))
+    listed = git_or_nothing(folder, "rev-list", "--ignore-missing", "--date-order", *hashes)
     return [commit for commit in reversed(listed.split()) if commit in hashes]
 
 

@@ -111,7 +111,7 @@ def _commits_in(repository: Path, ranges: list[str]) -> list[str]:
 
 def _commits_since(repository: Path, stored: pd.DataFrame) -> list[str]:
     """From the newest one with results, which may have been interrupted, to HEAD."""
-    line = _first_parents(repository, resolve(repository, "HEAD"))
+    line = _first_parents(repository, "HEAD")
     measured = set(stored.loc[stored["status"] != Status.FAILED, "commit"])
     start = max((k for k, commit in enumerate(line) if commit in measured), default=-1)
     return line[start:]
