@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.decoupling import Fit
-from ...model.operators import inner
+from ...model.operators import inner, norm
 from ...model.problem import Problem
 from ...validation import Array
 from ..nearly_decoupled import NearlyDecoupled
@@ -142,7 +142,7 @@ class _JointDescent:
         new[signs * new <= 1e-14 * np.abs(old)] = 0
         self._sparse[active], self._support = self._unit * new, active[new != 0]
         self._objective -= share * slope - share**2 * curvature / 2
-        self._norms = share * math.sqrt(inner(move, move)), math.sqrt(inner(old, old))
+        self._norms = share * norm(move), norm(old)
         step.ravel()[active] = share * move
         v_move *= share
         v_fall = share * (stiff + seen)

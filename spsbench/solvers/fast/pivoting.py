@@ -15,7 +15,7 @@ from ...linalg import deadline, fft
 from ...linalg.filters import FourierFilter
 from ...model.certificate import Certificate
 from ...model.general import ROUGH
-from ...model.operators import inner
+from ...model.operators import inner, norm
 from ...model.preconditioning import stationary_curvature
 from ...model.problem import Problem
 from ...validation import Array
@@ -79,8 +79,7 @@ class _Pivoting:
                 sparse[:] = old + share * (sparse - old)
                 after = _check(run, sparse, old, before)
             if isinstance(run.rule, StepStop):
-                norms = float(np.linalg.norm(sparse - old)), float(np.linalg.norm(old))
-                run.converged = run.rule.met(run.iterations, *norms)
+                run.converged = run.rule.met(run.iterations, norm(sparse - old), norm(old))
             if share < 1 and streak:  # the round is not over: it starts afresh
                 streak = 0
                 continue

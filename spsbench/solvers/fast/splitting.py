@@ -9,7 +9,7 @@ from ...linalg.filters import FourierFilter
 from ...linalg.krylov import conjugate_gradients
 from ...model.matrices import dense_matrix
 from ...model.normal import Stiffness
-from ...model.operators import Operator
+from ...model.operators import Operator, impulse
 from ...model.preconditioning import stationary_curvature
 from ...model.problem import Problem
 from ...model.sparsifier import Sparsifier
@@ -25,8 +25,7 @@ def linear_step(problem: Problem, sparsifier: Sparsifier) -> "LinearStep":
     """The quickest way to solve. Each keeps out of x what both penalties ignore."""
     decoupling = problem.decoupling
     if isinstance(decoupling, SpectralDecoupling):
-        impulse = np.eye(1, math.prod(problem.shape)).reshape(problem.shape)
-        symbol = np.maximum(fft.forward(decoupling.hessian(impulse)).real, 0)
+        symbol = np.maximum(fft.forward(decoupling.hessian(impulse(problem.shape))).real, 0)
         if sparsifier.is_convolution:
             return LinearStep(problem, sparsifier, symbol)
     else:
@@ -136,6 +135,6 @@ class _Iterated(LinearStep):
 
 def _ignores_constants(operator: Operator) -> bool:
     """To rounding, beside what it makes of one pixel."""
-    impulse = np.eye(1, math.prod(operator.shape)).reshape(operator.shape)
-    of_constant, of_pixel = operator.apply(np.ones(operator.shape)), operator.apply(impulse)
+    of_constant = operator.apply(np.ones(operator.shape))
+    of_pixel = operator.apply(impulse(operator.shape))
     return max_abs(of_constant) <= ROUNDING * max_abs(of_pixel)

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ...model.operators import norm
 from ...validation import Array, max_abs
 from ..run import Run
 from ..stopping import GapStop, StepStop
@@ -37,7 +38,7 @@ def rounds(work: Work, in_float64: bool = False) -> Iterator[None]:
         run.check(sparse)
         is_fixed_point = run.iterations == before
         if isinstance(run.rule, StepStop) and (run.converged or is_fixed_point):
-            allowed = run.rule.tol * float(np.linalg.norm(sparse))
+            allowed = run.rule.tol * norm(sparse)
             run.converged = _largest_entry(work, products) <= allowed
         if is_fixed_point:
             return
