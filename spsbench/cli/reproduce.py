@@ -88,4 +88,18 @@ def _race(options: Namespace) -> int:
         request = Request(cells, Effort(count), command, names[0], options.fresh, False, run)
         solves = run_race(request, out)
     print(write_race(solves, out, request.against))
+    _write_as_a_run(out)
     return int(solves["status"].eq("failed").any())
+
+
+def _write_as_a_run(out: Path) -> None:
+    """The two tables that a profile's report has of these cells, and a race lacks."""
+    from ..io.spreadsheets import write_csv
+    from ..report.contents import Contents
+    from ..report.csv_files import csv_tables
+    from ..results.reading import read_results, select_run
+
+    run = select_run(read_results(out)).assign(raced=False, suite="PaperStop")
+    tables = csv_tables(Contents(run, run))
+    for name in "summary", "factors":
+        write_csv(out / f"{name}.csv", tables[name], derived=True)

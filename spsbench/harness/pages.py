@@ -79,13 +79,12 @@ def edit(file: Path, changes: dict[str, str]) -> None:
 def _regressions(steps: pd.DataFrame, history: pd.DataFrame, index: dict[str, Any]) -> list[Any]:
     """In ASV's format, for programs that read it. An unsolved point is null."""
     revisions = {commit: number for number, commit in index["revision_to_hash"].items()}
+    ratios = history.set_index(["line", "commit"])["relative"].replace(math.inf, None)
     entries: list[Any] = []
     for line, slower in steps.query("step > 1 and measure == 'time'").groupby("line"):
-        ratios = history[history["line"] == line].set_index("commit")["relative"]
-        values = {commit: x if x < math.inf else None for commit, x in ratios.items()}
-        ranges = reversed(slower[["since", "commit"]].to_numpy())
-        jumps = [[*map(revisions.get, ends), *map(values.get, ends)] for ends in ranges]
+        values, ranges = ratios[line], slower[["since", "commit"]].to_numpy()[::-1]
+        jumps = [[*map(revisions.get, ends), *values[ends]] for ends in ranges]
         entries.append(
-            [graph_of(line), "", {}, None, values[ratios.index[-1]], ratios.min(), jumps]
+            [graph_of(line), "", {}, None, values.iloc[-1], values.dropna().min(), jumps]
         )
     return entries

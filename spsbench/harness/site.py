@@ -107,13 +107,13 @@ def write_site(
 
 def project_name(repository: Path) -> str:
     """That of the plug-in around the working folder, or ours."""
-    inside = Path().resolve().is_relative_to(repository)
-    if (source := source_folder(repository, Path() if inside else repository)) == OWN:
+    start = Path.cwd() if Path.cwd().is_relative_to(repository) else repository
+    if (source := source_folder(repository, start)) == OWN:
         return "spsbench"
+    folder = repository / source
     with suppress(OSError, KeyError, ValueError):
-        settings = tomllib.loads((repository / source / "pyproject.toml").read_text("utf-8"))
-        return str(settings["project"]["name"])
-    return (repository / source).name
+        return tomllib.loads((folder / "pyproject.toml").read_text("utf-8"))["project"]["name"]
+    return folder.name
 
 
 def _commit_dates(repository: Path, revisions: Sequence[str]) -> dict[str, int]:

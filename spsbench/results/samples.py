@@ -26,7 +26,7 @@ _OF_A_RACE_LATER = [
     "environment",
     "case_key",
 ]
-_OF_A_RACE_LATER += ["experiment", "solver", "trace"]
+_OF_A_RACE_LATER += ["experiment", "solver", "trace", "started"]
 
 
 def race_samples(solves: pd.DataFrame) -> pd.DataFrame:

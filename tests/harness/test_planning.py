@@ -5,8 +5,12 @@ import os
 
 import pytest
 
+import spsbench as sb
+from spsbench.cases.catalogue import entries
+from spsbench.cases.fourier import FOURIER
 from spsbench.errors import InputError
 from spsbench.harness.asv_plugin.planning import obey
+from spsbench.harness.suites import cells_of, suites
 
 
 def test_repeat_counts_instances_and_quick_overrides_it():
@@ -40,3 +44,23 @@ def test_cpu_affinity_binds_the_process_that_starts_the_workers():
         assert os.sched_getaffinity(0) == {max(before)}
     finally:
         os.sched_setaffinity(0, before)
+
+
+@pytest.fixture(scope="module")
+def paper():
+    cells = [(suite, cell) for suite in suites().values() for cell in cells_of(suite).values()]
+    efforts = [(cell, suite.effort(cell, "paper")) for suite, cell in cells]
+    return [(cell, effort) for cell, effort in efforts if effort]
+
+
+def test_the_claim_has_twenty_instances_at_each_size_and_the_ratio_six_values(paper):
+    for strategy in "coupled-paper", "decoupled-pyxu":
+        own = [(c, effort) for c, effort in paper if (c.strategy, c.stop) == (strategy, "step")]
+        claim = {c.size: (e.instances, e.budget, e.until) for c, e in own if c.case == FOURIER}
+        assert claim == dict.fromkeys([64, 128, 256, 512, 1024], (20, math.inf, None))
+        assert len({cell.case.parameters["ratio"] for cell, _ in own}) == 6
+
+
+def test_the_paper_profile_has_every_strategy_and_every_case(paper):
+    assert {cell.strategy for cell, _ in paper} >= set(sb.strategies())
+    assert {cell.case.name for cell, _ in paper} >= {case.name for case in entries()}

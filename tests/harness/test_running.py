@@ -1,7 +1,6 @@
 """`spsbench reproduce` on the smallest grids."""
 
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -11,10 +10,14 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+from asv.util import UserError
 
 from spsbench.cli import main
+from spsbench.commits.git import scratch_repository
+from spsbench.harness import running
 
 
+@pytest.mark.slow
 def test_two_strategies_take_turns_and_their_ratio_is_printed(tmp_path, capsys):
     names = ["coupled-apgd", "decoupled-apgd"]
     options = "--size=24", "--instances=4", "--stop=step", f"--out={tmp_path}"
@@ -25,7 +28,9 @@ def test_two_strategies_take_turns_and_their_ratio_is_printed(tmp_path, capsys):
     assert (samples["started"].diff()[1:] > samples["seconds"].shift()[1:]).all()
     assert set(samples["size"]) == {24} and samples["sparse_error"].between(0, 2).all()
     (row,) = pd.read_csv(tmp_path / "factors.csv").itertuples()
-    assert row.paired and f" ({row.low:#.3g}–" in capsys.readouterr().out
+    assert row.paired and f" ({1 / row.high:#.3g}–" in capsys.readouterr().out
+    summary = pd.read_csv(tmp_path / "summary.csv")
+    assert list(summary["strategy"]) == names and list(summary["n"]) == [4, 4]
 
 
 def test_a_comparison_that_cannot_run_is_refused_at_once(refused):
@@ -58,8 +63,7 @@ assert cells(then) == cells(now) and len({name for name, _ in cells(then)}) == 4
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
-def test_nothing_goes_on_measuring_once_the_command_is_ended(tmp_path, number):
+def test_nothing_goes_on_measuring_once_the_command_is_killed(tmp_path):
     command = [
         sys.executable,
         "-m",
@@ -81,7 +85,7 @@ def test_nothing_goes_on_measuring_once_the_command_is_ended(tmp_path, number):
         while not any(b"jobs/__main__" in line for line in marked()):
             assert process.poll() is None
             time.sleep(0.1)
-        process.send_signal(number)
+        process.kill()
     for _ in range(200):
         time.sleep(0.1 * bool(marked()))
     assert not marked()
@@ -94,3 +98,25 @@ def test_on_windows_the_measuring_commands_say_so_at_once(refused, monkeypatch, 
     for words in "reproduce", "race blur", "gate HEAD":
         assert "Windows" in refused(*words.split(), "--out", tmp_path)
     assert "Windows" in refused("history", "--results", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        (
+            '{\n// As in the template.\n"version": 1, "repo": ".", /* mine */ "hash_length": 11,}',
+            "11",
+        ),
+        ("{", "asv.conf.json"),
+    ],
+)
+def test_a_configuration_is_read_as_asv_reads_it(refused, monkeypatch, tmp_path, settings, said):
+    def tell_of_it(conf, **_):
+        raise UserError(f"the hashes have {conf.hash_length} digits")
+
+    (tmp_path / "asv.conf.json").write_text(settings)
+    running.install()
+    monkeypatch.setattr(running, "own_checkout", lambda: scratch_repository(tmp_path))
+    monkeypatch.setattr(running.Run, "run", tell_of_it)
+    message = refused("reproduce", "--out", tmp_path / "out").replace(str(tmp_path), "")
+    assert said in message

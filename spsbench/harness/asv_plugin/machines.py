@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from asv import util
 from asv.machine import Machine, MachineCollection
+from asv.util import UserError
 
 from ...measuring.machines import machine_named
 
@@ -15,9 +15,8 @@ ENVIRONMENT_LABEL = "SPSBENCH_ENVIRONMENT_LABEL"
 def load_without_asking(load: Any, machine_name: str | None = None, **options: Any) -> Machine:
     if options.get("interactive") and not options.get("force_interactive"):
         try:
-            known_as = machine_name or Machine.get_unique_machine_name()
-            MachineCollection.load(known_as, _path=options.get("_path"))
-        except util.UserError:
+            MachineCollection.load(machine_name or Machine.get_unique_machine_name())
+        except UserError:
             machine = Machine()
             vars(machine).update(machine_named(machine_name))
             return machine
@@ -35,8 +34,7 @@ def save_if_new(save: Any, machine: Machine, results_dir: str) -> None:
 
 def initialise_without_path(initialise: Any, self: Any, *args: Any, **options: Any) -> None:
     initialise(self, *args, **options)
-    code = "import sys; print(*sys.version_info[:2], sep='.')"
-    self._python = util.check_output([self._executable, "-c", code]).strip()
+    self._python = self.run(["-c", "import sys; print(*sys.version_info[:2], sep='.')"]).strip()
 
 
 def environment_name(self: Any) -> str:

@@ -11,7 +11,6 @@ from asv.console import log
 from asv.results import Results
 
 from ...commits.anchors import against_anchors, anchor_in
-from ...commits.git import resolve
 from ...commits.project import opened
 from ...errors import InputError
 from ...measuring.cells import MAX_INSTANCES, Cell, Effort, Plan, current_profile
@@ -98,8 +97,7 @@ def _on_sides(plan: Plan, env: Any, conf: Any, commit: str | None) -> Plan:
     if not anchored:
         return alone
     with opened(Path(conf.repo), Path(conf.env_dir, "commits")) as project:
-        anchor = anchor_in(project.repository, Path(conf.results_dir))
-        anchor = anchor or resolve(project.repository, commit or "HEAD")
+        anchor = anchor_in(project.repository, Path(conf.results_dir)) or commit or "HEAD"
         return alone | against_anchors(anchored, project, side, anchor)
 
 

@@ -63,5 +63,4 @@ def wrap(owner: Any, name: str, wrapper: Callable[..., Any]) -> None:
         except InputError as error:
             raise UserError(str(error)) from error
 
-    bound = isinstance(inspect.getattr_static(owner, name), classmethod | staticmethod)
-    setattr(owner, name, staticmethod(wrapped) if bound else wrapped)
+    setattr(owner, name, staticmethod(wrapped) if inspect.ismethod(original) else wrapped)
