@@ -64,9 +64,13 @@ def _race(options: Namespace) -> int:
     from ..commits.git import date_of, own_checkout, resolve
     from ..commits.history import ENVIRONMENT
     from ..commits.project import opened
+    from ..io.spreadsheets import write_csv
     from ..measuring.cells import PROFILES, Effort, instance_count
     from ..races import Request, at_sizes, entered, run_race, this_run
+    from ..report.contents import Contents
+    from ..report.csv_files import csv_tables
     from ..report.race_files import write_race
+    from ..results.reading import read_results, select_run
 
     sizes = options.size or FOURIER.sizes.get(options.profile, [128, 256])
     problems = at_sizes([FOURIER], sizes)
@@ -88,18 +92,10 @@ def _race(options: Namespace) -> int:
         request = Request(cells, Effort(count), command, names[0], options.fresh, False, run)
         solves = run_race(request, out)
     print(write_race(solves, out, request.against))
-    _write_as_a_run(out)
-    return int(solves["status"].eq("failed").any())
 
-
-def _write_as_a_run(out: Path) -> None:
-    """The two tables that a profile's report has of these cells, and a race lacks."""
-    from ..io.spreadsheets import write_csv
-    from ..report.contents import Contents
-    from ..report.csv_files import csv_tables
-    from ..results.reading import read_results, select_run
-
-    run = select_run(read_results(out)).assign(raced=False, suite="PaperStop")
-    tables = csv_tables(Contents(run, run))
+    # A profile's report has two more tables of these cells.
+    as_a_run = select_run(read_results(out)).assign(raced=False, suite="PaperStop")
+    tables = csv_tables(Contents(as_a_run, as_a_run))
     for name in "summary", "factors":
         write_csv(out / f"{name}.csv", tables[name], derived=True)
+    return int(solves["status"].eq("failed").any())

@@ -26,7 +26,8 @@ from .suites import placed_in, points, suites
 
 EVERYWHERE = "any-machine"  # ratios to the anchor compare across machines
 PEAK_MEMORY = "peak memory"
-_POINT = ["machine", "commit", "place"]
+_RUN = ["machine", "commit"]
+_POINT = [*_RUN, "place"]
 _IS_DRAWN = re.compile("time_|track_")
 _NOT_IN_A_FILE_NAME = re.compile(r'[<>:"/\\^|?*\x00-\x1f]')  # as in ASV's script
 
@@ -67,8 +68,8 @@ class Graph:
         """
         machine = self.values.groupby("machine").size().idxmax()
         values = self.values.loc[machine]
-        values = values.loc[:, values.count() == values.count().max()].dropna()
-        return np.exp(np.log(values.clip(lower=math.ulp(1))).mean(axis=1))
+        values = values.dropna(axis=1, thresh=values.count().max()).dropna()
+        return np.exp(np.log(values.clip(math.ulp(1))).mean(axis=1))
 
     def write(self, site: Path, revisions: dict[str, int]) -> None:
         """`revisions` has the place of each commit along the axis. What is unsolved is null."""
@@ -95,11 +96,11 @@ def graphs_of(results: pd.DataFrame, history: pd.DataFrame, cases: dict[str, str
 
 
 def _of_history(history: pd.DataFrame, cases: dict[str, str]) -> Iterator[Graph]:
-    ratios = history.assign(machine=EVERYWHERE).set_index(["machine", "commit"])
+    ratios = history.assign(machine=EVERYWHERE).set_index(_RUN)
     for line, rows in ratios.groupby("line", sort=False):
         about = cases.get(rows["case"].iloc[0], "")
         yield Graph(graph_of(line), line, "× the anchor's time", about, rows[["relative"]])
-    peaks = ratios.groupby(["machine", "commit"])[["memory"]].max().dropna()
+    peaks = ratios.groupby(_RUN)[["memory"]].max().dropna()
     if len(peaks):
         about = "At each commit, the solve whose peak has grown the most."
         yield Graph(graph_of(PEAK_MEMORY), PEAK_MEMORY, "× the anchor's peak", about, peaks)
@@ -129,7 +130,7 @@ def _of_a_benchmark(suite: Any, prefix: str, method: str, measured: pd.DataFrame
     It opens with a line for each size, at the point that most commits have. Among equals, the
     class lists the paper's first.
     """
-    values = measured.pivot(index=["machine", "commit"], columns="place", values="value")
+    values = measured.pivot(index=_RUN, columns="place", values="value")
     grid = points(suite)
     fullest = grid[values.count().idxmax()]
     axes, opens_on, places = {}, {}, np.arange(len(grid)).reshape(list(map(len, suite.params)))

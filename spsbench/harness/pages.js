@@ -40,6 +40,7 @@ $(document).ready(function () {
         index.params.machine = benchmark.machines;
         index.graph_param_list = benchmark.machines.map(machine => ({machine}));
         show({...benchmark.opens_on, ...params});
+        window.scrollTo(0, 0);  // its tile may lie far down the first page
         about.text(benchmark.about);
         $('#graphdisplay-navigation-params a').attr('title', function () {
             return index.cases[this.textContent];

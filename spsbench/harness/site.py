@@ -2,6 +2,7 @@
 
 import html
 import json
+import re
 import subprocess
 import tarfile
 import tempfile
@@ -55,7 +56,7 @@ def write_site(
 ) -> list[str]:
     """Replace `out` by the site of these results, and return the warnings for its author.
 
-    The graphs have the commits that `git rev-list` finds for `shown`. The report is on the run
+    The graphs have the commits that `git log` finds for `shown`. The report is on the run
     that `choose` picks from the results.
     """
     out = out.resolve()
@@ -64,7 +65,7 @@ def write_site(
     folder = results_folder(results_path)
     results = read_results(folder)
     run, history, cases = choose(results), history_table(results), case_sentences(results)
-    dates = _commit_dates(repository, shown)
+    dates, tags = _dates_and_tags(repository, shown)
     revisions = {commit: number for number, commit in enumerate(dates)}
     is_shown = results["commit"].isin(dates)
     graphs = graphs_of(results[is_shown], history[history["commit"].isin(dates)], cases)
@@ -79,7 +80,7 @@ def write_site(
         "machines": {name: {"machine": html.escape(name)} for name in machines},
         "params": {"machine": machines},
         "graph_param_list": [{"machine": name} for name in machines],
-        "tags": _tags(repository, revisions),
+        "tags": tags,
         "revision_to_hash": dict(enumerate(dates)),
         "revision_to_date": dict(enumerate(dates.values())),
         "hash_length": 8,
@@ -116,12 +117,19 @@ def project_name(repository: Path) -> str:
     return folder.name
 
 
-def _commit_dates(repository: Path, revisions: Sequence[str]) -> dict[str, int]:
-    """In Unix milliseconds, parents first. They include the commits that a merge brought in."""
-    listed = git(
-        repository, "rev-list", "--timestamp", "--date-order", "--reverse", *revisions, "--"
-    )
-    return {commit: 1000 * int(date) for date, commit in map(str.split, listed.splitlines())}
+def _dates_and_tags(repository: Path, shown: Sequence[str]) -> tuple[dict[str, int], ...]:
+    """Each commit's date in Unix milliseconds, parents first, and each tag's place among them.
+
+    They include the commits that a merge brought in.
+    """
+    options = "--format=%H %ct %D", "--decorate=short", "--date-order", "--reverse"
+    dates, tags = {}, {}
+    for place, line in enumerate(git(repository, "log", *options, *shown, "--").splitlines()):
+        commit, seconds, *_ = line.split()
+        dates[commit] = 1000 * int(seconds)
+        for tag in re.findall(r"tag: (\S+?)(?:, |$)", line):
+            tags[html.escape(tag)] = place
+    return dates, tags
 
 
 def _left_out(results: pd.DataFrame, is_shown: pd.Series, repository: Path) -> list[str]:
@@ -138,13 +146,6 @@ def _left_out(results: pd.DataFrame, is_shown: pd.Series, repository: Path) -> l
         for words, rows in kinds.items()
         if (commits := ", ".join(results.loc[rows, "commit"].str[:8].unique()))
     ]
-
-
-def _tags(repository: Path, revisions: dict[str, int]) -> dict[str, int]:
-    """The last hash of a line is the commit's, even for an annotated tag."""
-    form = "--format=%(refname:lstrip=2) %(objectname) %(*objectname)"
-    lines = map(str.split, git(repository, "for-each-ref", form, "refs/tags").splitlines())
-    return {html.escape(name): revisions[last] for name, *_, last in lines if last in revisions}
 
 
 def _copy_scripts(site: Path) -> list[str]:

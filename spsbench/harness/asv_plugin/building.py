@@ -45,6 +45,6 @@ def _lend_plug_ins(env: Any) -> None:
         pins = [f"--constraint={constraints}"] if constraints.exists() else []
         env.run(["-m", "pip", "install", *pins, *needs])
     packages = next(Path(env._path).glob("lib/*/site-packages"))
-    line = f"import site; site.addsitedir({str(folder)!a})\n"
+    line = f"import site; site.addsitedir({str(folder)!a})\n"  # an editable one brings a .pth
     (packages / "spsbench-plug-ins.pth").write_text(line)
     (packages / "spsbench-kernels.pth").unlink(missing_ok=True)  # a release wrote it

@@ -38,4 +38,4 @@ def initialise_without_path(initialise: Any, self: Any, *args: Any, **options: A
 
 
 def environment_name(self: Any) -> str:
-    return f"{os.environ.get(ENVIRONMENT_LABEL, 'existing')}-py{self._python}"
+    return f"{os.getenv(ENVIRONMENT_LABEL, 'existing')}-py{self._python}"

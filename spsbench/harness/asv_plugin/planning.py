@@ -20,21 +20,23 @@ def plan_of(benchmarks: Any) -> Plan:
     """
     profile = current_profile()
     places = {(suite_of(n), k) for n in benchmarks for k in benchmarks.benchmark_selection[n] or ()}
-    efforts: dict[Cell, list[Effort]] = {}
+    plan: dict[Cell, Effort] = {}
+    chosen = []
     for suite in suites().values():
         for place, cell in cells_of(suite).items():
             if (suite, place) in places:
-                efforts.setdefault(cell, [])
-                if effort := suite.effort(cell, profile):
-                    efforts[cell].append(effort)
-    if any(efforts.values()):
-        return {cell: max(own, key=lambda e: e.instances) for cell, own in efforts.items() if own}
-    if not 0 < len(efforts) <= FEW:
+                chosen.append(cell)
+                effort = suite.effort(cell, profile)
+                if effort and (cell not in plan or effort.instances > plan[cell].instances):
+                    plan[cell] = effort
+    if plan:
+        return plan
+    if not 0 < len(set(chosen)) <= FEW:
         raise InputError(
-            f"nothing was measured: the profile {profile} has none of these {len(efforts)} cells; "
+            f"nothing was measured: the profile {profile} has none of these {len(chosen)} cells; "
             f"set SPSBENCH_PROFILE, or choose at most {FEW}"
         )
-    return dict.fromkeys(efforts, replace(PROFILES[profile], time_limit=Effort.time_limit))
+    return dict.fromkeys(chosen, replace(PROFILES[profile], time_limit=Effort.time_limit))
 
 
 def obey(attributes: Any, quick: bool, launch_method: str | None) -> dict[str, Any]:
@@ -43,7 +45,7 @@ def obey(attributes: Any, quick: bool, launch_method: str | None) -> dict[str, A
     changes = {}
     for name, value in (attributes or {}).items():
         if name == "repeat":
-            changes.update(_repeats(value) if value else {})  # zero leaves the choice to us
+            changes.update(_repeats(value))
         elif name == "timeout":
             changes["time_limit"] = positive("-a timeout", value)
         elif name == "cpu_affinity":
@@ -65,7 +67,9 @@ def refuse(is_given: object, option: str, reason: str) -> None:
 
 
 def _repeats(repeat: Any) -> dict[str, Any]:
-    """ASV takes a count, or the fewest, the most and the seconds."""
+    """ASV takes a count, or the fewest, the most and the seconds. Zero leaves the choice to us."""
+    if not repeat:
+        return {}
     fewest, most, budget = repeat if isinstance(repeat, tuple) else (repeat, repeat, math.inf)
     if not 1 <= fewest <= most <= MAX_INSTANCES:
         raise InputError(f"-a repeat must lie between 1 and {MAX_INSTANCES}, got {repeat}")

@@ -43,7 +43,7 @@ def discover(
     for environment in environments:
         environment.create()
     here = ExistingEnvironment(conf, sys.executable, {}, {})
-    with variables(ASV_PYTHONPATH=os.environ.get("PYTHONPATH", "")):
+    with variables(ASV_PYTHONPATH=os.getenv("PYTHONPATH", "")):
         found = original(conf, repo, [here], commits, regex, check)
     chosen = found.benchmark_selection
     for name in filter(suite_of, chosen):
@@ -61,7 +61,7 @@ def run(original: Any, conf: Any, **options: Any) -> Any:
     conf.kept = {False: options.pop("skip_successful", 0), True: options.pop("skip_failed", 0)}
     commit = options.get("set_commit_hash")
     is_modified = commit and differs_from(Path(conf.repo), commit)
-    label = os.environ.get(ENVIRONMENT_LABEL) or ("modified" if is_modified else "existing")
+    label = os.getenv(ENVIRONMENT_LABEL, "modified" if is_modified else "existing")
     with variables({ENVIRONMENT_LABEL: label}):
         if options.get("dry_run"):
             return without_storing(original, conf, **options)

@@ -12,10 +12,10 @@ from asv.runner import BenchmarkResult
 from ...errors import InputError
 from ...io.atomic import write_text
 from ...measuring.machines import hardware, run_details
-from ...measuring.records import RUN, Row
+from ...measuring.records import Row
 from ...results.asv_files import SUMMARY, column_of
 from ...results.comparison import by_instance
-from ...results.reading import read_results
+from ...results.reading import read_results, select_run
 from ..suites import points, rows_of, suite_of
 
 OUR_MODULES = "history.", "solves.", "resources.", "costs."  # the last is a release's
@@ -44,9 +44,8 @@ def destination(results: Results, conf: Any, is_trial: bool) -> tuple[Path, Row]
 
 def stored_solves(conf: Any, run: Row) -> pd.DataFrame:
     """Those of the run that count."""
-    solves = read_results(conf.results_dir)
-    is_of_the_run = solves[RUN].eq([run[name] for name in RUN]).all(axis=1)
-    return solves[is_of_the_run & ~solves["superseded"]]
+    results = read_results(conf.results_dir)
+    return select_run(results, run["machine"], run["commit"], run["environment"])
 
 
 def sum_up(results: Results, benchmarks: Any, solves: pd.DataFrame, with_samples: bool) -> None:
