@@ -47,9 +47,13 @@ def run_profile(
         variables(SPSBENCH_PROFILE=profile, **{ENVIRONMENT_LABEL: label}),
         _logged_to(out / "asv.log"),
     ):
-        conf = Config.load() if Path("asv.conf.json").exists() else Config()
-        conf.repo, conf.branches = ".", [full_hash]
-        conf.benchmark_dir, conf.results_dir = BENCHMARKS, str(out / "asv")
+        try:
+            conf = Config.load() if Path("asv.conf.json").exists() else Config()
+        except ValueError as error:
+            raise InputError(f"ASV cannot read asv.conf.json: {error}") from error
+        vars(conf).update(
+            repo=".", branches=[full_hash], benchmark_dir=BENCHMARKS, results_dir=str(out / "asv")
+        )
         Run.run(
             conf,
             env_spec=None if commit else ["existing:same"],
