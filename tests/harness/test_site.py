@@ -284,7 +284,7 @@ def test_each_axis_opens_on_the_last_commit_that_measured_the_cells(visit, grid_
     _, points = graph(page, f"#{TIMES}?x-axis=ratio")["lines"][0]
     assert [ratio for ratio, _ in points] == [0.2, 0.3, 0.9]
     _, bars = graph(page, f"#{TIMES}?x-axis=strategy")["lines"][0]
-    assert [name for name, _ in bars] == ["decoupled-fast", "coupled-apgd"]
+    assert [name for name, *_ in bars] == ["decoupled-fast", "coupled-apgd"]
 
 
 @slow
