@@ -35,8 +35,8 @@ def installed(root, tmp_path_factory):
     """Runs the installed command in an empty folder, which is its attribute `folder`."""
     home = tmp_path_factory.mktemp("installed")
     source, python = home / "source", home / "env" / "bin" / "python"
-    ignored = shutil.ignore_patterns(".*", "build", "results", "*.egg-info", "__pycache__")
-    shutil.copytree(root, source, ignore=ignored)
+    ignored = shutil.ignore_patterns(".*", "build", "asv", "*.egg-info", "__pycache__")
+    shutil.copytree(root, source, ignore=ignored)  # "asv" is the bulk of results/
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", home / "env"], check=True)
     pip = [sys.executable, "-m", "pip", "--quiet"]
     projects = source, source / "examples" / "plugin"
