@@ -144,7 +144,8 @@ def _from_file(path: Path, start: bytes, reading: Reading) -> Content:
         return spectra.or_spectrum(picture.values, reading.shape) if is_array else picture
     if start.startswith(b"PK"):
         arrays = read_npz(path, ("shape", "frequencies", "y"))
-        return Measurements(FourierSampling(arrays["shape"], arrays["frequencies"]), arrays["y"])
+        sampling = FourierSampling(image_shape(arrays["shape"]), arrays["frequencies"])
+        return Measurements(sampling, arrays["y"])
     return _from_text(path, reading)
 
 
