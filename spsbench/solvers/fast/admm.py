@@ -38,14 +38,16 @@ ROUND_GAIN = 3e-3  # of the residual: what a round asks at most
 def rounds(work: Work) -> Iterator[None]:
     """One long round, as ADMM's objective does not fall at every check."""
     run, admm = work.run, _admm_for(work)
-    count = run.count if isinstance(run.rule, GapStop) else run.advance
     while not run.finished:
         gap = (run.certificate and run.certificate.gap) or 1.0
         wanted = max(AIM * run.rule.tol / gap, ROUND_GAIN)
         admm.begin_round()
         for _ in range(ROUND_STEPS):
             residual = admm.step()
-            count(admm.sparse, admm.smooth())
+            if isinstance(run.rule, GapStop):
+                run.count(admm.sparse, admm.smooth())
+            else:
+                run.advance(admm.sparse(), admm.smooth())
             if run.finished or residual <= wanted:
                 break
         work.sparse[:] = admm.sparse().ravel()

@@ -70,13 +70,14 @@ class Descent:
         if length == 0 or slope >= 0:
             self.step_norm = 0.0
             return False
-        response = self._product(self.active, move)
+        response, factor, diagonal = self._product(self.active, move)
+        step = self.active, move, slope, response, factor, diagonal
         share, change = _accept(
-            *point, self._weight, self.active, move, slope, *response, self._peak, self._memory
+            self.sparse, self.correlation, self._weight, *step, self._peak, self._memory
         )
         self.objective += change
         self.step_norm = share * math.sqrt(length)
-        self._subtract(response.array, share * response.factor, max(next_threshold, self._weight))
+        self._subtract(response, share * factor, max(next_threshold, self._weight))
         return True
 
     def catch_up(self, pixels: Array, move: Array, objective: float) -> None:

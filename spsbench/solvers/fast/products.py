@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -33,7 +34,8 @@ class Response(NamedTuple):
     diagonal: float
 
 
-class Gram(NamedTuple):
+@dataclass(frozen=True)
+class Gram:
     """H = peak·(I + side lobes) on a working set, with the side lobes as a packed triangle."""
 
     triangle: Array
