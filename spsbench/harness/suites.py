@@ -65,7 +65,7 @@ def placed_in(suite: Any, solves: pd.DataFrame) -> pd.DataFrame:
     )
     rows = rows[~rows["status"].isin([Status.OUTDATED, Status.UNSCORED])]
     was_tried = (rows["status"] != Status.SKIPPED).groupby(rows["place"]).transform("any")
-    rows = rows[was_tried].assign(seed=rows["seed"].fillna(0))
+    rows = rows[was_tried].fillna({"seed": 0})
     return suite.shown(rows) if len(rows) else rows
 
 
