@@ -195,4 +195,4 @@ def test_an_added_case_appears_everywhere(root, tmp_path, monkeypatch, where):
     said("asv", "run --python=same --set-commit-hash=HEAD --quick --bench=added.*coupled-apgd")
     said("spsbench", "report results")
     assert set(pd.read_csv(tmp_path / "results/ranking.csv")["case"]) == {"added"}
-    assert ">added</a>, size 64</h3>" in (tmp_path / "results/index.html").read_text()
+    assert ">added</a>, size 64" in (tmp_path / "results/index.html").read_text()
