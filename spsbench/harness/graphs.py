@@ -78,7 +78,7 @@ class Graph:
             own = rows if self.axes else rows.squeeze(axis=1)
             folders[f"machine-{machine}"] = own.loc[machine]
         for folder, by_commit in folders.items():
-            values = np.where(np.isfinite(by_commit), by_commit, None).tolist()
+            values = np.where(np.isfinite(by_commit), by_commit, np.array(None)).tolist()
             placed = sorted(zip(map(revisions.get, by_commit.index), values, strict=True))
             file = Path(site, "graphs", _NOT_IN_A_FILE_NAME.sub("_", folder), f"{self.name}.json")
             write_text(file, json.dumps(placed))

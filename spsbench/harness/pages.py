@@ -36,7 +36,7 @@ def write_pages(
     write_json(site / "regressions.json", {"regressions": _regressions(steps, history, index)})
     write_csv(site / "history.csv", as_stored(history), derived=True)
 
-    source = (_HERE / "pages.html.jinja").read_text(encoding="utf-8")
+    source = (_HERE / "pages.html.jinja").read_text("utf-8")
     template = Template(source, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     parts: Any = template.make_module(
         {
@@ -64,7 +64,7 @@ def write_pages(
 
 def edit(file: Path, changes: dict[str, str]) -> None:
     """Put each text in place of its pattern, which must match once in this file of ASV's."""
-    text = file.read_text(encoding="utf-8")
+    text = file.read_text("utf-8")
     for pattern, replacement in changes.items():
         parts = re.split(pattern, text, flags=re.DOTALL)
         if len(parts) != 2:

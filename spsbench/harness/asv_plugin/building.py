@@ -33,7 +33,7 @@ def _lend_plug_ins(env: Any) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     groups = registry.ENTRY_POINT_GROUP, catalogue.ENTRY_POINT_GROUP
     lent = {entry.dist for group in groups for entry in entry_points(group=group)}
-    needs = []
+    needs: list[str] = []
     for distribution in filter(None, lent):
         needs += filter(_IS_NOT_US.match, distribution.requires or [])
         for file in distribution.files or []:

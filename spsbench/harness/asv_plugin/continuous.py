@@ -36,7 +36,8 @@ def run(original: Any, conf: Any, **options: Any) -> int:
     benchmarks = Benchmarks.discover(conf, get_repo(conf), [], [None], options["bench"])
     if not any(map(suite_of, benchmarks)):
         return original(conf, **options)
-    status = _judge(*_race(conf, benchmarks, options), benchmarks, options)
+    base, head = _race(conf, benchmarks, options)
+    status = _judge(base, head, benchmarks, options)
     if all(map(suite_of, benchmarks)):
         return status
     not_ours = f"^(?!(?:{'|'.join(map(re.escape, suites()))})\\.)"
@@ -54,7 +55,7 @@ def _plan(benchmarks: Any, options: Any) -> Plan:
     effort = replace(PROFILES["history"], fewest=FEWEST, until=is_decided)
     asked = obey(options["attribute"], options["quick"], options["launch_method"])
     return {
-        cell: replace(effort, **{"time_limit": own.time_limit} | asked)
+        cell: replace(replace(effort, time_limit=own.time_limit), **asked)
         for cell, own in plan_of(benchmarks).items()
         if cell.strategy
     }

@@ -32,7 +32,7 @@ _LOGGED = ["problem", "sides", "strategy", "stop", "solved", "n", "median", "gap
 def race(run_others: Any, benchmarks: Any, env: Any, results: Any = None, **options: Any) -> Any:
     """In place of ASV's `run_benchmarks`, which keeps the benchmarks that are not ours."""
     results, conf = results or Results.unnamed(), benchmarks._conf
-    kept = getattr(conf, "kept", {})
+    kept: Any = getattr(conf, "kept", {})
     ours = list(filter(suite_of, benchmarks))
     skipped = [  # by ASV itself, under `-k`
         name

@@ -71,6 +71,6 @@ def sum_up(results: Results, benchmarks: Any, solves: pd.DataFrame, with_samples
 
 def _keep_a_copy(file: Path) -> None:
     """As NAME.json.1, or under the next number, unless an interrupted run has made one."""
-    text = file.read_text(encoding="utf-8")
+    text = file.read_text("utf-8")
     copies = (Path(f"{file}.{number}") for number in itertools.count(1))
     write_text(next(c for c in copies if not c.exists() or c.read_text("utf-8") == text), text)
