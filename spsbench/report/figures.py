@@ -117,22 +117,16 @@ def convergence_figure(report: Contents) -> Figure | None:
     return _figure(report.rows, [Panel("", rows, "seconds", "gap")], 5.4, note, _BANDS)
 
 
-def quality_figure(report: Contents) -> Figure | None:
-    rows = _of(_paper(report, "gap", "ratio"), FAST)
-    rows = preferring(rows, rows["ratio"].isin([0.1, 0.3, 0.5])).assign(suite="")
-    panels = [Panel("", rows, y=column) for column in published.QUALITY]
-    note = "At a gap of 1e-6. The dotted line is the paper's one instance."
+def quality_figure(report: Contents, setting: str, *measures: str) -> Figure | None:
+    """Our solver's images by size, with a line for each value of the setting that met several."""
+    rows = _of(_paper(report, "gap", setting), FAST).assign(suite="")
+    rows = rows[rows.groupby(setting)["size"].transform("nunique") > 1]
+    panels = [Panel("", rows, y=column) for column in measures]
+    note = "At a gap of 1e-6. A dotted line is the paper's one instance, at ratio 0.3 and radius 1."
     if figure := _figure(report.rows, panels, 4.4, note, _BANDS):
-        for axes, theirs in zip(figure.axes, published.QUALITY.values(), strict=False):
-            axes.axhline(theirs, **_THEIRS)
+        for axes, measure in zip(figure.axes, measures, strict=False):
+            axes.axhline(published.QUALITY.get(measure, math.nan), **_THEIRS)
     return figure
-
-
-def grain_figure(report: Contents) -> Figure | None:
-    rows = _of(_paper(report, "gap", "radius"), FAST).assign(suite="")
-    rows = rows if rows["radius"].nunique() > 1 else rows[:0]
-    panels = [Panel("", rows, y=column) for column in ("grain", "smooth_error", "jaccard")]
-    return _figure(report.rows, panels, 4.2, "At a gap of 1e-6. Radius 1 is the paper's.", _BANDS)
 
 
 def machines_figure(report: Contents) -> Figure | None:

@@ -7,18 +7,19 @@ import pandas as pd
 
 from ..cases import published
 from ..model.problem import DEFAULT_ALPHA2
-from ..results.comparison import Comparison, Verdict, compare, quartiles
+from ..results.comparison import Verdict, compare, quartiles
 from ..results.factors import (
     FAST,
+    PLAIN,
     PLAIN_COUPLED,
     PRECONDITIONED,
     at_equal_accuracy,
-    at_the_fullest_size,
     on_the_paper,
 )
+from ..results.table import stacked
 from ..results.tidy import timed
 from .contents import Contents
-from .formats import number
+from .formats import factor_text, number
 
 MIN_INSTANCES = 5
 CLAIM_RULE = (
@@ -63,14 +64,19 @@ class Remark(NamedTuple):
     evidence: str
 
 
-def on_paper_stop(factors: pd.DataFrame) -> pd.DataFrame:
-    return factors[(factors["stop"] == "step") & (factors["alpha2"] == DEFAULT_ALPHA2)]
-
-
 def claim(report: Contents) -> pd.DataFrame:
     """By size: the paper's own comparison, beside the published factor."""
-    table = _by_size(report, "published").reset_index()
+    table = _at_the_papers_stop(report)
+    table = table[(table["implementation"] == "published") & (table["ratio"] == published.RATIO)]
     return table.assign(published=table["size"].map(published.FACTORS))
+
+
+def by_ratio(report: Contents) -> pd.DataFrame:
+    """Each pair at the paper's stop, at the largest size at which it met several ratios."""
+    table = _at_the_papers_stop(report)
+    table = table[table.duplicated(["pair", "size"], keep=False)]
+    table = table[table["size"] == table.groupby("pair")["size"].transform("max")]
+    return table.sort_values(["pair", "ratio"])
 
 
 def is_unpaired(report: Contents) -> bool:
@@ -112,33 +118,27 @@ def on_the_claim(report: Contents) -> str:
 
 
 def on_the_mathematics(report: Contents) -> str:
-    """By `SPLIT_RULE`."""
-    row, numpy = judged(report)[1], _by_size(report, "NumPy")
-    if row is None or row.size not in numpy.index:
+    """By `SPLIT_RULE`, if the run has all three plain methods at the size of the verdict."""
+    if (row := judged(report)[1]) is None:
         return ""
-    plain = numpy.loc[row.size]
-    code = f"{row.factor / plain.factor:.1f}×" if row.settled and plain.settled else "a part"
     cells = report.factors.cells[report.factors.cells["race"] == row.race]
-    metric = report.factors.between([PLAIN_COUPLED], PRECONDITIONED, cells)
-    if metric.empty:
-        return (
-            f"Of that, {code} is how our replica of the authors' code is written. What remains in "
-            f"plain NumPy is {quoted(plain)}; this run cannot tell how much of it a "
-            "preconditioner alone gives."
-        )
-    itself = _by_size(report, "preconditioned").loc[row.size]
+    steps = (PLAIN_COUPLED, PLAIN), (PLAIN_COUPLED, PRECONDITIONED), (PRECONDITIONED, PLAIN)
+    factors = stacked([report.factors.between([slow], quick, cells) for slow, quick in steps])
+    if len(factors) < len(steps):
+        return ""
+    plain, metric, itself = factors.itertuples()
+    code = f"{row.factor / plain.factor:.1f}×" if row.settled and plain.settled else "a part"
     return (
         f"Decoupling itself gains {quoted(itself)}; the rest is how our replica of the authors' "
-        f"code is written ({code}) and preconditioning ({quoted(metric.iloc[0])})."
+        f"code is written ({code}) and preconditioning ({quoted(metric)})."
     )
 
 
 def on_the_ratio(report: Contents) -> str:
-    table = on_paper_stop(report.decoupling)
-    table = at_the_fullest_size(table[table["implementation"] == "preconditioned"], "ratio")
+    table = by_ratio(report).query("implementation == 'preconditioned'")
     if len(table) < 2:
         return ""
-    first, *_, last = table.sort_values("ratio").itertuples()
+    first, *_, last = table.itertuples()
     trend = "grows" if last.low > first.high else "shrinks" if last.high < first.low else ""
     return (
         f"The gain of decoupling itself {trend or 'shows no clear change'} with the sampling "
@@ -213,35 +213,35 @@ def quoted(row: Any) -> str:
 
 
 def remarks(report: Contents) -> list[Remark]:
+    """By `REMARKS_RULE`."""
     rows = at_equal_accuracy(timed(report.rows))
     rows = rows[rows["strategy"] == FAST].assign(instance="")  # the seeds are set side by side
     return _on_fewer_samples(on_the_paper(rows, "ratio")) + _on_grain(on_the_paper(rows, "radius"))
 
 
-def _by_size(report: Contents, pair: str) -> pd.DataFrame:
-    table = on_paper_stop(report.decoupling)
-    is_wanted = (table["implementation"] == pair) & (table["ratio"] == published.RATIO)
-    return table[is_wanted].set_index("size")
+def _at_the_papers_stop(report: Contents) -> pd.DataFrame:
+    return report.decoupling.query(f"stop == 'step' and alpha2 == {DEFAULT_ALPHA2}")
 
 
 def _on_fewer_samples(rows: pd.DataFrame) -> list[Remark]:
     size = rows.loc[rows["ratio"] == 0.1, "size"].max()
     many, few = (rows[(rows["size"] == size) & (rows["ratio"] == ratio)] for ratio in (0.3, 0.1))
     smooth, sparse = compare(few, many, "smooth_error"), compare(few, many, "sparse_error")
-    if smooth.n < MIN_INSTANCES:
+    if min(smooth.n, sparse.n) < MIN_INSTANCES:
         return []
     where = f"At {size}², from ratio 0.3 to 0.1, its relative error"
-    less_accurate = Remark(
-        "With fewer samples the smooth part is less accurate",
-        _outcome(smooth.verdict == Verdict.SLOWER, smooth.verdict == Verdict.FASTER),
-        f"{where} {_change(many, few, 'smooth_error')}: {_with_interval(smooth)}.",
-    )
-    robust = "With fewer samples the sparse part shows some robustness"
-    if not sparse.n:
-        return [less_accurate, Remark(robust, "not tested", "This run did not store its error.")]
-    outcome = _outcome(sparse.high < smooth.low, sparse.low > smooth.high)
-    evidence = f"{where} {_change(many, few, 'sparse_error')}: {_with_interval(sparse)}."
-    return [less_accurate, Remark(robust, outcome, evidence)]
+    return [
+        Remark(
+            "With fewer samples the smooth part is less accurate",
+            _outcome(smooth.low > 1, smooth.high < 1),
+            f"{where} {_change(many, few, 'smooth_error')}.",
+        ),
+        Remark(
+            "With fewer samples the sparse part shows some robustness",
+            _outcome(sparse.high < smooth.low, sparse.low > smooth.high),
+            f"{where} {_change(many, few, 'sparse_error')}.",
+        ),
+    ]
 
 
 def _on_grain(rows: pd.DataFrame) -> list[Remark]:
@@ -258,16 +258,15 @@ def _on_grain(rows: pd.DataFrame) -> list[Remark]:
     return [
         Remark(
             "The grain becomes more visible with size",
-            "supported" if growth.verdict == Verdict.SLOWER else "not shown by its strength",
-            f"From {small}² to {large}², the grain {_change(first, last, 'grain')}: "
-            f"{_with_interval(growth)}.",
+            "supported" if growth.low > 1 else "not shown by its strength",
+            f"From {small}² to {large}², the grain {_change(first, last, 'grain')}.",
         ),
         Remark(
             "A wider Laplacian may be beneficial on large images",
-            _outcome(gain.verdict == Verdict.FASTER, gain.verdict == Verdict.SLOWER),
-            f"At {large}², from radius 1 to {widest:g}, the grain {_change(last, wide, 'grain')}: "
-            f"{_with_interval(gain)}. The smooth error {_change(last, wide, 'smooth_error')}, and "
-            f"the Jaccard index {_change(last, wide, 'jaccard')}.",
+            _outcome(gain.high < 1, gain.low > 1),
+            f"At {large}², from radius 1 to {widest:g}, the grain {_change(last, wide, 'grain')}. "
+            f"The smooth error {_change(last, wide, 'smooth_error')}, and the Jaccard index "
+            f"{_change(last, wide, 'jaccard')}.",
         ),
     ]
 
@@ -278,8 +277,5 @@ def _outcome(supported: bool, contradicted: bool) -> str:
 
 def _change(before: pd.DataFrame, after: pd.DataFrame, column: str) -> str:
     old, new = (quartiles(rows, column)["median"].iloc[0] for rows in (before, after))
-    return f"goes from {number(old, 2)} to {number(new, 2)}"
-
-
-def _with_interval(found: Comparison) -> str:
-    return f"{found.factor:.2f}× ({found.low:.2f}–{found.high:.2f})"
+    found = compare(after, before, column)  # an error does not drift, so turns do not matter
+    return f"goes from {number(old, 2)} to {number(new, 2)}: {factor_text(found.factor, found._replace(paired=True))}"

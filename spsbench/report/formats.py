@@ -53,7 +53,7 @@ def time_and_gap(seconds: float, gap: float) -> str:
 
 
 def marks(row: Any) -> str:
-    """For a row with a finite factor."""
+    """For a `Comparison` or a row of one, with a finite factor."""
     return ("" if row.settled else NOT_SETTLED) + ("" if row.paired else UNPAIRED)
 
 

@@ -90,8 +90,8 @@ def _write_figures(report: Contents, example: dict[str, Array] | None, out: Path
             "profile": figures.profile_figure(report),
             "convergence": figures.convergence_figure(report),
             "recovery": example and pictures.recovery_figure(example, style.provenance(report.run)),
-            "quality": figures.quality_figure(report),
-            "grain": figures.grain_figure(report),
+            "quality": figures.quality_figure(report, "ratio", "jaccard", "smooth_error"),
+            "grain": figures.quality_figure(report, "radius", "grain", "smooth_error", "jaccard"),
             "history": heatmaps.history_figure(report),
         }
         for name, figure in drawn.items():

@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import pandas as pd
-
 from ..measuring.records import Status
 from ..results.reading import passed_over
 from . import findings, style, tables
@@ -11,10 +9,6 @@ from .contents import Contents
 from .formats import as_text
 from .history import history_text
 from .rankings import each_race
-
-
-def terminal_text(results: pd.DataFrame, run: pd.DataFrame) -> str:
-    return report_text(Contents(results, run))
 
 
 def report_text(report: Contents) -> str:

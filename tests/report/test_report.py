@@ -75,7 +75,6 @@ def as_case(run, name):
 def test_the_verdict_follows_its_rule(tmp_path, coupled, opening):
     report = contents(paired_run(tmp_path, coupled_paper=coupled))
     assert opening in findings.on_the_claim(report)
-    assert "in plain NumPy is 5.0×" in findings.on_the_mathematics(report)
     parts = ["factor", "iterations", "transforms_an_iteration", "time_a_transform"]
     assert list(findings.claim(report).iloc[-1][parts]) == pytest.approx(
         [coupled, 4, 4, coupled / 16]
