@@ -13,8 +13,8 @@ import pandas as pd
 
 import spsbench as sb
 from spsbench.commits.git import git
-from spsbench.measuring.machines import machine_named
 from spsbench.io.spreadsheets import write_csv
+from spsbench.measuring.machines import machine_named
 
 INSTANCES = {256: 20, 1024: 10, 4096: 3}
 # Each part is the time inside these functions, with all that they call.

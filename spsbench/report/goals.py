@@ -22,7 +22,12 @@ def goals(report: Contents) -> pd.DataFrame:
     table = pd.DataFrame(
         [
             ("lead over the best outside solver, on the worst case", lead.min(), "at least", 1),
-            ("lead over our best other strategy, on the worst case", own_lead.min(), "at least", 0.909),
+            (
+                "lead over our best other strategy, on the worst case",
+                own_lead.min(),
+                "at least",
+                0.909,
+            ),
             ("share of mixed that is solved in 5 s", share, "at least", 0.98),
             ("time over the floor, at 128² and ratio 0.05", over_the_floor, "at most", 8),
             ("peak memory in float64 images, at the worst size", memory, "at most", 10),
@@ -30,6 +35,8 @@ def goals(report: Contents) -> pd.DataFrame:
         ],
         columns=["goal", "measured", "bound", "limit"],
     )
-    excess = (table["measured"] - table["limit"]) * table["bound"].map({"at most": 1, "at least": -1})
+    excess = (table["measured"] - table["limit"]) * table["bound"].map(
+        {"at most": 1, "at least": -1}
+    )
     met = (excess <= 0).map({True: "yes", False: "no"})
     return table.assign(met=met.mask(excess.isna(), "not measured"))

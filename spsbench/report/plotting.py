@@ -182,7 +182,14 @@ def _draw(
             (ax.hlines if is_sideways else ax.vlines)(at, low, high, color=look.color)
         elif not is_steps:
             fill = ax.fill_betweenx if is_sideways else ax.fill_between
-            fill(at, low, np.fmax(high, middle), color=look.color, alpha=min(0.2, 1 / len(looks)), linewidth=0)
+            fill(
+                at,
+                low,
+                np.fmax(high, middle),
+                color=look.color,
+                alpha=min(0.2, 1 / len(looks)),
+                linewidth=0,
+            )
     key = dict(looks)
     if both_vary:
         key = {name: look._replace(linestyle="-") for name, look in looks.items()}
@@ -309,7 +316,9 @@ def _fit(ax: Axes, handles: list[Line2D], names: list[str]) -> None:
     if smaller and mpl.rcParams["legend.fontsize"] == "medium":
         options["fontsize"] = size - 1
     if mpl.rcParams["legend.loc"] == "best":
-        size = FontProperties(size=options.get("fontsize", mpl.rcParams["legend.fontsize"])).get_size()
+        size = FontProperties(
+            size=options.get("fontsize", mpl.rcParams["legend.fontsize"])
+        ).get_size()
         inches = 1.1 * ax.get_position().width * ax.figure.figure.get_figwidth()  # once laid out
         across = max(int(72 * inches / (size * (4.5 + 0.55 * max(map(len, names))))), 1)
         options |= {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": across}

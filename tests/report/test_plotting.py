@@ -196,7 +196,9 @@ def test_a_performance_profile_is_over_instances():
     rows = known().query("size == 10")
     rows.loc[(rows["strategy"] == "quick") & (rows["seed"] == 0), "status"] = "unsolved"
     shares = {name: dict(line) for name, line in drawn(rows, "relative", "solved").items()}
-    assert (shares["quick"][1], shares["slow"][1], shares["slow"][4]) == pytest.approx((0.8, 0.2, 1))
+    assert (shares["quick"][1], shares["slow"][1], shares["slow"][4]) == pytest.approx(
+        (0.8, 0.2, 1)
+    )
     assert dict(drawn(rows, "seconds", "solved")["slow"])[300] == pytest.approx(0.6)
 
 

@@ -61,17 +61,24 @@ def test_each_tolerance_has_a_ranking_of_its_own():
     loose = [solves("a", [1] * 5, target_gap=1e-3), solves("b", [2] * 5, target_gap=1e-3)]
     tight = [solves("a", [8] * 5, target_gap=1e-9), solves("b", [4] * 5, target_gap=1e-9)]
     winners = sb.ranking(pd.concat(loose + tight)).query("winner")
-    assert dict(zip(winners["target_gap"], winners["strategy"], strict=True)) == {1e-3: "a", 1e-9: "b"}
+    assert dict(zip(winners["target_gap"], winners["strategy"], strict=True)) == {
+        1e-3: "a",
+        1e-9: "b",
+    }
 
 
 def test_two_cases_of_one_name_stay_apart():
-    rows = [solves("a", [time] * 3, case="make", case_key=key) for time, key in ((1, "x"), (2, "y"))]
+    rows = [
+        solves("a", [time] * 3, case="make", case_key=key) for time, key in ((1, "x"), (2, "y"))
+    ]
     ranked = sb.ranking(pd.concat(rows))
     assert list(ranked["case"]) == ["make", "make #2"] and list(ranked["median"]) == [1, 2]
 
 
 def test_a_budget_that_ends_before_the_hard_instance_wins_nothing():
-    ranked = sb.ranking(pd.concat([solves("sleeper", [1] * 5), solves("own", [0.1] * 7 + [np.inf])]))
+    ranked = sb.ranking(
+        pd.concat([solves("sleeper", [1] * 5), solves("own", [0.1] * 7 + [np.inf])])
+    )
     assert list(ranked["strategy"]) == ["own", "sleeper"] and ranked["winner"].iloc[0]
     assert list(ranked["relative"]) == pytest.approx([1, 10])
 
@@ -109,7 +116,9 @@ def drawn_race(rng, tol):
 
 def numbers_in(text, strategy):
     """The words of each line that starts with this strategy."""
-    return [re.split(r"[ &]+", line) for line in text.splitlines() if line.startswith(f"{strategy} ")]
+    return [
+        re.split(r"[ &]+", line) for line in text.splitlines() if line.startswith(f"{strategy} ")
+    ]
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -126,7 +135,9 @@ def test_the_ranking_the_figure_latex_and_the_terminal_agree(seed):
             times = np.where(own["status"] == "ok", own["seconds"] - own["queued"], np.inf)
             assert row.median == pytest.approx(np.median(times))
             line = f"{row.strategy}, tolerance {tol:g}"
-            (in_times, in_factors), (printed,) = (numbers_in(t, row.strategy) for t in (latex, terminal))
+            (in_times, in_factors), (printed,) = (
+                numbers_in(t, row.strategy) for t in (latex, terminal)
+            )
             assert printed[1] == f"{np.isfinite(times).sum()}/{len(own)}"
             if row.median == np.inf:
                 assert np.isnan(medians[line]) and "infty" in in_times[1] and "unsolved" in printed
