@@ -52,7 +52,11 @@ def run_profile(
         except ValueError as error:
             raise InputError(f"ASV cannot read asv.conf.json: {error}") from error
         vars(conf).update(
-            repo=".", branches=[full_hash], benchmark_dir=BENCHMARKS, results_dir=str(out / "asv")
+            environment_type="virtualenv",
+            repo=".",
+            branches=[full_hash],
+            benchmark_dir=BENCHMARKS,
+            results_dir=str(out / "asv"),
         )
         Run.run(
             conf,
@@ -65,8 +69,9 @@ def run_profile(
             pull=False,
         )
     results = read_results(out / "asv")
-    is_of_the_environment = results["environment"].str.startswith(label)
-    run = select_run(results[is_of_the_environment], here["machine"], full_hash)
+    run = select_run(
+        results[results["environment"].str.startswith(label)], here["machine"], full_hash
+    )
     if run["job"].eq("build").all():
         raise InputError(f"ASV measured nothing; see {out / 'asv.log'}")
     return results, run

@@ -117,9 +117,15 @@ def print_changes(found: list[Change], runs: list[pd.DataFrame], options: Any) -
     if options["only_changed"]:
         lines = [line for line in lines if line[0] in WORSE + BETTER]
     before, after = (f"[{run['commit'][0][:8]}] {run['environment'][0]}" for run in runs)
-    headers = ["Change", f"Before {before}", f"After {after}", "Ratio"]
-    headers += ["Benchmark (Parameter)", "95 % interval"]
-    titles = TITLES if options["split"] else {"".join(TITLES): "All benchmarks:"}
+    headers = [
+        "Change",
+        f"Before {before}",
+        f"After {after}",
+        "Ratio",
+        "Benchmark (Parameter)",
+        "95 % interval",
+    ]
+    titles = TITLES if options["split"] else {"+!-* x": "All benchmarks:"}
     log.flush()
     for marks, title in titles.items():
         if own := [line for line in lines if line[0] in marks]:
