@@ -176,7 +176,7 @@ class Graininess(EqualAccuracy):
     effort = staticmethod(profiles.graininess)
 
     def cell(self, size: int, radius: Any, strategy: str) -> Cell:
-        return Cell(fourier_at(radius=radius), size, strategy)
+        return Cell(find(f"fourier[radius={radius}]"), size, strategy)
 
 
 class LargeImage(EqualAccuracy):

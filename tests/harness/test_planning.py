@@ -64,3 +64,8 @@ def test_the_claim_has_twenty_instances_at_each_size_and_the_ratio_six_values(pa
 def test_the_paper_profile_has_every_strategy_and_every_case(paper):
     assert {cell.strategy for cell, _ in paper} >= set(sb.strategies())
     assert {cell.case.name for cell, _ in paper} >= {case.name for case in entries()}
+
+
+def test_the_rivals_meet_a_wider_laplacian_at_one_size(paper):
+    wider = [cell for cell, _ in paper if cell.case.parameters.get("radius", 1) > 1]
+    assert {cell.size for cell in wider if cell.strategy != "decoupled-fast"} == {128}
