@@ -1,6 +1,7 @@
 """Independent answers: dense matrices from NumPy's own FFT and SciPy's filters, and CVXPY."""
 
 import numpy as np
+import pytest
 import scipy.sparse
 from scipy.ndimage import correlate1d
 from scipy.sparse.linalg import aslinearoperator
@@ -84,6 +85,15 @@ def awkward_sampling(shape, ratio, rng):
 def simulated(size, ratio=0.3, seed=0, **weights):
     scene = sb.simulate(size, ratio, seed)
     return sb.Problem(scene.operator, scene.y, **weights)
+
+
+def marked(strategies):
+    """As parameters. Those whose library takes seconds to compile or load are `slow`."""
+    slow = "pyxu", "paper", "skglm", "celer"
+    return [
+        pytest.param(name, marks=pytest.mark.slow) if name.endswith(slow) else name
+        for name in strategies
+    ]
 
 
 KINDS = [

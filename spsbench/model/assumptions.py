@@ -79,6 +79,8 @@ def check_assumptions(
     >>> sb.check_assumptions(sb.finite_differences(8)).unique_smooth
     False
     """
+    from scipy.linalg import orth
+
     if isinstance(A, Problem):
         operator, penalty = A.operator, A.L2
     else:
@@ -93,8 +95,7 @@ def check_assumptions(
         return Assumptions(None, _decouples(operator, penalty), None)
 
     rows, roughness = _unit_matrix(operator), _unit_matrix(penalty)
-    _, singular, right = np.linalg.svd(rows, full_matrices=False)
-    basis = right[singular > 1e-10].T
+    basis = orth(rows.T, 1e-10)
     mapped = roughness.T @ (roughness @ basis)
     return Assumptions(
         basis.shape[1] == len(rows),

@@ -28,6 +28,7 @@ def test_it_is_the_inverse_where_the_lowest_waves_are_all_waves(shape, edges):
     assert np.allclose(inverse(pull.astype(np.float32)), image, atol=2e-2)
 
 
+@pytest.mark.slow
 def test_with_tiles_it_is_symmetric_and_definite():
     inverse = parts((44, 45), "wrap", 1e-2)[2]
     matrix = dense_matrix(inverse, (44, 45))
@@ -48,6 +49,7 @@ def test_a_tile_holds_the_products_between_its_waves():
     assert np.allclose(tiles._blocks(data.lags, rows[None], columns[None])[0], expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_tiles_save_iterations_on_tracks(monkeypatch):
     instance = find("tracks").make(192, 0)
     del instance["truth"]

@@ -102,6 +102,7 @@ def test_the_assumptions_are_told_apart():
     assert sb.check_assumptions(mask) == sb.Assumptions(None, True, None)
 
 
+@pytest.mark.slow
 def test_importing_the_package_loads_no_heavy_library():
     heavy = "{'pyxu', 'numba', 'pandas', 'matplotlib', 'asv'}"
     code = f"import sys, spsbench; spsbench.strategies(); print({heavy} & set(sys.modules))"

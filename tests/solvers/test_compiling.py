@@ -36,6 +36,7 @@ def python(code, folder, **variables):
     return subprocess.check_output(command, cwd=folder, env=environment, text=True).split()
 
 
+@pytest.mark.slow
 def test_a_kernel_is_cached_until_another_file_that_it_uses_changes(fast, tmp_path):
     (fast / "constant.py").write_text("VALUE = 16")
     assert [python(ASK, tmp_path) for _ in range(2)] == [["16", "0"], ["16", "1"]]
@@ -43,6 +44,7 @@ def test_a_kernel_is_cached_until_another_file_that_it_uses_changes(fast, tmp_pa
     assert python(ASK, tmp_path) == ["8", "0"]
 
 
+@pytest.mark.slow
 def test_it_solves_with_no_writable_folder(fast, tmp_path):
     # A file in a folder's place stops root too, which permissions do not.
     (fast / "__pycache__").touch()
@@ -51,6 +53,7 @@ def test_it_solves_with_no_writable_folder(fast, tmp_path):
     assert float(*python(SOLVE.format(size=12), tmp_path, **nowhere)) <= 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [32, 45])
 def test_it_solves_without_the_compiler(root, size):
     assert float(*python(SOLVE.format(size=size), root, NUMBA_DISABLE_JIT="1")) <= 1e-6

@@ -7,6 +7,7 @@ from reference import (
     cvxpy_optimum,
     laplacian_matrix,
     literal_objective,
+    marked,
     simulated,
     source,
 )
@@ -112,6 +113,7 @@ def test_the_lean_strategies_take_any_operator(operator, strategy):
     assert_solves(operator, "default", strategy)
 
 
+@pytest.mark.slow
 def test_pyxu_operators_give_the_result_of_their_matrices():
     ops = pytest.importorskip("pyxu.operator")
     A, L2 = ops.SubSample(SHAPE, slice(0, 5)), 2.0 * ops.IdentityOp(SHAPE)
@@ -130,7 +132,7 @@ def test_matrices_that_are_convolutions_take_the_diagonal_path():
 
 
 @pytest.mark.parametrize(
-    "strategy", sorted(set(sb.strategies()) - {"decoupled-fast", "pyproximal-primal-dual"})
+    "strategy", marked(sorted(set(sb.strategies()) - {"decoupled-fast", "pyproximal-primal-dual"}))
 )
 def test_a_strategy_that_cannot_solve_names_one_that_can(strategy):
     with pytest.raises(ValueError, match=f"{strategy} cannot.*decoupled-fast"):
@@ -152,7 +154,9 @@ def test_a_wide_matrix_is_solved_at_a_large_alpha2(strategy):
         assert sb.solve(problem, strategy).gap <= 1e-6
 
 
-@pytest.mark.parametrize("library", ["pylops", "pyxu.operator"])
+@pytest.mark.parametrize(
+    "library", ["pylops", pytest.param("pyxu.operator", marks=pytest.mark.slow)]
+)
 def test_measurements_must_be_flat_or_in_the_shape_that_the_operator_declares(library):
     ops = pytest.importorskip(library)
     if library == "pylops":

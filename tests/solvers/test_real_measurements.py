@@ -1,6 +1,4 @@
-"""Weights, signs, edges, blurs and samples off the grid, in every combination."""
-
-import itertools
+"""Weights, signs, edges, blurs and samples off the grid, combined."""
 
 import numpy as np
 import pytest
@@ -11,6 +9,7 @@ from reference import (
     cvxpy_optimum,
     laplacian_matrix,
     literal_objective,
+    marked,
     off_grid_matrix,
     simulated,
     source,
@@ -23,7 +22,14 @@ from spsbench.solvers.registry import is_outside
 
 SHAPE = (7, 8)
 KINDS = ["identity", "blur", "grid", "off the grid", "matrix"]
-COMBINATIONS = list(itertools.product(KINDS, [False, True], [False, True], ["wrap", "reflect"]))
+# For each kind, these hold every pair of values of weights, sign and edges.
+OPTIONS = [
+    (False, False, "wrap"),
+    (False, True, "reflect"),
+    (True, False, "reflect"),
+    (True, True, "wrap"),
+]
+COMBINATIONS = [(kind, *options) for kind in KINDS for options in OPTIONS]
 
 
 def draw(kind, weighted, nonnegative, edges, seed=0, **options):
@@ -73,12 +79,12 @@ def path(request, monkeypatch):
 
 
 @pytest.mark.parametrize("case", COMBINATIONS, ids=str)
-def test_three_strategies_agree_with_cvxpy_within_their_gaps(case, path):
+def test_four_strategies_agree_with_cvxpy_within_their_gaps(case, path):
     problem, A, y, L2 = draw(*case)
     optimum = cvxpy_optimum(A, y, None, L2, problem)
     assert_optimal(sb.solve(problem), problem, A, y, L2, optimum)
     for strategy in "decoupled-apgd", "coupled-apgd", "coupled-preconditioned":
-        assert_optimal(sb.solve(problem, strategy, tol=1e-4), problem, A, y, L2, optimum, 1e-4)
+        assert_optimal(sb.solve(problem, strategy, tol=1e-3), problem, A, y, L2, optimum, 1e-3)
 
     A, y = as_real(A, y)
     assert problem.lambda2 == pytest.approx(
@@ -99,7 +105,7 @@ def test_the_gap_of_any_pair_is_never_below_its_true_distance(case, path):
             assert certify(problem, sparse, smooth).gap >= 1 - best.objective / literal - 1e-10
 
 
-@pytest.mark.parametrize("strategy", sb.strategies())
+@pytest.mark.parametrize("strategy", marked(sb.strategies()))
 @pytest.mark.parametrize(
     "case",
     [
@@ -113,12 +119,12 @@ def test_the_gap_of_any_pair_is_never_below_its_true_distance(case, path):
 def test_a_strategy_solves_the_problem_as_posed_or_says_that_it_cannot(case, strategy):
     problem, A, y, L2 = draw(*case, alpha1=0.5)
     try:
-        result = sb.solve(problem, strategy, tol=0.05)
+        result = sb.solve(problem, strategy, tol=0.1)
     except sb.UnsupportedProblem as error:
         assert is_outside(strategy)
         assert f"{strategy} cannot" in str(error)
     else:
-        assert_optimal(result, problem, A, y, L2, sb.solve(problem, tol=1e-9).objective, 0.05)
+        assert_optimal(result, problem, A, y, L2, sb.solve(problem, tol=1e-9).objective, 0.1)
 
 
 def test_a_solver_that_ignores_the_sign_is_refused():

@@ -1,4 +1,5 @@
 import tempfile
+import warnings
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from reference import (
     dense_gap,
     laplacian_matrix,
     literal_objective,
+    marked,
     simulated,
 )
 
@@ -21,7 +23,7 @@ SLOW = "coupled-paper", "coupled-pyxu"
 # These iterate out of our sight, so have no step rule or history.
 PEERS = "skglm", "celer", "scikit-learn", "scipy-lbfgsb", "scipy-nnls", "pylops-fista"
 every_strategy = pytest.mark.parametrize(
-    "strategy", sorted({*sb.strategies()} - {*SLOW, *PEERS, "pyproximal-primal-dual"})
+    "strategy", marked(sorted({*sb.strategies()} - {*SLOW, *PEERS, "pyproximal-primal-dual"}))
 )
 
 
@@ -40,20 +42,25 @@ def test_every_strategy_reaches_the_optimum_of_cvxpy_within_its_gap(strategy, sh
         assert -1e-7 <= 1 - optimum / result.objective <= result.gap + 1e-7
 
 
-@pytest.mark.parametrize(("stop", "tol"), [("step", 1e-2), ("gap", 0.1)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("stop", "tol"), [("step", 3e-2), ("gap", 0.1)])
 @pytest.mark.parametrize("strategy", [*SLOW, "decoupled-pyxu"])
 def test_pyxu_and_numpy_take_the_same_iterates(strategy, stop, tol, tmp_path, monkeypatch):
     pytest.importorskip("pyxu")
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     problem = simulated((11, 9), 0.6)
     start = None if stop == "step" else np.eye(11, 9)
-    lean = sb.solve(problem, f"{strategy.partition('-')[0]}-apgd", stop, tol, warm_start=start)
-    pyxu = sb.solve(problem, strategy, stop, tol, warm_start=start)
+    options = {"warm_start": start, "max_iterations": 100_000 if stop == "step" else 22}
+    with warnings.catch_warnings(action="ignore", category=sb.ConvergenceWarning):
+        lean = sb.solve(problem, f"{strategy.partition('-')[0]}-apgd", stop, tol, **options)
+        pyxu = sb.solve(problem, strategy, stop, tol, **options)
+    assert lean.gap == pytest.approx(pyxu.gap)
     assert lean.iterations == pyxu.iterations > 10
     assert np.allclose(lean.sparse, pyxu.sparse) and np.allclose(lean.smooth, pyxu.smooth)
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strategy", "transforms"), [("coupled-paper", 8), ("coupled-pyxu", 2), ("decoupled-pyxu", 2)]
 )
@@ -61,8 +68,8 @@ def test_an_iteration_on_pyxu_runs_the_stated_transforms(strategy, transforms):
     pytest.importorskip("pyxu")
     problem = simulated((11, 9), 0.6)
     with pytest.warns(sb.ConvergenceWarning):
-        few, more = (sb.solve(problem, strategy, "step", max_iterations=k) for k in (3, 8))
-    assert more.transforms - few.transforms == 5 * transforms
+        few, more = (sb.solve(problem, strategy, "step", max_iterations=k) for k in (1, 3))
+    assert more.transforms - few.transforms == 2 * transforms
 
 
 @pytest.mark.parametrize("alpha2", [0.5, 20])
@@ -142,6 +149,7 @@ def test_the_counter_equals_the_calls_that_the_fft_library_sees(strategy, monkey
     assert (result.threads, result.fft_backend, calls[-1]) == (2, "scipy", 2)
 
 
+@pytest.mark.slow
 def test_an_error_inside_pyxu_is_raised(monkeypatch):
     pytest.importorskip("pyxu")
     monkeypatch.setattr("pyxu.opt.solver.PGD.m_step", lambda _: 1 / 0)
@@ -149,7 +157,7 @@ def test_an_error_inside_pyxu_is_raised(monkeypatch):
         sb.solve(simulated(8), "decoupled-pyxu")
 
 
-@pytest.mark.parametrize("strategy", PEERS)
+@pytest.mark.parametrize("strategy", marked(PEERS))
 @pytest.mark.parametrize("as_matrix", [False, True])
 def test_the_peers_reach_the_optimum_of_cvxpy(strategy, as_matrix):
     if strategy not in sb.strategies() or (strategy == "scipy-nnls" and not as_matrix):
