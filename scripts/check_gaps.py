@@ -102,6 +102,7 @@ class Explicit:
     """The problem as ½‖z − B x‖² + λ1‖L1 x‖₁, from dense matrices."""
 
     def __init__(self, problem: sb.Problem) -> None:
+        assert problem.L1
         parts = problem.operator, problem.L1, problem.L2
         A, self.L1, L2 = (dense_matrix(part.apply, problem.shape) for part in parts)
         A, y = np.vstack([A.real, A.imag]), np.append(problem.y.real, problem.y.imag)
@@ -120,7 +121,7 @@ class Explicit:
         penalty = self.problem.lambda1 / unit * cvxpy.norm1(self.L1 @ x)
         accuracy = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
         cvxpy.Problem(cvxpy.Minimize(misfit + penalty)).solve(cvxpy.CLARABEL, **accuracy)
-        return self.objective(x.value)
+        return self.objective(np.asarray(x.value))
 
 
 def moved(explicit: Explicit, answer: sb.Result, rng: Random) -> Iterator[Any]:
@@ -142,7 +143,7 @@ def outcome(seed: int) -> str:
         return "refused"  # A and L2 share a null vector
     explicit, rng = Explicit(problem), np.random.default_rng(seed)
     answer = sb.solve(problem, max_iterations=MAX_ITERATIONS)
-    early = sb.solve(problem, max_iterations=int(rng.integers(1, answer.iterations + 2)))
+    early = sb.solve(problem, max_iterations=int(rng.integers(1, (answer.iterations or 0) + 2)))
     optimum = min(explicit.optimum(answer.objective), explicit.objective(answer.sparse))
     verdict = "solved" if answer.converged else "no gap" if answer.gap is None else "unsolved"
     for judged in answer, early, *moved(explicit, answer, rng):

@@ -152,14 +152,12 @@ class Run:
         """Whether the next `advance` may compute the gap, or end the run."""
         return self.iterations + 1 >= min(self._next_check, self.max_iterations)
 
-    def advance(
-        self, sparse: ArrayLike, smooth: Lazy | None = None, norms: Norms | None = None
-    ) -> bool:
+    def advance(self, sparse: Lazy, smooth: Lazy | None = None, norms: Norms | None = None) -> bool:
         """Count one iteration that ended at these arrays, and say whether to stop.
 
         Parameters
         ----------
-        sparse : array_like
+        sparse : array_like or callable
         smooth : array_like or callable, optional
             A decoupled strategy leaves it out. A function is called only when it is needed.
         norms : callable, optional
@@ -197,11 +195,11 @@ class Run:
         paused = time.perf_counter() - paused
         self._clock, self.deadline = self._clock + paused, self.deadline + paused
 
-    def check(self, sparse: ArrayLike, smooth: Lazy | None = None) -> Certificate:
+    def check(self, sparse: Lazy, smooth: Lazy | None = None) -> Certificate:
         """Certify these arrays now. Under the gap rule, this settles `converged` and `stalled`."""
-        sparse, counter = self._image(sparse), fft.active()
+        image, counter = self._image(sparse), fft.active()
         before = counter.count
-        self.certificate = certificate = self._certify(sparse, smooth)
+        self.certificate = certificate = self._certify(image, smooth)
         self.judge_transforms += counter.count - before
         if isinstance(self.rule, GapStop):
             self.converged = self.rule.met(certificate.gap)
@@ -209,8 +207,8 @@ class Run:
             self.stalled |= self._stall.reached(self.iterations)
         self._late = self.is_late()
         if not self.converged and certificate.objective <= (self.best or [math.inf])[0]:
-            support = np.flatnonzero(sparse != 0)
-            parts = support, sparse.take(support), certificate.fit.smooth, self.dual
+            support = np.flatnonzero(image != 0)
+            parts = support, image.take(support), certificate.fit.smooth, self.dual
             self.best = Point(certificate.objective, *parts)
         if self.watcher:
             self.watcher(self.iterations, certificate.gap)
@@ -276,7 +274,7 @@ class Run:
         dual = None if self.dual is None else np.asarray(self.dual, np.float64)
         return certify(self.problem, sparse, smooth, dual)
 
-    def _norms(self, sparse: ArrayLike, smooth: Lazy | None) -> tuple[float, float]:
+    def _norms(self, sparse: Lazy, smooth: Lazy | None) -> tuple[float, float]:
         parts = [self._image(part) for part in (sparse, smooth) if part is not None]
         current = np.concatenate(parts, axis=None)
         previous, self._previous = self._previous, current
