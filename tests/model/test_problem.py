@@ -72,7 +72,7 @@ def test_a_missing_mean_warns_and_gives_the_zero_mean_optimum():
     assert result.objective == pytest.approx(whole.objective - Y[0].imag ** 2 / 2)
 
 
-@pytest.mark.parametrize("size", [12, 2100])
+@pytest.mark.parametrize("size", [12, pytest.param(2100, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "form", [lambda A: A.toarray(), lambda A: A, scipy.sparse.linalg.aslinearoperator]
 )
