@@ -146,7 +146,7 @@ def test_warm_starts_histories_and_the_step_rule_work_without_a_closed_form(kind
 
 @pytest.mark.parametrize("nonnegative", [False, True])
 def test_pivoting_reaches_the_optimum_by_itself(nonnegative, path, monkeypatch):
-    monkeypatch.setattr("spsbench.solvers.fast.choice._columns_pay", lambda work: True)
+    monkeypatch.setattr("spsbench.solvers.fast.choice._columns_pay", lambda *_: True)
     problem, A, y, L2 = draw("off the grid", True, nonnegative, "wrap", alpha1=0.01)
     result = sb.solve(problem)
     assert_optimal(result, problem, A, y, L2, cvxpy_optimum(A, y, None, L2, problem))

@@ -43,7 +43,7 @@ def test_every_strategy_reaches_the_optimum_of_cvxpy_within_its_gap(strategy, sh
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("stop", "tol"), [("step", 3e-2), ("gap", 0.1)])
+@pytest.mark.parametrize(("stop", "tol"), [("step", 1e-2), ("gap", 0.1)])
 @pytest.mark.parametrize("strategy", [*SLOW, "decoupled-pyxu"])
 def test_pyxu_and_numpy_take_the_same_iterates(strategy, stop, tol, tmp_path, monkeypatch):
     pytest.importorskip("pyxu")
