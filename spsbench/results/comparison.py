@@ -8,6 +8,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import product
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -88,14 +89,15 @@ def compare(
     paired if the two took turns on at least half of these instances, and then rests on those.
     """
     above, below = _by_seed(first, column), _by_seed(second, column)
-    shared = [
-        [(a, b) for a in above[seed] for b in below[seed] if _is_same_instance(a, b)]
-        for seed in above
-    ]
-    shared = list(filter(None, shared))
-    in_turns = list(filter(None, ([(a, b) for a, b in own if a.turn == b.turn] for own in shared)))
+    shared, in_turns = defaultdict(list), defaultdict(list)  # by seed, the pairs of solves
+    for seed in above:
+        for a, b in product(above[seed], below[seed]):
+            if a.digest == b.digest or not (a.digest and b.digest):  # none, if it never began
+                shared[seed].append((a, b))
+                if a.turn == b.turn:
+                    in_turns[seed].append((a, b))
     is_paired = 2 * len(in_turns) >= len(shared) > 0
-    instances = in_turns if is_paired else shared
+    instances = (in_turns if is_paired else shared).values()
     units = defaultdict(list)
     for number, pairs in enumerate(instances):
         for a, b in pairs:
@@ -131,11 +133,15 @@ def by_instance(rows: pd.DataFrame, column: str = "seconds", by: str = "cell") -
 
 
 def quartiles(rows: pd.DataFrame, column: str = "seconds", by: str = "cell") -> pd.DataFrame:
-    """The `median`, `q1` and `q3` of each group's instances."""
+    """The `median`, `q1` and `q3` of each group's instances.
+
+    A count that is unknown for all the solved ones stays unknown, however many are unsolved.
+    """
     endless = 1e300  # interpolating with infinity would give NaN
     groups = by_instance(rows, column, by).clip(upper=endless).groupby(level=0)
     shares = {"median": 0.5, "q1": 0.25, "q3": 0.75}
     found = pd.DataFrame({name: groups.quantile(share) for name, share in shares.items()})
+    found[(groups.min() == endless) & (groups.count() < groups.size())] = math.nan
     return found.mask(found > endless / 100, math.inf)
 
 
@@ -180,23 +186,16 @@ def _interval(ratios: list[float], confidence: float, trim: float) -> tuple[floa
 
 def _by_seed(rows: pd.DataFrame, column: str) -> dict[float, list[_Solve]]:
     """The solves whose cost is known."""
-    digests = rows["instance"].tolist() if "instance" in rows else [""] * len(rows)
+    digests = (
+        rows["instance"].to_numpy(object, na_value="") if "instance" in rows else [""] * len(rows)
+    )
     seeds, turns, rounds = (_numbers(rows, name).tolist() for name in ("seed", "turn", "round"))
     solves = defaultdict(list)
-    for seed, *solve in zip(
-        seeds, costs(rows, column).tolist(), turns, digests, rounds, strict=True
-    ):
-        if solve[0] > 0:
-            solves[seed].append(_Solve(*solve))
+    every = map(_Solve, costs(rows, column).tolist(), turns, digests, rounds)
+    for seed, solve in zip(seeds, every, strict=True):
+        if solve.cost > 0:
+            solves[seed].append(solve)
     return solves
-
-
-def _is_same_instance(one: _Solve, other: _Solve) -> bool:
-    """Of one seed. A solve that never began has no digest."""
-    digests = {
-        digest for digest in (one.digest, other.digest) if isinstance(digest, str) and digest
-    }
-    return len(digests) < 2
 
 
 def _numbers(rows: pd.DataFrame, column: str) -> Array:

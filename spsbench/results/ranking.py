@@ -72,15 +72,13 @@ def rank(rows: pd.DataFrame, against: Entrant | None = None) -> pd.DataFrame:
     places = [place for _, race in cells.groupby("race") for place in _places(race, solves, unit)]
     columns = ["cell", "relative", "low", "high", *_MARKS]
     table = pd.DataFrame(places, columns=columns).join(cells, on="cell")
-    has_declined = table["status"] == Status.SKIPPED
-    table.loc[has_declined, ["median", "q1", "q3", "relative", "iterations", "fft_pairs"]] = np.nan
     table = table.assign(
-        n=table["n"].mask(has_declined, 0),
+        relative=table["relative"].where(table["n"] > 0),
         status=table["status"].replace(Status.FAILED, Status.UNSOLVED.value),
         commit=table["commit"].str[:12],
         against=unit,
     )
-    return table[[*COLUMNS, *parameter_columns(rows), *_AIM, *_MARKS]]
+    return table[[*COLUMNS, *parameter_columns(rows), *_AIM, *_MARKS, "environment"]]
 
 
 def overall(rows: pd.DataFrame, ranked: pd.DataFrame) -> pd.DataFrame:
@@ -144,18 +142,17 @@ def _places(
         found = {cell: compare(solves[cell], solves[unit]) for cell in race.index if cell != unit}
         return found | {unit: _ITSELF if race.at[unit, "solved"] else _UNKNOWN}
 
-    missed = 1 - race["solved"] / race["n"]
-    order = race.assign(missed=missed, declined=race["status"] == Status.SKIPPED)
+    order = race.assign(missed=1 - race["solved"] / race["n"])  # NaN, so last, if it declined
     # The order comes from the factors over one yardstick: whoever solved most, and then soonest.
-    yardstick = order.sort_values(["missed", "declined", "median"]).index[0]
+    yardstick = order.sort_values(["missed", "median"]).index[0]
     factors = {cell: found.factor for cell, found in over(yardstick).items()}
     order["factor"] = pd.Series(factors).where(order["median"] < np.inf, np.inf).fillna(np.inf)
-    cells = list(order.sort_values(["factor", "declined", "missed", "median"]).index)
+    cells = list(order.sort_values(["factor", "missed", "median"]).index)
     to_best = over(cells[0])
     contenders = [cell for cell in cells if race.at[cell, "median"] < np.inf]
     level = [c for c in contenders if to_best[c].verdict in (Verdict.TIE, Verdict.FASTER)]
-    units = race.index[race["strategy"] == against]
-    to_unit = over(units[0]) if len(units) else {} if against else to_best
+    units = race.index[race["strategy"] == against] if against else cells
+    to_unit = over(units[0]) if len(units) else {}  # `against` may not have entered this race
     for cell in cells:
         found = to_unit.get(cell, _UNKNOWN)
         marks = {"winner": level == [cell], "tie": cell in level and len(level) > 1}

@@ -5,10 +5,11 @@ import pandas as pd
 
 from ..measuring.records import RUN, Status
 from .comparison import by_instance, quartiles
-from .table import CELL, parameter_columns, sides
+from .table import CELL, QUALITY, parameter_columns, sides
 
 _LABELS = [*RUN, *CELL, "alpha2", "problem", "tol", "threads", "race", "job"]
-_MEDIANS = ["gap", "transforms", "jaccard", "smooth_error", "grain", "fft_pair", "sparse_error"]
+_OF_INSTANCES = ["iterations", "transforms", *QUALITY]  # by the one rule for the unsolved
+_OF_SOLVES = ["gap", "fft_pair"]  # which an unsolved instance has too
 _LARGEST = ["peak_bytes", "peak_images", "time_limit"]
 
 
@@ -16,21 +17,24 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     """For tidy rows, by `cell`. Of the `n` instances that it was given, it `solved` some.
 
     Its `status` is "ok" if that is all of them, "skipped" if it declined all, and else "failed"
-    or "unsolved". `reason` is that of the first instance that it did not solve.
+    or "unsolved". `reason` is that of the first instance that it did not solve. A cell that
+    declined all has no instances and no medians.
     """
     cells = rows.groupby("cell")
     labels = list(dict.fromkeys([*_LABELS, *parameter_columns(rows)]))
     table = rows.drop_duplicates("cell").set_index("cell")[labels].sort_index()
     is_solved = by_instance(rows) != np.inf
-    table["n"] = is_solved.groupby(level=0).size()
-    table["solved"] = is_solved.groupby(level=0).sum()
-    statuses = cells["status"].agg(set)
-    table["status"] = statuses.map(_status)
+    table[["n", "solved"]] = is_solved.groupby(level=0).agg(["size", "sum"])
+    table["status"] = cells["status"].agg(set).map(_status)
     table["reason"] = rows[rows["status"] != Status.OK].groupby("cell")["reason"].first()
     table["reason"] = table["reason"].fillna("")
     table[["median", "q1", "q3"]] = quartiles(rows)
-    table["iterations"] = quartiles(rows, "iterations")["median"]
-    table[_MEDIANS] = cells[_MEDIANS].median().astype(float)
+    for column in _OF_INSTANCES:
+        table[column] = quartiles(rows, column)["median"]
+    has_declined = table["status"] == Status.SKIPPED
+    table.loc[has_declined, ["median", "q1", "q3", *_OF_INSTANCES]] = np.nan
+    table.loc[has_declined, "n"] = 0
+    table[_OF_SOLVES] = cells[_OF_SOLVES].median()
     table[_LARGEST] = cells[_LARGEST].max()
     table["worst_gap"] = cells["gap"].max()
     table["fft_pairs"] = table["median"] / table["fft_pair"]

@@ -27,6 +27,7 @@ _NUMBERS = ["target_gap", "tol", "round", "version", "budget", "floor"]
 _FLAGS = ["trial", "superseded", "raced"]
 COLUMNS = [*RUN, *CELL, "status", *_COUNTS, *_MEASURES, *_DETAILS, *_LATER]
 COLUMNS = list(dict.fromkeys([*COLUMNS, *_WORDS, *_NUMBERS, *_FLAGS, "shape"]))
+QUALITY = ["jaccard", "sparse_error", "smooth_error", "grain"]
 MEASURES = [*_MEASURES, "iterations", "transforms", "sparse_error", "budget"]  # of each solve
 
 # What no parameter's column may be called: the other columns of records, and of derived tables.
@@ -35,7 +36,7 @@ RESERVED |= {"format", "parameters", "order", "anchor_order", "converged", "last
 RESERVED |= {"varied", "untried", "black_box", "max_iterations", "history", "race", "cell", "sides"}
 RESERVED |= {"n", "solved", "unsolved", "median", "q1", "q3", "worst_gap", "fft_pairs"}
 RESERVED |= {"relative", "low", "high", "against", "paired", "settled", "winner", "tie"}
-RESERVED |= {"line", "setting", "place", "point", "missed", "declined", "text"}
+RESERVED |= {"line", "setting", "place", "point", "missed", "text"}
 
 
 def table_of(solves: Iterable[Row | Record]) -> pd.DataFrame:

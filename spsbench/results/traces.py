@@ -12,7 +12,7 @@ import pandas as pd
 from ..errors import InputError
 from ..measuring.records import RUN, Status
 from ..validation import Array, positive
-from .table import REACHED
+from .table import QUALITY, REACHED
 
 ITERATION, SECONDS, GAP = range(3)
 _SOLVE = [*RUN, "experiment", "solver", "seed"]
@@ -60,17 +60,20 @@ def at_gaps(rows: pd.DataFrame, gaps: Sequence[float]) -> pd.DataFrame:
     Each gap has races and cells of its own. A race has no gap below its own.
     """
     points = list(map(points_of, rows["trace"]))
+    unknown = dict.fromkeys(
+        [*QUALITY, "transforms", "budget"], np.nan
+    )  # they were measured at the end
     tables = []
     for number, gap in enumerate(gaps):
         iterations, seconds, reached = np.array([first_at(own, gap) for own in points]).T
         missed = rows["status"].replace(Status.OK, Status.UNSOLVED)
         stopped = rows.assign(
+            **unknown,
             status=np.where(np.isnan(seconds), missed, Status.OK),
             reason=np.where(np.isnan(seconds), rows["reason"], ""),
             iterations=iterations,
             seconds=seconds,
             gap=reached,
-            transforms=np.nan,
             queued=0.0,
             stop="gap",
             tol=gap,
