@@ -4,8 +4,6 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..errors import InputError
 
 
@@ -28,7 +26,7 @@ def declare(parser: ArgumentParser) -> None:
     add("--case", action="extend", nargs="+", help="a case with all its settings, or one setting")
     add("--strategy", action="extend", nargs="+")
     add("--size", type=int, action="extend", nargs="+")
-    add("--stop", choices=["gap", "step"])
+    add("--stop", nargs=1, choices=["gap", "step"])
     add = parser.add_argument_group("the look (a matplotlibrc is obeyed)").add_argument
     add("--width", type=float, metavar="INCHES", help="a column is about 3.4")
     add("--xlabel")
@@ -44,10 +42,8 @@ def run(options: Namespace) -> int:
     from ..report.plotting import plot, size_for
     from ..results.tidy import tidy
 
-    figure, kind = (
-        Figure(size_for(options.width), layout="constrained"),
-        options.out.suffix[1:].lower(),
-    )
+    figure = Figure(size_for(options.width), layout="constrained")
+    kind = options.out.suffix[1:].lower()
     if kind not in (kinds := figure.canvas.get_supported_filetypes()):
         raise InputError(f"--out must end in one of .{', .'.join(kinds)}, got {options.out.name!r}")
     rows = _chosen(tidy(options.results), options)
@@ -74,34 +70,31 @@ def _chosen(rows: Any, options: Namespace) -> Any:
 
     if options.against:
         options.against = among(rows["strategy"], options.against)
-    for flag, wanted in (
-        ("strategy", options.strategy),
-        ("size", options.size),
-        ("stop", options.stop),
-    ):
-        if wanted:
-            found = [_named(rows, flag, flag, str(name)) for name in np.atleast_1d(wanted)]
-            rows = rows[np.any([*found, rows[flag] == options.against], axis=0)]
+    for flag in "strategy", "size", "stop":
+        if names := getattr(options, flag):
+            is_named = sum(_named(rows, flag, str(name)) for name in names) > 0
+            rows = rows[is_named | (rows[flag] == options.against)]
     if not options.case:
         return rows
-    cases = [rows[_named(rows, "case", "problem", name)] for name in options.case]
+    cases = [rows[_named(rows, "case", name)] for name in options.case]
     if len(cases) == 1:
         return cases[0]
     narrowed = pd.concat(of_a_whole_run(own, options.x) for own in cases)
     return narrowed[~narrowed.index.duplicated()].assign(suite="")
 
 
-def _named(rows: Any, flag: str, column: str, name: str) -> Any:
+def _named(rows: Any, flag: str, name: str) -> Any:
     """Which rows have this label, or are a setting of it. A case's label leaves out defaults."""
     from ..cases.catalogue import todays_name
     from ..variants import family_of, variants
 
-    labels, names = rows[column].astype(str), {todays_name(name), *map(str, variants(name))}
+    labels = rows["problem" if flag == "case" else flag].astype(str)
+    names = {todays_name(name), *map(str, variants(name))}
     found = labels.isin(names) | labels.map(family_of).isin(names)
     for variant in variants(name) if flag == "case" else ():
         if set(variant.parameters) <= set(rows):
             settings = rows[list(variant.parameters)] == list(variant.parameters.values())
-            matching = rows.loc[(rows["case"] == variant.family) & settings.all(axis=1), column]
+            matching = labels[(rows["case"] == variant.family) & settings.all(axis=1)]
             found |= labels == min(matching, key=len, default=None)
     if not found.any():
         known = ", ".join(filter(None, labels.unique()))

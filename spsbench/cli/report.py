@@ -38,7 +38,7 @@ def choose(results: Any, options: Namespace) -> Any:
 def run(options: Namespace) -> int:
     from ..report.example import read_example
     from ..report.page import write_report
-    from ..report.terminal import report_text, where_to_look
+    from ..report.terminal import report_text
     from ..results.reading import is_race, read_results, results_folder
 
     folders = [results_folder(path) for path in options.results]
@@ -51,5 +51,5 @@ def run(options: Namespace) -> int:
         )
     results, example = read_results(folders), next(filter(None, map(read_example, homes)), None)
     report = write_report(results, choose(results, options), out, example, gap=options.gap)
-    print(f"{report_text(report)}\n\n{where_to_look(out)}")
+    print(report_text(report, out))
     return 0

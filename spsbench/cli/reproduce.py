@@ -45,14 +45,13 @@ def _run_profile(options: Namespace) -> int:
     from ..harness.running import run_profile
     from ..report.example import read_example, write_example
     from ..report.page import write_report
-    from ..report.terminal import report_text, where_to_look
+    from ..report.terminal import report_text
 
     out = options.out or Path("build", options.profile)
     say_what_is_missing()
     results, run = run_profile(options.profile, out, options.machine, options.commit, options.fresh)
     write_example(out)
-    print(report_text(write_report(results, run, out, read_example(out))))
-    print(f"\n{where_to_look(out)}")
+    print(report_text(write_report(results, run, out, read_example(out)), out))
     failed = set(run.loc[run["status"] == "failed", "strategy"])
     return int(not all(map(is_plug_in, failed)))
 

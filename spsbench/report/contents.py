@@ -6,8 +6,8 @@ from functools import cached_property
 import pandas as pd
 
 from ..errors import InputError
-from ..measuring.records import RUN, Status
-from ..results.factors import OTHER_MEASUREMENTS, PLAIN, Factors, at_equal_accuracy
+from ..measuring.records import Status
+from ..results.factors import Factors, at_equal_accuracy, on_the_paper, rankable
 from ..results.history import history_table
 from ..results.ranking import overall, rank
 from ..results.summary import summarise
@@ -27,16 +27,20 @@ class Contents:
     gap: float | None = None
 
     def __post_init__(self) -> None:
-        statuses, commit = set(self.run["status"]), self.run["commit"].iloc[0][:8]
-        if statuses == {Status.OUTDATED}:
-            raise InputError(f"all results of {commit} are outdated; measure again")
-        if Status.UNSCORED in statuses and self.run["gap"].isna().all():
+        commit = self.run["commit"].iloc[0][:8]
+        if Status.UNSCORED in set(self.run["status"]) and self.run["gap"].isna().all():
             raise InputError(
                 f"the times of {commit} have lost their gaps, and a time counts only beside its "
                 "accuracy; measure again, or choose another run with --commit"
             )
         if self.gap is not None and not self.results["raced"].any():
             raise InputError("--gap ranks races, and these results hold none")
+
+    @cached_property
+    def benchmarks(self) -> pd.DataFrame:
+        """The solves of all runs that still count, without the races and the history."""
+        rows = self.results
+        return rows[~rows["superseded"] & ~rows["raced"] & (rows["side"] == "")]
 
     @cached_property
     def rows(self) -> pd.DataFrame:
@@ -49,20 +53,13 @@ class Contents:
 
     @cached_property
     def factors(self) -> Factors:
-        return Factors(self.rows)
+        return Factors(self.rows, self.cells)
 
-    @cached_property
-    def decoupling(self) -> pd.DataFrame:
-        return self.factors.of_decoupling()
-
-    @cached_property
-    def gains(self) -> pd.DataFrame:
-        return self.factors.of_gains()
-
-    @cached_property
-    def other_gains(self) -> pd.DataFrame:
-        cells = self.factors.cells[self.factors.cells["problem"].isin(OTHER_MEASUREMENTS)]
-        return self.factors.over_the_better_coupled(PLAIN, cells)
+    def paper(self, stop: str, *varying: str) -> pd.DataFrame:
+        """The timed rows of the paper's problem: at its own stop, "step", or at equal accuracy."""
+        rows = timed(self.rows)
+        rows = at_equal_accuracy(rows) if stop == "gap" else rows[rows["stop"] == stop]
+        return on_the_paper(rows, *varying)
 
     @cached_property
     def rivals(self) -> pd.DataFrame:
@@ -71,10 +68,9 @@ class Contents:
         They are those of the machine's newest later commit that raced outside solvers, unless a
         later one has also measured the paper's stop.
         """
-        first, results = self.run.iloc[0], self.results
-        later = results[(results["order"] > first["order"]) & ~results["superseded"]]
-        later = later[(later["machine"] == first["machine"]) & ~later["trial"] & ~later["raced"]]
-        later = later[(later["environment"] == first["environment"]) & (later["side"] == "")]
+        first, place = self.run.iloc[0], ["machine", "environment"]
+        later = self.benchmarks[self.benchmarks["order"] > first["order"]]
+        later = later[(later[place] == first[place]).all(axis=1) & ~later["trial"]]
         outside = later[later["strategy"].map(is_outside).eq(True) & (later["status"] == Status.OK)]
         if outside.empty or "step" in set(later["stop"]):
             return self.rows
@@ -83,25 +79,19 @@ class Contents:
     @cached_property
     def leads(self) -> pd.DataFrame:
         """The best outside solver over ours."""
-        factors = self.factors if self.rivals is self.rows else Factors(self.rivals)
-        return factors.of_the_best(outside=True)
+        if self.rivals is self.rows:
+            return self.factors.of_the_best(outside=True)
+        return Factors(self.rivals, summarise(self.rivals)).of_the_best(outside=True)
 
     @cached_property
     def catalogue(self) -> pd.DataFrame:
-        """Each case once: in its race with the most strategies, at the largest size that has them.
-
-        `mixed` is left out, as its seeds are different problems.
-        """
-        rows = at_equal_accuracy(timed(self.rows))
-        rows = rows[rows["case"] != "mixed"]
-        races = rows.groupby("race").agg(
-            problem=("problem", "first"), size=("size", "first"), entered=("cell", "nunique")
-        )
-        races = races[races["entered"] > 1].sort_values(["problem", "entered", "size"])
+        """Each case once: in the largest of its races with the most strategies."""
+        rows = rankable(timed(self.rows))
+        entered = rows.groupby("race")["cell"].transform("nunique")
         # A setting that only a few strategies met, for a study of their own, is no case to rank on.
-        races = races[races["entered"] > races["entered"].max() / 2]
-        chosen = races.drop_duplicates("problem", keep="last").index
-        return rows[rows["race"].isin(chosen)]
+        is_contested = entered > max(1, entered.max() / 2)
+        ordered = rows.assign(entered=entered)[is_contested].sort_values(["entered", "size"])
+        return rows[rows["race"].isin(ordered.groupby("problem")["race"].last())]
 
     @cached_property
     def ranked(self) -> pd.DataFrame:
@@ -127,9 +117,8 @@ class Contents:
     @cached_property
     def machines(self) -> pd.DataFrame:
         """The run of each machine, if there are several."""
-        rows = self.results[~self.results["raced"] & (self.results["side"] == "")]
-        rows = tidy(rows if rows["machine"].nunique() > 1 else rows[:0])
-        return timed(rows)
+        rows = self.benchmarks
+        return timed(tidy(rows if rows["machine"].nunique() > 1 else rows[:0]))
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -140,7 +129,7 @@ class Contents:
         """The commits and cells whose instances differ from those of the commit measured before."""
         known = self.results.dropna(subset="checksum")
         known = known[(known["status"] == Status.OK) & (known["side"] != "anchor")]
-        same = [RUN[0], RUN[2], "experiment", "strategy", "seed"]
+        same = ["machine", "environment", "experiment", "strategy", "seed"]
         before = known.groupby(same)["checksum"].shift()
         changed = known[(before != known["checksum"]).fillna(False)]
         return changed[["machine", "commit", "problem", "size", "strategy"]].drop_duplicates()

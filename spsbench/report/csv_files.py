@@ -24,7 +24,7 @@ def csv_tables(report: Contents) -> dict[str, pd.DataFrame]:
     cells = _counted(report.cells).assign(**origin)
     is_main = cells.index.isin(report.rows.loc[report.rows["suite"].isin(MAIN_SUITES), "cell"])
     last = [*_ORIGIN, "sparse_error", "unsolved"]
-    factors = report.decoupling.assign(**origin).reindex(
+    factors = report.factors.decoupling.assign(**origin).reindex(
         columns=["stop", "implementation", "size", *FACTOR, *_ORIGIN, *SPLIT, "alpha2", "ratio"]
     )
     leads = report.leads.assign(case=report.leads["problem"], **_origin(report.rivals))
@@ -41,8 +41,8 @@ def csv_tables(report: Contents) -> dict[str, pd.DataFrame]:
             columns=lambda name: name.replace("slow", "coupled").replace("quick", "decoupled")
         ),
         "outside": leads[["case", "size", "strategy", *FACTOR, *SPLIT, *_ORIGIN]],
-        "goals": goals(report).assign(**origin)[: None if len(cells) else 0],
-        "ranking": stored_ranking(stacked(rankings), ["commit", "format"]),
+        "goals": goals(report).assign(**origin) if len(cells) else pd.DataFrame(),
+        "ranking": stored_ranking(stacked(rankings)),
         "overall": report.overall.assign(machine=origin["machine"], format=FORMAT),
         "history": history.as_stored(report.history),
         "race_samples": race_samples(raced[~raced["superseded"]]),
@@ -54,8 +54,7 @@ def csv_tables(report: Contents) -> dict[str, pd.DataFrame]:
 
 def _counted(cells: pd.DataFrame) -> pd.DataFrame:
     """In these files, `n` counts the solved instances."""
-    unsolved = (cells["n"] - cells["solved"]).mask(cells["status"] == "skipped", 0)
-    return cells.assign(n=cells["solved"], unsolved=unsolved)
+    return cells.assign(n=cells["solved"], unsolved=cells["n"] - cells["solved"])
 
 
 def _origin(run: pd.DataFrame) -> dict[str, object]:

@@ -1,5 +1,6 @@
 """The points of a figure: any column against any axis. Nothing here draws."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,24 +13,18 @@ from ..results import traces
 from ..results.comparison import COSTS, compare, quartiles
 from ..results.factors import at_the_fullest_size, on_the_paper, preferring
 from ..results.ranking import instance_times
-from ..results.table import MEASURES, among, parameter_columns
+from ..results.table import MEASURES, parameter_columns
 from ..results.tidy import timed
-from ..variants import Entrant, without_parameter
+from ..variants import without_parameter
+from .formats import SETTINGS
 
 MAX_LINES = 60
+SOLVED = "solved"  # the y of a performance profile, which is no column
 COLUMNS = ["strategy", "setting", "x", "middle", "low", "high", "gap"]
+Point = tuple[Any, ...]  # as COLUMNS
 CONVERGENCE_GAPS = [float(f"{10 ** (-half / 2):.3g}") for half in range(1, 25)]
 # What may differ between two solves of one strategy, so that each gets a line.
-_SETTINGS = {
-    "problem": "{}",
-    "size": "size {}",
-    "stop": "{} stop",
-    "tol": "tolerance {:g}",
-    "threads": "{} thread(s)",
-    "machine": "{}",
-    "commit": "commit {:.8}",
-    "environment": "{}",
-}
+_SETTINGS = {"size": "size {}", "stop": "{} stop", "tol": "tolerance {}", **SETTINGS}
 # A setting is named only where it differs within these.
 _WITHIN = {"tol": ["stop"], "commit": ["machine"], "environment": ["machine", "commit"]}
 
@@ -42,15 +37,11 @@ def is_convergence(x: str, y: str) -> bool:
     return y == "gap" and x in ("seconds", "iterations")
 
 
-def is_profile(x: str, y: str) -> bool:
-    return y == "solved"
-
-
 def shown(rows: pd.DataFrame, x: str, y: str, gap: float | None = None) -> pd.DataFrame:
     """Of tidy rows, those that a figure is about. Of a whole run, those are the paper's problem."""
-    if is_profile(x, y) and x not in ("relative", "seconds"):
+    if y == SOLVED and x not in ("relative", "seconds"):
         raise InputError(f"the share solved is drawn against 'relative' or 'seconds', got {x!r}")
-    for name in () if is_profile(x, y) else (x, y):
+    for name in () if y == SOLVED else (x, y):
         if name not in rows:
             known = ["size", *parameter_columns(rows), "strategy", "case", *COSTS, "gap"]
             hint = f"{nearest(name, list(rows))}; try {', '.join(known)}"
@@ -65,7 +56,7 @@ def shown(rows: pd.DataFrame, x: str, y: str, gap: float | None = None) -> pd.Da
         rows = rows[rows["job"] == "memory"]
     else:
         rows = timed(rows)
-    return of_a_whole_run(rows, "case" if is_profile(x, y) else x)
+    return of_a_whole_run(rows, "case" if y == SOLVED else x)
 
 
 def of_a_whole_run(rows: pd.DataFrame, x: str) -> pd.DataFrame:
@@ -89,19 +80,21 @@ def of_a_whole_run(rows: pd.DataFrame, x: str) -> pd.DataFrame:
     return pd.concat([paper, others])
 
 
-def curves(rows: pd.DataFrame, x: str, y: str, against: Entrant | None = None) -> pd.DataFrame:
+def curves(rows: pd.DataFrame, x: str, y: str, unit: str) -> pd.DataFrame:
     """For rows that are `shown`, a row for each point: the median between its quartiles.
 
-    With `against`, it is the factor over that strategy, in its 95 % interval. A line that lacks
+    With a `unit`, it is the factor over that strategy, in its 95 % interval. A line that lacks
     the parameter `x` has one point, at NaN. When each gap was reached has the gap as its `x`.
     """
     if not (rows["status"] == Status.OK).any() and not is_convergence(x, y):
         raise NothingToDraw("nothing to draw: no instance in these rows was solved")
-    if is_profile(x, y):
-        return _within_limits(_shares_solved(rows, x), x, y)
-    unit = "" if against is None else among(rows["strategy"], against)
+    if y == SOLVED:
+        if unit:
+            raise InputError("a share solved is no factor, so it takes no `against`")
+        return _within_limits(list(_shares_solved(rows, x)), x, y)
     rows = rows[(rows["status"] != Status.SKIPPED).groupby(rows["cell"]).transform("any")]
-    line = "" if x == "strategy" else _without(rows["strategy"], x)
+    parameter = x.removeprefix("parameter_").removeprefix("strategy_")
+    line = "" if x == "strategy" else rows["strategy"].apply(without_parameter, name=parameter)
     rows = rows.assign(line=line, setting=_settings(rows, x))
     if (x, y, unit) == ("iterations", "gap", ""):
         points = [point for _, cell in rows.groupby("cell") for point in _gaps_by_iteration(cell)]
@@ -110,10 +103,11 @@ def curves(rows: pd.DataFrame, x: str, y: str, against: Entrant | None = None) -
         points = list(_points(traces.at_gaps(rows, gaps), "target_gap", x, unit))
     else:
         points = list(_points(rows, x, y, unit))
-    return _within_limits(pd.DataFrame(points, columns=COLUMNS), x, y)
+    return _within_limits(points, x, y)
 
 
-def _within_limits(points: pd.DataFrame, x: str, y: str) -> pd.DataFrame:
+def _within_limits(found: list[Point], x: str, y: str) -> pd.DataFrame:
+    points = pd.DataFrame(found, columns=COLUMNS)
     if (count := len(points[["strategy", "setting"]].drop_duplicates())) > MAX_LINES:
         raise NothingToDraw(
             f"that would be {count} lines, past the limit of {MAX_LINES}; choose fewer "
@@ -124,7 +118,7 @@ def _within_limits(points: pd.DataFrame, x: str, y: str) -> pd.DataFrame:
     return points
 
 
-def _points(rows: pd.DataFrame, x: str, y: str, unit: str) -> Iterator[tuple[Any, ...]]:
+def _points(rows: pd.DataFrame, x: str, y: str, unit: str) -> Iterator[Point]:
     """One for each cell, or for each of its values of `x`. A measure is placed at its median."""
     places = rows["cell"].map(quartiles(rows, x)["median"]) if x in MEASURES else rows[x]
     rows = rows.assign(place=places)
@@ -142,75 +136,53 @@ def _points(rows: pd.DataFrame, x: str, y: str, unit: str) -> Iterator[tuple[Any
         yield *point[1:], *value, gaps[point.Index]
 
 
-def _gaps_by_iteration(cell: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+def _gaps_by_iteration(cell: pd.DataFrame) -> Iterator[Point]:
     """The quartiles of the gap itself, so that a rise shows. It ends with the median solve."""
     solves = map(traces.points_of, cell.drop_duplicates("seed")["trace"])
-    counted = (points[points[:, traces.ITERATION] > 0] for points in solves)
-    solves = [pd.Series(p[:, traces.GAP], p[:, traces.ITERATION]) for p in counted if len(p)]
-    if not solves:
+    courses = [{iteration: gap for iteration, _, gap in own if iteration > 0} for own in solves]
+    if not (ends := [max(course) for course in courses if course]):
         return
-    gaps = pd.concat([own.groupby(level=0).last() for own in solves], axis=1).sort_index().ffill()
-    gaps = gaps.loc[: np.ceil(np.median([own.index.max() for own in solves]))]
+    gaps = pd.DataFrame(courses).T.sort_index().ffill().loc[: np.ceil(np.median(ends))]
     line, setting = cell.iloc[0][["line", "setting"]]
     for iteration, middle, low, high in gaps.quantile([0.5, 0.25, 0.75], axis=1).T.itertuples():
         yield line, setting, iteration, middle, low, high, middle
 
 
-def _shares_solved(rows: pd.DataFrame, x: str) -> pd.DataFrame:
+def _shares_solved(rows: pd.DataFrame, x: str) -> Iterator[Point]:
     """Each line runs from the smallest `x` to a little past the largest."""
     instances = instance_times(rows).sort_values(x, kind="stable")
     solved = instances[instances[x] < np.inf]
     start, end = solved[x].min(), 1.2 * solved[x].max()
-    points = []
     for strategy in rows["strategy"].unique():
         own = solved[solved["strategy"] == strategy]
         steps = [(start, 0.0), *zip(own[x], own["weight"].cumsum(), strict=True)]
         steps.append((end, steps[-1][1]))
-        points += [(strategy, "", place, share, np.nan, np.nan, np.nan) for place, share in steps]
-    return pd.DataFrame(points, columns=COLUMNS)
+        for place, share in steps:
+            yield strategy, "", place, share, np.nan, np.nan, np.nan
 
 
 def _settings(rows: pd.DataFrame, x: str) -> pd.Series:
     """For each row, the words that tell its line from the strategy's other lines."""
     races = rows.drop_duplicates("race").set_index("race")
-    races["problem"] = "" if x == "problem" else _problems(races, x)
+    forms = _SETTINGS if x == "problem" else _forms_of_a_case(races) | _SETTINGS
     words = pd.DataFrame(index=races.index)
-    for name, form in _SETTINGS.items():
+    for name, form in forms.items():
         values = races.groupby(_WITHIN[name])[name] if name in _WITHIN else races[name]
         is_the_axis = name == x or (name, x) == ("tol", "target_gap")
-        if not is_the_axis and np.any(values.nunique() > 1):
-            words[name] = races[name].map(form.format, na_action="ignore").fillna("")
-    joined = [", ".join(filter(None, row)) for row in words.to_numpy()]
+        if not is_the_axis and np.any(values.nunique(dropna=False) > 1):
+            words[name] = races[name].dropna().astype(object).map(as_word).map(form.format)
+    joined = [", ".join(filter(None, row)) for row in words.fillna("").to_numpy()]
     return rows["race"].map(pd.Series(joined, races.index, dtype=object))
 
 
-def _problems(races: pd.DataFrame, x: str) -> list[str]:
-    """Each case, and those of its parameters that vary. A name would leave a default out."""
-    names = set(races["problem"].str.findall(r"[\[,](\w+)=").explode().dropna())
-    columns = {
-        name: f"parameter_{name}" if f"parameter_{name}" in races else name for name in names
-    }
-    if not set(columns.values()) <= set(races):  # a user's table may have only the labels
-        return list(_without(races["problem"], x))
-    has_several = x != "case" and races["case"].nunique() > 1
-    distinct = races.groupby("case")[list(columns.values())].transform("nunique")
-    return [
-        ", ".join(
-            [race["case"]] * has_several
-            + [
-                f"{name}={as_word(race[column])}"
-                for name, column in sorted(columns.items())
-                if column != x and distinct.at[number, column] > 1
-            ]
-        )
-        for number, race in races.iterrows()
-    ]
+def _forms_of_a_case(races: pd.DataFrame) -> dict[str, str]:
+    """Its parameters are read from their columns, as its label would leave a default out."""
+    forms = {}
+    for name in sorted(set(re.findall(r"[\[,](\w+)=", " ".join(races["problem"])))):
+        forms[f"parameter_{name}" if f"parameter_{name}" in races else name] = name + "={}"
+    has_the_columns = set(forms) <= set(parameter_columns(races))  # a user's table may lack them
+    return {"case": "{}", **forms} if has_the_columns else {"problem": "{}"}
 
 
 def as_word(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
-
-
-def _without(labels: pd.Series, column: str) -> pd.Series:
-    name = column.removeprefix("parameter_").removeprefix("strategy_")
-    return labels.map({label: without_parameter(label, name) for label in labels.unique()})

@@ -20,26 +20,23 @@ _NAMES = ("true_sparse", "true_smooth", "dirty", "sparse", "smooth", "ratio", "s
 def write_example(folder: Path) -> None:
     scene = simulate(SIZE, RATIO, SEED)
     result = solve(Problem(scene.operator, scene.y))
-    dirty = scene.operator.dirty_image(scene.y)
-    values = (
-        scene.sparse,
-        scene.smooth,
-        dirty,
-        result.sparse,
-        result.smooth,
-        RATIO,
-        SEED,
-        result.gap,
-    )
-    arrays = {
-        name: np.asarray(value, np.float32) for name, value in zip(_NAMES, values, strict=True)
+    values = {
+        "true_sparse": scene.sparse,
+        "true_smooth": scene.smooth,
+        "dirty": scene.operator.dirty_image(scene.y),
+        "sparse": result.sparse,
+        "smooth": result.smooth,
+        "ratio": RATIO,
+        "seed": SEED,
+        "gap": result.gap,
     }
+    arrays = {name: np.asarray(value, np.float32) for name, value in values.items()}
     write_npz(folder / FILE_NAME, FORMAT, arrays)
 
 
 def read_example(folder: Path) -> dict[str, Array] | None:
-    if not (folder / FILE_NAME).exists():
+    if not (file := folder / FILE_NAME).exists():
         return None
-    if (version := read_npz(folder / FILE_NAME, ["format"])["format"]) != FORMAT:
-        raise InputError(f"{folder / FILE_NAME} has format {version}; upgrade spsbench to read it")
-    return read_npz(folder / FILE_NAME, _NAMES)
+    if (version := read_npz(file, ["format"])["format"]) != FORMAT:
+        raise InputError(f"{file} has format {version}; upgrade spsbench to read it")
+    return read_npz(file, _NAMES)

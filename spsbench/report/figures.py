@@ -5,23 +5,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from ..cases import published
 from ..drawing.figures import caption, literal, new_figure
 from ..measuring.records import Status
-from ..results.factors import (
-    FAST,
-    PAIRS,
-    PLAIN,
-    at_equal_accuracy,
-    at_the_fullest_size,
-    on_the_paper,
-    preferring,
-)
+from ..results.factors import FAST, PAIRS, PLAIN, at_the_fullest_size, on_the_paper, preferring
 from ..results.table import parameter_columns
-from ..results.tidy import timed
 from . import findings, style
 from .contents import Contents
 from .curves import NothingToDraw
@@ -52,7 +44,7 @@ class Panel(NamedTuple):
 
 def timing_figure(report: Contents) -> Figure | None:
     """The paper's two methods and ours, and our factor beside the published one."""
-    rows = _paper(report, "step")
+    rows = report.paper("step")
     slow, quick = PAIRS["published" if "coupled-paper" in set(rows["strategy"]) else "Pyxu"]
     panels = [
         Panel("Time to the paper's stop", _of(rows, slow, quick, FAST), options={"labels": _ROLES}),
@@ -63,16 +55,13 @@ def timing_figure(report: Contents) -> Figure | None:
     if not (figure := _figure(report.rows, panels, 5.2, _BANDS, _FACTORS, pairing)):
         return None
     figure.suptitle(findings.judged(report)[0], fontsize=13, weight="bold")
-    for axes in figure.axes[1:]:
+    for axes in figure.axes[1:]:  # the panel of factors, if there is one
         ours, theirs = axes.lines[0], published.FACTORS[published.FACTORS.index.isin(rows["size"])]
         (line,) = axes.plot(theirs, marker="o", **_THEIRS)
-        for size, factor in ours.get_xydata():
-            is_above = factor > theirs.get(size, 0)
-            for value, up, colour in (
-                (factor, is_above, ours.get_color()),
-                (theirs.get(size, math.nan), not is_above, line.get_color()),
-            ):
-                offset = 0, 9 if up else -17
+        for size, factor in np.asarray(ours.get_xydata()):
+            claimed = theirs.get(size, math.nan)
+            for value, other, owner in (factor, claimed, ours), (claimed, factor, line):
+                offset, colour = (0, -17 if value < other else 9), owner.get_color()
                 axes.annotate(f"{value:.0f}×", (size, value), offset, color=colour, **_LABEL)
         axes.set(yscale="linear", ylim=(0, 1.1 * axes.get_ylim()[1]), ylabel="coupled ÷ decoupled")
         axes.legend([ours, line], ["measured here", "the authors' measurement"], loc="lower left")
@@ -81,8 +70,8 @@ def timing_figure(report: Contents) -> Figure | None:
 
 def strategies_figure(report: Contents) -> Figure | None:
     panels = [
-        Panel("The paper's stop: relative step ≤ 1e-4", _paper(report, "step")),
-        Panel("Equal accuracy: duality gap ≤ 1e-6", _paper(report, "gap")),
+        Panel("The paper's stop: relative step ≤ 1e-4", report.paper("step")),
+        Panel("Equal accuracy: duality gap ≤ 1e-6", report.paper("gap")),
     ]
     ratios = pd.concat(panel.rows["ratio"] for panel in panels).unique()
     note = f"The sampling ratio is {' or '.join(map(str, ratios))}."
@@ -90,7 +79,7 @@ def strategies_figure(report: Contents) -> Figure | None:
 
 
 def ratio_figure(report: Contents) -> Figure | None:
-    rows = _of(_paper(report, "step", "ratio"), FAST, *set().union(*PAIRS.values()))
+    rows = _of(report.paper("step", "ratio"), FAST, *set().union(*PAIRS.values()))
     rows = rows[rows.groupby(["size", "strategy"])["ratio"].transform("nunique") > 1]
     if (rows := at_the_fullest_size(rows, "strategy")).empty:
         return None
@@ -105,7 +94,8 @@ def ratio_figure(report: Contents) -> Figure | None:
 
 
 def profile_figure(report: Contents) -> Figure | None:
-    rows = report.catalogue if report.catalogue["race"].nunique() > 1 else report.catalogue[:0]
+    if (rows := report.catalogue)["race"].nunique() < 2:
+        return None
     note = "Over the instances that all were given. A case that one did not enter is unsolved."
     return _figure(report.rows, [Panel("", rows, "relative", "solved")], 5.4, note)
 
@@ -119,7 +109,7 @@ def convergence_figure(report: Contents) -> Figure | None:
 
 def quality_figure(report: Contents, setting: str, *measures: str) -> Figure | None:
     """Our solver's images by size, with a line for each value of the setting that met several."""
-    rows = _of(_paper(report, "gap", setting), FAST).assign(suite="")
+    rows = _of(report.paper("gap", setting), FAST).assign(suite="")
     rows = rows[rows.groupby(setting)["size"].transform("nunique") > 1]
     panels = [Panel("", rows, y=column) for column in measures]
     note = "At a gap of 1e-6. A dotted line is the paper's one instance, at ratio 0.3 and radius 1."
@@ -133,10 +123,7 @@ def machines_figure(report: Contents) -> Figure | None:
     rows = on_the_paper(report.machines)
     rows = preferring(rows, rows["stop"] == "step")
     rows = preferring(rows, rows["strategy"].isin([*PAIRS["published"], FAST]))
-    commits = rows.groupby("machine")["commit"].first()
-    sentences = (f"{machine} ran {commit[:8]}." for machine, commit in commits.items())
-    panels = [Panel("", rows)] if len(commits) > 1 else []
-    return _figure(None, panels, 5, _BANDS, *sentences)
+    return _figure(rows, [Panel("", rows)], 5, _BANDS) if rows["machine"].nunique() > 1 else None
 
 
 def race_figure(rows: pd.DataFrame) -> Figure | None:
@@ -156,13 +143,6 @@ def race_figure(rows: pd.DataFrame) -> Figure | None:
     return _figure(rows, panels, height, _BANDS, across=2)
 
 
-def _paper(report: Contents, stop: str, *varying: str) -> pd.DataFrame:
-    rows = timed(report.rows)
-    return on_the_paper(
-        at_equal_accuracy(rows) if stop == "gap" else rows[rows["stop"] == stop], *varying
-    )
-
-
 def _of(rows: pd.DataFrame, *strategies: str) -> pd.DataFrame:
     return rows[rows["strategy"].isin(strategies)]
 
@@ -173,14 +153,13 @@ def _factor_panel(title: str, rows: pd.DataFrame, x: str, unit: str) -> Panel:
 
 
 def _figure(
-    run: pd.DataFrame | None, panels: Sequence[Panel], height: float, *notes: str, across: int = 3
+    run: pd.DataFrame, panels: Sequence[Panel], height: float, *notes: str, across: int = 3
 ) -> Figure | None:
     """The panels that have something to draw. Each strategy of the `run` keeps its look."""
     if not (panels := [panel for panel in panels if (panel.rows["status"] == Status.OK).any()]):
         return None
-    rows = pd.concat([panel.rows for panel in panels])
-    looks = style.looks((rows if run is None else run)["strategy"])
-    down = -(-len(panels) // across)
+    looks = style.looks(run["strategy"])
+    down = math.ceil(len(panels) / across)
     figure = new_figure(height * down)
     for place, (title, own, x, y, options) in enumerate(panels, 1):
         axes = figure.add_subplot(down, min(across, len(panels)), place)
@@ -193,6 +172,6 @@ def _figure(
         legend = axes.get_legend()  # which stands between the axes and their title
         above = legend.get_window_extent().height * 72 / figure.dpi if legend else 0
         axes.set_title(literal(title), weight="bold", loc="left", y=1, pad=above + 4)
-    origin = "" if run is None else style.provenance(run)
-    caption(figure, *notes, f"Each strategy had {style.instances(rows)} of a case.", origin)
+    instances = style.instances(pd.concat(panel.rows for panel in panels))
+    caption(figure, *notes, f"Each strategy had {instances} of a case.", style.provenance(run))
     return figure if figure.axes else None

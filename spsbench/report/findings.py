@@ -8,16 +8,8 @@ import pandas as pd
 from ..cases import published
 from ..model.problem import DEFAULT_ALPHA2
 from ..results.comparison import Verdict, compare, quartiles
-from ..results.factors import (
-    FAST,
-    PLAIN,
-    PLAIN_COUPLED,
-    PRECONDITIONED,
-    at_equal_accuracy,
-    on_the_paper,
-)
+from ..results.factors import FAST, PLAIN, PLAIN_COUPLED, PRECONDITIONED
 from ..results.table import stacked
-from ..results.tidy import timed
 from .contents import Contents
 from .formats import factor_text, number
 
@@ -80,8 +72,8 @@ def by_ratio(report: Contents) -> pd.DataFrame:
 
 
 def is_unpaired(report: Contents) -> bool:
-    """Whether some times were taken one cell after another, as plain ASV does."""
-    return bool(timed(report.rows)["turn"].isna().any())
+    """Whether some factors rest on cells that ran one after another, as under plain ASV."""
+    return not _at_the_papers_stop(report)["paired"].all()
 
 
 def judged(report: Contents) -> tuple[str, Any]:
@@ -149,7 +141,7 @@ def on_the_ratio(report: Contents) -> str:
 
 def on_every_set_up(report: Contents) -> str:
     """The paper remarks that decoupling improved the time in every set-up that it tried."""
-    if (table := report.gains).empty:
+    if (table := report.factors.gains).empty:
         return ""
     outcomes = table["verdict"].map(_OUTCOMES)
     wins, losses = outcomes.eq("pays").sum(), outcomes.eq("costs time").sum()
@@ -168,7 +160,7 @@ def on_every_set_up(report: Contents) -> str:
 
 def on_other_measurements(report: Contents) -> str:
     """By `REAL_RULE`, at the largest size of each case."""
-    gains = report.other_gains.drop_duplicates("problem", keep="last")
+    gains = report.factors.other_gains.drop_duplicates("problem", keep="last")
     words = gains["verdict"].map(_OUTCOMES).fillna("is no clear gain")
     parts = [
         f"{outcome} on {', '.join(f'“{row.problem}” ({quoted(row)})' for row in own.itertuples())}"
@@ -194,7 +186,8 @@ def on_the_ranking(report: Contents) -> str:
     if FAST not in set((ranked := report.ranked)["strategy"]):
         return ""
     ours = ranked[ranked["strategy"] == FAST]
-    lost = ranked[~ranked["race"].isin(ours.loc[ours["winner"] | ours["tie"], "race"])]
+    led = ours.loc[ours["winner"] | ours["tie"], "race"]
+    lost = ranked[~ranked["race"].isin(led)]
     others = [
         f"“{row.problem}” ({row.strategy if row.median < math.inf else 'no strategy solves it'})"
         for row in lost.drop_duplicates("race").itertuples()
@@ -214,13 +207,13 @@ def quoted(row: Any) -> str:
 
 def remarks(report: Contents) -> list[Remark]:
     """By `REMARKS_RULE`."""
-    rows = at_equal_accuracy(timed(report.rows))
+    rows = report.paper("gap", "ratio", "radius")
     rows = rows[rows["strategy"] == FAST].assign(instance="")  # the seeds are set side by side
-    return _on_fewer_samples(on_the_paper(rows, "ratio")) + _on_grain(on_the_paper(rows, "radius"))
+    return _on_fewer_samples(rows[rows["radius"] == 1]) + _on_grain(rows[rows["ratio"] == 0.3])
 
 
 def _at_the_papers_stop(report: Contents) -> pd.DataFrame:
-    return report.decoupling.query(f"stop == 'step' and alpha2 == {DEFAULT_ALPHA2}")
+    return report.factors.decoupling.query(f"stop == 'step' and alpha2 == {DEFAULT_ALPHA2}")
 
 
 def _on_fewer_samples(rows: pd.DataFrame) -> list[Remark]:
@@ -278,4 +271,5 @@ def _outcome(supported: bool, contradicted: bool) -> str:
 def _change(before: pd.DataFrame, after: pd.DataFrame, column: str) -> str:
     old, new = (quartiles(rows, column)["median"].iloc[0] for rows in (before, after))
     found = compare(after, before, column)  # an error does not drift, so turns do not matter
-    return f"goes from {number(old, 2)} to {number(new, 2)}: {factor_text(found.factor, found._replace(paired=True))}"
+    factor = factor_text(found.factor, found._replace(paired=True))
+    return f"goes from {number(old, 2)} to {number(new, 2)}: {factor}"

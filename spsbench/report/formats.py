@@ -1,10 +1,10 @@
 """The one table formatter: numbers as a reader sees them, on a page, in a terminal or in LaTeX."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..drawing.latex import escaped
@@ -14,17 +14,14 @@ MARKS = {
     NOT_SETTLED: "not settled: its 95 % interval is wider than ±25 %",
     UNPAIRED: "unpaired: the two took no turns together",
 }
-Column = str | Callable[[Any], object]  # a column's name, or a function of the row
-
-
-def formatted(rows: pd.DataFrame, columns: Mapping[str, Column]) -> pd.DataFrame:
-    """A table of text, by title. A column that is empty in every row is left out."""
-    solves = list(rows.itertuples())
-    cells = {
-        title: [str(getattr(row, own) if isinstance(own, str) else own(row)) for row in solves]
-        for title, own in columns.items()
-    }
-    return pd.DataFrame({title: texts for title, texts in cells.items() if any(texts)})
+# The words for what may tell two races of one case, size and stop apart.
+SETTINGS = {
+    "threads": "{} thread(s)",
+    "machine": "{}",
+    "commit": "commit {:.8}",
+    "environment": "{}",
+}
+Column = str | Callable[[Any], str]  # a column's name, or a function of the row
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -47,9 +44,11 @@ def accuracy(gap: float) -> str:
 
 
 def time_and_gap(seconds: float, gap: float) -> str:
-    return (
-        f"{duration(seconds)}, gap {accuracy(gap)}" if np.isfinite(seconds) else duration(seconds)
-    )
+    return duration(seconds) + (f", gap {accuracy(gap)}" if math.isfinite(seconds) else "")
+
+
+def times(factor: float) -> str:
+    return f"{number(factor)}×" if factor > 0 else ""
 
 
 def marks(row: Any) -> str:
@@ -68,8 +67,34 @@ def factor_text(factor: float, row: Any) -> str:
 def notes(cells: Iterable[str]) -> list[str]:
     """What the marks in these cells mean."""
     text = " ".join(cells)
-    used = (mark for mark in MARKS if any(f"{before}{mark}" in text for before in "×*0123456789"))
-    return [f"{mark} {MARKS[mark]}" for mark in used]
+    return [f"{mark} {MARKS[mark]}" for mark in MARKS if re.search(rf"[\d×*][{mark}]", text)]
+
+
+# How a column reads in every table.
+_FORMS: dict[str, Callable[[Any], str]] = {
+    "median": duration,
+    "shifted_geometric_mean": duration,
+    "gap": accuracy,
+    "share_solved": "{:.0%}".format,
+    "of_medians": times,
+    "published": times,
+    "iterations": number,
+    "transforms_an_iteration": number,
+    "time_a_transform": number,
+    "peak_images": number,
+    "fft_pairs": number,
+}
+
+
+def formatted(rows: pd.DataFrame, columns: Mapping[str, Column]) -> pd.DataFrame:
+    """A table of text, by title. A column that is empty in every row is left out."""
+    table, records = {}, list(rows.itertuples())
+    for title, column in columns.items():
+        if isinstance(column, str):
+            table[title] = [_FORMS.get(column, str)(getattr(row, column)) for row in records]
+        else:
+            table[title] = list(map(column, records))
+    return pd.DataFrame({title: texts for title, texts in table.items() if any(texts)})
 
 
 def as_text(table: pd.DataFrame) -> str:
@@ -84,7 +109,7 @@ def as_latex(blocks: Sequence[tuple[str, pd.DataFrame]]) -> str:
     """One `tabular` that needs no package. Each block has a title, and perhaps other columns."""
     width = max(table.shape[1] for _, table in blocks)
 
-    def across(text: str, style: str = "") -> str:
+    def across(text: str, style: str) -> str:
         return rf"\multicolumn{{{width}}}{{@{{}}l@{{}}}}{{{style}{escaped(text)}}} \\"
 
     def line(cells: Iterable[str]) -> str:
@@ -92,7 +117,9 @@ def as_latex(blocks: Sequence[tuple[str, pd.DataFrame]]) -> str:
 
     lines = [rf"\begin{{tabular}}{{@{{}}l{'r' * (width - 1)}@{{}}}}"]
     for title, table in blocks:
-        lines += [r"\hline", across(title, r"\itshape ")] if title else [r"\hline"]
+        lines.append(r"\hline")
+        if title:
+            lines.append(across(title, r"\itshape "))
         lines += [line(table.columns), r"\hline", *map(line, table.to_numpy())]
     explained = notes(cell for _, table in blocks for cell in table.to_numpy()[:, 1:].flat)
     lines += [r"\hline", *(across(note, r"\footnotesize ") for note in explained)]

@@ -13,7 +13,7 @@ from ..drawing.figures import caption, literal, new_figure
 from ..results.factors import PRECONDITIONED
 from . import style
 from .contents import Contents
-from .formats import MARKS, NOT_SETTLED, marks, number
+from .formats import MARKS, NOT_SETTLED, factor_text
 
 MAX_COMMITS = 20  # in the history's figure
 _SWEPT = {
@@ -24,12 +24,11 @@ _SWEPT = {
 
 
 def gain_figure(report: Contents) -> Figure | None:
-    if (gains := report.gains).empty:
+    if (gains := report.factors.gains).empty:
         return None
     words = [
-        f"{number(row.factor, 2)}×{marks(row)}"
-        + ("" if row.strategy == PRECONDITIONED else " (plain)")
-        + (f"\n{number(row.low, 2)}–{number(row.high, 2)}" if row.low > 0 else "")
+        factor_text(row.factor, row).replace(" ", "\n")
+        + ("" if row.strategy == PRECONDITIONED else "\nplain")
         for row in gains.itertuples()
     ]
     grids = gains.assign(words=words).pivot(index="alpha2", columns="ratio")[::-1]
@@ -61,14 +60,12 @@ def history_figure(report: Contents) -> Figure | None:
     axes.set_xticklabels([commit[:7] for commit in commits], rotation=45, ha="right")
     axes.set_yticklabels(map(literal, grids.index), rotation=0)
     axes.set(xlabel="", ylabel="", title="Time over the anchor's, by commit; lower is better")
-    is_cut = len(measured) > len(commits)
     return caption(
         figure,
         f"Each commit was raced against the anchor {', '.join(table['anchor'].str[:7].unique())},",
         "to the same accuracy. ▲ and ▼ mark a step of 10 % or more, and ∞ is unsolved.",
         "A blank was not measured on today's instances of its case.",
-        f"These are the newest {len(commits)} of {len(measured):,} commits." if is_cut else "",
-        "history.csv has the intervals and the peak memory.",
+        f"history.csv has all {len(measured):,} commits, the intervals and the peak memory.",
     )
 
 
@@ -93,7 +90,7 @@ def sweep_figure(table: pd.DataFrame, note: str) -> Figure:
 def _factors(figure: Figure, factors: pd.DataFrame, words: pd.DataFrame, colours: str) -> Axes:
     """White is 1. An endless factor has the colour of the largest."""
     factors = factors.astype(float)
-    finite = factors.where((factors > 0) & (factors < np.inf))
+    finite = factors.replace([0, np.inf], np.nan)
     most = np.nanmax([2, finite.max(axis=None), 1 / finite.min(axis=None)])
     options: Any = {"cmap": colours, "norm": LogNorm(1 / most, most), "cbar": False, "fmt": ""}
     options |= {"xticklabels": True, "yticklabels": True, "annot_kws": {"size": 8.5}}

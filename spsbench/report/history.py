@@ -12,6 +12,7 @@ from ..results.history import SOLVED_AGAIN, UNSOLVED, newest_points, steps
 from ..results.steps import STEP
 
 MAX_NAMED = 2  # commits of a step's range, in a sentence
+MAX_STEPS = 20  # in the terminal
 OUTCOMES = {
     Verdict.UNSOLVED: "became unsolved",
     Verdict.FASTER: "got faster",
@@ -92,18 +93,18 @@ def steps_in_words(table: pd.DataFrame) -> str:
     return f"{sentence}: {counts}." if kinds else f"{sentence}."
 
 
-def history_text(table: pd.DataFrame, repository: Path | None = None, most: int = 20) -> str:
+def history_text(table: pd.DataFrame) -> str:
     """The headline with the solves that it counts, and the newest steps."""
     lines = [standing_in_words(table)]
     for point in newest_points(table).itertuples():
         if point.verdict != Verdict.TIE:
             lines.append(f"- {point.line}: {factor_in_words(point.relative)}")
     lines.append(steps_in_words(table))
-    marked = named_steps(table, repository)
-    for step in marked[:most].itertuples():
+    marked = named_steps(table)
+    for step in marked[:MAX_STEPS].itertuples():
         lines.append(f"- {step.line}: {change_in_words(step)}, {range_in_words(step)}")
-    if len(marked) > most:
-        lines.append(f"history.csv has {len(marked) - most} earlier steps.")
+    if len(marked) > MAX_STEPS:
+        lines.append(f"history.csv has {len(marked) - MAX_STEPS} earlier steps.")
     return "\n".join(filter(None, lines))
 
 

@@ -1,6 +1,7 @@
 """`methods.md`: how a race was run, in words that a paper can take over."""
 
 import re
+from typing import Any
 
 import pandas as pd
 
@@ -31,8 +32,8 @@ interval includes 1, and settled if it lies within ±25 %. It is unpaired if the
 together.
 
 A performance profile and a share solved use the instances that all strategies were given, with the
-same weight for each case. The shifted geometric mean adds {1e3 * SHIFT:g} ms to each median, and counts
-the time limit where there is none.
+same weight for each case. The shifted geometric mean adds {1e3 * SHIFT:g} ms to each median, and
+counts the time limit where there is none.
 """
 
 
@@ -51,22 +52,19 @@ def methods(rows: pd.DataFrame, command: str) -> str:
     ]
     boxes = rows.loc[rows["budget"].notna(), "strategy"].unique()
     sections = {
-        "The command": f"{fence}\n{command}\n{fence}\n",
-        "The machine": f"{rows['hardware'].iloc[0]}. spsbench: {style.provenance(rows)}\n",
-        "The libraries that each strategy's process had loaded": "\n".join([*versions, ""]),
-        "The instances": "\n".join([*cases, ""]),
-        "The stop": "\n".join(
-            [*map(_stop, rows.drop_duplicates(["stop", "tol"]).itertuples()), ""]
-        ),
-        "The timing": _TIMING + ("\n" + _BLACK_BOXES.format(_code(*boxes)) if len(boxes) else ""),
-        "The statistics": _STATISTICS,
+        "The command": [fence, command, fence],
+        "The machine": [f"{rows['hardware'].iloc[0]}. spsbench: {style.provenance(rows)}"],
+        "The libraries that each strategy's process had loaded": versions,
+        "The instances": cases,
+        "The stop": list(map(_stop, rows.drop_duplicates(["stop", "tol"]).itertuples())),
+        "The timing": [_TIMING, _BLACK_BOXES.format(_code(*boxes)) if len(boxes) else ""],
+        "The statistics": [_STATISTICS],
     }
-    return "\n".join(
-        ["# Methods\n", *(f"## {title}\n\n{text}" for title, text in sections.items())]
-    )
+    texts = (f"\n## {title}\n\n" + "\n".join(lines).rstrip() for title, lines in sections.items())
+    return "\n".join(["# Methods", *texts, ""])
 
 
-def _stop(row: pd.Series) -> str:
+def _stop(row: Any) -> str:
     rule = "the relative duality gap" if row.stop == "gap" else "‖x − x_prev‖ / ‖x_prev‖"
     return (
         f"A solve ends when {rule} is at most {row.tol:g}. After {row.time_limit:g} s it counts "

@@ -4,8 +4,8 @@ import base64
 from importlib.resources import files
 from pathlib import Path
 
-import jinja2
 import pandas as pd
+from jinja2 import StrictUndefined, Template
 
 from ..cases.catalogue import listed
 from ..drawing.figures import save, theme
@@ -37,7 +37,7 @@ def write_report(
     written = [name for name, table in by_name.items() if len(table)]
     for name in written:
         write_csv(out / name, by_name[name], derived="samples" not in name)
-    if blocks := list(rankings.by_size(report.races_ranked)):
+    if blocks := rankings.by_size(report.races_ranked):
         write_text(out / "ranking.tex", formats.as_latex(blocks))
         written.append("ranking.tex")
     images = _write_figures(report, example, out)
@@ -46,12 +46,11 @@ def write_report(
     stale |= {f"{name}.{kind}" for name in absent for kind in ("png", "pdf", "svg")}
     for name in stale if had_a_report else ():  # another run's must not pass for this one's
         (out / name).unlink(missing_ok=True)
-    template = files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
-    options = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    source = (files(__package__) / "page.html.jinja").read_text("utf-8")
+    template = Template(
+        source, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    modules = findings, formats, history, rankings, style, tables
-    page = options.from_string(template).render(
+    page = template.render(
         report=report,
         images=images,
         written=written,
@@ -59,7 +58,12 @@ def write_report(
         cases=case_sentences(results),
         passed_over=passed_over(results, run),
         site_link=site_link,
-        **{module.__name__.rpartition(".")[2]: module for module in modules},
+        findings=findings,
+        formats=formats,
+        history=history,
+        rankings=rankings,
+        style=style,
+        tables=tables,
     )
     write_text(out / "index.html", page)
     return report

@@ -16,7 +16,6 @@ from .formats import accuracy
 
 MAX_CASES, MAX_ANSWERS, ACROSS = 4, 17, 6  # in solutions.png; answers of a case; pictures in a row
 _PARTS = "sparse", "smooth"
-Parts = dict[str, Array]
 
 
 def recovery_figure(example: dict[str, Array], provenance: str) -> Figure:
@@ -47,39 +46,37 @@ def solutions_figure(rows: pd.DataFrame, folder: Path) -> Figure | None:
     `folder` has what the `Bench` kept. Each case is shown in its first setting and largest size.
     """
     firsts = rows[rows["seed"] == 0].drop_duplicates("cell")
-    shown = firsts.groupby("case", sort=False)["size"].idxmax()[:MAX_CASES]
-    answers = [
-        _answers(firsts[firsts["race"] == race], folder) for race in firsts.loc[shown, "race"]
-    ]
-    strips = [own[k : k + ACROSS] for own in answers for k in range(0, len(own), ACROSS)]
+    largest = firsts.groupby("case", sort=False)["size"].idxmax()
+    strips = []
+    for first in firsts.loc[largest[:MAX_CASES]].itertuples():
+        answers = _answers(firsts[firsts["race"] == first.race], f"{folder}/{first.experiment}")
+        for start in range(0, len(answers), ACROSS):
+            strips.append((first, answers[0][1], answers[start : start + ACROSS]))
     if not strips:
         return None
-    across, panels = max(map(len, strips)), Panels(has_bars=False)
+    across, panels = max(len(answers) for *_, answers in strips), Panels(has_bars=False)
     figure = new_figure(0.6 + len(strips) * 2 * min(WIDTH / across + 0.5, 3.6))
-    for number, strip in enumerate(strips):
-        for place, (title, parts, scale) in enumerate(strip, 2 * across * number + 1):
-            above, below = (
-                figure.add_subplot(2 * len(strips), across, place + k) for k in (0, across)
-            )
-            peak = float(np.abs(scale["sparse"]).max()) or 1.0
+    subfigures = figure.subfigures(len(strips), squeeze=False).flat
+    for strip, (first, scale, answers) in zip(subfigures, strips, strict=True):
+        strip.suptitle(literal(f"{first.problem}, size {first.size}"), weight="bold")
+        peak = float(np.abs(scale["sparse"]).max()) or 1.0
+        for place, (title, parts) in enumerate(answers, 1):
+            above, below = (strip.add_subplot(2, across, k) for k in (place, across + place))
             panels.spikes(above, parts["sparse"], literal(title), peak)
             panels.image(below, parts["smooth"], "", linear(scale["smooth"]))
             above.title.set_fontsize(9)
-            if place % across == 1 or across == 1:
-                above.set_ylabel("sparse part")
-                below.set_ylabel("smooth part")
-    note = "The instance with seed 0. All pictures of one part of a case have the same colours."
-    return caption(figure, note, style.provenance(rows))
+    return caption(
+        figure,
+        "The sparse part above the smooth part, on the instance with seed 0.",
+        "All pictures of one part of a case have the same colours.",
+        style.provenance(rows),
+    )
 
 
-def _answers(race: pd.DataFrame, folder: Path) -> list[tuple[str, Parts, Parts]]:
-    """The title and the parts of the truth and of each answer, and the parts that set the scale."""
-    first = race.iloc[0]
+def _answers(race: pd.DataFrame, stem: str) -> list[tuple[str, dict[str, Array]]]:
+    """The title and the parts of the truth and of each answer, if they were kept."""
     titles = {"truth": "the truth"}
     for row in race[:MAX_ANSWERS].itertuples():
         titles[row.solver] = f"{row.strategy}\ngap {accuracy(row.gap)}"
-    files = {title: folder / f"{first['experiment']}-{key}.npz" for key, title in titles.items()}
-    found = {title: read_npz(file, _PARTS) for title, file in files.items() if file.is_file()}
-    answers = [(title, parts, next(iter(found.values()))) for title, parts in found.items()]
-    where = f"{first['problem']}, size {first['size']}"
-    return [(f"{where}\n{title}", *rest) for title, *rest in answers[:1]] + answers[1:]
+    files = {title: Path(f"{stem}-{key}.npz") for key, title in titles.items()}
+    return [(title, read_npz(file, _PARTS)) for title, file in files.items() if file.is_file()]

@@ -2,7 +2,8 @@
 
 import functools
 import itertools
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import matplotlib as mpl
@@ -20,11 +21,11 @@ from ..results.table import among
 from ..results.tidy import Solves, tidy
 from ..variants import NONE, Entrant
 from . import style
-from .curves import as_word, curves, is_convergence, is_profile, shown
+from .curves import SOLVED, as_word, curves, is_convergence, shown
 from .style import Look
 
 WIDTHS = 1, 50  # inches
-COLUMN = 5  # inches, below which Matplotlib's own font size is too large
+_NARROW: Any = {"font.size": 8, "lines.markersize": 3.6, "lines.linewidth": 1.1}
 MAX_MARKERS = 8  # on a line
 _DASHES = ["-", "--", ":", "-.", *((0, (5, 1.5, *(1, 1.5) * dots)) for dots in range(2, 8))]
 _WORDS = {
@@ -106,32 +107,36 @@ def plot(
     'seconds to a gap of 1e-6'
     """
     rows = shown(tidy(rows), x, y, gap)
-    if against is not None and is_profile(x, y):
-        raise InputError("a share solved is no factor, so it takes no `against`")
-    points = curves(rows, x, y, against)
+    unit = "" if against is None else among(rows["strategy"], against)
+    points = curves(rows, x, y, unit)
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.figure(figsize=size_for(width), layout="constrained").subplots()
-    is_sideways = is_convergence(x, y) and (x == "seconds" or against is not None)
+    is_sideways = is_convergence(x, y) and (x == "seconds" or bool(unit))
     names = _names_on_the_axis(points)
     if names:
         points["x"] = points["x"].map(names.index, na_action="ignore") + _dodged(points)
-    key = _draw(ax, points, looks, is_sideways, is_apart=bool(names), is_steps=is_profile(x, y))
-    if against is not None:
+    notes = _notes(points, shows_gaps=set(rows["stop"]) == {"step"} and y in COSTS)
+    with mpl.rc_context(smaller := _narrow_style(ax)):
+        key = _draw(ax, points, looks, is_sideways, is_apart=bool(names), is_steps=y == SOLVED)
+        if key:
+            _legend(ax, key.values(), [_named(name, labels) + notes.get(name, "") for name in key])
+        if "font.size" in smaller:  # the axes were made before, with the default size
+            for axis, ticks in (ax.xaxis, "xtick.labelsize"), (ax.yaxis, "ytick.labelsize"):
+                axis.label.set_fontsize(mpl.rcParams["axes.labelsize"])
+                axis.set_tick_params("both", labelsize=_font_size(ticks))
+    if unit:  # before the ticks are chosen, as it widens the axis
         (ax.axvline if is_sideways else ax.axhline)(1, color=".6", linewidth=0.8, zorder=0)
-    if is_convergence(x, y) or is_profile(x, y):
+    if is_convergence(x, y) or y == SOLVED:
         _axes_of_a_course(ax, points, x, y)
     else:
         _x_axis(ax, points, x, [_named(name, labels) for name in names])
         _y_axis(ax, points, y, _aim(rows))
-    if against is not None:
-        unit = _named(among(rows["strategy"], against), labels)
+    if unit:
         measure = x if is_sideways else y
-        words = literal(f"{'time' if measure == 'seconds' else _in_words(measure)} ÷ that of ")
-        (ax.set_xlabel if is_sideways else ax.set_ylabel)(words + unit)
-    notes = _notes(points, shows_gaps=set(rows["stop"]) == {"step"} and y in COSTS)
-    _fit(ax, list(key.values()), [_named(name, labels) + notes.get(name, "") for name in key])
+        words = ("time" if measure == "seconds" else _in_words(measure)) + literal(" ÷ that of ")
+        (ax.set_xlabel if is_sideways else ax.set_ylabel)(words + _named(unit, labels))
     figure = ax.figure.figure  # the root of any subfigure
     vars(figure)["savefig"] = functools.partial(_save_without_type_3, figure)
     return ax
@@ -140,7 +145,7 @@ def plot(
 def size_for(width: float | None) -> tuple[float, float] | None:
     if width is not None and not WIDTHS[0] <= width <= WIDTHS[1]:
         raise InputError("a figure is {} to {} inches wide, got {}".format(*WIDTHS, width))
-    return None if width is None else (width, width * (0.8 if width < COLUMN else 0.6))
+    return None if width is None else (width, width * (0.8 if width < style.COLUMN else 0.6))
 
 
 def _save_without_type_3(figure: Figure, *arguments: Any, **options: Any) -> None:
@@ -174,7 +179,8 @@ def _draw(
         if np.isnan(at).all():  # it has no such parameter
             ax.axhline(middle[0], color=look.color, linestyle=look.linestyle, label=label)
             continue
-        options = _options(ax, look, is_apart) | {"markevery": -(-len(at) // MAX_MARKERS)}
+        options = _options(look, is_apart)
+        options["markevery"] = math.ceil(len(at) / MAX_MARKERS)
         if is_steps:  # many of its points may lie at 1
             options |= {"drawstyle": "steps-post", "markevery": (0.1, 0.2)}
         ax.plot(*((middle, at) if is_sideways else (at, middle)), label=label, **options)
@@ -182,21 +188,13 @@ def _draw(
             (ax.hlines if is_sideways else ax.vlines)(at, low, high, color=look.color)
         elif not is_steps:
             fill = ax.fill_betweenx if is_sideways else ax.fill_between
-            fill(
-                at,
-                low,
-                np.fmax(high, middle),
-                color=look.color,
-                alpha=min(0.2, 1 / len(looks)),
-                linewidth=0,
-            )
+            alpha = min(0.2, 1 / len(looks))
+            fill(at, low, np.fmax(high, middle), color=look.color, alpha=alpha, linewidth=0)
     key = dict(looks)
     if both_vary:
         key = {name: look._replace(linestyle="-") for name, look in looks.items()}
         key |= {name: Look(".4", "", "-")._replace(**changes[name]) for name in settings}
-    return {
-        name: Line2D([], [], **_options(ax, own, is_apart)) for name, own in key.items() if name
-    }
+    return {name: Line2D([], [], **_options(look, is_apart)) for name, look in key.items() if name}
 
 
 def _looks(names: list[str], given: Mapping[str, Look] | None) -> dict[str, Look]:
@@ -210,18 +208,10 @@ def _looks(names: list[str], given: Mapping[str, Look] | None) -> dict[str, Look
     }
 
 
-def _options(ax: Axes, look: Look, is_apart: bool) -> dict[str, Any]:
-    size = _scaled(ax, "lines.markersize", 0.6) * (1.7 if look.marker == "*" else 1)
-    sizes = {"markersize": size, "linewidth": _scaled(ax, "lines.linewidth", 0.75)}
+def _options(look: Look, is_apart: bool) -> dict[str, Any]:
+    size = mpl.rcParams["lines.markersize"] * (1.7 if look.marker == "*" else 1)
     look = look._replace(linestyle="") if is_apart else look
-    return look._asdict() | sizes | {"markeredgewidth": 0}
-
-
-def _scaled(ax: Axes, setting: Any, share: float) -> Any:
-    """The user's setting. Where they have none, a narrow figure gets that share of the default."""
-    is_narrow = ax.figure.figure.get_figwidth() < COLUMN
-    is_default = mpl.rcParams[setting] == mpl.rcParamsDefault[setting]
-    return mpl.rcParams[setting] * (share if is_narrow and is_default else 1)
+    return look._asdict() | {"markersize": size, "markeredgewidth": 0}
 
 
 def _names_on_the_axis(points: pd.DataFrame) -> list[Any]:
@@ -239,16 +229,19 @@ def _dodged(points: pd.DataFrame) -> pd.Series:
 
 def _axes_of_a_course(ax: Axes, points: pd.DataFrame, x: str, y: str) -> None:
     """For a convergence curve or a share solved. Iterations are linear if all lines then show."""
-    ax.set(xlabel=literal(_in_words(x)), ylabel=literal(_in_words(y)))
-    ax.set(ylim=(0, 1.03)) if is_profile(x, y) else ax.set(yscale="log")
+    ax.set(xlabel=_in_words(x), ylabel=_in_words(y))
+    if y == SOLVED:
+        ax.set_ylim(0, 1.03)
+    else:
+        ax.set_yscale("log")
     ends = points.groupby(["strategy", "setting"])["x"].max()
     if x != "iterations" or ends.max() > 10 * ends.min():
         ax.set_xscale("log")
-        style.plain_log_axis(ax, ax.xaxis)
+        style.plain_log_axis(ax.xaxis)
 
 
 def _x_axis(ax: Axes, points: pd.DataFrame, x: str, names: list[str]) -> None:
-    ax.set_xlabel(literal(_in_words(x)))
+    ax.set_xlabel(_in_words(x))
     if names:
         slant: Any = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
         ax.set_xticks(range(len(names)), names, **(slant if len("".join(names)) > 24 else {}))
@@ -263,17 +256,17 @@ def _x_axis(ax: Axes, points: pd.DataFrame, x: str, names: list[str]) -> None:
 
 
 def _y_axis(ax: Axes, points: pd.DataFrame, y: str, aim: str) -> None:
-    ax.set_ylabel(literal(_in_words(y) + (aim if y in COSTS else "")))
-    values = points["middle"][np.isfinite(points["middle"].astype(float))]
+    ax.set_ylabel(_in_words(y) + (aim if y in COSTS else ""))
+    values = points["middle"].replace(np.inf, np.nan)
     if values.min() > 0 and (y in COSTS or values.max() > 10 * values.min()):
         ax.set_yscale("log")
         if values.min() > 1e-4:
-            style.plain_log_axis(ax, ax.yaxis)
+            style.plain_log_axis(ax.yaxis)
 
 
 def _in_words(column: str) -> str:
     name = column.removeprefix("parameter_").removeprefix("strategy_")
-    return _WORDS.get(column, name.replace("_", " "))
+    return literal(_WORDS.get(column, name.replace("_", " ")))
 
 
 def _aim(rows: pd.DataFrame) -> str:
@@ -301,26 +294,24 @@ def _named(name: Any, labels: Mapping[str, str] | None) -> str:
     return (labels or {}).get(name) or literal("None" if name == NONE else as_word(name))
 
 
-def _fit(ax: Axes, handles: list[Line2D], names: list[str]) -> None:
-    """Sizes the text. Unless the user's style places it, the legend stands above the lines."""
-    size = _scaled(ax, "font.size", 0.8)
-    if smaller := size != mpl.rcParams["font.size"]:
-        for axis, ticks in (ax.xaxis, "xtick.labelsize"), (ax.yaxis, "ytick.labelsize"):
-            if mpl.rcParams["axes.labelsize"] == "medium":
-                axis.label.set_fontsize(size)
-            if mpl.rcParams[ticks] == "medium":  # type: ignore[index]
-                axis.set_tick_params(which="both", labelsize=size)
-    if not handles:
-        return
+def _narrow_style(ax: Axes) -> Any:
+    """Smaller text and lines for a narrow figure, where the user's style sets none."""
+    unset = (name for name in _NARROW if mpl.rcParams[name] == mpl.rcParamsDefault[name])
+    return {name: _NARROW[name] for name in unset if style.is_narrow(ax)}
+
+
+def _font_size(setting: Any) -> float:
+    """In points, which a style may give as a word."""
+    return FontProperties(size=mpl.rcParams[setting]).get_size()
+
+
+def _legend(ax: Axes, handles: Iterable[Line2D], names: list[str]) -> None:
+    """Unless the user's style places it, it stands above the lines."""
     options: dict[str, Any] = {}
-    if smaller and mpl.rcParams["legend.fontsize"] == "medium":
-        options["fontsize"] = size - 1
     if mpl.rcParams["legend.loc"] == "best":
-        size = FontProperties(
-            size=options.get("fontsize", mpl.rcParams["legend.fontsize"])
-        ).get_size()
+        size = _font_size("legend.fontsize")
         inches = 1.1 * ax.get_position().width * ax.figure.figure.get_figwidth()  # once laid out
         across = max(int(72 * inches / (size * (4.5 + 0.55 * max(map(len, names))))), 1)
-        options |= {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": across}
+        options = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": across}
         options |= {"frameon": False, "borderaxespad": 0, "columnspacing": 1.2, "labelspacing": 0.3}
     ax.legend(handles, names, **options)

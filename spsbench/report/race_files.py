@@ -27,9 +27,11 @@ def write_race(solves: pd.DataFrame, out: Path, against: str | None = None) -> s
     for name in _SOMETIMES:
         (out / name).unlink(missing_ok=True)
     write_csv(out / "samples.csv", race_samples(solves))
-    write_csv(out / "ranking.csv", stored_ranking(ranked, ["format"]), derived=True)
+    stored = stored_ranking(ranked)
+    stored["commit"] = stored.pop("commit")  # last, as a release's races had no such column
+    write_csv(out / "ranking.csv", stored, derived=True)
     write_text(out / "methods.md", methods(rows, request_of(out).get("command", "")))
-    if blocks := list(by_size(ranked)):
+    if blocks := by_size(ranked):
         write_text(out / "ranking.tex", as_latex(blocks))
     parts = [f"{title}:\n{as_text(table)}" for title, table in each_race(ranked)]
     if len(parts) > 1:
@@ -48,9 +50,8 @@ def write_race(solves: pd.DataFrame, out: Path, against: str | None = None) -> s
     return "\n\n".join(parts)
 
 
-def stored_ranking(ranked: pd.DataFrame, after_machine: list[str]) -> pd.DataFrame:
-    """The columns of ranking.csv, which has these after `machine`."""
-    table = ranked.drop(columns=["race", "sides"]).assign(format=FORMAT)
-    first = [*table.columns[: table.columns.get_loc("machine") + 1], *after_machine]
-    rest = [name for name in table if name not in first]
-    return table[first + sorted(rest, key=lambda name: name == "commit")]
+def stored_ranking(ranked: pd.DataFrame) -> pd.DataFrame:
+    """The columns of a report's ranking.csv."""
+    table = ranked.drop(columns=["race", "sides"])
+    table.insert(list(table).index("iterations"), "format", FORMAT)
+    return table

@@ -1,13 +1,15 @@
 """The look of every figure: one colour, marker and dash for a strategy, and where it comes from."""
 
-import itertools
 from collections.abc import Iterable
+from itertools import cycle, repeat
 from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator
+
+from ..measuring.records import RUN
 
 
 class Look(NamedTuple):
@@ -30,43 +32,46 @@ _LOOKS = {
 }
 MARKERS = "osD^v<>phP8Xd"
 _COLOURS = ["#CC6677", "#332288", "#999933", "#44AA99", "#AA4499", "#117733", "#777777"]
-_SPARE = list(
-    itertools.islice(
-        map(Look, itertools.cycle(_COLOURS), itertools.cycle(MARKERS), itertools.repeat("-")), 91
-    )
-)
+COLUMN = 5  # inches, below which Matplotlib's own sizes are too large
 
 
 def looks(strategies: Iterable[str]) -> dict[str, Look]:
     """For all the strategies of a run, ours first, so that each figure can take its share."""
     names = set(strategies) - {""}
-    others = dict(zip(sorted(names - set(_LOOKS)), itertools.cycle(_SPARE)))
+    spare = map(Look, cycle(_COLOURS), cycle(MARKERS), repeat("-"))
+    others = dict(zip(sorted(names - set(_LOOKS)), spare, strict=False))
     return {name: look for name, look in _LOOKS.items() if name in names} | others
 
 
-def plain_log_axis(axes: Axes, axis: Axis) -> None:
+def is_narrow(axes: Axes) -> bool:
+    return axes.figure.figure.get_figwidth() < COLUMN
+
+
+def plain_log_axis(axis: Axis) -> None:
     """Labels such as 0.02 on a logarithmic axis, few enough not to overlap."""
-    low, high = axes.get_xlim() if axis is axes.xaxis else axes.get_ylim()
-    steps: tuple[float, ...]
-    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 5, 7)
-    if axis is axes.xaxis and axes.figure.figure.get_figwidth() < 5:  # few labels fit
-        steps = (1,) if high > 20 * low else (1, 3)
+    low, high = axis.get_view_interval()
+    steps = [1] if high > 300 * low else [1, 2, 5] if high > 6 * low else [1, 1.5, 2, 3, 5, 7]
+    if axis is axis.axes.xaxis and is_narrow(axis.axes):  # few labels fit
+        steps = [1] if high > 20 * low else [1, 3]
     axis.set_major_locator(LogLocator(subs=steps) if high > 2.5 * low else MaxNLocator(5))
-    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
 
 
 def provenance(rows: pd.DataFrame) -> str:
-    """The commit and the machine of one run."""
-    first = rows.iloc[0]
-    threads = "" if pd.isna(fewest := rows["threads"].min()) else f", {counted(fewest, 'thread')}"
-    if first.environment.startswith("installed-"):
-        code = f"Installed release {first.environment.split('-')[1]}"
-    elif first.environment.startswith("modified-"):
-        code = f"Commit {first.commit[:8]} with uncommitted changes"
-    else:
-        code = f"Commit {first.commit[:8]}"
-    return f"{code} on {first.machine} ({first.cpu}{threads})."
+    """The commit and the machine of each run."""
+    runs = rows.groupby(RUN, as_index=False).agg({"cpu": "first", "threads": "min"})
+    return " ".join(map(_run_in_words, runs.itertuples()))
+
+
+def _run_in_words(run: Any) -> str:
+    threads = "" if pd.isna(run.threads) else f", {counted(run.threads, 'thread')}"
+    code = f"Commit {run.commit[:8]}"
+    if run.environment.startswith("installed-"):
+        code = f"Installed release {run.environment.split('-')[1]}"
+    elif run.environment.startswith("modified-"):
+        code += " with uncommitted changes"
+    return f"{code} on {run.machine} ({run.cpu}{threads})."
 
 
 def libraries(rows: pd.DataFrame) -> str:

@@ -11,7 +11,8 @@ from .history import history_text
 from .rankings import each_race
 
 
-def report_text(report: Contents) -> str:
+def report_text(report: Contents, out: Path) -> str:
+    """The chief tables and findings of the report in `out`, and where to look next."""
     runs = tables.runs_table(report)
     blocks = [
         ("The paper's comparison, at its own stop", tables.claim_table(report)),
@@ -31,11 +32,6 @@ def report_text(report: Contents) -> str:
         parts.append(history_text(report.history))
     if "fourier" in set(report.rows["case"]):
         parts.append(f"{findings.on_the_claim(report)} {findings.on_the_mathematics(report)}")
-    return "\n\n".join(parts)
-
-
-def where_to_look(out: Path) -> str:
-    """The first figure that the report has, and its page."""
-    figures = [out / f"{name}.png" for name in ("timing", "strategies", "races", "history")]
-    named = [f"The figure: {figure}" for figure in figures if figure.exists()]
-    return "\n".join([*named[:1], f"The report: {out / 'index.html'}"])
+    figures = (out / f"{name}.png" for name in ("timing", "strategies", "races", "history"))
+    shown = next((f"The figure: {figure}\n" for figure in figures if figure.exists()), "")
+    return "\n\n".join([*parts, f"{shown}The report: {out / 'index.html'}"])

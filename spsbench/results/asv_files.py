@@ -19,7 +19,7 @@ Values = list[Any] | None  # a cell's samples: None where it failed, and none wh
 
 FORMAT = 2  # of ASV's files
 SUMMARY = "records-1"  # the version of benchmarks that only sum up a file of records
-_ALONE = "seconds alone"
+_ALONE = "seconds alone"  # timed by ASV itself; those of track_seconds were raced
 # ASV keeps the names of parameters only for the suite that last ran. These are the released ones.
 _AXES = {
     **dict.fromkeys(["PaperStop", "EqualAccuracy", "Memory"], "size ratio strategy"),
@@ -35,9 +35,9 @@ _AXES = {
 }
 _GAPLESS = "FFTPair", "Startup", "Memory", "Convergence"
 _COLUMN_OF = {
-    "time_solve": _ALONE,
-    "time_pair": _ALONE,
-    "time_first_solution": _ALONE,
+    "time_solve": "seconds",
+    "time_pair": "seconds",
+    "time_first_solution": "seconds",
     "peakmem_solve": "peak_bytes",
     "track_images": "peak_images",
 }
@@ -50,8 +50,7 @@ def suite_of(benchmark: str) -> str:
 
 def column_of(method: str) -> str:
     """Of the records, for a benchmark's method."""
-    column = _COLUMN_OF.get(method, method.removeprefix("track_"))
-    return "seconds" if column == _ALONE else column
+    return _COLUMN_OF.get(method, method.removeprefix("track_"))
 
 
 def columns_of(suite: str, params: dict[str, Any]) -> Row:
@@ -91,7 +90,7 @@ def rows(stored: dict[str, Any], benchmarks: dict[str, Any]) -> Iterator[Row]:
             names = _former_names(axes, current) if outdated else current["param_names"]
             for params, values in _values(entry):
                 key = suite, outdated, *zip(names, params, strict=True)
-                cells[key][_COLUMN_OF.get(method, method.removeprefix("track_"))] = values
+                cells[key][_ALONE if method.startswith("time_") else column_of(method)] = values
     run = _run_details(stored, settings)
     for (suite, outdated, *params), columns in cells.items():
         cell = run | _cell(suite, dict(params))

@@ -1,6 +1,7 @@
 """The factors that the report quotes: coupled over decoupled, and outside solvers over ours."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from ..solvers.registry import DEFAULT_STRATEGY as FAST
 from ..solvers.registry import is_outside
 from ..solvers.stopping import GapStop
 from .comparison import COSTS, by_cell, compare
-from .summary import summarise
 from .table import stacked
 from .tidy import timed
 
@@ -51,9 +51,14 @@ def at_equal_accuracy(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["target_gap"] == GapStop.tol]
 
 
+def rankable(rows: pd.DataFrame) -> pd.DataFrame:
+    """To a gap of 1e-6, and without `mixed`, whose seeds are different problems."""
+    return at_equal_accuracy(rows[rows["case"] != "mixed"])
+
+
 def preferring(rows: pd.DataFrame, wanted: pd.Series) -> pd.DataFrame:
     """The wanted rows, or all if there are none."""
-    wanted = wanted.eq(True).fillna(False)
+    wanted = wanted.fillna(False)
     return rows[wanted] if wanted.any() else rows
 
 
@@ -64,23 +69,25 @@ def at_the_fullest_size(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
 
 
 class Factors:
-    """Of the tidy rows of one run. Each table has a row for each race that has both strategies."""
+    """Of the tidy rows of one run, and their summary.
 
-    def __init__(self, rows: pd.DataFrame) -> None:
-        rows = timed(rows)
-        cells = summarise(rows)
-        self.cells = cells[cells["status"] != Status.SKIPPED]
+    Each table has a row for each race that has both strategies.
+    """
+
+    def __init__(self, rows: pd.DataFrame, cells: pd.DataFrame) -> None:
+        self.cells = timed(cells[cells["status"] != Status.SKIPPED])
         self._summaries = self.cells.to_dict("index")
         self._solves = by_cell(rows)
 
     def between(self, slow: Iterable[str], quick: str, cells: pd.DataFrame) -> pd.DataFrame:
         """How many times longer each slow `strategy` takes, what that is made of, and both gaps."""
-        units = cells[cells["strategy"] == quick].reset_index().set_index("race")["cell"]
-        above = cells[cells["strategy"].isin(slow) & cells["race"].isin(units.index)]
-        rows = [self._factor(cell, units[race]) for cell, race in above["race"].items()]
+        units = {race: cell for cell, race in cells.loc[cells["strategy"] == quick, "race"].items()}
+        races = cells.loc[cells["strategy"].isin(slow), "race"]
+        rows = [self._factor(cell, units[race]) for cell, race in races.items() if race in units]
         return pd.DataFrame(rows, columns=[*_WHERE, *FACTOR, *SPLIT, "verdict"])
 
-    def of_decoupling(self) -> pd.DataFrame:
+    @cached_property
+    def decoupling(self) -> pd.DataFrame:
         """For each of the `PAIRS` on the paper's problem, by α2, ratio, stop and size."""
         cells = on_the_paper(self.cells, "ratio", "alpha2")
         tables = [
@@ -90,30 +97,34 @@ class Factors:
         order = {"alpha2": True, "ratio": True, "stop": False, "pair": True, "size": True}
         return stacked(tables).sort_values(list(order), ascending=list(order.values()))
 
-    def over_the_better_coupled(self, strategy: str, cells: pd.DataFrame) -> pd.DataFrame:
-        """To a gap of 1e-6, where both plain coupled methods ran.
-
-        Alone, `PLAIN_COUPLED` would differ from a decoupled method in more than decoupling.
-        """
-        table = self.between([PRECONDITIONED, PLAIN_COUPLED], strategy, at_equal_accuracy(cells))
-        return _least_in_each_race(table[table["race"].duplicated(keep=False)])
-
-    def of_gains(self) -> pd.DataFrame:
+    @cached_property
+    def gains(self) -> pd.DataFrame:
         """What decoupling itself gains on the paper's problem, by ratio and α2."""
         cells = at_equal_accuracy(on_the_paper(self.cells, "ratio", "alpha2"))
         cells = cells if cells["alpha2"].nunique() > 1 else cells[:0]
-        return self.over_the_better_coupled(PLAIN, at_the_fullest_size(cells, "ratio", "alpha2"))
+        return self._over_the_better_coupled(at_the_fullest_size(cells, "ratio", "alpha2"))
+
+    @cached_property
+    def other_gains(self) -> pd.DataFrame:
+        """The same on the `OTHER_MEASUREMENTS`."""
+        cells = self.cells[self.cells["problem"].isin(OTHER_MEASUREMENTS)]
+        return self._over_the_better_coupled(at_equal_accuracy(cells))
 
     def of_the_best(self, outside: bool) -> pd.DataFrame:
-        """The quickest outside solver, or the quickest of our others, over ours, to a gap of 1e-6.
-
-        `mixed` is left out, as its seeds are different problems.
-        """
-        cells = at_equal_accuracy(self.cells[self.cells["case"] != "mixed"])
+        """The quickest outside solver, or the quickest of our others, over ours."""
+        cells = rankable(self.cells)
         rivals = {name for name in cells["strategy"] if is_outside(name) == outside}
         return _least_in_each_race(self.between(rivals - {FAST}, FAST, cells))
 
-    def _factor(self, slow_cell: int, quick_cell: int) -> dict[str, Any]:
+    def _over_the_better_coupled(self, cells: pd.DataFrame) -> pd.DataFrame:
+        """Where both plain coupled methods ran.
+
+        Alone, `PLAIN_COUPLED` would differ from a decoupled method in more than decoupling.
+        """
+        table = self.between([PRECONDITIONED, PLAIN_COUPLED], PLAIN, cells)
+        return _least_in_each_race(table[table["race"].duplicated(keep=False)])
+
+    def _factor(self, slow_cell: Hashable, quick_cell: Hashable) -> dict[str, Any]:
         slow, quick = self._summaries[slow_cell], self._summaries[quick_cell]
         rows = self._solves[slow_cell], self._solves[quick_cell]
         time, iterations, transforms = (compare(*rows, column) for column in COSTS)

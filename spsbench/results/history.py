@@ -117,10 +117,11 @@ def _line(rows: pd.DataFrame) -> Iterator[Row]:
         linked = (
             first for first, own in lines.items() if own.get(anchor, {}).get("status") == "ok"
         )
-        first = anchor if anchor in lines else next(linked, anchor)
-        own = lines.setdefault(first, {first: _at_the_anchor(point, measured=False)})
-        if commit == first:
-            own[commit] = _at_the_anchor(point, measured=True)
+        first = anchor if anchor in lines else next(linked, anchor)  # the anchor of its line
+        labels = {name: point[name] for name in ("case", "size", "strategy", "machine")}
+        own = lines.setdefault(first, {first: labels | _at_the_anchor(point)})
+        if commit == first:  # raced against itself
+            own[commit] = point | _at_the_anchor(point)
         elif first == anchor:
             own[commit] = point
         elif commit != anchor:
@@ -139,9 +140,8 @@ def _point(both: pd.DataFrame) -> Row | None:
     if not (time.lost or 0 < time.factor < math.inf):
         return None
     last = head.iloc[-1]
-    point = {name: last[name] for name in ("commit", "size", "strategy", "anchor", "machine")}
-    point |= {name: last[name] for name in ("order", "anchor_order", "batch")}
-    point |= {"case": last["problem"], "rounds": time.n}
+    labels = ["commit", "size", "strategy", "anchor", "machine", "order", "anchor_order", "batch"]
+    point = dict(last[labels], case=last["problem"], rounds=time.n)
     if time.lost:
         return point | {"status": Status.UNSOLVED.value, "relative": math.inf}
     memory = compare(head, anchor, "peak_bytes", by_round=True)
@@ -151,13 +151,11 @@ def _point(both: pd.DataFrame) -> Row | None:
     return point | {"status": Status.OK.value}
 
 
-def _at_the_anchor(point: Row, measured: bool) -> Row:
-    """The anchor's point, from its race against itself or else from any point of its line."""
-    kept = point if measured else ("case", "size", "strategy", "machine")
+def _at_the_anchor(point: Row) -> Row:
+    """The place and the ratios of this point's anchor."""
     ratios = TIME[:3] + MEMORY[:3] if point.get("memory", 0) > 0 else TIME[:3]
     place = {"commit": point["anchor"], "anchor": point["anchor"], "order": point["anchor_order"]}
-    ones = dict.fromkeys(ratios, 1.0)
-    return {name: point[name] for name in kept} | ones | place | {"status": Status.OK.value}
+    return dict.fromkeys(ratios, 1.0) | place | {"status": Status.OK.value}
 
 
 def _product(point: Row, link: Row, names: list[str]) -> Row:

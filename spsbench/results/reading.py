@@ -52,8 +52,7 @@ def read_results(
     table["date"] = pd.to_datetime(table["date"].replace(0, None), unit="ms", utc=True)
     order = _commit_order(table, folders[0])
     table = table.assign(order=table["commit"].map(order), anchor_order=table["anchor"].map(order))
-    labels = table[["order", *RUN, *CELL]].where(~table["raced"], axis=0)  # races keep their order
-    labels[["order", *RUN]] = table[["order", *RUN]]
+    labels = table[["order", *RUN]].join(table.loc[~table["raced"], CELL])  # races keep their order
     return table.loc[labels.sort_values(list(labels)).index].reset_index(drop=True)
 
 

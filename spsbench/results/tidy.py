@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from .reading import Folder, read_results, select_run
 from .table import typed
 from .traces import with_traces
 
-Solves = pd.DataFrame | Folder | Sequence[Folder]
+Solves: TypeAlias = pd.DataFrame | Folder | Sequence[Folder]
 
 
 def tidy(solves: Solves) -> pd.DataFrame:

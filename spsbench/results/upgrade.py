@@ -29,7 +29,7 @@ _CELL = "suite", "problem", "size", "stop", "strategy", "case", "side"
 
 def upgraded(released: list[Row]) -> list[Row]:
     """The rows of one run in one folder."""
-    rows = [_BLANK | row | {"problem": todays_name(row["problem"])} for row in released]
+    rows: list[Row] = [_BLANK | row | {"problem": todays_name(row["problem"])} for row in released]
     raced = sorted((row for row in rows if row["suite"] == "Race"), key=lambda row: -row["size"])
     first_instances = {row["problem"]: row.get("checksum") for row in raced if not row["seed"]}
     for cell in _grouped(rows, lambda row: [*map(row.get, _CELL), str(row.get("target_gap"))]):

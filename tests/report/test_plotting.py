@@ -208,3 +208,28 @@ def test_axes_carry_words(x):
     rows[x] = 1 / rows["size"]
     axes = sb.plot(rows.assign(size=10, case=rows[x].astype(str)), x, "smooth_error")
     assert "_" not in axes.get_xlabel() + axes.get_ylabel()
+
+
+def test_the_final_quality_does_not_pass_for_that_at_a_looser_gap():
+    with pytest.raises(sb.InputError, match="no strategy has a median 'jaccard'"):
+        sb.plot(traced().assign(jaccard=0.9), y="jaccard", gap=1e-2)
+
+
+def test_a_legend_names_a_default_and_needs_no_column_for_a_setting():
+    rows = pd.concat(
+        [known(problem="mine", ratio=0.3), known(problem="mine[ratio=0.5]", ratio=0.5)]
+    )
+    assert {"slow, ratio=0.3", "slow, ratio=0.5"} < set(drawn(rows))
+    assert {"slow, mine", "slow, mine[ratio=0.5]"} < set(drawn(rows.drop(columns="ratio")))
+
+
+def test_a_narrow_figure_has_smaller_text_unless_the_user_has_chosen():
+    def sizes():
+        axes = sb.plot(known(), width=3.4)
+        axes.figure.draw_without_rendering()
+        texts = axes.xaxis.label, *axes.get_yticklabels(), *axes.get_legend().texts
+        return {text.get_size() for text in texts}
+
+    assert sizes() == {8}
+    with mpl.rc_context({"font.size": 11}):
+        assert sizes() == {11}

@@ -12,6 +12,7 @@ from spsbench.report.formats import as_latex, as_text
 from spsbench.report.rankings import by_size, each_race
 from spsbench.results.comparison import Verdict, compare
 from spsbench.results.ranking import overall
+from spsbench.results.summary import summarise
 from spsbench.results.tidy import tidy
 
 
@@ -129,7 +130,7 @@ def test_the_ranking_the_figure_latex_and_the_terminal_agree(seed):
     medians, factors = points(rows), points(rows, against="a")
     assert len(ranked) == 6
     for tol, race in ranked.groupby("target_gap"):
-        latex, terminal = as_latex(list(by_size(race))), as_text(next(each_race(race))[1])
+        latex, terminal = as_latex(by_size(race)), as_text(next(each_race(race))[1])
         for row in race.itertuples():
             own = rows[(rows["strategy"] == row.strategy) & (rows["target_gap"] == tol)]
             times = np.where(own["status"] == "ok", own["seconds"] - own["queued"], np.inf)
@@ -150,3 +151,19 @@ def test_the_ranking_the_figure_latex_and_the_terminal_agree(seed):
                 shown = [factors[line], *map(float, texts)]
                 assert shown == pytest.approx([row.relative] * 3, rel=6e-3)
                 assert ("*" in in_factors[1]) == ("*" in in_terminal) == (not row.settled)
+
+
+def test_a_count_that_we_cannot_see_stays_unknown_beside_an_unsolved_instance():
+    ranked = sb.ranking(solves("box", [1, 1, 1, 1, np.inf], iterations=np.nan))
+    assert ranked["median"].item() == 1 and np.isnan(ranked["iterations"].item())
+
+
+def test_the_summary_and_the_figure_leave_the_same_instances_out_of_the_quality():
+    rows = solves("a", [1, 1, 1, np.inf, np.inf], jaccard=[0.7, 0.8, 0.9, 0.1, 0.1])
+    assert summarise(tidy(rows))["jaccard"].item() == points(rows, y="jaccard")["a"] == 0.8
+
+
+def test_races_that_differ_only_in_their_environment_share_no_cell_of_a_table():
+    rows = [solves("a", [time] * 3, environment=name) for time, name in ((1, "old"), (2, "new"))]
+    times = {title: table.iloc[0, 1] for title, table in by_size(sb.ranking(pd.concat(rows)))[::2]}
+    assert times == {"mine, to a gap of 1e-06, old": "1.00", "mine, to a gap of 1e-06, new": "2.00"}

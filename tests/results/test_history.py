@@ -41,16 +41,17 @@ def test_the_line_goes_on_when_the_anchor_moves(tmp_path):
     assert list(lines) == [pytest.approx([1, 0.5, 0.4], 0.02), pytest.approx([1, 0.9], 0.02)]
 
 
-def test_a_loss_after_a_gain_is_named_with_its_range(tmp_path):
+def test_a_loss_after_a_gain_is_named_with_its_range(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     git(tmp_path, "init", "--quiet")
     commits = [commit_all(tmp_path, f"Change {k}") for k in range(6)]
     for day, ratio in {0: 1, 1: 0.5, 2: 0.5, 5: 0.7}.items():
         record(tmp_path, day, ratio, anchor=commits[0], commit=commits[day])
-    text = history_text(history_table(read_results(tmp_path)), tmp_path)
+    text = history_text(history_table(read_results(tmp_path)))
     standing, _, counts, loss, gain = text.splitlines()
     assert "got faster" in standing and "1 to slower and 1 to faster" in counts
     assert f"1.40× slower, in {commits[2][:7]}..{commits[5][:7]}" in loss
-    assert [f"Change {k}" in loss for k in range(6)] == [False] * 3 + [True] * 3
+    assert re.findall(r"Change \d|and \d more", loss) == ["Change 3", "Change 4", "and 1 more"]
     assert f"2.00× faster, at {commits[1][:7]} “Change 1” on 1970-01-03" in gain
 
 
