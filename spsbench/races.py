@@ -9,7 +9,6 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
@@ -142,18 +141,32 @@ def run_race(request: Request, out: Path, keeps_pictures: bool = True) -> pd.Dat
     _refuse_other_results(out)
     file, run = out / RACE_FILE, request.run or this_run()
     stored = {"format": FORMAT, "command": request.command, "against": request.against}
-    complete = partial(measure, file=file, run=run, keeps=lambda _: not request.fresh)
     with claimed(out):
         write_json(out / REQUEST_FILE, stored)
         pictures = file.parent if keeps_pictures else None
         plan = dict.fromkeys(request.cells, request.effort)
-        measured = complete(plan, baseline=request.against, pictures=pictures)
+        measured = measure(
+            plan,
+            file,
+            run,
+            lambda _: not request.fresh,
+            baseline=request.against,
+            pictures=pictures,
+        )
+        timed_at = {record.key[:2]: record.values["batch"] for record, *_ in measured.values()}
+
+        def is_newer(traces: list[Record]) -> bool:
+            """Solves that were measured again are traced again."""
+            return traces[0].values["batch"] > timed_at.get(traces[0].key[:2], math.inf)
+
         traces = {
             replace(cell, job="trace"): replace(request.effort, instances=count, budget=math.inf)
             for cell, records in measured.items()
             if request.trace and (count := _worth_tracing(records))
         }
-        measured |= complete(traces, title="tracing the gap (--no-trace skips this)")
+        measured |= measure(
+            traces, file, run, is_newer, title="tracing the gap (--no-trace skips this)"
+        )
         records = sorted(chain(*measured.values()), key=lambda record: record.seed)
         counts = {" ".join(record.key[:3]): record.seed + 1 for record in records}
         write_json(out / REQUEST_FILE, stored | run | {"cells": counts})

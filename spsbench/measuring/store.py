@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import compress
+from operator import itemgetter
 from pathlib import Path
 
 from ..cases.case import Case
@@ -16,8 +17,8 @@ from .runner import races_of, take_turns
 
 Measured = dict[Cell, list[Record]]
 Keeps = Callable[[list[Record]], bool]
-# A cell's labels. When it is measured afresh, or under another key, a new batch takes its place.
-_PLACE = (*RUN, "problem", "size", "stop", "tol", "threads", "strategy", "job", "side", "anchor")
+_ENTRANT = (*RUN, "strategy", "job", "side", "anchor")
+_LABELS = "problem", "size", "stop", "tol", "threads"  # of an experiment
 
 
 def measure(
@@ -53,11 +54,19 @@ def measure(
 
 
 def standing(rows: list[Row]) -> list[bool]:
-    """Whether each row is of the newest batch of its cell. A trial replaces only trials."""
-    places = [tuple(map(row.get, _PLACE)) for row in rows]
+    """Whether no newer batch has replaced each row. A trial replaces only trials.
+
+    A batch replaces those of its experiment, whatever they were called, and those of its name, as
+    the case may have been edited.
+    """
     ranks = [(not row.get("trial"), row["batch"] if row["format"] > 1 else 0) for row in rows]
-    highest = dict(sorted(zip(places, ranks, strict=True), key=lambda pair: pair[1]))
-    return [rank == highest[place] for place, rank in zip(places, ranks, strict=True)]
+    stands = [True] * len(rows)
+    for columns in ["experiment"], _LABELS:
+        cells = [tuple(map(row.get, (*_ENTRANT, *columns))) for row in rows]
+        newest = dict(sorted(zip(cells, ranks, strict=True), key=itemgetter(1)))
+        for number, cell in enumerate(cells):
+            stands[number] &= ranks[number] == newest[cell]
+    return stands
 
 
 def _rows_of(file: Path, run: Row) -> list[Row]:

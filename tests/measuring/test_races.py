@@ -9,6 +9,7 @@ import pytest
 
 import spsbench as sb
 from spsbench.measuring.records import read_rows
+from spsbench.results.reading import read_results
 from spsbench.solvers.strategies.decoupled_apgd import solve as apgd
 
 pytestmark = pytest.mark.slow
@@ -71,6 +72,20 @@ def test_a_folder_grows_by_what_is_new(race):
     assert not new() and paired[second] and not paired["third"]
 
     assert len(race("fourier", first, fresh=True)) == 1 and new() == [(first, 12, 0)]
+
+
+def test_fresh_replaces_the_solves_that_were_stored_under_another_name(race, tmp_path):
+    race(scene, "decoupled-apgd")
+    race(sb.vary(scene, ratio=0.5), "decoupled-apgd", fresh=True)  # which is the default
+    assert list(read_results(tmp_path / "out").sort_values("batch")["superseded"]) == [True, False]
+
+
+def test_a_trace_from_before_a_fresh_race_is_not_used(race):
+    race("fourier", "decoupled-apgd", trace=True)
+    race("fourier", "decoupled-apgd", fresh=True)
+    for jobs in ["trace"], []:
+        race("fourier", "decoupled-apgd", trace=True)
+        assert [row["job"] for row in race.new] == jobs
 
 
 def test_old_times_do_not_stand_for_code_that_now_crashes_or_declines(race):
