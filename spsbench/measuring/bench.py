@@ -4,6 +4,7 @@ import os
 import tempfile
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,7 +15,7 @@ from ..fingerprint import fingerprint
 from ..io.arrays import write_npz
 from ..solvers.registry import DEFAULT_STRATEGY
 from .cells import Cell, Effort, Plan
-from .instances import CaseError, Instances, Stored
+from .instances import Instances, Stored
 from .records import Key, Row, Status
 from .workers import Answer, Side, Worker
 
@@ -37,7 +38,6 @@ class Bench:
     def __init__(self, judge: Side | None = None, pictures: Path | None = None) -> None:
         self._judge, self._pictures = judge or Side(), pictures
         self._scratch = tempfile.TemporaryDirectory()
-        self._solution = f"{self._scratch.name}/solution.npy"
         self.instances = Instances(self._scratch.name)
         self._workers: dict[Any, Worker] = {}
         self.codes: dict[Any, Row] = {}  # what each side's first worker for a strategy ran
@@ -76,16 +76,14 @@ class Bench:
         It returns the answer of each cell that cannot go on to solve this instance.
         """
         tasks = {}
-        for cell in cells:
+        for cell in filter(attrgetter("strategy"), cells):
             if cell.job == "memory" and self._worker(cell).warm:
                 self._worker(cell).close()  # a process keeps some of what it has once used
-            try:
-                if cell.strategy:
-                    spare = self.instances.spare(cell.case, cell.size, seed)
-                    if cell not in self._worker(cell).warm:
-                        tasks[cell] = self._task(cell, spare, plan[cell])
-            except CaseError as error:
-                return dict.fromkeys(cells, error.answer)
+            spare = self.instances.spare(cell.case, cell.size, seed)
+            if spare.failure:
+                return dict.fromkeys(cells, spare.failure)
+            if cell not in self._worker(cell).warm:
+                tasks[cell] = self._task(cell, spare, plan[cell])
         pool = ThreadPoolExecutor(os.cpu_count())
         try:
             answers = zip(tasks, pool.map(self._warm_up, tasks, tasks.values()), strict=True)
@@ -99,7 +97,7 @@ class Bench:
         if cell.job in ("startup", "fft_pair"):
             patience = 4 * effort.time_limit + GRACE
             return self._worker(cell).ask(f"timing.{cell.job}", patience, size=cell.size)
-        instance = self.instances.get(cell.case, cell.size, seed)
+        instance = self.instances.timed(cell.case, cell.size, seed)
         answer = self._run(cell, instance, core, effort)
         if answer.values.get("spent"):  # this process knows the instance
             self._worker(cell).close()
@@ -148,8 +146,6 @@ class Bench:
             patience,
             task=task,
             core=core,
-            digest=instance.digest,
-            solution=self._solution,
             best_of=effort.best_of,
             with_floor=cell.strategy == DEFAULT_STRATEGY and not cell.side.name,
         )
@@ -176,11 +172,16 @@ class Bench:
         if effort.max_iterations:
             options["max_iterations"] = effort.max_iterations
         strategy = self.instances.strategy(cell)
-        return {"instance": instance.path, "strategy": strategy, "options": options}
+        return {
+            "instance": instance.path,
+            "digest": instance.digest,
+            "strategy": strategy,
+            "options": options,
+        }
 
     def _verdict(self, cell: Cell, instance: Stored, weights: list[float]) -> Answer:
         """The true gap of the images that the worker has just saved, and their quality."""
-        images = np.load(self._solution)
+        images = np.load(f"{instance.path}.npy")
         if self._pictures and instance.seed == 0:
             for name, parts in (self.key(cell).solver, images), ("truth", instance.truth):
                 if parts is not None:
@@ -190,7 +191,7 @@ class Bench:
                 "judging.judge",
                 3600,
                 instance=instance.path,
-                solution=self._solution,
+                digest=instance.digest,
                 weights=weights,
             )
             if instance.truth is not None and np.isfinite(images).all():

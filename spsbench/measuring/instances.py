@@ -1,11 +1,10 @@
 """Instances and strategies as files, so that every side of a race reads the same bytes."""
 
 import inspect
-import itertools
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -37,65 +36,53 @@ _RECIPES: dict[type, Callable[[Any], Any]] = {
 
 
 class Stored(NamedTuple):
-    """An instance on disk: the digest of all of it, and the true images if the case knows them."""
+    """An instance on disk: the digest of all of it, and the true images if the case knows them.
+
+    If the case made none, its `failure` stands for every cell of the turn.
+    """
 
     path: str
-    digest: str
     seed: int
-    truth: Any
-
-
-class CaseError(Exception):
-    """The case made no instance. Its `answer` stands for every cell of the turn."""
-
-    def __init__(self, status: Status, reason: str) -> None:
-        self.answer = Answer(status, reason)
+    digest: str = ""
+    truth: Any = None
+    failure: Answer | None = None
 
 
 class Instances:
-    """The instances in use, each made once and kept in `folder` until it is forgotten."""
+    """Three files in `folder`, each of which holds the last instance of its kind."""
 
     def __init__(self, folder: str) -> None:
-        self._paths = (f"{folder}/{number}.pickle" for number in itertools.count())
-        self._stored: dict[Any, Stored] = {}
-        self._strategies: dict[str, str] = {}
-
-    def get(self, case: Case, size: int, seed: int, decoy: bool = False) -> Stored:
-        if (key := (case, size, seed, decoy)) not in self._stored:
-            try:
-                self._stored[key] = write_instance(case, size, seed, next(self._paths), decoy)
-            except InputError as error:  # a package is missing, or the size is out of its range
-                raise CaseError(Status.SKIPPED, str(error)) from error
-            except Exception as error:
-                cause = described(error, module_of(case.make))
-                reason = f"the case could not make an instance: {cause}"
-                raise CaseError(Status.FAILED, reason) from error
-        return self._stored[key]
+        self._folder = folder
+        self.timed, self._spare, self._decoy = (
+            lru_cache(1)(partial(write_instance, f"{folder}/{kind}"))
+            for kind in ("timed", "spare", "decoy")
+        )
 
     def spare(self, case: Case, size: int, seed: int) -> Stored:
         """The instance to warm up on. It is never the timed one, even if the case has only one."""
-        is_same = self.get(case, size, seed).digest == self.get(case, size, WARM_UP_SEED).digest
-        return self.get(case, size, WARM_UP_SEED, decoy=is_same)
-
-    def forget(self, seed: int | None = None) -> None:
-        """Remove the instances of that seed, or all."""
-        for key, stored in list(self._stored.items()):
-            if seed in (None, stored.seed):
-                os.remove(self._stored.pop(key).path)
+        timed = self.timed(case, size, seed)
+        if timed.failure:
+            return timed
+        spare = self._spare(case, size, WARM_UP_SEED)
+        if spare.digest == timed.digest:
+            return self._decoy(case, size, WARM_UP_SEED, decoy=True)
+        return spare
 
     def strategy(self, cell: Cell) -> list[str]:
         """The arguments of a worker's `load_strategy`. A function goes with the values it uses."""
-        if cell.variant and cell.strategy not in self._strategies:
-            path = self._strategies[cell.strategy] = next(self._paths)
+        if not cell.variant:
+            return [cell.strategy]
+        file = Path(self._folder, fingerprint(cell.strategy))
+        if not file.exists():
             try:
                 with _by_value(cell.variant.target):
-                    Path(path).write_bytes(cloudpickle.dumps(cell.variant))
+                    file.write_bytes(cloudpickle.dumps(cell.variant))
             except Exception as error:
                 raise InputError(
                     f"the strategy {cell.strategy!r} cannot be sent to a process of its own "
                     f"({error}); make that object inside the function"
                 ) from error
-        return [cell.strategy, self._strategies.get(cell.strategy, "")]
+        return [cell.strategy, str(file)]
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -103,16 +90,24 @@ class _Pickler(cloudpickle.Pickler):
         return _recipe(thing)
 
 
-def write_instance(case: Case, size: int, seed: int, path: str, decoy: bool = False) -> Stored:
+def write_instance(path: str, case: Case, size: int, seed: int, decoy: bool = False) -> Stored:
     """Store the arguments of `Problem`. A `decoy` has its measurements out of place."""
-    arguments = dict(case.make(size, seed))
-    truth = arguments.pop("truth", None)
-    inspect.signature(Problem).bind(**arguments)
-    if decoy:
-        arguments["y"] = np.roll(np.nan_to_num(arguments["y"]), np.size(arguments["y"]) // 3 + 1)
-    with open(path, "wb") as file, _by_value(case.make):
-        _Pickler(file).dump(arguments)
-    return Stored(path, instance_digest(arguments), seed, truth)
+    try:
+        arguments = dict(case.make(size, seed))
+        truth = arguments.pop("truth", None)
+        inspect.signature(Problem).bind(**arguments)
+        if decoy:
+            y = np.nan_to_num(arguments["y"])
+            arguments["y"] = np.roll(y, y.size // 3 + 1)
+        with open(path, "wb") as file, _by_value(case.make):
+            _Pickler(file).dump(arguments)
+        return Stored(path, seed, instance_digest(arguments), truth)
+    except InputError as error:  # a package is missing, or the size is out of its range
+        failure = Answer(Status.SKIPPED, str(error))
+    except Exception as error:
+        cause = described(error, module_of(case.make))
+        failure = Answer(Status.FAILED, f"the case could not make an instance: {cause}")
+    return Stored(path, seed, failure=failure)
 
 
 def instance_digest(arguments: dict[str, Any]) -> str:

@@ -61,7 +61,6 @@ def take_turns(
                     bar.update(len(cells) - len(left))
                     if in_rounds and (number + 1) % ROUND == 0:
                         break
-                bench.instances.forget()
 
 
 def unfinished(race: Race, plan: Plan) -> list[Cell]:
@@ -110,7 +109,6 @@ def _turn(
         }
         values = cell.columns | bench.code(cell) | setting | measured
         records[cell] = Record(bench.key(cell), status, seed, reason, values)
-    bench.instances.forget(seed)
     return records
 
 

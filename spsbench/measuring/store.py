@@ -11,7 +11,6 @@ from pathlib import Path
 from ..cases.case import Case
 from .bench import Bench
 from .cells import Cell, Effort, Plan
-from .instances import CaseError
 from .records import FORMAT, RUN, Record, Row, Status, append_row, read_rows
 from .runner import races_of, take_turns
 
@@ -91,12 +90,7 @@ def _stored(
 
     @cache
     def digest_today(case: Case, size: int, seed: int) -> str:
-        try:
-            return bench.instances.get(case, size, seed).digest
-        except CaseError:
-            return ""
-        finally:
-            bench.instances.forget()
+        return bench.instances.timed(case, size, seed).digest
 
     for cells in races_of(cell for cell in plan if (cell.experiment, cell.job) in kept):
         bench.warm_up([cell for cell in cells if cell.entrant not in bench.codes], 0, plan)

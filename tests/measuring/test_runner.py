@@ -48,7 +48,7 @@ def test_an_operator_keeps_its_gains_on_the_way_to_the_worker(tmp_path):
     )
     y = operator.apply(np.eye(16))
     case = Case("", "", lambda size, seed: {"A": operator, "y": y})
-    loaded = load_instance(write_instance(case, 16, 0, tmp_path / "file").path)
+    loaded = load_instance(write_instance(tmp_path / "file", case, 16, 0).path)
     assert np.allclose(loaded["A"].apply(np.eye(16)), y) and not np.allclose(
         plain.apply(np.eye(16)), y
     )

@@ -13,9 +13,8 @@ from typing import Any
 import spsbench as sb
 
 Answer = dict[str, Any]
-Task = (
-    Answer  # the `instance`'s file, the arguments of `load_strategy`, and the `options` of `solve`
-)
+# The `instance`'s file and `digest`, the arguments of `load_strategy`, and the `options` of `solve`.
+Task = Answer
 
 
 class Declined(Exception):

@@ -54,15 +54,16 @@ def search(task: Task) -> Answer:
     return {"budget": solved.result.budget, "trace": _trace(solved)}
 
 
-def solve(task: Task, digest: str, solution: str, best_of: int, with_floor: bool) -> Answer:
-    """Time `Problem(...)` and `solve(...)`, and save the images for the judge.
+def solve(task: Task, best_of: int, with_floor: bool) -> Answer:
+    """Time `Problem(...)` and `solve(...)`, and save the images beside the instance.
 
     A repeat counts only if it did the same work as this process's first solve of the instance.
     If none does, the answer is `SPENT`, and only a new process can time it.
     """
-    key, asked = (digest, task["strategy"][0]), task["options"] | {"time_limit": None}
+    key, asked = (task["digest"], task["strategy"][0]), task["options"] | {"time_limit": None}
     if key in _first_work and _first_work[key].options != asked:
         return SPENT
+    solution = task["instance"] + ".npy"
     timings: list[Answer] = []
     details: Answer = {}
     for attempt in range(best_of + 1):
