@@ -113,8 +113,9 @@ class Bench:
         return Answer(*_outcome(cell, effort, solve), solve)
 
     def _warm_up(self, cell: Cell, task: Row, core: int | None = None) -> Answer:
-        worker, is_new = self._worker(cell), cell.entrant not in self.codes
+        is_new = cell.entrant not in self.codes
         self.code(cell)  # one that crashes still names the code that it started with
+        worker = self._worker(cell)
         patience = task["options"]["time_limit"] + GRACE
         answer = worker.ask("timing.warm_up", patience, task=task, core=core)
         if is_new and worker.alive:
@@ -140,7 +141,9 @@ class Bench:
         is_quick = worker.warm.get(cell, 0) < REHEARSAL
         if is_quick and effort.best_of == 1 and not cell.case.is_varied:
             spare = self.instances.spare(cell.case, cell.size, instance.seed)
-            self._warm_up(cell, self._task(cell, spare, effort), core)
+            rehearsal = self._warm_up(cell, self._task(cell, spare, effort), core)
+            if rehearsal.is_broken:
+                return rehearsal
         answer = worker.ask(
             "timing.solve",
             patience,

@@ -27,9 +27,8 @@ THREAD_VARIABLES = [
 # glibc raises these limits to here as a process frees large arrays. Left to do so, it makes a
 # solve's page faults, a quarter of its time at 256², depend on what the worker did before.
 ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
-_FRAME = re.compile(
-    r'File "(?:[^"]*/)?([^"/]+)", line (\d+) in (\S+)'
-)  # as `faulthandler` writes it
+# As `faulthandler` writes it.
+_FRAME = re.compile(r'File "(?:[^"]*/)?([^"/]+)", line (\d+) in (\S+)')
 
 
 @dataclass(frozen=True)
@@ -95,12 +94,9 @@ class Worker:
             start_new_session=True,  # so that its children end with it
         )
         self.alive = True
-        self._ended = Answer(Status.FAILED, "its process was ended")  # the answer once it is dead
 
     def ask(self, job: str, patience: float, **arguments: Any) -> Answer:
         """It counts as hung after `patience` seconds, not counting imports and compiling."""
-        if not self.alive:
-            return self._ended
         requests, answers = self._process.stdin, self._process.stdout
         assert requests and answers
         with contextlib.suppress(BrokenPipeError):
@@ -117,8 +113,7 @@ class Worker:
                 return self._end(Status.UNSOLVED, f"it hung: no answer in {patience:.0f} s")
         values = json.loads(text)
         if "traceback" in values:
-            reason, traceback = _shareable(values["reason"]), _shareable(values["traceback"])
-            return self._end(Status.FAILED, reason, traceback=traceback)
+            return self._end(Status.FAILED, **values)
         return Answer(Status(values.pop("status", "ok")), values.pop("reason", ""), values)
 
     def close(self) -> None:
@@ -129,10 +124,9 @@ class Worker:
 
     __del__ = close
 
-    def _end(self, status: Status, reason: str, **details: str) -> Answer:
+    def _end(self, status: Status, reason: str, traceback: str = "") -> Answer:
         self.close()
-        self._ended = Answer(status, reason, details)
-        return self._ended
+        return Answer(status, _shareable(reason), {"traceback": _shareable(traceback)})
 
     def _crashed(self) -> Answer:
         """A signal or an exit ended it. An exception is an ordinary answer."""
@@ -146,7 +140,7 @@ class Worker:
             cause += ", as when memory runs out"
         elif newest := _FRAME.search(log):
             cause += newest.expand(r" at \1:\2, in \3")
-        return self._end(Status.FAILED, f"it crashed: {cause}", traceback=_shareable(log))
+        return self._end(Status.FAILED, f"it crashed: {cause}", log)
 
 
 def _shareable(log: str) -> str:

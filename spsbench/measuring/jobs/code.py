@@ -12,7 +12,9 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-from .loading import Answer, Declined, budget_kind, load_strategy
+import spsbench as sb
+
+from .loading import Answer, budget_kind, load_strategy
 
 _CODE = ".py", ".so", ".pyd", ".dylib"
 _OF_PYTHON = tuple(sysconfig.get_path(name) for name in ("stdlib", "platstdlib"))
@@ -28,7 +30,7 @@ def identify(strategy: list[str], imports: list[str]) -> Answer:
     every installed library.
     """
     name, kind = strategy[0], budget_kind(strategy)
-    with suppress(Declined):
+    with suppress(sb.UnsupportedProblem):
         name = getattr(load_strategy(*strategy), "target", name)
     waiting = set(filter(_is_the_users, _packages(*sys.modules, *imports)))
     for entry in metadata.entry_points(group="spsbench.strategies", name=name):

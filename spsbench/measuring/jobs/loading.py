@@ -17,17 +17,13 @@ Answer = dict[str, Any]
 Task = Answer
 
 
-class Declined(Exception):
-    """This commit lacks the strategy, or cannot pose the problem."""
-
-
 class _Unpickler(pickle.Unpickler):
     def persistent_load(self, recipe: Any) -> Any:
         name, arguments, options = recipe
         try:
             return getattr(sb, name)(*arguments, **options)
         except (AttributeError, TypeError):
-            raise Declined(f"this commit lacks that {name}") from None
+            raise sb.UnsupportedProblem(f"this commit lacks that {name}") from None
 
 
 def load_instance(path: str) -> Answer:
@@ -37,7 +33,7 @@ def load_instance(path: str) -> Answer:
     try:
         inspect.signature(sb.Problem).bind(**arguments)
     except TypeError as error:
-        raise Declined(f"this commit's Problem {error}") from None
+        raise sb.UnsupportedProblem(f"this commit's Problem {error}") from None
     return arguments
 
 
@@ -47,7 +43,7 @@ def load_strategy(name: str, pickled: str = "") -> Any:
     if not pickled:
         if name not in sb.strategies():
             reasons: Answer = getattr(sb, "missing_strategies", dict)()
-            raise Declined(reasons.get(name, "this commit lacks the strategy"))
+            raise sb.UnsupportedProblem(reasons.get(name, "this commit lacks the strategy"))
         return name
     variant = pickle.loads(Path(pickled).read_bytes())
     function = inspect.unwrap(getattr(variant.target, "func", variant.target))
@@ -64,7 +60,7 @@ def load_strategy(name: str, pickled: str = "") -> Any:
 
 def budget_kind(strategy: list[str]) -> str:
     """What a black box takes as its budget; nothing for others. Old commits have none."""
-    with suppress(Declined, sb.InputError, ImportError):
+    with suppress(sb.InputError, ImportError):
         found = import_module("spsbench.solvers.registry").find(load_strategy(*strategy))
         return import_module("spsbench.solvers.black_box").budget_kind(found.solve)
     return ""

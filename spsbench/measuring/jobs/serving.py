@@ -49,13 +49,12 @@ def _answer(side: dict[str, Any], job: str, arguments: dict[str, Any]) -> dict[s
     import spsbench as sb
 
     from .code import require_own_modules
-    from .loading import Declined
 
     module, function = job.split(".")
     try:
         with pinned(arguments.pop("core", None)):
             return getattr(import_module(f".{module}", __package__), function)(**arguments)
-    except (Declined, sb.UnsupportedProblem) as error:
+    except sb.UnsupportedProblem as error:
         return {"status": "skipped", "reason": getattr(error, "reason", "") or str(error)}
     finally:
         require_own_modules(side)
@@ -65,7 +64,7 @@ def _cause(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "it ran out of memory"
     if type(error).__name__ == "StrategyError":  # it names the place in the user's code
-        return f"it crashed: {str(error).rpartition(' crashed: ')[2][-300:]}"
+        return str(error)[-400:]
     place = traceback.extract_tb(error.__traceback__)[-1]
     where = f"{Path(place.filename).name}:{place.lineno}, in {place.name}"
     return f"it crashed: {type(error).__name__}: {error!s:.300} at {where}"
