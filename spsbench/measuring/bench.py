@@ -1,12 +1,13 @@
 """Measuring one solve: the worker that it runs in, its warm-up, and the judge of its answer."""
 
 import os
-import tempfile
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from operator import attrgetter
 from pathlib import Path
-from typing import Any, Self
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,6 @@ from .instances import Instances, Stored
 from .records import Key, Row, Status
 from .workers import Answer, Side, Worker
 
-GRACE = 5  # seconds past the time limit, after which a worker is killed
 MARGIN = 1.01  # on the tolerance, for the judge's rounding
 REHEARSAL = 0.2  # seconds; if a few iterations take longer, the processor's caches do not matter
 # Time limits that the search for a black box's budget may take. Doubling the iterations costs up to
@@ -28,30 +28,21 @@ SEARCH = {"iterations": 8, "tolerance": 20}
 PICTURE_FORMAT = 1
 
 
-class Bench:
-    """Holds the workers from race to race.
+class Bench(ExitStack):
+    """Holds the workers from race to race, until it is closed.
 
     `judge` is the code that computes the true gaps. The folder `pictures` gets each answer to the
     first instance as EXPERIMENT-SOLVER.npz, and its truth as EXPERIMENT-truth.npz.
     """
 
-    def __init__(self, judge: Side | None = None, pictures: Path | None = None) -> None:
-        self._judge, self._pictures = judge or Side(), pictures
-        self._scratch = tempfile.TemporaryDirectory()
-        self.instances = Instances(self._scratch.name)
+    def __init__(self, judge: Side = Side(), pictures: Path | None = None) -> None:  # noqa: B008
+        super().__init__()
+        self._judge, self._pictures = judge, pictures
+        self.instances = Instances(self.enter_context(TemporaryDirectory()))
         self._workers: dict[Any, Worker] = {}
         self.codes: dict[Any, Row] = {}  # what each side's first worker for a strategy ran
-        self._answers: dict[
-            Any, Answer
-        ] = {}  # verdicts and searches, which would come out the same
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        for worker in self._workers.values():
-            worker.close()
-        self._scratch.cleanup()
+        # Verdicts and searches, which would come out the same.
+        self._answers: dict[Any, Answer] = {}
 
     def renew(self) -> None:
         """Go on in new processes: the speed of one depends on where its memory happens to lie."""
@@ -79,7 +70,7 @@ class Bench:
         for cell in filter(attrgetter("strategy"), cells):
             if cell.job == "memory" and self._worker(cell).warm:
                 self._worker(cell).close()  # a process keeps some of what it has once used
-            spare = self.instances.spare(cell.case, cell.size, seed)
+            spare = self.instances.spare(cell, seed)
             if spare.failure:
                 return dict.fromkeys(cells, spare.failure)
             if cell not in self._worker(cell).warm:
@@ -93,41 +84,43 @@ class Bench:
 
     def measure(self, cell: Cell, seed: int, turn: int, plan: Plan) -> Answer:
         """The cell must be warm. `turn` chooses the core that it runs on, if it has one thread."""
-        effort, core = plan[cell], turn if cell.threads == 1 else None
+        effort = plan[cell]
         if cell.job in ("startup", "fft_pair"):
-            patience = 4 * effort.time_limit + GRACE
-            return self._worker(cell).ask(f"timing.{cell.job}", patience, size=cell.size)
+            return self._worker(cell).ask(
+                f"timing.{cell.job}", 4 * effort.time_limit, size=cell.size
+            )
         instance = self.instances.timed(cell.case, cell.size, seed)
-        answer = self._run(cell, instance, core, effort)
-        if answer.values.get("spent"):  # this process knows the instance
+        status, reason, solve = self._run(
+            cell, instance, effort, turn if cell.threads == 1 else None
+        )
+        if "spent" in solve:  # this process knows the instance
             self._worker(cell).close()
-            broken = self.warm_up([cell], seed, plan)
-            answer = broken.get(cell) or self._run(cell, instance, core, effort)
-        solve: Row = answer.values | {"instance": instance.digest}
-        if "weights" not in solve:
-            return answer._replace(values=solve)
-        verdict = self._verdict(cell, instance, solve.pop("weights"))
-        solve |= verdict.values
-        if verdict.status != Status.OK:
-            return Answer(verdict.status, f"the judge could not tell: {verdict.reason}", solve)
-        return Answer(*_outcome(cell, effort, solve), solve)
+            return self.warm_up([cell], seed, plan).get(cell) or self.measure(
+                cell, seed, turn, plan
+            )
+        if "weights" in solve:
+            verdict = self._verdict(cell, instance, solve.pop("weights"))
+            solve |= verdict.values
+            if verdict.status == Status.OK:
+                status, reason = _outcome(cell, effort, solve)
+            else:
+                status, reason = verdict.status, f"the judge could not tell: {verdict.reason}"
+        return Answer(status, reason, solve | {"instance": instance.digest})
 
     def _warm_up(self, cell: Cell, task: Row, core: int | None = None) -> Answer:
         is_new = cell.entrant not in self.codes
         self.code(cell)  # one that crashes still names the code that it started with
         worker = self._worker(cell)
-        patience = task["options"]["time_limit"] + GRACE
-        answer = worker.ask("timing.warm_up", patience, task=task, core=core)
+        answer = worker.ask("timing.warm_up", task["options"]["time_limit"], task=task, core=core)
         if is_new and worker.alive:
             self.codes[cell.entrant] = self._identify(cell)
-        if not answer.is_broken:
-            worker.warm[cell] = answer.values.get("seconds", REHEARSAL)
+        worker.warm[cell] = answer.values.get("seconds", REHEARSAL)
         return answer
 
-    def _run(self, cell: Cell, instance: Stored, core: int | None, effort: Effort) -> Answer:
+    def _run(self, cell: Cell, instance: Stored, effort: Effort, core: int | None) -> Answer:
         task, search = self._task(cell, instance, effort), Answer()
-        if self.code(cell).get("black_box"):
-            search = self._search(cell, instance, effort)
+        if kind := self.code(cell).get("black_box"):
+            search = self._search(cell, task, SEARCH[kind] * effort.time_limit)
             if search.status != Status.OK:
                 return search
             task["options"]["budget"] = search.values["budget"]
@@ -135,14 +128,13 @@ class Bench:
             task["options"]["history"] = True
         # The first solve may be done again, and any other job costs up to two solves.
         solves = (effort.best_of + 1) * (1 if cell.job == "solve" else 2)
-        worker, patience = self._worker(cell), solves * effort.time_limit + GRACE
+        worker, patience = self._worker(cell), solves * effort.time_limit
         if cell.job not in ("solve", "trace"):
             return worker.ask(f"profiling.{cell.job}", patience, task=task, core=core)
         is_quick = worker.warm.get(cell, 0) < REHEARSAL
         if is_quick and effort.best_of == 1 and not cell.case.is_varied:
-            spare = self.instances.spare(cell.case, cell.size, instance.seed)
-            rehearsal = self._warm_up(cell, self._task(cell, spare, effort), core)
-            if rehearsal.is_broken:
+            spare = self._task(cell, self.instances.spare(cell, instance.seed), effort)
+            if (rehearsal := self._warm_up(cell, spare, core)).is_broken:
                 return rehearsal
         answer = worker.ask(
             "timing.solve",
@@ -152,16 +144,15 @@ class Bench:
             best_of=effort.best_of,
             with_floor=cell.strategy == DEFAULT_STRATEGY and not cell.side.name,
         )
-        return answer._replace(values=search.values | answer.values)
+        answer.values.update(search.values)
+        return answer
 
-    def _search(self, cell: Cell, instance: Stored, effort: Effort) -> Answer:
+    def _search(self, cell: Cell, task: Row, seconds: float) -> Answer:
         """For a black box's budget, in another process than the one that will be timed."""
-        if (key := (cell, instance.digest, effort)) not in self._answers:
-            task = self._task(cell, instance, effort)
-            task["options"]["time_limit"] *= SEARCH[self.code(cell)["black_box"]]
-            patience = task["options"]["time_limit"] + effort.time_limit + GRACE
+        if (key := (cell, task["digest"], seconds)) not in self._answers:
+            patience = seconds + task["options"]["time_limit"]
             worker = self._worker(cell, "search")
-            self._answers[key] = worker.ask("timing.search", patience, task=task)
+            self._answers[key] = worker.ask("timing.search", patience, task=task, seconds=seconds)
         return self._answers[key]
 
     def _identify(self, cell: Cell) -> Row:
@@ -171,14 +162,14 @@ class Bench:
         return answer.values if answer.status == Status.OK else {}
 
     def _task(self, cell: Cell, instance: Stored, effort: Effort) -> Row:
+        """What a worker needs for a solve. The `options` are those of `solve`."""
         options = {"stop": cell.stop, "tol": cell.tol, "time_limit": effort.time_limit}
         if effort.max_iterations:
             options["max_iterations"] = effort.max_iterations
-        strategy = self.instances.strategy(cell)
         return {
             "instance": instance.path,
             "digest": instance.digest,
-            "strategy": strategy,
+            "strategy": self.instances.strategy(cell),
             "options": options,
         }
 
@@ -190,7 +181,7 @@ class Bench:
                 if parts is not None:
                     _keep(self._pictures / f"{cell.experiment}-{name}.npz", parts, images[0].shape)
         if (key := (instance.digest, zlib.crc32(images.data), *weights)) not in self._answers:
-            verdict = self._worker(None).ask(
+            self._answers[key] = self._worker(None).ask(
                 "judging.judge",
                 3600,
                 instance=instance.path,
@@ -198,9 +189,7 @@ class Bench:
                 weights=weights,
             )
             if instance.truth is not None and np.isfinite(images).all():
-                quality = scores(images[0], images[1], instance.truth)
-                verdict = verdict._replace(values=verdict.values | quality)
-            self._answers[key] = verdict
+                self._answers[key].values.update(scores(images[0], images[1], instance.truth))
         return self._answers[key]
 
     def _worker(self, cell: Cell | None, duty: str = "") -> Worker:
@@ -208,6 +197,7 @@ class Bench:
         role = cell and (cell.side, cell.threads, cell.side.name or cell.strategy, duty)
         if role not in self._workers or not self._workers[role].alive:
             self._workers[role] = Worker(cell.side, cell.threads) if cell else Worker(self._judge)
+            self.callback(self._workers[role].close)
         return self._workers[role]
 
 

@@ -58,8 +58,9 @@ class Instances:
             for kind in ("timed", "spare", "decoy")
         )
 
-    def spare(self, case: Case, size: int, seed: int) -> Stored:
+    def spare(self, cell: Cell, seed: int) -> Stored:
         """The instance to warm up on. It is never the timed one, even if the case has only one."""
+        case, size = cell.case, cell.size
         timed = self.timed(case, size, seed)
         if timed.failure:
             return timed

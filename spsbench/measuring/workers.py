@@ -18,6 +18,7 @@ from ..errors import InputError
 from .environment import clean_environment
 from .records import Row, Status
 
+GRACE = 5  # seconds past its patience, after which a worker is killed
 MAX_TRACEBACK = 4000  # characters
 THREAD_VARIABLES = [
     "SPSBENCH_THREADS",
@@ -69,7 +70,7 @@ class Worker:
     """It does the jobs of `jobs/`. A crash or a hang ends it, and is an answer too."""
 
     def __init__(self, side: Side, threads: int = 1) -> None:
-        self.alive = False
+        self.alive = True
         self.warm: dict[Any, float] = {}  # the seconds of its last warm-up, by cell
         require_posix()
         self._log = tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace")  # noqa: SIM115
@@ -93,7 +94,6 @@ class Worker:
             bufsize=0,
             start_new_session=True,  # so that its children end with it
         )
-        self.alive = True
 
     def ask(self, job: str, patience: float, **arguments: Any) -> Answer:
         """It counts as hung after `patience` seconds, not counting imports and compiling."""
@@ -101,6 +101,7 @@ class Worker:
         assert requests and answers
         with contextlib.suppress(BrokenPipeError):
             requests.write(json.dumps([job, arguments]).encode() + b"\n")
+        patience += GRACE
         text, deadline = b"", time.monotonic() + patience
         while not (text.strip() and text.endswith(b"\n")):
             if select.select([answers], [], [], 1)[0]:
@@ -121,8 +122,6 @@ class Worker:
             self.alive = False
             with self._log, self._process, contextlib.suppress(OSError):  # closes its pipes
                 os.killpg(self._process.pid, signal.SIGKILL)
-
-    __del__ = close
 
     def _end(self, status: Status, reason: str, traceback: str = "") -> Answer:
         self.close()

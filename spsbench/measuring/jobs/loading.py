@@ -13,8 +13,7 @@ from typing import Any
 import spsbench as sb
 
 Answer = dict[str, Any]
-# The `instance`'s file and `digest`, the arguments of `load_strategy`, and the `options` of `solve`.
-Task = Answer
+Task = Answer  # as `Bench._task` makes it
 
 
 class _Unpickler(pickle.Unpickler):

@@ -47,10 +47,10 @@ def warm_up(task: Task) -> Answer:
     return {"seconds": timed(load_instance(task["instance"]), task, **brief).warm_seconds}
 
 
-def search(task: Task) -> Answer:
+def search(task: Task, seconds: float) -> Answer:
     """A black box's smallest `budget` that reaches the gap, and the search's points."""
     warm_up(task)
-    solved = timed(load_instance(task["instance"]), task, history=True)
+    solved = timed(load_instance(task["instance"]), task, history=True, time_limit=seconds)
     return {"budget": solved.result.budget, "trace": _trace(solved)}
 
 
