@@ -17,7 +17,7 @@ from ..io.arrays import write_npz
 from ..solvers.registry import DEFAULT_STRATEGY
 from .cells import Cell, Effort, Plan
 from .instances import Instances, Stored
-from .records import Key, Row, Status
+from .records import BROKEN, Key, Row, Status
 from .workers import Answer, Side, Worker
 
 MARGIN = 1.01  # on the tolerance, for the judge's rounding
@@ -78,7 +78,7 @@ class Bench(ExitStack):
         pool = ThreadPoolExecutor(os.cpu_count())
         try:
             answers = zip(tasks, pool.map(self._warm_up, tasks, tasks.values()), strict=True)
-            return {cell: answer for cell, answer in answers if answer.is_broken}
+            return {cell: answer for cell, answer in answers if answer.status in BROKEN}
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
@@ -134,7 +134,7 @@ class Bench(ExitStack):
         is_quick = worker.warm.get(cell, 0) < REHEARSAL
         if is_quick and effort.best_of == 1 and not cell.case.is_varied:
             spare = self._task(cell, self.instances.spare(cell, instance.seed), effort)
-            if (rehearsal := self._warm_up(cell, spare, core)).is_broken:
+            if (rehearsal := self._warm_up(cell, spare, core)).status in BROKEN:
                 return rehearsal
         answer = worker.ask(
             "timing.solve",

@@ -28,6 +28,9 @@ class Status(StrEnum):
     UNSCORED = "unscored"  # plain ASV has lost its gap
 
 
+BROKEN = Status.UNSOLVED, Status.FAILED  # it tried, and has no answer that counts
+
+
 class Key(NamedTuple):
     """What was solved and by what, as digests. The records of one key and run share a median."""
 

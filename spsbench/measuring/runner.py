@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from .bench import Bench
 from .cells import ROUND, Cell, Plan
-from .records import Record, Status
+from .records import BROKEN, Record, Status
 from .workers import Answer
 
 HOPELESS = 2  # if so many first instances stay unsolved, the others count so without a try
@@ -51,12 +51,12 @@ def take_turns(
                     due = [cell for cell in cells if len(race[cell]) == number]
                     bar.set_description_str(f"{due[0].name}, instance {number}", refresh=False)
                     entrants = due + _baseline(race, number, baseline)
-                    turn = _turn(bench, entrants, number, plan, race, began)
+                    turn = _turn(bench, entrants, number, plan, race)
                     for cell in due:
                         race[cell].append(turn[cell])
                     left = unfinished(race, plan)
                     for cell, record in turn.items():
-                        record.values["last"] = cell not in left
+                        record.values.update(round=began, last=cell not in left)
                         yield cell, record
                     bar.update(len(cells) - len(left))
                     if in_rounds and (number + 1) % ROUND == 0:
@@ -64,8 +64,9 @@ def take_turns(
 
 
 def unfinished(race: Race, plan: Plan) -> list[Cell]:
-    together = [cell for cell in race if plan[cell].until]
+    """The cells that need another instance. Those with an `until` end together."""
     ended = {cell for cell in race if plan[cell].is_met(race[cell])}
+    together = [cell for cell in race if plan[cell].until]
     if together and (ended.intersection(together) or _is_precise(race, together, plan)):
         ended.update(together)
     return [cell for cell in race if cell not in ended]
@@ -92,34 +93,31 @@ def _baseline(race: Race, number: int, wanted: str) -> list[Cell]:
 
 
 def _turn(
-    bench: Bench, cells: list[Cell], number: int, plan: Plan, race: Race, round_began: float
+    bench: Bench, cells: list[Cell], number: int, plan: Plan, race: Race
 ) -> dict[Cell, Record]:
     seeds = plan[cells[0]].seeds
     seed = seeds[number % len(seeds)]
-    answers = {cell: _untried(race[cell][0]) for cell in cells if _is_hopeless(cell, race[cell])}
+    answers = dict(_untried(race))
     answers |= bench.warm_up([cell for cell in cells if cell not in answers], seed, plan)
     records, began = {}, time.time()
     for cell in cells[::-1] if number % 2 else cells:
         status, reason, measured = answers.get(cell) or bench.measure(cell, seed, number // 2, plan)
-        setting = {
-            "time_limit": plan[cell].time_limit,
-            "max_iterations": plan[cell].max_iterations,
-            "turn": began,
-            "round": round_began,
-        }
-        values = cell.columns | bench.code(cell) | setting | measured
+        values = cell.columns | bench.code(cell) | measured
+        effort = plan[cell]
+        values.update(
+            time_limit=effort.time_limit, max_iterations=effort.max_iterations, turn=began
+        )
         records[cell] = Record(bench.key(cell), status, seed, reason, values)
     return records
 
 
-def _is_hopeless(cell: Cell, earlier: list[Record]) -> bool:
-    if cell.case.is_varied or len(earlier) < HOPELESS:
-        return False
-    return all(record.status in (Status.UNSOLVED, Status.FAILED) for record in earlier)
-
-
-def _untried(first: Record) -> Answer:
-    return Answer(first.status, f"not tried: {first.reason}", {"untried": True})
+def _untried(race: Race) -> Iterator[tuple[Cell, Answer]]:
+    """The cells that are hopeless, each with the answer that it gets without a try."""
+    for cell, earlier in race.items():
+        has_had_its_tries = len(earlier) >= HOPELESS and not cell.case.is_varied
+        if has_had_its_tries and all(record.status in BROKEN for record in earlier):
+            first = earlier[0]
+            yield cell, Answer(first.status, f"not tried: {first.reason}", {"untried": True})
 
 
 def _progress_bar(title: str, cells: int) -> tqdm:

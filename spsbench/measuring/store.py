@@ -12,9 +12,8 @@ from ..cases.case import Case
 from .bench import Bench
 from .cells import Cell, Effort, Plan
 from .records import FORMAT, RUN, Record, Row, Status, append_row, read_rows
-from .runner import races_of, take_turns
+from .runner import Race, races_of, take_turns
 
-Measured = dict[Cell, list[Record]]
 Keeps = Callable[[list[Record]], bool]
 _ENTRANT = (*RUN, "strategy", "job", "side", "anchor")
 _LABELS = "problem", "size", "stop", "tol", "threads"  # of an experiment
@@ -29,14 +28,14 @@ def measure(
     baseline: str = "",
     pictures: Path | None = None,
     title: str = "timing",
-) -> Measured:
+) -> Race:
     """The records that the plan asks for. Those that `file` lacks are measured, and appended to it.
 
     `run` has the columns that all new records share. A cell whose stored records `keeps` rejects
     starts over. `baseline` and `title` go to `take_turns`, and `pictures` to the `Bench`.
     """
     run, now = run or {}, time.time()
-    measured: Measured = {cell: [] for cell in plan}
+    measured: Race = {cell: [] for cell in plan}
     batches = dict.fromkeys(plan, now)
     with Bench(pictures=pictures) as bench:
         for cell, records in _stored(bench, plan, _rows_of(file, run) if file else [], keeps):
@@ -86,23 +85,24 @@ def _stored(
     by_key = defaultdict(list)
     for record in map(Record.of, rows):
         by_key[record.key].append(record)
-    kept = {(key.experiment, key.job) for key in by_key if keeps(by_key[key])}
+    kept = {key: records for key, records in by_key.items() if keeps(records)}
+    experiments = {key.experiment for key in kept}
 
     @cache
     def digest_today(case: Case, size: int, seed: int) -> str:
         return bench.instances.timed(case, size, seed).digest
 
-    for cells in races_of(cell for cell in plan if (cell.experiment, cell.job) in kept):
+    for cells in races_of(cell for cell in plan if cell.experiment in experiments):
         bench.warm_up([cell for cell in cells if cell.entrant not in bench.codes], 0, plan)
         for cell in cells:
-            records = by_key[bench.key(cell)]
+            records = kept.get(bench.key(cell), [])
             same_limits = all(_holds_under(plan[cell], record) for record in records)
             same_instances = (
                 record.values["instance"] == digest_today(cell.case, cell.size, record.seed)
                 for record in records
                 if "instance" in record.values
             )
-            if records and keeps(records) and same_limits and all(same_instances):
+            if records and same_limits and all(same_instances):
                 yield cell, records
 
 

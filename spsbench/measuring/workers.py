@@ -56,10 +56,6 @@ class Answer(NamedTuple):
     reason: str = ""
     values: Row = {}  # noqa: RUF012
 
-    @property
-    def is_broken(self) -> bool:
-        return self.status in (Status.UNSOLVED, Status.FAILED)
-
 
 def require_posix() -> None:
     if sys.platform == "win32":
