@@ -7,9 +7,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..cases.case import OTHERS, Case
 from ..errors import InputError
 from ..fingerprint import fingerprint
+from ..linalg import fft
 from ..solvers.registry import DEFAULT_STRATEGY
 from ..solvers.stopping import stopping_rule
 from ..validation import whole
@@ -87,7 +90,7 @@ class Cell:
     stop: str = "gap"
     tol: float | None = None
     job: str = "solve"
-    threads: int = field(default_factory=lambda: int(os.environ.get("SPSBENCH_THREADS") or 1))
+    threads: int = field(default_factory=lambda: fft.active().threads)
     side: Side = Side()  # noqa: RUF009
     # What `strategy` stands for, unless it is just a registered name.
     variant: Variant | None = field(default=None, compare=False)
@@ -145,12 +148,8 @@ class Cell:
 
 
 def solve_name(problem: str, sides: str, strategy: str, stop: str, tol: float) -> str:
-    """Such as "fourier 224², decoupled-fast, gap 1e-09"."""
-    return ", ".join(filter(None, [f"{problem} {sides}", strategy, aim_in_words(stop, tol)]))
-
-
-def aim_in_words(stop: str, tol: float) -> str:
-    """Such as "gap 1e-09". Nothing for the usual aim, a gap of 1e-6."""
+    """Such as "fourier 224², decoupled-fast, gap 1e-09". The usual gap is left out."""
+    aim = "step stop" if stop == "step" else ""
     if tol != stopping_rule(stop, None).tol:
-        return f"{stop} {tol:.0e}" if float(f"{tol:.0e}") == tol else f"{stop} {tol:g}"
-    return "step stop" if stop == "step" else ""
+        aim = f"{stop} {np.format_float_scientific(tol, trim='-')}"
+    return ", ".join(filter(None, [f"{problem} {sides}", strategy, aim]))
