@@ -8,7 +8,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
@@ -24,6 +24,7 @@ from .io.atomic import claimed, write_json
 from .measuring.cells import Cell, Effort, instance_count
 from .measuring.machines import machine_named, run_details
 from .measuring.records import Record, Row, Status
+from .measuring.runner import Race
 from .measuring.store import measure
 from .measuring.workers import require_posix
 from .results.reading import RACE_FILE, REQUEST_FILE, holds_asv_results, is_race
@@ -37,19 +38,6 @@ from .variants import Entrants, Variant, keywords, variants
 FORMAT = 1  # of run.json
 TIME_LIMIT = 20.0
 MOST, BUDGET = 30, 4.0  # instances, by default; and the seconds after which five are enough
-
-
-@dataclass(frozen=True)
-class Request:
-    """What one command asks of a race's folder. `command` is how to ask it again."""
-
-    cells: list[Cell]
-    effort: Effort
-    command: str
-    against: str = ""
-    fresh: bool = False
-    trace: bool = True
-    run: Row | None = None  # the machine and the code, if they are not `this_run`
 
 
 def race(
@@ -123,9 +111,9 @@ def race(
         f"spsbench.race({cases}, {entrants}, sizes={sides}, instances={instances}, "
         f"time_limit={time_limit}, stop={stop!r}, tol={tol}, trace={trace})"
     )
-    request = Request(cells, effort_for(instances, time_limit), command, fresh=fresh, trace=trace)
+    effort = effort_for(instances, time_limit)
     with tempfile.TemporaryDirectory() as scratch:
-        solves = run_race(request, Path(out or scratch), keeps_pictures=bool(out))
+        solves = run_race(cells, effort, Path(out or scratch), command, fresh=fresh, trace=trace)
     if out:
         from .report.race_files import write_race
 
@@ -135,41 +123,38 @@ def race(
     return race_samples(solves)
 
 
-def run_race(request: Request, out: Path, keeps_pictures: bool = True) -> pd.DataFrame:
-    """Measure what the folder lacks of the request, and return all the solves that it asks for."""
+def run_race(
+    cells: list[Cell],
+    effort: Effort,
+    out: Path,
+    command: str,
+    *,
+    fresh: bool,
+    trace: bool,
+    against: str = "",
+    run: Row | None = None,
+) -> pd.DataFrame:
+    """Measure what the folder lacks of these cells, and return all the solves that they ask for.
+
+    `command` is how to ask that again. `run` has the machine and the code, if not `this_run`'s.
+    """
     require_posix()
     _refuse_other_results(out)
-    file, run = out / RACE_FILE, request.run or this_run()
-    stored = {"format": FORMAT, "command": request.command, "against": request.against}
+    file, run = out / RACE_FILE, run or this_run()
+    request = {"format": FORMAT, "command": command, "against": against}
     with claimed(out):
-        write_json(out / REQUEST_FILE, stored)
-        pictures = file.parent if keeps_pictures else None
-        plan = dict.fromkeys(request.cells, request.effort)
+        write_json(out / REQUEST_FILE, request)
+        plan = dict.fromkeys(cells, effort)
         measured = measure(
-            plan,
-            file,
-            run,
-            lambda _: not request.fresh,
-            baseline=request.against,
-            pictures=pictures,
+            plan, file, run, lambda _: not fresh, baseline=against, pictures=file.parent
         )
-        timed_at = {record.key[:2]: record.values["batch"] for record, *_ in measured.values()}
-
-        def is_newer(traces: list[Record]) -> bool:
-            """Solves that were measured again are traced again."""
-            return traces[0].values["batch"] > timed_at.get(traces[0].key[:2], math.inf)
-
-        traces = {
-            replace(cell, job="trace"): replace(request.effort, instances=count, budget=math.inf)
-            for cell, records in measured.items()
-            if request.trace and (count := _worth_tracing(records))
+        if trace:
+            measured |= _traced(measured, file, run, effort)
+        counts = {
+            " ".join(records[0].key[:3]): max(record.seed for record in records) + 1
+            for records in measured.values()
         }
-        measured |= measure(
-            traces, file, run, is_newer, title="tracing the gap (--no-trace skips this)"
-        )
-        records = sorted(chain(*measured.values()), key=lambda record: record.seed)
-        counts = {" ".join(record.key[:3]): record.seed + 1 for record in records}
-        write_json(out / REQUEST_FILE, stored | run | {"cells": counts})
+        write_json(out / REQUEST_FILE, request | run | {"cells": counts})
     return table_of(chain(*measured.values())).assign(raced=True)
 
 
@@ -222,10 +207,22 @@ def _details_of(entrant: Variant) -> dict[str, Any]:
     }
 
 
-def _worth_tracing(records: list[Record]) -> int:
-    """The instances up to the last one that it answered. A black box's search is its trace."""
-    answered = (r.seed for r in records if "gap" in r.values and not r.values.get("black_box"))
-    return max(answered, default=-1) + 1
+def _traced(timed: Race, file: Path, run: Row, effort: Effort) -> Race:
+    """Each cell's instances up to the last that it answered. A black box's search is its trace."""
+    plan, timed_at = {}, {}
+    for cell, records in timed.items():
+        answered = [record.seed for record in records if "gap" in record.values]
+        first = records[0]
+        if answered and not first.values.get("black_box"):
+            count = max(answered) + 1
+            plan[replace(cell, job="trace")] = replace(effort, instances=count, budget=math.inf)
+            timed_at[first.key._replace(job="trace")] = first.values["batch"]
+
+    def is_newer(traces: list[Record]) -> bool:
+        """Solves that were measured again are traced again."""
+        return traces[0].values["batch"] > timed_at.get(traces[0].key, math.inf)
+
+    return measure(plan, file, run, is_newer, title="tracing the gap (--no-trace skips this)")
 
 
 def _refuse_other_results(out: Path) -> None:

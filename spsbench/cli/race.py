@@ -55,10 +55,15 @@ def run(options: Namespace) -> int:
     against = among((cell.strategy for cell in cells), options.against) if options.against else ""
     if options.threads is not None:
         cells = [replace(cell, threads=whole("--threads", options.threads)) for cell in cells]
-    request = races.Request(
-        cells, effort, options.command, against, options.fresh, not options.no_trace
+    solves = races.run_race(
+        cells,
+        effort,
+        options.out,
+        options.command,
+        fresh=options.fresh,
+        trace=not options.no_trace,
+        against=against,
     )
-    solves = races.run_race(request, options.out)
     print(write_race(solves, options.out, against))
     written = (name for name in _SHOWN if (options.out / name).exists())
     print(f"\nIn {options.out}: {', '.join(written)}")

@@ -64,7 +64,7 @@ def _race(options: Namespace) -> int:
     from ..commits.project import opened
     from ..io.spreadsheets import write_csv
     from ..measuring.cells import PROFILES, Effort, instance_count
-    from ..races import Request, at_sizes, entered, run_race, this_run
+    from ..races import at_sizes, entered, run_race, this_run
     from ..report.contents import Contents
     from ..report.csv_files import csv_tables
     from ..report.race_files import write_race
@@ -87,9 +87,17 @@ def _race(options: Namespace) -> int:
             date, side = date_of(project.repository, commit), project.side(commit, name="")
             run.update(commit=commit, date=date, environment=ENVIRONMENT)
             cells = [replace(cell, side=side) for cell in cells]
-        request = Request(cells, Effort(count), command, names[0], options.fresh, False, run)
-        solves = run_race(request, out)
-    print(write_race(solves, out, request.against))
+        solves = run_race(
+            cells,
+            Effort(count),
+            out,
+            command,
+            fresh=options.fresh,
+            trace=False,
+            against=names[0],
+            run=run,
+        )
+    print(write_race(solves, out, names[0]))
 
     # A profile's report has two more tables of these cells.
     as_a_run = select_run(read_results(out)).assign(raced=False, suite="PaperStop")
