@@ -7,7 +7,6 @@ import math
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -50,13 +49,13 @@ def run_sweep(
     points: list[Row], out: Path, scheduler: str | None = None, workers: int | None = None
 ) -> pd.DataFrame:
     """A row for each point. Those already in the journal in `out` are not solved again."""
-    with claimed(out), ExitStack() as stack:
+    with claimed(out):
         known = _read_journal(out / JOURNAL)
         if todo := [point for point in points if str(point) not in known]:
-            results = _results(_client(stack, scheduler, workers), todo)
-            for point, row in tqdm(results, "sweep", len(todo)):
-                known[str(point)] = row
-                append_line(out / JOURNAL, {"format": FORMAT, "point": point, "result": row})
+            with _client(scheduler, workers) as client:
+                for point, row in tqdm(_results(client, todo), "sweep", len(todo)):
+                    known[str(point)] = row
+                    append_line(out / JOURNAL, {"format": FORMAT, "point": point, "result": row})
     rows = [point | known[str(point)] for point in points]
     return pd.DataFrame(rows, columns=_AXES + _MEASURES).astype({"iterations": "Int64"})
 
@@ -107,25 +106,24 @@ def _wait_for_a_worker(client: Any) -> None:
         ) from None
 
 
-def _client(stack: ExitStack, scheduler: str | None, workers: int | None) -> Any:
-    """It closes with the `stack`, and so does a local cluster."""
+def _client(scheduler: str | None, workers: int | None) -> Any:
+    """A local cluster closes with it."""
     try:
         from distributed import Client
     except ImportError as error:
         raise InputError("a sweep needs Dask (pip install 'dask[distributed]')") from error
     if scheduler:
         try:
-            return stack.enter_context(Client(scheduler, timeout=10))
+            return Client(scheduler, timeout=10)
         except (OSError, ValueError) as error:
             raise InputError(f"found no Dask scheduler at {scheduler}: {error}") from error
-    client = Client(
+    return Client(
         n_workers=None if workers is None else whole("workers", workers),
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
         silence_logs=logging.CRITICAL,
     )
-    return stack.enter_context(client)
 
 
 def _read_journal(path: Path) -> dict[str, Row]:
