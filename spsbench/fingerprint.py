@@ -6,6 +6,7 @@ A pickle will not do: it holds file names, line numbers and a random tag for eac
 import dis
 import hashlib
 import inspect
+import re
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -80,7 +81,8 @@ def is_the_users(module: str | None) -> bool:
     package = (module or "").partition(".")[0]
     if package == "spsbench" or package in sys.stdlib_module_names:
         return False
-    return "-packages" not in (getattr(sys.modules.get(module or ""), "__file__", None) or "")
+    file = getattr(sys.modules.get(module or ""), "__file__", None) or ""
+    return not re.search("/(site|dist)-packages/", file)
 
 
 def _function_parts(function: FunctionType) -> list[Any]:

@@ -221,13 +221,13 @@ def _name_of(target: Any) -> str:
 
 
 def _module_at(file: Path) -> ModuleType:
-    """Imported once, and able to import what lies beside it."""
+    """Imported once, under a top-level name of its own. It can import what lies beside it."""
     if not file.is_file():
         raise InputError(f"there is no file {file.name} in {file.parent}")
-    name = file.stem
-    while module := sys.modules.get(name):
-        if getattr(module, "__file__", None) == str(file):
-            return module
+    name = file.stem.replace(".", "_")
+    while name in sys.modules or name in sys.stdlib_module_names:
+        if getattr(sys.modules.get(name), "__file__", None) == str(file):
+            return sys.modules[name]
         name += "_"
     if str(file.parent) not in sys.path:
         sys.path.append(str(file.parent))

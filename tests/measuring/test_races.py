@@ -114,6 +114,17 @@ def test_an_edit_to_a_helper_that_is_imported_late_counts(race, write_module):
     assert len(race("fourier", mine)) == len(race.new) == 1
 
 
+def test_an_edit_counts_whatever_the_file_is_called(race, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (tmp_path / "my-packages").mkdir()
+    files = [tmp_path / name for name in ("wave.py", "apgd.v2.py", "my-packages/shelved.py")]
+    for edit in range(2):
+        for file in files:
+            file.write_text(f"from {apgd.__module__} import solve\nEDIT = {edit}")
+        race("fourier", [f"{file}:solve" for file in files])
+        assert {row["strategy"] for row in race.new} == {f"{file.name}:solve" for file in files}
+
+
 def test_an_edit_to_a_helper_given_through_vary_or_to_the_tolerance_counts(race):
     def mine(problem, run, helper=None):
         return apgd(problem, run)

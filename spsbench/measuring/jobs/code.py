@@ -103,7 +103,7 @@ def _is_the_users(package: str) -> bool:
     if not (spec := _spec(package)):
         return False
     place = spec.origin or next(iter(spec.submodule_search_locations or ()), "")
-    return not (place.startswith(_OF_PYTHON) or "-packages" in place)
+    return not (place.startswith(_OF_PYTHON) or re.search("/(site|dist)-packages/", place))
 
 
 def _spec(package: str) -> Any:
