@@ -5,16 +5,13 @@ import os
 import re
 import sys
 import sysconfig
-from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-import spsbench as sb
-
-from .loading import Answer, budget_kind, load_strategy
+from .loading import Answer, budget_kind
 
 _CODE = ".py", ".so", ".pyd", ".dylib"
 _OF_PYTHON = tuple(sysconfig.get_path(name) for name in ("stdlib", "platstdlib"))
@@ -25,15 +22,13 @@ _DISTRIBUTIONS = {"sklearn": "scikit-learn", "skimage": "scikit-image", "PIL": "
 def identify(strategy: list[str], imports: list[str]) -> Answer:
     """The digest `code`, the version of Python, and the kind of a `black_box`'s budget.
 
-    The digest covers all of spsbench, the strategy's plug-in, each of the user's modules that is
+    The digest covers all of spsbench, the plug-ins, each of the user's modules that is
     loaded, those that they and the strategy (its `imports`) may import later, and the version of
     every installed library.
     """
-    name, kind = strategy[0], budget_kind(strategy)
-    with suppress(sb.UnsupportedProblem):
-        name = getattr(load_strategy(*strategy), "target", name)
+    kind = budget_kind(strategy)  # which loads the strategy
     waiting = set(filter(_is_the_users, _packages(*sys.modules, *imports)))
-    for entry in metadata.entry_points(group="spsbench.strategies", name=name):
+    for entry in metadata.entry_points(group="spsbench.strategies"):
         listed = entry.dist and entry.dist.read_text("top_level.txt")
         waiting |= _packages(entry.module, *(listed or "").split())
     sources = {"spsbench": _sources("spsbench")}
