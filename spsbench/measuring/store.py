@@ -37,8 +37,9 @@ def measure(
     run, now = run or {}, time.time()
     measured: Race = {cell: [] for cell in plan}
     batches = dict.fromkeys(plan, now)
+    rows = file and _rows_of(file, run)
     with Bench(pictures=pictures) as bench:
-        for cell, records in _stored(bench, plan, _rows_of(file, run) if file else [], keeps):
+        for cell, records in _stored(bench, plan, rows, keeps) if rows else ():
             seeds = plan[cell].seeds[: plan[cell].instances]
             measured[cell] = [record for record in records if record.seed in seeds]
             batches[cell] = records[0].values["batch"]
@@ -85,24 +86,22 @@ def _stored(
     by_key = defaultdict(list)
     for record in map(Record.of, rows):
         by_key[record.key].append(record)
-    kept = {key: records for key, records in by_key.items() if keeps(records)}
-    experiments = {key.experiment for key in kept}
 
     @cache
     def digest_today(case: Case, size: int, seed: int) -> str:
         return bench.instances.timed(case, size, seed).digest
 
-    for cells in races_of(cell for cell in plan if cell.experiment in experiments):
+    for cells in races_of(plan):
         bench.warm_up([cell for cell in cells if cell.entrant not in bench.codes], 0, plan)
         for cell in cells:
-            records = kept.get(bench.key(cell), [])
+            records = by_key[bench.key(cell)]
             same_limits = all(_holds_under(plan[cell], record) for record in records)
             same_instances = (
                 record.values["instance"] == digest_today(cell.case, cell.size, record.seed)
                 for record in records
                 if "instance" in record.values
             )
-            if records and same_limits and all(same_instances):
+            if records and keeps(records) and same_limits and all(same_instances):
                 yield cell, records
 
 

@@ -51,7 +51,7 @@ def search(task: Task, seconds: float) -> Answer:
     """A black box's smallest `budget` that reaches the gap, and the search's points."""
     warm_up(task)
     solved = timed(load_instance(task["instance"]), task, history=True, time_limit=seconds)
-    return {"budget": solved.result.budget, "trace": _trace(solved)}
+    return {"budget": solved.result.budget, "trace": solved.timing["trace"]}
 
 
 def solve(task: Task, best_of: int, with_floor: bool) -> Answer:
@@ -78,7 +78,7 @@ def solve(task: Task, best_of: int, with_floor: bool) -> Answer:
         if counters != first.counters or solved.warm_seconds + SLACK < first.seconds / 2:
             break
         details = details or _described(arguments, solved, solution)
-        timings.append(solved.timing | ({"trace": _trace(solved)} if solved.result.history else {}))
+        timings.append(solved.timing)
         del arguments, solved  # their memory is free for the next solve
         if attempt + 1 == best_of:
             break
@@ -149,6 +149,7 @@ def timed(arguments: Answer, task: Task, **changes: Any) -> Solved:
         "problem_seconds": posed,
         "queued": queued,
         "peak_bytes": system.peak_bytes(),
+        "trace": _trace(result.history, posed, 1 - queued / seconds) if result.history else "",
     }
     return Solved(timing, problem, result, seconds - queued if _loaded() == loaded else 0)
 
@@ -180,14 +181,14 @@ def _floor(arguments: Answer, optimum: Any) -> float:
     return time.thread_time() - start
 
 
-def _trace(solved: Solved) -> str:
+def _trace(history: Any, set_up: float, share: float) -> str:
     """As JSON, the iteration, the seconds and the gap of each point that has a gap.
 
-    The seconds include the set-up, and leave out the solve's share of waiting for the core.
+    The seconds include the set-up. Only their `share` counts, as the rest was a wait for the core.
     """
-    share, points = 1 - solved.timing["queued"] / solved.timing["seconds"], []
-    for at in solved.result.history:
-        seconds = share * (solved.timing["problem_seconds"] + at.seconds)
+    points = []
+    for at in history:
+        seconds = share * (set_up + at.seconds)
         if at.gap is not None:
             points.append([at.iteration, float(f"{seconds:.4g}"), float(f"{at.gap:.4g}")])
     return json.dumps(points, separators=(",", ":"), default=int)
