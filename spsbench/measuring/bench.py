@@ -105,7 +105,7 @@ class Bench(ExitStack):
                 status, reason = _outcome(cell, effort, solve)
             else:
                 status, reason = verdict.status, f"the judge could not tell: {verdict.reason}"
-        return Answer(status, reason, solve | {"instance": instance.digest})
+        return Answer(status, reason, solve)
 
     def _warm_up(self, cell: Cell, task: Row, core: int | None = None) -> Answer:
         is_new = cell.entrant not in self.codes

@@ -43,7 +43,7 @@ class Stored(NamedTuple):
 
     path: str
     seed: int
-    digest: str = ""
+    digest: str = "none"
     truth: Any = None
     failure: Answer | None = None
 

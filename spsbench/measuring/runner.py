@@ -103,6 +103,8 @@ def _turn(
     for cell in cells[::-1] if number % 2 else cells:
         status, reason, measured = answers.get(cell) or bench.measure(cell, seed, number // 2, plan)
         values = cell.columns | bench.code(cell) | measured
+        if cell.strategy and "untried" not in measured:  # a failure too holds only for these data
+            values["instance"] = bench.instances.timed(cell.case, cell.size, seed).digest
         effort = plan[cell]
         values.update(
             time_limit=effort.time_limit, max_iterations=effort.max_iterations, turn=began

@@ -163,6 +163,24 @@ def test_a_case_whose_data_has_changed_is_measured_again(race, tmp_path):
         assert len(race(make, "decoupled-apgd")) == len(race.new) == 1
 
 
+@pytest.mark.filterwarnings("ignore:mine failed")
+def test_a_failure_does_not_outlive_the_data_that_caused_it(race, tmp_path):
+    file = str(tmp_path / "ratio.npy")
+
+    def make(size, seed):
+        return scene(size, seed, float(np.load(file)))
+
+    def mine(problem, run):
+        assert problem.y.size > 40
+        return apgd(problem, run)
+
+    assert "FileNotFound" in race(make, mine)["reason"].item()
+    np.save(file, 0.3)
+    assert "AssertionError" in race(make, mine)["reason"].item()
+    np.save(file, 0.9)
+    assert race(make, mine)["status"].item() == "ok"
+
+
 def test_two_cases_called_make_are_two_cases(tmp_path, monkeypatch):
     monkeypatch.setattr("spsbench.report.race_files.write_race", lambda *_: None)
     source = "def make(size, seed): return sb.instance('fourier[ratio={}]', size, seed)"
