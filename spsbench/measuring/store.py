@@ -15,8 +15,8 @@ from .records import FORMAT, RUN, Record, Row, Status, append_row, read_rows
 from .runner import Race, races_of, take_turns
 
 Keeps = Callable[[list[Record]], bool]
-_ENTRANT = (*RUN, "strategy", "job", "side", "anchor")
-_LABELS = "problem", "size", "stop", "tol", "threads"  # of an experiment
+# When these are measured afresh, or with other code, the new batch takes the place of the old.
+_PLACE = (*RUN, "experiment", "strategy", "job", "side", "anchor")
 
 
 def measure(
@@ -53,19 +53,11 @@ def measure(
 
 
 def standing(rows: list[Row]) -> list[bool]:
-    """Whether no newer batch has replaced each row. A trial replaces only trials.
-
-    A batch replaces those of its experiment, whatever they were called, and those of its name, as
-    the case may have been edited.
-    """
+    """Whether each row is of the newest batch of its cell. A trial replaces only trials."""
+    places = [tuple(map(row.get, _PLACE)) for row in rows]
     ranks = [(not row.get("trial"), row["batch"] if row["format"] > 1 else 0) for row in rows]
-    stands = [True] * len(rows)
-    for columns in ["experiment"], _LABELS:
-        cells = [tuple(map(row.get, (*_ENTRANT, *columns))) for row in rows]
-        newest = dict(sorted(zip(cells, ranks, strict=True), key=itemgetter(1)))
-        for number, cell in enumerate(cells):
-            stands[number] &= ranks[number] == newest[cell]
-    return stands
+    highest = dict(sorted(zip(places, ranks, strict=True), key=itemgetter(1)))
+    return [rank == highest[place] for place, rank in zip(places, ranks, strict=True)]
 
 
 def _rows_of(file: Path, run: Row) -> list[Row]:
