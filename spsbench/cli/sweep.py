@@ -4,6 +4,8 @@ from argparse import ArgumentParser, Namespace
 from importlib.metadata import version
 from pathlib import Path
 
+from ..solvers.registry import DEFAULT_STRATEGY
+
 AXES = {
     "alpha1": [0.02, 0.04, 0.08, 0.16, 0.32],
     "alpha2": [0.02, 0.1, 0.5, 2.5, 12.5],
@@ -17,7 +19,7 @@ def declare(parser: ArgumentParser) -> None:
         add(f"--{name}", type=float, nargs="+", default=values, help="default: %(default)s")
     add("--seeds", type=int, default=5, help="how many instances (default: 5)")
     add("--size", type=int, default=128, help="the image's side (default: 128)")
-    add("--strategy", default="decoupled-fast", help="default: decoupled-fast")
+    add("--strategy", default=DEFAULT_STRATEGY, help="default: %(default)s")
     add("--out", type=Path, default="build/sweep", help="default: build/sweep")
     cluster = parser.add_mutually_exclusive_group()
     cluster.add_argument("--scheduler", help="the address of your Dask scheduler")
