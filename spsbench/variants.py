@@ -248,7 +248,7 @@ def described(error: BaseException, module: str) -> str:
     for frame, line in traceback.walk_tb(error.__traceback__):
         if frame.f_globals.get("__name__", "").partition(".")[0] == package:
             place = f" at {Path(frame.f_code.co_filename).name}:{line}, in {frame.f_code.co_name}"
-    return f"{error!r}{place}"
+    return f"{error!r:.300}{place}"
 
 
 def module_of(function: Any) -> str:

@@ -64,7 +64,7 @@ def _cause(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "it ran out of memory"
     if type(error).__name__ == "StrategyError":  # it names the place in the user's code
-        return str(error)[-400:]
+        return str(error)
     place = traceback.extract_tb(error.__traceback__)[-1]
     where = f"{Path(place.filename).name}:{place.lineno}, in {place.name}"
     return f"it crashed: {type(error).__name__}: {error!s:.300} at {where}"
