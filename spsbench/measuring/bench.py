@@ -58,7 +58,10 @@ class Bench(ExitStack):
     def code(self, cell: Cell) -> Row:
         """What `jobs.code.identify` says; nothing if the worker cannot even start."""
         if cell.entrant not in self.codes:
-            self.codes[cell.entrant] = self._identify(cell)
+            imports = sorted(cell.variant.fingerprint.imports) if cell.variant else []
+            strategy = self.instances.strategy(cell)
+            answer = self._worker(cell).ask("code.identify", 60, strategy=strategy, imports=imports)
+            self.codes[cell.entrant] = answer.values if answer.status == Status.OK else {}
         return self.codes[cell.entrant]
 
     def warm_up(self, cells: list[Cell], seed: int, plan: Plan) -> dict[Cell, Answer]:
@@ -108,13 +111,10 @@ class Bench(ExitStack):
         return Answer(status, reason, solve)
 
     def _warm_up(self, cell: Cell, task: Row, core: int | None = None) -> Answer:
-        is_new = cell.entrant not in self.codes
-        self.code(cell)  # one that crashes still names the code that it started with
         worker = self._worker(cell)
         answer = worker.ask("timing.warm_up", task["options"]["time_limit"], task=task, core=core)
-        if is_new and worker.alive:
-            self.codes[cell.entrant] = self._identify(cell)
         worker.warm[cell] = answer.values.get("seconds", REHEARSAL)
+        self.code(cell)  # now that it has loaded its code; after a crash, a new worker names it
         return answer
 
     def _run(self, cell: Cell, instance: Stored, effort: Effort, core: int | None) -> Answer:
@@ -154,12 +154,6 @@ class Bench(ExitStack):
             worker = self._worker(cell, "search")
             self._answers[key] = worker.ask("timing.search", patience, task=task, seconds=seconds)
         return self._answers[key]
-
-    def _identify(self, cell: Cell) -> Row:
-        imports = sorted(cell.variant.fingerprint.imports) if cell.variant else []
-        strategy = self.instances.strategy(cell)
-        answer = self._worker(cell).ask("code.identify", 60, strategy=strategy, imports=imports)
-        return answer.values if answer.status == Status.OK else {}
 
     def _task(self, cell: Cell, instance: Stored, effort: Effort) -> Row:
         """What a worker needs for a solve. The `options` are those of `solve`."""
