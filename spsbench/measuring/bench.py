@@ -40,7 +40,7 @@ class Bench(ExitStack):
         self._judge, self._pictures = judge, pictures
         self.instances = Instances(self.enter_context(TemporaryDirectory()))
         self._workers: dict[Any, Worker] = {}
-        self.codes: dict[Any, Row] = {}  # what each side's first worker for a strategy ran
+        self.codes: dict[Any, Row] = {}  # by `Cell.entrant`, from its first warm-up
         # Verdicts and searches, which would come out the same.
         self._answers: dict[Any, Answer] = {}
 
@@ -87,20 +87,16 @@ class Bench(ExitStack):
 
     def measure(self, cell: Cell, seed: int, turn: int, plan: Plan) -> Answer:
         """The cell must be warm. `turn` chooses the core that it runs on, if it has one thread."""
-        effort = plan[cell]
+        effort, worker = plan[cell], self._worker(cell)
         if cell.job in ("startup", "fft_pair"):
-            return self._worker(cell).ask(
-                f"timing.{cell.job}", 4 * effort.time_limit, size=cell.size
-            )
+            return worker.ask(f"timing.{cell.job}", 4 * effort.time_limit, size=cell.size)
         instance = self.instances.timed(cell.case, cell.size, seed)
-        status, reason, solve = self._run(
-            cell, instance, effort, turn if cell.threads == 1 else None
-        )
+        core = turn if cell.threads == 1 else None
+        status, reason, solve = self._run(cell, instance, effort, core)
         if "spent" in solve:  # this process knows the instance
-            self._worker(cell).close()
-            return self.warm_up([cell], seed, plan).get(cell) or self.measure(
-                cell, seed, turn, plan
-            )
+            worker.close()
+            broken = self.warm_up([cell], seed, plan)
+            return broken.get(cell) or self.measure(cell, seed, turn, plan)
         if "weights" in solve:
             verdict = self._verdict(cell, instance, solve.pop("weights"))
             solve |= verdict.values
