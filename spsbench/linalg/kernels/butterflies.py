@@ -1,7 +1,7 @@
 """An FFT of many signals at once, in place, for lengths with no prime factor above 5.
 
-A convolution needs no natural order in between. So `scramble` leaves the spectrum in the order of
-reversed digits, and `unscramble` starts from that order. Both compute the forward transform.
+A convolution needs no natural order in between. So decimation in frequency leaves the spectrum in
+the order of reversed digits, and decimation in time starts from that order. Both go forward.
 """
 
 import math
@@ -12,12 +12,11 @@ from numba import literally
 
 from ...validation import Array
 from .compiling import kernel
-from .lanes import ROW, load, rotate, scale, store, times_i
+from .lanes import ROW, load, spread, store, times_i
 
 BLOCK = 2**12 // ROW  # rows that stay in the first-level cache through all their passes
 _SINE_3 = math.sin(2 * math.pi / 3)
-_COSINES_5 = math.cos(2 * math.pi / 5), math.cos(4 * math.pi / 5)
-_SINES_5 = math.sin(2 * math.pi / 5), math.sin(4 * math.pi / 5)
+_FIFTH = np.exp(2j * math.pi / 5)
 
 
 def has_small_factors(length: int) -> bool:
@@ -43,35 +42,23 @@ def plan(length: int) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def scramble(rows: Array, roots: Array, passes: Array) -> None:
-    """Decimation in frequency: a block takes each pass just before its first part does."""
-    block = _block(passes)
+def transform(rows: Array, roots: Array, passes: Array, in_time: bool) -> None:
+    """Decimation in frequency: a block takes each pass just before its first part does.
+
+    Decimation `in_time` takes the same passes, transposed and in reverse, just after its last part.
+    """
+    block = roots.size  # the longest span that fits the cache
+    for k in range(len(passes)):
+        if block > BLOCK:
+            block = passes[k, 1]
     for begin in range(0, roots.size, block):
         for k in range(len(passes)):
-            radix, span = passes[k, 0], passes[k, 1]
+            number = -1 - k if in_time else k
+            radix, span = passes[number, 0], passes[number, 1]
             size = max(radix * span, block)
-            if begin % size == 0:
-                _pass(rows, roots, radix, span, begin, begin + size, False)
-
-
-@kernel
-def unscramble(rows: Array, roots: Array, passes: Array) -> None:
-    """Decimation in time: the same passes, transposed and in reverse."""
-    block = _block(passes)
-    for end in range(block, roots.size + 1, block):
-        for k in range(len(passes) - 1, -1, -1):
-            radix, span = passes[k, 0], passes[k, 1]
-            size = max(radix * span, block)
-            if end % size == 0:
-                _pass(rows, roots, radix, span, end - size, end, True)
-
-
-@kernel
-def _block(passes: Array) -> int:
-    for k in range(len(passes)):
-        if passes[k, 0] * passes[k, 1] <= BLOCK:
-            return passes[k, 0] * passes[k, 1]
-    return 1
+            start = begin + block - size if in_time else begin
+            if start % size == 0:
+                _pass(rows, roots, radix, span, start, start + size, in_time)
 
 
 @kernel
@@ -97,16 +84,20 @@ def _butterflies(
     literally(radix)
     stride = roots.size // (radix * span)
     before, after = in_time and span > 1, not in_time and span > 1
-    (cos1, cos2), (sin1, sin2) = _COSINES_5, _SINES_5
+    cos1, sin1 = spread(_FIFTH.real), spread(_FIFTH.imag)
+    cos2, sin2 = spread((_FIFTH * _FIFTH).real), spread((_FIFTH * _FIFTH).imag)
     first = turn = 0
+
+    def turned(n: int, row: Any) -> Any:
+        root = roots[np.uint64(n * turn)]
+        return row * spread(root.real) + times_i(row) * spread(root.imag)
 
     def read(n: int) -> Any:
         row = load(rows, first + n * span)
-        return rotate(row, roots[np.uint64(n * turn)]) if n and before else row
+        return turned(n, row) if n and before else row
 
     def write(n: int, row: Any) -> None:
-        turned = rotate(row, roots[np.uint64(n * turn)]) if n and after else row
-        store(rows, first + n * span, turned)
+        store(rows, first + n * span, turned(n, row) if n and after else row)
 
     for start in range(begin, end, radix * span):
         for j in range(span):
@@ -117,7 +108,7 @@ def _butterflies(
                 write(1, a - b)
             elif radix == 3:
                 c = read(2)
-                even, odd = a - scale(b + c, 0.5), times_i(scale(c - b, _SINE_3))
+                even, odd = a - (b + c) * spread(0.5), times_i((c - b) * spread(_SINE_3))
                 write(0, a + (b + c))
                 write(1, even + odd)
                 write(2, even - odd)
@@ -132,8 +123,8 @@ def _butterflies(
                 c, d, e = read(2), read(3), read(4)
                 b, c, d, e = b + e, c + d, times_i(d - c), times_i(e - b)
                 write(0, a + b + c)
-                b, c = a + scale(b, cos1) + scale(c, cos2), a + scale(b, cos2) + scale(c, cos1)
-                d, e = scale(e, sin2) - scale(d, sin1), scale(e, sin1) + scale(d, sin2)
+                b, c = a + b * cos1 + c * cos2, a + b * cos2 + c * cos1
+                d, e = e * sin2 - d * sin1, e * sin1 + d * sin2
                 write(1, b + e)
                 write(2, c + d)
                 write(3, c - d)

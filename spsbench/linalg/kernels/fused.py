@@ -8,10 +8,10 @@ import numpy as np
 
 from ...validation import Array, Shape
 from .. import fft
-from .butterflies import has_small_factors, plan, scramble, unscramble
+from .butterflies import has_small_factors, plan, transform
 from .compiling import COMPILED, kernel
 from .gram import scatter
-from .lanes import LANES, ROW, conjugate, load, store, times_i, transpose, weigh
+from .lanes import LANES, ROW, conjugate, load, load_factors, store, times_i, transpose
 from .sharing import shared, threads_for
 
 # Pixels sorted by strip: where each strip starts, and each pixel's index and place in its strip.
@@ -123,8 +123,11 @@ def _down_columns(
             for k in range(starts[number], starts[number + 1]):
                 strip[spots[k]] = values[entries[k]]
         else:
-            _read_strip(values, width, number * ROW, strip, height)
-        scramble(strip, roots, passes)
+            rows, left = values.size // width, number * ROW
+            is_whole = left + ROW <= width
+            strip[rows * ROW * is_whole : height * ROW] = 0
+            _copy(values[left:], width, strip, ROW, rows, width - left)
+        transform(strip, roots, passes, in_time=False)
         for group in range(len(spectrum)):
             for lane in range(LANES):
                 row = group * LANES + lane
@@ -155,16 +158,14 @@ def _filter_rows(
         kept, factors = spectrum[group], weights[group]
         rows = kept if width <= stored else scratch[thread]
         if width > stored:
-            for k in range(stored):
-                store(rows, k, load(kept, k))
+            _copy(kept, ROW, rows, ROW, stored, ROW)
             rows[stored * ROW : width * ROW] = 0
-        scramble(rows, roots, passes)
+        transform(rows, roots, passes, in_time=False)
         for k in range(width):
-            store(rows, k, conjugate(weigh(load(rows, k), factors, k)))
-        unscramble(rows, roots, passes)
+            store(rows, k, conjugate(load(rows, k) * load_factors(factors, k)))
+        transform(rows, roots, passes, in_time=True)
         if width > stored:
-            for k in range(stored):
-                store(kept, k, load(rows, k))
+            _copy(rows, ROW, kept, ROW, stored, ROW)
 
 
 @kernel
@@ -196,34 +197,23 @@ def _up_columns(
                 left, right = load(tiles, lane), times_i(load(tiles, LANES + lane))
                 store(strip, places[row], left + right)
                 store(strip, places[-row], conjugate(left - right))
-        unscramble(strip, roots, passes)
+        transform(strip, roots, passes, in_time=True)
         if starts.size:
             for k in range(starts[number], starts[number + 1]):
                 out[entries[k]] = strip[spots[k]]
         else:
-            _write_strip(strip, out, width, number * ROW)
+            _copy(strip, ROW, out[number * ROW :], width, out.size // width, width - number * ROW)
 
 
 @kernel
-def _read_strip(image: Array, width: int, left: int, strip: Array, height: int) -> None:
-    rows, whole = image.size // width, left + ROW <= width
-    strip[rows * ROW * whole : height * ROW] = 0
+def _copy(source: Array, step: int, target: Array, target_step: int, rows: int, most: int) -> None:
+    """Rows that start a step apart: `ROW` floats of each, or `most` if that is fewer."""
     for row in range(rows):
-        if whole:
-            store(strip, row, load(image[row * width + left :], 0))
+        if most >= ROW:
+            store(target[row * target_step :], 0, load(source[row * step :], 0))
         else:
-            for k in range(width - left):
-                strip[row * ROW + k] = image[row * width + left + k]
-
-
-@kernel
-def _write_strip(strip: Array, image: Array, width: int, left: int) -> None:
-    for row in range(image.size // width):
-        if left + ROW <= width:
-            store(image[row * width + left :], 0, load(strip, row))
-        else:
-            for k in range(width - left):
-                image[row * width + left + k] = strip[row * ROW + k]
+            for k in range(most):
+                target[row * target_step + k] = source[row * step + k]
 
 
 @kernel

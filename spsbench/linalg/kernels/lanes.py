@@ -17,7 +17,6 @@ LANES = 16 if binding.get_host_cpu_features().get("avx512f") else 8
 ROW = 2 * LANES
 
 _ROW_TYPE, _HALF = ir.VectorType(ir.FloatType(), ROW), ir.VectorType(ir.FloatType(), LANES)
-_FLAGS = ("contract",)
 # Callers leave out the first argument, which numba's own annotations do not say.
 intrinsic: Any = extending.intrinsic
 
@@ -54,58 +53,43 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
-def conjugate(_: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _halves(builder, arguments[0], builder.fneg(arguments[0]), 0, 1)
+def spread(_: Any, number: Any) -> Any:
+    """The factor that multiplies every lane by one real number."""
 
-    return _row(_row), generate
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_ROW_TYPE(None), arguments[0], ir.IntType(32)(0))
+        return _shuffle(builder, first, first, [0] * ROW)
+
+    return _row(types.float32), generate
 
 
 @intrinsic
-def times_i(_: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _times_i(builder, arguments[0])
-
-    return _row(_row), generate
-
-
-@intrinsic
-def rotate(_: Any, value: Any, factor: Any) -> Any:
-    """Every lane times one complex number."""
+def load_factors(_: Any, array: Any, row: Any) -> Any:
+    """A real factor for each lane, from a flat array that has `LANES` of them a row."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        real, imaginary = (_spread(builder, builder.extract_value(arguments[1], k)) for k in (0, 1))
-        return builder.fadd(
-            builder.fmul(arguments[0], real, flags=_FLAGS),
-            builder.fmul(_times_i(builder, arguments[0]), imaginary, flags=_FLAGS),
-            flags=_FLAGS,
-        )
+        factors = builder.load(_address(context, builder, array, *arguments, _HALF), align=4)
+        return _shuffle(builder, factors, factors, [*range(LANES)] * 2)
 
-    return _row(_row, types.complex64), generate
+    return _row(array, types.intp), generate
 
 
-@intrinsic
-def scale(_: Any, value: Any, factor: Any) -> Any:
-    """Every lane times one real number."""
+def _from_halves(real: int, imaginary: int) -> Any:
+    """The map that takes a row's two parts from the list Re, Im, −Re, −Im."""
+    lanes = [part * LANES + k for part in (real, imaginary) for k in range(LANES)]
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fmul(arguments[0], _spread(builder, arguments[1]), flags=_FLAGS)
+    @intrinsic
+    def apply(_: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return _shuffle(builder, arguments[0], builder.fneg(arguments[0]), lanes)
 
-    return _row(_row, types.float32), generate
+        return _row(_row), generate
+
+    return apply
 
 
-@intrinsic
-def weigh(_: Any, value: Any, weights: Any, row: Any) -> Any:
-    """Each lane times its own real number, from a flat array that has `LANES` of them a row."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        factors = builder.load(
-            _address(context, builder, weights, arguments[1], arguments[2], _HALF), align=4
-        )
-        twice = _shuffle(builder, factors, factors, [*range(LANES)] * 2)
-        return builder.fmul(arguments[0], twice, flags=_FLAGS)
-
-    return _row(_row, weights, types.intp), generate
+conjugate = _from_halves(0, 3)
+times_i = _from_halves(3, 0)
 
 
 @intrinsic
@@ -139,7 +123,7 @@ def _define(symbol: Any, instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=_FLAGS)
+            return getattr(builder, instruction)(*arguments, flags=["contract"])
 
         return _row(_row, _row), generate
 
@@ -150,6 +134,7 @@ def _define(symbol: Any, instruction: str) -> None:
 
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
+_define(operator.mul, "fmul")  # float by float, so one of the two must be a factor
 
 
 def _address(
@@ -162,17 +147,3 @@ def _address(
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
-
-
-def _halves(builder: Any, first: Any, second: Any, of_first: int, of_second: int) -> Any:
-    starts = of_first * LANES, ROW + of_second * LANES
-    return _shuffle(builder, first, second, [start + k for start in starts for k in range(LANES)])
-
-
-def _times_i(builder: Any, value: Any) -> Any:
-    return _halves(builder, builder.fneg(value), value, 1, 0)
-
-
-def _spread(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(_ROW_TYPE(None), number, ir.IntType(32)(0))
-    return _shuffle(builder, first, first, [0] * ROW)
