@@ -1,4 +1,4 @@
-"""A convolution's Gram matrix on a set of pixels, in float32: products with no FFT."""
+"""A convolution's Gram matrix on a set of pixels: products with no FFT."""
 
 import numpy as np
 
@@ -20,21 +20,26 @@ def scatter(out: Array, where: Array, values: Array) -> float:
 
 
 @kernel
-def look_up(side_lobes: Array, pixels: Array, width: int) -> Array:
-    """The packed lower triangle of side_lobes[pixel i − pixel j], on a periodic image.
+def look_up(lags: Array, pixels: Array, width: int, out: Array) -> Array:
+    """Fill `out` with lags[pixel i − pixel j], for an even kernel on a periodic image.
 
-    The pixels are sorted, so a difference with an earlier one wraps only along the row.
+    A flat `out` gets only the packed triangle below the diagonal. The pixels are sorted, so the
+    later one less the earlier wraps only along the row.
     """
-    triangle = np.empty(pixels.size * (pixels.size - 1) // 2, np.float32)
+    size, entries = pixels.size, out.ravel()
     flat, columns = pixels.astype(np.int32), (pixels % width).astype(np.int32)
-    offsets, wrap = np.empty(pixels.size, np.uint32), np.int32(width)
-    for i in range(pixels.size):
-        here, column, row = flat[i], columns[i], triangle[i * (i - 1) // 2 :]
-        for j in range(i):  # apart from the look-ups, this loop vectorises
-            offsets[j] = here - flat[j] + (wrap if columns[j] > column else np.int32(0))
-        for j in range(i):
-            row[j] = side_lobes[offsets[j]]
-    return triangle
+    offsets, wrap = np.empty(size, np.uint32), np.int32(width)
+    for i in range(size):
+        start, count = (i * size, size) if out.ndim == 2 else (i * (i - 1) // 2, i)
+        here, column, row = flat[i], columns[i], entries[start:]
+        for j in range(count):  # apart from the look-ups, this loop vectorises
+            if out.ndim == 1 or j < i:
+                offsets[j] = here - flat[j] + (wrap if columns[j] > column else np.int32(0))
+            else:
+                offsets[j] = flat[j] - here + (wrap if columns[j] < column else np.int32(0))
+        for j in range(count):
+            row[j] = lags[offsets[j]]
+    return out
 
 
 @kernel
