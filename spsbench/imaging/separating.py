@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError, nearest, warn
 from ..linalg import deadline, fft
+from ..linalg.stencils import PADDING
 from ..model.convolutions import Convolution
 from ..solvers.run import HALT
 from ..solvers.solving import Result, solve
@@ -208,5 +209,5 @@ def _blurred(found: Posed, image: Array) -> Array:
     assert isinstance(found.given.operator, Convolution)
     kernel = found.given.operator.kernel
     margins = [[side // 2] for side in kernel.shape]
-    padded = np.pad(image, margins, "symmetric" if found.settings.edges == "reflect" else "wrap")
+    padded = np.pad(image, margins, PADDING[found.settings.edges or "wrap"])
     return fftconvolve(padded, kernel, "valid")

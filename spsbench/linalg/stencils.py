@@ -8,6 +8,8 @@ import numpy as np
 from ..validation import Array, Shape
 from . import fft
 
+PADDING: dict[str, Any] = {"wrap": "wrap", "reflect": "symmetric"}  # `np.pad`'s name for the edges
+
 
 def laplacian(image: Array, radius: int, edges: str, times: int = 1, factor: float = 1) -> Array:
     """factor·Lᵗⁱᵐᵉˢ image, in the image's precision.
@@ -16,7 +18,7 @@ def laplacian(image: Array, radius: int, edges: str, times: int = 1, factor: flo
     mix up at the ends of the rows stays in the margin.
     """
     margin = radius * times
-    padded = _padded(image, margin, edges)
+    padded = np.pad(image, margin, PADDING[edges])
     strides = [step // padded.itemsize for step in padded.strides]
     source, target = padded.ravel(), np.empty(padded.size, padded.dtype)
     for done in range(1, times + 1):
@@ -35,24 +37,15 @@ def sparse_rows(shape: Shape, kernel: Array, edges: str, pixels: Array | None = 
     """The matrix of the convolution with `kernel`, or its rows at the flat positions `pixels`."""
     import scipy.sparse
 
-    (height, width), size = fft.plane(shape), math.prod(shape)
+    plane, size = fft.plane(shape), math.prod(shape)
     kernel = kernel.reshape(fft.plane(kernel.shape))
-    rows, columns = np.divmod(np.arange(size) if pixels is None else pixels, width)
-    down, across = (np.argwhere(kernel) - np.array(kernel.shape) // 2).T
-    sources = _inside(rows[:, None] - down, height, edges) * width
-    sources += _inside(columns[:, None] - across, width, edges)
+    rows, columns = np.divmod(np.arange(size) if pixels is None else pixels, plane[1])
+    margins = np.array(kernel.shape) // 2
+    down, across = (2 * margins - np.argwhere(kernel)).T
+    padded = np.pad(np.arange(size).reshape(plane), margins[:, None], PADDING[edges])
+    sources = padded[rows[:, None] + down, columns[:, None] + across]
     values = np.tile(kernel[kernel != 0], len(rows))
     starts = np.arange(len(rows) + 1) * len(down)
     matrix = scipy.sparse.csr_array((values, sources.ravel(), starts), (len(rows), size))
     matrix.sum_duplicates()
     return matrix
-
-
-def _inside(index: Array, side: int, edges: str) -> Array:
-    if edges == "wrap":
-        return index % side
-    return np.minimum(index % (2 * side), (-1 - index) % (2 * side))
-
-
-def _padded(image: Array, margin: int, edges: str) -> Array:
-    return np.pad(image, margin, "wrap" if edges == "wrap" else "symmetric")
