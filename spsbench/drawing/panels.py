@@ -57,7 +57,10 @@ class Panels:
         unit: str = "",
         colours: str = "cividis",
     ) -> None:
-        """A large one is shown by the means of blocks: Matplotlib would copy it several times."""
+        """A large one is shown by the means of blocks: Matplotlib would copy it several times.
+
+        A block is shown as missing only if none of its pixels is measured.
+        """
         axes.set_title(title)
         unit = figures.literal(unit)
         if image.squeeze().ndim < 2:
@@ -66,7 +69,8 @@ class Panels:
             return
         shape = image.shape
         block = min(max(shape) // (2 * SHOWN_SIDE), *shape) or 1
-        image = sliding_window_view(image, (block, block))[::block, ::block].mean(axis=(2, 3))
+        blocks = sliding_window_view(image, (block, block))[::block, ::block]
+        image = np.ma.array(blocks, mask=np.isnan(blocks)).mean(axis=(2, 3))
         down, across = (np.array([-0.5, side - 0.5]) - side // 2 for side in shape)
         aspect: Any = "equal" if 0.25 < shape[0] / shape[1] < 4 else "auto"
         palette = colormaps[colours].with_extremes(bad=".6")
