@@ -157,9 +157,9 @@ def _correlated(shape: Shape, rng: Random) -> Instance:
     from scipy.signal import lfilter
 
     pixels = int(np.prod(shape))
-    likeness = rng.uniform(0, 0.95)
+    coherence = rng.uniform(0, 0.95)
     white = rng.standard_normal((int(rng.uniform(0.2, 0.6) * pixels), pixels))
-    return {"A": lfilter([np.sqrt(1 - likeness**2)], [1, -likeness], white) / shape[0]}
+    return {"A": lfilter([np.sqrt(1 - coherence**2)], [1, -coherence], white) / shape[0]}
 
 
 def _tomography(shape: Shape, rng: Random) -> Instance:

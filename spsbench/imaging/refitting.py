@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..linalg import deadline, fft
 from ..model.convolutions import Convolution
-from ..model.general import ROUGH, GeneralDecoupling
+from ..model.general import ROUGH
 from ..model.nonuniform import NonuniformSampling
 from ..model.operators import inner
 from ..model.problem import Problem
@@ -85,9 +85,9 @@ def _towards_lowest_samples(problem: Problem, image: Array) -> Array | float:
     This change of the smooth part brings it towards the amplitude of the lowest samples, at the
     least cost in the objective, and for at most `FLUX_COST`.
     """
-    (plain, weights) = unweighted(problem.operator)
-    general = problem.decoupling
-    if not (isinstance(plain, NonuniformSampling) and isinstance(general, GeneralDecoupling)):
+    plain, weights = unweighted(problem.operator)
+    general = problem.general
+    if not (isinstance(plain, NonuniformSampling) and general):
         return 0.0
     weights = np.broadcast_to(weights, problem.y.shape)
     radii = np.linalg.norm(plain.frequencies, axis=1)
@@ -202,7 +202,7 @@ def _on_support(problem: Problem, sparse: Array) -> tuple[Array, Array]:
     decoupling = problem.decoupling
     start = sparse.take(pixels)
     image = np.zeros(problem.shape)
-    pull = decoupling.fit(sparse).correlation.take(pixels)
+    descent = decoupling.fit(sparse).correlation.take(pixels)
 
     def hessian(move: Array) -> Array:
         deadline.check()
@@ -212,14 +212,14 @@ def _on_support(problem: Problem, sparse: Array) -> tuple[Array, Array]:
         return response.take(pixels)
 
     # In these units, the first step of L-BFGS-B is about right.
-    slope = np.linalg.norm(pull)
-    unit = slope**3 / max(pull @ hessian(pull), 1e-300)
+    slope = np.linalg.norm(descent)
+    unit = slope**3 / max(descent @ hessian(descent), 1e-300)
     scale = unit * slope
     units = np.where(start < 0, -unit, unit)
 
     def change(steps: Array) -> tuple[float, Array]:
         response = hessian(move := units * steps)
-        return move @ (response / 2 - pull) / scale, units * (response - pull) / scale
+        return move @ (response / 2 - descent) / scale, units * (response - descent) / scale
 
     bounds = Bounds(-start / units)
     options = {"maxfun": STEPS, "ftol": 1e-4, "gtol": 0}

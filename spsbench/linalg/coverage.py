@@ -33,7 +33,7 @@ class CoverageFilter:
         reader = _from_fourier if wraps else _from_cosines
         self._at, self._read, self._write = reader(self._shape, rows[:, None], columns)
 
-        self._tiles = Tiles(lags, gain, stiffness, taken) if wraps else None
+        self._tiles = Tiles(self._shape, lags, gain, stiffness, taken) if wraps else None
         taken |= self._tiles.covered if self._tiles else False
         total = np.where(taken, math.inf, gain + stiffness)
         rest = 1 / np.where(total > 1e-14 * gain.max(), total, gain.max()) / math.prod(self._shape)

@@ -56,7 +56,7 @@ def largest_eigenvalue(
     product: Map,
     shape: Shape,
     tol: float = 1e-7,
-    inverse: Map | None = None,
+    inverse: Map = np.asarray,
     precision: type = np.float64,
 ) -> float:
     """The largest eigenvalue of inverse∘product, both symmetric and semidefinite, from below.
@@ -67,13 +67,13 @@ def largest_eigenvalue(
 
     # The constant helps where the largest eigenvalues crowd at low frequencies, as a blur's do.
     residual: Array = (1 + np.random.default_rng(0).standard_normal(shape)).astype(precision)
-    scale = max_abs(product(residual if inverse is None else inverse(residual)))
+    scale = max_abs(product(inverse(residual)))
     if scale == 0:
         return 0.0
     before, diagonal, beside, estimates = np.zeros_like(residual), [], [], [0.0]
     for step in range(MAX_LANCZOS_STEPS):
         deadline.check()
-        vector = residual if inverse is None else inverse(residual)
+        vector = inverse(residual)
         length = math.sqrt(max(inner(residual, vector), 0))
         if step and length <= 1e-9 * estimates[-1]:  # the steps span an invariant subspace
             break
@@ -90,6 +90,6 @@ def largest_eigenvalue(
     return scale * estimates[-1]
 
 
-def eigenvalue_bound(product: Map, shape: Shape, inverse: Map | None = None) -> float:
+def eigenvalue_bound(product: Map, shape: Shape, inverse: Map = np.asarray) -> float:
     """The largest eigenvalue, roughly and rounded up: what a step size needs."""
     return 1.01 * largest_eigenvalue(product, shape, 3e-3, inverse)

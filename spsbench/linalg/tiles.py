@@ -18,8 +18,10 @@ MAX_TILES = 1000  # the lowest; each takes 350 kB
 class Tiles:
     """The inverses of U on the tiles that need one beside a solve on the frequencies `taken`."""
 
-    def __init__(self, lags: Array, gain: Array, stiffness: Array, taken: Array) -> None:
-        shape = height, width = (len(lags) + 1) // 2, (lags.shape[1] + 1) // 2
+    def __init__(
+        self, shape: Shape, lags: Array, gain: Array, stiffness: Array, taken: Array
+    ) -> None:
+        height, width = shape
         rows, columns = _tiles(shape)
         # Each tile stands for its mirror image too, and only columns from zero on are stored.
         signs = np.where(columns < 0, -1, 1)[:, None, :].repeat(SIDE, 1)
@@ -28,9 +30,8 @@ class Tiles:
         weak = (stiffness < WEAK * gain) & ~taken
         wanted = np.flatnonzero(weak.take(at).any(axis=1))[:MAX_TILES]
         self.at, self._signs = at[wanted], signs[wanted].astype(np.float32)
-        shares = np.where(
-            self.at % gain.shape[1], 1, 2
-        )  # the first column is averaged with its mirror
+        # The first column is averaged with its mirror.
+        shares = np.where(self.at % gain.shape[1], 1, 2)
         cover = np.bincount(self.at.ravel(), shares.ravel(), gain.size).reshape(gain.shape)
         cover[:, 0] = (cover[:, 0] + cover[-np.arange(height), 0]) / 2
         self.covered = cover > 0

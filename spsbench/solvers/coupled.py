@@ -79,7 +79,7 @@ def in_image_space(
     def smooth(pair: Array) -> Array:
         return general.centred(pair[1]) if general else pair[1]
 
-    metric = inverse and (lambda pair: np.stack([share * pair[0], inverse(pair[1])]))
+    metric = (lambda pair: np.stack([share * pair[0], inverse(pair[1])])) if inverse else np.asarray
     step = 1 / eigenvalue_bound(lambda pair: np.stack(gradients(pair)), start.shape, metric)
     if inverse and run.warm_start is None:
         start[1] = problem.decoupling.smooth(problem.opening)

@@ -1,4 +1,4 @@
-"""The five-point Laplacian in one pass. It equals `model.stencils.laplacian` at radius 1."""
+"""The five-point Laplacian in one pass. It equals `linalg.stencils.laplacian` at radius 1."""
 
 import numpy as np
 

@@ -15,9 +15,8 @@ from ...linalg import deadline, fft
 from ...linalg.filters import FourierFilter
 from ...model.certificate import Certificate
 from ...model.general import ROUGH
-from ...model.operators import inner, norm
+from ...model.operators import impulse, inner, norm
 from ...model.preconditioning import stationary_curvature
-from ...model.problem import Problem
 from ...validation import Array
 from ..grams import gram_matrices
 from ..run import Run
@@ -126,7 +125,7 @@ class _OnTiles(_Pivoting):
             symbol = stationary_curvature(general.data, general.stiffness)
             self.convolution, self.model_margin = FourierFilter(symbol, plane), TILE_MARGIN
         hessian = self.convolution or problem.decoupling.hessian
-        response = hessian(_central_impulse(problem)).reshape(plane)
+        response = hessian(np.fft.fftshift(impulse(problem.shape))).reshape(plane)
         is_a_signal = int(min(plane) == 1)
         widths = np.ptp(np.argwhere(response > response.max() / 2), axis=0) + 1
         side = np.clip(TILE[is_a_signal] * widths, 32 if general else 16, LARGEST_TILE[is_a_signal])
@@ -158,7 +157,8 @@ class _OnStrongest(_Pivoting):
         super().__init__(work)
         general = self.problem.general
         assert general
-        response = np.atleast_2d(general.hessian(_central_impulse(self.problem), ROUGH))
+        centre = np.fft.fftshift(impulse(self.problem.shape))
+        response = np.atleast_2d(general.hessian(centre, ROUGH))
         lags = np.pad(response, [(n - n // 2, n // 2 + 1) for n in response.shape])
         self._lags = (lags + lags[::-1, ::-1]) / 2
         self._ridges = [0.3, 0.1, 3e-2, 1e-2, 3e-3, 1e-3]
@@ -204,12 +204,6 @@ class _OnColumns(_Pivoting):
 ON_TILES = Method("pivoting on tiles", lambda work: _OnTiles(work).rounds())
 ON_STRONGEST = Method("pivoting on the strongest pixels", lambda work: _OnStrongest(work).rounds())
 ON_COLUMNS = Method("pivoting on exact columns", lambda work: _OnColumns(work).rounds())
-
-
-def _central_impulse(problem: Problem) -> Array:
-    impulse = np.zeros(problem.shape)
-    impulse[tuple(side // 2 for side in problem.shape)] = 1
-    return impulse
 
 
 def _check(run: Run, sparse: Array, old: Array, before: Certificate) -> Certificate:
