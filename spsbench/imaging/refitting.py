@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..linalg import deadline, fft
 from ..model.convolutions import Convolution
-from ..model.general import ROUGH
+from ..model.general import FOLLOWING, ROUGH
 from ..model.nonuniform import NonuniformSampling
 from ..model.operators import inner
 from ..model.problem import Problem
@@ -96,7 +96,7 @@ def _towards_lowest_samples(problem: Problem, image: Array) -> Array | float:
         return 0.0
     lowest = seen[np.argsort(radii[seen])[: max(seen.size // 100, 8)]]
     amplitude = np.median(abs(problem.y[lowest]) / np.sqrt(weights[lowest]))
-    response = general.solved(np.ones(problem.shape))
+    response = general.solve(np.ones(problem.shape), FOLLOWING)
     left = problem.y - problem.operator.apply(image)
     most = math.sqrt(FLUX_COST * inner(left, left) * response.sum())
     change = np.clip(amplitude - image.sum(), -most, most)

@@ -156,4 +156,4 @@ def _has_ducc() -> bool:
 
 @cache
 def _library(backend: str) -> Any:
-    return import_module(backend).fft if backend == "ducc0" else import_module("scipy.fft")
+    return import_module(backend).fft

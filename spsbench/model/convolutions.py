@@ -174,8 +174,12 @@ class Laplacian(Convolution):
 
     @cached_property
     def kernel(self) -> Array:  # type: ignore[override]
-        wide = (2 * self.radius + 1,) * len(self.shape)
-        return stencils.laplacian(impulse(wide, math.prod(wide) // 2), self.radius, "wrap")
+        return self.taps(1)
+
+    def taps(self, times: int) -> Array:
+        """The kernel of applying it so many times."""
+        wide = (2 * times * self.radius + 1,) * len(self.shape)
+        return stencils.laplacian(impulse(wide, math.prod(wide) // 2), self.radius, "wrap", times)
 
     @cached_property
     def symbol(self) -> Array:

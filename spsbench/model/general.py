@@ -60,11 +60,10 @@ class GeneralDecoupling:
     def preconditioner(self) -> Preconditioner:
         return Preconditioner(self.data, self.stiffness)
 
-    def strengthen(self) -> bool:
+    def strengthen(self) -> None:
         """Take a dearer `preconditioner`, if there is one. Only a slow solve shows the need."""
-        if may := self.preconditioner.may_miss_gaps:
+        if self.preconditioner.may_miss_gaps:
             self.preconditioner = Preconditioner(self.data, self.stiffness, has_gaps=True)
-        return may
 
     @property
     def has_factors(self) -> bool:
@@ -110,7 +109,7 @@ class GeneralDecoupling:
 
     def fit(self, sparse: Array | None) -> Fit:
         target = self.dirty if sparse is None else self.dirty - self.data(sparse)
-        fit = self.fit_pair(sparse, self._solve(target))
+        fit = self.fit_pair(sparse, self.solve(target))
         return fit if self.stiffness.invertible else self._corrected(sparse, fit)
 
     def fit_pair(self, sparse: Array | None, smooth: Array) -> Fit:
@@ -129,15 +128,6 @@ class GeneralDecoupling:
         whole = inner(self.y, self.y)
         energy = max(whole - inner(self.dirty, smooth), 1e-14 * whole)
         return Fit(self.y, energy, correlation, smooth)
-
-    def followed(self, fit: Fit, move: Array) -> Array:
-        """About the best x2 once x1 has moved from that of `fit`, for a fraction of a solve."""
-        smooth = self.smooth(fit)
-        return smooth + self.solved(fit.correlation - self.data(move) - self.stiffness(smooth))
-
-    def solved(self, image: Array) -> Array:
-        """About U⁻¹ image."""
-        return self._solve(image, FOLLOWING)
 
     def smooth(self, fit: Fit) -> Array:
         assert fit.smooth is not None
@@ -158,8 +148,7 @@ class GeneralDecoupling:
         return smooth - smooth.mean() if self.mean_is_free else smooth
 
     def hessian(self, image: ArrayLike, accuracy: float = EXACT) -> Array:
-        given = np.asarray(image)
-        return self._hessian(as_image(given, self.shape), accuracy).reshape(given.shape)
+        return self._hessian(as_image(image, self.shape), accuracy).reshape(np.shape(image))
 
     def _hessian(self, image: Array, accuracy: float) -> Array:
         if not (factors := self.factors):
@@ -170,7 +159,7 @@ class GeneralDecoupling:
         if max_abs(product) > 1e-2 * max_abs(stiff):
             return product
         target = self.data(image)
-        return target - self.data(self._solve(target))
+        return target - self.data(self.solve(target))
 
     def lipschitz(self) -> float:
         return self._lipschitz
@@ -185,7 +174,7 @@ class GeneralDecoupling:
         The error shrinks by about the share of x2 that was wrong.
         """
         smooth = self.smooth(fit)
-        step = self.solved(fit.correlation - self.stiffness(smooth))
+        step = self.solve(fit.correlation - self.stiffness(smooth), FOLLOWING)
         better = self.fit_pair(sparse, smooth + step)
         share = max_abs(step) / max(max_abs(smooth), max_abs(step)) if step.any() else 0.0
         error = share * max_abs(better.correlation - fit.correlation)
@@ -196,7 +185,7 @@ class GeneralDecoupling:
         product += self.stiffness(image)
         return product
 
-    def _solve(self, target: Array, accuracy: float = EXACT) -> Array:
+    def solve(self, target: Array, accuracy: float = EXACT) -> Array:
         """U⁻¹ target. A pedestal costs nothing, and would only lend the rest its rounding."""
         if factors := self.factors:
             return self.centred(factors(self.levelled(target)) + self.free_level(target))
@@ -238,6 +227,6 @@ class GeneralDecoupling:
         """Rounding can let a singular U factorise, but no solve recovers its null space."""
         probe = self.centred(probe)
         try:
-            return max_abs(self._solve(self._normal(probe)) - probe) < 1e-3
+            return max_abs(self.solve(self._normal(probe)) - probe) < 1e-3
         except np.linalg.LinAlgError:
             return False

@@ -34,7 +34,7 @@ class DataProduct:
 
     def symbol(self, edges: str) -> Array:
         """The eigenvalues of a convolution with those edges that is near T."""
-        power = typical_power(self._plain) * np.mean(self._weights)
+        power = typical_power(self._plain)[0] * np.mean(self._weights)
         if edges == "wrap":
             return power
         period = fft.backward(power.astype(complex), self.shape).reshape(fft.plane(self.shape))
@@ -129,8 +129,8 @@ class Stiffness:
         if isinstance(penalty, Laplacian):
             power, exact = penalty.symbol**2, True
         else:
-            power, exact = nearest_power(penalty)
-        self.symbol = weight * (power if exact else typical_power(penalty))
+            power, exact = typical_power(penalty)
+        self.symbol = weight * power
         # With no other null space than the constants, S⁺ is at hand and certifies any pair.
         self.invertible = bool(exact and self.symbol.ravel()[1:].all())
         self.ignores_mean = bool(exact and self.symbol.flat[0] == 0)
@@ -187,14 +187,14 @@ def _five_point() -> Callable[..., Array] | None:
     return stencil.five_point if compiling.COMPILED else None
 
 
-def typical_power(operator: Operator) -> Array:
-    """The symbol of AᵀA if it is a convolution.
+def typical_power(operator: Operator) -> tuple[Array, bool]:
+    """The symbol of AᵀA if it is a convolution, and whether it is.
 
     Else it is about AᵀA's gain on the waves of each length, from one image that has them all.
     """
     power, exact = nearest_power(operator)
     if exact:
-        return power
+        return power, True
     waves = fft.forward(noise(operator.shape))
     probe = fft.backward(waves / np.abs(waves), operator.shape)
     response = operator.gram(probe)
@@ -203,7 +203,7 @@ def typical_power(operator: Operator) -> Array:
     rings = np.rint(3 * np.log1p(radii)).astype(int)
     energies = np.bincount(rings.ravel(), np.abs(fft.forward(response)).ravel() ** 2)
     power = np.sqrt(energies / np.bincount(rings.ravel()).clip(1))[rings]
-    return power * (inner(probe, response) / inner(probe, probe) / (power.mean() or 1))
+    return power * (inner(probe, response) / inner(probe, probe) / (power.mean() or 1)), False
 
 
 def _nearest_symbol(lags: Array, shape: Shape, edges: str) -> Array:

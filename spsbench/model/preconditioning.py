@@ -42,7 +42,9 @@ class Preconditioner:
 
         self._filter: Map
         self.may_miss_gaps = isinstance(data, ToeplitzProduct)
-        if isinstance(data, ToeplitzProduct) and (has_gaps or _is_sparse(gain)):
+        if isinstance(data, ToeplitzProduct) and (
+            has_gaps or np.median(gain) < SPARSE_COVERAGE * gain.mean()
+        ):
             self._filter = CoverageFilter(data.lags, gain, stiffness.symbol, edges)
             self.may_miss_gaps = False
         elif isinstance(data, FilterProduct) and _borders_pay(gain, stiffness):
@@ -53,10 +55,6 @@ class Preconditioner:
 
     def __call__(self, image: Array) -> Array:
         return self._patch.around(self._filter, image) if self._patch else self._filter(image)
-
-
-def _is_sparse(gain: Array) -> bool:
-    return bool(np.median(gain) < SPARSE_COVERAGE * gain.mean())
 
 
 def _holes(data: DataProduct, stiffness: Stiffness) -> "_Holes | None":
@@ -101,19 +99,13 @@ def _with_borders(data: DataProduct, stiffness: Stiffness) -> Map:
     assert isinstance(penalty, Laplacian)
     border = np.ones(shape, bool)
     border[(slice(2 * penalty.radius, -2 * penalty.radius),) * len(shape)] = False
-    pixels, kernel = np.flatnonzero(border), stiffness.weight * _squared(penalty)
+    pixels, kernel = np.flatnonzero(border), stiffness.weight * penalty.taps(2)
     reflecting, circular = (
         stencils.sparse_rows(shape, kernel, e, pixels) for e in ("reflect", "wrap")
     )
     total = data.symbol("wrap") + _wrapped(stiffness).symbol
     total[total <= 1e-14 * total.max()] = total.max()
     return BorderedFilter(total, shape, pixels, (reflecting - circular)[:, pixels])
-
-
-def _squared(laplacian: Laplacian) -> Array:
-    """The kernel of L2ᵀL2."""
-    wide = np.pad(laplacian.kernel, laplacian.radius)
-    return np.convolve(wide.ravel(), wide.ravel(), "same").reshape(wide.shape)
 
 
 def coherence(symbol: Array, shape: Shape, edges: str = "wrap") -> float:
@@ -131,7 +123,7 @@ class _Holes:
     def __init__(self, pixels: Array, diagonal: Array, laplacian: Laplacian, weight: float) -> None:
         import scipy.sparse
 
-        squared = weight * _squared(laplacian)
+        squared = weight * laplacian.taps(2)
         rows = stencils.sparse_rows(laplacian.shape, squared, laplacian.edges, pixels)
         own = diagonal.take(pixels).clip(0), pixels, np.arange(pixels.size + 1)
         rows += scipy.sparse.csr_array(own, rows.shape)

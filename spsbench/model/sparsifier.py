@@ -14,7 +14,7 @@ from ..linalg.factorising import MAX_SECONDS, DenseFactors, SparseFactors
 from ..linalg.filters import FourierFilter
 from ..linalg.krylov import Map, NotConverged, conjugate_gradients
 from ..validation import Array, max_abs
-from .convolutions import Identity, nearest_power
+from .convolutions import Identity
 from .factorisation import MAX_PROBED, MAX_SPARSE
 from .matrices import dense_matrix
 from .normal import typical_power
@@ -47,9 +47,7 @@ class Sparsifier:
         if weights is not None:
             operator = Weighted(Identity(operator.shape), weights**2)
         self.operator, self.gram = operator, operator.gram
-        self.power, self.is_convolution = nearest_power(operator)
-        if not self.is_convolution:
-            self.power = typical_power(operator)
+        self.power, self.is_convolution = typical_power(operator)
         self.scale = float(self.power.mean()) or 1.0
         factors = None if self.is_convolution else self._factors()
         self._is_exact = self.is_convolution or factors is not None

@@ -55,10 +55,10 @@ class SpectralDecoupling:
         return self.diagonal.adjoint(fit.residual * (1 / self.total))
 
     def hessian(self, image: ArrayLike) -> Array:
-        image, shape = np.asarray(image), self.diagonal.shape
+        shape = self.diagonal.shape
         spectrum = fft.forward(as_image(image, shape))
         spectrum *= self.multiplier
-        return fft.backward(spectrum, shape).reshape(image.shape)
+        return fft.backward(spectrum, shape).reshape(np.shape(image))
 
     def lipschitz(self) -> float:
         return float((self.diagonal.gain * self.weights).max())

@@ -30,8 +30,7 @@ def gram_matrices(problem: Problem, hessian: Map | None = None) -> Map:
         for k in range(first, known.size):
             deadline.check()
             gram[k] = gram[:, k] = hessian(impulse(shape, known[k])).take(known)
-        order = known.argsort()
-        places = order[np.searchsorted(known, pixels, sorter=order)]
+        places = np.intersect1d(known, pixels, return_indices=True)[1]
         return gram[np.ix_(places, places)]
 
     return computed

@@ -147,11 +147,6 @@ class Run:
         """Whether the time is up, or the user has interrupted."""
         return time.perf_counter() > self.deadline or HALT.is_set()
 
-    @property
-    def check_is_next(self) -> bool:
-        """Whether the next `advance` may compute the gap, or end the run."""
-        return self.iterations + 1 >= min(self._next_check, self.max_iterations)
-
     def advance(self, sparse: Lazy, smooth: Lazy | None = None, norms: Norms | None = None) -> bool:
         """Count one iteration that ended at these arrays, and say whether to stop.
 

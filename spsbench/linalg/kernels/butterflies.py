@@ -35,9 +35,7 @@ def plan(length: int) -> tuple[Array, Array, Array]:
             for frequency in range(done, done * radix):
                 places[frequency] = places[frequency - done] + span
             count, done = count + 1, done * radix
-    roots = np.empty(length, np.complex64)
-    for k in range(length):
-        roots[k] = complex(math.cos(2 * math.pi * k / length), -math.sin(2 * math.pi * k / length))
+    roots = np.exp(-2j * np.pi / length * np.arange(length)).astype(np.complex64)
     return roots, passes[:count], places
 
 

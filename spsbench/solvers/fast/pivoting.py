@@ -14,7 +14,7 @@ import numpy as np
 from ...linalg import deadline, fft
 from ...linalg.filters import FourierFilter
 from ...model.certificate import Certificate
-from ...model.general import ROUGH
+from ...model.general import FOLLOWING, ROUGH
 from ...model.operators import impulse, inner, norm
 from ...model.preconditioning import stationary_curvature
 from ...validation import Array
@@ -211,7 +211,9 @@ def _check(run: Run, sparse: Array, old: Array, before: Certificate) -> Certific
     general = run.problem.iterative
     if not (general and general.stiffness.invertible):
         return run.check(sparse)
-    return run.check(sparse, general.followed(before.fit, (sparse - old).reshape(general.shape)))
+    smooth, move = general.smooth(before.fit), (sparse - old).reshape(general.shape)
+    imbalance = before.fit.correlation - general.data(move) - general.stiffness(smooth)
+    return run.check(sparse, smooth + general.solve(imbalance, FOLLOWING))
 
 
 def _best_share(move: Array, before: Certificate, after: Certificate) -> float:

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ...errors import UnsupportedProblem
+from ...model.operators import impulse
 from ...model.problem import Problem
 from ...validation import Array
 from ..requirements import require_gap_rule, require_lasso
@@ -29,9 +30,8 @@ def solve(problem: Problem, run: Run) -> Array:
     rows, data = general.whitened()
     rows, unit = (rows if problem.nonnegative else np.hstack([rows, -rows])), np.linalg.norm(data)
     descent = (data @ rows - problem.lambda1) / unit
-    found = nnls(np.vstack([rows, descent]), np.eye(1, len(rows) + 1, len(rows))[0], maxiter=10**6)[
-        0
-    ]
+    last = impulse((len(rows) + 1,), len(rows))
+    found = nnls(np.vstack([rows, descent]), last, maxiter=10**6)[0]
     found *= unit / (1 - descent @ found)
     sparse = found if problem.nonnegative else found[:pixels] - found[pixels:]
     run.count(sparse)
