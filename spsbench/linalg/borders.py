@@ -1,5 +1,6 @@
 """The exact inverse of a circular convolution plus a matrix that touches few pixels."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ class BorderedFilter:
         from .kernels.gram import look_up  # it loads numba
 
         self._filter, self._pixels, self._change = FourierFilter(1 / symbol, shape), pixels, change
-        lags = self._filter(np.eye(1, np.prod(shape)).reshape(shape)).ravel()
+        lags = self._filter(np.eye(1, math.prod(shape)).reshape(shape)).ravel()
         between = look_up(lags, pixels, shape[-1], np.empty(change.shape))
         self._factors = lu_factor(np.eye(pixels.size) + change @ between, check_finite=False)
 

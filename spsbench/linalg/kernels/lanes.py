@@ -68,7 +68,8 @@ def load_factors(_: Any, array: Any, row: Any) -> Any:
     """A real factor for each lane, from a flat array that has `LANES` of them a row."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        factors = builder.load(_address(context, builder, array, *arguments, _HALF), align=4)
+        address = _address(context, builder, array, arguments[0], arguments[1], _HALF)
+        factors = builder.load(address, align=4)
         return _shuffle(builder, factors, factors, [*range(LANES)] * 2)
 
     return _row(array, types.intp), generate
