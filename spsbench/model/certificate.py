@@ -41,7 +41,9 @@ def certify(
         fit = by_pair.fit_pair(sparse, smooth)
     else:
         fit = problem.decoupling.fit(sparse)
-    if smooth is None and not sparse.any() and problem.has_no_spikes() and not problem.lambda1_max:
+    is_flat = smooth is None and not sparse.any() and problem.has_no_spikes()
+    # Under x1 ≥ 0, λ1max is also zero if every pixel is drawn down. That takes the usual proof.
+    if is_flat and not problem.lambda1_max and fit.correlation.max() >= 0:
         return Certificate(fit.energy / 2, _relative(_roughness(problem, fit), fit.energy), fit)
 
     correlation = by_pair.levelled(fit.correlation) if by_pair else fit.correlation

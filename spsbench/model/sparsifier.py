@@ -22,6 +22,8 @@ from .operators import Operator, inner, noise
 from .weighted import Weighted
 
 ROUNDING = 1e-12  # of the terms of L1ᵀu − c: a larger mismatch proves nothing
+CANCELLING = 1e3  # those terms count for at most this many times c, however large u or L1 is
+FLOAT32_ROUNDING = 1e-6  # of those terms, where L1 computes so: the gap pays for it
 # Ridges, as shares of L1ᵀL1's mean diagonal: beside that matrix, and beside a convolution near it.
 EXACT_RIDGE, ROUGH_RIDGE = 1e-11, 1e-3
 PASSES, STEPS = 6, 300  # of conjugate gradients, and in each
@@ -64,9 +66,13 @@ class Sparsifier:
             return curvature(image) + precision * image
 
         multiplier, correlation, error, shift = proposal
-        terms = max(max_abs(correlation), math.sqrt(self.scale) * max_abs(multiplier))
+        size = max_abs(correlation)
+        terms = max(size, math.sqrt(self.scale) * max_abs(multiplier))
         if not math.isfinite(terms):
             return None
+        terms = min(terms, CANCELLING * size)
+        if self.operator.single_precision:
+            error += FLOAT32_ROUNDING * terms
         for _ in range(PASSES):
             tolerance = ROUNDING * terms + 2 * error
             multiplier, mismatch = self._least_squares(multiplier.ravel(), correlation, tolerance)
@@ -116,7 +122,7 @@ class Sparsifier:
         if sparse.issparse(matrix) and pixels <= MAX_SPARSE:
             factors = SparseFactors(matrix.T @ matrix + ridge * sparse.eye_array(pixels))
             return factors if factors.seconds < min(MAX_SECONDS, deadline.remaining()) else None
-        if pixels > MAX_PROBED:
+        if pixels > MAX_PROBED or self.operator.single_precision:  # it rounds above the ridge
             return None
         return DenseFactors(dense_matrix(self.gram, self.operator.shape) + ridge * np.eye(pixels))
 

@@ -65,6 +65,56 @@ def test_a_wrong_level_that_only_l1_ignores_shows_in_the_gap():
     assert raised.gap == pytest.approx(1 - best.objective / raised.objective, rel=1e-3)
 
 
+def two_spikes(**model):
+    y = np.random.default_rng(0).normal(0, 0.1, 32)
+    y[[5, 20]] += 8
+    return sb.Problem(sb.Identity(32), y, lambda1=0.5, lambda2=50, **model)
+
+
+@pytest.mark.parametrize("largest", [1e6, 1e12, 1e15])
+def test_a_huge_weight_hides_no_error_in_a_pixel_without_one(largest):
+    weights = np.ones(32)
+    weights[[5, 10]] = 0, 100
+    best = sb.solve(two_spikes(L1=np.diag(weights)), tol=1e-11)
+    weights[10] = largest  # that pixel is zero already, so the optimum stays
+    problem = two_spikes(L1=np.diag(weights))
+    assert best.sparse[10] == 0 and sb.solve(problem).converged
+    # Move pixel 5, and let the rest of the support keep its correlations.
+    hessian = np.array([problem.decoupling.hessian(pixel) for pixel in np.eye(32)])
+    rest, moved = np.setdiff1d(np.flatnonzero(best.sparse), 5), best.sparse.copy()
+    moved[5] -= 0.03
+    moved[rest] += np.linalg.solve(hessian[np.ix_(rest, rest)], 0.03 * hessian[rest, 5])
+    judged = certify(problem, moved)
+    assert judged.bound >= 1 - best.objective / judged.objective > 1e-5
+
+
+@pytest.mark.parametrize("size", [1e9, 1e12, 1e15])
+def test_a_multiplier_that_has_diverged_proves_no_more_than_any_other(size):
+    problem = two_spikes(L1=sb.finite_differences(32)[:12])
+    judged = certify(problem, np.zeros(32), dual=size * np.random.default_rng(1).normal(size=12))
+    assert judged.bound >= 1 - sb.solve(problem).objective / judged.objective - 1e-8 > 0.1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_l1_that_computes_in_float32_gets_a_true_gap(seed):
+    from scipy.sparse.linalg import LinearOperator
+
+    scales = np.random.default_rng(seed).uniform(0.5, 2, (32, 1))
+    matrix = np.float32(scales * sb.finite_differences(32).toarray())
+    L1 = LinearOperator(
+        matrix.shape, lambda x: matrix @ np.float32(x), lambda u: np.float32(u) @ matrix
+    )
+    result = sb.solve(two_spikes(L1=L1), tol=1e-4, max_iterations=3000)
+    optimum = sb.solve(two_spikes(L1=matrix), tol=1e-9).objective
+    assert result.converged and result.gap >= 1 - optimum / result.objective
+
+
+def test_no_positive_spikes_is_certified_where_every_pixel_is_drawn_down():
+    identity = sb.Identity(8)
+    result = sb.solve(sb.Problem(identity, -np.arange(1, 9), L2=identity, nonnegative=True))
+    assert result.converged and not result.sparse.any()
+
+
 def test_a_correlation_below_the_rounding_of_the_operator_proves_nothing():
     from scipy.sparse.linalg import LinearOperator
 

@@ -63,7 +63,7 @@ class _Diagonalised(LinearStep):
         gram = dense_matrix(sparsifier.gram, problem.shape)
         base = dense_matrix(problem.decoupling.hessian, problem.shape) + self.balance * gram
         noise = float(np.linalg.norm(base - base.T))
-        self._anchor = max(ROUNDING * base.diagonal().mean(), 10 * noise)
+        self._anchor = max(max(ROUNDING, problem.precision) * base.diagonal().mean(), 10 * noise)
         base = (base + base.T) / 2 + self._anchor * np.eye(len(base))
         shares, basis = scipy.linalg.eigh(gram, base)
         is_seen = self._anchor * (basis**2).sum(axis=0) < 0.5
