@@ -23,7 +23,7 @@ class BorderedFilter:
 
         self._filter, self._pixels, self._change = FourierFilter(1 / symbol, shape), pixels, change
         lags = self._filter(np.eye(1, math.prod(shape)).reshape(shape)).ravel()
-        between = look_up(lags, pixels, shape[-1], np.empty(change.shape))
+        between = look_up(lags, pixels, shape[-1], False).reshape(change.shape)
         self._factors = lu_factor(np.eye(pixels.size) + change @ between, check_finite=False)
 
     def __call__(self, image: Array) -> Array:

@@ -16,7 +16,7 @@ def gram_matrices(problem: Problem, hessian: Map | None = None) -> Map:
     decoupling, general, shape = problem.decoupling, problem.general, problem.shape
     if isinstance(decoupling, SpectralDecoupling):  # H is a convolution, so one column has all
         lags = fft.backward(decoupling.multiplier.astype(complex), shape).ravel()
-        return lambda pixels: look_up(lags, pixels, shape[-1], np.empty((pixels.size,) * 2))
+        return lambda pixels: look_up(lags, pixels, shape[-1], False).reshape((pixels.size,) * 2)
     if general and general.has_rows:
         columns = general.whitened()[0].T.copy()
         return lambda pixels: (chosen := columns[pixels]) @ chosen.T

@@ -20,26 +20,27 @@ def scatter(out: Array, where: Array, values: Array) -> float:
 
 
 @kernel
-def look_up(lags: Array, pixels: Array, width: int, out: Array) -> Array:
-    """Fill `out` with lags[pixel i − pixel j], for an even kernel on a periodic image.
+def look_up(lags: Array, pixels: Array, width: int, packed: bool) -> Array:
+    """The flat matrix of lags[pixel i − pixel j], for an even kernel on a periodic image.
 
-    A flat `out` gets only the packed triangle below the diagonal. The pixels are sorted, so the
-    later one less the earlier wraps only along the row.
+    If `packed`, only the triangle below its diagonal. The pixels are sorted, so the later
+    one less the earlier wraps only along the row.
     """
-    size, entries = pixels.size, out.ravel()
+    size = pixels.size
+    entries = np.empty(size * (size - 1) // 2 if packed else size * size, lags.dtype)
     flat, columns = pixels.astype(np.int32), (pixels % width).astype(np.int32)
     offsets, wrap = np.empty(size, np.uint32), np.int32(width)
     for i in range(size):
-        start, count = (i * size, size) if out.ndim == 2 else (i * (i - 1) // 2, i)
+        start, count = (i * (i - 1) // 2, i) if packed else (i * size, size)
         here, column, row = flat[i], columns[i], entries[start:]
         for j in range(count):  # apart from the look-ups, this loop vectorises
-            if out.ndim == 1 or j < i:
+            if packed or j < i:
                 offsets[j] = here - flat[j] + (wrap if columns[j] > column else np.int32(0))
             else:
                 offsets[j] = flat[j] - here + (wrap if columns[j] < column else np.int32(0))
         for j in range(count):
             row[j] = lags[offsets[j]]
-    return out
+    return entries
 
 
 @kernel

@@ -137,8 +137,7 @@ class ConvolutionProducts(FilterProducts):
 
     def within(self, pixels: Array) -> Product:
         if pixels.size <= self.gram_capacity:
-            triangle = np.empty(math.comb(pixels.size, 2), np.float32)
-            look_up(self._impulse_response, pixels, self._problem.shape[-1], triangle)
+            triangle = look_up(self._impulse_response, pixels, self._problem.shape[-1], True)
             return Gram(triangle, pixels.size, self.peak)
         if not isinstance(fused := self._side_lobes, FusedConvolution):
             return super().within(pixels)
