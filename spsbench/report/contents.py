@@ -10,7 +10,6 @@ from ..measuring.records import Status
 from ..results.factors import Factors, at_equal_accuracy, on_the_paper, rankable
 from ..results.history import history_table
 from ..results.ranking import overall, rank
-from ..results.summary import summarise
 from ..results.tidy import tidy, timed
 from ..results.traces import to_gap
 from ..solvers.registry import is_outside
@@ -47,13 +46,13 @@ class Contents:
         """What the run measured of the benchmarks, tidy."""
         return tidy(self.run[~self.run["raced"]])
 
-    @cached_property
+    @property
     def cells(self) -> pd.DataFrame:
-        return summarise(self.rows)
+        return self.factors.summary
 
     @cached_property
     def factors(self) -> Factors:
-        return Factors(self.rows, self.cells)
+        return Factors(self.rows)
 
     def paper(self, stop: str, *varying: str) -> pd.DataFrame:
         """The timed rows of the paper's problem: at its own stop, "step", or at equal accuracy."""
@@ -79,9 +78,8 @@ class Contents:
     @cached_property
     def leads(self) -> pd.DataFrame:
         """The best outside solver over ours."""
-        if self.rivals is self.rows:
-            return self.factors.of_the_best(outside=True)
-        return Factors(self.rivals, summarise(self.rivals)).of_the_best(outside=True)
+        factors = self.factors if self.rivals is self.rows else Factors(self.rivals)
+        return factors.of_the_best(outside=True)
 
     @cached_property
     def catalogue(self) -> pd.DataFrame:

@@ -8,9 +8,9 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 from enum import StrEnum
-from itertools import product
+from itertools import product, repeat
 from statistics import median
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from ..measuring.records import Record, Status
 from ..validation import Array
 
 COSTS = "seconds", "iterations", "transforms"
+Columns: TypeAlias = pd.DataFrame | dict[str, Array]  # some solves
 SETTLED = 0.25  # a factor is settled if its interval lies within this share of it
 
 
@@ -74,8 +75,8 @@ class _Solve(NamedTuple):
 
 
 def compare(
-    first: pd.DataFrame,
-    second: pd.DataFrame,
+    first: Columns,
+    second: Columns,
     column: str = "seconds",
     *,
     by_round: bool = False,
@@ -109,13 +110,17 @@ def compare(
     return Comparison(*found, len(units), is_paired, lost, unsolved)
 
 
-def by_cell(rows: pd.DataFrame) -> dict[Any, pd.DataFrame]:
-    """Tidy rows with just what `compare` reads of a cost, which makes that several times faster."""
-    numbers = rows[["seed", "turn", "round", "queued", *COSTS]].astype(float)
-    return dict(list(numbers.join(rows[["status", "instance"]]).groupby(rows["cell"])))
+def by_cell(rows: pd.DataFrame) -> dict[Any, Columns]:
+    """Tidy rows as the arrays that `compare` reads of a cost, which makes that much faster."""
+    arrays = {name: _numbers(rows, name) for name in ("seed", "turn", "round", "queued", *COSTS)}
+    arrays |= {name: np.asarray(rows[name]) for name in ("status", "instance")}
+    return {
+        cell: {name: values[places] for name, values in arrays.items()}
+        for cell, places in rows.groupby("cell").indices.items()
+    }
 
 
-def costs(rows: pd.DataFrame, column: str = "seconds") -> Array:
+def costs(rows: Columns, column: str = "seconds") -> Array:
     """Infinite for an unsolved instance, and NaN where it is unknown.
 
     A column that is no cost, such as an error, is known only for those that were solved.
@@ -123,7 +128,7 @@ def costs(rows: pd.DataFrame, column: str = "seconds") -> Array:
     values = _numbers(rows, column)
     if column == "seconds":
         values = values - np.nan_to_num(_numbers(rows, "queued"))
-    is_solved = rows["status"].to_numpy() == Status.OK
+    is_solved = np.asarray(rows["status"]) == Status.OK
     return np.where(is_solved, values, math.inf if column in COSTS else math.nan)
 
 
@@ -184,11 +189,9 @@ def _interval(ratios: list[float], confidence: float, trim: float) -> tuple[floa
     return factor, low, high
 
 
-def _by_seed(rows: pd.DataFrame, column: str) -> dict[float, list[_Solve]]:
+def _by_seed(rows: Columns, column: str) -> dict[float, list[_Solve]]:
     """The solves whose cost is known."""
-    digests = (
-        rows["instance"].to_numpy(object, na_value="") if "instance" in rows else [""] * len(rows)
-    )
+    digests = (own if isinstance(own, str) else "" for own in rows.get("instance", repeat("")))
     seeds, turns, rounds = (_numbers(rows, name).tolist() for name in ("seed", "turn", "round"))
     solves = defaultdict(list)
     every = map(_Solve, costs(rows, column).tolist(), turns, digests, rounds)
@@ -198,8 +201,7 @@ def _by_seed(rows: pd.DataFrame, column: str) -> dict[float, list[_Solve]]:
     return solves
 
 
-def _numbers(rows: pd.DataFrame, column: str) -> Array:
-    if column not in rows:
-        return np.full(len(rows), math.nan)
-    values = rows[column]
-    return values.to_numpy() if values.dtype == float else values.to_numpy(float, na_value=math.nan)
+def _numbers(rows: Columns, column: str) -> Array:
+    if (values := rows.get(column)) is None:
+        return np.full(len(rows["status"]), math.nan)
+    return values.to_numpy(float, na_value=math.nan) if isinstance(values, pd.Series) else values

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..cases.fourier import FOURIER, SIZES
-from ..measuring.records import Status
 from ..solvers.registry import DEFAULT_STRATEGY as FAST
 from ..solvers.registry import is_outside
 from ..solvers.stopping import GapStop
 from .comparison import COSTS, by_cell, compare
+from .summary import summarise
 from .table import stacked
 from .tidy import timed
 
@@ -69,13 +69,11 @@ def at_the_fullest_size(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
 
 
 class Factors:
-    """Of the tidy rows of one run, and their summary.
+    """Of the tidy rows of one run. Each table has a row for each race that has both strategies."""
 
-    Each table has a row for each race that has both strategies.
-    """
-
-    def __init__(self, rows: pd.DataFrame, cells: pd.DataFrame) -> None:
-        self.cells = timed(cells[cells["status"] != Status.SKIPPED])
+    def __init__(self, rows: pd.DataFrame) -> None:
+        self.summary = summarise(rows)
+        self.cells = timed(self.summary.query("n > 0"))  # which were not declined
         self._summaries = self.cells.to_dict("index")
         self._solves = by_cell(rows)
 

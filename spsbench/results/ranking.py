@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..measuring.records import Status
 from ..variants import Entrant
-from .comparison import Comparison, Verdict, by_cell, by_instance, compare
+from .comparison import Columns, Comparison, Verdict, by_cell, by_instance, compare
 from .summary import summarise
 from .table import among, parameter_columns
 from .tidy import Solves, tidy, timed
@@ -88,20 +88,19 @@ def overall(rows: pd.DataFrame, ranked: pd.DataFrame) -> pd.DataFrame:
     """
     instances, weights = instance_times(rows), _weights(rows)
     solved = instances["weight"].where(np.isfinite(instances["seconds"]), 0)
-
-    def by_race(column: str) -> pd.DataFrame:
-        return ranked.pivot(index="race", columns="strategy", values=column)
-
-    medians = by_race("median").replace(np.inf, np.nan)
-    limits = by_race("time_limit").max(axis=1).fillna(medians.max(axis=1))
-    logs = np.log(medians.T.fillna(limits) + SHIFT)
+    medians = ranked.pivot(index="strategy", columns="race", values="median").replace(
+        np.inf, np.nan
+    )
+    limits = ranked.groupby("race")["time_limit"].max().fillna(medians.max())
+    logs = np.log(medians.fillna(limits) + SHIFT)
+    places = ranked.groupby("strategy")
     table = pd.DataFrame(
         {
             "share_solved": solved.groupby(instances["strategy"]).sum().round(12),
-            "declined": by_race("status").fillna(Status.SKIPPED).eq(Status.SKIPPED).sum(),
-            "wins": by_race("winner").eq(True).sum(),
+            "declined": len(weights) - places["n"].agg(np.count_nonzero),
+            "wins": places["winner"].sum(),
             "shifted_geometric_mean": np.exp((logs * weights).sum(axis=1)) - SHIFT,
-            "ties": by_race("tie").eq(True).sum(),
+            "ties": places["tie"].sum(),
         }
     )
     return table.rename_axis("strategy").sort_values("shifted_geometric_mean").reset_index()
@@ -133,7 +132,7 @@ def _weights(rows: pd.DataFrame) -> pd.Series:
 
 
 def _places(
-    race: pd.DataFrame, solves: dict[int, pd.DataFrame], against: str
+    race: pd.DataFrame, solves: dict[int, Columns], against: str
 ) -> Iterator[dict[str, Any]]:
     """For the summaries of one race's cells, the fastest first."""
 
