@@ -83,12 +83,10 @@ def ratio_figure(report: Contents) -> Figure | None:
     rows = rows[rows.groupby(["size", "strategy"])["ratio"].transform("nunique") > 1]
     if (rows := at_the_fullest_size(rows, "strategy")).empty:
         return None
-    on_pyxu = _of(rows, *PAIRS["published"], *PAIRS["Pyxu"])
-    in_numpy = _of(rows, *PAIRS["NumPy"], *PAIRS["preconditioned"])
     panels = [
         Panel("Time to the paper's stop", rows, "ratio"),
-        _factor_panel("On Pyxu", on_pyxu, "ratio", PAIRS["published"][1]),
-        _factor_panel("In plain NumPy", in_numpy, "ratio", PLAIN),
+        _factor_panel("On Pyxu", rows, "ratio", PAIRS["published"][1]),
+        _factor_panel("In plain NumPy", rows, "ratio", PLAIN),
     ]
     return _figure(report.rows, panels, 5.6, f"At {rows['size'].iloc[0]}².", _BANDS, _FACTORS)
 
@@ -148,6 +146,8 @@ def _of(rows: pd.DataFrame, *strategies: str) -> pd.DataFrame:
 
 
 def _factor_panel(title: str, rows: pd.DataFrame, x: str, unit: str) -> Panel:
+    """The coupled methods that are paired with this decoupled one, over it."""
+    rows = _of(rows, unit, *(slow for slow, quick in PAIRS.values() if quick == unit))
     has_both = unit in set(rows["strategy"]) and rows["strategy"].nunique() > 1
     return Panel(title, rows if has_both else rows[:0], x, options={"against": unit})
 

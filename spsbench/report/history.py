@@ -1,6 +1,7 @@
 """The history in words, for the terminal, the report and the site."""
 
 from collections import Counter
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +25,13 @@ OUTCOMES = {
 def named_steps(table: pd.DataFrame, repository: Path | None = None) -> pd.DataFrame:
     """The history's `steps`. `commits` has the subjects in each range that git knows, by hash."""
     marked = steps(table)
-    ranges = list(zip(marked["since"], marked["commit"], strict=True))
-    known = {ends: _subjects_between(repository, *ends) for ends in set(ranges)}
-    return marked.assign(commits=[known[ends] for ends in ranges])
+
+    @cache
+    def between(since: str, commit: str) -> dict[str, str]:
+        places = filter(None, (repository, Path(), own_checkout()))
+        return next(filter(None, (subjects(place, f"{since}..{commit}") for place in places)), {})
+
+    return marked.assign(commits=list(map(between, marked["since"], marked["commit"])))
 
 
 def change_in_words(step: Any) -> str:
@@ -55,11 +60,6 @@ def range_in_words(step: Any) -> str:
     more = f"; and {len(named) - MAX_NAMED} more" if len(named) > MAX_NAMED else ""
     listed = f" ({'; '.join(named[:MAX_NAMED])}{more})" if named else ""
     return f"in {step.since[:7]}..{step.commit[:7]}{date_in_words(step.date)}{listed}"
-
-
-def history_headline(table: pd.DataFrame) -> str:
-    """Whether the code got faster: against the anchor, and from commit to commit."""
-    return f"{standing_in_words(table)} {steps_in_words(table)}".strip()
 
 
 def standing_in_words(table: pd.DataFrame) -> str:
@@ -111,13 +111,10 @@ def history_text(table: pd.DataFrame) -> str:
 def _kind_of(step: Any) -> str:
     if step.measure == "memory":
         return "more memory" if step.step > 1 else "less memory"
-    return change_in_words(step).rpartition("× ")[2]
+    if step.step in (UNSOLVED, SOLVED_AGAIN):
+        return change_in_words(step)
+    return "slower" if step.step > 1 else "faster"
 
 
 def _listed(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
-
-
-def _subjects_between(repository: Path | None, since: str, commit: str) -> dict[str, str]:
-    places = filter(None, (repository, Path(), own_checkout()))
-    return next(filter(None, (subjects(place, f"{since}..{commit}") for place in places)), {})

@@ -128,11 +128,12 @@ def plot(
                 axis.set_tick_params("both", labelsize=_font_size(ticks))
     if unit:  # before the ticks are chosen, as it widens the axis
         (ax.axvline if is_sideways else ax.axhline)(1, color=".6", linewidth=0.8, zorder=0)
+    ax.set(xlabel=_in_words(x), ylabel=_in_words(y) + (_aim(rows) if y in COSTS else ""))
     if is_convergence(x, y) or y == SOLVED:
         _axes_of_a_course(ax, points, x, y)
     else:
         _x_axis(ax, points, x, [_named(name, labels) for name in names])
-        _y_axis(ax, points, y, _aim(rows))
+        _y_axis(ax, points, y)
     if unit:
         measure = x if is_sideways else y
         words = ("time" if measure == "seconds" else _in_words(measure)) + literal(" ÷ that of ")
@@ -229,7 +230,6 @@ def _dodged(points: pd.DataFrame) -> pd.Series:
 
 def _axes_of_a_course(ax: Axes, points: pd.DataFrame, x: str, y: str) -> None:
     """For a convergence curve or a share solved. Iterations are linear if all lines then show."""
-    ax.set(xlabel=_in_words(x), ylabel=_in_words(y))
     if y == SOLVED:
         ax.set_ylim(0, 1.03)
     else:
@@ -241,7 +241,6 @@ def _axes_of_a_course(ax: Axes, points: pd.DataFrame, x: str, y: str) -> None:
 
 
 def _x_axis(ax: Axes, points: pd.DataFrame, x: str, names: list[str]) -> None:
-    ax.set_xlabel(_in_words(x))
     if names:
         slant: Any = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
         ax.set_xticks(range(len(names)), names, **(slant if len("".join(names)) > 24 else {}))
@@ -255,8 +254,7 @@ def _x_axis(ax: Axes, points: pd.DataFrame, x: str, names: list[str]) -> None:
         ax.set_xticks([], minor=True)
 
 
-def _y_axis(ax: Axes, points: pd.DataFrame, y: str, aim: str) -> None:
-    ax.set_ylabel(_in_words(y) + (aim if y in COSTS else ""))
+def _y_axis(ax: Axes, points: pd.DataFrame, y: str) -> None:
     values = points["middle"].replace(np.inf, np.nan)
     if values.min() > 0 and (y in COSTS or values.max() > 10 * values.min()):
         ax.set_yscale("log")

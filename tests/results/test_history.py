@@ -9,7 +9,7 @@ from repositories import commit_all
 from stored import record
 
 from spsbench.commits.git import git
-from spsbench.report.history import change_in_words, history_headline, history_text
+from spsbench.report.history import change_in_words, history_text, standing_in_words, steps_in_words
 from spsbench.results.history import history_table, steps
 from spsbench.results.reading import read_results
 from spsbench.results.steps import find_steps
@@ -23,7 +23,7 @@ def test_a_step_shows_in_its_case_alone_whatever_the_machine(tmp_path):
     table = history_table(read_results(tmp_path))
     (step,) = steps(table).itertuples()
     assert (step.case, int(step.commit)) == ("blur", 5) and step.step == pytest.approx(1.25, 0.03)
-    assert "1 of 2 solves got slower" in history_headline(table)
+    assert "1 of 2 solves got slower" in standing_in_words(table)
 
 
 def test_a_change_within_its_own_interval_is_no_step(tmp_path):
@@ -118,7 +118,7 @@ def test_the_headline_counts_the_solves_and_steps_that_are_named(tmp_path, ratio
     table = history_table(read_results(tmp_path))
     standing = f"From the anchor aaaaaaa to commit bbbbbbb, {outcome}."
     stepped = f"The 2 measured commits have {counts}."
-    assert history_headline(table) == f"{standing} {stepped}"
+    assert (standing_in_words(table), steps_in_words(table)) == (standing, stepped)
     changed = {f"case{number}" for number, ratio in enumerate(ratios) if abs(ratio - 1) > 0.1}
     for part in history_text(table).split(stepped):
         assert set(re.findall(r"case\d", part)) == changed
