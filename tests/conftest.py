@@ -7,6 +7,14 @@ from spsbench.cli import main
 from spsbench.commits.git import git
 
 
+@pytest.fixture(autouse=True, scope="session")
+def kept_bytecode():
+    """Else each of the many workers compiles spsbench's sources again."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+        yield
+
+
 @pytest.fixture(scope="session")
 def root():
     return Path(__file__).resolve().parents[1]

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..measuring.cells import Cell
 from ..measuring.environment import GIT_SETTINGS, GIT_VARIABLES
 from ..measuring.watching import watched
-from ..measuring.workers import Side
+from ..measuring.workers import Side, require_posix
 from ..solvers.registry import ENTRY_POINT_GROUP, find
 from .git import WORKING_TREE, resolve, top_of
 from .trees import OWN, built_in, export, source_folder, strategies_in
@@ -66,6 +66,7 @@ class Project:
 @contextmanager
 def opened(folder: Path, cache: Path | None = None) -> Iterator[Project]:
     """The project around `folder`. A `cache` keeps its builds and their compiled kernels."""
+    require_posix()
     for name in GIT_VARIABLES - GIT_SETTINGS:  # a plug-in's cases run in this process too
         os.environ.pop(name, None)
     repository = top_of(folder)

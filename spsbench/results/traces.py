@@ -46,12 +46,14 @@ def first_at(points: Array, gap: float) -> Array:
 
 
 def traced(rows: pd.DataFrame) -> pd.DataFrame:
-    """Of tidy rows, the races that were traced."""
+    """Of tidy rows, the instances of traced races that no strategy solved without a trace."""
     rows = rows[rows["job"].isin(["solve", "trace"])]
+    lacks_a_trace = (rows["status"] == Status.OK) & (rows["trace"] == "")
+    rows = rows[~lacks_a_trace.groupby([rows["race"], rows["seed"]]).transform("any")]
     rows = rows[(rows["trace"] != "").groupby(rows["race"]).transform("any")]
     if rows.empty:
-        raise InputError("no solve in these rows was traced; race again without --no-trace")
-    return rows[(rows["trace"] != "") | (rows["status"] != Status.OK)]
+        raise InputError("these solves were not traced; race again without --no-trace")
+    return rows
 
 
 def at_gaps(rows: pd.DataFrame, gaps: Sequence[float]) -> pd.DataFrame:
@@ -60,9 +62,8 @@ def at_gaps(rows: pd.DataFrame, gaps: Sequence[float]) -> pd.DataFrame:
     Each gap has races and cells of its own. A race has no gap below its own.
     """
     points = list(map(points_of, rows["trace"]))
-    unknown = dict.fromkeys(
-        [*QUALITY, "transforms", "budget"], np.nan
-    )  # they were measured at the end
+    # These were measured only at the end.
+    unknown = dict.fromkeys([*QUALITY, "transforms", "budget"], np.nan)
     tables = []
     for number, gap in enumerate(gaps):
         iterations, seconds, reached = np.array([first_at(own, gap) for own in points]).T

@@ -90,12 +90,7 @@ def test_every_other_suite_runs(reproduced):
 def test_the_example_plug_in_is_in_the_figure_and_bad_ones_are_reported(reproduced, root):
     out, said = reproduced
     figure = (out / "strategies.svg").read_text()
-    for label in (
-        "decoupled-ista: gap",
-        "crashes: failed",
-        "lies: gap",
-        "no-import: skipped",
-    ):
+    for label in "decoupled-ista, gap", "crashes, unsolved", "lies, gap":
         assert label in figure
     assert "no-import is missing: nowhere:solve failed to import" in said
     assert sum(len(f.read_text().splitlines()) for f in root.glob("examples/plugin/*.*[yl]")) < 45

@@ -179,6 +179,7 @@ def test_an_added_case_appears_everywhere(root, tmp_path, monkeypatch, where):
     config |= {"benchmark_dir": "spsbench_benchmarks", "plugins": [".spsbench.harness.asv_plugin"]}
     (tmp_path / "asv.conf.json").write_text(json.dumps(config))
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # each copy would compile its own kernels
 
     def said(module, words):
         command = [sys.executable, "-m", module, *words.split()]

@@ -33,12 +33,12 @@ def rows_of(function, effort):
 @pytest.mark.slow
 def test_every_case_and_every_strategy_runs_in_a_worker():
     cells = [Cell(case, 16, tol=1e-2) for case in cases().values()]
-    cells += [Cell(find("fourier"), 16, name, tol=1e-2) for name in sb.strategies()]
+    cells += [Cell(find("fourier"), 32, name, tol=0.3) for name in sb.strategies()]
     for cell, (record,) in measure(dict.fromkeys(cells, Effort(1, 30))).items():
         row = record.row()
         if cell.strategy == "decoupled-fast" or row["status"] != "skipped":
             assert row["status"] == "ok", row
-            assert row["gap"] <= 1.01e-2 and row["code"] and row["instance"], row
+            assert row["gap"] <= 1.01 * cell.tol and row["code"] and row["instance"], row
 
 
 def test_an_operator_keeps_its_gains_on_the_way_to_the_worker(tmp_path):

@@ -190,6 +190,8 @@ def test_any_gap_down_to_the_races_own_has_a_ranking():
         sb.ranking(traced(), gap=1e-9)
     with pytest.raises(sb.InputError, match="no-trace"):
         sb.ranking(known(target_gap=1e-6), gap=1e-3)
+    with pytest.raises(sb.InputError, match="no-trace"):  # a black box always has a trace
+        sb.ranking(pd.concat([traced(), traced().assign(strategy="hooked", trace="")]), gap=1e-3)
 
 
 def test_a_performance_profile_is_over_instances():

@@ -18,6 +18,7 @@ pytestmark = pytest.mark.slow
 def test_the_committed_tables_are_rebuilt_with_no_solver(root, tmp_path):
     code = (
         "import sys, spsbench.cli, spsbench.solvers.run as r; del r.Run.__init__; "
+        "import spsbench.report.page as page; page.save = lambda *_, **__: b''; "
         f"sys.exit(spsbench.cli.main(['report', 'results', '--out={tmp_path}']))"
     )
     subprocess.run([sys.executable, "-c", code], cwd=root, check=True)
