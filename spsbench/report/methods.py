@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..measuring.runner import HOPELESS
 from ..results.ranking import SHIFT
+from ..results.table import parameter_columns
 from . import style
 
 _TIMING = """\
@@ -15,6 +16,9 @@ part. Drawing the instance, imports and compiling are not timed. Each strategy r
 its own. The strategies solve each instance back to back, on the same core and in alternating order,
 so a drift in the machine's speed meets them alike. Time in which other programs held the core is
 left out. Another process computes the duality gap from the images that a strategy returns.
+The relative gap bounds how far the objective is above its optimum, as a share of the objective.
+Convergence curves and times to looser gaps come from a further, traced solve of each instance,
+whose clock stands still while the trace is taken.
 """
 _BLACK_BOXES = """\
 For a black box ({}), a search outside the timing finds each instance's smallest budget, within
@@ -47,7 +51,7 @@ def methods(rows: pd.DataFrame, command: str) -> str:
     ]
     cases = [
         f"- {_code(name)} at size {', '.join(map(str, own['size'].unique()))}: "
-        f"{style.instances(own)}, with seeds from 0."
+        f"{style.instances(own)}, with seeds from 0.{_parameters(own)}"
         for name, own in rows.groupby("problem", sort=False)
     ]
     boxes = rows.loc[rows["budget"].notna(), "strategy"].unique()
@@ -62,6 +66,13 @@ def methods(rows: pd.DataFrame, command: str) -> str:
     }
     texts = (f"\n## {title}\n\n" + "\n".join(lines).rstrip() for title, lines in sections.items())
     return "\n".join(["# Methods", *texts, ""])
+
+
+def _parameters(rows: pd.DataFrame) -> str:
+    """Those that have one value in these rows, defaults included."""
+    fixed = (name for name in parameter_columns(rows) if rows[name].nunique(dropna=False) == 1)
+    words = [f"{name}={rows[name].iloc[0]}" for name in fixed]
+    return f" It has {_code(*words)}." if words else ""
 
 
 def _stop(row: Any) -> str:

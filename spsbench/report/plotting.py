@@ -88,7 +88,7 @@ def plot(
     labels : dict, optional
         Other names for strategies and settings. They may be formulas.
     looks : dict, optional
-        The colour, marker and dash of a strategy.
+        By strategy, its colour, marker and line style, such as ``("red", "o", "--")``.
 
     Returns
     -------
@@ -200,7 +200,8 @@ def _draw(
 
 def _looks(names: list[str], given: Mapping[str, Look] | None) -> dict[str, Look]:
     """Ours, unless the user has a cycle of styles."""
-    ours = {"": Look("#0072B2", "o", "-"), **style.looks(names), **(given or {})}
+    ours = {"": Look("#0072B2", "o", "-"), **style.looks(names)}
+    ours |= {name: Look(*look) for name, look in (given or {}).items()}
     if (cycle := mpl.rcParams["axes.prop_cycle"]) == mpl.rcParamsDefault["axes.prop_cycle"]:
         return {name: ours[name] for name in names}
     return {

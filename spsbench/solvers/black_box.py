@@ -23,6 +23,8 @@ LEVELS = 400  # to either side of zero
 LOOSEST, TIGHTEST = 1e12, 1e-16  # tolerances
 # Until the gap is reached, each call goes this many levels on: about 2 and 10 times the effort.
 STRIDES = {"iterations": 8, "tolerance": 24}
+# A convergence curve has a point every so many levels, which is about a tenth more effort.
+CURVE_STRIDES = {"iterations": 1, "tolerance": 8}
 # Calls in a row that gain nothing, after which the search ends; twice as many if none has gained.
 PATIENCE = {"iterations": 4, "tolerance": 6}
 
@@ -129,7 +131,8 @@ def call(function: Callable[..., Any], run: Run) -> Parts:
 def search(execute: Callable[[Run], None], fresh: Run, kind: str) -> Run:
     """The run at the least budget that is enough, or else the one with the lowest gap.
 
-    Each call gets a copy of the `fresh` run, and the history has a point for each.
+    Each call gets a copy of the `fresh` run. The history has a point for each call up to that
+    budget, and further calls fill it in, as looser accuracies are read off it.
     """
     best, stall = fresh, Stall(fresh.rule.tol / 1000)
     verdicts: dict[float, bool] = {}
@@ -170,6 +173,15 @@ def search(execute: Callable[[Run], None], fresh: Run, kind: str) -> Run:
             has_gained = stall.idle_checks < len(verdicts) - 1
             if stall.idle_checks >= PATIENCE[kind] * (1 if has_gained else 2):
                 break
-    if fresh.history is not None:
-        best.history = sorted(points, key=lambda point: point.iteration or -(point.budget or 0))
-    return best
+    least = best
+    if fresh.history is None:
+        return least
+    if least.converged:
+        with suppress(deadline.OutOfTime), warnings.catch_warnings(action="ignore"):
+            for level in range(0, LEVELS, CURVE_STRIDES[kind]):
+                if is_enough(level):
+                    break
+    points.sort(key=lambda point: point.iteration or -(point.budget or 0))
+    budgets = [point.budget for point in points]
+    least.history = points[: budgets.index(least.budget) + 1] if least.converged else points
+    return least

@@ -69,7 +69,8 @@ def test_the_search_ends_within_a_tenth_of_the_least_budget_and_keeps_its_points
     assert least <= result.budget <= 1.1 * least
     budgets = [point.iteration for point in result.history]
     assert budgets == sorted(set(budgets)) and len(budgets) > 5
-    assert result.history[budgets.index(result.budget)].gap == result.gap
+    assert result.history[-1].gap == result.gap and budgets[-1] == result.budget
+    assert all(later <= 1.1 * earlier + 1.1 for earlier, later in itertools.pairwise(budgets))
 
 
 def test_a_given_budget_is_one_call_and_one_certificate_with_the_searchs_answer(
