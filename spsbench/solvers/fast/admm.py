@@ -26,7 +26,6 @@ from .products import FilterProducts
 from .splitting import linear_step
 from .work import AIM, Method, Work
 
-RELAXATION = 1.8  # γ
 RHO_ON_PIXELS, RHO_ON_COEFFICIENTS = 0.5, 2.0  # at first
 RHO_RANGE = 1e-5, 1e5
 BALANCE_EVERY = 12  # iterations, or a tenth of those done: ever rarer changes keep the convergence
@@ -75,6 +74,8 @@ class _Admm:
     `above` and `below` are the bounds on u less u₀, and `input` is `neg_gradient` + ρ dz − du.
     """
 
+    RELAXATION = 1.8  # γ
+
     def __init__(self, problem: Problem, size: int, precision: type, weights: Array | float):
         self._problem, self._number = problem, precision
         self._state: Array = np.zeros((8, size), precision)
@@ -94,7 +95,7 @@ class _Admm:
         """Returns the length of the step, as a share of the last one before this round."""
         if self._steps == self._balance_at:
             self._balance()
-        rho, relaxation = self._number(self._rho), self._number(RELAXATION)
+        rho, relaxation = self._number(self._rho), self._number(self.RELAXATION)
         moves = _advance(self._response(), rho, relaxation, self._state)
         self._moves.append(moves)
         self._steps += 1
@@ -165,6 +166,8 @@ class _OnPixels(_Admm):
 
 class _OnCoefficients(_Admm):
     """For any L1 and any H, in float64, with z₀ = u₀ = 0."""
+
+    RELAXATION = 1.6  # under total variation, 1.8 takes a third more iterations
 
     def __init__(self, run: Run, sparse: Array, weights: Array | float | None) -> None:
         problem = run.problem
