@@ -17,7 +17,7 @@ PLAIN = "coupled-apgd", "coupled-preconditioned", "decoupled-apgd"  # the same, 
 SLOWEST = "coupled-paper", "coupled-pyxu"
 ON_PYXU = *SLOWEST, "decoupled-pyxu"  # they cannot win: the plain methods take the same steps
 WHOLE_IMAGE = *ON_PYXU, *PLAIN, "decoupled-pyproximal"  # they have no working set
-BLACK_BOX = "pylops-fista"  # the search for its budget costs about ten solves an instance
+BLACK_BOX = "pylops-fista"  # the search for its budget costs about twenty solves an instance
 RATIO_SIZE = 128  # at which the strategies meet the other ratios
 QUALITY_RATIOS = 0.1, 0.5  # at which the quality of the images is also shown by size
 
@@ -31,11 +31,8 @@ def by_catalogue(cell: Cell, profile: str) -> Effort | None:
     is_raced = cell.size in cell.case.sizes.get(profile, ())
     if profile != "paper":
         return PROFILES[profile] if is_raced else None
-    if is_raced and cell.strategy == BLACK_BOX:
-        is_slow = cell.case.suite in ("RealMeasurements", "Mixed") or cell.case.name == "ridge"
-        return None if is_slow else replace(CATALOGUE, instances=3)
     if is_raced:
-        return None if cell.strategy in ON_PYXU else CATALOGUE
+        return None if cell.strategy in (*ON_PYXU, BLACK_BOX) else CATALOGUE
     return ALONE if cell.strategy == DEFAULT_STRATEGY and cell.size in cell.case.larger else None
 
 
@@ -137,9 +134,9 @@ def _equal_accuracy_by_ratio(cell: Cell, profile: str) -> Effort | None:
     if profile == "quick":
         is_wanted = _is_in_quick(cell) and cell.strategy not in SLOWEST
         return replace(PROFILES[profile], time_limit=60) if is_wanted else None
-    if profile != "paper" or cell.strategy in ON_PYXU:
+    if profile != "paper" or cell.strategy in (*ON_PYXU, BLACK_BOX):
         return None
     if cell.size == RATIO_SIZE:
-        return replace(CATALOGUE, instances=3) if cell.strategy == BLACK_BOX else CATALOGUE
+        return CATALOGUE
     shows_quality = cell.case.parameters["ratio"] in QUALITY_RATIOS and cell.size <= 512
     return Effort(10, 20) if shows_quality and cell.strategy == DEFAULT_STRATEGY else None

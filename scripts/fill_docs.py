@@ -42,6 +42,7 @@ def main() -> int:
         "ranking": findings.on_the_ranking(report),
         "baselines": markdown(stored("baselines")),
         "origin": f"{style.provenance(report.run)} {style.libraries(report.run)}",
+        "rivals": style.provenance(report.rivals.run),
         "remarks": "\n".join(f"- **{a}: {b}.** {c}" for a, b, c in findings.remarks(report)),
         "profile": markdown(stored("fast_profile")),
         "backgrounds": markdown(stored("backgrounds")),

@@ -27,7 +27,8 @@ def csv_tables(report: Contents) -> dict[str, pd.DataFrame]:
     factors = report.factors.decoupling.assign(**origin).reindex(
         columns=["stop", "implementation", "size", *FACTOR, *_ORIGIN, *SPLIT, "alpha2", "ratio"]
     )
-    leads = report.leads.assign(case=report.leads["problem"], **_origin(report.rivals))
+    of_rivals = _origin(report.rivals.run)
+    leads = report.leads.assign(case=report.leads["problem"], **of_rivals)
     rankings = [report.ranked.assign(case=report.ranked["problem"]), report.races_ranked]
     machines = _counted(summarise(on_the_paper(report.machines, "ratio"))).assign(format=FORMAT)
     return run_samples(report.run) | {
@@ -41,7 +42,7 @@ def csv_tables(report: Contents) -> dict[str, pd.DataFrame]:
             columns=lambda name: name.replace("slow", "coupled").replace("quick", "decoupled")
         ),
         "outside": leads[["case", "size", "strategy", *FACTOR, *SPLIT, *_ORIGIN]],
-        "goals": goals(report).assign(**origin) if len(cells) else pd.DataFrame(),
+        "goals": goals(report.rivals).assign(**of_rivals) if len(cells) else pd.DataFrame(),
         "ranking": stored_ranking(stacked(rankings)),
         "overall": report.overall.assign(machine=origin["machine"], format=FORMAT),
         "history": history.as_stored(report.history),
@@ -58,5 +59,5 @@ def _counted(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def _origin(run: pd.DataFrame) -> dict[str, object]:
-    machine, commit = run.iloc[0][["machine", "commit"]] if len(run) else ("", "")
+    machine, commit = run.iloc[0][["machine", "commit"]]
     return {"machine": machine, "commit": commit[:12], "format": FORMAT}

@@ -67,7 +67,7 @@ def all_strategies(report: Contents, stop: str) -> list[Block]:
 
 def mixed_table(report: Contents) -> pd.DataFrame:
     """Each strategy's share of the draws that all were given, and of all its own."""
-    rows = timed(report.rows[report.rows["case"] == "mixed"])
+    rows = timed(report.rivals.rows.query("case == 'mixed'"))
     if rows.empty:
         return rows
     cells = summarise(rows).merge(overall(rows, rank(rows)), on="strategy")
