@@ -29,10 +29,6 @@ _SETTINGS = {"size": "size {}", "stop": "{} stop", "tol": "tolerance {}", **SETT
 _WITHIN = {"tol": ["stop"], "commit": ["machine"], "environment": ["machine", "commit"]}
 
 
-class NothingToDraw(InputError):
-    """The rows give no point, or more lines than can be read."""
-
-
 def is_convergence(x: str, y: str) -> bool:
     return y == "gap" and x in ("seconds", "iterations")
 
@@ -87,7 +83,7 @@ def curves(rows: pd.DataFrame, x: str, y: str, unit: str) -> pd.DataFrame:
     the parameter `x` has one point, at NaN. When each gap was reached has the gap as its `x`.
     """
     if not (rows["status"] == Status.OK).any() and not is_convergence(x, y):
-        raise NothingToDraw("nothing to draw: no instance in these rows was solved")
+        raise InputError("nothing to draw: no instance in these rows was solved")
     if y == SOLVED:
         if unit:
             raise InputError("a share solved is no factor, so it takes no `against`")
@@ -109,12 +105,12 @@ def curves(rows: pd.DataFrame, x: str, y: str, unit: str) -> pd.DataFrame:
 def _within_limits(found: list[Point], x: str, y: str) -> pd.DataFrame:
     points = pd.DataFrame(found, columns=COLUMNS)
     if (count := len(points[["strategy", "setting"]].drop_duplicates())) > MAX_LINES:
-        raise NothingToDraw(
+        raise InputError(
             f"that would be {count} lines, past the limit of {MAX_LINES}; choose fewer "
             "strategies, cases or sizes"
         )
     if points["x"].isna().all() or not np.isfinite(points["middle"].astype(float)).any():
-        raise NothingToDraw(f"nothing to draw: no strategy has a median {y!r} at any {x!r}")
+        raise InputError(f"nothing to draw: no strategy has a median {y!r} at any {x!r}")
     return points
 
 

@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 
 from ..cases import published
 from ..drawing.figures import caption, literal, new_figure
+from ..errors import InputError
 from ..measuring.records import Status
 from ..results.factors import FAST, PAIRS, PLAIN, at_the_fullest_size, on_the_paper, preferring
 from ..results.table import parameter_columns
 from . import findings, style
 from .contents import Contents
-from .curves import NothingToDraw
 from .plotting import plot
 
 MAX_CASES = 8  # in the picture of a race
@@ -99,7 +99,7 @@ def profile_figure(report: Contents) -> Figure | None:
 
 
 def convergence_figure(report: Contents) -> Figure | None:
-    rows = report.rows[report.rows["trace"] != ""]
+    rows = report.rows[report.rows["job"] == "trace"]
     rows = report.rows[report.rows["race"].isin(at_the_fullest_size(rows, "strategy")["race"])]
     note = f"When each gap was first reached, on the paper's problem at {rows['size'].max()}²."
     return _figure(report.rows, [Panel("", rows, "seconds", "gap")], 5.4, note, _BANDS)
@@ -166,7 +166,7 @@ def _figure(
         try:
             with mpl.rc_context({"legend.fontsize": 8.5}):
                 plot(own, x, y, ax=axes, looks=looks, **options)
-        except NothingToDraw:
+        except InputError:  # its rows give no point, or too many lines
             axes.remove()
             continue
         legend = axes.get_legend()  # which stands between the axes and their title

@@ -49,7 +49,7 @@ def overall_table(overall: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "strategy": "strategy",
         "share solved": "share_solved",
-        "cases declined": "declined",
+        "cases declined or not entered": "declined",
         "won": "wins",
         "tied": "ties",
         "shifted geometric mean": "shifted_geometric_mean",

@@ -14,6 +14,8 @@ from stored import SECONDS, store
 import spsbench as sb
 from spsbench.cli import main
 from spsbench.drawing.latex import escaped
+from spsbench.report.figures import race_figure
+from spsbench.results.tidy import tidy
 
 
 @pytest.fixture(scope="module")
@@ -193,6 +195,11 @@ def test_any_gap_down_to_the_races_own_has_a_ranking():
         sb.ranking(known(target_gap=1e-6), gap=1e-3)
     with pytest.raises(sb.InputError, match="no-trace"):  # a black box always has a trace
         sb.ranking(pd.concat([traced(), traced().assign(strategy="hooked", trace="")]), gap=1e-3)
+
+
+def test_a_race_with_a_trace_of_its_black_box_alone_has_no_panel_of_convergence():
+    rows = tidy(pd.concat([traced(), traced().assign(strategy="hooked", trace="")]))
+    assert [axes.get_xlabel() for axes in race_figure(rows).axes] == ["strategy"]
 
 
 def test_a_performance_profile_is_over_instances():
