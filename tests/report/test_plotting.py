@@ -15,6 +15,7 @@ import spsbench as sb
 from spsbench.cli import main
 from spsbench.drawing.latex import escaped
 from spsbench.report.figures import race_figure
+from spsbench.report.race_files import write_race
 from spsbench.results.tidy import tidy
 
 
@@ -243,3 +244,11 @@ def test_a_narrow_figure_has_smaller_text_unless_the_user_has_chosen():
     assert sizes() == {8}
     with mpl.rc_context({"font.size": 11}):
         assert sizes() == {11}
+
+
+@pytest.mark.slow
+def test_a_race_of_more_strategies_than_a_figure_can_hold_keeps_its_tables(tmp_path):
+    slow = known(target_gap=1e-6).query("strategy == 'slow' and seed < 2")
+    write_race(tidy(pd.concat(slow.assign(strategy=f"s{k}") for k in range(61))), tmp_path)
+    assert pd.read_csv(tmp_path / "ranking.csv")["strategy"].nunique() == 61
+    assert len(pd.read_csv(tmp_path / "samples.csv")) == 61 * 4
