@@ -51,13 +51,13 @@ class Preconditioner:
             self._filter, self.precision = _with_borders(data, stiffness), np.float64
         else:
             self._filter = filter_with(1 / total, shape, edges)
-        self._patch = _holes(data, stiffness)
+        self._patch = find_holes(data, stiffness)
 
     def __call__(self, image: Array) -> Array:
         return self._patch.around(self._filter, image) if self._patch else self._filter(image)
 
 
-def _holes(data: DataProduct, stiffness: Stiffness) -> "_Holes | None":
+def find_holes(data: DataProduct, stiffness: Stiffness) -> "Holes | None":
     """The patch for the pixels that A hardly sees, if there are any and not too many."""
     if not isinstance(stiffness.penalty, Laplacian) or (diagonal := data.diagonal()) is None:
         return None
@@ -68,7 +68,7 @@ def _holes(data: DataProduct, stiffness: Stiffness) -> "_Holes | None":
     pixels = np.flatnonzero(hidden)
     if not 0 < pixels.size <= MAX_UNSEEN:
         return None
-    return _Holes(pixels, diagonal, stiffness.penalty, stiffness.weight)
+    return Holes(pixels, diagonal, stiffness.penalty, stiffness.weight)
 
 
 def stationary_curvature(data: DataProduct, stiffness: Stiffness) -> Array:
@@ -117,7 +117,7 @@ def coherence(symbol: Array, shape: Shape, edges: str = "wrap") -> float:
     return max(found)
 
 
-class _Holes:
+class Holes:
     """An exact solve on the pixels that A hardly sees, before and after another preconditioner."""
 
     def __init__(self, pixels: Array, diagonal: Array, laplacian: Laplacian, weight: float) -> None:
@@ -132,8 +132,17 @@ class _Holes:
         self._columns = self._rows.T
 
     def around(self, other: Map, image: Array) -> Array:
-        inside, rest = image.take(self._pixels).astype(np.float64), image.copy()
-        rest.ravel()[self._near] -= self._columns @ self._solve(inside)
-        result = other(rest)
-        result.ravel()[self._pixels] += self._solve(inside - self._rows @ result.take(self._near))
-        return result
+        return self.fill(other(self.spread(image)), image)
+
+    def spread(self, image: Array) -> Array:
+        """The residual that is left of `image` after a solve in the holes alone."""
+        rest = image.copy()
+        inside = self._solve(image.take(self._pixels).astype(np.float64))
+        rest.ravel()[self._near] -= self._columns @ inside
+        return rest
+
+    def fill(self, image: Array, target: Array | None = None) -> Array:
+        """Change `image` in the holes, so that U takes it to `target` there, or to zero."""
+        wanted = 0 if target is None else target.take(self._pixels)
+        image.ravel()[self._pixels] += self._solve(wanted - self._rows @ image.take(self._near))
+        return image

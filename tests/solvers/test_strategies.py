@@ -218,6 +218,16 @@ def test_lbfgsb_goes_on_where_the_gradient_is_longer_than_the_way_to_a_bound(siz
     assert sb.solve(problem, "scipy-lbfgsb", max_iterations=20).converged
 
 
+def test_lbfgsb_also_gets_the_exact_solve_in_the_holes_of_a_mask(monkeypatch):
+    arguments = find("masked, soft").make(96, 0)
+    del arguments["truth"]
+    patched = sb.solve(sb.Problem(**arguments), "scipy-lbfgsb")
+    monkeypatch.setattr("spsbench.solvers.strategies.scipy_lbfgsb.find_holes", lambda *_: None)
+    plain = sb.solve(sb.Problem(**arguments), "scipy-lbfgsb")
+    assert patched.objective == pytest.approx(plain.objective, rel=2e-6)
+    assert patched.transforms < plain.transforms / 3
+
+
 @pytest.mark.parametrize(("case", "size", "most"), [("fourier", 64, 0.8), ("masked", 64, 0.1)])
 def test_the_preconditioner_saves_the_coupled_method_iterations(case, size, most):
     arguments = find(case).make(size, 0)

@@ -1,8 +1,9 @@
 """From outside: SciPy's L-BFGS-B, matrix-free, on the pixels of a working set with fixed signs.
 
 Where M has no closed form, the smooth part is among its unknowns, as x2 = P^(−½) u + (P⁻¹S − I) x1
-with the convolution P that is nearest to U. So it factorises nothing. Each round starts from the
-judge's float64 gradient, so that its steps can use the float32 products of `decoupled-fast`.
+with the convolution P that is nearest to U. In the holes of a mask, x2 is solved for, as in our own
+preconditioner. Each round starts from the judge's float64 gradient, so that its steps can use the
+float32 products of `decoupled-fast`.
 """
 
 import math
@@ -16,6 +17,7 @@ from ...linalg.krylov import Map
 from ...model.decoupling import Fit
 from ...model.general import GeneralDecoupling
 from ...model.normal import precision_for
+from ...model.preconditioning import find_holes
 from ...model.problem import Problem
 from ...validation import Array, max_abs
 from ..requirements import is_tested, require_gap_rule, require_lasso
@@ -90,6 +92,7 @@ class _Pair:
         total = np.maximum(gain + stiffness.symbol, 1e-12 * gain.max())
         self._root = filter_with(total**-0.5, general.shape, stiffness.edges)
         self._follow = filter_with(-gain / total, general.shape, stiffness.edges)
+        self._holes = find_holes(general.data, stiffness)
         self._precision = precision_for(float(gain.mean()))
         self.unit = max(float(np.mean(gain * stiffness.symbol / total)), 1e-300) ** -0.5
 
@@ -110,10 +113,15 @@ class _Pair:
 
     def smooth(self, fit: Fit, pixels: Array, move: Array) -> Array:
         """The smooth part after this move from `fit`."""
-        return self._general.centred(self._general.smooth(fit) + self._images(pixels, move)[1])
+        smooth, change = self._general.smooth(fit), self._images(pixels, move)[1]
+        if self._holes:
+            self._holes.fill(change, fit.correlation - self._general.stiffness(smooth))
+        return self._general.centred(smooth + change)
 
     def _descents(self, correlation: Array, smooth: Array) -> tuple[Array, Array]:
         imbalance = correlation - self._general.stiffness(smooth)
+        if self._holes:
+            imbalance = self._holes.spread(imbalance)
         return correlation + self._follow(imbalance), self._root(imbalance)
 
     def _images(self, pixels: Array, move: Array) -> tuple[Array, Array]:
@@ -121,7 +129,8 @@ class _Pair:
         sparse = np.zeros(self._general.shape, move.dtype)
         sparse.ravel()[pixels] = move[: pixels.size]
         u = move[pixels.size :].reshape(sparse.shape)
-        return sparse, self._root(u) + self._follow(sparse)
+        smooth = self._root(u) + self._follow(sparse)
+        return sparse, self._holes.fill(smooth) if self._holes else smooth
 
 
 def _round(
