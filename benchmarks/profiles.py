@@ -1,7 +1,7 @@
 """Which cells each profile measures, and with how much effort. None leaves a cell out.
 
-In `paper`, a count of instances is fixed, or follows from a budget: a strategy stops early once it
-has spent that many seconds on a case, but not before its fewest instances.
+In `paper`, a count of instances is fixed, or follows from a rule. After its fewest instances, a
+strategy stops once it has spent its budget of seconds on the case, or once its factor is precise.
 """
 
 from dataclasses import replace
@@ -126,7 +126,7 @@ def _paper_stop_by_ratio(cell: Cell, profile: str) -> Effort | None:
     if (profile, cell.size) != ("paper", RATIO_SIZE):
         return None
     if cell.strategy in PUBLISHED:
-        return Effort(5, PATIENT, budget=30, fewest=3)
+        return Effort(10, PATIENT, fewest=4, until=Precision(0.2))
     return Effort(20, PATIENT) if cell.strategy in (*PLAIN, DEFAULT_STRATEGY) else None
 
 
