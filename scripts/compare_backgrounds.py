@@ -17,9 +17,9 @@ import sep
 from photutils.background import Background2D
 from pybaselines import Baseline
 from scipy import ndimage
+from stamps import write_stamped
 
 import spsbench as sb
-from spsbench.io.spreadsheets import write_csv
 
 MESHES = [(4, 3), (6, 3), (8, 3), (8, 1), (12, 1), (16, 1), (24, 1), (32, 1)]  # box, median filter
 ROUNDS, LEVEL = 3, 3  # of detection; in deviations of the filtered noise
@@ -89,8 +89,8 @@ if __name__ == "__main__":
     rows = pd.DataFrame(scores(*field, seed) for field in FIELDS for seed in SEEDS)
     table = rows.groupby(["stars", "width"]).median().round(3).reset_index()
     print(table.to_string(index=False))
-    write_csv(out := Path(*sys.argv[1:2] or ["build/backgrounds.csv"]), table.assign(format=1))
+    write_stamped(out := Path(*sys.argv[1:2] or ["build/backgrounds.csv"]), table)
     rows = pd.DataFrame(peak_scores(width, seed) for width in WIDTHS for seed in SEEDS)
     table = rows.groupby("width").median().round(3).reset_index()
     print(table.to_string(index=False))
-    write_csv(out.with_name("baselines.csv"), table.assign(format=1))
+    write_stamped(out.with_name("baselines.csv"), table)

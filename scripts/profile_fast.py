@@ -10,11 +10,9 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+from stamps import write_stamped
 
 import spsbench as sb
-from spsbench.commits.git import git
-from spsbench.io.spreadsheets import write_csv
-from spsbench.measuring.machines import machine_named
 
 INSTANCES = {256: 20, 1024: 10, 4096: 3}
 # Each part is the time inside these functions, with all that they call.
@@ -47,7 +45,5 @@ def shares(size: int, instances: int) -> dict[str, str]:
 if __name__ == "__main__":
     table = pd.DataFrame({f"{size}²": shares(size, count) for size, count in INSTANCES.items()})
     print(table)
-    commit = git(Path(__file__).parent, "rev-parse", "HEAD")[:12]
-    table = table.assign(machine=machine_named()["machine"], commit=commit, format=1)
     out = Path(sys.argv[1] if sys.argv[1:] else "build/fast_profile.csv")
-    write_csv(out, table.reset_index(names="part"))
+    write_stamped(out, table.reset_index(names="part"))
