@@ -61,7 +61,7 @@ def race(
         The problems: names from ``spsbench cases``, or functions ``make(size, seed)`` that return
         the arguments of `Problem`. The keys of a dict are your own labels.
     strategies : str, callable, an entry of `vary`, or a list or dict of those
-        The solvers: names from `strategies`, functions ``solve(problem, run)``, or what
+        The solvers: names from ``sb.strategies()``, functions ``solve(problem, run)``, or what
         `black_box` returns. None is all that are installed. A function starts from ``run.start()``,
         calls ``run.advance(sparse)`` each iteration until that is true, and returns its answer.
     sizes : int or list of int, optional
@@ -99,9 +99,11 @@ def race(
     Examples
     --------
     >>> import spsbench as sb
-    >>> rows = sb.race("fourier", "decoupled-apgd", sizes=[12, 16], instances=2, trace=False)
-    >>> list(rows["size"]), set(rows["status"])
-    ([12, 12, 16, 16], {'ok'})
+    >>> solvers = ["coupled-apgd", "decoupled-apgd"]
+    >>> rows = sb.race("fourier", solvers, sizes=[12, 16], instances=2, trace=False)
+    >>> len(rows), set(rows["status"])
+    (8, {'ok'})
+    >>> figure = sb.plot(rows).figure  # time against size; save it with figure.savefig
     """
     cases, entrants = variants(cases), _entrants(strategies)
     problems = at_sizes(list(map(find, cases)), sizes)
