@@ -1,4 +1,4 @@
-"""Which cells each profile measures, and with how much effort. None leaves a cell out.
+"""Which cells each profile measures, and with how much effort. An effort of `None` skips a cell.
 
 In `paper`, a count of instances is fixed, or follows from a rule. After its fewest instances, a
 strategy stops once it has spent its budget of seconds on the case, or once its factor is precise.
@@ -66,7 +66,8 @@ def equal_accuracy(cell: Cell, profile: str) -> Effort | None:
         return None
     effort = replace(PROFILES[profile], time_limit=60)
     if profile != "paper":
-        return None if cell.strategy in SLOWEST else effort
+        is_slow = cell.strategy in SLOWEST or (cell.strategy == BLACK_BOX and cell.size > 128)
+        return None if is_slow else effort
     if cell.strategy in ON_PYXU:
         return Effort(5, 60) if cell.size == RATIO_SIZE else None
     if cell.strategy == BLACK_BOX:
