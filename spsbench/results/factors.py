@@ -147,5 +147,7 @@ class Factors:
 
 
 def _least_in_each_race(factors: pd.DataFrame) -> pd.DataFrame:
-    least = factors.sort_values(["factor", "strategy"]).drop_duplicates("race")
+    """Among endless factors, that is the lowest median time, and then the lowest gap."""
+    order = ["factor", "slow_seconds", "slow_gap", "strategy"]
+    least = factors.sort_values(order).drop_duplicates("race")
     return least.sort_values(["problem", "size"])
