@@ -17,7 +17,7 @@ def declare(parser: ArgumentParser) -> None:
         "--profile",
         choices=["quick", "paper", "history", "smoke"],
         default="quick",
-        help="quick (the default) takes under 5 minutes, and paper about 100",
+        help="quick (the default) takes under 5 minutes, and paper about 85",
     )
     add("--out", type=Path, help="folder for results and report (default: build/PROFILE)")
     add("--machine", help="the machine's name in the results (default: from its processor)")

@@ -12,7 +12,6 @@ from ..results.history import history_table
 from ..results.ranking import overall, rank
 from ..results.tidy import tidy, timed
 from ..results.traces import to_gap
-from ..solvers.registry import is_outside
 
 
 @dataclass(frozen=True)
@@ -61,29 +60,14 @@ class Contents:
         return on_the_paper(rows, *varying)
 
     @cached_property
-    def rivals(self) -> "Contents":
-        """The run that ranks the solvers: a better rival counts before the next whole run.
-
-        It is the machine's newest later commit that raced outside solvers, unless a later one has
-        also measured the paper's stop.
-        """
-        first, place = self.run.iloc[0], ["machine", "environment"]
-        later = self.benchmarks[self.benchmarks["order"] > first["order"]]
-        later = later[(later[place] == first[place]).all(axis=1) & ~later["trial"]]
-        outside = later[later["strategy"].map(is_outside).eq(True) & (later["status"] == Status.OK)]
-        if outside.empty or "step" in set(later["stop"]):
-            return self
-        return Contents(self.results, later[later["order"] == outside["order"].max()])
-
-    @cached_property
     def leads(self) -> pd.DataFrame:
         """The best outside solver over ours."""
-        return self.rivals.factors.of_the_best(outside=True)
+        return self.factors.of_the_best(outside=True)
 
     @cached_property
     def catalogue(self) -> pd.DataFrame:
         """Each case once: in the largest of its races with the most strategies."""
-        rows = rankable(timed(self.rivals.rows))
+        rows = rankable(timed(self.rows))
         entered = rows.groupby("race")["cell"].transform("nunique")
         # A setting that only a few strategies met, for a study of their own, is no case to rank on.
         is_contested = entered > max(1, entered.max() / 2)

@@ -10,7 +10,7 @@ from ..results.summary import summarise
 from ..results.table import CELL, stacked
 from .contents import Contents
 from .goals import goals
-from .race_files import stored_ranking
+from .race_files import stored_overall, stored_ranking
 
 _ORIGIN = ["machine", "commit", "format"]
 _SUMMARY = ["n", "median", "q1", "q3", "status", "worst_gap", "gap", "iterations", "transforms"]
@@ -27,8 +27,7 @@ def csv_tables(report: Contents) -> dict[str, pd.DataFrame]:
     factors = report.factors.decoupling.assign(**origin).reindex(
         columns=["stop", "implementation", "size", *FACTOR, *_ORIGIN, *SPLIT, "alpha2", "ratio"]
     )
-    of_rivals = _origin(report.rivals.run)
-    leads = report.leads.assign(case=report.leads["problem"], **of_rivals)
+    leads = report.leads.assign(case=report.leads["problem"], **origin)
     rankings = [report.ranked.assign(case=report.ranked["problem"]), report.races_ranked]
     machines = _counted(summarise(on_the_paper(report.machines, "ratio"))).assign(format=FORMAT)
     return run_samples(report.run) | {
@@ -42,9 +41,9 @@ def csv_tables(report: Contents) -> dict[str, pd.DataFrame]:
             columns=lambda name: name.replace("slow", "coupled").replace("quick", "decoupled")
         ),
         "outside": leads[["case", "size", "strategy", *FACTOR, *SPLIT, *_ORIGIN]],
-        "goals": goals(report.rivals).assign(**of_rivals) if len(cells) else pd.DataFrame(),
+        "goals": goals(report).assign(**origin) if len(cells) else pd.DataFrame(),
         "ranking": stored_ranking(stacked(rankings)),
-        "overall": report.overall.assign(machine=origin["machine"], format=FORMAT),
+        "overall": stored_overall(report.overall, report.run),
         "history": history.as_stored(report.history),
         "race_samples": race_samples(raced[~raced["superseded"]]),
         "machines": machines[

@@ -95,7 +95,7 @@ def profile_figure(report: Contents) -> Figure | None:
     if (rows := report.catalogue)["race"].nunique() < 2:
         return None
     note = "Over the instances that all were given. A case that one did not enter is unsolved."
-    return _figure(report.rivals.rows, [Panel("", rows, "relative", "solved")], 5.4, note)
+    return _figure(report.rows, [Panel("", rows, "relative", "solved")], 5.4, note)
 
 
 def convergence_figure(report: Contents) -> Figure | None:

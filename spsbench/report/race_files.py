@@ -35,7 +35,7 @@ def write_race(solves: pd.DataFrame, out: Path, against: str | None = None) -> s
         write_text(out / "ranking.tex", as_latex(blocks))
     parts = [f"{title}:\n{as_text(table)}" for title, table in each_race(ranked)]
     if len(parts) > 1:
-        table = overall(rows, ranked).assign(machine=rows["machine"].iloc[0], format=FORMAT)
+        table = stored_overall(overall(rows, ranked), rows)
         write_csv(out / "overall.csv", table, derived=True)
         parts.append(f"Over all {len(parts)}:\n{as_text(overall_table(table))}")
     if len(crashes := solves[solves["traceback"] != ""].drop_duplicates("traceback")):
@@ -48,6 +48,11 @@ def write_race(solves: pd.DataFrame, out: Path, against: str | None = None) -> s
             if figure:
                 save(figure, out / name)
     return "\n\n".join(parts)
+
+
+def stored_overall(table: pd.DataFrame, run: pd.DataFrame) -> pd.DataFrame:
+    machine, commit = run.iloc[0][["machine", "commit"]]
+    return table.assign(machine=machine, format=FORMAT, commit=commit[:12])
 
 
 def stored_ranking(ranked: pd.DataFrame) -> pd.DataFrame:

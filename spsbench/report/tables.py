@@ -67,12 +67,12 @@ def all_strategies(report: Contents, stop: str) -> list[Block]:
 
 def mixed_table(report: Contents) -> pd.DataFrame:
     """Each strategy's share of the draws that all were given, and of all its own."""
-    rows = timed(report.rivals.rows.query("case == 'mixed'"))
+    rows = timed(report.rows.query("case == 'mixed'"))
     if rows.empty:
         return rows
     cells = summarise(rows).merge(overall(rows, rank(rows)), on="strategy")
     return formatted(
-        cells.sort_values(["share_solved", "solved"], ascending=False),
+        cells[cells["n"] > 0].sort_values(["share_solved", "solved"], ascending=False),
         {
             "strategy": "strategy",
             "solved of the shared draws": "share_solved",

@@ -157,20 +157,22 @@ def test_the_settings_of_a_family_count_as_one_case(tmp_path):
     assert list(once[column]) == pytest.approx(list(thrice[column]))
 
 
-def test_our_lead_is_quoted_from_the_newest_race_of_outside_solvers(tmp_path, figureless):
-    def lead(*choice):
-        assert main(["report", str(tmp_path / "asv"), f"--out={tmp_path / 'out'}", *choice]) == 0
-        row = pd.read_csv(tmp_path / "out" / "outside.csv", dtype={"commit": str}).iloc[-1]
-        is_named = "the later commit bbbbbbbb" in (tmp_path / "out" / "index.html").read_text()
-        return round(row.factor), row.commit[0], is_named
-
+def test_our_lead_is_of_the_same_run_as_the_other_tables(tmp_path, figureless):
     def measure(commit, day, rival, **more):
         seconds = {"decoupled-fast": 0.01, "scikit-learn": rival}
         store(tmp_path / "asv", commit, day=day, seconds=seconds, paired=True, **more)
 
     measure("a", 1, 0.05)
     measure("b", 2, 0.03, suites=["EqualAccuracy"])
-    measure("d", 3, 0.09, suites=["EqualAccuracy"], machine="other")
-    assert lead() == (3, "b", True)
-    measure("c", 4, 0.02)
-    assert lead("--commit=a") == (5, "a", False)
+    assert main(["report", str(tmp_path / "asv"), f"--out={tmp_path}"]) == 0
+    assert pd.read_csv(tmp_path / "outside.csv")["factor"].iloc[-1] == pytest.approx(5, rel=0.1)
+    tables = [pd.read_csv(file) for file in tmp_path.glob("*.csv")]
+    assert {commit for table in tables for commit in table["commit"]} == {"a" * 12}
+
+
+def test_where_no_rival_solves_a_case_the_best_is_the_one_that_came_nearest(tmp_path):
+    run = paired_run(tmp_path).query("size == 64 and strategy == 'decoupled-fast'")
+    far = run.assign(strategy="celer", status="unsolved", gap=0.1)
+    near = run.assign(strategy="skglm", status="unsolved", gap=1e-5)
+    leads = contents(as_case(pd.concat([run, far, near]), "ridge")).leads
+    assert list(leads["strategy"]) == ["skglm"] and list(leads["factor"]) == [np.inf]
