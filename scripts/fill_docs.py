@@ -12,10 +12,10 @@ import pandas as pd
 from spsbench.io.atomic import write_text
 from spsbench.report import findings, formats, style, tables
 from spsbench.report.contents import Contents
+from spsbench.results.comparison import Verdict
 from spsbench.results.reading import read_results, select_run
 
 ROOT = Path(__file__).resolve().parents[1]
-MACHINE = "amd-epyc-2core"  # of the published run
 BLOCK = re.compile(r"(<!-- measured: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 HEADLINE = (
     findings.on_the_claim,
@@ -23,30 +23,30 @@ HEADLINE = (
     findings.on_the_ratio,
     findings.on_our_solver,
 )
-CHIEF_PAIRS = [tables.PAIR_NAMES[name] for name in ("published", "preconditioned")]
 
 
 def main() -> int:
     results = read_results(ROOT / "results")
-    report = Contents(results, select_run(results, MACHINE))
-    split, ratios = tables.split_table(report, "step"), tables.ratios_table(report)
+    report = Contents(results, select_run(results))
+    split, outside = tables.split_table(report, "step"), tables.outside_table(report)
+    on_the_paper = outside[outside["case"] == "fourier"].drop(columns="case")
     blocks = {
         "headline": "\n".join(f"- {answer(report)}" for answer in HEADLINE),
         "claim": markdown(tables.claim_table(report)),
-        "split": markdown(split[split["size"].isin(split["size"].unique()[-2:])]),
+        "split": markdown(split[split["size"].isin(["256²", "1024²"])]),
         "real": markdown(tables.real_table(report)),
-        "outside": markdown(tables.outside_table(report)),
-        "ratios": markdown(ratios[ratios["pair"].isin(CHIEF_PAIRS)]),
+        "outside": markdown(on_the_paper),
+        "leads": leads(report.leads),
+        "ratios": findings.on_the_ratio(report),
         "gains": findings.on_every_set_up(report),
         "mixed": markdown(tables.mixed_table(report)),
         "ranking": findings.on_the_ranking(report),
-        "baselines": markdown(stored("baselines")),
+        "baselines": markdown(stored("baselines", report)),
         "origin": f"{style.provenance(report.run)} {style.libraries(report.run)}",
-        "rivals": style.provenance(report.rivals.run),
         "remarks": "\n".join(f"- **{a}: {b}.** {c}" for a, b, c in findings.remarks(report)),
-        "profile": markdown(stored("fast_profile")),
-        "backgrounds": markdown(stored("backgrounds")),
-        "rates": rates(stored("gate_rates")),
+        "profile": markdown(stored("fast_profile", report)),
+        "backgrounds": markdown(stored("backgrounds", report)),
+        "rates": rates(stored("gate_rates", report)),
     }
     stale = []
     for page in ROOT / "README.md", *ROOT.glob("docs/*.md"):
@@ -61,6 +61,17 @@ def main() -> int:
     return int(bool(stale))
 
 
+def leads(factors: pd.DataFrame) -> str:
+    """Each row's verdict is on the outside solver."""
+    ahead = factors["verdict"].isin([Verdict.SLOWER, Verdict.UNSOLVED]).sum()
+    behind = factors["verdict"].isin([Verdict.FASTER, Verdict.RIVAL_UNSOLVED]).sum()
+    return (
+        f"Of {len(factors)} cases and sizes, `decoupled-fast` is faster than the best outside "
+        f"solver on {ahead}, slower on {behind}, and tied on {len(factors) - ahead - behind}. "
+        f"Its median lead is {factors['factor'].median():.1f}×."
+    )
+
+
 def rates(runs: pd.DataFrame) -> str:
     table = runs.groupby("scenario", sort=False).agg(
         **{
@@ -73,10 +84,13 @@ def rates(runs: pd.DataFrame) -> str:
     return markdown(table.reset_index())
 
 
-def stored(name: str) -> pd.DataFrame:
-    return pd.read_csv(ROOT / "results" / f"{name}.csv").drop(
-        columns=["machine", "commit", "format"], errors="ignore"
-    )
+def stored(name: str, report: Contents) -> pd.DataFrame:
+    """A script's table, which must be of the report's commit and machine."""
+    table = pd.read_csv(ROOT / "results" / f"{name}.csv", dtype={"commit": str})
+    machine, commit = report.run.iloc[0][["machine", "commit"]]
+    if (table[["machine", "commit"]] != [machine, commit[:12]]).any(axis=None):
+        sys.exit(f"results/{name}.csv is not of {commit:.8} on {machine}; measure it again there")
+    return table.drop(columns=["machine", "commit", "format"])
 
 
 def markdown(table: pd.DataFrame) -> str:

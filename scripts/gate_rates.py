@@ -1,8 +1,8 @@
 """Measure how often the gate is wrong, on commits made for the purpose in a scratch clone.
 
 Half of each scenario's runs have the machine to themselves. The others are under load: two gates
-run at once, and an FFT loop runs beside the last one. Runs that OUT holds for the same code are
-kept, so the script resumes.
+run at once, and an FFT loop runs beside the last one. Runs that OUT holds for this commit and
+machine are kept, so the script resumes.
 """
 
 import argparse
@@ -20,10 +20,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 from scenarios import KINDS, REMEMBERING, faulty_clone, load, plug_in
+from stamps import stamp
 
-from spsbench.commits.git import git_or_nothing
 from spsbench.io.spreadsheets import write_csv
-from spsbench.measuring.machines import machine_named
 
 Row = dict[str, Any]
 
@@ -102,14 +101,9 @@ def two_at_once(run: Callable[[str, bool], Row], names: list[str]) -> Iterator[R
         pool.shutdown()
 
 
-def kept_rows(file: Path, clone: Path, commit: str) -> list[Row]:
-    """The stored runs of commits whose package is the same as this one's."""
-
-    def package(commit: str) -> str:
-        return git_or_nothing(clone, "rev-parse", f"{commit}:spsbench")
-
+def kept_rows(file: Path, origin: Row) -> list[Row]:
     rows = pd.read_csv(file, dtype={"commit": str}).to_dict("records") if file.exists() else []
-    return [row for row in rows if package(row["commit"]) == package(commit)]
+    return [row for row in rows if origin.items() <= row.items()]
 
 
 def missing_runs(options: argparse.Namespace, rows: list[Row], loaded: bool) -> list[str]:
@@ -139,9 +133,9 @@ def main() -> int:
     words = [f"--cache={options.cache.resolve()}", *(f"--case={case}" for case in options.case)]
     with tempfile.TemporaryDirectory() as folder:
         clone = Path(folder, "clone")
-        base = faulty_clone(clone)[0]
-        origin = {"machine": machine_named()["machine"], "commit": base[:12], "format": 1}
-        rows, run = kept_rows(options.out, clone, base), partial(one_run, clone, words)
+        faulty_clone(clone)
+        origin = stamp()
+        rows, run = kept_rows(options.out, origin), partial(one_run, clone, words)
         idle = (run(name, False) for name in missing_runs(options, rows, False))
         for runs in idle, two_at_once(run, missing_runs(options, rows, True)):
             for row in runs:

@@ -7,8 +7,13 @@ import pandas as pd
 from spsbench.commits.git import git
 from spsbench.io.spreadsheets import write_csv
 from spsbench.measuring.machines import machine_named
+from spsbench.results.samples import FORMAT
+
+
+def stamp() -> dict[str, object]:
+    commit = git(Path(__file__).parent, "rev-parse", "HEAD")[:12]
+    return {"machine": machine_named()["machine"], "commit": commit, "format": FORMAT}
 
 
 def write_stamped(file: Path, table: pd.DataFrame) -> None:
-    commit = git(Path(__file__).parent, "rev-parse", "HEAD")[:12]
-    write_csv(file, table.assign(machine=machine_named()["machine"], commit=commit, format=1))
+    write_csv(file, table.assign(**stamp()))
