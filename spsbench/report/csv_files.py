@@ -34,7 +34,7 @@ def csv_tables(report: Contents) -> dict[str, pd.DataFrame]:
         "summary": cells[is_main].sort_values(MAIN_KEYS)[
             [*MAIN_KEYS, *_SUMMARY, "fft_pair", "fft_pairs", *last]
         ],
-        "other_summary": cells[~is_main].assign(case=cells["problem"])[
+        "other_summary": cells.assign(case=cells["problem"])[~is_main][
             [*CELL, *_SUMMARY, *_OTHER_MEASURES, *last, "alpha2", "threads"]
         ],
         "factors": factors.rename(

@@ -172,7 +172,7 @@ def test_our_lead_is_of_the_same_run_as_the_other_tables(tmp_path, figureless):
 
 def test_where_no_rival_solves_a_case_the_best_is_the_one_that_came_nearest(tmp_path):
     run = paired_run(tmp_path).query("size == 64 and strategy == 'decoupled-fast'")
-    far = run.assign(strategy="celer", status="unsolved", gap=0.1)
-    near = run.assign(strategy="skglm", status="unsolved", gap=1e-5)
+    far = run.assign(strategy="celer", solver="far", status="unsolved", gap=0.1)
+    near = run.assign(strategy="skglm", solver="near", status="unsolved", gap=1e-5)
     leads = contents(as_case(pd.concat([run, far, near]), "ridge")).leads
     assert list(leads["strategy"]) == ["skglm"] and list(leads["factor"]) == [np.inf]
