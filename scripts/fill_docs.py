@@ -42,7 +42,7 @@ def main() -> int:
         "mixed": markdown(tables.mixed_table(report)),
         "ranking": findings.on_the_ranking(report),
         "baselines": markdown(stored("baselines", report)),
-        "origin": f"{style.provenance(report.run)} {style.libraries(report.run)}",
+        "origin": style.provenance(report.run),
         "remarks": "\n".join(f"- **{a}: {b}.** {c}" for a, b, c in findings.remarks(report)),
         "profile": markdown(stored("fast_profile", report)),
         "backgrounds": markdown(stored("backgrounds", report)),
