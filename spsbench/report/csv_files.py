@@ -10,7 +10,7 @@ from ..results.summary import summarise
 from ..results.table import CELL, stacked
 from .contents import Contents
 from .goals import goals
-from .race_files import stored_overall, stored_ranking
+from .race_files import origin_of, stored_overall, stored_ranking
 
 _ORIGIN = ["machine", "commit", "format"]
 _SUMMARY = ["n", "median", "q1", "q3", "status", "worst_gap", "gap", "iterations", "transforms"]
@@ -20,7 +20,7 @@ _OTHER_MEASURES = ["grain", "fft_pair", "peak_bytes", "peak_images", "fft_pairs"
 
 def csv_tables(report: Contents) -> dict[str, pd.DataFrame]:
     """By file name. A table is empty if the results lack what it holds."""
-    origin, raced = _origin(report.run), report.results[report.results["raced"]]
+    origin, raced = origin_of(report.run), report.results[report.results["raced"]]
     cells = _counted(report.cells).assign(**origin)
     is_main = cells.index.isin(report.rows.loc[report.rows["suite"].isin(MAIN_SUITES), "cell"])
     last = [*_ORIGIN, "sparse_error", "unsolved"]
@@ -55,8 +55,3 @@ def csv_tables(report: Contents) -> dict[str, pd.DataFrame]:
 def _counted(cells: pd.DataFrame) -> pd.DataFrame:
     """In these files, `n` counts the solved instances."""
     return cells.assign(n=cells["solved"], unsolved=cells["n"] - cells["solved"])
-
-
-def _origin(run: pd.DataFrame) -> dict[str, object]:
-    machine, commit = run.iloc[0][["machine", "commit"]]
-    return {"machine": machine, "commit": commit[:12], "format": FORMAT}

@@ -50,9 +50,14 @@ def write_race(solves: pd.DataFrame, out: Path, against: str | None = None) -> s
     return "\n\n".join(parts)
 
 
-def stored_overall(table: pd.DataFrame, run: pd.DataFrame) -> pd.DataFrame:
+def origin_of(run: pd.DataFrame) -> dict[str, object]:
     machine, commit = run.iloc[0][["machine", "commit"]]
-    return table.assign(machine=machine, format=FORMAT, commit=commit[:12])
+    return {"machine": machine, "commit": commit[:12], "format": FORMAT}
+
+
+def stored_overall(table: pd.DataFrame, run: pd.DataFrame) -> pd.DataFrame:
+    """The commit comes last, as a release's file had no such column."""
+    return table.assign(**origin_of(run))[[*table, "machine", "format", "commit"]]
 
 
 def stored_ranking(ranked: pd.DataFrame) -> pd.DataFrame:
