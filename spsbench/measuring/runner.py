@@ -52,11 +52,13 @@ def take_turns(
                     bar.set_description_str(f"{due[0].name}, instance {number}", refresh=False)
                     entrants = due + _baseline(race, number, baseline)
                     turn = _turn(bench, entrants, number, plan, race)
+                    for record in turn.values():
+                        record.values["round"] = began  # first, as an `until` may compare by round
                     for cell in due:
                         race[cell].append(turn[cell])
                     left = unfinished(race, plan)
                     for cell, record in turn.items():
-                        record.values.update(round=began, last=cell not in left)
+                        record.values["last"] = cell not in left
                         yield cell, record
                     bar.update(len(cells) - len(left))
                     if in_rounds and (number + 1) % ROUND == 0:

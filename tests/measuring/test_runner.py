@@ -147,3 +147,14 @@ def test_one_strategy_at_two_tolerances_and_in_every_job():
     assert tight["gap"] <= 1.01e-8 < loose["gap"]
     for row in others:
         assert row["status"] == "ok" and columns[row["job"]] in row
+
+
+@pytest.mark.slow
+def test_only_the_solve_that_ends_a_race_is_marked_as_its_last():
+    def has_three_in_rounds(first, second):
+        return sum("round" in record.values for record in first) >= 3
+
+    effort = Effort(9, fewest=1, until=has_three_in_rounds)
+    cells = [Cell(ONE, 16, name) for name in ("decoupled-apgd", "decoupled-fast")]
+    for records in measure(dict.fromkeys(cells, effort)).values():
+        assert [record.values["last"] for record in records] == [False, False, True]
