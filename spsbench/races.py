@@ -21,7 +21,7 @@ from .cases.catalogue import checked_sizes, find
 from .commits.git import date_of, differs_from, git, own_checkout, resolve
 from .errors import InputError
 from .io.atomic import claimed, write_json
-from .measuring.cells import Cell, Effort, instance_count
+from .measuring.cells import RACE_TIME_LIMIT, Cell, Effort, instance_count
 from .measuring.machines import machine_named, run_details
 from .measuring.records import Record, Row, Status
 from .measuring.runner import Race
@@ -36,7 +36,6 @@ from .validation import positive
 from .variants import Entrants, Variant, keywords, variants
 
 FORMAT = 1  # of run.json
-TIME_LIMIT = 20.0
 MOST, BUDGET = 30, 4.0  # instances, by default; and the seconds after which five are enough
 
 
@@ -46,7 +45,7 @@ def race(
     *,
     sizes: int | Sequence[int] | None = None,
     instances: int | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float = RACE_TIME_LIMIT,
     stop: str = "gap",
     tol: float | None = None,
     out: str | Path | None = None,

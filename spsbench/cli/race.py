@@ -8,6 +8,7 @@ from typing import Any
 
 from ..cases.case import Case
 from ..errors import InputError
+from ..measuring.cells import RACE_TIME_LIMIT
 from ..solvers import registry
 from ..solvers.solving import MAX_ITERATIONS
 from ..validation import whole
@@ -24,7 +25,7 @@ def declare(parser: ArgumentParser) -> None:
     add("--strategy", action="extend", nargs="+", help=f"{forms} (default: all)")
     add("--size", type=int, action="extend", nargs="+", help="sides (default: each case's own)")
     add("--instances", type=int, help="seeds of a case, or solves of a file (default: 5 to 30)")
-    add("--time-limit", type=float, default=20.0, help="seconds a solve (%(default)g)")
+    add("--time-limit", type=float, default=RACE_TIME_LIMIT, help="seconds a solve (%(default)g)")
     add("--against", metavar="STRATEGY", help="give times over this one's (default: the winner's)")
     add("--out", type=Path, default="build/race", help="it grows from race to race (build/race)")
     add("--fresh", action="store_true", help="measure all again, whatever that folder holds")

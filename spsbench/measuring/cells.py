@@ -21,6 +21,7 @@ from .records import Record, Row, Status
 from .workers import Side
 
 ROUND = 3  # instances that two commits solve before both get new processes
+RACE_TIME_LIMIT = 20.0  # seconds a solve, by default
 MAX_INSTANCES = 999  # that seed warms up, and those above it tuned our solver
 
 
