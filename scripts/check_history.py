@@ -31,7 +31,7 @@ def main() -> int:
     cases = ["masked", *options.case] if options.case else None
     with tempfile.TemporaryDirectory() as folder:
         clone, results = Path(folder, "clone"), Path(folder, "results")
-        anchor = faulty_clone(clone)[0]
+        anchor = faulty_clone(clone)
         commits = [commit(clone) for _ in range(options.commits)]
         slow = commits[len(commits) // 2 :]
         with opened(clone, options.cache) as project:

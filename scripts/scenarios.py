@@ -70,13 +70,14 @@ def plug_in(folder: Path, before: dict[str, Any], after: dict[str, Any]) -> Any:
     return repository
 
 
-def faulty_clone(folder: Path) -> tuple[str, str]:
-    """Clone this repository, and return its HEAD and a commit after it that has the `FAULTS`."""
+def faulty_clone(folder: Path) -> str:
+    """Clone this repository, and commit the `FAULTS` there. Returns the commit before that."""
     git(Path(__file__).parents[1], "clone", "--quiet", ".", str(folder))
     base = git(folder, "rev-parse", "HEAD")
     with (folder / "spsbench" / "__init__.py").open("a") as file:
         file.write(FAULTS)
-    return base, commit(folder)
+    commit(folder)
+    return base
 
 
 def commit(clone: Path) -> str:
