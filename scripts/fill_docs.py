@@ -14,6 +14,7 @@ from spsbench.report import findings, formats, style, tables
 from spsbench.report.contents import Contents
 from spsbench.results.comparison import Verdict
 from spsbench.results.reading import read_results, select_run
+from spsbench.results.samples import COMMIT_DIGITS
 
 ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"(<!-- measured: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -88,7 +89,7 @@ def stored(name: str, report: Contents) -> pd.DataFrame:
     """A script's table, which must be of the report's commit and machine."""
     table = pd.read_csv(ROOT / "results" / f"{name}.csv", dtype={"commit": str})
     machine, commit = report.run.iloc[0][["machine", "commit"]]
-    if (table[["machine", "commit"]] != [machine, commit[:12]]).any(axis=None):
+    if (table[["machine", "commit"]] != [machine, commit[:COMMIT_DIGITS]]).any(axis=None):
         sys.exit(f"results/{name}.csv is not of {commit:.8} on {machine}; measure it again there")
     return table.drop(columns=["machine", "commit", "format"])
 

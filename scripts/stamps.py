@@ -4,14 +4,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from spsbench.commits.git import git
+from spsbench.commits.git import differs_from, git
 from spsbench.io.spreadsheets import write_csv
 from spsbench.measuring.machines import machine_named
-from spsbench.results.samples import FORMAT
+from spsbench.results.samples import COMMIT_DIGITS, FORMAT
 
 
 def stamp() -> dict[str, object]:
-    commit = git(Path(__file__).parent, "rev-parse", "HEAD")[:12]
+    checkout = Path(__file__).parent
+    commit = git(checkout, "rev-parse", "HEAD")[:COMMIT_DIGITS]
+    if differs_from(checkout, "HEAD"):
+        commit = f"modified-{commit}"
     return {"machine": machine_named()["machine"], "commit": commit, "format": FORMAT}
 
 

@@ -9,7 +9,7 @@ from ..io.atomic import write_text
 from ..io.spreadsheets import write_csv
 from ..results.ranking import overall, rank
 from ..results.reading import RACE_FILE, request_of
-from ..results.samples import FORMAT, race_samples
+from ..results.samples import COMMIT_DIGITS, FORMAT, race_samples
 from ..results.tidy import tidy, timed
 from .figures import race_figure
 from .formats import as_latex, as_text
@@ -52,7 +52,7 @@ def write_race(solves: pd.DataFrame, out: Path, against: str | None = None) -> s
 
 def origin_of(run: pd.DataFrame) -> dict[str, object]:
     machine, commit = run.iloc[0][["machine", "commit"]]
-    return {"machine": machine, "commit": commit[:12], "format": FORMAT}
+    return {"machine": machine, "commit": commit[:COMMIT_DIGITS], "format": FORMAT}
 
 
 def stored_overall(table: pd.DataFrame, run: pd.DataFrame) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import pandas as pd
 from ..measuring.records import Status
 from ..variants import Entrant
 from .comparison import Columns, Comparison, Verdict, by_cell, by_instance, compare
+from .samples import COMMIT_DIGITS
 from .summary import summarise
 from .table import among, parameter_columns
 from .tidy import Solves, tidy, timed
@@ -75,7 +76,7 @@ def rank(rows: pd.DataFrame, against: Entrant | None = None) -> pd.DataFrame:
     table = table.assign(
         relative=table["relative"].where(table["n"] > 0),
         status=table["status"].replace(Status.FAILED, Status.UNSOLVED.value),
-        commit=table["commit"].str[:12],
+        commit=table["commit"].str[:COMMIT_DIGITS],
         against=unit,
     )
     return table[[*COLUMNS, *parameter_columns(rows), *_AIM, *_MARKS, "environment"]]

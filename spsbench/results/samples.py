@@ -7,6 +7,7 @@ from .table import CELL, parameter_columns
 from .traces import reached_columns, with_traces
 
 FORMAT = 1
+COMMIT_DIGITS = 12  # that a table shows
 MAIN_SUITES = ["PaperStop", "EqualAccuracy"]  # whose solves have files of their own
 MAIN_KEYS = ["size", "ratio", "strategy", "stop"]
 _OF_A_RUN = ["seed", "seconds", "iterations", "gap", "transforms", "jaccard", "smooth_error"]
@@ -41,7 +42,8 @@ def run_samples(run: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """`samples` and `other_samples`, for the rows of one run as they were read."""
     rows = run[(run["side"] == "") & ~run["raced"]]
     is_unsolved = rows["status"] == Status.UNSOLVED
-    rows = rows.assign(unsolved=is_unsolved, commit=rows["commit"].str[:12], format=FORMAT)
+    commits = rows["commit"].str[:COMMIT_DIGITS]
+    rows = rows.assign(unsolved=is_unsolved, commit=commits, format=FORMAT)
     rows = rows[(rows["status"] == Status.OK) | (is_unsolved & rows["seconds"].notna())]
     is_main = rows["suite"].isin(MAIN_SUITES)
     main = rows.loc[is_main, [*MAIN_KEYS, *_OF_A_RUN, *_ORIGIN, "unsolved"]]
