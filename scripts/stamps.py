@@ -4,17 +4,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from spsbench.commits.git import differs_from, git
+from spsbench.commits.git import git
 from spsbench.io.spreadsheets import write_csv
 from spsbench.measuring.machines import machine_named
 from spsbench.results.samples import COMMIT_DIGITS, FORMAT
 
 
 def stamp() -> dict[str, object]:
-    checkout = Path(__file__).parent
-    commit = git(checkout, "rev-parse", "HEAD")[:COMMIT_DIGITS]
-    if differs_from(checkout, "HEAD"):
-        commit = f"modified-{commit}"
+    commit = git(Path(__file__).parent, "rev-parse", "HEAD")[:COMMIT_DIGITS]
     return {"machine": machine_named()["machine"], "commit": commit, "format": FORMAT}
 
 

@@ -7,7 +7,7 @@ from .table import CELL, parameter_columns
 from .traces import reached_columns, with_traces
 
 FORMAT = 1
-COMMIT_DIGITS = 12  # that a table shows
+COMMIT_DIGITS = 12  # that a CSV file holds
 MAIN_SUITES = ["PaperStop", "EqualAccuracy"]  # whose solves have files of their own
 MAIN_KEYS = ["size", "ratio", "strategy", "stop"]
 _OF_A_RUN = ["seed", "seconds", "iterations", "gap", "transforms", "jaccard", "smooth_error"]
