@@ -68,6 +68,8 @@ def profile(strategy: str, case: str, size: int) -> Counter[str]:
 
 if __name__ == "__main__":
     words = [word for word in sys.argv[1:] if word != "--lines"]
+    if not words or len(words) % 3:
+        sys.exit(__doc__)
     for strategy, case, size in zip(words[::3], words[1::3], words[2::3], strict=True):
         seconds = profile(strategy, case, int(size))
         total = seconds.total()
