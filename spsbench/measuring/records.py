@@ -29,6 +29,7 @@ class Status(StrEnum):
 
 
 BROKEN = Status.UNSOLVED, Status.FAILED  # it tried, and has no answer that counts
+NOT_TRIED = "not tried: "  # how the reason begins, if earlier failures stand for this instance
 
 
 class Key(NamedTuple):

@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from .bench import Bench
 from .cells import ROUND, Cell, Plan
-from .records import BROKEN, Record, Status
+from .records import BROKEN, NOT_TRIED, Record, Status
 from .workers import Answer
 
 HOPELESS = 2  # if so many first instances stay unsolved, the others count so without a try
@@ -105,7 +105,7 @@ def _turn(
     for cell in cells[::-1] if number % 2 else cells:
         status, reason, measured = answers.get(cell) or bench.measure(cell, seed, number // 2, plan)
         values = cell.columns | bench.code(cell) | measured
-        if cell.strategy and "untried" not in measured:  # a failure too holds only for these data
+        if cell.strategy and not reason.startswith(NOT_TRIED):  # a failure too is of these data
             values["instance"] = bench.instances.timed(cell.case, cell.size, seed).digest
         effort = plan[cell]
         values.update(
@@ -121,7 +121,7 @@ def _untried(race: Race) -> Iterator[tuple[Cell, Answer]]:
         has_had_its_tries = len(earlier) >= HOPELESS and not cell.case.is_varied
         if has_had_its_tries and all(record.status in BROKEN for record in earlier):
             first = earlier[0]
-            yield cell, Answer(first.status, f"not tried: {first.reason}", {"untried": True})
+            yield cell, Answer(first.status, NOT_TRIED + first.reason)
 
 
 def _progress_bar(title: str, cells: int) -> tqdm:
