@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..measuring.records import RUN, Status
+from ..measuring.records import NOT_TRIED, RUN, Status
 from ..validation import Array, positive
 from .table import QUALITY, REACHED
 
@@ -59,8 +59,10 @@ def traced(rows: pd.DataFrame) -> pd.DataFrame:
 def at_gaps(rows: pd.DataFrame, gaps: Sequence[float]) -> pd.DataFrame:
     """For rows that are `traced`: a row for each solve and gap, as if it had stopped there.
 
-    Each gap has races and cells of its own. A race has no gap below its own.
+    Each gap has races and cells of its own. A race has no gap below its own. An instance that was
+    not tried counts as unsolved only at the gaps that its strategy reached on no other.
     """
+    was_tried = ~rows["reason"].str.startswith(NOT_TRIED)
     points = list(map(points_of, rows["trace"]))
     # These were measured only at the end.
     unknown = dict.fromkeys([*QUALITY, "transforms", "budget"], np.nan)
@@ -83,7 +85,8 @@ def at_gaps(rows: pd.DataFrame, gaps: Sequence[float]) -> pd.DataFrame:
             race=rows["race"] * len(gaps) + number,
             cell=rows["cell"] * len(gaps) + number,
         )
-        tables.append(stopped[~(gap < rows["target_gap"])])
+        is_hopeless = stopped["seconds"].isna().groupby(rows["cell"]).transform("all")
+        tables.append(stopped[(was_tried | is_hopeless) & ~(gap < rows["target_gap"])])
     return pd.concat(tables, ignore_index=True)
 
 

@@ -198,6 +198,18 @@ def test_any_gap_down_to_the_races_own_has_a_ranking():
         sb.ranking(pd.concat([traced(), traced().assign(strategy="hooked", trace="")]), gap=1e-3)
 
 
+def test_an_instance_that_was_not_tried_is_no_failure_at_a_gap_that_another_reached():
+    """Two instances get to 1e-6 and miss the race's 1e-9, so three more are not tried."""
+    tried = traced().query("seed < 2").assign(reason="past 1 s")
+    untried = known(reason="not tried: past 1 s", trace="").query("size == 10 and seed >= 2")
+    rows = pd.concat([tried, untried.query("strategy == 'slow'")])
+    rows = rows.assign(status="unsolved", target_gap=1e-9)
+    reached, missed = (sb.ranking(rows, gap=gap).iloc[0] for gap in (1e-2, 1e-8))
+    assert (reached["solved"], reached["n"], reached["median"]) == pytest.approx((2, 2, 0.2))
+    assert (missed["solved"], missed["n"]) == (0, 5)
+    assert pytest.approx([0.4, 1e-3]) in drawn(rows, "seconds", "gap")["slow"]
+
+
 def test_a_race_with_a_trace_of_its_black_box_alone_has_no_panel_of_convergence():
     rows = tidy(pd.concat([traced(), traced().assign(strategy="hooked", trace="")]))
     assert [axes.get_xlabel() for axes in race_figure(rows).axes] == ["strategy"]
