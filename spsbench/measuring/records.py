@@ -29,7 +29,7 @@ class Status(StrEnum):
 
 
 BROKEN = Status.UNSOLVED, Status.FAILED  # it tried, and has no answer that counts
-NOT_TRIED = "not tried: "  # how the reason begins, if earlier failures stand for this instance
+NOT_TRIED = "not tried: "  # how the reason of an untried instance begins, in stored files too
 
 
 class Key(NamedTuple):

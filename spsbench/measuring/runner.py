@@ -105,7 +105,8 @@ def _turn(
     for cell in cells[::-1] if number % 2 else cells:
         status, reason, measured = answers.get(cell) or bench.measure(cell, seed, number // 2, plan)
         values = cell.columns | bench.code(cell) | measured
-        if cell.strategy and not reason.startswith(NOT_TRIED):  # a failure too is of these data
+        # Even a failure holds only for these data, so it too gets their digest.
+        if cell.strategy and not reason.startswith(NOT_TRIED):
             values["instance"] = bench.instances.timed(cell.case, cell.size, seed).digest
         effort = plan[cell]
         values.update(

@@ -28,7 +28,8 @@ the instance, so it pays for no checks on the way.
 _STATISTICS = f"""\
 A time is the median over instances, and a band spans their quartiles. An instance that was not
 solved, for whatever reason, counts as taking for ever. If a strategy solves neither of its first
-{HOPELESS} instances, the others count as unsolved without a try.
+{HOPELESS} instances, the others count as unsolved without a try. At a looser gap that it did reach,
+it counts as having been given only those first instances.
 
 A factor compares two strategies on the instances that both were given. It is the geometric mean of
 their ratios, less a fifth at each end, with the 95 % Tukey–McLaughlin interval. It is a tie if that

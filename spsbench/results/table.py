@@ -31,6 +31,7 @@ QUALITY = ["jaccard", "sparse_error", "smooth_error", "grain"]
 MEASURES = [*_MEASURES, "iterations", "transforms", "sparse_error", "budget"]  # of each solve
 
 # What no parameter's column may be called: the other columns of records, and of derived tables.
+# Some, such as "untried", are only in records that earlier commits stored.
 RESERVED = {*COLUMNS, *REACHED} - {"ratio", "radius", "alpha2"}
 RESERVED |= {"format", "parameters", "order", "anchor_order", "converged", "last", "planned"}
 RESERVED |= {"varied", "untried", "black_box", "max_iterations", "history", "race", "cell", "sides"}

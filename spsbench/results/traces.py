@@ -59,8 +59,8 @@ def traced(rows: pd.DataFrame) -> pd.DataFrame:
 def at_gaps(rows: pd.DataFrame, gaps: Sequence[float]) -> pd.DataFrame:
     """For rows that are `traced`: a row for each solve and gap, as if it had stopped there.
 
-    Each gap has races and cells of its own. A race has no gap below its own. An instance that was
-    not tried counts as unsolved only at the gaps that its strategy reached on no other.
+    Each gap has races and cells of its own. A race has no gap below its own. A strategy that
+    reached a gap on any instance would have been tried on all, so its untried rows are left out.
     """
     was_tried = ~rows["reason"].str.startswith(NOT_TRIED)
     points = list(map(points_of, rows["trace"]))
@@ -85,8 +85,8 @@ def at_gaps(rows: pd.DataFrame, gaps: Sequence[float]) -> pd.DataFrame:
             race=rows["race"] * len(gaps) + number,
             cell=rows["cell"] * len(gaps) + number,
         )
-        is_hopeless = stopped["seconds"].isna().groupby(rows["cell"]).transform("all")
-        tables.append(stopped[(was_tried | is_hopeless) & ~(gap < rows["target_gap"])])
+        never_reached = stopped["seconds"].isna().groupby(rows["cell"]).transform("all")
+        tables.append(stopped[(was_tried | never_reached) & ~(gap < rows["target_gap"])])
     return pd.concat(tables, ignore_index=True)
 
 

@@ -208,6 +208,9 @@ def test_an_instance_that_was_not_tried_is_no_failure_at_a_gap_that_another_reac
     assert (reached["solved"], reached["n"], reached["median"]) == pytest.approx((2, 2, 0.2))
     assert (missed["solved"], missed["n"]) == (0, 5)
     assert pytest.approx([0.4, 1e-3]) in drawn(rows, "seconds", "gap")["slow"]
+    rows.loc[rows["seed"] == 1, "trace"] = ""
+    once = sb.ranking(rows, gap=1e-2).iloc[0]
+    assert (once["solved"], once["n"], once["status"]) == (1, 2, "unsolved")
 
 
 def test_a_race_with_a_trace_of_its_black_box_alone_has_no_panel_of_convergence():
