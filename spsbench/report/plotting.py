@@ -70,7 +70,7 @@ def plot(
     Parameters
     ----------
     rows : pandas.DataFrame, path, or list of paths
-        The rows of `race` or `read_results`, a race's samples.csv, or folders of results.
+        The rows of `race`, of `read_results` or of a race's samples.csv; or folders of results.
     x : str
         ``"size"``, ``"case"``, ``"strategy"``, or a parameter of a case or a strategy.
     y : str

@@ -33,7 +33,7 @@ def ranking(rows: Solves, against: Entrant | None = None, gap: float | None = No
     Parameters
     ----------
     rows : pandas.DataFrame, path, or list of paths
-        The rows of `race` or `read_results`, a race's samples.csv, or folders of results.
+        The rows of `race`, of `read_results` or of a race's samples.csv; or folders of results.
     against : str, callable or an entry of `vary`, optional
         The strategy whose time is the unit. By default, the fastest.
     gap : float, optional
