@@ -3,7 +3,6 @@
 from importlib import import_module
 from typing import Any
 
-from . import moved
 from .cases.catalogue import instance
 from .cases.quality import jaccard_index, relative_error
 from .cases.simulation import Scene, simulate
@@ -29,8 +28,6 @@ from .solvers.registry import missing_strategies, strategies
 from .solvers.run import Checkpoint, Run
 from .solvers.solving import Result, solve, solve_path
 from .variants import vary
-
-moved.install()
 
 # These load pandas or Matplotlib, and so wait for their first use.
 _LATER = {"race": "races", "ranking": "results.ranking", "plot": "report.plotting"}
