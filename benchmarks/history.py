@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import pandas as pd
 
-from spsbench.measuring.cells import PROFILES, Cell, Effort, solve_name
-from spsbench.measuring.watching import watched
-from spsbench.measuring.workers import Side
-from spsbench.results.comparison import compare
+from spsbench.harness.measuring.cells import PROFILES, Cell, Effort, solve_name
+from spsbench.harness.measuring.watching import watched
+from spsbench.harness.measuring.workers import Side
+from spsbench.harness.results.comparison import compare
 from spsbench.solvers.registry import is_plug_in
 
 from .resources import tracked

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from spsbench.cases import published
 from spsbench.cases.fourier import FOURIER, RATIOS
-from spsbench.measuring.cells import PROFILES, Cell, Effort
-from spsbench.results.comparison import Precision
+from spsbench.harness.measuring.cells import PROFILES, Cell, Effort
+from spsbench.harness.results.comparison import Precision
 from spsbench.solvers.registry import DEFAULT_STRATEGY
 
 PUBLISHED = "coupled-paper", "decoupled-pyxu"  # the two methods of the paper's claim

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from spsbench.cases.fourier import FOURIER, RATIOS, SIZES
-from spsbench.measuring.cells import Cell, Effort
-from spsbench.measuring.records import Status
-from spsbench.measuring.store import measure
-from spsbench.results.comparison import costs
-from spsbench.results.table import GAPS, table_of
-from spsbench.results.traces import at_gaps
+from spsbench.harness.measuring.cells import Cell, Effort
+from spsbench.harness.measuring.records import Status
+from spsbench.harness.measuring.store import measure
+from spsbench.harness.results.comparison import costs
+from spsbench.harness.results.table import GAPS, table_of
+from spsbench.harness.results.traces import at_gaps
 from spsbench.solvers.registry import DEFAULT_STRATEGY
 
 from .profiles import BLACK_BOX, SLOWEST

@@ -7,7 +7,7 @@ import spsbench as sb
 from spsbench.cases.catalogue import find
 from spsbench.cases.fourier import FOURIER, RADII, RATIOS, SIZES
 from spsbench.cases.quality import scores
-from spsbench.measuring.cells import Cell, Effort
+from spsbench.harness.measuring.cells import Cell, Effort
 from spsbench.solvers.registry import DEFAULT_STRATEGY, is_outside
 
 from . import profiles

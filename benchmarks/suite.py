@@ -11,8 +11,8 @@ import spsbench as sb
 from spsbench.cases.case import Case
 from spsbench.cases.catalogue import entries
 from spsbench.cases.fourier import FOURIER
-from spsbench.measuring.cells import Cell, Effort, current_profile
-from spsbench.results.comparison import quartiles
+from spsbench.harness.measuring.cells import Cell, Effort, current_profile
+from spsbench.harness.results.comparison import quartiles
 from spsbench.solvers.registry import DEFAULT_STRATEGY
 
 from . import profiles

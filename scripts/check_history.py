@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 from scenarios import LOAD, commit, faulty_clone, load
 
-from spsbench.commits.history import measure_history
-from spsbench.commits.project import opened
-from spsbench.results.history import history_table
-from spsbench.results.reading import read_results
+from spsbench.harness.commits.history import measure_history
+from spsbench.harness.commits.project import opened
+from spsbench.harness.results.history import history_table
+from spsbench.harness.results.reading import read_results
 
 FACTOR = 1.25
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scenarios import load
 
 import spsbench as sb
-from spsbench.results.comparison import compare
+from spsbench.harness.results.comparison import compare
 
 STRATEGIES = ["coupled-apgd", "decoupled-apgd"]
 BUSY = """

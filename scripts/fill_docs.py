@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from spsbench.io.atomic import write_text
-from spsbench.report import findings, formats, style, tables
-from spsbench.report.contents import Contents
-from spsbench.results.comparison import Verdict
-from spsbench.results.reading import read_results, select_run
-from spsbench.results.samples import COMMIT_DIGITS
+from spsbench.harness.report import findings, formats, style, tables
+from spsbench.harness.report.contents import Contents
+from spsbench.harness.results.comparison import Verdict
+from spsbench.harness.results.reading import read_results, select_run
+from spsbench.harness.results.samples import COMMIT_DIGITS
+from spsbench.output.atomic import write_text
 
 ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"(<!-- measured: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)

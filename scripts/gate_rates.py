@@ -22,7 +22,7 @@ import pandas as pd
 from scenarios import KINDS, REMEMBERING, faulty_clone, load, plug_in
 from stamps import stamp
 
-from spsbench.io.spreadsheets import write_csv
+from spsbench.output.spreadsheets import write_csv
 
 Row = dict[str, Any]
 

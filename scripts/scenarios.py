@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from spsbench.commits.git import IDENTITY, git
+from spsbench.harness.commits.git import IDENTITY, git
 
 KINDS = ["on the grid", "off the grid", "tracks", "masked", "blur", "a matrix", "a general L1"]
 # Appended to spsbench/__init__.py, and built on its public names alone. The variable FAULT chooses

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from spsbench.commits.git import git
-from spsbench.io.spreadsheets import write_csv
-from spsbench.measuring.machines import machine_named
-from spsbench.results.samples import COMMIT_DIGITS, FORMAT
+from spsbench.harness.commits.git import git
+from spsbench.harness.measuring.machines import machine_named
+from spsbench.harness.results.samples import COMMIT_DIGITS, FORMAT
+from spsbench.output.spreadsheets import write_csv
 
 
 def stamp() -> dict[str, object]:

@@ -14,8 +14,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import spsbench as sb
+from spsbench.harness.measuring.jobs.timing import fft_pair
 from spsbench.imaging.sky import choose_field
-from spsbench.measuring.jobs.timing import fft_pair
 
 
 def measure(name: str, operator: Any, y: np.ndarray, **options: Any) -> None:

@@ -30,7 +30,11 @@ from .solvers.solving import Result, solve, solve_path
 from .variants import vary
 
 # These load pandas or Matplotlib, and so wait for their first use.
-_LATER = {"race": "races", "ranking": "results.ranking", "plot": "report.plotting"}
+_LATER = {
+    "race": "harness.races",
+    "ranking": "harness.results.ranking",
+    "plot": "harness.report.plotting",
+}
 
 
 def __getattr__(name: str) -> Any:

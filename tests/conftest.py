@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from spsbench.cli import main
-from spsbench.commits.git import git
+from spsbench.harness.commits.git import git
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -43,7 +43,7 @@ def undrawn(monkeypatch):
 @pytest.fixture
 def figureless(monkeypatch):
     """Without rendering the report's figures, which takes most of its time."""
-    monkeypatch.setattr("spsbench.report.page.save", lambda *_, **__: b"png")
+    monkeypatch.setattr("spsbench.harness.report.page.save", lambda *_, **__: b"png")
 
 
 @pytest.fixture

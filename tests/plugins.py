@@ -7,7 +7,7 @@ import sys
 
 from repositories import commit_all
 
-from spsbench.commits.git import git
+from spsbench.harness.commits.git import git
 
 PROJECT = """
 [project]
@@ -39,8 +39,8 @@ def build_wheel(folder, *_, **__):
 # Each round takes two new processes, and the planted faults are large enough for a few.
 FEW_ROUNDS = """
 from spsbench.cli import main
-from spsbench.commits.gate import rules
-from spsbench.measuring.cells import PROFILES, Effort
+from spsbench.harness.commits.gate import rules
+from spsbench.harness.measuring.cells import PROFILES, Effort
 PROFILES["history"] = Effort(9, fewest=9, best_of=2)
 rules.ROUNDS = 1, 4, 10
 raise SystemExit(main())

@@ -1,6 +1,6 @@
 """Scratch git repositories."""
 
-from spsbench.commits.git import git
+from spsbench.harness.commits.git import git
 
 
 def commit_all(folder, subject="change"):

@@ -6,8 +6,8 @@ import pytest
 from distributed import LocalCluster
 
 import spsbench as sb
-from spsbench import sweep
 from spsbench.cli import main
+from spsbench.harness import sweep
 
 pytestmark = pytest.mark.slow
 POINTS = sweep.grid(32, "decoupled-apgd", 4, ratio=[0.2, 0.5], alpha1=[0.05, 0.1], alpha2=[0.5, 2])
@@ -71,7 +71,7 @@ def test_a_bad_grid_is_refused_before_anything_starts(refused, tmp_path, options
 
 
 def test_a_cluster_without_workers_ends_the_sweep_with_the_cause(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("spsbench.sweep.DESERTED", 1)
+    monkeypatch.setattr("spsbench.harness.sweep.DESERTED", 1)
     with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         words = "sweep", "--size=8", f"--scheduler={cluster.scheduler_address}", f"--out={tmp_path}"
         assert main(list(words)) == 2

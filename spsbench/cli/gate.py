@@ -25,10 +25,10 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..commits.gate.outcome import Outcome, markdown, write_outcome
-    from ..commits.gate.run import bisect, run_gate
-    from ..commits.git import WORKING_TREE
-    from ..commits.project import opened
+    from ..harness.commits.gate.outcome import Outcome, markdown, write_outcome
+    from ..harness.commits.gate.run import bisect, run_gate
+    from ..harness.commits.git import WORKING_TREE
+    from ..harness.commits.project import opened
 
     head = WORKING_TREE if options.working_tree else options.head
     outcome = Outcome(options.base, head, options.threshold, options.counter_threshold)

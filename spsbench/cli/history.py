@@ -19,13 +19,13 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..commits.branches import pull, push
-    from ..commits.gate.outcome import as_text
-    from ..commits.history import explain, faults, measure_history
-    from ..commits.project import opened
-    from ..report.history import change_in_words, history_text, named_steps, range_in_words
-    from ..results.history import UNSOLVED, history_table
-    from ..results.reading import read_results
+    from ..harness.commits.branches import pull, push
+    from ..harness.commits.gate.outcome import as_text
+    from ..harness.commits.history import explain, faults, measure_history
+    from ..harness.commits.project import opened
+    from ..harness.report.history import change_in_words, history_text, named_steps, range_in_words
+    from ..harness.results.history import UNSOLVED, history_table
+    from ..harness.results.reading import read_results
 
     folder, branch = options.results.resolve(), options.branch
     if folder.name != "asv" and not (folder / "benchmarks.json").exists():

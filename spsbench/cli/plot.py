@@ -38,9 +38,9 @@ def run(options: Namespace) -> int:
     import matplotlib as mpl
     from matplotlib.figure import Figure
 
-    from ..io.atomic import replacing
-    from ..report.plotting import plot, size_for
-    from ..results.tidy import tidy
+    from ..harness.report.plotting import plot, size_for
+    from ..harness.results.tidy import tidy
+    from ..output.atomic import replacing
 
     figure = Figure(size_for(options.width), layout="constrained")
     kind = options.out.suffix[1:].lower()
@@ -65,8 +65,8 @@ def _chosen(rows: Any, options: Namespace) -> Any:
     """Of tidy rows. Each case that is named is drawn, even beside the paper's."""
     import pandas as pd
 
-    from ..report.curves import of_a_whole_run
-    from ..results.table import among
+    from ..harness.report.curves import of_a_whole_run
+    from ..harness.results.table import among
 
     if options.against:
         options.against = among(rows["strategy"], options.against)

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..cases.case import Case
 from ..errors import InputError
-from ..measuring.cells import RACE_TIME_LIMIT
+from ..harness.measuring.cells import RACE_TIME_LIMIT
 from ..solvers import registry
 from ..solvers.solving import MAX_ITERATIONS
 from ..validation import whole
@@ -35,9 +35,9 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from .. import races
-    from ..report.race_files import write_race
-    from ..results.table import among
+    from ..harness import races
+    from ..harness.report.race_files import write_race
+    from ..harness.results.table import among
 
     limit = whole("--max-iterations", options.max_iterations)
     iterations = None if limit == MAX_ITERATIONS else limit  # as a race from Python has
@@ -110,7 +110,7 @@ def _case(variant: Variant, options: dict[str, Any], has_files: bool) -> Case:
 
 def _read(name: str, files: list[str], options: Namespace) -> tuple[Case, int]:
     """The file as a case with one instance, and its size."""
-    from ..measuring.instances import instance_digest
+    from ..harness.measuring.instances import instance_digest
 
     arguments = solve.posed(Path(name), options).arguments
     twice = sum(Path(other).name == Path(name).name for other in files) > 1

@@ -24,7 +24,7 @@ def declare_choice(parser: ArgumentParser) -> None:
 
 def choose(results: Any, options: Namespace) -> Any:
     """The rows of the run that the options name, which must have measured something."""
-    from ..results.reading import select_run
+    from ..harness.results.reading import select_run
 
     chosen = select_run(results, options.machine, options.commit, options.environment)
     if "ok" not in (statuses := set(chosen["status"])):
@@ -36,10 +36,10 @@ def choose(results: Any, options: Namespace) -> Any:
 
 
 def run(options: Namespace) -> int:
-    from ..report.example import read_example
-    from ..report.page import write_report
-    from ..report.terminal import report_text
-    from ..results.reading import is_race, read_results, results_folder
+    from ..harness.report.example import read_example
+    from ..harness.report.page import write_report
+    from ..harness.report.terminal import report_text
+    from ..harness.results.reading import is_race, read_results, results_folder
 
     folders = [results_folder(path) for path in options.results]
     homes = [folder.parent if folder.name == "asv" else folder for folder in folders]

@@ -33,7 +33,7 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..commits.git import own_checkout
+    from ..harness.commits.git import own_checkout
 
     if options.commit and not own_checkout():
         raise InputError("--commit needs spsbench to run from its git checkout")
@@ -42,10 +42,10 @@ def run(options: Namespace) -> int:
 
 
 def _run_profile(options: Namespace) -> int:
+    from ..harness.report.example import read_example, write_example
+    from ..harness.report.page import write_report
+    from ..harness.report.terminal import report_text
     from ..harness.running import run_profile
-    from ..report.example import read_example, write_example
-    from ..report.page import write_report
-    from ..report.terminal import report_text
 
     out = options.out or Path("build", options.profile)
     say_what_is_missing()
@@ -59,16 +59,16 @@ def _run_profile(options: Namespace) -> int:
 def _race(options: Namespace) -> int:
     """A commit is exported, and runs on the libraries here."""
     from ..cases.fourier import FOURIER
-    from ..commits.git import date_of, own_checkout, resolve
-    from ..commits.history import ENVIRONMENT
-    from ..commits.project import opened
-    from ..io.spreadsheets import write_csv
-    from ..measuring.cells import PROFILES, Effort, instance_count
-    from ..races import at_sizes, entered, run_race, this_run
-    from ..report.contents import Contents
-    from ..report.csv_files import csv_tables
-    from ..report.race_files import write_race
-    from ..results.reading import read_results, select_run
+    from ..harness.commits.git import date_of, own_checkout, resolve
+    from ..harness.commits.history import ENVIRONMENT
+    from ..harness.commits.project import opened
+    from ..harness.measuring.cells import PROFILES, Effort, instance_count
+    from ..harness.races import at_sizes, entered, run_race, this_run
+    from ..harness.report.contents import Contents
+    from ..harness.report.csv_files import csv_tables
+    from ..harness.report.race_files import write_race
+    from ..harness.results.reading import read_results, select_run
+    from ..output.spreadsheets import write_csv
 
     sizes = options.size or FOURIER.sizes.get(options.profile, [128, 256])
     problems = at_sizes([FOURIER], sizes)

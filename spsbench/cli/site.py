@@ -17,8 +17,8 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..commits.git import top_of
-    from ..harness.site import write_site
+    from ..harness.commits.git import top_of
+    from ..harness.site.building import write_site
 
     chosen = partial(choose, options=options)
     for sentence in write_site(options.results, top_of(Path()), options.out, choose=chosen):

@@ -27,10 +27,10 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..drawing.figures import save, theme
-    from ..io.spreadsheets import write_csv
-    from ..report.heatmaps import sweep_figure
-    from ..sweep import FORMAT, grid, run_sweep
+    from ..harness.report.heatmaps import sweep_figure
+    from ..harness.sweep import FORMAT, grid, run_sweep
+    from ..output.figures import save, theme
+    from ..output.spreadsheets import write_csv
 
     axes, out = {name: getattr(options, name) for name in AXES}, options.out
     points = grid(options.size, options.strategy, options.seeds, **axes)

@@ -1,1 +1,1 @@
-"""Driving ASV, reading its results, the regression gate and sweeps."""
+"""All that measures solvers and shows the result."""

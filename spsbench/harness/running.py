@@ -12,15 +12,15 @@ from asv.config import Config
 from asv.console import log
 from asv.util import UserError
 
-from ..commits.git import own_checkout, resolve, scratch_repository
 from ..errors import InputError
-from ..io.atomic import claimed
-from ..measuring.workers import require_posix
-from ..races import this_run
-from ..results.reading import is_race, read_results, select_run
+from ..output.atomic import claimed
 from .asv_plugin.machines import ENVIRONMENT_LABEL
 from .asv_plugin.patches import install
 from .asv_plugin.selecting import variables
+from .commits.git import own_checkout, resolve, scratch_repository
+from .measuring.workers import require_posix
+from .races import this_run
+from .results.reading import is_race, read_results, select_run
 
 BENCHMARKS = str(files("spsbench_benchmarks"))
 

@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
-from ..measuring.cells import Cell
-from ..measuring.records import Status
+from .measuring.cells import Cell
+from .measuring.records import Status
 
 
 @cache

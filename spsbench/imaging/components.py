@@ -5,9 +5,9 @@ from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
-from ..drawing.angles import angle_text
-from ..drawing.figures import caption, literal, new_figure
-from ..drawing.panels import BLUE, Panels, linear, stretched
+from ..output.angles import angle_text
+from ..output.figures import caption, literal, new_figure
+from ..output.panels import BLUE, Panels, linear, stretched
 from ..validation import Array
 from .beams import FULL_WIDTH
 from .readers.fits import sky_axes

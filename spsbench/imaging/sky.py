@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..drawing.angles import angle_text, angle_unit
 from ..errors import InputError, warn
 from ..model.nonuniform import NonuniformSampling
+from ..output.angles import angle_text, angle_unit
 from ..validation import Array, Shape, image_shape, positive
 from .readers.fits import fits_module
 from .readers.inputs import Measurements

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..drawing.angles import ANGLES
-from ..io.arrays import write_npz
-from ..io.atomic import write_json
+from ..output.angles import ANGLES
+from ..output.arrays import write_npz
+from ..output.atomic import write_json
 from .separating import Separation
 
 FORMAT = 1

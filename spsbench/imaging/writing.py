@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.signal import fftconvolve
 
-from ..drawing.figures import save, theme
-from ..io.spreadsheets import write_csv
+from ..output.figures import save, theme
+from ..output.spreadsheets import write_csv
 from .beams import fitted_beam
 from .components import axis_of, components_figure
 from .readers.fits import write_fits

@@ -6,7 +6,7 @@ from spsbench.cases import catalogue
 from spsbench.cases.case import Case
 from spsbench.cases.catalogue import cases, entries, find
 from spsbench.cli import main
-from spsbench.measuring.cells import Cell
+from spsbench.harness.measuring.cells import Cell
 
 # Of y at size 32 and seed 1, as the released benchmarks drew it: its norm, and its last entry.
 RELEASED = {

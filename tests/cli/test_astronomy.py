@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 from spsbench.cli import main
-from spsbench.drawing.panels import Panels, linear
 from spsbench.imaging.readers.fits import read_fits, sky_axes
+from spsbench.output.panels import Panels, linear
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ import pytest
 from repositories import commit_all
 
 from spsbench.cli import main
-from spsbench.commits.git import git
+from spsbench.harness.commits.git import git
 
 FAULTY = """
 import os, subprocess, time

@@ -5,11 +5,11 @@ import zipfile
 import pytest
 from plugins import PROJECT, QUICK, solver
 
-from spsbench.commits.gate.bisection import first_bad
-from spsbench.commits.libraries import with_own_libraries
-from spsbench.commits.project import opened
 from spsbench.errors import InputError
-from spsbench.measuring.workers import Side
+from spsbench.harness.commits.gate.bisection import first_bad
+from spsbench.harness.commits.libraries import with_own_libraries
+from spsbench.harness.commits.project import opened
+from spsbench.harness.measuring.workers import Side
 
 KERNEL = """
 import numba
@@ -72,7 +72,7 @@ def test_a_pin_of_a_library_in_use_goes_to_pip(plugin, tmp_path, monkeypatch, na
     def refusing_pip(*words):
         raise InputError(" ".join(words))
 
-    monkeypatch.setattr("spsbench.commits.libraries.pip", refusing_pip)
+    monkeypatch.setattr("spsbench.harness.commits.libraries.pip", refusing_pip)
     commits = [plugin.commit(), plugin.commit({name: text})]
     sides = [Side("base", (tmp_path,)), Side("head", (tmp_path,))]
     with (

@@ -8,11 +8,11 @@ from repositories import commit_all
 
 from spsbench.cases.catalogue import find
 from spsbench.cli import main
-from spsbench.commits.gate import rules
-from spsbench.commits.git import git
-from spsbench.measuring.cells import Cell
-from spsbench.measuring.watching import watched
-from spsbench.results.comparison import Comparison, compare
+from spsbench.harness.commits.gate import rules
+from spsbench.harness.commits.git import git
+from spsbench.harness.measuring.cells import Cell
+from spsbench.harness.measuring.watching import watched
+from spsbench.harness.results.comparison import Comparison, compare
 
 WRAPPED = """
 import dataclasses, time

@@ -7,9 +7,9 @@ import pytest
 from plugins import PROJECT, QUICK, Plugin, solver, with_strategies
 from repositories import commit_all
 
-from spsbench.commits.checkouts import BuildError
-from spsbench.commits.git import git
-from spsbench.commits.trees import export, strategies_in
+from spsbench.harness.commits.checkouts import BuildError
+from spsbench.harness.commits.git import git
+from spsbench.harness.commits.trees import export, strategies_in
 
 pytestmark = pytest.mark.slow
 HABITS = """

@@ -7,15 +7,15 @@ from types import SimpleNamespace
 import pytest
 from plugins import QUICK, Plugin, with_strategies
 
-from spsbench.commits.branches import pull, push
-from spsbench.commits.git import git
-from spsbench.commits.racing import on_both_sides
-from spsbench.measuring.cells import Effort
-from spsbench.measuring.records import lines_of, record_files
-from spsbench.measuring.watching import watched
-from spsbench.measuring.workers import Side
-from spsbench.results.history import as_stored, history_table
-from spsbench.results.reading import read_results
+from spsbench.harness.commits.branches import pull, push
+from spsbench.harness.commits.git import git
+from spsbench.harness.commits.racing import on_both_sides
+from spsbench.harness.measuring.cells import Effort
+from spsbench.harness.measuring.records import lines_of, record_files
+from spsbench.harness.measuring.watching import watched
+from spsbench.harness.measuring.workers import Side
+from spsbench.harness.results.history import as_stored, history_table
+from spsbench.harness.results.reading import read_results
 
 HOPELESS = "def hopeless(problem, run):\n    return run.start()"
 ASCII = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}

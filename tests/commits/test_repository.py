@@ -13,10 +13,10 @@ from pathlib import Path
 import pytest
 from plugins import Plugin, solver
 
-from spsbench.commits.checkouts import check_out
-from spsbench.commits.git import WORKING_TREE, date_of, git, subjects
-from spsbench.measuring.environment import GIT_VARIABLES
-from spsbench.measuring.records import record_files
+from spsbench.harness.commits.checkouts import check_out
+from spsbench.harness.commits.git import WORKING_TREE, date_of, git, subjects
+from spsbench.harness.measuring.environment import GIT_VARIABLES
+from spsbench.harness.measuring.records import record_files
 
 SEES_NO_HOOK = "import os; assert not {'GIT_DIR', 'GIT_INDEX_FILE'} & set(os.environ)\n"
 ENDLESS = """

@@ -15,12 +15,12 @@ from repositories import commit_all
 
 from spsbench.cases.fourier import FOURIER
 from spsbench.cli import main
-from spsbench.commits.git import git
+from spsbench.harness.commits.git import git
+from spsbench.harness.measuring.cells import Cell
+from spsbench.harness.measuring.machines import machine_named
+from spsbench.harness.measuring.records import append_row
+from spsbench.harness.results.reading import read_results, select_run
 from spsbench.harness.running import BENCHMARKS
-from spsbench.measuring.cells import Cell
-from spsbench.measuring.machines import machine_named
-from spsbench.measuring.records import append_row
-from spsbench.results.reading import read_results, select_run
 
 pytestmark = pytest.mark.slow
 CELL = r"\(64, 0.3, 'decoupled-apgd'\)"

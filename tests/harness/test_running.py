@@ -13,8 +13,8 @@ import pytest
 from asv.util import UserError
 
 from spsbench.cli import main
-from spsbench.commits.git import scratch_repository
 from spsbench.harness import running
+from spsbench.harness.commits.git import scratch_repository
 
 
 @pytest.mark.slow
@@ -92,7 +92,7 @@ def test_nothing_goes_on_measuring_once_the_command_is_killed(tmp_path):
 
 
 def test_on_windows_the_measuring_commands_say_so_at_once(refused, monkeypatch, tmp_path):
-    from spsbench.measuring import workers
+    from spsbench.harness.measuring import workers
 
     monkeypatch.setattr(workers, "sys", SimpleNamespace(platform="win32"))
     for words in "reproduce", "race blur", "gate HEAD":

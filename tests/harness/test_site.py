@@ -21,10 +21,10 @@ from stored import record
 
 from spsbench.cases.fourier import FOURIER
 from spsbench.cli import main
-from spsbench.commits.git import git
 from spsbench.errors import InputError
-from spsbench.harness.pages import edit
-from spsbench.results.asv_files import columns_of
+from spsbench.harness.commits.git import git
+from spsbench.harness.results.asv_files import columns_of
+from spsbench.harness.site.pages import edit
 
 slow = pytest.mark.slow
 SCRIPT = "<script>window.ran=1</script>"

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import spsbench as sb
-from spsbench.measuring.records import read_rows
-from spsbench.results.reading import read_results
+from spsbench.harness.measuring.records import read_rows
+from spsbench.harness.results.reading import read_results
 from spsbench.solvers.strategies.decoupled_apgd import solve as apgd
 
 pytestmark = pytest.mark.slow
@@ -19,7 +19,7 @@ SMALL = {"sizes": 12, "instances": 1, "trace": False}
 @pytest.fixture
 def race(tmp_path, monkeypatch):
     """Races into one folder, without the figures. `race.new` has the records that it added."""
-    monkeypatch.setattr("spsbench.report.race_files.write_race", lambda *_: None)
+    monkeypatch.setattr("spsbench.harness.report.race_files.write_race", lambda *_: None)
     out = tmp_path / "out"
 
     def run(cases, strategies, **options):
@@ -182,7 +182,7 @@ def test_a_failure_does_not_outlive_the_data_that_caused_it(race, tmp_path):
 
 
 def test_two_cases_called_make_are_two_cases(tmp_path, monkeypatch):
-    monkeypatch.setattr("spsbench.report.race_files.write_race", lambda *_: None)
+    monkeypatch.setattr("spsbench.harness.report.race_files.write_race", lambda *_: None)
     source = "def make(size, seed): return sb.instance('fourier[ratio={}]', size, seed)"
     makes = {tmp_path / str(ratio): defined(source.format(ratio), "make") for ratio in (0.4, 0.8)}
     with pytest.raises(sb.InputError, match="two cases are called 'make'"):
@@ -224,8 +224,8 @@ def test_a_sleeper_does_not_win_by_missing_a_hard_instance(monkeypatch):
         is_hard = problem.lambda1 < 0.075 * problem.lambda1_max
         return run.start() if is_hard else apgd(problem, run)
 
-    monkeypatch.setattr("spsbench.races.BUDGET", 1)
-    monkeypatch.setattr("spsbench.races.MOST", 8)
+    monkeypatch.setattr("spsbench.harness.races.BUDGET", 1)
+    monkeypatch.setattr("spsbench.harness.races.MOST", 8)
     rows = sb.race(make, sb.vary(plain, pause=[0.0, 0.25]), sizes=12, tol=1e-2, trace=False)
     assert list(rows.groupby("pause")["seed"].max()) == [7, 4]
     assert list(rows.loc[rows["status"] != "ok", "seed"]) == [7]

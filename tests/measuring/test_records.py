@@ -9,8 +9,8 @@ import pytest
 
 import spsbench as sb
 from spsbench.fingerprint import fingerprint
-from spsbench.measuring.records import append_row, pack, read_rows
-from spsbench.measuring.store import standing
+from spsbench.harness.measuring.records import append_row, pack, read_rows
+from spsbench.harness.measuring.store import standing
 
 ROW = {"status": "ok", "commit": "a"}
 

@@ -14,11 +14,11 @@ import pytest
 import spsbench as sb
 from spsbench.cases.case import Case
 from spsbench.cases.catalogue import cases, find
-from spsbench.measuring.cells import Cell, Effort
-from spsbench.measuring.instances import write_instance
-from spsbench.measuring.jobs.loading import load_instance
-from spsbench.measuring.jobs.system import Usage, lost_to_strangers
-from spsbench.measuring.store import measure
+from spsbench.harness.measuring.cells import Cell, Effort
+from spsbench.harness.measuring.instances import write_instance
+from spsbench.harness.measuring.jobs.loading import load_instance
+from spsbench.harness.measuring.jobs.system import Usage, lost_to_strangers
+from spsbench.harness.measuring.store import measure
 from spsbench.solvers.strategies.decoupled_apgd import solve as apgd
 from spsbench.variants import Variant
 

@@ -13,10 +13,10 @@ from stored import SECONDS, store
 
 import spsbench as sb
 from spsbench.cli import main
-from spsbench.drawing.latex import escaped
-from spsbench.report.figures import race_figure
-from spsbench.report.race_files import write_race
-from spsbench.results.tidy import tidy
+from spsbench.harness.report.figures import race_figure
+from spsbench.harness.report.race_files import write_race
+from spsbench.harness.results.tidy import tidy
+from spsbench.output.latex import escaped
 
 
 @pytest.fixture(scope="module")

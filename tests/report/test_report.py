@@ -6,9 +6,9 @@ import pytest
 from stored import SECONDS, store
 
 from spsbench.cli import main
-from spsbench.report import figures, findings, tables
-from spsbench.report.contents import Contents
-from spsbench.results.reading import read_results
+from spsbench.harness.report import figures, findings, tables
+from spsbench.harness.report.contents import Contents
+from spsbench.harness.results.reading import read_results
 
 HOSTILE = "=cmd<script>$\\x$"
 

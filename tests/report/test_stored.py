@@ -6,11 +6,11 @@ import sys
 import pandas as pd
 import pytest
 
-from spsbench.io.spreadsheets import write_csv
-from spsbench.report.contents import Contents
-from spsbench.report.findings import claim
-from spsbench.results.reading import read_results, select_run
-from spsbench.results.samples import run_samples
+from spsbench.harness.report.contents import Contents
+from spsbench.harness.report.findings import claim
+from spsbench.harness.results.reading import read_results, select_run
+from spsbench.harness.results.samples import run_samples
+from spsbench.output.spreadsheets import write_csv
 
 pytestmark = pytest.mark.slow
 
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.slow
 def test_the_committed_tables_are_rebuilt_with_no_solver(root, tmp_path):
     code = (
         "import sys, spsbench.cli, spsbench.solvers.run as r; del r.Run.__init__; "
-        "import spsbench.report.page as page; page.save = lambda *_, **__: b''; "
+        "import spsbench.harness.report.page as page; page.save = lambda *_, **__: b''; "
         f"sys.exit(spsbench.cli.main(['report', 'results', '--out={tmp_path}']))"
     )
     subprocess.run([sys.executable, "-c", code], cwd=root, check=True)

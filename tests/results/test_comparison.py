@@ -8,12 +8,12 @@ import pytest
 from matplotlib.figure import Figure
 
 import spsbench as sb
-from spsbench.report.formats import as_latex, as_text
-from spsbench.report.rankings import by_size, each_race
-from spsbench.results.comparison import Verdict, compare
-from spsbench.results.ranking import overall
-from spsbench.results.summary import summarise
-from spsbench.results.tidy import tidy
+from spsbench.harness.report.formats import as_latex, as_text
+from spsbench.harness.report.rankings import by_size, each_race
+from spsbench.harness.results.comparison import Verdict, compare
+from spsbench.harness.results.ranking import overall
+from spsbench.harness.results.summary import summarise
+from spsbench.harness.results.tidy import tidy
 
 
 def solves(strategy, seconds, **columns):

@@ -8,11 +8,16 @@ import pytest
 from repositories import commit_all
 from stored import record
 
-from spsbench.commits.git import git
-from spsbench.report.history import change_in_words, history_text, standing_in_words, steps_in_words
-from spsbench.results.history import history_table, steps
-from spsbench.results.reading import read_results
-from spsbench.results.steps import find_steps
+from spsbench.harness.commits.git import git
+from spsbench.harness.report.history import (
+    change_in_words,
+    history_text,
+    standing_in_words,
+    steps_in_words,
+)
+from spsbench.harness.results.history import history_table, steps
+from spsbench.harness.results.reading import read_results
+from spsbench.harness.results.steps import find_steps
 
 
 def test_a_step_shows_in_its_case_alone_whatever_the_machine(tmp_path):

@@ -7,10 +7,10 @@ from stored import store
 
 import spsbench as sb
 from spsbench.cli import main
-from spsbench.commits.git import git
-from spsbench.measuring.records import append_row, read_rows
-from spsbench.report.contents import Contents
-from spsbench.results.reading import read_results, select_run
+from spsbench.harness.commits.git import git
+from spsbench.harness.measuring.records import append_row, read_rows
+from spsbench.harness.report.contents import Contents
+from spsbench.harness.results.reading import read_results, select_run
 
 
 def changed_instances(results):

@@ -11,8 +11,8 @@ from reference import cvxpy_optimum, laplacian_matrix
 import spsbench as sb
 from spsbench.cases.catalogue import find
 from spsbench.cases.mixed import FAMILIES, mixed
+from spsbench.harness.measuring.watching import watched
 from spsbench.linalg import blas, deadline
-from spsbench.measuring.watching import watched
 from spsbench.model.matrices import dense_matrix
 from spsbench.solvers.fast import choice, pivoting
 from spsbench.solvers.fast.work import Method

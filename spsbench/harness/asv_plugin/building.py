@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ...cases import catalogue
-from ...measuring.workers import Side
 from ...solvers import registry
+from ..measuring.workers import Side
 
 _IS_NOT_US = re.compile(r"(?i)(?!spsbench(?![\w.-]))")  # spsbench is the commit under test
 

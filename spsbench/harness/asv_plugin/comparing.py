@@ -13,9 +13,9 @@ from asv.console import log
 from asv.util import UserError, human_value
 from tabulate import tabulate
 
-from ...results.asv_files import column_of
-from ...results.comparison import Comparison, Verdict, compare
-from ...results.reading import read_results, select_run
+from ..results.asv_files import column_of
+from ..results.comparison import Comparison, Verdict, compare
+from ..results.reading import read_results, select_run
 from ..suites import points, rows_of, suites
 from .summaries import OUR_MODULES
 

@@ -12,16 +12,16 @@ from asv.machine import Machine
 from asv.repo import get_repo
 from asv.results import Results
 
-from ...commits.git import date_of, resolve
-from ...commits.history import ENVIRONMENT
-from ...commits.project import opened
-from ...commits.racing import on_both_sides
 from ...errors import InputError
-from ...measuring.cells import PROFILES, ROUND, Plan
-from ...measuring.records import Status, append_row
-from ...measuring.store import measure
-from ...results.comparison import Precision
-from ...results.table import table_of
+from ..commits.git import date_of, resolve
+from ..commits.history import ENVIRONMENT
+from ..commits.project import opened
+from ..commits.racing import on_both_sides
+from ..measuring.cells import PROFILES, ROUND, Plan
+from ..measuring.records import Status, append_row
+from ..measuring.store import measure
+from ..results.comparison import Precision
+from ..results.table import table_of
 from ..suites import placed_in, suite_of, suites
 from .comparing import BETTER, WORSE, changes, print_changes
 from .measuring import log_cells

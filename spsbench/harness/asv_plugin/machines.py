@@ -7,7 +7,7 @@ from typing import Any
 from asv.machine import Machine, MachineCollection
 from asv.util import UserError
 
-from ...measuring.machines import machine_named
+from ..measuring.machines import machine_named
 
 ENVIRONMENT_LABEL = "SPSBENCH_ENVIRONMENT_LABEL"
 

@@ -10,16 +10,16 @@ import pandas as pd
 from asv.console import log
 from asv.results import Results
 
-from ...commits.anchors import against_anchors, anchor_in
-from ...commits.project import opened
 from ...errors import InputError
-from ...measuring.cells import MAX_INSTANCES, Cell, Effort, Plan, current_profile
-from ...measuring.records import Record, Status, read_rows
-from ...measuring.store import measure
-from ...results import asv_files
-from ...results.summary import summarise
-from ...results.table import table_of
-from ...results.tidy import tidy
+from ..commits.anchors import against_anchors, anchor_in
+from ..commits.project import opened
+from ..measuring.cells import MAX_INSTANCES, Cell, Effort, Plan, current_profile
+from ..measuring.records import Record, Status, read_rows
+from ..measuring.store import measure
+from ..results import asv_files
+from ..results.summary import summarise
+from ..results.table import table_of
+from ..results.tidy import tidy
 from ..suites import suite_of
 from .building import side_in
 from .planning import obey, plan_of, refuse

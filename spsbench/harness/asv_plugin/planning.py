@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from ...errors import InputError
-from ...measuring.cells import MAX_INSTANCES, PROFILES, Cell, Effort, Plan, current_profile
 from ...validation import positive
+from ..measuring.cells import MAX_INSTANCES, PROFILES, Cell, Effort, Plan, current_profile
 from ..suites import cells_of, suite_of, suites
 
 FEW = 4  # so many cells are measured even if the profile has none of them

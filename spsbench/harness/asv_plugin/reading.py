@@ -9,8 +9,8 @@ from typing import Any
 from asv.console import log
 from asv.util import human_value
 
-from ...commits.git import top_of
 from ...errors import InputError
+from ..commits.git import top_of
 
 
 def measured_cells(original: Any, results: Any, benchmark: dict[str, Any]) -> tuple[str, Any]:
@@ -31,7 +31,7 @@ def measured_cells(original: Any, results: Any, benchmark: dict[str, Any]) -> tu
 
 def publish(_: Any, conf: Any, range_spec: str | None = None, pull: bool = True) -> None:
     """The site that `spsbench site` writes. ASV pulls no local repository."""
-    from ..site import write_site
+    from ..site.building import write_site
 
     if not (folder := Path(conf.repo)).is_dir():
         raise InputError(f'the site needs "repo" to be a folder, such as ".", not {conf.repo}')

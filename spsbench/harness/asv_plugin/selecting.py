@@ -13,8 +13,8 @@ from asv.benchmarks import Benchmarks
 from asv.environment import ExistingEnvironment
 
 from ...cases.catalogue import entries
-from ...commits.git import differs_from
-from ...results.asv_files import SUMMARY
+from ..commits.git import differs_from
+from ..results.asv_files import SUMMARY
 from ..suites import suite_of
 from .machines import ENVIRONMENT_LABEL
 

@@ -10,12 +10,12 @@ from asv.results import Results
 from asv.runner import BenchmarkResult
 
 from ...errors import InputError
-from ...io.atomic import write_text
-from ...measuring.machines import hardware, run_details
-from ...measuring.records import Row
-from ...results.asv_files import SUMMARY, column_of
-from ...results.comparison import by_instance
-from ...results.reading import read_results, select_run
+from ...output.atomic import write_text
+from ..measuring.machines import hardware, run_details
+from ..measuring.records import Row
+from ..results.asv_files import SUMMARY, column_of
+from ..results.comparison import by_instance
+from ..results.reading import read_results, select_run
 from ..suites import points, rows_of, suite_of
 
 OUR_MODULES = "history.", "solves.", "resources.", "costs."  # the last is a release's

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...io.atomic import replacing
+from ...output.atomic import replacing
 from ...validation import Array
 from .headers import printable, stated_beam
 from .opening import extra

@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from typing import Any
 
-from ...drawing.angles import ANGLES
+from ...output.angles import ANGLES
 
 # As keywords they are in degrees. A table has these units, unless it states others.
 BEAM = {"BMAJ": "arcsec", "BMIN": "arcsec", "BPA": "deg"}

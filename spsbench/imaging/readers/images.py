@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError, warn
-from ...io.arrays import read_npy
+from ...output.arrays import read_npy
 from ...validation import Array
 from .fits import FITS_START, read_fits
 from .opening import extra

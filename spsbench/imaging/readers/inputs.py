@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError, warn
-from ...io.arrays import read_npz
 from ...model.convolutions import Convolution, Identity
 from ...model.nonuniform import NonuniformSampling
 from ...model.sampling import FourierSampling, draw_sampling
+from ...output.arrays import read_npz
 from ...validation import Array, Shape, finite_array, image_shape, whole
 from . import spectra, tables
 from .baselines import as_visibilities, holds_baselines

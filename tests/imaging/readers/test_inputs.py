@@ -11,7 +11,7 @@ from files import read
 from PIL import Image
 
 import spsbench as sb
-from spsbench.io.atomic import claimed, replacing
+from spsbench.output.atomic import claimed, replacing
 
 BYTES = np.random.default_rng(0).integers(0, 256, (9, 12), np.uint8)
 WORDS = BYTES.astype(np.uint16) * 255

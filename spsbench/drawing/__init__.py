@@ -1,1 +1,0 @@
-"""What the figures of the report and of `spsbench solve` share."""

@@ -1,0 +1,76 @@
+"""The project under test, spsbench or a plug-in, and the code of each of its commits."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from importlib.metadata import PackageNotFoundError, distribution
+from pathlib import Path
+
+from ...cases.catalogue import refresh
+from ...errors import InputError
+from ...solvers.registry import ENTRY_POINT_GROUP, find
+from ..measuring.cells import Cell
+from ..measuring.environment import GIT_SETTINGS, GIT_VARIABLES
+from ..measuring.watching import watched
+from ..measuring.workers import Side, require_posix
+from .git import WORKING_TREE, resolve, top_of
+from .trees import OWN, built_in, export, source_folder, strategies_in
+
+
+@dataclass(frozen=True)
+class Project:
+    """`source` is its folder within the `repository`.
+
+    `cache` holds the commits that have been built, and `scratch` what lasts only while it is open.
+    """
+
+    repository: Path
+    source: Path
+    cache: Path
+    scratch: Path
+
+    def side(self, revision: str, name: str = "head") -> Side:
+        """The code of a commit, or of the `WORKING_TREE`. It may raise a `BuildError`."""
+        cache = self.scratch if revision == WORKING_TREE else self.cache
+        tree = export(self.repository, resolve(self.repository, revision), cache, self.source)
+        modules = []  # an installed copy of the project must supply none of these
+        for built in built_in(tree):
+            with suppress(PackageNotFoundError):
+                modules += (distribution(built.name).read_text("top_level.txt") or "").split()
+        return Side(name, (tree,), modules=tuple(modules), checkout=self.repository)
+
+    def watched(
+        self, sides: list[Side], cases: list[str] | None, strategies: list[str] | None = None
+    ) -> dict[Cell, float]:
+        """The solves to watch, each with its time limit.
+
+        A plug-in has the strategies of all these sides, and the cases of the first.
+        """
+        if self.source == OWN:
+            for name in strategies or ():
+                find(name)
+            return watched(strategies, cases)
+        offered = sorted({name for side in sides for name in strategies_in(side.folders[0])})
+        if not offered:
+            raise InputError(f"this package has no entry point in the group {ENTRY_POINT_GROUP}")
+        if not set(strategies or ()) <= set(offered):
+            raise InputError(f"name one or more of this package's strategies: {', '.join(offered)}")
+        sys.path.insert(0, str(sides[0].folders[0]))
+        refresh()
+        return watched(strategies or offered, cases)
+
+
+@contextmanager
+def opened(folder: Path, cache: Path | None = None) -> Iterator[Project]:
+    """The project around `folder`. A `cache` keeps its builds and their compiled kernels."""
+    require_posix()
+    for name in GIT_VARIABLES - GIT_SETTINGS:  # a plug-in's cases run in this process too
+        os.environ.pop(name, None)
+    repository = top_of(folder)
+    source = source_folder(repository, folder)
+    with tempfile.TemporaryDirectory() as temporary:
+        scratch = Path(temporary).resolve()
+        yield Project(repository, source, (cache or scratch).resolve(), scratch)

@@ -1,0 +1,84 @@
+"""The code of a commit in a folder of its own: spsbench itself, or a plug-in, built by pip."""
+
+import shutil
+from compileall import compile_dir
+from importlib.machinery import PathFinder
+from importlib.metadata import Distribution, distributions
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ...errors import InputError
+from ...fingerprint import fingerprint
+from ...solvers.registry import ENTRY_POINT_GROUP
+from .checkouts import BuildError, check_out
+from .git import WORKING_TREE, git
+from .installer import pip, require_working_pip
+
+OWN = Path("spsbench")
+_PROJECT_FILES = ("pyproject.toml", "setup.py", "setup.cfg")
+
+
+def source_folder(repository: Path, start: Path) -> Path:
+    """What is under test, within the repository: the project nearest to `start`, or `OWN`."""
+    start = start.resolve()
+    for folder in start, *start.parents:
+        is_project = any((folder / name).exists() for name in _PROJECT_FILES)
+        if is_project and not (folder / OWN / "__init__.py").exists():
+            return folder.relative_to(repository)
+        if folder == repository:
+            break
+    return OWN
+
+
+def export(repository: Path, commit: str, cache: Path, source: Path = OWN) -> Path:
+    """A folder in `cache` that holds `source` at `commit`, and so keeps its compiled kernels."""
+    content = commit  # a plug-in's build may read any file of its commit
+    if source == OWN and commit != WORKING_TREE:
+        content = git(repository, "ls-tree", commit, "--", str(source))
+    folder = cache / fingerprint(content, str(source))
+    if folder.exists():
+        return folder
+    cache.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=cache) as scratch:
+        checkout, tree = Path(scratch, "checkout"), Path(scratch, "tree")
+        check_out(repository, commit, checkout)
+        if not (checkout / source).exists():
+            raise BuildError(f"{commit:.12} has no package {source}")
+        if source == OWN:
+            shutil.copytree(checkout / OWN, tree / OWN)
+            # As pip does. Under PYTHONDONTWRITEBYTECODE, each new worker would compile it all.
+            compile_dir(tree, quiet=2)
+        else:
+            _build(checkout / source, tree, commit)
+        if not folder.exists():  # another run that shares the cache may have been quicker
+            tree.rename(folder)
+    return folder
+
+
+def built_in(tree: Path) -> list[Distribution]:
+    """The plug-in in a tree; spsbench's own trees have none."""
+    return list(distributions(path=[str(tree)]))
+
+
+def strategies_in(tree: Path) -> dict[str, str]:
+    """The plug-in's strategies, each with its top-level module."""
+    return {
+        entry.name: entry.module.partition(".")[0]
+        for built in built_in(tree)
+        for entry in built.entry_points.select(group=ENTRY_POINT_GROUP)
+    }
+
+
+def _build(package: Path, tree: Path, commit: str) -> None:
+    try:
+        pip("install", "--no-deps", "--target", tree, package)
+    except InputError as error:
+        require_working_pip()
+        raise BuildError(f"pip could not build {commit:.12}: {error}") from None
+    for module in strategies_in(tree).values():
+        if not PathFinder.find_spec(module, [str(tree)]):
+            raise BuildError(
+                f"the build of {commit:.12} lacks the module {module}, which its entry point "
+                "names. A folder beside it may have taken its place; in pyproject.toml, add "
+                f'[tool.setuptools] py-modules = ["{module}"]'
+            )

@@ -1,0 +1,156 @@
+"""The plan: what is measured, and how much effort it gets."""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...cases.case import OTHERS, Case
+from ...errors import InputError
+from ...fingerprint import fingerprint
+from ...linalg import fft
+from ...solvers.registry import DEFAULT_STRATEGY
+from ...solvers.stopping import stopping_rule
+from ...validation import whole
+from ...variants import Variant, plain
+from .records import Record, Row, Status
+from .workers import Side
+
+ROUND = 3  # instances that two commits solve before both get new processes
+RACE_TIME_LIMIT = 20.0  # seconds a solve, by default
+MAX_INSTANCES = 999  # that seed warms up, and those above it tuned our solver
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Up to `instances` solves, each within `time_limit` seconds.
+
+    A cell stops early, but not before `fewest` instances, once it has spent its `budget` of
+    seconds. The cells of a race that have an `until` stop together, and also once that holds for
+    the records of the first of them and those of each other one.
+    """
+
+    instances: int
+    time_limit: float = 3600
+    budget: float = math.inf
+    fewest: int = 5
+    best_of: int = 1
+    max_iterations: int | None = None
+    until: Callable[[list[Record], list[Record]], bool] | None = None
+    seeds: range = range(MAX_INSTANCES)  # that it goes through, and through again if need be
+    rounds: bool = True  # whether two commits get new processes after each `ROUND`
+
+    def is_met(self, records: list[Record]) -> bool:
+        spent = sum(record.values.get("seconds", 0) for record in records)
+        if all(record.status == Status.SKIPPED for record in records):
+            spent = math.inf  # further instances are drawn only if they were asked for
+        count = len(records)
+        return count >= self.instances or (count >= self.fewest and spent > self.budget)
+
+
+Plan = Mapping["Cell", Effort]
+PROFILES = {
+    "quick": Effort(5, 30, budget=2, fewest=2),
+    "paper": Effort(20, 5, budget=4, fewest=3),
+    "history": Effort(90, budget=20, fewest=15, best_of=2),
+    "smoke": Effort(2, 2),
+}
+
+
+def current_profile() -> str:
+    if (name := os.environ.get("SPSBENCH_PROFILE") or "quick") not in PROFILES:
+        raise InputError(f"SPSBENCH_PROFILE must be one of {', '.join(PROFILES)}, got {name!r}")
+    return name
+
+
+def instance_count(given: int | None, default: int) -> int:
+    if (count := whole("--instances", default if given is None else given)) > MAX_INSTANCES:
+        raise InputError(f"--instances must be at most {MAX_INSTANCES}, got {count}")
+    return count
+
+
+def experiment_key(case: str, size: int, stop: str, tol: float, threads: int) -> str:
+    """`case` is the `Case.key`, and `tol` the tolerance in force."""
+    return fingerprint(case, size, stop, tol, threads)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One strategy on one case at one size.
+
+    The `job` is "solve", "trace", "startup", "fft_pair", or a function of `jobs.profiling`.
+    """
+
+    case: Case
+    size: int
+    strategy: str = DEFAULT_STRATEGY
+    stop: str = "gap"
+    tol: float | None = None
+    job: str = "solve"
+    threads: int = field(default_factory=lambda: fft.active().threads)
+    side: Side = Side()  # noqa: RUF009
+    # What `strategy` stands for, unless it is just a registered name.
+    variant: Variant | None = field(default=None, compare=False)
+    # The strategy's, with their defaults.
+    parameters: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    # Further columns, such as the `suite`. They are for display, and decide nothing.
+    labels: Mapping[str, Any] = field(default_factory=dict, compare=False)
+
+    @property
+    def name(self) -> str:
+        sides = self.case.sides(self.size)
+        return solve_name(self.case.name, sides, self.strategy, self.stop, self.tolerance)
+
+    @property
+    def tolerance(self) -> float:
+        return stopping_rule(self.stop, self.tol).tol
+
+    @cached_property
+    def experiment(self) -> str:
+        return experiment_key(self.case.key, self.size, self.stop, self.tolerance, self.threads)
+
+    @property
+    def race(self) -> tuple[Any, ...]:
+        """What the cells that take turns share. Commits race with one strategy at a time."""
+        aim = self.stop, self.tolerance, self.job
+        return self.case, self.size, aim, self.side.name and self.strategy
+
+    @property
+    def entrant(self) -> tuple[Side, str]:
+        """What the cells that run the same code share."""
+        return self.side, self.strategy
+
+    @property
+    def columns(self) -> Row:
+        """The cell's part of a record."""
+        parameters = self.case.parameters.copy()
+        for name, value in self.parameters.items():
+            parameters[f"strategy_{name}" if name in parameters else name] = value
+        stop = self.strategy and self.stop
+        return {
+            "case": self.case.family,
+            "problem": self.case.name,
+            "case_key": self.case.key,
+            "version": self.case.version,
+            "about": self.case.about if self.case.suite == OTHERS else "",
+            "size": self.size,
+            "strategy": self.strategy,
+            "stop": stop,
+            "tol": self.tolerance,
+            "target_gap": self.tolerance if stop == "gap" else math.nan,
+            "threads": self.threads,
+            "parameters": {name: plain(value) for name, value in parameters.items()},
+            **self.labels,
+        }
+
+
+def solve_name(problem: str, sides: str, strategy: str, stop: str, tol: float) -> str:
+    """Such as "fourier 224², decoupled-fast, gap 1e-09". The usual gap is left out."""
+    aim = "step stop" if stop == "step" else ""
+    if tol != stopping_rule(stop, None).tol:
+        aim = f"{stop} {np.format_float_scientific(tol, trim='-')}"
+    return ", ".join(filter(None, [f"{problem} {sides}", strategy, aim]))

@@ -1,0 +1,254 @@
+"""`race`: time strategies against each other, outside ASV and with no repository."""
+
+import inspect
+import math
+import sysconfig
+import tempfile
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from importlib.metadata import version
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..cases.case import Case
+from ..cases.catalogue import checked_sizes, find
+from ..errors import InputError
+from ..output.atomic import claimed, write_json
+from ..solvers import registry
+from ..solvers.stopping import stopping_rule
+from ..validation import positive
+from ..variants import Entrants, Variant, keywords, variants
+from .commits.git import date_of, differs_from, git, own_checkout, resolve
+from .measuring.cells import RACE_TIME_LIMIT, Cell, Effort, instance_count
+from .measuring.machines import machine_named, run_details
+from .measuring.records import Record, Row, Status
+from .measuring.runner import Race
+from .measuring.store import measure
+from .measuring.workers import require_posix
+from .results.reading import RACE_FILE, REQUEST_FILE, holds_asv_results, is_race
+from .results.samples import race_samples
+from .results.table import table_of
+
+FORMAT = 1  # of run.json
+MOST, BUDGET = 30, 4.0  # instances, by default; and the seconds after which five are enough
+
+
+def race(
+    cases: Entrants,
+    strategies: Entrants | None,
+    *,
+    sizes: int | Sequence[int] | None = None,
+    instances: int | None = None,
+    time_limit: float = RACE_TIME_LIMIT,
+    stop: str = "gap",
+    tol: float | None = None,
+    out: str | Path | None = None,
+    fresh: bool = False,
+    trace: bool = True,
+) -> pd.DataFrame:
+    """Time strategies against each other, each in its own process, on the same instances.
+
+    Parameters
+    ----------
+    cases : str, callable, an entry of `vary`, or a list or dict of those
+        The problems: names from ``spsbench cases``, or functions ``make(size, seed)`` that return
+        the arguments of `Problem`. The keys of a dict are your own labels.
+    strategies : str, callable, an entry of `vary`, or a list or dict of those
+        The solvers: names from ``sb.strategies()``, functions ``solve(problem, run)``, or what
+        `black_box` returns. None is all that are installed. A function starts from ``run.start()``,
+        calls ``run.advance(sparse)`` each iteration until that is true, and returns its answer.
+    sizes : int or list of int, optional
+        The images' sides. By default, each case's own.
+    instances : int, optional
+        How many seeds each strategy solves. By default 5 to 30, as its speed allows.
+    time_limit : float
+        The seconds after which a solve counts as unsolved.
+    stop : {"gap", "step"}
+        Stop at a relative duality gap, or by the paper's rule, at a relative step.
+    tol : float, optional
+        That gap (1e-6 by default) or step (1e-4).
+    out : path, optional
+        A folder for the solves, the tables and the pictures. A later race into it measures only
+        what the folder lacks, so an interrupted one resumes.
+    fresh : bool
+        Measure everything again, whatever `out` holds.
+    trace : bool
+        Solve each instance once more, to record how the gap falls. Convergence curves and
+        rankings at other gaps need that, and it doubles the race.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each timed solve, as in samples.csv: `case`, `size`, `strategy`, `seed`,
+        `status`, `seconds`, `gap`, `iterations`, the scores of quality, and each parameter.
+        `ranking` and `plot` take it.
+
+    Raises
+    ------
+    InputError
+        If a name or a parameter is unknown, two entries have one label, or `out` holds other
+        results than a race's. A solver that fails gives a warning and rows with the `reason`.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> solvers = ["coupled-apgd", "decoupled-apgd"]
+    >>> rows = sb.race("fourier", solvers, sizes=[12, 16], instances=2, trace=False)
+    >>> len(rows), set(rows["status"])
+    (8, {'ok'})
+    >>> figure = sb.plot(rows).figure  # time against size; save it with figure.savefig
+    """
+    cases, entrants = variants(cases), _entrants(strategies)
+    problems = at_sizes(list(map(find, cases)), sizes)
+    cells = entered(problems, entrants, stop, tol)
+    sides = None if sizes is None else sorted({size for _, size in problems})
+    command = (
+        f"spsbench.race({cases}, {entrants}, sizes={sides}, instances={instances}, "
+        f"time_limit={time_limit}, stop={stop!r}, tol={tol}, trace={trace})"
+    )
+    effort = effort_for(instances, time_limit)
+    with tempfile.TemporaryDirectory() as scratch:
+        solves = run_race(cells, effort, Path(out or scratch), command, fresh=fresh, trace=trace)
+    if out:
+        from .report.race_files import write_race
+
+        write_race(solves, Path(out))
+    for row in solves[solves["status"] == Status.FAILED].drop_duplicates("strategy").itertuples():
+        warnings.warn(f"{row.strategy} failed on {row.problem}: {row.reason}", stacklevel=2)
+    return race_samples(solves)
+
+
+def run_race(
+    cells: list[Cell],
+    effort: Effort,
+    out: Path,
+    command: str,
+    *,
+    fresh: bool,
+    trace: bool,
+    against: str = "",
+    run: Row | None = None,
+) -> pd.DataFrame:
+    """Measure what the folder lacks of these cells, and return all the solves that they ask for.
+
+    `command` is how to ask that again. `run` has the machine and the code, if not `this_run`'s.
+    """
+    require_posix()
+    _refuse_other_results(out)
+    file, run = out / RACE_FILE, run or this_run()
+    request = {"format": FORMAT, "command": command, "against": against}
+    with claimed(out):
+        write_json(out / REQUEST_FILE, request)
+        plan = dict.fromkeys(cells, effort)
+        measured = measure(
+            plan, file, run, lambda _: not fresh, baseline=against, pictures=file.parent
+        )
+        if trace:
+            measured |= _traced(measured, file, run, effort)
+        counts = {
+            " ".join(records[0].key[:3]): max(record.seed for record in records) + 1
+            for records in measured.values()
+        }
+        write_json(out / REQUEST_FILE, request | run | {"cells": counts})
+    return table_of(chain(*measured.values())).assign(raced=True)
+
+
+def at_sizes(cases: list[Case], sizes: int | Iterable[int] | None = None) -> list[tuple[Case, int]]:
+    """Each case at each size, or at its own. A setting that is named twice enters once."""
+    chosen = [] if sizes is None else checked_sizes(sizes)
+    distinct = {case.key: case for case in cases}.values()
+    _refuse_namesakes("cases", [case.name for case in distinct])
+    return [(case, size) for case in distinct for size in chosen or [case.size]]
+
+
+def entered(
+    problems: list[tuple[Case, int]], strategies: Entrants | None, stop: str, tol: float | None
+) -> list[Cell]:
+    """A cell for each problem and strategy. None is all strategies."""
+    stopping_rule(stop, tol)
+    entrants = {(str(one), one.fingerprint.digest): one for one in _entrants(strategies)}
+    _refuse_namesakes("strategies", [name for name, _ in entrants])
+    if not (problems and entrants):
+        raise InputError("a race needs at least one case and one strategy")
+    details = list(map(_details_of, entrants.values()))
+    return [Cell(*problem, stop=stop, tol=tol, **own) for problem in problems for own in details]
+
+
+def effort_for(instances: int | None, time_limit: float, iterations: int | None = None) -> Effort:
+    budget = BUDGET if instances is None else math.inf
+    limit = positive("--time-limit", time_limit)
+    return Effort(instance_count(instances, MOST), limit, budget, max_iterations=iterations)
+
+
+def _entrants(strategies: Entrants | None) -> list[Variant]:
+    return variants(registry.strategies() if strategies is None else strategies)
+
+
+def _refuse_namesakes(kind: str, names: list[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"two {kind} are called {name!r}; label them with a dict")
+
+
+def _details_of(entrant: Variant) -> dict[str, Any]:
+    """The fields of a cell that follow from its strategy."""
+    function: Any = registry.find(entrant).solve
+    is_a_name = entrant.is_registered and str(entrant) == entrant.target
+    return {
+        "strategy": str(entrant),
+        "variant": None if is_a_name else entrant,
+        "parameters": dict(entrant.parameters) | keywords(function),
+        "labels": {"suite": "Race", "solver_commit": _commit_of(function)},
+    }
+
+
+def _traced(timed: Race, file: Path, run: Row, effort: Effort) -> Race:
+    """Each cell's instances up to the last that it answered. A black box's search is its trace."""
+    plan, timed_at = {}, {}
+    for cell, records in timed.items():
+        answered = [record.seed for record in records if "gap" in record.values]
+        first = records[0]
+        if answered and not first.values.get("black_box"):
+            count = max(answered) + 1
+            plan[replace(cell, job="trace")] = replace(effort, instances=count, budget=math.inf)
+            timed_at[first.key._replace(job="trace")] = first.values["batch"]
+
+    def is_newer(traces: list[Record]) -> bool:
+        """Solves that were measured again are traced again."""
+        return traces[0].values["batch"] > timed_at.get(traces[0].key, math.inf)
+
+    return measure(plan, file, run, is_newer, title="tracing the gap (--no-trace skips this)")
+
+
+def _refuse_other_results(out: Path) -> None:
+    has_tables = any((out / name).exists() for name in ("samples.csv", "ranking.csv"))
+    if not is_race(out) and (
+        has_tables or holds_asv_results(out) or holds_asv_results(out / "asv")
+    ):
+        raise InputError(f"{out} holds results that no race wrote; choose another --out")
+
+
+def this_run(machine: str | None = None) -> Row:
+    commit, date, label = "-", None, f"installed-{version('spsbench')}"
+    if checkout := own_checkout():
+        with suppress(InputError):
+            commit = resolve(checkout, "HEAD")
+            date = date_of(checkout, commit)
+            label = "modified" if differs_from(checkout, commit) else "existing"
+    environment = f"{label}-py{sysconfig.get_python_version()}"
+    return run_details(machine_named(machine), commit, environment, date)
+
+
+def _commit_of(function: Any) -> str:
+    """HEAD of the repository that tracks the function's file, if one does."""
+    with suppress(TypeError, OSError, InputError):
+        file = Path(inspect.getfile(inspect.unwrap(getattr(function, "func", function)))).resolve()
+        if file.is_file() and git(file.parent, "ls-files", "--", file.name):
+            return resolve(file.parent, "HEAD")
+    return ""

@@ -1,0 +1,110 @@
+"""Writing a whole report: the CSV files, the figures and the page."""
+
+import base64
+from importlib.resources import files
+from pathlib import Path
+
+import pandas as pd
+from jinja2 import StrictUndefined, Template
+
+from ...cases.catalogue import listed
+from ...output.atomic import write_text
+from ...output.figures import save, theme
+from ...output.spreadsheets import write_csv
+from ...validation import Array
+from ..results.reading import passed_over
+from . import figures, findings, formats, heatmaps, history, pictures, rankings, style, tables
+from .contents import Contents
+from .csv_files import csv_tables
+
+_ALSO_AS_SVG = "timing", "strategies"
+_OF_RELEASES = "claim", "cost", "real", "regimes"  # figures that repeated a table
+
+
+def write_report(
+    results: pd.DataFrame,
+    run: pd.DataFrame,
+    out: Path,
+    example: dict[str, Array] | None = None,
+    site_link: str | None = None,
+    project: str = "spsbench",
+    gap: float | None = None,
+) -> Contents:
+    """Report on `run`, which is one of the runs in `results`. What they lack gets no file."""
+    report = Contents(results, run, gap)
+    by_name = {f"{name}.csv": table for name, table in csv_tables(report).items()}
+    had_a_report = (out / "index.html").exists() and any((out / name).exists() for name in by_name)
+    written = [name for name, table in by_name.items() if len(table)]
+    for name in written:
+        write_csv(out / name, by_name[name], derived="samples" not in name)
+    if blocks := rankings.by_size(report.races_ranked):
+        write_text(out / "ranking.tex", formats.as_latex(blocks))
+        written.append("ranking.tex")
+    images = _write_figures(report, example, out)
+    absent = [*_OF_RELEASES, *(name for name, image in images.items() if not image)]
+    stale = {*by_name, "ranking.tex"} - set(written)
+    stale |= {f"{name}.{kind}" for name in absent for kind in ("png", "pdf", "svg")}
+    for name in stale if had_a_report else ():  # another run's must not pass for this one's
+        (out / name).unlink(missing_ok=True)
+    source = (files(__package__) / "page.html.jinja").read_text("utf-8")
+    template = Template(
+        source, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    page = template.render(
+        report=report,
+        images=images,
+        written=written,
+        project=project,
+        cases=case_sentences(results),
+        passed_over=passed_over(results, run),
+        site_link=site_link,
+        findings=findings,
+        formats=formats,
+        history=history,
+        rankings=rankings,
+        style=style,
+        tables=tables,
+    )
+    write_text(out / "index.html", page)
+    return report
+
+
+def case_sentences(results: pd.DataFrame) -> dict[str, str]:
+    """What each case of the results is, by its name. The grid over α2 adds no case of its own."""
+    rows = results[(results["status"] != "skipped") & (results["problem"] != "")]
+    stored = rows.drop_duplicates(["problem", "about"]).groupby("problem")["about"].max()
+    return {
+        str(name): about or (case.about if (case := listed(str(name))) else "")
+        for name, about in stored.items()
+        if "alpha2=" not in str(name) or about
+    }
+
+
+def _write_figures(report: Contents, example: dict[str, Array] | None, out: Path) -> dict[str, str]:
+    """Each as a PNG in Base64, by name; nothing for one that the results lack."""
+    images = {}
+    with theme():
+        drawn = {
+            "timing": figures.timing_figure(report),
+            "strategies": figures.strategies_figure(report),
+            "ratio": figures.ratio_figure(report),
+            "gain": heatmaps.gain_figure(report),
+            "races": figures.race_figure(report.races),
+            "machines": figures.machines_figure(report),
+            "profile": figures.profile_figure(report),
+            "convergence": figures.convergence_figure(report),
+            "recovery": example and pictures.recovery_figure(example, style.provenance(report.run)),
+            "quality": figures.quality_figure(report, "ratio", "jaccard", "smooth_error"),
+            "grain": figures.quality_figure(report, "radius", "grain", "smooth_error", "jaccard"),
+            "history": heatmaps.history_figure(report),
+        }
+        for name, figure in drawn.items():
+            images[name] = ""
+            if not figure:
+                continue
+            png = save(figure, out / f"{name}.png", palette=name != "recovery")
+            images[name] = base64.b64encode(png).decode()
+            figure.set_layout_engine(None)  # it has been laid out, which takes half of the time
+            for kind in ["pdf", "svg"] if name in _ALSO_AS_SVG else ["pdf"]:
+                save(figure, out / f"{name}.{kind}")
+    return images

@@ -1,0 +1,316 @@
+"""The one way to draw a measure against an axis, for the report and for the user's own paper."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+
+from ...errors import InputError
+from ...output.figures import literal
+from ...variants import NONE, Entrant
+from ..results.comparison import COSTS
+from ..results.table import among
+from ..results.tidy import Solves, tidy
+from . import style
+from .curves import SOLVED, as_word, curves, is_convergence, shown
+from .style import Look
+
+WIDTHS = 1, 50  # inches
+_NARROW: Any = {"font.size": 8, "lines.markersize": 3.6, "lines.linewidth": 1.1}
+MAX_MARKERS = 8  # on a line
+_DASHES = ["-", "--", ":", "-.", *((0, (5, 1.5, *(1, 1.5) * dots)) for dots in range(2, 8))]
+_WORDS = {
+    "size": "image side (pixels)",
+    "ratio": "sampling ratio",
+    "radius": "radius of the Laplacian",
+    "alpha1": "α1",
+    "alpha2": "α2",
+    "gap": "relative duality gap",
+    "target_gap": "duality gap asked for",
+    "tol": "tolerance",
+    "jaccard": "Jaccard index of the supports",
+    "sparse_error": "relative error of the sparse part",
+    "smooth_error": "relative error of the smooth part",
+    "grain": "grain of the smooth part",
+    "fft_pair": "seconds for an FFT pair",
+    "peak_bytes": "peak memory (bytes)",
+    "peak_images": "peak memory (float64 images)",
+    "problem_seconds": "seconds of set-up",
+    "relative": "time ÷ the best on that instance",
+    "solved": "share of instances solved",
+}
+
+
+def plot(
+    rows: Solves,
+    x: str = "size",
+    y: str = "seconds",
+    *,
+    against: Entrant | None = None,
+    gap: float | None = None,
+    ax: Axes | None = None,
+    width: float | None = None,
+    labels: Mapping[str, str] | None = None,
+    looks: Mapping[str, Look] | None = None,
+) -> Axes:
+    """Draw one measure against an axis, as medians in interquartile bands, in your own style.
+
+    Each strategy has a line for each case, setting, tolerance and machine. An unsolved instance
+    took for ever, so a point is missing if half of its instances are unsolved.
+
+    Parameters
+    ----------
+    rows : pandas.DataFrame, path, or list of paths
+        The rows of `race`, of `read_results` or of a race's samples.csv; or folders of results.
+    x : str
+        ``"size"``, ``"case"``, ``"strategy"``, or a parameter of a case or a strategy.
+    y : str
+        Any column of numbers. ``"gap"`` against ``"seconds"`` or ``"iterations"`` is a convergence
+        curve. ``"solved"`` against ``"relative"`` is a performance profile, and against
+        ``"seconds"`` the share of the instances solved in that time.
+    against : str, callable or an entry of `vary`, optional
+        Draw the factor over this strategy, in its 95 % interval.
+    gap : float, optional
+        Draw the cost of reaching this gap, in place of the race's own.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    width : float, optional
+        Of that new figure, in inches. A paper's column is about 3.4.
+    labels : dict, optional
+        Other names for strategies and settings. They may be formulas.
+    looks : dict, optional
+        By strategy, its colour, marker and line style, such as ``("red", "o", "--")``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    InputError
+        If a column or `against` is unknown, or there would be no point, or over 60 lines.
+
+    Examples
+    --------
+    >>> import spsbench as sb
+    >>> rows = sb.race("fourier", "decoupled-apgd", sizes=[12, 16], instances=2, trace=False)
+    >>> sb.plot(rows, width=3.4).get_ylabel()
+    'seconds to a gap of 1e-6'
+    """
+    rows = shown(tidy(rows), x, y, gap)
+    unit = "" if against is None else among(rows["strategy"], against)
+    points = curves(rows, x, y, unit)
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.figure(figsize=size_for(width), layout="constrained").subplots()
+    is_sideways = is_convergence(x, y) and (x == "seconds" or bool(unit))
+    names = _names_on_the_axis(points)
+    if names:
+        points["x"] = points["x"].map(names.index, na_action="ignore") + _dodged(points)
+    notes = _notes(points, shows_gaps=set(rows["stop"]) == {"step"} and y in COSTS)
+    with mpl.rc_context(smaller := _narrow_style(ax)):
+        key = _draw(ax, points, looks, is_sideways, is_apart=bool(names), is_steps=y == SOLVED)
+        if key:
+            _legend(ax, key.values(), [_named(name, labels) + notes.get(name, "") for name in key])
+        if "font.size" in smaller:  # the axes were made before, with the default size
+            for axis, ticks in (ax.xaxis, "xtick.labelsize"), (ax.yaxis, "ytick.labelsize"):
+                axis.label.set_fontsize(mpl.rcParams["axes.labelsize"])
+                axis.set_tick_params("both", labelsize=_font_size(ticks))
+    if unit:  # before the ticks are chosen, as it widens the axis
+        (ax.axvline if is_sideways else ax.axhline)(1, color=".6", linewidth=0.8, zorder=0)
+    ax.set(xlabel=_in_words(x), ylabel=_in_words(y) + (_aim(rows) if y in COSTS else ""))
+    if is_convergence(x, y) or y == SOLVED:
+        _axes_of_a_course(ax, points, x, y)
+    else:
+        _x_axis(ax, points, x, [_named(name, labels) for name in names])
+        _y_axis(ax, points, y)
+    if unit:
+        measure = x if is_sideways else y
+        words = ("time" if measure == "seconds" else _in_words(measure)) + literal(" ÷ that of ")
+        (ax.set_xlabel if is_sideways else ax.set_ylabel)(words + _named(unit, labels))
+    figure = ax.figure.figure  # the root of any subfigure
+    vars(figure)["savefig"] = functools.partial(_save_without_type_3, figure)
+    return ax
+
+
+def size_for(width: float | None) -> tuple[float, float] | None:
+    if width is not None and not WIDTHS[0] <= width <= WIDTHS[1]:
+        raise InputError("a figure is {} to {} inches wide, got {}".format(*WIDTHS, width))
+    return None if width is None else (width, width * (0.8 if width < style.COLUMN else 0.6))
+
+
+def _save_without_type_3(figure: Figure, *arguments: Any, **options: Any) -> None:
+    """Many publishers refuse the fonts that Matplotlib embeds by default."""
+    with mpl.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        type(figure).savefig(figure, *arguments, **options)
+
+
+def _draw(
+    ax: Axes,
+    points: pd.DataFrame,
+    looks: Mapping[str, Look] | None,
+    is_sideways: bool,
+    is_apart: bool,
+    is_steps: bool,
+) -> dict[str, Line2D]:
+    """Returns the legend. A strategy has a colour and a setting a dash, if both vary."""
+    strategies, settings = (list(points[name].unique()) for name in ("strategy", "setting"))
+    by_setting = len(strategies) == 1 < len(settings)
+    both_vary = len(settings) > 1 and not by_setting
+    looks = _looks(settings if by_setting else strategies, looks)
+    changes: dict[str, dict[str, Any]] = {setting: {} for setting in settings}
+    if both_vary:  # points that stand apart have no line to dash
+        trait, kinds = ("marker", style.MARKERS) if is_apart else ("linestyle", _DASHES)
+        changes = {s: {trait: kind} for s, kind in zip(settings, itertools.cycle(kinds))}
+    for (strategy, setting), line in points.groupby(["strategy", "setting"], sort=False):
+        look = looks[setting if by_setting else strategy]._replace(**changes[setting])
+        label = literal(", ".join(filter(None, (strategy, setting))))
+        values = line[["x", "middle", "low", "high"]].astype(float).replace(np.inf, np.nan)
+        at, middle, low, high = values.sort_values("x", kind="stable").to_numpy().T
+        if np.isnan(at).all():  # it has no such parameter
+            ax.axhline(middle[0], color=look.color, linestyle=look.linestyle, label=label)
+            continue
+        options = _options(look, is_apart)
+        options["markevery"] = math.ceil(len(at) / MAX_MARKERS)
+        if is_steps:  # many of its points may lie at 1
+            options |= {"drawstyle": "steps-post", "markevery": (0.1, 0.2)}
+        ax.plot(*((middle, at) if is_sideways else (at, middle)), label=label, **options)
+        if is_apart or len(at) == 1:
+            (ax.hlines if is_sideways else ax.vlines)(at, low, high, color=look.color)
+        elif not is_steps:
+            fill = ax.fill_betweenx if is_sideways else ax.fill_between
+            alpha = min(0.2, 1 / len(looks))
+            fill(at, low, np.fmax(high, middle), color=look.color, alpha=alpha, linewidth=0)
+    key = dict(looks)
+    if both_vary:
+        key = {name: look._replace(linestyle="-") for name, look in looks.items()}
+        key |= {name: Look(".4", "", "-")._replace(**changes[name]) for name in settings}
+    return {name: Line2D([], [], **_options(look, is_apart)) for name, look in key.items() if name}
+
+
+def _looks(names: list[str], given: Mapping[str, Look] | None) -> dict[str, Look]:
+    """Ours, unless the user has a cycle of styles."""
+    ours = {"": Look("#0072B2", "o", "-"), **style.looks(names)}
+    ours |= {name: Look(*look) for name, look in (given or {}).items()}
+    if (cycle := mpl.rcParams["axes.prop_cycle"]) == mpl.rcParamsDefault["axes.prop_cycle"]:
+        return {name: ours[name] for name in names}
+    return {
+        name: ours[name]._replace(**{key: own[key] for key in Look._fields if key in own})
+        for name, own in zip(names, itertools.cycle(cycle))
+    }
+
+
+def _options(look: Look, is_apart: bool) -> dict[str, Any]:
+    size = mpl.rcParams["lines.markersize"] * (1.7 if look.marker == "*" else 1)
+    look = look._replace(linestyle="") if is_apart else look
+    return look._asdict() | {"markersize": size, "markeredgewidth": 0}
+
+
+def _names_on_the_axis(points: pd.DataFrame) -> list[Any]:
+    """Its values, unless all are numbers."""
+    values = points["x"].dropna().infer_objects()
+    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+        return []
+    return list(values.unique())
+
+
+def _dodged(points: pd.DataFrame) -> pd.Series:
+    lines = points.groupby(["strategy", "setting"], sort=False)
+    return 0.6 * (lines.ngroup() - (len(lines) - 1) / 2) / len(lines)
+
+
+def _axes_of_a_course(ax: Axes, points: pd.DataFrame, x: str, y: str) -> None:
+    """For a convergence curve or a share solved. Iterations are linear if all lines then show."""
+    if y == SOLVED:
+        ax.set_ylim(0, 1.03)
+    else:
+        ax.set_yscale("log")
+    ends = points.groupby(["strategy", "setting"])["x"].max()
+    if x != "iterations" or ends.max() > 10 * ends.min():
+        ax.set_xscale("log")
+        style.plain_log_axis(ax.xaxis)
+
+
+def _x_axis(ax: Axes, points: pd.DataFrame, x: str, names: list[str]) -> None:
+    if names:
+        slant: Any = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+        ax.set_xticks(range(len(names)), names, **(slant if len("".join(names)) > 24 else {}))
+        ax.set_xlim(-0.5, len(names) - 0.5)
+        return
+    values = sorted(points["x"].dropna().unique())
+    if values[0] > 0 and (x == "size" or values[-1] >= 8 * values[0]):
+        ax.set_xscale("log")
+    if len(values) <= 8:
+        ax.set_xticks(values, [f"{value:.4g}" for value in values])
+        ax.set_xticks([], minor=True)
+
+
+def _y_axis(ax: Axes, points: pd.DataFrame, y: str) -> None:
+    values = points["middle"].replace(np.inf, np.nan)
+    if values.min() > 0 and (y in COSTS or values.max() > 10 * values.min()):
+        ax.set_yscale("log")
+        if values.min() > 1e-4:
+            style.plain_log_axis(ax.yaxis)
+
+
+def _in_words(column: str) -> str:
+    name = column.removeprefix("parameter_").removeprefix("strategy_")
+    return literal(_WORDS.get(column, name.replace("_", " ")))
+
+
+def _aim(rows: pd.DataFrame) -> str:
+    if set(rows["stop"]) == {"step"}:
+        return " to a small step"
+    gaps = rows["target_gap"].unique()
+    if len(gaps) == 1 and gaps[0] > 0:
+        return f" to a gap of {np.format_float_scientific(gaps[0], trim='-', exp_digits=1)}"
+    return ""
+
+
+def _notes(points: pd.DataFrame, shows_gaps: bool) -> dict[str, str]:
+    """For the legend: who has no point, and the gaps reached where the stop promises none."""
+    notes = {}
+    for name, own in points.groupby("strategy"):
+        if (own["middle"] == np.inf).all():
+            notes[str(name)] = ", unsolved"
+        elif shows_gaps and own["gap"].notna().any():
+            notes[str(name)] = f", gap {own['gap'].median():.0e}"
+    return notes
+
+
+def _named(name: Any, labels: Mapping[str, str] | None) -> str:
+    """A user's own label may be a formula."""
+    return (labels or {}).get(name) or literal("None" if name == NONE else as_word(name))
+
+
+def _narrow_style(ax: Axes) -> Any:
+    """Smaller text and lines for a narrow figure, where the user's style sets none."""
+    unset = (name for name in _NARROW if mpl.rcParams[name] == mpl.rcParamsDefault[name])
+    return {name: _NARROW[name] for name in unset if style.is_narrow(ax)}
+
+
+def _font_size(setting: Any) -> float:
+    """In points, which a style may give as a word."""
+    return FontProperties(size=mpl.rcParams[setting]).get_size()
+
+
+def _legend(ax: Axes, handles: Iterable[Line2D], names: list[str]) -> None:
+    """Unless the user's style places it, it stands above the lines."""
+    options: dict[str, Any] = {}
+    if mpl.rcParams["legend.loc"] == "best":
+        size = _font_size("legend.fontsize")
+        inches = 1.1 * ax.get_position().width * ax.figure.figure.get_figwidth()  # once laid out
+        across = max(int(72 * inches / (size * (4.5 + 0.55 * max(map(len, names))))), 1)
+        options = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": across}
+        options |= {"frameon": False, "borderaxespad": 0, "columnspacing": 1.2, "labelspacing": 0.3}
+    ax.legend(handles, names, **options)

@@ -1,0 +1,67 @@
+"""What a race writes beside its solves: tables, pictures and the method."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ...output.atomic import write_text
+from ...output.figures import save, theme
+from ...output.spreadsheets import write_csv
+from ..results.ranking import overall, rank
+from ..results.reading import RACE_FILE, request_of
+from ..results.samples import COMMIT_DIGITS, FORMAT, race_samples
+from ..results.tidy import tidy, timed
+from .figures import race_figure
+from .formats import as_latex, as_text
+from .methods import methods
+from .pictures import solutions_figure
+from .rankings import by_size, each_race, overall_table
+
+_SOMETIMES = "overall.csv", "ranking.tex", "crashes.txt", "race.png", "solutions.png"
+
+
+def write_race(solves: pd.DataFrame, out: Path, against: str | None = None) -> str:
+    """Returns the ranking as text."""
+    rows = timed(tidy(solves))
+    ranked = rank(rows, against or None)
+    for name in _SOMETIMES:
+        (out / name).unlink(missing_ok=True)
+    write_csv(out / "samples.csv", race_samples(solves))
+    stored = stored_ranking(ranked)
+    stored["commit"] = stored.pop("commit")  # last, as a release's races had no such column
+    write_csv(out / "ranking.csv", stored, derived=True)
+    write_text(out / "methods.md", methods(rows, request_of(out).get("command", "")))
+    if blocks := by_size(ranked):
+        write_text(out / "ranking.tex", as_latex(blocks))
+    parts = [f"{title}:\n{as_text(table)}" for title, table in each_race(ranked)]
+    if len(parts) > 1:
+        table = stored_overall(overall(rows, ranked), rows)
+        write_csv(out / "overall.csv", table, derived=True)
+        parts.append(f"Over all {len(parts)}:\n{as_text(overall_table(table))}")
+    if len(crashes := solves[solves["traceback"] != ""].drop_duplicates("traceback")):
+        texts = (f"{r.strategy} on {r.problem}:\n{r.traceback}\n" for r in crashes.itertuples())
+        write_text(out / "crashes.txt", "\n".join(texts))
+        parts.append(f"The tracebacks: {out / 'crashes.txt'}")
+    with theme():
+        pictures = solutions_figure(rows, (out / RACE_FILE).parent)
+        for name, figure in ("race.png", race_figure(rows)), ("solutions.png", pictures):
+            if figure:
+                save(figure, out / name)
+    return "\n\n".join(parts)
+
+
+def origin_of(run: pd.DataFrame) -> dict[str, object]:
+    machine, commit = run.iloc[0][["machine", "commit"]]
+    return {"machine": machine, "commit": commit[:COMMIT_DIGITS], "format": FORMAT}
+
+
+def stored_overall(table: pd.DataFrame, run: pd.DataFrame) -> pd.DataFrame:
+    """The commit comes last, as a release's file had no such column."""
+    return table.assign(**origin_of(run))[[*table, "machine", "format", "commit"]]
+
+
+def stored_ranking(ranked: pd.DataFrame) -> pd.DataFrame:
+    """The columns of a report's ranking.csv."""
+    table = ranked.drop(columns=["race", "sides"])
+    table.insert(list(table).index("iterations"), "format", FORMAT)
+    return table

@@ -1,0 +1,1 @@
+"""The static site: ASV's pages, with our first page and the report."""

@@ -1,1 +1,0 @@
-"""Files that spsbench writes: atomically, and safe to open."""

@@ -1,1 +1,0 @@
-"""Stored records as one table, and what follows from it. Nothing here measures or draws."""
