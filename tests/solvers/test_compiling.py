@@ -7,8 +7,10 @@ import sys
 
 import pytest
 
+from spsbench.caches import cache_entry
+
 PROBE = """
-from ...model.kernels.compiling import kernel
+from ...linalg.kernels.compiling import kernel
 from .constant import VALUE
 @kernel
 def value():
@@ -31,26 +33,37 @@ def fast(root, tmp_path):
 
 
 def python(code, folder, **variables):
-    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | variables
+    environment = {**os.environ, "SPSBENCH_CACHE": str(folder / "cache"), **variables}
     command = [sys.executable, "-B", "-W", "error::RuntimeWarning", "-c", code]
     return subprocess.check_output(command, cwd=folder, env=environment, text=True).split()
 
 
 @pytest.mark.slow
-def test_a_kernel_is_cached_until_another_file_that_it_uses_changes(fast, tmp_path):
+def test_copies_share_a_kernel_until_another_file_that_it_uses_changes(fast, tmp_path):
     (fast / "constant.py").write_text("VALUE = 16")
-    assert [python(ASK, tmp_path) for _ in range(2)] == [["16", "0"], ["16", "1"]]
+    assert python(ASK, tmp_path) == ["16", "0"]
+    assert not list((tmp_path / "spsbench").rglob("__pycache__"))  # it would outlive pip uninstall
+    shutil.copytree(tmp_path / "spsbench", tmp_path / "clone/spsbench", copy_function=shutil.copy)
+    assert python(ASK, tmp_path / "clone", SPSBENCH_CACHE=str(tmp_path / "cache")) == ["16", "1"]
     (fast / "constant.py").write_text("VALUE = 8")
     assert python(ASK, tmp_path) == ["8", "0"]
 
 
 @pytest.mark.slow
-def test_it_solves_with_no_writable_folder(fast, tmp_path):
-    # A file in a folder's place stops root too, which permissions do not.
-    (fast / "__pycache__").touch()
-    (tmp_path / "spsbench/linalg/kernels/__pycache__").touch()
-    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(fast / "__pycache__"))
-    assert float(*python(SOLVE.format(size=12), tmp_path, **nowhere)) <= 1e-6
+def test_a_kernel_runs_with_no_writable_folder(fast, tmp_path):
+    (fast / "constant.py").write_text("VALUE = 16")
+    (tmp_path / "cache").touch()  # a file in a folder's place stops root too; permissions do not
+    assert python(ASK, tmp_path) == ["16", "0"]
+
+
+def test_a_new_entry_removes_those_that_have_long_been_unused(tmp_path):
+    unused, used = (cache_entry("kernels", name, tmp_path) for name in "ab")
+    for entry in unused, used:
+        entry.mkdir()
+        os.utime(entry, (0, 0))
+    for name in "bc":
+        cache_entry("kernels", name, tmp_path)
+    assert used.exists() and not unused.exists()
 
 
 @pytest.mark.slow

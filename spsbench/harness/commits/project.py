@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
 
+from ... import caches
 from ...cases.catalogue import refresh
 from ...errors import InputError
 from ...solvers.registry import ENTRY_POINT_GROUP, find
@@ -24,23 +25,27 @@ from .trees import OWN, built_in, export, source_folder, strategies_in
 class Project:
     """`source` is its folder within the `repository`.
 
-    `cache` holds the commits that have been built, and `scratch` what lasts only while it is open.
+    `trees` holds the commits that have been built, `cache` the compiled kernels, and `scratch`
+    what lasts only while the project is open.
     """
 
     repository: Path
     source: Path
+    trees: Path
     cache: Path
     scratch: Path
 
     def side(self, revision: str, name: str = "head") -> Side:
         """The code of a commit, or of the `WORKING_TREE`. It may raise a `BuildError`."""
-        cache = self.scratch if revision == WORKING_TREE else self.cache
-        tree = export(self.repository, resolve(self.repository, revision), cache, self.source)
+        trees = self.scratch if revision == WORKING_TREE else self.trees
+        tree = export(self.repository, resolve(self.repository, revision), trees, self.source)
         modules = []  # an installed copy of the project must supply none of these
         for built in built_in(tree):
             with suppress(PackageNotFoundError):
                 modules += (distribution(built.name).read_text("top_level.txt") or "").split()
-        return Side(name, (tree,), modules=tuple(modules), checkout=self.repository)
+        return Side(
+            name, (tree,), modules=tuple(modules), checkout=self.repository, cache=self.cache
+        )
 
     def watched(
         self, sides: list[Side], cases: list[str] | None, strategies: list[str] | None = None
@@ -65,7 +70,10 @@ class Project:
 
 @contextmanager
 def opened(folder: Path, cache: Path | None = None) -> Iterator[Project]:
-    """The project around `folder`. A `cache` keeps its builds and their compiled kernels."""
+    """The project around `folder`. A `cache` keeps its builds and their compiled kernels.
+
+    Without one, a plug-in's builds are not kept, as they also depend on the compilers here.
+    """
     require_posix()
     for name in GIT_VARIABLES - GIT_SETTINGS:  # a plug-in's cases run in this process too
         os.environ.pop(name, None)
@@ -73,4 +81,12 @@ def opened(folder: Path, cache: Path | None = None) -> Iterator[Project]:
     source = source_folder(repository, folder)
     with tempfile.TemporaryDirectory() as temporary:
         scratch = Path(temporary).resolve()
-        yield Project(repository, source, (cache or scratch).resolve(), scratch)
+        kernels = (cache or caches.cache_root()).resolve()
+        trees = kernels if cache or (source == OWN and _is_writable(kernels)) else scratch
+        yield Project(repository, source, trees, kernels, scratch)
+
+
+def _is_writable(folder: Path) -> bool:
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return folder.is_dir() and os.access(folder, os.W_OK)

@@ -1,12 +1,14 @@
 """The code of a commit in a folder of its own: spsbench itself, or a plug-in, built by pip."""
 
 import shutil
+import sys
 from compileall import compile_dir
 from importlib.machinery import PathFinder
 from importlib.metadata import Distribution, distributions
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from ...caches import cache_entry
 from ...errors import InputError
 from ...fingerprint import fingerprint
 from ...solvers.registry import ENTRY_POINT_GROUP
@@ -31,15 +33,14 @@ def source_folder(repository: Path, start: Path) -> Path:
 
 
 def export(repository: Path, commit: str, cache: Path, source: Path = OWN) -> Path:
-    """A folder in `cache` that holds `source` at `commit`, and so keeps its compiled kernels."""
+    """A folder in `cache` that holds `source` at `commit`. Old commits compile kernels into it."""
     content = commit  # a plug-in's build may read any file of its commit
     if source == OWN and commit != WORKING_TREE:
         content = git(repository, "ls-tree", commit, "--", str(source))
-    folder = cache / fingerprint(content, str(source))
+    folder = cache_entry("trees", fingerprint(content, str(source), sys.version), cache)
     if folder.exists():
         return folder
-    cache.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(dir=cache) as scratch:
+    with TemporaryDirectory(dir=folder.parent) as scratch:
         checkout, tree = Path(scratch, "checkout"), Path(scratch, "tree")
         check_out(repository, commit, checkout)
         if not (checkout / source).exists():

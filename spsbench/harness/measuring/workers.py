@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ... import caches
 from ...errors import InputError
 from .environment import clean_environment
 from .records import Row, Status
@@ -45,6 +46,7 @@ class Side:
     python: str = sys.executable
     commit: str = ""  # of the anchor that it races
     kernels: Path | None = None  # numba's cache, where the folders do not keep commits apart
+    cache: Path | None = None  # in place of the user's, for the kernels that are kept by digest
     modules: tuple[str, ...] = ()  # that must come from the first folder, beside those in it
     checkout: Path | None = None  # the user's files, from which no module may come
 
@@ -72,6 +74,7 @@ class Worker:
         self._log = tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace")  # noqa: SIM115
         variables = dict.fromkeys(THREAD_VARIABLES, str(threads)) | ALLOCATOR
         variables["NUMBA_ENABLE_SYS_MONITORING"] = "1"  # from Python 3.12, so profiles see kernels
+        variables[caches.VARIABLE] = str(side.cache or caches.cache_root())
         if side.kernels:  # a virtualenv, whose commit nothing may shadow
             variables |= {"NUMBA_CACHE_DIR": str(side.kernels), "PYTHONPATH": ""}
         paths = {
