@@ -11,10 +11,11 @@ from spsbench.harness.measuring.workers import Side
 from spsbench.harness.results.comparison import compare
 from spsbench.solvers.registry import is_plug_in
 
+from .profiles import ALL
 from .resources import tracked
-from .suite import STRATEGIES, Suite
+from .suite import Suite
 
-LIMITS = watched() | watched(list(filter(is_plug_in, STRATEGIES)))
+LIMITS = watched() | watched(list(filter(is_plug_in, ALL)))
 
 
 def _value_of(cell: Cell) -> str:

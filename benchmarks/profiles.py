@@ -1,143 +1,129 @@
-"""Which cells each profile measures, and with how much effort. An effort of `None` skips a cell.
+"""What each profile measures of the paper's problem. Any other case has its own `schedule`.
 
-In `paper`, a count of instances is fixed, or follows from a rule. After its fewest instances, a
-strategy stops once it has spent its budget of seconds on the case, or once its factor is precise.
+A cell takes the first row that fits it, and is skipped if that has no effort, or if none fits.
+After its `fewest` instances, a strategy stops once it has used its `budget` of seconds, or once
+its factor is as precise as `until` asks.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
+import spsbench as sb
 from spsbench.cases import published
-from spsbench.cases.fourier import FOURIER, RATIOS
+from spsbench.cases.case import Case
+from spsbench.cases.catalogue import entries
+from spsbench.cases.fourier import FOURIER, RATIOS, SIZES
 from spsbench.harness.measuring.cells import PROFILES, Cell, Effort
 from spsbench.harness.results.comparison import Precision
 from spsbench.solvers.registry import DEFAULT_STRATEGY
 
+
+class Row(NamedTuple):
+    profile: str
+    cases: Sequence[Case]
+    sizes: Sequence[int]
+    strategies: Sequence[str]
+    effort: Effort | None
+
+
+OURS = (DEFAULT_STRATEGY,)
+ALL = tuple(dict.fromkeys([*OURS, *sb.strategies(), *sb.missing_strategies()]))
 PUBLISHED = "coupled-paper", "decoupled-pyxu"  # the two methods of the paper's claim
 PLAIN = "coupled-apgd", "coupled-preconditioned", "decoupled-apgd"  # the same, in plain NumPy
 SLOWEST = "coupled-paper", "coupled-pyxu"
 ON_PYXU = *SLOWEST, "decoupled-pyxu"  # they cannot win: the plain methods take the same steps
-WHOLE_IMAGE = *ON_PYXU, *PLAIN, "decoupled-pyproximal"  # they have no working set
-BLACK_BOX = "pylops-fista"  # the search for its budget costs about twenty solves an instance
-RATIO_SIZE = 128  # at which the strategies meet the other ratios
-QUALITY_RATIOS = 0.1, 0.5  # at which the quality of the images is also shown by size
+WHOLE_IMAGE = *PLAIN, "decoupled-pyproximal"  # they have no working set
+BLACK_BOX = ("pylops-fista",)  # the search for its budget costs about twenty solves an instance
 
-CATALOGUE = Effort(10, time_limit=3, budget=1, fewest=3)  # a case against its rivals, in `paper`
-ALONE = Effort(3, time_limit=20)  # the default strategy at a size that its rivals cannot afford
+AT_RATIO = {ratio: FOURIER.at(ratio=ratio) for ratio in RATIOS}
+PAPERS, OTHER_RATIOS = [AT_RATIO[0.3]], [AT_RATIO[ratio] for ratio in RATIOS[1:]]
+NEAR_RATIOS = [AT_RATIO[0.1], AT_RATIO[0.5]]
+ALPHA2S = 0.005, 0.05, 5.0, 50.0, 5000.0
+OTHER_ALPHA2S = [FOURIER.at(ratio=ratio, alpha2=alpha2) for ratio in RATIOS for alpha2 in ALPHA2S]
+SMALL, MEDIUM = SIZES[:3], SIZES[:4]
+THREADED = 2048  # the size at which one thread is set against two
+
 PATIENT = 600  # seconds: no solve to the paper's stop is cut short
+USUAL = PROFILES | {"paper": Effort(10, 3, budget=1, fewest=3)}  # of a case against its rivals
+RIVALS = USUAL["paper"]
+PRECISE = Precision(0.2)
+# The verdict is taken at the largest size, so that gets instances until it is settled.
+SETTLED = Precision(0.2, published.MARGIN * published.FACTORS[256])
 
 
-def by_catalogue(cell: Cell, profile: str) -> Effort | None:
-    """At the sizes that the case gives for the profile."""
-    is_raced = cell.size in cell.case.sizes.get(profile, ())
-    if profile != "paper":
-        return PROFILES[profile] if is_raced else None
-    if is_raced:
-        return None if cell.strategy in (*ON_PYXU, BLACK_BOX) else CATALOGUE
-    return ALONE if cell.strategy == DEFAULT_STRATEGY and cell.size in cell.case.larger else None
+def schedule_of(case: Case) -> list[Row]:
+    """The case's own schedule, as rows."""
+    can_win = [strategy for strategy in ALL if strategy not in ON_PYXU + BLACK_BOX]
+    rows = []
+    for timing in case.schedule:
+        strategies = timing.strategies or (can_win if timing.profile == "paper" else ALL)
+        if usual := USUAL.get(timing.profile):
+            effort = replace(usual, **timing.effort)
+            rows.append(Row(timing.profile, [case], timing.sizes, strategies, effort))
+    return rows
 
 
-def paper_stop(cell: Cell, profile: str) -> Effort | None:
-    if cell.case != FOURIER:
-        return _paper_stop_by_ratio(cell, profile)
-    if cell.size not in FOURIER.sizes.get(profile, ()):
-        return None
-    effort = replace(PROFILES[profile], time_limit=PATIENT)
-    if profile == "quick":
-        if cell.strategy in PUBLISHED:
-            return _quick_claim(cell.size)
-        return replace(effort, fewest=2 if cell.strategy in SLOWEST else 5)
-    if profile != "paper":
-        return effort
-    if cell.strategy in (*PUBLISHED, DEFAULT_STRATEGY):
-        return Effort(20, PATIENT)  # as in the paper
-    if cell.strategy in PLAIN and cell.size > 512:  # the claim's factor is split at this size
-        return Effort(20, PATIENT, fewest=8, until=Precision(0.2))
-    if cell.strategy in PLAIN:
-        return Effort(20, PATIENT)
-    if cell.strategy in SLOWEST:
-        return Effort(5, PATIENT) if cell.size <= 256 else None
-    return replace(CATALOGUE, time_limit=PATIENT)
+PAPER_STOP = [
+    Row("smoke", PAPERS, [64], ALL, Effort(2, PATIENT)),
+    Row("quick", PAPERS, [256], PUBLISHED, Effort(16, PATIENT, budget=105, until=SETTLED)),
+    Row("quick", PAPERS, SMALL, PUBLISHED, Effort(2, PATIENT)),
+    Row("quick", PAPERS, SMALL, SLOWEST, Effort(5, PATIENT, budget=2, fewest=2)),
+    Row("quick", PAPERS, SMALL, ALL, Effort(5, PATIENT)),
+    Row("quick", NEAR_RATIOS, [128], PUBLISHED, Effort(2, PATIENT)),
+    Row("quick", NEAR_RATIOS, [128], PLAIN + OURS, Effort(5, PATIENT, budget=2, fewest=2)),
+    Row("paper", PAPERS, [1024], PLAIN, Effort(20, PATIENT, fewest=8, until=PRECISE)),
+    Row("paper", PAPERS, SIZES, PUBLISHED + PLAIN + OURS, Effort(20, PATIENT)),  # as in the paper
+    Row("paper", PAPERS, SMALL, SLOWEST, Effort(5, PATIENT)),
+    Row("paper", PAPERS, SIZES, SLOWEST, None),
+    Row("paper", PAPERS, SIZES, ALL, replace(RIVALS, time_limit=PATIENT)),
+    Row("paper", OTHER_RATIOS, [128], PUBLISHED, Effort(10, PATIENT, fewest=4, until=PRECISE)),
+    Row("paper", OTHER_RATIOS, [128], PLAIN + OURS, Effort(20, PATIENT)),
+]
+EQUAL_ACCURACY = [
+    Row("smoke", PAPERS, [64], SLOWEST, None),
+    Row("smoke", PAPERS, [64], ALL, Effort(2, 60)),
+    Row("quick", PAPERS + NEAR_RATIOS, SMALL, SLOWEST, None),
+    Row("quick", PAPERS, [256], BLACK_BOX, None),
+    Row("quick", PAPERS, SMALL, ALL, Effort(5, 60, budget=2, fewest=2)),
+    Row("quick", NEAR_RATIOS, [128], PUBLISHED + PLAIN + OURS, Effort(5, 60, budget=2, fewest=2)),
+    Row("paper", PAPERS, [128], ON_PYXU, Effort(5, 60)),
+    Row("paper", PAPERS, SMALL, BLACK_BOX, RIVALS),
+    Row("paper", PAPERS + OTHER_RATIOS, SIZES, ON_PYXU + BLACK_BOX, None),
+    Row("paper", PAPERS, MEDIUM, WHOLE_IMAGE, replace(RIVALS, time_limit=60)),
+    Row("paper", PAPERS, SIZES, WHOLE_IMAGE, None),
+    Row("paper", PAPERS, SIZES, ALL, Effort(20, 60, budget=4, fewest=3)),
+    Row("paper", OTHER_RATIOS, [128], ALL, RIVALS),
+    Row("paper", NEAR_RATIOS, MEDIUM, OURS, Effort(10, 20)),  # for the quality of the images
+]
+CASES = [
+    Row("paper", OTHER_ALPHA2S, [128], PLAIN, Effort(6, 5, budget=0.5, fewest=3)),
+    Row("paper", PAPERS, [THREADED], OURS, Effort(5)),
+    Row("paper", PAPERS, [4096], OURS, Effort(2)),  # far outside the processor's cache
+    *(row for case in entries() for row in schedule_of(case)),
+]
+MEMORY = [
+    Row("smoke", PAPERS, [64], OURS, Effort(1)),
+    Row("quick", PAPERS, SMALL, OURS, Effort(1)),
+    Row("paper", PAPERS, SIZES, OURS, Effort(1)),
+    Row("paper", PAPERS, [512], SLOWEST + BLACK_BOX, None),
+    Row("paper", PAPERS, [512], ALL, Effort(1)),
+]
+CONVERGENCE = [
+    Row("quick", PAPERS, [64], SLOWEST, None),
+    Row("quick", PAPERS, [64], ALL, Effort(1, 15)),
+    Row("paper", PAPERS, [256], SLOWEST, None),
+    Row("paper", PAPERS, [256], ALL, Effort(3, 15)),
+]
+STARTUP = [
+    Row("smoke", PAPERS, [64], OURS, Effort(1)),
+    Row("paper", PAPERS, [64], OURS, Effort(5)),
+]
 
 
-def equal_accuracy(cell: Cell, profile: str) -> Effort | None:
-    if cell.case != FOURIER:
-        return _equal_accuracy_by_ratio(cell, profile)
-    if cell.size not in FOURIER.sizes.get(profile, ()):
-        return None
-    effort = replace(PROFILES[profile], time_limit=60)
-    if profile != "paper":
-        is_slow = cell.strategy in SLOWEST or (cell.strategy == BLACK_BOX and cell.size > 128)
-        return None if is_slow else effort
-    if cell.strategy in ON_PYXU:
-        return Effort(5, 60) if cell.size == RATIO_SIZE else None
-    if cell.strategy == BLACK_BOX:
-        return CATALOGUE if cell.size <= 256 else None
-    if cell.strategy in WHOLE_IMAGE:
-        return replace(CATALOGUE, time_limit=60) if cell.size <= 512 else None
-    return effort
-
-
-def real_measurements(cell: Cell, profile: str) -> Effort | None:
-    """The instances differ so much that a factor needs more of them."""
-    effort = by_catalogue(cell, profile)
-    return Effort(16, 15, budget=3, fewest=3) if effort is CATALOGUE else effort
-
-
-def mixed(cell: Cell, profile: str) -> Effort | None:
-    """Each seed is another problem, so every strategy gets the same ones. Ours gets more."""
-    count = 100 if cell.strategy == DEFAULT_STRATEGY else 6
-    return Effort(count, 5) if by_catalogue(cell, profile) else None
-
-
-def peers(cell: Cell, profile: str) -> Effort | None:
-    """Where the catalogue's own size is too large for most outside solvers."""
-    is_wanted = (profile, cell.case.name) == ("paper", "off-grid") and cell.strategy != BLACK_BOX
-    return CATALOGUE if is_wanted else None
-
-
-def graininess(cell: Cell, profile: str) -> Effort | None:
-    """Our solver's images at every size. `EqualAccuracy` has the race at the paper's radius."""
-    if (profile, cell.strategy) == ("paper", DEFAULT_STRATEGY):
-        return Effort(10, 20)
-    return None if cell.case == FOURIER else by_catalogue(cell, profile)
-
-
-def only_in_paper(effort: Effort) -> staticmethod:
-    return staticmethod(lambda cell, profile: effort if profile == "paper" else None)
-
-
-def _quick_claim(size: int) -> Effort:
-    """The verdict is taken at the largest size, so that gets instances until it is settled."""
-    if size < max(FOURIER.sizes["quick"]):
-        return Effort(2)
-    mark = published.MARGIN * published.FACTORS[size]
-    return Effort(16, budget=105, fewest=5, until=Precision(0.2, mark))
-
-
-def _is_in_quick(cell: Cell) -> bool:
-    """For a cell at another ratio than the paper's."""
-    is_compared = cell.strategy in (*PUBLISHED, *PLAIN, DEFAULT_STRATEGY)
-    return is_compared and cell.size == RATIO_SIZE and cell.case.parameters["ratio"] in RATIOS[:3]
-
-
-def _paper_stop_by_ratio(cell: Cell, profile: str) -> Effort | None:
-    if profile == "quick":
-        effort = Effort(2) if cell.strategy in PUBLISHED else PROFILES[profile]
-        return replace(effort, time_limit=PATIENT) if _is_in_quick(cell) else None
-    if (profile, cell.size) != ("paper", RATIO_SIZE):
-        return None
-    if cell.strategy in PUBLISHED:
-        return Effort(10, PATIENT, fewest=4, until=Precision(0.2))
-    return Effort(20, PATIENT) if cell.strategy in (*PLAIN, DEFAULT_STRATEGY) else None
-
-
-def _equal_accuracy_by_ratio(cell: Cell, profile: str) -> Effort | None:
-    if profile == "quick":
-        is_wanted = _is_in_quick(cell) and cell.strategy not in SLOWEST
-        return replace(PROFILES[profile], time_limit=60) if is_wanted else None
-    if profile != "paper" or cell.strategy in (*ON_PYXU, BLACK_BOX):
-        return None
-    if cell.size == RATIO_SIZE:
-        return CATALOGUE
-    shows_quality = cell.case.parameters["ratio"] in QUALITY_RATIOS and cell.size <= 512
-    return Effort(10, 20) if shows_quality and cell.strategy == DEFAULT_STRATEGY else None
+def effort_in(table: Sequence[Row], cell: Cell, profile: str) -> Effort | None:
+    for row in table:
+        fits = row.profile == profile and cell.size in row.sizes and cell.strategy in row.strategies
+        if fits and cell.case in row.cases:
+            return row.effort
+    return None

@@ -6,16 +6,16 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from spsbench.cases.fourier import FOURIER, RATIOS, SIZES
-from spsbench.harness.measuring.cells import Cell, Effort
+from spsbench.harness.measuring.cells import Cell
 from spsbench.harness.measuring.records import Status
 from spsbench.harness.measuring.store import measure
 from spsbench.harness.results.comparison import costs
 from spsbench.harness.results.table import GAPS, table_of
 from spsbench.harness.results.traces import at_gaps
-from spsbench.solvers.registry import DEFAULT_STRATEGY
 
-from .profiles import BLACK_BOX, SLOWEST
-from .suite import STRATEGIES, Suite, described, fourier_at
+from . import profiles
+from .profiles import ALL, AT_RATIO
+from .suite import Suite, described
 
 
 def tracked(column: str, name: str, unit: str) -> Any:
@@ -45,18 +45,15 @@ class InAWorker(Suite):
 
 class Convergence(InAWorker):
     title = "Gap against time"
+    table = profiles.CONVERGENCE
     param_names: ClassVar = ["size", "strategy", "gap"]
-    params: ClassVar = [[64, 256], STRATEGIES, GAPS]
+    params: ClassVar = [[64, 256], list(ALL), GAPS]
     compared: ClassVar = ["track_seconds"]
     track_seconds = tracked("seconds", "time to each gap", "seconds")
 
     def cell(self, size: int, strategy: str, gap: float) -> Cell:
         """All gaps are read off one solve."""
         return Cell(FOURIER, size, strategy, tol=min(GAPS), job="trace")
-
-    def effort(self, cell: Cell, profile: str) -> Effort | None:
-        size, instances = {"quick": (64, 1), "paper": (256, 3)}.get(profile, (0, 0))
-        return Effort(instances, 15) if cell.size == size and cell.strategy not in SLOWEST else None
 
     def shown(self, solves: pd.DataFrame) -> pd.DataFrame:
         by_gap = solves.assign(race=0, cell=0).groupby(solves["point"].str[-1])
@@ -65,24 +62,20 @@ class Convergence(InAWorker):
 
 class Memory(InAWorker):
     title = "Memory"
+    table = profiles.MEMORY
     param_names: ClassVar = ["size", "ratio", "strategy"]
-    params: ClassVar = [SIZES, RATIOS, STRATEGIES]
+    params: ClassVar = [SIZES, RATIOS, list(ALL)]
     compared: ClassVar = ["track_peak_bytes", "track_peak_images"]
     track_peak_bytes = tracked("peak_bytes", "peak of the process", "bytes")
     track_peak_images = tracked("peak_images", "peak of the solve", "float64 images")
 
     def cell(self, size: int, ratio: float, strategy: str) -> Cell:
-        return Cell(fourier_at(ratio=ratio), size, strategy, job="memory")
-
-    def effort(self, cell: Cell, profile: str) -> Effort | None:
-        ours = cell.strategy == DEFAULT_STRATEGY and cell.size in FOURIER.sizes.get(profile, ())
-        is_quick = cell.strategy not in (*SLOWEST, BLACK_BOX)
-        wanted = ours or (is_quick and (profile, cell.size) == ("paper", 512))
-        return Effort(1) if wanted and cell.case == FOURIER else None
+        return Cell(AT_RATIO[ratio], size, strategy, job="memory")
 
 
 class Startup(InAWorker):
     title = "A new process"
+    table = profiles.STARTUP
     param_names: ClassVar = ["size"]
     params: ClassVar = [[64]]
     compared: ClassVar = ["track_seconds"]
@@ -90,19 +83,3 @@ class Startup(InAWorker):
 
     def cell(self, size: int) -> Cell:
         return Cell(FOURIER, size, job="startup")
-
-    def effort(self, cell: Cell, profile: str) -> Effort | None:
-        return {"paper": Effort(5), "smoke": Effort(1)}.get(profile)
-
-
-class FFTPair(InAWorker):
-    title = "The unit of cost"
-    param_names: ClassVar = ["size"]
-    params: ClassVar = [[*SIZES, 4096]]
-    track_seconds = tracked("seconds", "time of an FFT and its inverse", "seconds")
-
-    def cell(self, size: int) -> Cell:
-        return Cell(FOURIER, size, strategy="", job="fft_pair")
-
-    def effort(self, cell: Cell, profile: str) -> Effort | None:
-        return Effort(5) if profile == "paper" else super().effort(cell, profile)

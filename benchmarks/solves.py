@@ -4,14 +4,16 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 import spsbench as sb
-from spsbench.cases.catalogue import find
-from spsbench.cases.fourier import FOURIER, RADII, RATIOS, SIZES
+from spsbench.cases.catalogue import entries
+from spsbench.cases.fourier import FOURIER, RATIOS, SIZES
 from spsbench.cases.quality import scores
-from spsbench.harness.measuring.cells import Cell, Effort
-from spsbench.solvers.registry import DEFAULT_STRATEGY, is_outside
+from spsbench.harness.measuring.cells import Cell
 
 from . import profiles
-from .suite import STRATEGIES, Suite, cases_of, described, fourier_at, grid_of
+from .profiles import ALL, AT_RATIO
+from .suite import Suite, described
+
+TWO_THREADS = "fourier, 2 threads"
 
 
 class PaperStop(Suite):
@@ -19,7 +21,7 @@ class PaperStop(Suite):
 
     title = "The paper's problem, to the paper's stop"
     param_names: ClassVar = ["size", "ratio", "strategy"]
-    params: ClassVar[list[list[Any]]] = [SIZES, RATIOS, STRATEGIES]
+    params: ClassVar[list[list[Any]]] = [SIZES, RATIOS, list(ALL)]
     compared: ClassVar = [
         "time_solve",
         "peakmem_solve",
@@ -29,11 +31,11 @@ class PaperStop(Suite):
     ]
     number, rounds, warmup_time = 1, 1, 0
     repeat = 20  # for plain ASV, whose rank test needs 7 a side, and more as instances differ
-    effort: Any = staticmethod(profiles.paper_stop)
+    table = profiles.PAPER_STOP
     stop, seed = "step", -1
 
     def cell(self, size: int, ratio: Any, strategy: str) -> Cell:
-        return Cell(fourier_at(ratio=ratio), size, strategy, self.stop)
+        return Cell(AT_RATIO[ratio], size, strategy, self.stop)
 
     def setup(self, *params: Any) -> None:
         self.measured, _ = self.chosen(*params)
@@ -91,99 +93,23 @@ class PaperStop(Suite):
 
 class EqualAccuracy(PaperStop):
     title = "The paper's problem, to a gap of 1e-6"
-    effort: Any = staticmethod(profiles.equal_accuracy)
+    table = profiles.EQUAL_ACCURACY
     stop = "gap"
 
 
-class OtherCases(EqualAccuracy):
-    """This class and those below it take their cases from the catalogue, by the class's name."""
+class Cases(EqualAccuracy):
+    """Every other case and setting, by its name."""
 
-    title = "Added cases"
+    title = "The cases, to a gap of 1e-6"
+    table = profiles.CASES
+    by_name: ClassVar = {case.name: case for case in [*entries(), *profiles.OTHER_ALPHA2S]}
+    sizes: ClassVar = sorted({size for row in table for size in row.sizes})
     param_names: ClassVar = ["size", "case", "strategy"]
-    params = grid_of("OtherCases")
-    effort: Any = staticmethod(profiles.by_catalogue)
+    params: ClassVar = [sizes, [*by_name, TWO_THREADS], list(ALL)]
 
     def cell(self, size: int, case: Any, strategy: str) -> Cell:
-        return Cell(cases_of(type(self).__name__).get(case) or find(case), size, strategy)
-
-
-class HardRegimes(OtherCases):
-    title = "Large, ill-conditioned supports"
-    params = grid_of("HardRegimes")
-
-
-class Operators(OtherCases):
-    title = "Other operators than the paper's"
-    params = grid_of("Operators")
-
-
-class RealMeasurements(OtherCases):
-    title = "Off the grid, weighted and masked"
-    params = grid_of("RealMeasurements")
-    effort = staticmethod(profiles.real_measurements)
-
-
-class Deblurring(OtherCases):
-    title = "Stars under a seeing disc"
-    params = grid_of("Deblurring")
-
-
-class Mixed(OtherCases):
-    title = "Problems that no solver was tuned on"
-    params = grid_of("Mixed")
-    effort = staticmethod(profiles.mixed)
-
-
-class Shapes(OtherCases):
-    title = "Sides that are no powers of two"
-    params = grid_of("Shapes")
-
-
-class Peers(OtherCases):
-    title = "Against outside solvers, at further sizes"
-    params: ClassVar = [
-        [64],
-        ["fourier", "dense", "off-grid"],
-        [DEFAULT_STRATEGY, *filter(is_outside, STRATEGIES)],
-    ]
-    effort = staticmethod(profiles.peers)
-
-
-class Threads(OtherCases):
-    title = "One thread against two"
-    params: ClassVar = [[2048], ["1 thread", "2 threads"], [DEFAULT_STRATEGY]]
-    effort = profiles.only_in_paper(Effort(5))
-
-    def cell(self, size: int, case: Any, strategy: str) -> Cell:
-        return Cell(FOURIER, size, strategy, threads=int(case[0]))
-
-
-class Smoothness(EqualAccuracy):
-    title = "Where decoupling pays"
-    param_names: ClassVar = ["size", "ratio", "alpha2", "strategy"]
-    params: ClassVar = [[128], RATIOS, [0.5, 0.005, 0.05, 5.0, 50.0, 5000.0], list(profiles.PLAIN)]
-    effort = profiles.only_in_paper(Effort(6, 5, budget=0.5, fewest=3))
-
-    def cell(self, size: int, ratio: Any, *rest: Any) -> Cell:
-        alpha2, strategy = rest
-        return Cell(fourier_at(ratio=ratio, alpha2=alpha2), size, strategy)
-
-
-class Graininess(EqualAccuracy):
-    title = "Wider Laplacians"
-    param_names: ClassVar = ["size", "radius", "strategy"]
-    params: ClassVar = [SIZES, RADII, STRATEGIES]
-    effort = staticmethod(profiles.graininess)
-
-    def cell(self, size: int, radius: Any, strategy: str) -> Cell:
-        return Cell(find(f"fourier[radius={radius}]"), size, strategy)
-
-
-class LargeImage(EqualAccuracy):
-    title = "Far outside the processor's cache"
-    param_names: ClassVar = ["size", "strategy"]
-    params: ClassVar = [[4096], [DEFAULT_STRATEGY]]
-    effort = profiles.only_in_paper(Effort(2))
-
-    def cell(self, size: int, *rest: Any) -> Cell:
-        return Cell(FOURIER, size, *rest)
+        if case != TWO_THREADS:
+            return Cell(self.by_name[case], size, strategy)
+        if size != profiles.THREADED:
+            raise sb.InputError(f"two threads are measured at {profiles.THREADED}² only")
+        return Cell(FOURIER, size, strategy, threads=2)

@@ -1,25 +1,15 @@
 """What the ASV classes share, and what our plug-in asks of them."""
 
 import abc
-import itertools
-from functools import cache
 from typing import Any, ClassVar
 
 import pandas as pd
 
 import spsbench as sb
-from spsbench.cases.case import Case
-from spsbench.cases.catalogue import entries
-from spsbench.cases.fourier import FOURIER
 from spsbench.harness.measuring.cells import Cell, Effort, current_profile
 from spsbench.harness.results.comparison import quartiles
-from spsbench.solvers.registry import DEFAULT_STRATEGY
 
-from . import profiles
-
-# The site's graphs open at the first.
-STRATEGIES = list(dict.fromkeys([DEFAULT_STRATEGY, *sb.strategies(), *sb.missing_strategies()]))
-fourier_at = cache(FOURIER.at)  # a grid asks for each setting a hundred times
+from .profiles import Row, effort_in
 
 
 class Suite(abc.ABC):
@@ -28,6 +18,7 @@ class Suite(abc.ABC):
     version = "1"  # so that an edit of a class does not outdate its stored results
     timeout = 24 * 3600
     title: ClassVar[str]
+    table: ClassVar[list[Row]] = []  # of what each profile measures
     compared: ClassVar[list[str]] = []  # the benchmarks of which less is better
     is_anchored = False  # whether its cells race the history's anchor
 
@@ -37,7 +28,7 @@ class Suite(abc.ABC):
 
     def effort(self, cell: Cell, profile: str) -> Effort | None:
         """None leaves the cell out of the profile."""
-        return profiles.by_catalogue(cell, profile)
+        return effort_in(self.table, cell, profile)
 
     def shown(self, solves: pd.DataFrame) -> pd.DataFrame:
         """The solves of its cells as it shows them. Each has the `place` of its `point`."""
@@ -66,15 +57,3 @@ def described(name: str, unit: str) -> Any:
         return method
 
     return describe
-
-
-@cache
-def cases_of(suite: str) -> dict[str, Case]:
-    return {case.name: case for case in entries() if case.suite == suite}
-
-
-def grid_of(suite: str) -> list[list[Any]]:
-    """The sizes and names of the catalogue's cases in that suite, and all strategies."""
-    own = cases_of(suite).values()
-    sizes = {size for case in own for size in itertools.chain(case.larger, *case.sizes.values())}
-    return [sorted(sizes) or [64], [case.name for case in own] or ["none"], STRATEGIES]

@@ -1,7 +1,7 @@
 """What declares a case."""
 
 import functools
-import itertools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -12,12 +12,39 @@ from ..solvers.registry import DEFAULT_STRATEGY
 from ..variants import check_parameters, keywords, plain, with_parameters, without_parameter
 
 Instance = dict[str, Any]  # the arguments of `Problem`, and perhaps truth=(sparse, smooth)
-OTHERS = "OtherCases"
 
 
 @dataclass(frozen=True)
-class Guard:
-    """A solve that the gate and the history watch. No `tol` guards the default as well."""
+class Timing:
+    """A line of a case's schedule: a profile measures these strategies at these sizes.
+
+    Naming no strategy means all that can compete. `effort` has the `instances`, the `time_limit`
+    of a solve and the `budget` of seconds, where they differ from the profile's.
+    """
+
+    profile: str
+    sizes: Sequence[int]
+    strategies: Sequence[str] = ()
+    effort: Mapping[str, Any] = field(default_factory=dict)
+
+
+def smoke(size: int) -> Timing:
+    return Timing("smoke", [size])
+
+
+def paper(*sizes: int, **effort: float) -> Timing:
+    return Timing("paper", sizes, effort=effort)
+
+
+def alone(*sizes: int, instances: int = 3, time_limit: float = 20) -> Timing:
+    """The default strategy in the profile `paper`, as at sizes that its rivals cannot afford."""
+    effort = {"instances": instances, "time_limit": time_limit, "budget": math.inf}
+    return Timing("paper", sizes, [DEFAULT_STRATEGY], effort)
+
+
+@dataclass(frozen=True)
+class Watched:
+    """A solve that the gate and the history watch. Without a `tol`, it follows the default."""
 
     size: int
     strategy: str = DEFAULT_STRATEGY
@@ -35,14 +62,13 @@ class Case:
     name: str
     about: str
     make: Callable[..., Instance]
-    sizes: Mapping[str, Sequence[int]] = field(default_factory=dict)  # by profile; all race there
-    suite: str = OTHERS  # its ASV class
-    larger: Sequence[int] = ()  # further sizes of the profile `paper`, for the default strategy
-    guards: Sequence[Guard] = ()
+    schedule: Sequence[Timing] = ()  # of the ASV class `Cases`; a cell takes the first that fits
+    watched: Sequence[Watched] = ()
     version: int = 1  # raise it when the instances change; versions never share a line
     anchor: str = ""  # a later commit, if the history's anchor cannot solve it
     labels: Mapping[str, Any] = field(default_factory=dict)  # the parameters that have been set
     is_varied: bool = False  # whether its seeds differ in kind, so one tells nothing of the next
+    is_added: bool = False  # by a user or a plug-in, so that only its records can describe it
     former: str = ""  # its name in a release, which stays an alias
     code: str = ""  # stands for `make`: its name in the catalogue, or else a digest of it
     describe: Callable[..., str] | None = None  # gives `about` from the parameters in force
@@ -65,13 +91,17 @@ class Case:
         """From a bare function, whose docstring describes it. It may have an attribute `sizes`."""
         about = " ".join((make.__doc__ or "").strip().partition("\n\n")[0].split())
         sizes = {"smoke": [32], "quick": [64], "paper": [64, 256]} | getattr(make, "sizes", {})
-        return cls(name, about, make, sizes, guards=[Guard(size) for size in sizes["quick"][:1]])
+        schedule = [Timing(profile, sizes[profile]) for profile in sizes]
+        watched = [Watched(size) for size in sizes["quick"][:1]]
+        return cls(name, about, make, schedule, watched, is_added=True)
 
     @property
     def size(self) -> int:
         """That of a race which names none."""
-        guarded = [guard.size for guard in self.guards]
-        return next(itertools.chain(guarded, self.sizes.get("paper", ()), *self.sizes.values()), 64)
+        all_compete = [timing for timing in self.schedule if not timing.strategies]
+        paper_first = sorted(all_compete, key=lambda timing: timing.profile != "paper")
+        scheduled = [size for timing in paper_first for size in timing.sizes]
+        return [*(solve.size for solve in self.watched), *scheduled, 64][0]
 
     def sides(self, size: int) -> str:
         """The label of an instance of this size: "64²" for an image, and "64" for a signal."""
@@ -109,7 +139,7 @@ class Case:
             name: labels[name]
             for name in (*defaults, *labels)
             if name in labels
-            if self.suite == OTHERS or plain(labels[name]) != plain(defaults.get(name))
+            if self.is_added or plain(labels[name]) != plain(defaults.get(name))
         }
         name = with_parameters(self.family, shown)
         make = functools.partial(self.make, **values)

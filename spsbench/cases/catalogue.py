@@ -142,7 +142,7 @@ def _all() -> tuple[list[Case], dict[str, str]]:
             continue
         try:
             if isinstance(loaded := entry.load(), Case):
-                found.append(replace(loaded, name=entry.name, code=entry.name))
+                found.append(replace(loaded, name=entry.name, code=entry.name, is_added=True))
             elif callable(loaded):
                 found.append(Case.of(entry.name, loaded))
             else:

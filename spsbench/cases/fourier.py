@@ -6,12 +6,12 @@ from dataclasses import replace
 from ..errors import InputError
 from ..model.convolutions import Laplacian
 from ..model.problem import DEFAULT_ALPHA1, DEFAULT_ALPHA2
-from .case import Case, Guard, Instance
+from .case import Case, Instance, Timing, Watched, alone, paper, smoke
 from .simulation import simulate
 from .weights import with_weights
 
 SIZES = [64, 128, 256, 512, 1024]
-RATIOS, RADII = [0.3, 0.1, 0.5, 0.05, 0.2, 0.9], [1, 2, 4]  # the paper's come first
+RATIOS = [0.3, 0.1, 0.5, 0.05, 0.2, 0.9]  # the paper's comes first
 
 
 def sampled(
@@ -64,48 +64,45 @@ def _about(ratio: float, aspect: float, radius: int, alpha1: float, alpha2: floa
 
 
 def _setting(
-    former: str, suite: str, larger: Sequence[int] = (), size: int = 128, **values: float
+    former: str, *schedule: Timing, watched: Sequence[Watched] = (), **values: float
 ) -> Case:
     """`former` is its name in the releases."""
-    case = FOURIER.at(**values)
-    return replace(
-        case, former=former, suite=suite, sizes={"paper": [size]}, larger=larger, guards=[]
-    )
+    return replace(FOURIER.at(**values), former=former, schedule=schedule, watched=watched)
 
 
-def _hard(ratio: float, alpha1: float, *guards: Guard) -> Case:
-    case = _setting(f"{ratio}/{alpha1}", "HardRegimes", [256], ratio=ratio, alpha1=alpha1)
-    return replace(case, guards=guards)
+def _hard(ratio: float, alpha1: float, *watched: Watched) -> Case:
+    """With a large, ill-conditioned support."""
+    former = f"{ratio}/{alpha1}"
+    return _setting(former, paper(128), alone(256), watched=watched, ratio=ratio, alpha1=alpha1)
 
 
-FOURIER = Case(
+FOURIER = Case(  # benchmarks/profiles.py has its schedule, over size × ratio × strategy
     "fourier",
     "",
     sampled,
-    {"smoke": [64], "quick": SIZES[:3], "paper": SIZES},
-    "EqualAccuracy",
-    guards=[
-        Guard(256),
-        Guard(512),
-        Guard(224, tol=1e-9),  # a multiple of 7, so the library transforms
-        Guard(128, "decoupled-fw"),
-        Guard(96, "decoupled-apgd"),
-        Guard(64, "coupled-apgd", "step"),
+    watched=[
+        Watched(256),
+        Watched(512),
+        Watched(224, tol=1e-9),  # a multiple of 7, so the library transforms
+        Watched(128, "decoupled-fw"),
+        Watched(96, "decoupled-apgd"),
+        Watched(64, "coupled-apgd", "step"),
     ],
     describe=_about,
 )
+_QUALITY = alone(*SIZES, instances=10)  # for the quality of the images at each size
 CASES = [
     FOURIER,
-    _setting("fourier-0.1", "EqualAccuracy", ratio=0.1),
-    _setting("fourier-0.5", "EqualAccuracy", ratio=0.5),
-    _setting("radius-2", "Graininess", SIZES, radius=2),
-    _setting("radius-4", "Graininess", SIZES, radius=4),
-    _setting("4:3", "Shapes", [600], 120, aspect=4 / 3),  # 120 is no power of two either
-    _setting("1:1", "Shapes", [1000], 120, aspect=1),
-    _setting("16:9", "Shapes", [1080], 120, aspect=16 / 9),
-    _hard(0.3, 0.03, Guard(128)),  # just before ADMM
+    _setting("fourier-0.1", paper(128), ratio=0.1),
+    _setting("fourier-0.5", paper(128), ratio=0.5),
+    _setting("radius-2", _QUALITY, paper(128), radius=2),
+    _setting("radius-4", _QUALITY, paper(128), radius=4),
+    _setting("4:3", paper(120), alone(600), aspect=4 / 3),  # 120 is no power of two either
+    _setting("1:1", paper(120), alone(1000), aspect=1),
+    _setting("16:9", paper(120), alone(1080), aspect=16 / 9),
+    _hard(0.3, 0.03, Watched(128)),  # just before ADMM
     _hard(0.3, 0.01),
-    _hard(0.3, 0.003, Guard(128)),  # with it
+    _hard(0.3, 0.003, Watched(128)),  # with it
     _hard(0.1, 0.01),
     _hard(0.05, 0.02),
     _hard(0.05, 0.08),
@@ -113,9 +110,7 @@ CASES = [
         "hubble",
         "The centre of NASA's Hubble deep field; the seed draws the sampling.",
         with_weights(hubble),
-        {"smoke": [32], "paper": [128]},
-        "HardRegimes",
-        larger=[256],
+        [smoke(32), paper(128), alone(256)],
         version=2,
     ),
 ]

@@ -1,6 +1,7 @@
 """Problems that no solver was tuned on: the seed draws the family and all its settings."""
 
 from collections.abc import Callable
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..model.matrices import finite_differences
 from ..model.nonuniform import NonuniformSampling
 from ..model.sampling import FourierSampling
 from ..validation import Array, Shape
-from .case import Case, Instance
+from .case import Case, Instance, alone, paper
 from .weights import with_weights
 
 Random = np.random.Generator
@@ -220,8 +221,11 @@ CASES = [
         "mixed",
         "The seed draws one of 16 families, its weights, and a side up to the size.",
         with_weights(mixed),
-        {"paper": [128]},
-        "Mixed",
+        # Each seed is another problem, so every strategy gets the same ones. Ours gets more.
+        [
+            alone(128, instances=100, time_limit=5),
+            paper(128, instances=6, time_limit=5, budget=inf),
+        ],
         is_varied=True,
     )
 ]

@@ -1,6 +1,6 @@
 """The paper's sources under other operators than the paper's."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..model.convolutions import Convolution, Identity, Laplacian
 from ..model.matrices import finite_differences
 from ..validation import Shape
-from .case import Case, Guard, Instance
+from .case import Case, Instance, Timing, Watched, alone, paper, smoke
 from .fourier import sampled
 from .weights import with_weights
 
@@ -18,16 +18,11 @@ MAX_DENSE_SIDE = 128  # 1 GiB
 CASES: list[Case] = []
 
 
-def case(
-    name: str, size: int, larger: Sequence[int] = (), guard: int = 0, smoke: int = 0, **more: Any
-) -> Any:
+def case(name: str, *schedule: Timing, watched_at: int = 0, former: str = "") -> Any:
     def declare(make: Any) -> Any:
-        sizes = {"paper": [size], "smoke": [smoke] if smoke else []}
-        guards = [Guard(guard)] if guard else []
+        watched = [Watched(watched_at)] if watched_at else []
         weighted = with_weights(make)
-        CASES.append(
-            Case(name, make.__doc__, weighted, sizes, "Operators", larger, guards, 2, **more)
-        )
+        CASES.append(Case(name, make.__doc__, weighted, schedule, watched, 2, former=former))
         return make
 
     return declare
@@ -43,13 +38,13 @@ def _observed(draw: Callable[[Shape, Any], Any], size: int, seed: int) -> Instan
     return {"A": operator, "y": y, "shape": image.shape, "truth": truth}
 
 
-@case("identity", 256, [1024], smoke=16)
+@case("identity", paper(256), alone(1024), smoke(16))
 def identity(size: int, seed: int) -> Instance:
     """A noisy picture: A = I."""
     return _observed(lambda shape, _: Identity(shape), size, seed)
 
 
-@case("blur", 256, [1024], guard=128)
+@case("blur", paper(256), alone(1024), watched_at=128)
 def blur(size: int, seed: int) -> Instance:
     """A picture under a Gaussian blur of one pixel."""
     bell = np.exp(-(np.arange(-5, 6) ** 2) / 2)
@@ -57,13 +52,13 @@ def blur(size: int, seed: int) -> Instance:
     return _observed(lambda shape, _: Convolution(shape, kernel), size, seed)
 
 
-@case("ridge", 256)
+@case("ridge", paper(256))
 def ridge(size: int, seed: int) -> Instance:
     """The paper's problem with L2 = I."""
     return sampled(size, seed) | {"L2": Identity((size, size))}
 
 
-@case("dense", 32, guard=24)
+@case("dense", paper(32), watched_at=24)
 def dense(size: int, seed: int) -> Instance:
     """A dense Gaussian matrix, with half as many rows as pixels."""
     if size > MAX_DENSE_SIDE:
@@ -71,7 +66,7 @@ def dense(size: int, seed: int) -> Instance:
     return _observed(lambda _, rng: rng.standard_normal((size**2 // 2, size**2)) / size, size, seed)
 
 
-@case("sparse-matrix", 32, former="mask")
+@case("sparse-matrix", paper(32), former="mask")
 def mask(size: int, seed: int) -> Instance:
     """A sparse matrix that keeps 70 % of the pixels."""
     import scipy.sparse
@@ -80,7 +75,7 @@ def mask(size: int, seed: int) -> Instance:
     return _observed(lambda _, rng: rows[rng.random(size**2) < 0.7], size, seed)
 
 
-@case("matrix-free", 32)
+@case("matrix-free", paper(32))
 def matrix_free(size: int, seed: int) -> Instance:
     """The case `sparse-matrix` as a `LinearOperator`."""
     from scipy.sparse.linalg import aslinearoperator
@@ -89,19 +84,19 @@ def matrix_free(size: int, seed: int) -> Instance:
     return instance | {"A": aslinearoperator(instance["A"])}
 
 
-@case("total-variation", 32, guard=16)
+@case("total-variation", paper(32), watched_at=16)
 def total_variation(size: int, seed: int) -> Instance:
     """The paper's problem with finite differences for L1."""
     return sampled(size, seed) | {"L1": finite_differences((size, size)), "truth": None}
 
 
-@case("reflecting", 256, [1024])
+@case("reflecting", paper(256), alone(1024))
 def reflecting(size: int, seed: int) -> Instance:
     """A noisy picture whose smooth part reflects at the edges."""
     return identity(size, seed) | {"L2": Laplacian((size, size), edges="reflect")}
 
 
-@case("non-negative", 256, [1024])
+@case("non-negative", paper(256), alone(1024))
 def non_negative(size: int, seed: int) -> Instance:
     """A noisy picture whose spikes must be positive."""
     return identity(size, seed) | {"nonnegative": True}

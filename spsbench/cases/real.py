@@ -7,7 +7,7 @@ import numpy as np
 from ..model.convolutions import Identity
 from ..model.nonuniform import NonuniformSampling
 from ..validation import Array
-from .case import Case, Guard, Instance
+from .case import Case, Instance, Watched, alone, paper, smoke
 from .simulation import Scene, simulate
 from .weights import with_weights
 
@@ -95,49 +95,46 @@ def _about_masked(lambda2: float | None) -> str:
     return f"A picture with dead pixels and a hole, at {weight}."
 
 
-_real = partial(Case, suite="RealMeasurements")
+# The instances differ so much that a factor needs more of them.
+_patient = partial(paper, instances=16, time_limit=15, budget=3)
 CASES = [
-    _real(
+    Case(
         "off-grid",
         "The paper's count and densities of frequencies, not rounded to the grid.",
         with_weights(off_grid),
-        {"paper": [128]},
-        larger=[64, 256, 512],
-        guards=[Guard(64)],
+        [paper(64), _patient(128), alone(256, 512)],  # 128² is too large for most outside solvers
+        [Watched(64)],
         version=2,
     ),
-    _real(
+    Case(
         "tracks",
         "The weighted samples of ten dishes, as the Earth turns for twelve hours.",
         with_weights(tracks),
-        {"paper": [64]},
-        larger=[128, 256],
-        guards=[Guard(128)],  # at 48² the coverage is not sparse, and takes the path of off-grid
+        [_patient(64), alone(128, 256)],
+        [Watched(128)],  # at 48² the coverage is not sparse, and takes the path of off-grid
         version=3,
     ),
-    _real(
+    Case(
         "tracks, fine",
         "The case `tracks` on pixels so fine that neighbours look alike, as an astronomer's are.",
         with_weights(fine_tracks),
-        {"paper": [64]},
-        guards=[Guard(64)],
+        [_patient(64)],
+        [Watched(64)],
     ),
-    _real(
+    Case(
         "masked",
         "",
         with_weights(partial(masked, lambda2=STIFF)),
-        {"smoke": [24], "paper": [256]},
-        larger=[512],
-        guards=[Guard(128)],
+        [smoke(24), _patient(256), alone(512)],
+        [Watched(128)],
         version=2,
         describe=_about_masked,
     ),
-    _real(
+    Case(
         "masked, soft",
         "",
         with_weights(masked),
-        {"paper": [256]},
-        larger=[512],
+        [_patient(256), alone(512)],
         version=2,
         describe=_about_masked,
     ),

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ..model.convolutions import Convolution, Laplacian, stiffness_for
-from .case import Case, Guard, Instance
+from .case import Case, Instance, Watched, paper
 from .simulation import simulate
 
 STARS = 200 / 256**2  # for each pixel
@@ -37,9 +37,8 @@ CASES = [
         f"seeing-{width}",
         "",
         partial(stars, width=width),
-        {"paper": [256]},
-        "Deblurring",
-        guards=[Guard(64)] * (width == 2),
+        [paper(256)],
+        [Watched(64)] if width == 2 else [],
         describe="Positive stars on a background, under a seeing disc of width {width}.".format,
     )
     for width in (1, 2, 3)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..validation import Array
-from .case import Case, Guard, Instance
+from .case import Case, Instance, Watched, paper
 from .weights import with_weights
 
 BLUR, BUMP, TARGET = 0.02, 0.08, 0.1  # widths on [0, 1]
@@ -52,9 +52,8 @@ CASES = [
         "super-resolution",
         "A 1-D signal of eight spikes on a background, blurred and sampled at every eighth point.",
         with_weights(super_resolution),
-        {"paper": [800]},
-        "Operators",
-        guards=[Guard(320)],
+        [paper(800)],
+        [Watched(320)],
         dimensions=1,
     )
 ]

@@ -13,7 +13,7 @@ def run(options: Namespace) -> int:
 
     width = max(map(len, cases()))
     for name, case in cases().items():
-        watched = any(entry.guards for entry in entries() if entry.family == name)
+        watched = any(entry.watched for entry in entries() if entry.family == name)
         print(f"{name:{width}} {'*' if watched else ' '} {case.sides(case.size):>5}  {case.about}")
         if case.parameters:
             print(f"{'':{width + 10}}Parameters: {with_parameters(name, case.parameters)}")

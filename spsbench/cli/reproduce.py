@@ -70,7 +70,7 @@ def _race(options: Namespace) -> int:
     from ..harness.results.reading import read_results, select_run
     from ..output.spreadsheets import write_csv
 
-    sizes = options.size or FOURIER.sizes.get(options.profile, [128, 256])
+    sizes = options.size or [64, 128, 256]
     problems = at_sizes([FOURIER], sizes)
     stops = [options.stop] if options.stop else ["step", "gap"]
     cells = [cell for stop in stops for cell in entered(problems, options.strategy, stop, None)]

@@ -183,7 +183,7 @@ def test_continuous_catches_a_slower_commit_and_passes_the_same_code(history, tm
 
 
 def test_continuous_says_when_nothing_was_measured(history):
-    said = history.asv("continuous", "main~1", "main", "--bench=HardRegimes", check=False)
+    said = history.asv("continuous", "main~1", "main", "--bench=Cases.*hubble", check=False)
     assert "nothing was measured" in said and "NOT SIGNIFICANTLY" not in said
 
 
@@ -247,7 +247,7 @@ def test_a_cell_of_two_classes_is_measured_once_and_options_are_obeyed(root, tmp
     shutil.copytree(BENCHMARKS, tmp_path / "benchmarks")
     (tmp_path / "benchmarks" / "added.py").write_text(OF_A_USER)
     project = Project(root, tmp_path, benchmark_dir=str(tmp_path / "benchmarks"))
-    cells = r"--bench=(EqualAccuracy|Graininess).time_solve\(64, (0.3|1), 'decoupled-apgd'\)"
+    cells = r"--bench=(EqualAccuracy|Cases).time_solve\(64, (0.3|'fourier'), 'decoupled-apgd'\)"
     options = "--attribute=repeat=9", "--attribute=timeout=77", "--durations=all"
     said = project.run_here(cells, "--bench=track_answer", "--record-samples", *options)
     solves = project.solves()
@@ -258,7 +258,7 @@ def test_a_cell_of_two_classes_is_measured_once_and_options_are_obeyed(root, tmp
     stored = json.loads(file.read_text())["results"]
     assert stored["added.track_answer"][0] == [42]
     median = (solves["seconds"] - solves["queued"].fillna(0)).median()
-    for name in "EqualAccuracy", "Graininess":
+    for name in "EqualAccuracy", "Cases":
         (value,) = pd.Series(stored[f"solves.{name}.time_solve"][0]).dropna()
         assert value == pytest.approx(median)
 

@@ -40,29 +40,6 @@ def test_a_comparison_that_cannot_run_is_refused_at_once(refused):
 
 
 @pytest.mark.slow
-def test_the_released_names_select_the_same_cells(root):
-    code = """
-from asv.benchmarks import Benchmarks
-from asv.config import Config
-from asv.repo import get_repo
-from spsbench.harness import asv_plugin
-asv_plugin.setup()
-conf = Config.load()
-def cells(pattern):
-    found = Benchmarks.discover(conf, get_repo(conf), [], [None], pattern)
-    return {(name.split(".")[1], k) for name in found for k in found.benchmark_selection[name]}
-then, now = zip(*[
-    ("PeersScores", "Peers"),
-    (r"Operators.track_seconds.32, 'mask'", r"Operators.*32, 'sparse-matrix'"),
-    ("costs.Memory.peakmem_solve", "Memory"),
-    ("FFTPair.time_pair", "FFTPair"),
-])
-assert cells(then) == cells(now) and len({name for name, _ in cells(then)}) == 4
-"""
-    subprocess.run([sys.executable, "-c", code], cwd=root, check=True)
-
-
-@pytest.mark.slow
 def test_nothing_goes_on_measuring_once_the_command_is_killed(tmp_path):
     command = [
         sys.executable,

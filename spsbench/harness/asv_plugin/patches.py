@@ -36,8 +36,7 @@ def install() -> None:
     wrap(run.Run, "run", selecting.run)
     wrap(find.Find, "run", selecting.without_storing)
 
-    # Which benchmarks there are. ASV asks the commit under test, which lacks today's cases, and
-    # it knows nothing of the names that a release gave them.
+    # Which benchmarks there are. ASV asks the commit under test, which lacks today's cases.
     wrap(Benchmarks, "discover", selecting.discover)
 
     # Names in the results. ASV asks questions on a new machine, and stores the host's name and

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...cases.case import OTHERS, Case
+from ...cases.case import Case
 from ...errors import InputError
 from ...fingerprint import fingerprint
 from ...linalg import fft
@@ -136,7 +136,7 @@ class Cell:
             "problem": self.case.name,
             "case_key": self.case.key,
             "version": self.case.version,
-            "about": self.case.about if self.case.suite == OTHERS else "",
+            "about": self.case.about if self.case.is_added else "",
             "size": self.size,
             "strategy": self.strategy,
             "stop": stop,
