@@ -1,10 +1,14 @@
 """From data and the options of `spsbench solve` to a posed problem."""
 
 import math
-from collections.abc import Iterable
+import statistics
+import warnings
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from ..errors import InputError
 from ..linalg import fft
 from ..model.problem import Problem
 from . import choosing, sky
@@ -17,6 +21,7 @@ from .settings import Settings, pose
 from .stages import Stages
 
 HOPELESS = 40  # seconds, unless there is a limit, for an image that cannot be right
+MOST_CONSULTED = 5  # inputs of a series, for its settings
 
 
 @dataclass(frozen=True)
@@ -77,3 +82,23 @@ def posed(data: Data, options: dict[str, Any], stages: Stages) -> Posed:
     if automatic:
         flags = [*flags, *settings.flags(), "--refit" if refits else "--no-refit"]
     return Posed(given, field, settings, problem, flags, refits, bool(beamed), strays)
+
+
+def options_for_all(inputs: Sequence[Data], options: dict[str, Any]) -> dict[str, Any]:
+    """The `options`, with one scale, sign and kind of edges for a series of inputs.
+
+    They come from a few inputs, evenly spread. The threshold follows each input's own noise.
+    """
+    chosen = []
+    for data in inputs[:: math.ceil(len(inputs) / MOST_CONSULTED)]:
+        # What is wrong with an input is told when it is solved.
+        with suppress(InputError, OSError), warnings.catch_warnings(action="ignore"):
+            chosen.append(posed(data, options, Stages(options.get("time_limit"))).settings)
+    if not chosen:
+        return options
+    scales = [settings.scale for settings in chosen if settings.scale]
+    return options | {
+        "scale": statistics.median_high(scales) if scales else None,
+        "nonnegative": all(settings.nonnegative for settings in chosen),
+        "edges": statistics.mode(settings.edges for settings in chosen),
+    }

@@ -54,6 +54,8 @@ class Separation:
         The data as they were read. `posed.problem` is the `Problem` that was solved.
     unexplained : float
         Σ w |r|² / Σ w |y|²: the share of the data y that the parts leave, noise included.
+    doubts : tuple of str
+        Reasons to distrust the parts. Each is also a warning, and makes the command exit with 1.
 
     Examples
     --------
@@ -76,6 +78,7 @@ class Separation:
     predicted: Array = field(repr=False)  # the measurements that the parts would give
     posed: Posed = field(repr=False)
     unexplained: float
+    doubts: tuple[str, ...] = ()
 
 
 def separate(data: Data, **options: Option) -> Separation:
