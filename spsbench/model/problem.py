@@ -21,6 +21,7 @@ from .matrices import as_operator
 from .nonuniform import NonuniformSampling
 from .normal import DataProduct, data_product, pixel_gain
 from .operators import Operator, inner
+from .phase import require_real_image
 from .sampling import FourierSampling
 from .sparsifier import Sparsifier
 from .spectral import (
@@ -89,7 +90,8 @@ class Problem:
     Raises
     ------
     InputError
-        If an argument cannot be used, or if A and L2 share a null vector.
+        If an argument cannot be used, if A and L2 share a null vector, or if Fourier samples on
+        the grid come from an image with a phase.
 
     Warns
     -----
@@ -134,6 +136,8 @@ class Problem:
                 raise InputError("nonnegative=True needs L1 to be the identity, or diagonal")
             self.data_product = data_product(self.operator)
             self.lambda2 = lambda2 or alpha2 * _norm_ratio(self.data_product, self.L2)
+            if isinstance(self.operator, FourierSampling):
+                require_real_image(self.operator, self.y)
             self.decoupling = self._decouple()
             self.lambda1 = lambda1 or alpha1 * self.lambda1_max
         self.transforms = transforms.count

@@ -22,13 +22,13 @@ class FourierSampling(Operator):
     frequencies : array_like
         A row for each sample and a column for each axis: integers from -n to n - 1 along an axis
         of n pixels. Repeats and conjugate pairs are allowed.
-    gains : ndarray, optional
-        Positive factors on the samples. `Problem` sets them from its weights.
+    gains : array_like, optional
+        A positive factor on each sample. `Problem` multiplies them by the roots of its weights.
 
     Raises
     ------
     InputError
-        If a frequency is no such integer.
+        If a frequency is no such integer, or a gain is not positive.
 
     Examples
     --------
@@ -40,11 +40,12 @@ class FourierSampling(Operator):
     is_complex = True
 
     def __init__(
-        self, shape: int | Sequence[int], frequencies: ArrayLike, *, gains: Array | None = None
+        self, shape: int | Sequence[int], frequencies: ArrayLike, *, gains: ArrayLike | None = None
     ) -> None:
         self.shape = image_shape(shape)
         self.frequencies = _whole_frequencies(frequencies, self.shape)
-        self.outputs, self.gains = len(self.frequencies), gains
+        self.outputs = len(self.frequencies)
+        self.gains = None if gains is None else _checked_gains(gains, self.outputs)
 
         height, width = fft.plane(self.shape)
         half_width = width // 2 + 1
@@ -62,8 +63,8 @@ class FourierSampling(Operator):
         rows, columns = np.divmod(index, half_width)
         self_conjugate = (2 * rows % height == 0) & (2 * columns % width == 0)
         self._real_slots = np.flatnonzero(self_conjugate)
-        if gains is not None:
-            counts = np.bincount(self._slot, gains**2)
+        if self.gains is not None:
+            counts = np.bincount(self._slot, self.gains**2)
         root = np.sqrt(counts)
         self.diagonal = FourierDiagonal(
             self.shape,
@@ -89,6 +90,13 @@ class FourierSampling(Operator):
 
     def norm_squared(self) -> float:
         return float(self.diagonal.gain.max())
+
+    def unexplained(self, measurements: Array) -> float:
+        """The c of `fold`, which needs no folding if no sample has a repeat or an opposite."""
+        if self.diagonal.transfer is not None:
+            return self.fold(measurements)[1]
+        imaginary = measurements[self._first[self._real_slots]].imag
+        return inner(imaginary, imaginary)
 
     def fold(self, measurements: ArrayLike) -> tuple[Array, float]:
         """The z and c with ‖y − A x‖² = ‖z − B x‖² + c for every real image x."""
@@ -119,6 +127,13 @@ def frequency_table(frequencies: ArrayLike, shape: Shape) -> Array:
         raise InputError(
             f"frequencies must have shape (L, {len(shape)}) with L >= 1, got {values.shape}"
         )
+    return values
+
+
+def _checked_gains(gains: ArrayLike, count: int) -> Array:
+    values = finite_array("gains", gains)
+    if values.shape != (count,) or values.min() <= 0:
+        raise InputError(f"gains must be {count} positive numbers, one for each frequency")
     return values
 
 

@@ -11,7 +11,7 @@ from .convolutions import Convolution
 from .matrices import MatrixOperator, as_operator
 from .operators import Operator
 from .sampling import FourierSampling
-from .weighted import Weighted, scale_rows
+from .weighted import Weighted, scale_rows, unweighted
 
 
 def measurements(operator: Operator, y: Any, weights: Any) -> tuple[Array, Array | None]:
@@ -51,14 +51,16 @@ def whitened(operator: Operator, y: Array, weights: Array | None) -> tuple[Opera
     y = root * y
     if isinstance(operator, FourierSampling):
         seen = weights > 0
-        sampling = FourierSampling(operator.shape, operator.frequencies[seen], gains=root[seen])
+        gains = root if operator.gains is None else root * operator.gains
+        sampling = FourierSampling(operator.shape, operator.frequencies[seen], gains=gains[seen])
         return sampling, y[seen]
     if isinstance(operator, Convolution) and operator.edges == "wrap" and np.ptp(weights) == 0:
         return Convolution(operator.shape, root.flat[0] * operator.kernel), y
     if isinstance(operator, MatrixOperator) and operator.explicit is not None:
         scaled = as_operator("√weights·A", scale_rows(operator.explicit, root), operator.shape)
         return scaled, _shaped(scaled, y)
-    return Weighted(operator, weights), y
+    plain, earlier_weights = unweighted(operator)
+    return Weighted(plain, earlier_weights * weights), y
 
 
 def _zero_where(mask: Array | None, values: Any) -> Any:
@@ -71,6 +73,7 @@ def _zero_where(mask: Array | None, values: Any) -> Any:
 
 def _shaped(operator: Operator, values: Array) -> Array:
     """y or its weights: as an image under a convolution, and otherwise flat."""
+    operator = unweighted(operator)[0]
     if values.size != operator.outputs:
         raise InputError(
             f"y has length {values.size}, but the operator gives {operator.outputs} measurements"

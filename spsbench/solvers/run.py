@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +15,10 @@ from ..linalg.deadline import HALT
 from ..model.certificate import Certificate, certify
 from ..model.operators import norm
 from ..model.problem import Problem
-from ..validation import Array, as_image, finite_array
+from ..validation import MAX_MAGNITUDE, Array, as_image, finite_array, max_abs
 from .stopping import MIN_ITERATIONS, GapStop, Stall, StepStop
 
-__all__ = ["HALT", "Checkpoint", "Parts", "Run"]
+__all__ = ["HALT", "Checkpoint", "Diverged", "Parts", "Run"]
 
 Lazy = ArrayLike | Callable[[], ArrayLike]
 Parts = tuple[Array, Array | None]  # sparse and smooth; None stands for the best smooth part
@@ -53,6 +53,10 @@ class Checkpoint:
     seconds: float
     gap: float | None
     budget: float | None = None
+
+
+class Diverged(Exception):
+    """A strategy's answer holds NaN, infinity or values whose squares would overflow."""
 
 
 class Point(NamedTuple):
@@ -161,15 +165,18 @@ class Run:
         Returns
         -------
         bool
-            True if the rule is met, a limit is reached, or the gap has stopped falling.
+            True if the rule is met, a limit is reached, or the gap has stopped falling or is NaN.
         """
         self.count(sparse, smooth)
         if isinstance(self.rule, StepStop):
             step, previous = norms() if norms else self._norms(sparse, smooth)
             self.converged = bool(self.rule.met(self.iterations, step, previous))
+            self.stalled |= not math.isfinite(previous)
         elif self.iterations >= self._next_check:
-            gap = self.check(sparse, smooth).gap
-            self._checks.append((self.iterations, math.nan if gap is None else gap))
+            certificate = self.check(sparse, smooth)
+            self.stalled |= not math.isfinite(certificate.objective)
+            gap = math.nan if certificate.gap is None else certificate.gap
+            self._checks.append((self.iterations, gap))
             self._next_check = self.iterations + self.rule.wait(self._checks)
         return self.finished
 
@@ -247,9 +254,13 @@ class Run:
     def copy_answer(self, answer: object) -> Parts:
         """What a strategy returned, as finite images of our own."""
         sparse, smooth, *_ = (*answer, None) if isinstance(answer, tuple) else (answer, None)
-        if smooth is not None:
-            smooth = self._image(finite_array("its smooth part", smooth))
-        return self._image(finite_array("its solution", sparse)), smooth
+        return self._own_copy(sparse), None if smooth is None else self._own_copy(smooth)
+
+    def _own_copy(self, part: Any) -> Array:
+        values = np.asarray(part)
+        if values.dtype.kind == "f" and not max_abs(values) <= MAX_MAGNITUDE:
+            raise Diverged
+        return self._image(finite_array("its solution", part))
 
     def _image(self, lazy: Lazy) -> Array:
         """As a float64 image. One that is so already is not copied."""

@@ -13,15 +13,18 @@ import numpy as np
 
 from ..errors import ConvergenceWarning, InputError, StrategyError, UnsupportedProblem
 from ..linalg import deadline, fft
+from ..model.operators import inner
 from ..model.problem import Problem, freeze
 from ..validation import Array, finite_array, positive, whole
 from ..variants import Variant, described, module_of, one_variant
 from .black_box import budget_kind, call, checked_budget, search
 from .registry import DEFAULT_STRATEGY, Strategy, find
-from .run import HALT, Checkpoint, Parts, Run
+from .run import HALT, Checkpoint, Diverged, Parts, Run
 from .stopping import MIN_ITERATIONS, stopping_rule
 
 MAX_ITERATIONS = 100_000
+DIVERGED = 1e3  # an objective of so many times ‖y‖², which is twice that at zero
+FLOAT32_GAP = 1e-3  # below which float32's rounding may be what holds a gap up
 GRACE = 0.15  # seconds past the time limit, in which a strategy may end by itself
 
 
@@ -57,6 +60,8 @@ class Result:
         Spent writing the problem out, by a strategy that needs a matrix.
     budget : float or None
         What a black box was called with for this answer. None if none was called.
+    reason : str
+        Why the stopping rule was not met. Empty if it was.
 
     Examples
     --------
@@ -81,6 +86,7 @@ class Result:
     method: str = ""
     matrix_seconds: float = 0.0
     budget: float | None = None
+    reason: str = ""
 
 
 def solve(
@@ -136,7 +142,7 @@ def solve(
     UnsupportedProblem
         If the strategy declines the problem or the stop.
     StrategyError
-        If a strategy of yours crashes, or returns something that is no solution.
+        If a strategy of yours crashes, diverges, or returns something that is no solution.
     InputError
         If an argument cannot be used.
 
@@ -172,13 +178,14 @@ def solve(
     iterations = None if kind == "tolerance" else run.iterations
     expected = MIN_ITERATIONS if iterations is None else iterations
     is_counted = chosen.built_in or run.transforms - run.judge_transforms >= expected
-    if not run.converged:
+    reason = "" if run.converged else _reason(run, chosen, budget)
+    if reason:
         effort = f"after {iterations} iterations"
         if kind == "tolerance":
             effort = f"at its own tolerance of {run.budget:g}"
         gap = "unknown" if certificate.gap is None else f"{certificate.gap:.2e}"
         message = (
-            f"{name} stopped {effort} ({_cause(run, chosen, budget)}) without "
+            f"{name} stopped {effort} ({reason}) without "
             f"meeting stop={stop!r}, tol={rule.tol:g}; the gap is {gap}"
         )
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
@@ -196,6 +203,7 @@ def solve(
         method=", then ".join(run.methods),
         matrix_seconds=run.matrix_seconds,
         budget=run.budget,
+        reason=reason,
     )
 
 
@@ -249,7 +257,27 @@ def _bar(run: Run, progress: bool | float) -> contextlib.AbstractContextManager[
     return shown(run, 0 if progress is True else positive("progress", progress))
 
 
-def _cause(run: Run, strategy: Strategy, given_budget: float | None) -> str:
+def _reason(run: Run, strategy: Strategy, given_budget: float | None) -> str:
+    """Why a run ended unconverged."""
+    problem, certificate = run.problem, run.certificate
+    assert certificate
+    if not certificate.objective <= DIVERGED * inner(problem.y, problem.y):
+        return "it diverged"
+    ending = _ending(run, strategy, given_budget)
+    if names := problem.single_precision:
+        source = " and ".join(names)
+    elif certificate.bound < FLOAT32_GAP and _is_float32(run.parts[0]):
+        source = "it"
+    else:
+        return ending
+    reachable = 10 ** math.ceil(math.log10(max(2 * min(certificate.bound, 0.5), 1e-16)))
+    return (
+        f"{ending}; {source} computes in float32, whose rounding can keep the gap from falling "
+        f"further: make it float64, or ask for tol={reachable:g}"
+    )
+
+
+def _ending(run: Run, strategy: Strategy, given_budget: float | None) -> str:
     if run.iterations >= run.max_iterations and given_budget is None:
         return f"the limit is {run.max_iterations}"
     if run.is_late():
@@ -260,12 +288,12 @@ def _cause(run: Run, strategy: Strategy, given_budget: float | None) -> str:
         return "no other budget that was tried did better"
     if not (strategy.built_in or run.stalled):
         return "it returned before run.advance said to stop; a solver with no hook is a black_box"
-    if names := run.problem.single_precision:
-        return (
-            f"{' and '.join(names)} computes in float32, whose rounding keeps the gap from "
-            "falling further; make it float64, or raise tol"
-        )
     return "the gap has stopped falling, as it does at the limit of rounding"
+
+
+def _is_float32(image: Array) -> bool:
+    """By its values, as a strategy may have converted it."""
+    return bool(image.any() and (image.astype(np.float32) == image).all())
 
 
 def _execute(name: str, strategy: Strategy, run: Run) -> None:
@@ -312,6 +340,9 @@ def _certified_answer(name: str, strategy: Strategy, run: Run) -> Parts:
     except UnsupportedProblem as error:
         message = f"{name} cannot solve this problem: {error.reason}; use {DEFAULT_STRATEGY}"
         raise UnsupportedProblem(message, error.reason) from None
+    except Diverged:
+        message = f"the strategy {name!r} diverged: its answer is NaN, infinite or past 1e100"
+        raise StrategyError(message) from None
     except (Exception, SystemExit) as error:
         if strategy.built_in or isinstance(error, MemoryError | deadline.OutOfTime):
             raise

@@ -162,3 +162,37 @@ def test_progress_shows_the_gap_on_stderr_and_changes_nothing(capsys):
     shown = sb.solve(sb.Problem(IDENTITY, IMAGE), progress=True)
     out, err = capsys.readouterr()
     assert not out and f"gap {shown.gap:.1e}" in err and shown.objective == quiet.objective
+
+
+@pytest.mark.parametrize(
+    "operator",
+    [
+        IDENTITY,
+        sb.Convolution((9, 12), RNG.random((3, 3))),
+        sb.simulate((9, 12), 0.8, 0).operator,
+        sb.NonuniformSampling((9, 12), RNG.uniform(-4, 4, (70, 2))),
+        RNG.standard_normal((60, 108)),
+        scipy.sparse.random_array((150, 108), density=0.2, random_state=0),
+        aslinearoperator(RNG.standard_normal((60, 108))),
+    ],
+    ids=lambda operator: type(operator).__name__,
+)
+def test_weights_on_a_weighted_operator_multiply(operator):
+    rng = np.random.default_rng(0)
+    clean = operator.apply(IMAGE) if hasattr(operator, "apply") else operator @ IMAGE.ravel()
+    y = clean + 0.1 * rng.standard_normal(clean.shape)
+    first, second = rng.uniform(0.2, 5, (2, *y.shape))
+    second.flat[3] = 0
+    model = {"lambda1": 0.5, "lambda2": 3.0, "shape": IMAGE.shape}
+    once = sb.Problem(operator, y, weights=first, **model)
+    for weights, product in (second, first * second), (None, first):
+        found = sb.solve(sb.Problem(once.operator, once.y, weights=weights, **model))
+        both = sb.Problem(operator, y, weights=product, **model)
+        assert both.objective(found.sparse, found.smooth) == pytest.approx(found.objective)
+        assert found.objective == pytest.approx(sb.solve(both).objective, rel=3e-6)
+
+
+@pytest.mark.parametrize("gains", [[1, 0], [1, -1], [1], [1, np.nan]])
+def test_gains_must_be_a_positive_number_for_each_sample(gains):
+    with pytest.raises(sb.InputError, match="gains must be"):
+        sb.FourierSampling(4, [0, 1], gains=gains)

@@ -163,3 +163,19 @@ def test_differences_on_a_random_graph_are_not_factorised_past_the_time_limit(mo
         problem = sb.Problem(sb.Identity(y.shape), y, lambda1=0.1, lambda2=10, **penalty)
         with pytest.warns(sb.ConvergenceWarning):
             assert sb.solve(problem, max_iterations=1, time_limit=60).gap < 1
+
+
+@pytest.mark.filterwarnings("ignore::spsbench.ConvergenceWarning")
+@pytest.mark.parametrize(("alpha1", "alpha2"), [(1e-5, 4e-9), (2e-5, 5e3), (1e-5, 1e-11)])
+@pytest.mark.parametrize("shape", [(2, 2), (3, 11)])
+def test_extreme_weights_give_an_answer_with_a_true_gap(shape, alpha1, alpha2):
+    rng, pixels = np.random.default_rng(0), shape[0] * shape[1]
+    A, L1, L2 = (rng.standard_normal((rows, pixels)) for rows in (pixels + 7, pixels // 2, pixels))
+    A[:, 1:3] = 0  # on 2×2 pixels, these are all that a probe sees
+    y = rng.standard_normal(len(A))
+    problem = sb.Problem(A, y, L1=L1, L2=L2, shape=shape, alpha1=alpha1, alpha2=alpha2)
+    result = sb.solve(problem, max_iterations=300)
+    least_squares = np.linalg.lstsq(A, y)[0]  # as the sparse part, it bounds the optimum
+    feasible = problem.objective(least_squares, np.zeros(shape))
+    assert result.objective == pytest.approx(problem.objective(result.sparse, result.smooth))
+    assert result.gap is None or result.gap >= 1 - feasible / result.objective - 1e-9

@@ -134,3 +134,26 @@ def test_a_strategy_that_swaps_the_runs_problem_is_judged_on_the_given_one():
     with pytest.warns(sb.ConvergenceWarning):
         result = sb.solve(problem, easier)
     assert result.gap >= 1 - sb.solve(problem).objective / result.objective > 0.01
+
+
+@pytest.mark.parametrize("returned_as", [np.float32, np.float64])
+def test_a_float32_solver_is_told_of_a_tolerance_that_it_reaches(returned_as):
+    rounded = partial(ista, convert=lambda x: x.astype(np.float32).astype(returned_as))
+    with pytest.warns(sb.ConvergenceWarning, match="it computes in float32"):
+        stalled = sb.solve(simulated(12, 0.6), rounded, tol=1e-12)
+    advised = float(stalled.reason.partition("tol=")[2])
+    assert advised <= 1e-5 and sb.solve(simulated(12, 0.6), rounded, tol=advised).reason == ""
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("stop", ["gap", "step"])
+def test_a_solver_that_diverges_is_stopped_and_told_so(stop):
+    problem, products = simulated(8), []
+
+    def too_steep(image):
+        products.append(1)
+        return 1e3 * problem.decoupling.hessian(image)
+
+    with pytest.raises(sb.StrategyError, match="'ista' diverged"):
+        sb.solve(problem, partial(ista, hessian=too_steep), stop)
+    assert len(products) < 200

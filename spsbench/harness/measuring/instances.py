@@ -96,10 +96,13 @@ def write_instance(path: str, case: Case, size: int, seed: int, decoy: bool = Fa
     try:
         arguments = dict(case.make(size, seed))
         truth = arguments.pop("truth", None)
+        if truth is not None and any(map(np.iscomplexobj, truth)):
+            raise ValueError("its truth is complex, but both parts of a solution are real")
         inspect.signature(Problem).bind(**arguments)
         if decoy:
             y = np.nan_to_num(arguments["y"])
-            arguments["y"] = np.roll(y, y.size // 3 + 1)
+            # Conjugate Fourier samples are the flipped image's; rolled ones would fit no real one.
+            arguments["y"] = y.conj() if np.iscomplexobj(y) else np.roll(y, y.size // 3 + 1)
         with open(path, "wb") as file, _by_value(case.make):
             _Pickler(file).dump(arguments)
         return Stored(path, seed, instance_digest(arguments), truth)

@@ -61,10 +61,14 @@ class _Diagonalised(LinearStep):
 
         super().__init__(problem, sparsifier, symbol)
         gram = dense_matrix(sparsifier.gram, problem.shape)
-        base = dense_matrix(problem.decoupling.hessian, problem.shape) + self.balance * gram
-        noise = float(np.linalg.norm(base - base.T))
-        self._anchor = max(max(ROUNDING, problem.precision) * base.diagonal().mean(), 10 * noise)
-        base = (base + base.T) / 2 + self._anchor * np.eye(len(base))
+        hessian = dense_matrix(problem.decoupling.hessian, problem.shape)
+        self.balance = self.balance or np.abs(hessian.diagonal()).mean() / sparsifier.scale
+        base = hessian + self.balance * gram
+        asymmetry, base = float(np.linalg.norm(base - base.T)), (base + base.T) / 2
+        lowest = scipy.linalg.eigvalsh(base, subset_by_index=(0, 0))[0]  # below 0 by rounding
+        least = max(ROUNDING, problem.precision) * base.diagonal().mean()
+        self._anchor = max(least, 10 * asymmetry, -10 * lowest)
+        base += self._anchor * np.eye(len(base))
         shares, basis = scipy.linalg.eigh(gram, base)
         is_seen = self._anchor * (basis**2).sum(axis=0) < 0.5
         self._shares, self._basis = shares[is_seen].clip(0, 1 / self.balance), basis[:, is_seen]
