@@ -25,24 +25,26 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..harness.commits.gate.outcome import Outcome, markdown, write_outcome
+    from ..harness.commits.gate.outcome import FILES, Outcome, markdown, write_outcome
     from ..harness.commits.gate.run import bisect, run_gate
     from ..harness.commits.git import WORKING_TREE
     from ..harness.commits.project import opened
+    from ..output.folders import owned
 
     head = WORKING_TREE if options.working_tree else options.head
     outcome = Outcome(options.base, head, options.threshold, options.counter_threshold)
-    write_outcome(outcome, options.out)  # a run that is killed must not leave an older pass behind
-    try:
-        with opened(Path(), options.cache) as project:
-            run_gate(project, outcome, options.case, options.strategy, options.same_libraries)
-            if options.bisect and outcome.verdict == "regression":
-                bisect(project, outcome, options.same_libraries)
-    except InputError as error:
-        outcome.error, outcome.traceback = str(error), getattr(error, "traceback", "")
-        saved = f"; the traceback is in {options.out}/gate.md" if outcome.traceback else ""
-        raise InputError(f"could not measure: {error}{saved}") from None
-    finally:
-        write_outcome(outcome, options.out)
+    with owned(options.out, "gate", FILES) as folder:
+        write_outcome(outcome, folder)  # a run that is killed must not leave an older pass behind
+        try:
+            with opened(Path(), options.cache) as project:
+                run_gate(project, outcome, options.case, options.strategy, options.same_libraries)
+                if options.bisect and outcome.verdict == "regression":
+                    bisect(project, outcome, options.same_libraries)
+        except InputError as error:
+            outcome.error, outcome.traceback = str(error), getattr(error, "traceback", "")
+            saved = f"; the traceback is in {options.out}/gate.md" if outcome.traceback else ""
+            raise InputError(f"could not measure: {error}{saved}") from None
+        finally:
+            write_outcome(outcome, folder)
     print(markdown(outcome))
     return EXIT_CODES[outcome.verdict]

@@ -19,6 +19,16 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from ..output.folders import owned
+
+    folder = options.results.resolve()
+    if folder.name != "asv" and not (folder / "benchmarks.json").exists():
+        folder /= "asv"
+    with owned(folder.parent if folder.name == "asv" else folder, "history"):
+        return _measure_into(folder, options)
+
+
+def _measure_into(folder: Path, options: Namespace) -> int:
     from ..harness.commits.branches import pull, push
     from ..harness.commits.gate.outcome import as_text
     from ..harness.commits.history import explain, faults, measure_history
@@ -27,9 +37,7 @@ def run(options: Namespace) -> int:
     from ..harness.results.history import UNSOLVED, history_table
     from ..harness.results.reading import read_results
 
-    folder, branch = options.results.resolve(), options.branch
-    if folder.name != "asv" and not (folder / "benchmarks.json").exists():
-        folder /= "asv"
+    branch = options.branch
     if branch:
         pull(Path(), branch, folder)
     choice = options.range, options.case, folder, options.machine, options.anchor

@@ -43,15 +43,20 @@ def run(options: Namespace) -> int:
 
 def _run_profile(options: Namespace) -> int:
     from ..harness.report.example import read_example, write_example
-    from ..harness.report.page import write_report
+    from ..harness.report.page import report_files, write_report
     from ..harness.report.terminal import report_text
     from ..harness.running import run_profile
+    from ..output.folders import owned
 
     out = options.out or Path("build", options.profile)
     say_what_is_missing()
-    results, run = run_profile(options.profile, out, options.machine, options.commit, options.fresh)
-    write_example(out)
-    print(report_text(write_report(results, run, out, read_example(out)), out))
+    with owned(out, "report", report_files(), ["asv.log", "example.npz", ".repository"]) as folder:
+        choice = options.machine, options.commit, options.fresh
+        results, run = run_profile(options.profile, out, *choice)
+        write_example(out)
+        with folder.replacing() as scratch:
+            report = write_report(results, run, scratch, read_example(out))
+    print(report_text(report, out))
     failed = set(run.loc[run["status"] == "failed", "strategy"])
     return int(not all(map(is_plug_in, failed)))
 
@@ -66,8 +71,9 @@ def _race(options: Namespace) -> int:
     from ..harness.races import at_sizes, entered, run_race, this_run
     from ..harness.report.contents import Contents
     from ..harness.report.csv_files import csv_tables
-    from ..harness.report.race_files import write_race
+    from ..harness.report.race_files import race_folder, write_race
     from ..harness.results.reading import read_results, select_run
+    from ..output.folders import owned
     from ..output.spreadsheets import write_csv
 
     sizes = options.size or [64, 128, 256]
@@ -81,6 +87,7 @@ def _race(options: Namespace) -> int:
     command, out = f"spsbench reproduce {shlex.join(words)}", options.out or Path("build/compared")
     run = this_run(options.machine)
     with ExitStack() as stack:
+        folder = stack.enter_context(race_folder(out))
         if options.commit:
             project = stack.enter_context(opened(own_checkout() or Path()))
             commit = resolve(project.repository, options.commit)
@@ -97,11 +104,12 @@ def _race(options: Namespace) -> int:
             against=names[0],
             run=run,
         )
-    print(write_race(solves, out, names[0]))
+        print(write_race(solves, folder, names[0]))
 
     # A profile's report has two more tables of these cells.
     as_a_run = select_run(read_results(out)).assign(raced=False, suite="PaperStop")
     tables = csv_tables(Contents(as_a_run, as_a_run))
-    for name in "summary", "factors":
-        write_csv(out / f"{name}.csv", tables[name], derived=True)
+    with owned(out, "reproduce") as folder, folder.replacing() as scratch:
+        for name in "summary", "factors":
+            write_csv(scratch / f"{name}.csv", tables[name], derived=True)
     return int(solves["status"].eq("failed").any())

@@ -10,8 +10,9 @@ from pathlib import Path
 from ..errors import InputError
 from ..imaging import posing
 from ..imaging.separating import Separation, finish
-from ..imaging.solutions import FILES, FITS_FILES, TABLE, write_solution
+from ..imaging.solutions import ALL_FILES, write_solution
 from ..imaging.stages import Stages
+from ..output.folders import Folder, owned
 from ..solvers.registry import DEFAULT_STRATEGY, find
 from ..solvers.run import HALT
 from ..solvers.solving import MAX_ITERATIONS
@@ -68,30 +69,36 @@ def declare_files(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..solvers.progress import telling_of_compiling
-
     find(options.strategy)
-    outputs = [(options.out / name).resolve() for name in (*FILES, *FITS_FILES, TABLE)]
+    outputs = [(options.out / name).resolve() for name in ALL_FILES]
     for source in options.input, options.psf:
         if source and source.resolve() in outputs:
             raise InputError(f"the output would replace {source}; choose another --out")
+    with owned(options.out, "solve", ALL_FILES) as folder:
+        return _solve_into(folder, options)
+
+
+def _solve_into(folder: Folder, options: Namespace) -> int:
+    from ..solvers.progress import telling_of_compiling
+
     stages = Stages(options.time_limit, BAR_AFTER)
     with telling_of_compiling():
         problem = posed(options.input, options, stages)
-        options.out.mkdir(parents=True, exist_ok=True)  # a bad folder must show before a long solve
         with ExitStack() as stack:
             stack.callback(HALT.clear)
             with suppress(ValueError):  # only the main thread gets signals
                 stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, _halt))
             found = finish(problem, stages, vars(options))
             status = 130 if HALT.is_set() else int(not found.result.converged)
-    write_solution(options.out, found, vars(options), time.perf_counter() - stages.start)
+    seconds = time.perf_counter() - stages.start
 
     from ..imaging.writing import write_images
 
     note = _note(found)
     title = options.input.name + (", refitted" if found.refitted else "")
-    names = write_images(options.out, title, found, note)
+    with folder.replacing() as scratch:
+        write_solution(scratch, found, vars(options), seconds)
+        names = write_images(scratch, title, found, note)
     print(f"{note}\nWrote {', '.join(names)} to {options.out}.")
     return status
 

@@ -13,7 +13,6 @@ from asv.console import log
 from asv.util import UserError
 
 from ..errors import InputError
-from ..output.atomic import claimed
 from .asv_plugin.machines import ENVIRONMENT_LABEL
 from .asv_plugin.patches import install
 from .asv_plugin.selecting import variables
@@ -42,7 +41,6 @@ def run_profile(
     label = "virtualenv" if commit else here["environment"].rpartition("-py")[0]
     install()
     with (
-        claimed(out),
         chdir(repository),
         variables(SPSBENCH_PROFILE=profile, **{ENVIRONMENT_LABEL: label}),
         _logged_to(out / "asv.log"),

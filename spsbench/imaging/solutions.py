@@ -14,6 +14,7 @@ FORMAT = 1
 FILES = ("solution.npz", "summary.json", "components.png")
 FITS_FILES = ("sparse.fits", "smooth.fits", "residual.fits", "restored.fits")
 TABLE = "components.csv"
+ALL_FILES = (*FILES, *FITS_FILES, TABLE)
 _OPTIONS = "stop", "tol", "ratio", "seed", "hdu", "uv_min", "column"
 
 

@@ -18,7 +18,20 @@ from .contents import Contents
 from .csv_files import csv_tables
 
 _ALSO_AS_SVG = "timing", "strategies"
-_OF_RELEASES = "claim", "cost", "real", "regimes"  # figures that repeated a table
+_OF_RACES = "index.html ranking.csv ranking.tex overall.csv race_samples.csv races.png races.pdf"
+_TABLES = "samples summary other_samples other_summary factors outside goals machines history"
+_FIGURES = "timing strategies ratio gain machines profile convergence recovery quality grain"
+_FIGURES += " history"
+
+
+def report_files(only_races: bool = False) -> list[str]:
+    """The names that a report may need."""
+    names = _OF_RACES.split()
+    if only_races:
+        return names
+    names += [f"{name}.csv" for name in _TABLES.split()]
+    names += [f"{name}.{kind}" for name in _FIGURES.split() for kind in ("png", "pdf")]
+    return names + [f"{name}.svg" for name in _ALSO_AS_SVG]
 
 
 def write_report(
@@ -30,10 +43,9 @@ def write_report(
     project: str = "spsbench",
     gap: float | None = None,
 ) -> Contents:
-    """Report on `run`, which is one of the runs in `results`. What they lack gets no file."""
+    """Report on `run`, one of the runs in `results`, into the empty folder `out`."""
     report = Contents(results, run, gap)
     by_name = {f"{name}.csv": table for name, table in csv_tables(report).items()}
-    had_a_report = (out / "index.html").exists() and any((out / name).exists() for name in by_name)
     written = [name for name, table in by_name.items() if len(table)]
     for name in written:
         write_csv(out / name, by_name[name], derived="samples" not in name)
@@ -41,11 +53,6 @@ def write_report(
         write_text(out / "ranking.tex", formats.as_latex(blocks))
         written.append("ranking.tex")
     images = _write_figures(report, example, out)
-    absent = [*_OF_RELEASES, *(name for name, image in images.items() if not image)]
-    stale = {*by_name, "ranking.tex"} - set(written)
-    stale |= {f"{name}.{kind}" for name in absent for kind in ("png", "pdf", "svg")}
-    for name in stale if had_a_report else ():  # another run's must not pass for this one's
-        (out / name).unlink(missing_ok=True)
     source = (files(__package__) / "page.html.jinja").read_text("utf-8")
     template = Template(
         source, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True

@@ -1,14 +1,17 @@
 """What a race writes beside its solves: tables, pictures and the method."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import pandas as pd
 
 from ...output.atomic import write_text
 from ...output.figures import save, theme
+from ...output.folders import Folder, owned
+from ...output.paths import without_private_paths
 from ...output.spreadsheets import write_csv
 from ..results.ranking import overall, rank
-from ..results.reading import RACE_FILE, request_of
+from ..results.reading import RACE_FILE, REQUEST_FILE, request_of
 from ..results.samples import COMMIT_DIGITS, FORMAT, race_samples
 from ..results.tidy import tidy, timed
 from .figures import race_figure
@@ -17,20 +20,32 @@ from .methods import methods
 from .pictures import solutions_figure
 from .rankings import by_size, each_race, overall_table
 
-_SOMETIMES = "overall.csv", "ranking.tex", "crashes.txt", "race.png", "solutions.png"
+_FILES = ["race.png", "solutions.png", "ranking.csv", "ranking.tex", "overall.csv", "samples.csv"]
+_FILES += ["methods.md", "crashes.txt"]
 
 
-def write_race(solves: pd.DataFrame, out: Path, against: str | None = None) -> str:
+def race_folder(out: Path) -> AbstractContextManager[Folder]:
+    """Hold this from before the first solve until `write_race` is done."""
+    return owned(out, "race", _FILES, records=[Path(RACE_FILE).parent.name, REQUEST_FILE])
+
+
+def write_race(solves: pd.DataFrame, folder: Folder | Path, against: str | None = None) -> str:
     """Returns the ranking as text."""
+    if isinstance(folder, Path):
+        return _write(solves, folder, folder, against)
+    with folder.replacing() as scratch:
+        return _write(solves, folder.path, scratch, against)
+
+
+def _write(solves: pd.DataFrame, home: Path, out: Path, against: str | None) -> str:
     rows = timed(tidy(solves))
     ranked = rank(rows, against or None)
-    for name in _SOMETIMES:
-        (out / name).unlink(missing_ok=True)
     write_csv(out / "samples.csv", race_samples(solves))
     stored = stored_ranking(ranked)
     stored["commit"] = stored.pop("commit")  # last, as a release's races had no such column
     write_csv(out / "ranking.csv", stored, derived=True)
-    write_text(out / "methods.md", methods(rows, request_of(out).get("command", "")))
+    command = without_private_paths(request_of(home).get("command", ""))
+    write_text(out / "methods.md", methods(rows, command))
     if blocks := by_size(ranked):
         write_text(out / "ranking.tex", as_latex(blocks))
     parts = [f"{title}:\n{as_text(table)}" for title, table in each_race(ranked)]
@@ -41,9 +56,9 @@ def write_race(solves: pd.DataFrame, out: Path, against: str | None = None) -> s
     if len(crashes := solves[solves["traceback"] != ""].drop_duplicates("traceback")):
         texts = (f"{r.strategy} on {r.problem}:\n{r.traceback}\n" for r in crashes.itertuples())
         write_text(out / "crashes.txt", "\n".join(texts))
-        parts.append(f"The tracebacks: {out / 'crashes.txt'}")
+        parts.append(f"The tracebacks: {home / 'crashes.txt'}")
     with theme():
-        pictures = solutions_figure(rows, (out / RACE_FILE).parent)
+        pictures = solutions_figure(rows, (home / RACE_FILE).parent)
         for name, figure in ("race.png", race_figure(rows)), ("solutions.png", pictures):
             if figure:
                 save(figure, out / name)

@@ -15,8 +15,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...errors import InputError
 from ...output.atomic import write_text
+from ...output.folders import owned
 from ..commits.git import commit_address, git, subjects
 from ..commits.trees import OWN, source_folder
 from ..measuring.records import Status
@@ -54,14 +54,11 @@ def write_site(
     shown: Sequence[str] = ("HEAD",),
     choose: Callable[[pd.DataFrame], pd.DataFrame] = select_run,
 ) -> list[str]:
-    """Replace `out` by the site of these results, and return the warnings for its author.
+    """Write the site of these results into `out`, and return the warnings for its author.
 
     The graphs have the commits that `git log` finds for `shown`. The report is on the run
     that `choose` picks from the results.
     """
-    out = out.resolve()
-    if out.exists() and any(out.iterdir()) and not (out / "asv.js").exists():
-        raise InputError(f"{out} holds other files than a site, which would go; name another")
     folder = results_folder(results_path)
     results = read_results(folder)
     run, history, cases = choose(results), history_table(results), case_sentences(results)
@@ -90,9 +87,7 @@ def write_site(
         "cases": cases,
     }
     info = {"asv-version": version("asv"), "timestamp": 1000 * int(time.time())}
-    out.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=out.parent, prefix=".site") as scratch:
-        site = Path(scratch, "html")
+    with owned(out, "site", ["index.html", "index.json"]) as home, home.replacing() as site:
         write_text(site / "index.json", json.dumps(index))
         write_text(site / "info.json", json.dumps(info))
         for graph in graphs:
@@ -100,10 +95,7 @@ def write_site(
         write_pages(site, index, history, repository, notes)
         example = read_example(folder.parent)
         write_report(results, run, site / "report", example, "../index.html", project)
-        warnings = [*notes, *passed_over(results, run), *_copy_scripts(site)]
-        out.rename(Path(scratch, "old"))
-        site.rename(out)
-    return warnings
+        return [*notes, *passed_over(results, run), *_copy_scripts(site)]
 
 
 def project_name(repository: Path) -> str:
@@ -151,17 +143,20 @@ def _left_out(results: pd.DataFrame, is_shown: pd.Series, repository: Path) -> l
 def _copy_scripts(site: Path) -> list[str]:
     """So that the site works offline, and tells no third party of its visitors. It may warn."""
     command = ["npm", "pack", "--silent", "--ignore-scripts", "--prefer-offline", *LIBRARIES]
-    try:
-        subprocess.run(command, cwd=site.parent, check=True, capture_output=True, timeout=120)
-    except (OSError, subprocess.SubprocessError):
-        return ["npm could not fetch the site's scripts, so the page loads them from public CDNs"]
     changes = {}
-    for package, members in LIBRARIES.items():
-        with tarfile.open(site.parent / f"{package.replace('@', '-')}.tgz") as archive:
-            for name, member in members.items():
-                file = archive.extractfile(f"package/{member}")
-                assert file
-                write_text(site / "vendor" / name, file.read().decode())
-                changes[_REMOTE.format(name)] = f'"vendor/{name}"'
+    with tempfile.TemporaryDirectory() as packed:
+        try:
+            subprocess.run(command, cwd=packed, check=True, capture_output=True, timeout=120)
+        except (OSError, subprocess.SubprocessError):
+            return [
+                "npm could not fetch the site's scripts, so the page loads them from public CDNs"
+            ]
+        for package, members in LIBRARIES.items():
+            with tarfile.open(Path(packed, f"{package.replace('@', '-')}.tgz")) as archive:
+                for name, member in members.items():
+                    file = archive.extractfile(f"package/{member}")
+                    assert file
+                    write_text(site / "vendor" / name, file.read().decode())
+                    changes[_REMOTE.format(name)] = f'"vendor/{name}"'
     edit(site / "index.html", changes)
     return []

@@ -11,7 +11,7 @@ from files import read
 from PIL import Image
 
 import spsbench as sb
-from spsbench.output.atomic import claimed, replacing
+from spsbench.output.atomic import replacing
 
 BYTES = np.random.default_rng(0).integers(0, 256, (9, 12), np.uint8)
 WORDS = BYTES.astype(np.uint16) * 255
@@ -143,8 +143,3 @@ def test_an_interrupted_write_leaves_the_old_file_alone(tmp_path):
         scratch.write_text("half of the n")
         raise KeyboardInterrupt
     assert list(tmp_path.iterdir()) == [file] and file.read_text() == "old"
-
-
-def test_two_runs_cannot_share_a_folder(tmp_path):
-    with claimed(tmp_path), pytest.raises(sb.InputError, match="another run"), claimed(tmp_path):
-        pass

@@ -4,16 +4,18 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
-from pathlib import Path
 from textwrap import indent
 from typing import Any
 
 from ....errors import InputError
 from ....output.atomic import write_json, write_text
+from ....output.folders import Folder
+from ....output.paths import without_private_paths
 from ..profiles import in_words
 from .rules import CONFIDENCE, Finding, Verdict
 
 FORMAT = 1
+FILES = "gate.json", "gate.md"
 _HEADLINES = {"ok": "no regression", "regression": "regression", "unmeasured": "could not measure"}
 _TABLE = (
     "| case | iterations | transforms | worst gap | ms "
@@ -43,11 +45,14 @@ class Outcome:
                 raise InputError(f"a threshold is a share from 0 to 1 (0.1 is 10 %), got {value}")
 
 
-def write_outcome(outcome: Outcome, out: Path) -> None:
+def write_outcome(outcome: Outcome, folder: Folder) -> None:
     summary = {"format": FORMAT, **vars(outcome)}
     summary["cases"] = list(map(_entry, summary.pop("findings")))
-    write_json(out / "gate.json", summary)
-    write_text(out / "gate.md", markdown(outcome))
+    for name in "error", "traceback":
+        summary[name] = without_private_paths(summary[name])
+    with folder.replacing() as scratch:
+        write_json(scratch / "gate.json", summary)
+        write_text(scratch / "gate.md", markdown(outcome))
 
 
 def markdown(outcome: Outcome) -> str:
@@ -62,7 +67,7 @@ def _paragraphs(outcome: Outcome) -> Iterator[str]:
         "transforms, less accuracy, or a clear rise of the peak memory."
     )
     yield from map(as_text, [*outcome.notes, outcome.error])
-    yield indent(outcome.traceback, "    ")
+    yield indent(without_private_paths(outcome.traceback), "    ")
     if outcome.libraries:
         changes = map("{name} {base} → {head}".format_map, outcome.libraries)
         yield as_text(f"Each side ran on its own libraries: {', '.join(changes)}.")
@@ -111,4 +116,5 @@ def _change(before: float | None, after: float | None, style: str) -> str:
 
 def as_text(words: str) -> str:
     """Names and error messages stay text in Markdown."""
+    words = without_private_paths(words)
     return re.sub(r"([\\`*_\[\]<>|&#@!~$])", r"\\\1", " ".join(words.split()))
