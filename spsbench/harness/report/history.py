@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ..commits.git import own_checkout, subjects
+from ..results.changes import THRESHOLD
 from ..results.comparison import Verdict
 from ..results.history import SOLVED_AGAIN, UNSOLVED, newest_points, steps
-from ..results.steps import STEP
 
 MAX_NAMED = 2  # commits of a step's range, in a sentence
 MAX_STEPS = 20  # in the terminal
@@ -89,7 +89,7 @@ def steps_in_words(table: pd.DataFrame) -> str:
     kinds = Counter(map(_kind_of, steps(table).itertuples()))
     number = {0: "no step", 1: "one step"}.get(kinds.total(), f"{kinds.total()} steps")
     counts = _listed([f"{count} to {kind}" for kind, count in kinds.most_common()])
-    sentence = f"The {commits} measured commits have {number} of {100 * (STEP - 1):.0f} % or more"
+    sentence = f"The {commits} measured commits have {number} of {100 * THRESHOLD:.0f} % or more"
     return f"{sentence}: {counts}." if kinds else f"{sentence}."
 
 

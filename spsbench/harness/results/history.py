@@ -8,8 +8,9 @@ import pandas as pd
 
 from ..measuring.cells import solve_name
 from ..measuring.records import RUN, Row, Status
-from .comparison import Comparison, Verdict, compare, costs
-from .steps import STEP, find_steps
+from .changes import change
+from .comparison import Verdict, compare, costs
+from .steps import find_steps
 from .table import sides, stacked
 
 FORMAT = 1
@@ -58,7 +59,7 @@ def newest_points(table: pd.DataFrame) -> pd.DataFrame:
     points = table[table["commit"] != table["anchor"]]
     points = points[points["order"] == points["order"].max()]
     verdicts = [
-        Verdict.TIE if 1 / STEP < factor < STEP else Comparison(factor, low, high, n=0).verdict
+        Verdict.UNSOLVED if factor == math.inf else change(factor, low, high)
         for factor, low, high in points[TIME[:3]].to_numpy()
     ]
     return points.assign(verdict=verdicts).sort_values("relative")
@@ -91,7 +92,7 @@ def _steps_of(line: pd.DataFrame) -> dict[str, dict[int, float]]:
     for value, low, high, step in MEASURES.values():
         known = line[np.isfinite(line[value])]
         places = find_steps(*known[[value, low, high]].to_numpy().T)
-        found[step] = {known.index[place]: change for place, change in places.items()}
+        found[step] = {known.index[place]: factor for place, factor in places.items()}
     is_solved = line["status"] == Status.OK
     for row in line.index[is_solved != is_solved.shift(fill_value=True)]:
         # A commit that solves it again at another level has that step instead.

@@ -6,8 +6,9 @@ import math
 import numpy as np
 
 from ...validation import Array
+from .changes import change
+from .comparison import Verdict
 
-STEP = 1.1  # smaller changes are not marked
 WIDTH = 4.6  # a 95 % interval from about ten rounds, in deviations
 FLOOR = 0.02  # the deviation that no interval sees, as all its rounds share a day and a machine
 UNKNOWN = 0.25  # the deviation of a point that has no interval
@@ -32,6 +33,6 @@ def find_steps(ratios: Array, low: Array, high: Array) -> dict[int, float]:
     while edges[0]:
         edges.insert(0, int(starts[edges[0]]))
     levels = np.diff(first[edges]) / np.diff(mass[edges])
-    changes = (math.exp(after - before) for before, after in itertools.pairwise(levels))
-    steps = zip(edges[1:-1], changes, strict=True)
-    return {place: change for place, change in steps if not 1 / STEP < change < STEP}
+    factors = (math.exp(after - before) for before, after in itertools.pairwise(levels))
+    steps = zip(edges[1:-1], factors, strict=True)
+    return {place: factor for place, factor in steps if change(factor) != Verdict.TIE}
