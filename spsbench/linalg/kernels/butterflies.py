@@ -75,6 +75,15 @@ def _pass(
 
 
 @kernel
+def _turned(row: Any, roots: Array, place: int, is_turned: bool) -> Any:
+    """Apart from its caller, as numba takes seconds to inline each branch of an inner function."""
+    if not is_turned:
+        return row
+    root = roots[np.uint64(place)]
+    return row * spread(root.real) + times_i(row) * spread(root.imag)
+
+
+@kernel
 def _butterflies(
     rows: Array, roots: Array, radix: int, span: int, begin: int, end: int, in_time: bool
 ) -> None:
@@ -86,16 +95,11 @@ def _butterflies(
     cos2, sin2 = spread((_FIFTH * _FIFTH).real), spread((_FIFTH * _FIFTH).imag)
     first = turn = 0
 
-    def turned(n: int, row: Any) -> Any:
-        root = roots[np.uint64(n * turn)]
-        return row * spread(root.real) + times_i(row) * spread(root.imag)
-
     def read(n: int) -> Any:
-        row = load(rows, first + n * span)
-        return turned(n, row) if n and before else row
+        return _turned(load(rows, first + n * span), roots, n * turn, (n > 0) & before)
 
     def write(n: int, row: Any) -> None:
-        store(rows, first + n * span, turned(n, row) if n and after else row)
+        store(rows, first + n * span, _turned(row, roots, n * turn, (n > 0) & after))
 
     for start in range(begin, end, radix * span):
         for j in range(span):
