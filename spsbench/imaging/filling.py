@@ -58,4 +58,4 @@ def _at_once(picture: Array, weights: Array, penalty: Operator, lambda2: float) 
         problem = Problem(
             Identity(picture.shape), picture, weights=1.0 * weights, lambda2=lambda2, L2=penalty
         )
-    return problem.decoupling.smooth(problem.opening)
+    return problem.decoupling.smooth(problem.rough_at_zero)

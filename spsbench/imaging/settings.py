@@ -72,7 +72,7 @@ def pose(given: Measurements, settings: Settings, noise_known: bool = False) -> 
     lambda2 = settings.lambda2
     if settings.scale is not None:
         lambda2 = _gain(given, settings.scale) * stiffness_for(settings.scale)
-    problem = _with_opening(
+    problem = _with_lambda1_max(
         operator,
         given.y,
         alpha1=settings.alpha1,
@@ -94,9 +94,9 @@ def stated_noise(problem: Problem) -> float:
     """The deviation of AᵀMy under the noise that the weights state, or less if y cannot have it."""
     white = np.random.default_rng(0).standard_normal(2 * problem.y.size).view(complex)
     with warnings.catch_warnings(action="ignore", category=MeanNotMeasuredWarning):
-        noise = _with_opening(problem.operator, white, lambda2=problem.lambda2, L2=problem.L2)
-    most = problem.opening.energy / (2 * problem.y.size)
-    return float(noise.opening.correlation.std()) * math.sqrt(min(most, 1))
+        noise = _with_lambda1_max(problem.operator, white, lambda2=problem.lambda2, L2=problem.L2)
+    most = problem.rough_at_zero.energy / (2 * problem.y.size)
+    return float(noise.rough_at_zero.correlation.std()) * math.sqrt(min(most, 1))
 
 
 def pilot(problem: Problem, warm_start: Result | None = None) -> Result:
@@ -122,7 +122,7 @@ def measured(problem: Problem) -> Array:
     return problem.weights > 0
 
 
-def _with_opening(*arguments: Any, **options: Any) -> Problem:
+def _with_lambda1_max(*arguments: Any, **options: Any) -> Problem:
     """Whatever the deadline: without λ1max there would be no problem, and nothing to write."""
     with deadline.until(None):
         problem = Problem(*arguments, **options)
@@ -141,7 +141,7 @@ def _at_measured_noise(problem: Problem, threshold: float) -> Problem:
     floor = 12**-0.5 * (problem.y.dtype.kind == "f" and not (problem.y % 1).any())
     floor *= math.sqrt(problem.data_product.symbol("wrap").mean())
     ceiling = _most_noise(problem)
-    correlation = problem.opening.correlation
+    correlation = problem.rough_at_zero.correlation
     rough = None
     before = math.inf
     for _ in range(NOISE_ROUNDS):

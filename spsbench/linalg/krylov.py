@@ -6,6 +6,7 @@ would cost more than our products do.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,19 +21,23 @@ MAX_STEPS = 20_000
 MAX_LANCZOS_STEPS = 300
 
 
-class NotConverged(InputError):
-    """Conjugate gradients ran out of steps."""
+class Solved(NamedTuple):
+    solution: Array
+    target_norm: float  # √(targetᵀ inverse(target))
+    steps: int
 
 
 def conjugate_gradients(
     product: Map, target: Array, inverse: Map, rtol: float, most: int = MAX_STEPS
-) -> tuple[Array, float]:
-    """Solve product(x) = target until √(rᵀ inverse(r)) has shrunk by `rtol`; also its start."""
+) -> Solved:
+    """Solve product(x) = target until √(rᵀ inverse(r)) has shrunk by `rtol`, or for `most` steps.
+
+    Raises `InputError` after `MAX_STEPS`.
+    """
     solution, residual, direction = np.zeros_like(target), target.copy(), inverse(target)
     first = energy = inner(residual, direction)
-    for _ in range(most):
-        if not energy > rtol**2 * first:
-            break
+    steps = 0
+    while steps < most and energy > rtol**2 * first:
         deadline.check()
         response = product(direction)
         if not (curvature := inner(direction, response)) > 0:  # only rounding is left
@@ -44,12 +49,13 @@ def conjugate_gradients(
         previous, energy = energy, inner(residual, improved)
         direction *= energy / previous
         direction += improved
-    else:
-        raise NotConverged(
+        steps += 1
+    if steps == MAX_STEPS:
+        raise InputError(
             f"conjugate gradients did not converge in {most:,} steps: the problem is too ill "
             "conditioned; give the operators as explicit matrices, or choose a milder lambda2"
         )
-    return solution, math.sqrt(max(first, 0))
+    return Solved(solution, math.sqrt(max(first, 0)), steps)
 
 
 def largest_eigenvalue(

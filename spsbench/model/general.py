@@ -1,6 +1,5 @@
 """The decoupling for any A and L2 that meet Assumption 2."""
 
-import itertools
 import math
 from dataclasses import replace
 from functools import cached_property
@@ -19,11 +18,10 @@ from .operators import Operator, inner, noise
 from .preconditioning import Preconditioner
 from .spectral import warn_of_missing_mean
 
-SLOW_STEPS = 60  # of conjugate gradients, after which the preconditioner is strengthened
-MOST_STEPS = 30  # past which exact columns of H are too dear
+SLOW_STEPS = 30  # of conjugate gradients, in which a good preconditioner gains three digits
 EXTREME = 1e10  # a ratio of S to T past which U may be singular in floating point
 # The error that an iterative solve may leave in a correlation, as a share of its peak.
-EXACT, ROUGH, FOLLOWING = 1e-11, 1e-6, 1e-2
+EXACT, ROUGH, FOLLOWING, FIRST = 1e-11, 1e-6, 1e-2, 0.1
 ROUNDING = 1e-15
 
 _SINGULAR = f"{ASSUMPTION_2} (an extreme lambda2 has the same effect)"
@@ -33,7 +31,8 @@ class GeneralDecoupling:
     """x2 = U⁻¹ Aᵀ r and M r = r − A x2, with U = T + S, T = AᵀA and S = λ2 L2ᵀL2.
 
     Nothing is solved or factorised until it is asked for. Unless the `plan` is to factorise at
-    once, a strategy does better to move x2 along with x1.
+    once, a strategy does better to move x2 along with x1. What it keeps depends on its arguments
+    alone, so that no use of it changes a later one.
     """
 
     def __init__(self, data: DataProduct, y: Array, penalty: Operator, lambda2: float) -> None:
@@ -60,10 +59,19 @@ class GeneralDecoupling:
     def preconditioner(self) -> Preconditioner:
         return Preconditioner(self.data, self.stiffness)
 
-    def strengthen(self) -> None:
-        """Take a dearer `preconditioner`, if there is one. Only a slow solve shows the need."""
-        if self.preconditioner.may_miss_gaps:
-            self.preconditioner = Preconditioner(self.data, self.stiffness, has_gaps=True)
+    @cached_property
+    def strong_preconditioner(self) -> Preconditioner:
+        """A dearer one, if there is one. Only slow progress shows the need."""
+        if not self.preconditioner.may_miss_gaps:
+            return self.preconditioner
+        return Preconditioner(self.data, self.stiffness, has_gaps=True)
+
+    @cached_property
+    def tested_preconditioner(self) -> Preconditioner:
+        """That of the linear solves: the strong one, if the other is slow on a trial."""
+        plain = self.preconditioner
+        is_slow = plain.may_miss_gaps and self._trial_steps(plain) == math.inf
+        return self.strong_preconditioner if is_slow else plain
 
     @property
     def has_factors(self) -> bool:
@@ -96,16 +104,16 @@ class GeneralDecoupling:
 
     @cached_property
     def steps_a_solve(self) -> float:
-        """Of conjugate gradients, for one column of H. It is found from a short try."""
-        point, steps = np.zeros(self.shape), itertools.count()
+        """Of conjugate gradients, for one column of H. Infinite if they are slow."""
+        return self._trial_steps(self.tested_preconditioner)
+
+    def _trial_steps(self, inverse: Preconditioner) -> float:
+        point = np.zeros(self.shape, inverse.precision)
         point[tuple(side // 3 for side in self.shape)] = 1
-
-        def product(image: Array) -> Array:
-            return self._normal(image) * (next(steps) < MOST_STEPS)  # zero ends the solve
-
-        target: Array = self.data(point).astype(self.preconditioner.precision)
-        krylov.conjugate_gradients(product, target, self.preconditioner, 1e-3)
-        return math.inf if (count := next(steps)) > MOST_STEPS else count
+        solved = krylov.conjugate_gradients(
+            self._normal, self.data(point), inverse, 1e-3, SLOW_STEPS
+        )
+        return solved.steps if solved.steps < SLOW_STEPS else math.inf
 
     def fit(self, sparse: Array | None) -> Fit:
         target = self.dirty if sparse is None else self.dirty - self.data(sparse)
@@ -122,9 +130,16 @@ class GeneralDecoupling:
         energy = inner(residual, residual) + self.stiffness.weight * inner(roughness, roughness)
         return Fit(residual, energy, self.operator.adjoint(residual), smooth)
 
-    def rough_fit(self, accuracy: float = ROUGH) -> Fit:
-        """`fit(None)` as far as λ1max or a first step needs it: no factors, and no samples."""
-        smooth, correlation = self._refined(self.dirty, accuracy)
+    @cached_property
+    def first_fit(self) -> Fit:
+        """`fit(None)` as far as a first step needs it: no factors, and no samples."""
+        return self._at_zero(*self._refined(self.dirty, FIRST, self.preconditioner, SLOW_STEPS))
+
+    def rough_fit(self) -> Fit:
+        """`first_fit`, improved as far as λ1max needs."""
+        return self._at_zero(*self._refined(self.dirty, ROUGH, start=self.first_fit))
+
+    def _at_zero(self, smooth: Array, correlation: Array) -> Fit:
         whole = inner(self.y, self.y)
         energy = max(whole - inner(self.dirty, smooth), 1e-14 * whole)
         return Fit(self.y, energy, correlation, smooth)
@@ -186,23 +201,35 @@ class GeneralDecoupling:
         return product
 
     def solve(self, target: Array, accuracy: float = EXACT) -> Array:
-        """U⁻¹ target. A pedestal costs nothing, and would only lend the rest its rounding."""
+        """U⁻¹ target. A pedestal costs nothing, and would only add its rounding to the rest."""
         if factors := self.factors:
             return self.centred(factors(self.levelled(target)) + self.free_level(target))
         return self._refined(target, accuracy)[0]
 
-    def _refined(self, target: Array, accuracy: float) -> tuple[Array, Array]:
+    def _refined(
+        self,
+        target: Array,
+        accuracy: float,
+        inverse: Preconditioner | None = None,
+        most: int = krylov.MAX_STEPS,
+        start: Fit | None = None,
+    ) -> tuple[Array, Array]:
         """x = U⁻¹ target, and target − T x.
 
         By conjugate gradients in float32 on residuals in float64, for as long as that gains.
         """
+        inverse = inverse or self.tested_preconditioner
         level, floor = self.free_level(target), ROUNDING * max_abs(target)
         smooth = np.zeros(self.shape)
         correlation = residual = target = self.levelled(target)
-        precision, before = self.preconditioner.precision, math.inf
+        if start:
+            smooth, correlation = self.smooth(start) - level, start.correlation
+            residual = correlation - self.stiffness(smooth)
+        precision, before = inverse.precision, math.inf
         while (size := max_abs(residual)) > (wanted := max(accuracy * max_abs(correlation), floor)):
             rtol = min(max(0.3 * wanted / size, 1e-5 if precision is np.float32 else 1e-10), 0.03)
-            step, norm = self._iterated((residual / size).astype(precision), rtol)
+            scaled: Array = (residual / size).astype(precision)
+            step, norm, _ = krylov.conjugate_gradients(self._normal, scaled, inverse, rtol, most)
             smooth += size * step.astype(np.float64)
             correlation = target - self.data(smooth)
             residual = correlation - self.stiffness(smooth)
@@ -212,16 +239,6 @@ class GeneralDecoupling:
                 precision, norm = np.float64, math.inf
             before = size * norm
         return self.centred(smooth + level), correlation
-
-    def _iterated(self, target: Array, rtol: float) -> tuple[Array, float]:
-        if self.preconditioner.may_miss_gaps:
-            try:
-                return krylov.conjugate_gradients(
-                    self._normal, target, self.preconditioner, rtol, SLOW_STEPS
-                )
-            except krylov.NotConverged:
-                self.strengthen()
-        return krylov.conjugate_gradients(self._normal, target, self.preconditioner, rtol)
 
     def _recovers(self, probe: Array) -> bool:
         """Rounding can let a singular U factorise, but no solve recovers its null space."""

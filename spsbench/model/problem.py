@@ -54,7 +54,8 @@ OperatorLike = Operator | HasProducts | ArrayLike
 class Problem:
     """minimise ½‖y − A(x1 + x2)‖² + λ1 ‖L1 x1‖₁ + λ2/2 ‖L2 x2‖² over real images x1 and x2.
 
-    A problem cannot be changed once it is made. `with_alpha1` gives one with another λ1.
+    A problem cannot be changed once it is made, and reading or solving it changes no later answer.
+    `with_alpha1` gives one with another λ1.
 
     Parameters
     ----------
@@ -139,6 +140,7 @@ class Problem:
             if isinstance(self.operator, FourierSampling):
                 require_real_image(self.operator, self.y)
             self.decoupling = self._decouple()
+            self._is_posed_by_alpha1 = lambda1 is None  # then λ1max is at hand
             self.lambda1 = lambda1 or alpha1 * self.lambda1_max
         self.transforms = transforms.count
 
@@ -157,14 +159,14 @@ class Problem:
         return fit
 
     @cached_property
-    def opening(self) -> Fit:
+    def rough_at_zero(self) -> Fit:
         """`at_zero`; unless U is factorised at once, only as exact as λ1max needs."""
-        return self.paired.rough_fit() if self.paired else self.at_zero
+        return self.joint.rough_fit() if self.joint else self.at_zero
 
     @cached_property
     def lambda1_max(self) -> float:
         """The λ1 from which the sparse part is zero, if L1 is the identity."""
-        largest = self.dual_norm(self.opening.correlation)
+        largest = self.dual_norm(self.rough_at_zero.correlation)
         return largest if largest > self._rounding() else 0.0
 
     @cached_property
@@ -183,7 +185,7 @@ class Problem:
         return self.general if self.general and self.general.plan.never else None
 
     @property
-    def paired(self) -> GeneralDecoupling | None:
+    def joint(self) -> GeneralDecoupling | None:
         """The decoupling, if it is best to move both parts and let the judge certify the pair."""
         return self.general if self.general and not self.general.plan.at_once else None
 
@@ -193,7 +195,7 @@ class Problem:
         if (
             general
             and general.stiffness.invertible
-            and "opening" not in vars(self)
+            and not self._is_posed_by_alpha1
             and max_abs(general.levelled(general.dirty)) > 1e3 * self._rounding()
         ):
             return False  # the picture is not flat
@@ -224,7 +226,7 @@ class Problem:
         """The same problem at λ1 = alpha1 · `lambda1_max`. It shares this one's set-up."""
         lambda1 = positive("alpha1", alpha1) * self.lambda1_max
         other = copy.copy(self)
-        vars(other).update(lambda1=lambda1, transforms=0)
+        vars(other).update(lambda1=lambda1, transforms=0, _is_posed_by_alpha1=True)
         return other
 
     def objective(self, sparse: ArrayLike, smooth: ArrayLike) -> float:

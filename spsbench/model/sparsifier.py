@@ -12,7 +12,7 @@ import numpy as np
 from ..linalg import deadline
 from ..linalg.factorising import MAX_SECONDS, DenseFactors, SparseFactors
 from ..linalg.filters import FourierFilter
-from ..linalg.krylov import Map, NotConverged, conjugate_gradients
+from ..linalg.krylov import Map, Solved, conjugate_gradients
 from ..validation import Array, max_abs
 from .convolutions import Identity
 from .factorisation import MAX_PROBED, MAX_SPARSE
@@ -78,9 +78,8 @@ class Sparsifier:
             multiplier, mismatch = self._least_squares(multiplier.ravel(), correlation, tolerance)
             if max_abs(mismatch) <= tolerance:
                 return DualPoint(multiplier, correlation, error, shift)
-            try:
-                step, share = self._shared_step(mismatch, definite, tolerance)
-            except NotConverged:
+            (step, _, steps), share = self._shared_step(mismatch, definite, tolerance)
+            if steps == STEPS:
                 return None
             multiplier = multiplier + self.operator.apply(step).ravel()
             move = share * step
@@ -102,7 +101,7 @@ class Sparsifier:
 
     def _shared_step(
         self, mismatch: Array, curvature: Map, tolerance: float
-    ) -> tuple[Array, float]:
+    ) -> tuple[Solved, float]:
         """Solve (L1ᵀL1 + share·curvature) step = mismatch, with the second term as the ridge."""
         typical = inner(mismatch, curvature(mismatch)) / inner(mismatch, mismatch)
         share = self._ridge / typical if typical > 0 else 0.0
@@ -111,7 +110,7 @@ class Sparsifier:
         def product(image: Array) -> Array:
             return self.gram(image) + share * curvature(image)
 
-        return conjugate_gradients(product, mismatch, self._inverse, rtol, STEPS)[0], share
+        return conjugate_gradients(product, mismatch, self._inverse, rtol, STEPS), share
 
     def _factors(self) -> Map | None:
         """Of L1ᵀL1 and its ridge, if it is small, or sparse and can be factorised in time."""

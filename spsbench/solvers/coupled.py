@@ -82,5 +82,5 @@ def in_image_space(
     metric = (lambda pair: np.stack([share * pair[0], inverse(pair[1])])) if inverse else np.asarray
     step = 1 / eigenvalue_bound(lambda pair: np.stack(gradients(pair)), start.shape, metric)
     if inverse and run.warm_start is None:
-        start[1] = problem.decoupling.smooth(problem.opening)
+        start[1] = problem.decoupling.smooth(problem.rough_at_zero)
     return accelerate(run, start, descend, step * share, smooth)

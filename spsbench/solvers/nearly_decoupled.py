@@ -5,13 +5,14 @@ x1. For any P, the problem in (x1, v) is the same one, and P⁻¹ is a good metr
 """
 
 from ..model.general import GeneralDecoupling
+from ..model.preconditioning import Preconditioner
 from ..validation import Array
 
 
 class NearlyDecoupled:
-    def __init__(self, decoupling: GeneralDecoupling) -> None:
+    def __init__(self, decoupling: GeneralDecoupling, inverse: Preconditioner) -> None:
         self.data, self.stiffness = decoupling.data, decoupling.stiffness
-        self.inverse = decoupling.preconditioner
+        self.inverse = inverse
 
     def total(self, sparse: Array, v: Array) -> Array:
         """x1 + x2."""

@@ -237,7 +237,9 @@ class Run:
         return sparse
 
     def _checked_without_solving(self, sparse: Array, smooth: Array | None) -> Certificate:
-        if not (general := self.problem.general) or general.has_factors:
+        if not (general := self.problem.general) or (
+            general.has_factors and not self.problem.joint
+        ):
             return self.check(sparse)
         smooth = np.zeros(general.shape) if smooth is None else smooth
         if general.stiffness.invertible or not self._late:

@@ -99,7 +99,7 @@ def test_a_loop_that_is_given_up_leaves_nothing_half_done_in_the_problem():
 def test_given_its_weights_a_strategy_that_needs_no_factors_pays_for_none(strategy):
     problem = posed(find("dense").make(32, 0))
     assert sb.solve(problem, strategy, tol=1e-4).converged
-    assert not problem.general.has_factors and "opening" not in vars(problem)
+    assert not problem.general.has_factors
     assert pickle.loads(pickle.dumps(problem)).lambda1_max > problem.lambda1
 
 
@@ -157,3 +157,26 @@ def test_blas_has_one_thread_within_a_solve_and_its_own_count_after():
         before = counts()
         sb.solve(problem, watching)
         assert seen == [{1}] and counts() == before
+
+
+@pytest.mark.parametrize(
+    ("case", "changes"),
+    [
+        ("off-grid", {}),
+        ("off-grid", {"lambda2": 1e-2}),  # slow enough for the strong preconditioner
+        ("off-grid", {"lambda1": 1e9}),  # past λ1max
+        ("masked", {}),
+        ("dense", {}),  # a rival asks for factors
+    ],
+)
+@pytest.mark.filterwarnings("ignore::spsbench.ConvergenceWarning")
+def test_reading_or_solving_a_problem_changes_no_later_solve(case, changes):
+    instance = find(case).make(36, 0) | changes
+    expected = sb.solve(posed(instance), max_iterations=250)
+    used = posed(instance)
+    assert used.lambda1_max > 0 and used.at_zero.energy > 0
+    sb.solve(used, "decoupled-apgd", max_iterations=2)
+    for _ in range(2):
+        result = sb.solve(used, max_iterations=250)
+        assert result.iterations == expected.iterations
+        assert np.array_equal(result.sparse, expected.sparse)

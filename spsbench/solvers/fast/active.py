@@ -33,13 +33,13 @@ def solve_group(
     if waiting.size >= room:
         return False
     members, slots, signs = np.empty(room, np.int64), np.arange(room), np.empty(room)
-    size, spent = 0, 0.0  # of the support; multiplications
+    size, effort = 0, 0.0  # of the support; multiplications
     for turn in range(waiting.size + 8 * room):
         best, highest = -1, weight + margin
         if turn < waiting.size:
             best = waiting[turn]
-        elif spent < BUDGET:
-            spent += size * (2 * size + sparse.size)
+        elif effort < BUDGET:
+            effort += size * (2 * size + sparse.size)
             for i in range(sparse.size):
                 drawn = max(correlation[i], -negative * correlation[i])
                 if drawn > highest and sparse[i] == 0:

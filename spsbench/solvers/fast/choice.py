@@ -21,7 +21,7 @@ FEW_ROWS = 300  # of a matrix
 
 
 def choose(work: Work) -> Method | None:
-    """The first row that applies, and whose method is not spent. It is asked after each round.
+    """The first row that applies, and whose method has not given up. It is asked after each round.
 
     | where                                                   | method                      |
     |---------------------------------------------------------|-----------------------------|
@@ -35,7 +35,7 @@ def choose(work: Work) -> Method | None:
 
     L-BFGS and Barzilai–Borwein each get a second go, in float64.
     """
-    return next((method for method in _in_order(work) if method not in work.spent), None)
+    return next((method for method in _in_order(work) if method not in work.exhausted), None)
 
 
 def _in_order(work: Work) -> Iterator[Method]:
@@ -50,7 +50,7 @@ def _in_order(work: Work) -> Iterator[Method]:
         yield pivoting.ON_STRONGEST
     if general and _columns_pay(work, general):
         yield pivoting.ON_COLUMNS
-    if problem.paired:
+    if problem.joint:
         yield from (joint.METHOD, joint.IN_FLOAT64)
         return
     if work.crawls and isinstance(work.run.rule, GapStop):
@@ -71,7 +71,7 @@ def _columns_pay(work: Work, general: GeneralDecoupling) -> bool:
     )
     if is_at_hand or work.method is pivoting.ON_COLUMNS:
         return True
-    steps_would_crawl = pivoting.ON_STRONGEST in work.spent
+    steps_would_crawl = pivoting.ON_STRONGEST in work.exhausted
     if iterations < PATIENCE and not steps_would_crawl:
         return False
     support = int(np.count_nonzero(work.sparse))

@@ -17,7 +17,6 @@ from ..run import Run
 from ..stopping import StepStop
 from .work import AIM, ROUND_STEPS, THRESHOLD_DECAY, Method, Work
 
-FIRST_FIT = 0.1  # the accuracy of the first x2; the steps improve it as they go
 MEMORY = 2  # pairs of L-BFGS; more save fewer iterations than they cost
 WHOLE_STEP = 0.6  # if the best share of a step is above this, all of it is taken: it makes zeros
 
@@ -31,10 +30,12 @@ def rounds(work: Work, in_float64: bool = False) -> Iterator[None]:
     if run.certificate:
         fit, objective, threshold = run.certificate.fit, run.certificate.objective, 0.0
     else:
-        fit = vars(problem).get("opening") or decoupling.rough_fit(FIRST_FIT)
+        fit = decoupling.first_fit
         objective, threshold = fit.energy / 2, THRESHOLD_DECAY * problem.dual_norm(fit.correlation)
     while True:
-        variables = NearlyDecoupled(decoupling)
+        is_slow = run.iterations >= ROUND_STEPS
+        inverse = decoupling.strong_preconditioner if is_slow else decoupling.preconditioner
+        variables = NearlyDecoupled(decoupling, inverse)
         descent = _JointDescent(
             problem, variables, sparse, fit, objective, precision, threshold / problem.lambda1
         )
@@ -52,8 +53,6 @@ def rounds(work: Work, in_float64: bool = False) -> Iterator[None]:
         fit, objective = certificate.fit, certificate.objective
         if run.iterations == before:  # a fixed point in floating point
             return
-        if not run.finished and run.iterations >= ROUND_STEPS:
-            decoupling.strengthen()
         yield
 
 

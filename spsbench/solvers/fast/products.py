@@ -66,7 +66,7 @@ class ExactProducts:
     @cached_property
     def peak(self) -> float:
         """A typical diagonal entry of H: the curvature along the most correlated pixel."""
-        pixel = np.abs(self._problem.opening.correlation).argmax(keepdims=True).ravel()
+        pixel = np.abs(self._problem.rough_at_zero.correlation).argmax(keepdims=True).ravel()
         return float(self.full(pixel, np.ones(1)).array[pixel[0]])
 
     def full(self, where: Array, values: Array) -> Response:

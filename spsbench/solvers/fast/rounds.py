@@ -21,7 +21,7 @@ def solve_lasso(problem: Problem, run: Run) -> Array:
         if method.name not in run.methods[-1:]:
             run.methods.append(method.name)
         if not _gains_throughout(work, method):
-            work.spent.append(method)
+            work.exhausted.append(method)
     if not run.converged and _has_lost(run):
         run.undo(work.sparse)
     return work.sparse
@@ -39,9 +39,9 @@ def _gains_throughout(work: Work, method: Method) -> bool:
             run.undo(work.sparse)
             return False
         if not (now[0] < objective or now[1] < gap):
-            work.spent.append(method)
+            work.exhausted.append(method)
             is_the_last = choose(work) is None  # then only the run can say that it has stalled
-            work.spent.pop()
+            work.exhausted.pop()
             if not is_the_last:
                 return False
         objective, gap = now

@@ -91,7 +91,7 @@ class _Iterated(LinearStep):
         super().__init__(problem, sparsifier, symbol)
         self._general = problem.general
         if self._general:
-            self.smooth = self._general.smooth(self._general.rough_fit(0.1))
+            self.smooth = self._general.smooth(self._general.first_fit)
         self._mean_is_ignored = all(map(_ignores_constants, (sparsifier.operator, problem.L2)))
 
     def set_rho(self, rho: float) -> None:
@@ -104,7 +104,7 @@ class _Iterated(LinearStep):
     def solve(self, target: Array, previous: Array) -> Array:
         if self.smooth is None:
             residual = self._problem.at_zero.correlation + target - self._product(previous)
-            step = conjugate_gradients(self._product, residual, self._filter, INEXACT)[0]
+            step = conjugate_gradients(self._product, residual, self._filter, INEXACT).solution
             sparse = previous + step
             return sparse - self._mean_is_ignored * sparse.mean()
         general = self._general
@@ -112,9 +112,9 @@ class _Iterated(LinearStep):
         pair = np.stack([previous, self.smooth])
         residual = np.stack([general.dirty + target, general.dirty]) - self._pair_product(pair)
         if scale := max_abs(residual):
-            residual = (residual / scale).astype(general.preconditioner.precision)
-            step = conjugate_gradients(self._pair_product, residual, self._pair_inverse, INEXACT)[0]
-            pair += scale * step.astype(float)
+            residual = (residual / scale).astype(general.tested_preconditioner.precision)
+            step = conjugate_gradients(self._pair_product, residual, self._pair_inverse, INEXACT)
+            pair += scale * step.solution.astype(float)
         level = self._mean_is_ignored * pair[0].mean()
         self.smooth = general.centred(pair[1] + level)
         return pair[0] - level
@@ -131,7 +131,7 @@ class _Iterated(LinearStep):
     def _pair_inverse(self, pair: Array) -> Array:
         """Block elimination, with P ≈ U for U and a convolution for H."""
         assert self._general
-        inverse, stiffness = self._general.preconditioner, self._general.stiffness
+        inverse, stiffness = self._general.tested_preconditioner, self._general.stiffness
         smooth = inverse(pair[1])
         sparse = self._filter(pair[0] - pair[1] + stiffness(smooth))
         return np.stack([sparse, smooth - sparse + inverse(stiffness(sparse))])

@@ -16,7 +16,7 @@ from .work import AIM, ROUND_STEPS, THRESHOLD_DECAY, Method, Work
 # A working set that should hold the final support.
 SETTLED = 1.5  # the support has settled when no correlation exceeds λ1 by more than this share
 REACH = 0.25  # the share of that excess by which a pixel outside the support may still rise
-SPARE_PIXELS = 200  # beside twice the active ones: one more step would shrink a larger set
+EXTRA_PIXELS = 200  # beside twice the active ones: one more step would shrink a larger set
 
 # Working sets that grow.
 FEW_SPIKES = 0.04  # the α1 from which the support of a thin sampling fits in a Gram matrix
@@ -97,7 +97,7 @@ def _settled_set(descent: Descent, products: ExactProducts, weight: float) -> Ar
     if excess >= SETTLED or descent.active.size >= products.capacity:
         return None
     pixels = descent.near_active((1 - REACH * excess) * weight)
-    most = min(products.capacity, 2 * descent.active.size + SPARE_PIXELS)
+    most = min(products.capacity, 2 * descent.active.size + EXTRA_PIXELS)
     return pixels if pixels.size <= most else None
 
 

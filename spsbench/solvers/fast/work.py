@@ -20,7 +20,7 @@ class Work:
     def __init__(self, run: Run) -> None:
         self.run, self.problem, self.sparse = run, run.problem, run.start().ravel()
         self.method: Method | None = None  # that is running
-        self.spent: list[Method] = []  # those that gave up, or had a round without a gain
+        self.exhausted: list[Method] = []  # those that gave up, or had a round without a gain
         self.crawls = False  # set by gradient steps that make little headway on a large support
 
     @cached_property

@@ -37,8 +37,7 @@ def solve(problem: Problem, run: Run) -> Parts:
         second = np.where(second > 0, second, np.inf)
         return in_fourier_space(decoupling, run, 1 / first, 1 / second)
     if isinstance(decoupling, GeneralDecoupling):
-        _ = problem.opening  # first, as a slow solve strengthens the preconditioner
-        inverse = decoupling.factors or decoupling.preconditioner
+        inverse = decoupling.factors or decoupling.tested_preconditioner
     else:
         inverse = Preconditioner(data, Stiffness(problem.L2, problem.lambda2))
     top, mean = eigenvalue_bound(data, problem.shape), float(data.symbol("wrap").mean())

@@ -41,9 +41,8 @@ def solve(problem: Problem, run: Run) -> Parts:
 
 def _nearly_decoupled(problem: Problem, general: GeneralDecoupling, run: Run) -> Parts:
     """The same steps on (x1, v), in place of a linear solve in each of them."""
-    opening = problem.opening  # first, as a slow solve strengthens the preconditioner
-    variables, start = NearlyDecoupled(general), run.start_pair()
-    inverse = general.preconditioner
+    inverse = general.tested_preconditioner
+    variables, start = NearlyDecoupled(general, inverse), run.start_pair()
 
     def descents(pair: Array, dirty: Array | float) -> tuple[Array, Array, Array]:
         total = variables.total(*pair)
@@ -66,7 +65,7 @@ def _nearly_decoupled(problem: Problem, general: GeneralDecoupling, run: Run) ->
         return general.centred(variables.total(*pair) - pair[0])
 
     if run.warm_start is None:
-        start[1] = general.smooth(opening)
+        start[1] = general.smooth(problem.rough_at_zero)
     else:
         start[1] += start[0] - inverse(general.stiffness(start[0]))
     return accelerate(run, start, descend, step / inverse.highest, smooth)
