@@ -9,7 +9,7 @@ from repositories import commit_all
 
 from spsbench.harness.commits.checkouts import BuildError
 from spsbench.harness.commits.git import git
-from spsbench.harness.commits.trees import export, strategies_in
+from spsbench.harness.commits.trees import export, offered_in
 
 pytestmark = pytest.mark.slow
 HABITS = """
@@ -88,7 +88,7 @@ def test_the_example_builds_beside_a_folder_of_results(root, tmp_path):
     (plugin.folder / "results").mkdir()
     (plugin.folder / "results" / "notes.txt").touch()
     tree = export(plugin.folder, commit_all(plugin.folder), tmp_path / "cache", Path())
-    assert strategies_in(tree) == {"decoupled-ista": "spsbench_ista"}
+    assert offered_in(tree) == {"decoupled-ista": "spsbench_ista"}
 
 
 def test_a_build_that_lacks_the_module_is_an_error_though_a_copy_is_installed(plugin, tmp_path):

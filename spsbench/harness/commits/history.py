@@ -23,7 +23,7 @@ from .git import date_of, git, resolve
 from .profiles import grown, in_words
 from .project import Project
 from .racing import Pair, say
-from .trees import OWN, strategies_in
+from .trees import OWN, offered_in
 
 ENVIRONMENT = "exported-py{}.{}".format(*sys.version_info)
 
@@ -142,7 +142,7 @@ def _first_anchor(project: Project, revisions: list[str]) -> str:
     for revision in revisions:
         with suppress(BuildError):
             tree = project.side(revision).folders[0]
-            if project.source == OWN or strategies_in(tree):
+            if project.source == OWN or offered_in(tree):
                 break
     return resolve(project.repository, revision)
 

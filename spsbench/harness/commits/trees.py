@@ -61,12 +61,12 @@ def built_in(tree: Path) -> list[Distribution]:
     return list(distributions(path=[str(tree)]))
 
 
-def strategies_in(tree: Path) -> dict[str, str]:
-    """The plug-in's strategies, each with its top-level module."""
+def offered_in(tree: Path, group: str = ENTRY_POINT_GROUP) -> dict[str, str]:
+    """The plug-in's strategies, or another `group` of its entry points, with their packages."""
     return {
         entry.name: entry.module.partition(".")[0]
         for built in built_in(tree)
-        for entry in built.entry_points.select(group=ENTRY_POINT_GROUP)
+        for entry in built.entry_points.select(group=group)
     }
 
 
@@ -76,7 +76,7 @@ def _build(package: Path, tree: Path, commit: str) -> None:
     except InputError as error:
         require_working_pip()
         raise BuildError(f"pip could not build {commit:.12}: {error}") from None
-    for module in strategies_in(tree).values():
+    for module in offered_in(tree).values():
         if not PathFinder.find_spec(module, [str(tree)]):
             raise BuildError(
                 f"the build of {commit:.12} lacks the module {module}, which its entry point "

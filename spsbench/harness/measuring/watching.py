@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...cases.case import Watched
+from ...cases.case import Case, Watched
 from ...cases.catalogue import entries, find
 from ...cases.fourier import FOURIER
 from .cells import Cell
@@ -15,18 +15,25 @@ def watched(
 ) -> dict[Cell, float]:
     """The catalogue's watched solves, for these strategies and cases, each with its time limit.
 
-    A strategy that no case names takes every watched case at its smallest size. Its speed there is
-    unknown, so past the paper's case, its own and those that are named, it gets a brief try.
+    A strategy that no case names takes every watched case. Its speed there is unknown, so past the
+    paper's case, those of plug-ins and those in `names`, it gets a brief try.
     """
     usual_cases = [case for case in entries() if case.watched]
-    known = {solve.strategy for case in usual_cases for solve in case.watched}
+    listed = {solve.strategy for case in usual_cases for solve in case.watched}
     limits: dict[Cell, float] = {}
     for case in map(find, names) if names else usual_cases:
-        solves = case.watched or [Watched(case.size)]
-        for strategy in [""] if strategies is None else strategies:
-            own, limit = [solve for solve in solves if strategy in ("", solve.strategy)], PATIENT
-            if not own and (names or strategy not in known):
-                own = [Watched(min(solve.size for solve in solves), strategy)]
-                limit = limit if names or case.is_added or case == FOURIER else BRIEF
-            limits |= {Cell(case, s.size, s.strategy, s.stop, s.tol): limit for s in own}
+        cells = _cells_of(case)
+        if strategies is None:
+            limits |= dict.fromkeys(cells, PATIENT)
+        for strategy in strategies or ():
+            if own_cells := [cell for cell in cells if cell.strategy == strategy]:
+                limits |= dict.fromkeys(own_cells, PATIENT)
+            elif names or strategy not in listed:
+                smallest = Cell(case, min(cell.size for cell in cells), strategy)
+                limits[smallest] = PATIENT if names or case.is_added or case == FOURIER else BRIEF
     return limits
+
+
+def _cells_of(case: Case) -> list[Cell]:
+    solves = case.watched or [Watched(case.size)]
+    return [Cell(case, solve.size, solve.strategy, solve.stop, solve.tol) for solve in solves]

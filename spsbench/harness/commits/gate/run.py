@@ -1,8 +1,10 @@
 """One run of the gate, from two revisions to a verdict."""
 
+from pathlib import Path
+
 from ....errors import InputError
 from ...measuring.workers import Side
-from ..git import WORKING_TREE, git, resolve, subjects
+from ..git import WORKING_TREE, git, git_or_nothing, resolve, subjects
 from ..libraries import changed_libraries, with_own_libraries
 from ..profiles import grown
 from ..project import Project
@@ -24,7 +26,7 @@ def run_gate(
     repository = project.repository
     if outcome.head == "HEAD" and git(repository, "status", "--porcelain", str(project.source)):
         outcome.notes.append("Uncommitted changes are left out; --working-tree measures them.")
-    outcome.base = resolve(repository, outcome.base)
+    outcome.base = _merge_base(repository, outcome)
     outcome.head = resolve(repository, outcome.head)
     base, head = _sides(project, outcome, same_libraries)
     outcome.libraries = changed_libraries(base, head)
@@ -56,6 +58,23 @@ def bisect(project: Project, failed: Outcome, same_libraries: bool) -> None:
 
     guilty = first_bad(list(between), is_bad)
     failed.commits = [{"commit": commit, "subject": between[commit]} for commit in guilty]
+
+
+def _merge_base(repository: Path, outcome: Outcome) -> str:
+    """Where head left the named base, as it is not to blame for what base has gained since.
+
+    A head that the user names, and that is older than base, is compared with base itself.
+    """
+    named = resolve(repository, outcome.base)
+    head = resolve(repository, outcome.head.replace(WORKING_TREE, "HEAD"))
+    common = git_or_nothing(repository, "merge-base", named, head)
+    if not common:
+        outcome.notes.append(f"This clone has no merge base of {outcome.base} and head.")
+        return named
+    if common == named or (common == head and outcome.head not in ("HEAD", WORKING_TREE)):
+        return named
+    outcome.notes.append(f"Base is the merge base of head and {outcome.base} ({named:.12}).")
+    return common
 
 
 def _sides(project: Project, outcome: Outcome, same_libraries: bool) -> list[Side]:
