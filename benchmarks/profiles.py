@@ -28,13 +28,14 @@ class Row(NamedTuple):
 
 
 OURS = (DEFAULT_STRATEGY,)
-ALL = tuple(dict.fromkeys([*OURS, *sb.strategies(), *sb.missing_strategies()]))
 PUBLISHED = "coupled-paper", "decoupled-pyxu"  # the two methods of the paper's claim
 PLAIN = "coupled-apgd", "coupled-preconditioned", "decoupled-apgd"  # the same, in plain NumPy
 SLOWEST = "coupled-paper", "coupled-pyxu"
 ON_PYXU = *SLOWEST, "decoupled-pyxu"  # they cannot win: the plain methods take the same steps
 WHOLE_IMAGE = *PLAIN, "decoupled-pyproximal"  # they have no working set
 BLACK_BOX = ("pylops-fista",)  # the search for its budget costs about twenty solves an instance
+# The site's graphs open with the first few.
+ALL = tuple(dict.fromkeys([*OURS, *PUBLISHED, *PLAIN, *sb.strategies(), *sb.missing_strategies()]))
 
 AT_RATIO = {ratio: FOURIER.at(ratio=ratio) for ratio in RATIOS}
 PAPERS, OTHER_RATIOS = [AT_RATIO[0.3]], [AT_RATIO[ratio] for ratio in RATIOS[1:]]

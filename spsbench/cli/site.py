@@ -18,11 +18,17 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from ..harness.commits.git import top_of
-    from ..harness.site.building import write_site
+    from ..harness.site.building import project_name, write_site
+    from ..harness.suites import configuration
 
-    chosen = partial(choose, options=options)
-    for sentence in write_site(options.results, top_of(Path()), options.out, choose=chosen):
+    repository = top_of(Path())
+    conf = configuration(repository)
+    conf.project, conf.project_url = project_name(repository), "report/index.html"
+    conf.results_dir, conf.html_dir, conf.branches = options.results, options.out, ["HEAD"]
+    published = write_site(conf, choose=partial(choose, options=options))
+    for sentence in published.warnings:
         warnings.warn(sentence, stacklevel=1)
+    print(published.news)
     serve = f"python3 -m http.server --bind 127.0.0.1 --directory {shlex.quote(str(options.out))}"
     print(f"The site is in {options.out}. To view it: {serve}")
     return 0

@@ -5,13 +5,28 @@ import itertools
 from dataclasses import replace
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from asv.config import Config
+from asv.util import UserError
 
 from ..errors import InputError
 from .measuring.cells import Cell
 from .measuring.records import Status
+from .results import asv_files
+
+
+def configuration(repository: Path) -> Any:
+    """ASV's for this repository, which need not have a file of it."""
+    file = repository / "asv.conf.json"
+    try:
+        conf = Config.load(str(file)) if file.exists() else Config()
+    except (UserError, ValueError) as error:
+        raise InputError(f"ASV cannot read asv.conf.json: {error}") from error
+    conf.repo = str(repository)
+    return conf
 
 
 @cache
@@ -28,6 +43,12 @@ def suites() -> dict[str, Any]:
 def suite_of(benchmark: str) -> Any:
     """None for a benchmark that is not one of ours."""
     return suites().get(benchmark.rpartition(".")[0])
+
+
+def is_ours(benchmark: str) -> bool:
+    """Whether today's classes have it, or a release's. Any other benchmark is an ordinary one."""
+    is_released = asv_files.suite_of(benchmark) in asv_files._AXES
+    return bool(suite_of(benchmark)) or is_released or benchmark.startswith("environment.")
 
 
 @cache

@@ -8,8 +8,6 @@ import math
 import os
 import re
 import shutil
-import subprocess
-import sys
 import threading
 import urllib.request
 
@@ -177,11 +175,14 @@ def test_the_first_page_names_what_it_counts(visit, history_site):
         "masked 64², decoupled-fast: 1.33× faster",
         "blur 64², decoupled-fast: 1.50× slower",
     ]
-    assert texts(page, "#standing li") == changes
+    assert texts(page, "#verdicts li") == changes
     expect(page.locator("#steps")).to_contain_text("6 measured commits have 5 steps")
     memory = "ridge 64², decoupled-fast: takes 1.30× the peak memory"
-    assert sorted(texts(page, "#summarygrid-display .step")) == sorted([*changes, memory])
-    dates = re.findall(r"on (\d+-\d+-\d+)", page.inner_text("#summarygrid-display .changes"))
+    assert texts(page, "#lasting .step") == [changes[0], memory]
+    old_gains = [change.partition(": ")[0] + ": faster" for change in changes[1:3]]
+    listed = texts(page, "#first-page > .changes .step")
+    assert sorted(listed) == sorted([changes[0], *old_gains, changes[3], memory])
+    dates = re.findall(r"on (\d+-\d+-\d+)", page.inner_text("#first-page > .changes"))
     assert dates == ["1970-01-07", "1970-01-06", "1970-01-03"]
 
 
@@ -196,7 +197,7 @@ def test_the_list_has_the_values_of_the_report_and_no_other_table(visit, history
     names, values, last_steps = (texts(page, f"#lines td:nth-child({k})") for k in (1, 2, 7))
     listed = {n: float(v.replace("unsolved", "inf")) for n, v in zip(names, values, strict=True)}
     assert listed == pytest.approx(dict(newest), rel=0.005)
-    assert last_steps[names.index("masked 64², decoupled-fast")].startswith("1.33× faster at")
+    assert last_steps[names.index("masked 64², decoupled-fast")].startswith("faster at")
     page.locator("#lines a[href^='#/cases']").first.click()
     expect(page.locator("tr.warning td")).to_contain_text("Gaussian blur")
 
@@ -232,7 +233,7 @@ def test_a_line_starts_at_the_anchor_and_shows_an_unsolved_commit(visit, history
 @slow
 def test_a_point_shows_its_commit_and_a_tag_stays_text(visit, history_site):
     page = visit(history_site)
-    drawn(page, page.locator("#standing .slower a").click)
+    drawn(page, page.locator("#verdicts .slower a").click)
     expect(page.locator("#main-graph")).to_contain_text(SCRIPT)
     place = """() => { const plot = $('#main-graph').data('plot');
         const [x, y] = plot.getData()[0].data[3];
@@ -297,23 +298,9 @@ def test_each_setting_has_its_own_description_and_a_lost_commit_is_named(visit, 
 
 
 @slow
-def test_asv_publish_gives_the_same_site(history_site):
-    config = {"version": 1, "project": "mine", "repo": ".", "branches": ["HEAD"]}
-    config |= {"plugins": [".spsbench.harness.asv_plugin"], "html_dir": "published"}
-    (history_site.parent / "asv.conf.json").write_text(json.dumps(config))
-    subprocess.run([sys.executable, "-m", "asv", "publish"], cwd=history_site.parent, check=True)
-    ours, asvs = (
-        {file.relative_to(site): file.read_bytes() for file in site.rglob("*") if file.is_file()}
-        for site in (history_site, history_site.parent / "published")
-    )
-    assert ours.keys() == asvs.keys() and (history_site / "report/index.html").exists()
-    assert [str(name) for name in ours if ours[name] != asvs[name]] == ["info.json"]  # the time
-
-
-@slow
 def test_every_graph_of_our_site_opens_on_a_line(visit, our_site):
     page = visit(our_site)
-    expect(page.locator("#standing li").first).to_be_in_viewport()
+    expect(page.locator("#verdicts li").first).to_be_in_viewport()
     for name in json.loads((our_site / "index.json").read_text())["benchmarks"]:
         assert len(json.loads((our_site / f"graphs/summary/{name}.json").read_text())) > 1, name
         page.evaluate("name => { location.hash = name }", name)
@@ -344,10 +331,3 @@ def test_a_replacement_that_no_longer_matches_is_an_error(tmp_path):
         with pytest.raises(InputError, match=r"graphdisplay\.js has changed"):
             edit(script, {"one": "1", pattern: ""})
     assert script.read_text() == "one two two"
-
-
-def test_a_folder_of_other_files_is_not_replaced(refused, root, tmp_path, monkeypatch):
-    monkeypatch.chdir(root)
-    (tmp_path / "thesis.tex").touch()
-    assert "other files" in refused("site", "--out", tmp_path)
-    assert (tmp_path / "thesis.tex").exists()

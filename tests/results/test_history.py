@@ -52,12 +52,13 @@ def test_a_loss_after_a_gain_is_named_with_its_range(tmp_path, monkeypatch):
     commits = [commit_all(tmp_path, f"Change {k}") for k in range(6)]
     for day, ratio in {0: 1, 1: 0.5, 2: 0.5, 5: 0.7}.items():
         record(tmp_path, day, ratio, anchor=commits[0], commit=commits[day])
-    text = history_text(history_table(read_results(tmp_path)))
-    standing, _, counts, loss, gain = text.splitlines()
-    assert "got faster" in standing and "1 to slower and 1 to faster" in counts
-    assert f"1.40× slower, in {commits[2][:7]}..{commits[5][:7]}" in loss
-    assert re.findall(r"Change \d|and \d more", loss) == ["Change 3", "Change 4", "and 1 more"]
-    assert f"2.00× faster, at {commits[1][:7]} “Change 1” on 1970-01-03" in gain
+    table = history_table(read_results(tmp_path))
+    headline, where, loss, others = history_text(table).splitlines()
+    assert "got faster" in headline and f"in {commits[2][:7]}..{commits[5][:7]}" in where
+    assert re.findall(r"Change \d|and \d more", where) == ["Change 3", "Change 4", "and 1 more"]
+    assert loss.endswith("1.40× slower") and others.endswith(": 1.")
+    _, where, gain, _ = history_text(table, new=[commits[1]]).splitlines()
+    assert f"at {commits[1][:7]} “Change 1” on 1970-01-03" in where and "2.00× faster" in gain
 
 
 def test_after_a_move_of_the_anchor_the_interval_includes_the_links(tmp_path):
@@ -125,8 +126,7 @@ def test_the_headline_counts_the_solves_and_steps_that_are_named(tmp_path, ratio
     stepped = f"The 2 measured commits have {counts}."
     assert (standing_in_words(table), steps_in_words(table)) == (standing, stepped)
     changed = {f"case{number}" for number, ratio in enumerate(ratios) if abs(ratio - 1) > 0.1}
-    for part in history_text(table).split(stepped):
-        assert set(re.findall(r"case\d", part)) == changed
+    assert set(re.findall(r"case\d", history_text(table))) == changed
 
 
 def test_the_anchor_alone_is_not_compared_with_itself(tmp_path):

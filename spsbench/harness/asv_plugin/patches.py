@@ -5,7 +5,7 @@ That is why pyproject.toml allows only the tested version of ASV, and the tests 
 
 import inspect
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from typing import Any
 
 from asv.benchmarks import Benchmarks
@@ -56,6 +56,7 @@ def wrap(owner: Any, name: str, wrapper: Callable[..., Any]) -> None:
     """Calls of `owner.name` become `wrapper(original, ...)`, with the same arguments."""
     original = getattr(owner, name)
 
+    @wraps(original)
     def wrapped(*args: Any, **options: Any) -> Any:
         try:
             return wrapper(original, *args, **options)

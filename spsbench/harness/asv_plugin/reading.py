@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,6 @@ from asv.console import log
 from asv.util import human_value
 
 from ...errors import InputError
-from ..commits.git import top_of
 
 
 def measured_cells(original: Any, results: Any, benchmark: dict[str, Any]) -> tuple[str, Any]:
@@ -33,9 +31,10 @@ def publish(_: Any, conf: Any, range_spec: str | None = None, pull: bool = True)
     """The site that `spsbench site` writes. ASV pulls no local repository."""
     from ..site.building import write_site
 
-    if not (folder := Path(conf.repo)).is_dir():
+    if not Path(conf.repo).is_dir():
         raise InputError(f'the site needs "repo" to be a folder, such as ".", not {conf.repo}')
-    shown = shlex.split(range_spec or "") or [name or "HEAD" for name in conf.branches]
-    for sentence in write_site(Path(conf.results_dir), top_of(folder), Path(conf.html_dir), shown):
-        log.warning(sentence)
-    log.info(f"The site is in {conf.html_dir}. To view it: asv preview")
+    published = write_site(conf, range_spec)
+    log.flush()
+    for sentence in published.warnings:
+        print(f"Warning: {sentence}")
+    print(f"{published.news}\nThe site is in {conf.html_dir}. To view it: asv preview")

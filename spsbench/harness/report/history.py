@@ -1,6 +1,7 @@
 """The history in words, for the terminal, the report and the site."""
 
 from collections import Counter
+from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,6 @@ from ..results.comparison import Verdict
 from ..results.history import SOLVED_AGAIN, UNSOLVED, newest_points, steps
 
 MAX_NAMED = 2  # commits of a step's range, in a sentence
-MAX_STEPS = 20  # in the terminal
 OUTCOMES = {
     Verdict.UNSOLVED: "became unsolved",
     Verdict.FASTER: "got faster",
@@ -86,29 +86,40 @@ def steps_in_words(table: pd.DataFrame) -> str:
     """Counts the `steps`, if there are two commits to lie between."""
     if (commits := table["commit"].nunique()) < 2:
         return ""
-    kinds = Counter(map(_kind_of, steps(table).itertuples()))
+    kinds = Counter(map(kind_of, steps(table).itertuples()))
     number = {0: "no step", 1: "one step"}.get(kinds.total(), f"{kinds.total()} steps")
     counts = _listed([f"{count} to {kind}" for kind, count in kinds.most_common()])
     sentence = f"The {commits} measured commits have {number} of {100 * THRESHOLD:.0f} % or more"
     return f"{sentence}: {counts}." if kinds else f"{sentence}."
 
 
-def history_text(table: pd.DataFrame) -> str:
-    """The headline with the solves that it counts, and the newest steps."""
-    lines = [standing_in_words(table)]
-    for point in newest_points(table).itertuples():
-        if point.verdict != Verdict.TIE:
-            lines.append(f"- {point.line}: {factor_in_words(point.relative)}")
-    lines.append(steps_in_words(table))
+def newer_in_words(commits: Collection[str]) -> str:
+    """Of the commits that follow the newest point, oldest first."""
+    if not commits:
+        return ""
+    first, last = (f"{commit:.7}" for commit in (next(iter(commits)), list(commits)[-1]))
+    subject = f"The {len(commits)} newer commits, {first} to {last}, have"
+    if len(commits) == 1:
+        subject = f"The newer commit {last} has"
+    return f"{subject} no ratio to the anchor yet: run 'spsbench history'."
+
+
+def history_text(table: pd.DataFrame, new: Collection[str] = ()) -> str:
+    """The headline, what is slower now, and the steps at the `new` commits, or else the newest."""
+    lines, newest = [standing_in_words(table)], newest_points(table)
+    for point in newest[newest["verdict"].isin([Verdict.SLOWER, Verdict.UNSOLVED])].itertuples():
+        lines.append(f"- {point.line}: {factor_in_words(point.relative)}")
     marked = named_steps(table)
-    for step in marked[:MAX_STEPS].itertuples():
-        lines.append(f"- {step.line}: {change_in_words(step)}, {range_in_words(step)}")
-    if len(marked) > MAX_STEPS:
-        lines.append(f"history.csv has {len(marked) - MAX_STEPS} earlier steps.")
-    return "\n".join(filter(None, lines))
+    latest = marked[marked["commit"].isin(new or newest["commit"])]
+    for _, same_range in latest.groupby(["order", "since"], sort=False):
+        lines.append(f"New steps, {range_in_words(next(same_range.itertuples()))}:")
+        lines += [f"- {step.line}: {change_in_words(step)}" for step in same_range.itertuples()]
+    if earlier := len(marked) - len(latest):
+        lines.append(f"Other steps, which the report lists: {earlier}.")
+    return "\n".join(lines)
 
 
-def _kind_of(step: Any) -> str:
+def kind_of(step: Any) -> str:
     if step.measure == "memory":
         return "more memory" if step.step > 1 else "less memory"
     if step.step in (UNSOLVED, SOLVED_AGAIN):

@@ -1,1 +1,1 @@
-"""The static site: ASV's pages, with our first page and the report."""
+"""The static site: ASV's own, with our graphs, our first page and the report on top."""

@@ -1,101 +1,92 @@
-"""The static site: ASV's page with our data, its scripts beside it, and the report."""
+"""The static site: ASV's publisher builds it, and our graphs, pages and report come on top."""
 
+import copy
 import html
+import inspect
 import json
-import re
-import subprocess
-import tarfile
+import logging
+import shlex
+import shutil
 import tempfile
-import time
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
+from asv.commands.publish import Publish
+from asv.console import log
+from asv.repo import get_repo
+from asv.util import UserError
 
-from ...output.atomic import write_text
+from ...errors import InputError
+from ...output.atomic import write_json
 from ...output.folders import owned
-from ..commits.git import commit_address, git, subjects
+from ..commits.git import commit_address, git, subjects, top_of
 from ..commits.trees import OWN, source_folder
 from ..measuring.records import Status
 from ..report.example import read_example
+from ..report.history import history_text, newer_in_words
 from ..report.page import case_sentences, write_report
-from ..results.history import history_table
+from ..results.asv_files import FORMAT
+from ..results.history import history_table, newest_points
 from ..results.reading import passed_over, read_results, results_folder, select_run
-from .graphs import graphs_of
-from .pages import edit, write_pages
+from ..suites import is_ours
+from . import graphs
+from .pages import add_pages
+from .scripts import copy_scripts
 
-# ASV's page loads these from public CDNs: by npm package, each file's name there and its path here.
-LIBRARIES = {
-    "jquery@3.3.1": {"jquery-3.3.1.min.js": "dist/jquery.min.js"},
-    "flot@0.8.3": {
-        "jquery.flot.min.js": "jquery.flot.js",
-        "jquery.flot.time.min.js": "jquery.flot.time.js",
-        "jquery.flot.selection.min.js": "jquery.flot.selection.js",
-        "jquery.flot.categories.min.js": "jquery.flot.categories.js",
-    },
-    "flot-orderbars@1.0.0": {"jquery.flot.orderBars.js": "js/jquery.flot.orderBars.js"},
-    "stupid-table-plugin@1.1.3": {"stupidtable.min.js": "stupidtable.min.js"},
-    "blueimp-md5@2.19.0": {"md5.min.js": "js/md5.min.js"},
-    "bootstrap@3.1.1": {
-        "bootstrap.min.js": "dist/js/bootstrap.min.js",
-        "bootstrap.min.css": "dist/css/bootstrap.min.css",
-    },
-}
-_REMOTE = r'"https://[^"]*/{}" integrity="[^"]*" crossorigin="\w+"'
+
+class Published(NamedTuple):
+    """What the site's author is told."""
+
+    news: str
+    warnings: list[str]
 
 
 def write_site(
-    results_path: Path,
-    repository: Path,
-    out: Path,
-    shown: Sequence[str] = ("HEAD",),
+    conf: Any,
+    revisions: str | None = None,
     choose: Callable[[pd.DataFrame], pd.DataFrame] = select_run,
-) -> list[str]:
-    """Write the site of these results into `out`, and return the warnings for its author.
+) -> Published:
+    """Write the site of ASV's configuration `conf`, with the commits of a range or of its branches.
 
-    The graphs have the commits that `git log` finds for `shown`. The report is on the run
-    that `choose` picks from the results.
+    The report is on the run that `choose` picks from the results.
     """
-    folder = results_folder(results_path)
-    results = read_results(folder)
-    run, history, cases = choose(results), history_table(results), case_sentences(results)
-    dates, tags = _dates_and_tags(repository, shown)
-    revisions = {commit: number for number, commit in enumerate(dates)}
+    repository, folder = top_of(Path(conf.repo)), results_folder(Path(conf.results_dir))
+    shown = shlex.split(revisions or "") or [branch or "HEAD" for branch in conf.branches]
+    results, dates = read_results(folder), _dates(repository, shown)
+    history, cases = history_table(results), case_sentences(results)
     is_shown = results["commit"].isin(dates)
-    graphs = graphs_of(results[is_shown], history[history["commit"].isin(dates)], cases)
-    notes, project = _left_out(results, is_shown, repository), project_name(repository)
-    machines = sorted({name for graph in graphs for name in graph.values.index.unique("machine")})
-    measured = {*results["commit"], *history["commit"]}
-    # ASV's page draws the names of tags and machines as HTML.
-    index = {
-        "project": project,
-        "project_url": "report/index.html",
-        "benchmarks": {graph.name: graph.benchmark() for graph in graphs},
-        "machines": {name: {"machine": html.escape(name)} for name in machines},
-        "params": {"machine": machines},
-        "graph_param_list": [{"machine": name} for name in machines],
-        "tags": tags,
-        "revision_to_hash": dict(enumerate(dates)),
-        "revision_to_date": dict(enumerate(dates.values())),
-        "hash_length": 8,
-        "show_commit_url": commit_address(repository),
-        # The rest is for our pages.
-        "subjects": subjects(repository, "--no-walk", "--ignore-missing", *sorted(measured)),
-        "cases": cases,
-    }
-    info = {"asv-version": version("asv"), "timestamp": 1000 * int(time.time())}
-    with owned(out, "site", ["index.html", "index.json"]) as home, home.replacing() as site:
-        write_text(site / "index.json", json.dumps(index))
-        write_text(site / "info.json", json.dumps(info))
-        for graph in graphs:
-            graph.write(site, revisions)
-        write_pages(site, index, history, repository, notes)
-        example = read_example(folder.parent)
-        write_report(results, run, site / "report", example, "../index.html", project)
-        return [*notes, *passed_over(results, run), *_copy_scripts(site)]
+    ours = [
+        *graphs.of_the_history(history[history["commit"].isin(dates)], cases),
+        *graphs.of_the_classes(results[is_shown]),
+    ]
+    notes, newer = _left_out(results, is_shown, repository), _newer(history, repository, shown)
+    run = choose(results) if len(results) else None
+    with (
+        owned(Path(conf.html_dir), "site", ["index.html", "index.json"]) as home,
+        home.replacing() as site,
+        log.set_level(logging.WARNING),  # under ASV, fontTools would log a thousand lines
+    ):
+        index = _publish_ordinary(conf, folder, site, revisions)
+        measured = dates.keys() & {*results["commit"], *history["commit"]}
+        _add_graphs(site, index, ours, conf, {commit: dates[commit] for commit in measured})
+        named = sorted({*index["revision_to_hash"].values(), *history["commit"]})
+        index["subjects"] = subjects(repository, "--no-walk", "--ignore-missing", *named)
+        index["cases"] = cases
+        if conf.show_commit_url == "#":
+            index["show_commit_url"] = commit_address(repository) or "#"
+        write_json(site / "index.json", index)
+        has_report = run is not None
+        add_pages(site, index, history, repository, notes=notes, newer=newer, has_report=has_report)
+        if run is not None:
+            example = read_example(folder.parent)
+            write_report(results, run, site / "report", example, "../index.html", conf.project)
+            notes += passed_over(results, run)
+        notes += copy_scripts(site)
+    return Published(f"{history_text(history)}\n{newer_in_words(newer)}".strip(), notes)
 
 
 def project_name(repository: Path) -> str:
@@ -109,19 +100,65 @@ def project_name(repository: Path) -> str:
     return folder.name
 
 
-def _dates_and_tags(repository: Path, shown: Sequence[str]) -> tuple[dict[str, int], ...]:
-    """Each commit's date in Unix milliseconds, parents first, and each tag's place among them.
+def _publish_ordinary(conf: Any, results: Path, site: Path, revisions: str | None) -> Any:
+    """Let ASV write its site of the benchmarks that are not ours, and return its index.
 
-    They include the commits that a merge brought in.
+    It would take the drift of our seconds for regressions, and search every cell of our grids.
     """
-    options = "--format=%H %ct %D", "--decorate=short", "--date-order", "--reverse"
-    dates, tags = {}, {}
-    for place, line in enumerate(git(repository, "log", *options, *shown, "--").splitlines()):
-        commit, seconds, *_ = line.split()
-        dates[commit] = 1000 * int(seconds)
-        for tag in re.findall(r"tag: (\S+?)(?:, |$)", line):
-            tags[html.escape(tag)] = place
-    return dates, tags
+    with tempfile.TemporaryDirectory() as ordinary:
+        _copy_ordinary(results, Path(ordinary))
+        conf = copy.copy(conf)
+        conf.results_dir, conf.html_dir = ordinary, str(site)
+        try:
+            inspect.unwrap(Publish.run)(conf, revisions, pull=False)  # past our plug-in
+        except UserError as error:
+            raise InputError(f"ASV could not publish: {error}") from error
+    index = json.loads((site / "index.json").read_bytes())
+    has_a_tile = {file.stem for file in site.glob("graphs/summary/*.json")}
+    index["benchmarks"] = {name: index["benchmarks"][name] for name in sorted(has_a_tile)}
+    return index
+
+
+def _copy_ordinary(results: Path, target: Path) -> None:
+    """ASV's list of benchmarks without ours, the machines, and the results that have any other."""
+    listed = results / "benchmarks.json"
+    benchmarks = json.loads(listed.read_bytes()) if listed.exists() else {"version": FORMAT}
+    ordinary = {name: entry for name, entry in benchmarks.items() if not is_ours(name)}
+    write_json(target / listed.name, ordinary)
+    for file in results.glob("*/*.json"):
+        measured = json.loads(file.read_bytes()).get("results", {})
+        if file.name == "machine.json" or ordinary.keys() & measured:
+            (target / file.parent.name).mkdir(exist_ok=True)
+            shutil.copy(file, target / file.parent.name)
+
+
+def _add_graphs(
+    site: Path, index: Any, ours: list[graphs.Graph], conf: Any, dates: dict[str, int]
+) -> None:
+    """Also their commits, which have these `dates`, and their machines."""
+    revisions = get_repo(conf).get_revisions(dates)
+    for commit, revision in revisions.items():
+        index["revision_to_hash"][str(revision)] = commit
+        index["revision_to_date"][str(revision)] = dates[commit]
+    for graph in ours:
+        graph.write(site, revisions)
+    index["benchmarks"] = {graph.name: graph.benchmark() for graph in ours} | index["benchmarks"]
+    # ASV's page draws these as HTML.
+    index["tags"] = {html.escape(tag): revision for tag, revision in index["tags"].items()}
+    for details in index["machines"].values():
+        details.update({name: html.escape(str(value)) for name, value in details.items()})
+
+
+def _dates(repository: Path, shown: list[str]) -> dict[str, int]:
+    """Of each commit, in Unix milliseconds. They include the commits that a merge brought in."""
+    lines = git(repository, "log", "--format=%H %ct", *shown, "--").splitlines()
+    return {commit: 1000 * int(seconds) for commit, seconds in map(str.split, lines)}
+
+
+def _newer(history: pd.DataFrame, repository: Path, shown: list[str]) -> dict[str, str]:
+    """The subjects of the commits that follow the history's newest."""
+    newest = [f"^{commit}" for commit in newest_points(history)["commit"].unique()]
+    return subjects(repository, "--no-merges", *shown, *newest) if newest else {}
 
 
 def _left_out(results: pd.DataFrame, is_shown: pd.Series, repository: Path) -> list[str]:
@@ -138,25 +175,3 @@ def _left_out(results: pd.DataFrame, is_shown: pd.Series, repository: Path) -> l
         for words, rows in kinds.items()
         if (commits := ", ".join(results.loc[rows, "commit"].str[:8].unique()))
     ]
-
-
-def _copy_scripts(site: Path) -> list[str]:
-    """So that the site works offline, and tells no third party of its visitors. It may warn."""
-    command = ["npm", "pack", "--silent", "--ignore-scripts", "--prefer-offline", *LIBRARIES]
-    changes = {}
-    with tempfile.TemporaryDirectory() as packed:
-        try:
-            subprocess.run(command, cwd=packed, check=True, capture_output=True, timeout=120)
-        except (OSError, subprocess.SubprocessError):
-            return [
-                "npm could not fetch the site's scripts, so the page loads them from public CDNs"
-            ]
-        for package, members in LIBRARIES.items():
-            with tarfile.open(Path(packed, f"{package.replace('@', '-')}.tgz")) as archive:
-                for name, member in members.items():
-                    file = archive.extractfile(f"package/{member}")
-                    assert file
-                    write_text(site / "vendor" / name, file.read().decode())
-                    changes[_REMOTE.format(name)] = f'"vendor/{name}"'
-    edit(site / "index.html", changes)
-    return []
