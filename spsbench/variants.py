@@ -9,7 +9,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from .errors import InputError, nearest
-from .fingerprint import Fingerprint, fingerprint
+from .fingerprint import fingerprint
 
 MAX_COMBINATIONS = 10_000
 MAX_TEXT = 60  # characters of a value in a name
@@ -54,25 +54,37 @@ class Variant:
     def is_registered(self) -> bool:
         return isinstance(self.target, str) and not _IN_A_FILE.search(self.target)
 
-    @cached_property
-    def fingerprint(self) -> Fingerprint:
-        """Of its parameters, and of its target: a function's code, or else its name."""
+    @property
+    def file(self) -> Path | None:
+        """That of FILE.py:NAME."""
+        if self.is_registered or not isinstance(self.target, str):
+            return None
+        file = Path(self.target.rpartition(":")[0]).resolve()
+        if not file.is_file():
+            raise InputError(f"there is no file {file.name} in {file.parent}")
+        return file
+
+    @property
+    def digest(self) -> str:
+        """Of its parameters, and of its target: a function, or a name and its file as it is now."""
         target = self.target if callable(self.target) else _name_of(self.target)
-        return Fingerprint((target, sorted(self.parameters.items())))
+        source = self.file and self.file.read_bytes()
+        return fingerprint(target, source, sorted(self.parameters.items()))
 
     def function(self) -> Callable[..., Any]:
         """The target, if that is not a registered name."""
         if not isinstance(self.target, str):
             return self.target
-        file, _, name = self.target.rpartition(":")
-        module = _module_at(Path(file).resolve())
+        file, name = self.file, self.target.rpartition(":")[2]
+        assert file
+        module = load_module(file, file.read_bytes())
         if not callable(found := getattr(module, name, None)):
             known = [name for name, value in vars(module).items() if inspect.isfunction(value)]
-            raise InputError(f"{file} has no function {name!r}{nearest(name, known)}")
+            raise InputError(f"{file.name} has no function {name!r}{nearest(name, known)}")
         return found
 
 
-Entrant = str | Callable[..., Any] | Variant  # a case or a strategy
+Entrant = str | Callable[..., Any] | Variant
 Entrants = Entrant | Iterable[Any] | Mapping[str, Any]
 
 
@@ -220,14 +232,17 @@ def _name_of(target: Any) -> str:
     return getattr(function, "__name__", type(function).__name__).strip("<>")
 
 
-def _module_at(file: Path) -> ModuleType:
-    """Imported once, under a top-level name of its own. It can import what lies beside it."""
-    if not file.is_file():
-        raise InputError(f"there is no file {file.name} in {file.parent}")
+@cache
+def load_module(file: Path, source: bytes) -> ModuleType:
+    """Run this version of the file, under a top-level name of its own.
+
+    It can import what lies beside it. Unlike `runpy`'s module, it stays importable, which a
+    solver's own pool of processes needs.
+    """
     name = file.stem.replace(".", "_")
     while name in sys.modules or name in sys.stdlib_module_names:
         if getattr(sys.modules.get(name), "__file__", None) == str(file):
-            return sys.modules[name]
+            break
         name += "_"
     if str(file.parent) not in sys.path:
         sys.path.append(str(file.parent))
@@ -235,7 +250,7 @@ def _module_at(file: Path) -> ModuleType:
     assert spec
     module = sys.modules[name] = module_from_spec(spec)
     try:  # from the source, as cached bytecode misses an edit within the same second
-        exec(compile(file.read_bytes(), str(file), "exec"), vars(module))
+        exec(compile(source, str(file), "exec"), vars(module))
     except (Exception, SystemExit) as error:
         del sys.modules[name]
         raise InputError(f"{file.name} failed to import: {described(error, name)}") from error

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from ..fingerprint import fingerprint
@@ -73,6 +74,7 @@ class Case:
     code: str = ""  # stands for `make`: its name in the catalogue, or else a digest of it
     describe: Callable[..., str] | None = None  # gives `about` from the parameters in force
     dimensions: int = 2
+    file: Path | None = None  # that the user named, as FILE.py:NAME
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "code", self.code or self.name)

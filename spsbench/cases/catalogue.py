@@ -10,9 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, nearest
-from ..fingerprint import fingerprint
 from ..validation import image_shape, whole
-from ..variants import described, one_variant
+from ..variants import Variant, described, one_variant
 from .case import Case, Instance
 
 ENTRY_POINT_GROUP = "spsbench.cases"
@@ -39,8 +38,8 @@ def find(name: Any) -> Case:
     if variant.is_registered:
         case = _named(str(variant.target))
     else:
-        function = variant.function()
-        case = replace(Case.of(variant.family, function), code=fingerprint(function))
+        case = Case.of(variant.family, variant.function())
+        case = replace(case, code=Variant(variant.target).digest, file=variant.file)
     if variant.label:  # so that one case may enter a race twice
         case = replace(case, name=variant.label, code=f"{variant.label}: {case.code}")
     case = case.at(**variant.parameters)

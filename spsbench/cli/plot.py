@@ -85,11 +85,10 @@ def _chosen(rows: Any, options: Namespace) -> Any:
 
 def _named(rows: Any, flag: str, name: str) -> Any:
     """Which rows have this label, or are a setting of it. A case's label leaves out defaults."""
-    from ..cases.catalogue import todays_name
     from ..variants import family_of, variants
 
     labels = rows["problem" if flag == "case" else flag].astype(str)
-    names = {todays_name(name), *map(str, variants(name))}
+    names = {name, *map(str, variants(name))}
     found = labels.isin(names) | labels.map(family_of).isin(names)
     for variant in variants(name) if flag == "case" else ():
         if set(variant.parameters) <= set(rows):

@@ -13,7 +13,7 @@ from ..solvers import registry
 from ..solvers.solving import MAX_ITERATIONS
 from ..validation import whole
 from ..variants import Variant, variants
-from . import solve
+from . import resuming, solve
 
 _SHOWN = "race.png", "solutions.png", "ranking.csv", "ranking.tex", "samples.csv", "methods.md"
 
@@ -27,9 +27,9 @@ def declare(parser: ArgumentParser) -> None:
     add("--instances", type=int, help="seeds of a case, or solves of a file (default: 5 to 30)")
     add("--time-limit", type=float, default=RACE_TIME_LIMIT, help="seconds a solve (%(default)g)")
     add("--against", metavar="STRATEGY", help="give times over this one's (default: the winner's)")
-    add("--out", type=Path, default="build/race", help="it grows from race to race (build/race)")
-    add("--fresh", action="store_true", help="measure all again, whatever that folder holds")
+    add("--out", type=Path, default="build/race", help="default: build/race")
     add("--no-trace", action="store_true", help="skip the second pass, which records convergence")
+    resuming.declare(parser)
     solve.declare_solving(parser)
     solve.declare_files(parser)
 

@@ -5,6 +5,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from ..solvers.registry import DEFAULT_STRATEGY
+from . import resuming
 
 AXES = {
     "alpha1": [0.02, 0.04, 0.08, 0.16, 0.32],
@@ -21,6 +22,7 @@ def declare(parser: ArgumentParser) -> None:
     add("--size", type=int, default=128, help="the image's side (default: 128)")
     add("--strategy", default=DEFAULT_STRATEGY, help="default: %(default)s")
     add("--out", type=Path, default="build/sweep", help="default: build/sweep")
+    resuming.declare(parser)
     cluster = parser.add_mutually_exclusive_group()
     cluster.add_argument("--scheduler", help="the address of your Dask scheduler")
     cluster.add_argument("--workers", type=int, help="of the local cluster (default: one a core)")
@@ -34,13 +36,20 @@ def run(options: Namespace) -> int:
 
     axes, out = {name: getattr(options, name) for name in AXES}, options.out
     points = grid(options.size, options.strategy, options.seeds, **axes)
-    table = run_sweep(points, out, options.scheduler, options.workers)
+    table = run_sweep(
+        points,
+        out,
+        options.scheduler,
+        options.workers,
+        fresh=options.fresh,
+        command=options.command,
+    )
     write_csv(out / "sweep.csv", table.assign(format=FORMAT))
     print(f"The table: {out}/sweep.csv")
     solved, trouble = table[table["status"] == "ok"], ""
     if missed := len(table) - len(solved):
         trouble = f"{missed} of {len(table)} points failed or did not converge."
-        print(trouble, "The table says which; a new run tries the failed ones again.")
+        print(trouble, "The table says which; --resume tries the failed ones again.")
     if len(solved):
         note = (
             f"Medians of {options.seeds} instance(s) at {options.size}², solved to a gap of 1e-6 "

@@ -23,19 +23,18 @@ from ..output.atomic import claimed, write_json
 from ..solvers import registry
 from ..solvers.stopping import stopping_rule
 from ..validation import positive
-from ..variants import Entrants, Variant, keywords, variants
+from ..variants import Entrants, Variant, keywords, load_module, variants
 from .commits.git import date_of, differs_from, git, own_checkout, resolve
 from .measuring.cells import RACE_TIME_LIMIT, Cell, Effort, instance_count
 from .measuring.machines import machine_named, run_details
 from .measuring.records import Record, Row, Status
 from .measuring.runner import Race
-from .measuring.store import measure
+from .measuring.store import REQUEST_FILE, begin, measure
 from .measuring.workers import require_posix
-from .results.reading import RACE_FILE, REQUEST_FILE, holds_asv_results, is_race
+from .results.reading import RACE_FILE, holds_asv_results, is_race
 from .results.samples import race_samples
 from .results.table import table_of
 
-FORMAT = 1  # of run.json
 MOST, BUDGET = 30, 4.0  # instances, by default; and the seconds after which five are enough
 
 
@@ -49,7 +48,7 @@ def race(
     stop: str = "gap",
     tol: float | None = None,
     out: str | Path | None = None,
-    fresh: bool = False,
+    fresh: bool = True,
     trace: bool = True,
 ) -> pd.DataFrame:
     """Time strategies against each other, each in its own process, on the same instances.
@@ -74,10 +73,10 @@ def race(
     tol : float, optional
         That gap (1e-6 by default) or step (1e-4).
     out : path, optional
-        A folder for the solves, the tables and the pictures. A later race into it measures only
-        what the folder lacks, so an interrupted one resumes.
+        A folder for the solves, the tables and the pictures.
     fresh : bool
-        Measure everything again, whatever `out` holds.
+        Measure everything again. False is your word that nothing has changed since the last race
+        into `out`: it measures only what that race lacks, as after an interruption.
     trace : bool
         Solve each instance once more, to record how the gap falls. Convergence curves and
         rankings at other gaps need that, and it doubles the race.
@@ -104,17 +103,24 @@ def race(
     (8, {'ok'})
     >>> figure = sb.plot(rows).figure  # time against size; save it with figure.savefig
     """
-    cases, entrants = variants(cases), _entrants(strategies)
+    load_module.cache_clear()  # a file may read others as it loads
+    cases, solvers = variants(cases), _strategies(strategies)
     problems = at_sizes(list(map(find, cases)), sizes)
-    cells = entered(problems, entrants, stop, tol)
+    cells = entered(problems, solvers, stop, tol)
     sides = None if sizes is None else sorted({size for _, size in problems})
     command = (
-        f"spsbench.race({cases}, {entrants}, sizes={sides}, instances={instances}, "
+        f"spsbench.race({cases}, {solvers}, sizes={sides}, instances={instances}, "
         f"time_limit={time_limit}, stop={stop!r}, tol={tol}, trace={trace})"
     )
     effort = effort_for(instances, time_limit)
     with tempfile.TemporaryDirectory() as scratch:
-        solves = run_race(cells, effort, Path(out or scratch), command, fresh=fresh, trace=trace)
+        try:
+            folder = Path(out or scratch)
+            solves = run_race(cells, effort, folder, command, fresh=fresh, trace=trace)
+        except KeyboardInterrupt as interruption:
+            if out:
+                interruption.add_note("To go on from here, call it again with fresh=False.")
+            raise
     if out:
         from .report.race_files import write_race
 
@@ -135,20 +141,18 @@ def run_race(
     against: str = "",
     run: Row | None = None,
 ) -> pd.DataFrame:
-    """Measure what the folder lacks of these cells, and return all the solves that they ask for.
+    """The solves of these cells. Unless `fresh`, only what the folder lacks is measured.
 
     `command` is how to ask that again. `run` has the machine and the code, if not `this_run`'s.
     """
     require_posix()
     _refuse_other_results(out)
-    file, run = out / RACE_FILE, run or this_run()
-    request = {"format": FORMAT, "command": command, "against": against}
+    file = out / RACE_FILE
     with claimed(out):
-        write_json(out / REQUEST_FILE, request)
+        request = begin(out, command, fresh) | {"against": against}
+        run = (run or this_run()) | {"measurement": request["measurement"]}
         plan = dict.fromkeys(cells, effort)
-        measured = measure(
-            plan, file, run, lambda _: not fresh, baseline=against, pictures=file.parent
-        )
+        measured = measure(plan, file, run, baseline=against, pictures=file.parent)
         if trace:
             measured |= _traced(measured, file, run, effort)
         counts = {
@@ -172,11 +176,11 @@ def entered(
 ) -> list[Cell]:
     """A cell for each problem and strategy. None is all strategies."""
     stopping_rule(stop, tol)
-    entrants = {(str(one), one.fingerprint.digest): one for one in _entrants(strategies)}
-    _refuse_namesakes("strategies", [name for name, _ in entrants])
-    if not (problems and entrants):
+    solvers = {(str(one), one.digest): one for one in _strategies(strategies)}
+    _refuse_namesakes("strategies", [name for name, _ in solvers])
+    if not (problems and solvers):
         raise InputError("a race needs at least one case and one strategy")
-    details = list(map(_details_of, entrants.values()))
+    details = list(map(_details_of, solvers.values()))
     return [Cell(*problem, stop=stop, tol=tol, **own) for problem in problems for own in details]
 
 
@@ -186,7 +190,7 @@ def effort_for(instances: int | None, time_limit: float, iterations: int | None 
     return Effort(instance_count(instances, MOST), limit, budget, max_iterations=iterations)
 
 
-def _entrants(strategies: Entrants | None) -> list[Variant]:
+def _strategies(strategies: Entrants | None) -> list[Variant]:
     return variants(registry.strategies() if strategies is None else strategies)
 
 
@@ -196,14 +200,14 @@ def _refuse_namesakes(kind: str, names: list[str]) -> None:
             raise InputError(f"two {kind} are called {name!r}; label them with a dict")
 
 
-def _details_of(entrant: Variant) -> dict[str, Any]:
+def _details_of(solver: Variant) -> dict[str, Any]:
     """The fields of a cell that follow from its strategy."""
-    function: Any = registry.find(entrant).solve
-    is_a_name = entrant.is_registered and str(entrant) == entrant.target
+    function: Any = registry.find(solver).solve
+    is_a_name = solver.is_registered and str(solver) == solver.target
     return {
-        "strategy": str(entrant),
-        "variant": None if is_a_name else entrant,
-        "parameters": dict(entrant.parameters) | keywords(function),
+        "strategy": str(solver),
+        "variant": None if is_a_name else solver,
+        "parameters": dict(solver.parameters) | keywords(function),
         "labels": {"suite": "Race", "solver_commit": _commit_of(function)},
     }
 

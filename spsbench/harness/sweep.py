@@ -1,12 +1,12 @@
 """Quality over a grid of weights, ratios and seeds, on Dask. It times nothing: ASV does."""
 
 import itertools
-import json
 import logging
 import math
 import time
 import warnings
 from collections.abc import Iterable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,18 +18,25 @@ from ..cases.catalogue import checked_sizes
 from ..cases.quality import jaccard_index, relative_error
 from ..cases.simulation import simulate
 from ..errors import InputError
+from ..fingerprint import fingerprint
 from ..model.problem import Problem
 from ..output.atomic import claimed
 from ..solvers.registry import find
 from ..solvers.solving import solve
 from ..validation import positive, whole
-from .measuring.records import Row, append_line, lines_of
+from ..variants import one_variant
+from .measuring.jobs.code import installed_digest
+from .measuring.records import Key, Record, Row, Status, append_row, read_rows
+from .measuring.store import begin, request_of, resumable, watch
+from .races import this_run
+from .results.migration import points_in_journal
 
-FORMAT = 1
+FORMAT = 1  # of sweep.csv
 MAX_POINTS = 100_000
 DESERTED = 60  # seconds without any worker, after which a sweep stops
 JOURNAL = "journal.jsonl"
 _AXES = ["size", "strategy", "ratio", "alpha1", "alpha2", "seed"]
+_STATUSES = {"ok": Status.OK, "not converged": Status.UNSOLVED, "failed": Status.FAILED}
 _MEASURES = ["status", "jaccard", "smooth_error", "iterations", "gap", "error"]
 
 
@@ -46,21 +53,28 @@ def grid(size: int, strategy: str, seeds: int, **values: Iterable[float]) -> lis
 
 
 def run_sweep(
-    points: list[Row], out: Path, scheduler: str | None = None, workers: int | None = None
+    points: list[Row],
+    out: Path,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    *,
+    fresh: bool = True,
+    command: str = "",
 ) -> pd.DataFrame:
-    """A row for each point. Those already in the journal in `out` are not solved again."""
+    """A row for each point. Unless `fresh`, those of the last sweep into `out` are kept."""
+    require_unchanged = watch(filter(None, [one_variant(points[0]["strategy"]).file]))
     with claimed(out):
-        known = _read_journal(out / JOURNAL)
-        if todo := [point for point in points if str(point) not in known]:
+        journal = _Journal(out, command, fresh)
+        if todo := [point for point in points if not journal.result(point)]:
             with _client(scheduler, workers) as client:
-                for point, row in tqdm(_results(client, todo), "sweep", len(todo)):
-                    known[str(point)] = row
-                    append_line(out / JOURNAL, {"format": FORMAT, "point": point, "result": row})
-    rows = [point | known[str(point)] for point in points]
+                for point, result in tqdm(_results(client, todo), "sweep", len(todo)):
+                    require_unchanged()
+                    journal.add(point, result)
+    rows = [point | journal.result(point, even_failed=True) for point in points]
     return pd.DataFrame(rows, columns=_AXES + _MEASURES).astype({"iterations": "Int64"})
 
 
-def measure(point: Row) -> Row:
+def solve_point(point: Row) -> Row:
     """On one thread, so that the last digit does not depend on the worker."""
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         scene = simulate(point["size"], point["ratio"], point["seed"])
@@ -79,7 +93,7 @@ def _results(client: Any, points: list[Row]) -> Iterator[tuple[Row, Row]]:
     """Dask gives the tasks of a dead worker to another, also those whose result it held."""
     from distributed import as_completed
 
-    tasks = dict(zip(client.map(measure, points, pure=False), points, strict=True))
+    tasks = dict(zip(client.map(solve_point, points, pure=False), points, strict=True))
     finished = as_completed(tasks)
     while tasks:
         while not finished.has_ready():
@@ -102,7 +116,7 @@ def _wait_for_a_worker(client: Any) -> None:
     except TimeoutError:
         raise InputError(
             f"the cluster has had no worker for {DESERTED} s. The journal holds every "
-            "finished point, so the same command resumes"
+            "finished point, so --resume goes on"
         ) from None
 
 
@@ -126,16 +140,36 @@ def _client(scheduler: str | None, workers: int | None) -> Any:
     )
 
 
-def _read_journal(path: Path) -> dict[str, Row]:
-    """The result of each point that has not failed."""
-    known = {}
-    for line in lines_of(path):
-        try:
-            entry = json.loads(line)
-        except ValueError:  # torn by a crash, so its point is solved again
-            continue
-        if not isinstance(entry, dict) or entry.get("format") != FORMAT:
-            raise InputError(f"{path} is not a sweep's journal of format {FORMAT}; pass --out")
-        if entry["result"]["status"] != "failed":
-            known[str(entry["point"])] = entry["result"]
-    return known
+class _Journal:
+    """A sweep's points as records in the store."""
+
+    def __init__(self, folder: Path, command: str, fresh: bool) -> None:
+        self._file = folder / JOURNAL
+        stored = read_rows(self._file)
+        is_of_a_release = not request_of(folder)
+        measurement = begin(folder, command, fresh)["measurement"]
+        self._run = this_run() | {"measurement": measurement, "batch": measurement}
+        self._solver = cache(lambda name: fingerprint(one_variant(name).digest, installed_digest()))
+        kept = resumable(stored, self._run).values()
+        self._records = {(record.key, record.seed): record for own in kept for record in own}
+        if is_of_a_release and not fresh:
+            for point, result in points_in_journal(stored):
+                self.add(point, result)
+
+    def result(self, point: Row, even_failed: bool = False) -> Row:
+        """Nothing if the point is still to be solved."""
+        record = self._records.get((self._key(point), point["seed"]))
+        if not record or (record.status == Status.FAILED and not even_failed):
+            return {}
+        word = next(word for word, status in _STATUSES.items() if status == record.status)
+        return record.values | {"status": word, "error": record.reason or None}
+
+    def add(self, point: Row, result: Row) -> None:
+        status, values = _STATUSES[result["status"]], self._run | point | result
+        record = Record(self._key(point), status, point["seed"], values.pop("error", ""), values)
+        self._records[record.key, record.seed] = record
+        append_row(self._file, record.row())
+
+    def _key(self, point: Row) -> Key:
+        experiment = fingerprint(*(point[name] for name in ("size", "ratio", "alpha1", "alpha2")))
+        return Key(experiment, self._solver(point["strategy"]), "sweep")

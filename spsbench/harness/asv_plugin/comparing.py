@@ -91,8 +91,6 @@ def only_others(unroll: Any, name: str, *values: Any) -> Any:
 def changes(runs: list[pd.DataFrame], shown_by: Any) -> Iterator[Change]:
     """Of each cost and error, from the first run to the second. `shown_by` finds a class's rows."""
     took_turns = runs[0]["turn"].dropna().isin(runs[1]["turn"]).any()
-    # An instance's digest depends on the release that stored it, and its checksum does not.
-    runs = [run.assign(instance=run["checksum"].astype("string").fillna("")) for run in runs]
     for prefix, suite in suites().items():
         both = [shown_by(suite, run[run["side"] != "anchor"]) for run in runs]
         old, new = (dict(list(rows.groupby("place"))) for rows in both)

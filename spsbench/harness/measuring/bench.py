@@ -40,7 +40,7 @@ class Bench(ExitStack):
         self._judge, self._pictures = judge, pictures
         self.instances = Instances(self.enter_context(TemporaryDirectory()))
         self._workers: dict[Any, Worker] = {}
-        self.codes: dict[Any, Row] = {}  # by `Cell.entrant`, from its first warm-up
+        self._codes: dict[Any, Row] = {}  # by `Cell.program`
         # Verdicts and searches, which would come out the same.
         self._answers: dict[Any, Answer] = {}
 
@@ -50,19 +50,18 @@ class Bench(ExitStack):
             self._workers[role].close()
 
     def key(self, cell: Cell) -> Key:
-        """Warm up first, unless `codes` has the cell's `entrant`: a solver may load more code."""
-        own = cell.variant and cell.variant.fingerprint.digest
-        solver = fingerprint(cell.strategy, own, self.code(cell).get("code"))
+        solver = fingerprint(cell.strategy, self.code(cell)["code"])
         return Key(cell.experiment, solver, cell.job, cell.side.name, cell.side.commit)
 
     def code(self, cell: Cell) -> Row:
-        """What `jobs.code.identify` says; nothing if the worker cannot even start."""
-        if cell.entrant not in self.codes:
-            imports = sorted(cell.variant.fingerprint.imports) if cell.variant else []
+        """What `jobs.code.identify` says, with the strategy's own digest mixed into `code`."""
+        if cell.program not in self._codes:
             strategy = self.instances.strategy(cell)
-            answer = self._worker(cell).ask("code.identify", 60, strategy=strategy, imports=imports)
-            self.codes[cell.entrant] = answer.values if answer.status == Status.OK else {}
-        return self.codes[cell.entrant]
+            answer = self._worker(cell).ask("code.identify", 60, strategy=strategy)
+            found = answer.values if answer.status == Status.OK else {}
+            code = fingerprint(found.get("code"), cell.variant and cell.variant.digest)
+            self._codes[cell.program] = found | {"code": code}
+        return self._codes[cell.program]
 
     def warm_up(self, cells: list[Cell], seed: int, plan: Plan) -> dict[Cell, Answer]:
         """Warm up the cold workers in parallel; nothing is timed here.
@@ -85,23 +84,31 @@ class Bench(ExitStack):
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
-    def measure(self, cell: Cell, seed: int, turn: int, plan: Plan) -> Answer:
-        """The cell must be warm. `turn` chooses the core that it runs on, if it has one thread."""
+    def measure(self, cell: Cell, seed: int, turn: int, plan: Plan, stretch: float = 1) -> Answer:
+        """The cell must be warm. `turn` chooses the core that it runs on, if it has one thread.
+
+        A solver watches the clock, so under load it gets `stretch` times its limit.
+        """
         effort, worker = plan[cell], self._worker(cell)
         if cell.job in ("startup", "fft_pair"):
             return worker.ask(f"timing.{cell.job}", 4 * effort.time_limit, size=cell.size)
         instance = self.instances.timed(cell.case, cell.size, seed)
         core = turn if cell.threads == 1 else None
-        status, reason, solve = self._run(cell, instance, effort, core)
-        if "spent" in solve:  # this process knows the instance
+        status, reason, solve = self._run(cell, instance, effort, core, stretch)
+        search_ran_out = solve.pop("search_ran_out", False)
+        ran_out = search_ran_out or solve.get("wall_seconds", 0) > stretch * effort.time_limit
+        is_cut_short = _is_cut_short(solve, effort.time_limit, stretch)
+        if is_cut_short:
+            stretch = 1.2 * solve["wall_seconds"] / solve["seconds"]
+        if is_cut_short or "spent" in solve:  # this process knows the instance
             worker.close()
             broken = self.warm_up([cell], seed, plan)
-            return broken.get(cell) or self.measure(cell, seed, turn, plan)
+            return broken.get(cell) or self.measure(cell, seed, turn, plan, stretch)
         if "weights" in solve:
             verdict = self._verdict(cell, instance, solve.pop("weights"))
             solve |= verdict.values
             if verdict.status == Status.OK:
-                status, reason = _outcome(cell, effort, solve)
+                status, reason = _outcome(cell, effort, solve, ran_out)
             else:
                 status, reason = verdict.status, f"the judge could not tell: {verdict.reason}"
         return Answer(status, reason, solve)
@@ -110,13 +117,16 @@ class Bench(ExitStack):
         worker = self._worker(cell)
         answer = worker.ask("timing.warm_up", task["options"]["time_limit"], task=task, core=core)
         worker.warm[cell] = answer.values.get("seconds", REHEARSAL)
-        self.code(cell)  # now that it has loaded its code; after a crash, a new worker names it
+        self.code(cell)  # here, as the workers then answer side by side
         return answer
 
-    def _run(self, cell: Cell, instance: Stored, effort: Effort, core: int | None) -> Answer:
+    def _run(
+        self, cell: Cell, instance: Stored, effort: Effort, core: int | None, stretch: float
+    ) -> Answer:
         task, search = self._task(cell, instance, effort), Answer()
+        task["options"]["time_limit"] = clock_limit = stretch * effort.time_limit
         if kind := self.code(cell).get("black_box"):
-            search = self._search(cell, task, SEARCH[kind] * effort.time_limit)
+            search = self._search(cell, task, SEARCH[kind] * clock_limit)
             if search.status != Status.OK:
                 return search
             task["options"]["budget"] = search.values["budget"]
@@ -124,7 +134,7 @@ class Bench(ExitStack):
             task["options"]["history"] = True
         # The first solve may be done again, and any other job costs up to two solves.
         solves = (effort.best_of + 1) * (1 if cell.job == "solve" else 2)
-        worker, patience = self._worker(cell), solves * effort.time_limit
+        worker, patience = self._worker(cell), solves * clock_limit
         if cell.job not in ("solve", "trace"):
             return worker.ask(f"profiling.{cell.job}", patience, task=task, core=core)
         is_quick = worker.warm.get(cell, 0) < REHEARSAL
@@ -196,9 +206,16 @@ def _keep(path: Path, parts: Any, shape: tuple[int, ...]) -> None:
     write_npz(path, PICTURE_FORMAT, {"sparse": sparse, "smooth": smooth})
 
 
-def _outcome(cell: Cell, effort: Effort, solve: Row) -> tuple[Status, str]:
+def _is_cut_short(solve: Row, limit: float, stretch: float) -> bool:
+    """Whether the clock stopped a solve early, as other programs held the core."""
+    if solve.get("converged", True):
+        return False
+    return solve["wall_seconds"] > stretch * limit and solve["seconds"] < 0.9 * limit
+
+
+def _outcome(cell: Cell, effort: Effort, solve: Row, ran_out: bool) -> tuple[Status, str]:
     reached = f"a gap of {solve['gap']:.1e}"
-    is_late = solve["seconds"] > effort.time_limit
+    is_late = solve["seconds"] > effort.time_limit or (ran_out and not solve["converged"])
     if is_late and not (cell.job == "trace" and solve["converged"]):
         return Status.UNSOLVED, f"past {effort.time_limit:g} s, at {reached}"
     if not solve["converged"]:

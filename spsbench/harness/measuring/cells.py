@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from ...solvers.registry import DEFAULT_STRATEGY
 from ...solvers.stopping import stopping_rule
 from ...validation import whole
 from ...variants import Variant, plain
-from .records import Record, Row, Status
+from .records import Record, Row
 from .workers import Side
 
 ROUND = 3  # instances that two commits solve before both get new processes
@@ -29,7 +30,7 @@ MAX_INSTANCES = 999  # that seed warms up, and those above it tuned our solver
 class Effort:
     """Up to `instances` solves, each within `time_limit` seconds.
 
-    A cell stops early, but not before `fewest` instances, once it has spent its `budget` of
+    A cell stops early, but not before `fewest` instances, once it has used its `budget` of
     seconds. The cells of a race that have an `until` stop together, and also once that holds for
     the records of the first of them and those of each other one.
     """
@@ -45,11 +46,11 @@ class Effort:
     rounds: bool = True  # whether two commits get new processes after each `ROUND`
 
     def is_met(self, records: list[Record]) -> bool:
-        spent = sum(record.values.get("seconds", 0) for record in records)
-        if all(record.status == Status.SKIPPED for record in records):
-            spent = math.inf  # further instances are drawn only if they were asked for
+        used = sum(record.values.get("seconds", 0) for record in records)
+        if not any("seconds" in record.values for record in records):  # declined, or crashed
+            used = math.inf  # further instances are drawn only if they were asked for
         count = len(records)
-        return count >= self.instances or (count >= self.fewest and spent > self.budget)
+        return count >= self.instances or (count >= self.fewest and used > self.budget)
 
 
 Plan = Mapping["Cell", Effort]
@@ -120,9 +121,14 @@ class Cell:
         return self.case, self.size, aim, self.side.name and self.strategy
 
     @property
-    def entrant(self) -> tuple[Side, str]:
+    def program(self) -> tuple[Side, str]:
         """What the cells that run the same code share."""
         return self.side, self.strategy
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that the user named for its case and its strategy."""
+        return [file for file in (self.case.file, self.variant and self.variant.file) if file]
 
     @property
     def columns(self) -> Row:

@@ -1,4 +1,8 @@
-"""The record of a solve, and its file: a line of JSON each, only appended to until packed."""
+"""The record of a solve, and its file: a line of JSON each, only appended to until packed.
+
+In memory, `seconds` is the time that counts: `wall_seconds` less the time `queued` behind other
+programs. A file holds the clock's time as `seconds`.
+"""
 
 import gzip
 import json
@@ -13,7 +17,7 @@ from typing import Any, NamedTuple, Self
 from ...errors import InputError
 from ...output.atomic import replacing
 
-FORMAT = 2  # version 1 had no key; `results.upgrade` gives it one
+FORMAT = 3  # `results.migration` reads the earlier ones
 MAX_FILE_BYTES = 2**28
 RUN = ["machine", "commit", "environment"]
 Row = dict[str, Any]  # by column: a line of the file, or a row of the table
@@ -24,12 +28,13 @@ class Status(StrEnum):
     UNSOLVED = "unsolved"  # it met a limit, or gave up
     FAILED = "failed"  # it crashed, or claimed a gap that it lacks
     SKIPPED = "skipped"  # it declined the problem
+    UNTRIED = "untried"  # it had run out of time on the first instances
     OUTDATED = "outdated"  # plain ASV stored it under another version of the benchmark
     UNSCORED = "unscored"  # plain ASV has lost its gap
 
 
 BROKEN = Status.UNSOLVED, Status.FAILED  # it tried, and has no answer that counts
-NOT_TRIED = "not tried: "  # how the reason of an untried instance begins, in stored files too
+TIMED_OUT = "past ", "it hung"  # how the reason of a solve begins that ran out of time
 
 
 class Key(NamedTuple):
@@ -78,26 +83,31 @@ def read_rows(path: Path) -> list[Row]:
             if line.strip()[:1] in (b"", b"{"):
                 continue
             row = None
-        if not isinstance(row, dict) or not {"format", "status", "commit"} <= row.keys():
+        if not isinstance(row, dict) or "format" not in row:
             raise InputError(f"line {number} of {path} is not the record of a solve; move it away")
         if row["format"] not in range(1, FORMAT + 1):
             raise InputError(f"{path} has format {row['format']}; upgrade spsbench to read it")
-        rows.append(row)
+        rows.append(from_stored(row))
     return rows
 
 
+def from_stored(row: Row) -> Row:
+    """With the time that counts as its `seconds`."""
+    if (wall_seconds := row.get("seconds")) is None:
+        return row
+    return row | {"seconds": wall_seconds - (row.get("queued") or 0), "wall_seconds": wall_seconds}
+
+
 def append_row(path: Path, row: Row) -> None:
+    """As JSON. A line that a crash has torn spoils no other."""
     known = {
         name: value
         for name, value in row.items()
         if value == value and value not in ({}, "", None)  # NaN is not equal to itself
     }
-    append_line(path, {"format": FORMAT} | known)
-
-
-def append_line(path: Path, entry: Row) -> None:
-    """As JSON. A line that a crash has torn spoils no other."""
-    line = json.dumps(entry, separators=(",", ":")).encode() + b"\n"
+    if "wall_seconds" in known:
+        known["seconds"] = known.pop("wall_seconds")
+    line = json.dumps({"format": FORMAT} | known, separators=(",", ":")).encode() + b"\n"
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("ab+", buffering=0) as file:  # one write at the end, so two runs cannot mix
         torn = file.tell() and os.pread(file.fileno(), 1, file.tell() - 1) != b"\n"

@@ -15,10 +15,10 @@ from tqdm import tqdm
 
 from .bench import Bench
 from .cells import ROUND, Cell, Plan
-from .records import BROKEN, NOT_TRIED, Record, Status
+from .records import TIMED_OUT, Record, Status
 from .workers import Answer
 
-HOPELESS = 2  # if so many first instances stay unsolved, the others count so without a try
+HOPELESS = 2  # if so many first instances run out of time, the others are not tried
 Race = dict[Cell, list[Record]]  # with a record for each instance so far
 
 
@@ -50,8 +50,8 @@ def take_turns(
                     number = min(len(race[cell]) for cell in cells)
                     due = [cell for cell in cells if len(race[cell]) == number]
                     bar.set_description_str(f"{due[0].name}, instance {number}", refresh=False)
-                    entrants = due + _baseline(race, number, baseline)
-                    turn = _turn(bench, entrants, number, plan, race)
+                    solving = due + _baseline(race, number, baseline)
+                    turn = _turn(bench, solving, number, plan, race)
                     for record in turn.values():
                         record.values["round"] = began  # first, as an `until` may compare by round
                     for cell in due:
@@ -106,7 +106,7 @@ def _turn(
         status, reason, measured = answers.get(cell) or bench.measure(cell, seed, number // 2, plan)
         values = cell.columns | bench.code(cell) | measured
         # Even a failure holds only for these data, so it too gets their digest.
-        if cell.strategy and not reason.startswith(NOT_TRIED):
+        if cell.strategy and status != Status.UNTRIED:
             values["instance"] = bench.instances.timed(cell.case, cell.size, seed).digest
         effort = plan[cell]
         values.update(
@@ -119,10 +119,10 @@ def _turn(
 def _untried(race: Race) -> Iterator[tuple[Cell, Answer]]:
     """The cells that are hopeless, each with the answer that it gets without a try."""
     for cell, earlier in race.items():
-        has_had_its_tries = len(earlier) >= HOPELESS and not cell.case.is_varied
-        if has_had_its_tries and all(record.status in BROKEN for record in earlier):
-            first = earlier[0]
-            yield cell, Answer(first.status, NOT_TRIED + first.reason)
+        first = earlier[:HOPELESS]
+        time_outs = sum(record.reason.startswith(TIMED_OUT) for record in first)
+        if time_outs == HOPELESS and not cell.case.is_varied:
+            yield cell, Answer(Status.UNTRIED, f"not tried: {first[0].reason}")
 
 
 def _progress_bar(title: str, cells: int) -> tqdm:

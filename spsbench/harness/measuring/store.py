@@ -1,21 +1,25 @@
-"""The store: to measure is to solve what a plan wants and a file of records lacks."""
+"""The store: which stored rows count, and measuring what a plan wants and a file lacks."""
 
+import json
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from itertools import compress
 from operator import itemgetter
 from pathlib import Path
 
 from ...cases.case import Case
+from ...errors import InputError
+from ...output.atomic import write_json
 from .bench import Bench
 from .cells import Cell, Effort, Plan
-from .records import FORMAT, RUN, Record, Row, Status, append_row, read_rows
-from .runner import Race, races_of, take_turns
+from .records import FORMAT, RUN, Key, Record, Row, Status, append_row, read_rows
+from .runner import Race, take_turns
 
 Keeps = Callable[[list[Record]], bool]
-# When these are measured afresh, or with other code, the new batch takes the place of the old.
+REQUEST_FILE, REQUEST_FORMAT = "run.json", 1
+# When these are measured again, the new batch takes the place of the old.
 _PLACE = (*RUN, "experiment", "strategy", "job", "side", "anchor")
 
 
@@ -37,14 +41,16 @@ def measure(
     run, now = run or {}, time.time()
     measured: Race = {cell: [] for cell in plan}
     batches = dict.fromkeys(plan, now)
-    rows = file and _rows_of(file, run)
+    stored = resumable(read_rows(file) if file else [], run)
+    require_unchanged = watch(path for cell in plan for path in cell.files)
     with Bench(pictures=pictures) as bench:
-        for cell, records in _stored(bench, plan, rows, keeps) if rows else ():
+        for cell, records in _still_valid(bench, plan, stored, keeps) if stored else ():
             seeds = plan[cell].seeds[: plan[cell].instances]
             measured[cell] = [record for record in records if record.seed in seeds]
             batches[cell] = records[0].values["batch"]
         done = {cell: _one_for_each_seed(records) for cell, records in measured.items()}
         for cell, record in take_turns(bench, plan, done, baseline, title):
+            require_unchanged()
             record.values.update(run, batch=batches[cell])
             measured[cell].append(record)
             if file:
@@ -52,49 +58,107 @@ def measure(
     return measured
 
 
-def standing(rows: list[Row]) -> list[bool]:
-    """Whether each row is of the newest batch of its cell. A trial replaces only trials."""
-    places = [tuple(map(row.get, _PLACE)) for row in rows]
-    ranks = [(not row.get("trial"), row["batch"] if row["format"] > 1 else 0) for row in rows]
+def begin(folder: Path, command: str, fresh: bool) -> Row:
+    """Note in the folder what is asked of it, before any work, and return that request.
+
+    Its `measurement` says when the last fresh command began. Only the rows that carry it count, so
+    resuming never picks up what a fresh command was about to replace.
+    """
+    resumed = None if fresh else request_of(folder).get("measurement")
+    request = {"format": REQUEST_FORMAT, "command": command, "measurement": resumed or time.time()}
+    write_json(folder / REQUEST_FILE, request)
+    return request
+
+
+def request_of(folder: Path) -> Row:
+    """What the last command asked of the folder, if that is known."""
+    try:
+        request = json.loads((folder / REQUEST_FILE).read_bytes())
+    except (FileNotFoundError, ValueError):
+        return {}
+    return request if isinstance(request, dict) else {}
+
+
+def counting(rows: list[Row], request: Row) -> list[bool]:
+    """Whether each row counts. This is the one rule for that.
+
+    A row counts if the request asks for it, and it is of the newest batch of its cell. A trial
+    counts only while its run has solved nothing in full.
+    """
+    in_full = {_run_of(row) for row in rows if row["status"] == Status.OK and not row.get("trial")}
+    places = [tuple(row.get(name) or "" for name in _PLACE) for row in rows]
+    ranks = [(not row.get("trial"), row.get("rank", row["batch"])) for row in rows]
     highest = dict(sorted(zip(places, ranks, strict=True), key=itemgetter(1)))
-    return [rank == highest[place] for place, rank in zip(places, ranks, strict=True)]
-
-
-def _rows_of(file: Path, run: Row) -> list[Row]:
-    """Those that this run may go on from."""
-    rows = [
-        row
-        for row in read_rows(file)
-        if row["format"] == FORMAT and all(row.get(name) == run.get(name) for name in RUN)
-        if bool(row.get("trial")) == bool(run.get("trial"))
+    return [
+        rank == highest[place]
+        and not (row.get("trial") and _run_of(row) in in_full)
+        and _is_asked(row, request)
+        for row, place, rank in zip(rows, places, ranks, strict=True)
     ]
-    return [row for row in compress(rows, standing(rows)) if row.get("code")]
 
 
-def _stored(
-    bench: Bench, plan: Plan, rows: list[Row], keeps: Keeps
+def resumable(rows: list[Row], run: Row) -> dict[Key, list[Record]]:
+    """The stored records that this run may go on from."""
+    rows = [row for row in rows if row["format"] == FORMAT and _run_of(row) == _run_of(run)]
+    rows = [row for row in rows if bool(row.get("trial")) == bool(run.get("trial"))]
+    by_key = defaultdict(list)
+    for record in map(Record.of, compress(rows, counting(rows, run))):
+        by_key[record.key].append(record)
+    return by_key
+
+
+def watch(files: Iterable[Path]) -> Callable[[], None]:
+    """A check that none of the files that the user named has been written since this call."""
+
+    def written_at(file: Path) -> int | None:
+        return file.stat().st_mtime_ns if file.exists() else None
+
+    at_the_start = {file: written_at(file) for file in set(files)}
+
+    def require_unchanged() -> None:
+        for file, then in at_the_start.items():
+            if written_at(file) != then:
+                raise InputError(
+                    f"{file.name} changed while it was being measured, and further solves could "
+                    "mix two versions of it; run the command again"
+                )
+
+    return require_unchanged
+
+
+def _run_of(row: Row) -> tuple[str | None, ...]:
+    return tuple(map(row.get, RUN))
+
+
+def _is_asked(row: Row, request: Row) -> bool:
+    """A race that has ended also names its run, and how many instances it took of which cells."""
+    if "measurement" in request and row.get("measurement") != request["measurement"]:
+        return False
+    if "cells" not in request:
+        return True
+    cell = f"{row['experiment']} {row['solver']} {row['job']}"
+    return _run_of(row) == _run_of(request) and row["seed"] < request["cells"].get(cell, 0)
+
+
+def _still_valid(
+    bench: Bench, plan: Plan, stored: dict[Key, list[Record]], keeps: Keeps
 ) -> Iterator[tuple[Cell, list[Record]]]:
     """The records of each cell under today's key, if today's instances and limits gave them."""
-    by_key = defaultdict(list)
-    for record in map(Record.of, rows):
-        by_key[record.key].append(record)
 
     @cache
     def digest_today(case: Case, size: int, seed: int) -> str:
         return bench.instances.timed(case, size, seed).digest
 
-    for cells in races_of(plan):
-        bench.warm_up([cell for cell in cells if cell.entrant not in bench.codes], 0, plan)
-        for cell in cells:
-            records = by_key[bench.key(cell)]
-            same_limits = all(_holds_under(plan[cell], record) for record in records)
-            same_instances = (
-                record.values["instance"] == digest_today(cell.case, cell.size, record.seed)
-                for record in records
-                if "instance" in record.values
-            )
-            if records and keeps(records) and same_limits and all(same_instances):
-                yield cell, records
+    for cell, effort in plan.items():
+        records = stored.get(bench.key(cell), [])
+        same_limits = all(_holds_under(effort, record) for record in records)
+        same_instances = (
+            record.values["instance"] == digest_today(cell.case, cell.size, record.seed)
+            for record in records
+            if "instance" in record.values
+        )
+        if records and keeps(records) and same_limits and all(same_instances):
+            yield cell, records
 
 
 def _holds_under(effort: Effort, record: Record) -> bool:

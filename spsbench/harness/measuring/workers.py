@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 from ... import caches
 from ...errors import InputError
 from .environment import clean_environment
+from .jobs.system import waited
 from .records import Row, Status
 
 GRACE = 5  # seconds past its patience, after which a worker is killed
@@ -95,13 +96,13 @@ class Worker:
         )
 
     def ask(self, job: str, patience: float, **arguments: Any) -> Answer:
-        """It counts as hung after `patience` seconds, not counting imports and compiling."""
+        """It counts as hung after `patience` seconds, not counting imports, compiling or load."""
         requests, answers = self._process.stdin, self._process.stdout
         assert requests and answers
         with contextlib.suppress(BrokenPipeError):
             requests.write(json.dumps([job, arguments]).encode() + b"\n")
         patience += GRACE
-        text, deadline = b"", time.monotonic() + patience
+        text, deadline = b"", self._clock() + patience
         while not (text.strip() and text.endswith(b"\n")):
             if select.select([answers], [], [], 1)[0]:
                 if not (more := answers.read(2**20)):
@@ -109,7 +110,7 @@ class Worker:
                 text += more
             elif self._process.poll() is not None:
                 return self._crashed()
-            elif time.monotonic() > deadline + len(text):  # an empty line asks for a second more
+            elif self._clock() > deadline + len(text):  # an empty line asks for a second more
                 return self._end(Status.UNSOLVED, f"it hung: no answer in {patience:.0f} s")
         values = json.loads(text)
         if "traceback" in values:
@@ -121,6 +122,10 @@ class Worker:
             self.alive = False
             with self._log, self._process, contextlib.suppress(OSError):  # closes its pipes
                 os.killpg(self._process.pid, signal.SIGKILL)
+
+    def _clock(self) -> float:
+        """It all but stands still while the worker waits for a core."""
+        return time.monotonic() - 0.9 * waited(self._process.pid)
 
     def _end(self, status: Status, reason: str, traceback: str = "") -> Answer:
         self.close()

@@ -7,6 +7,8 @@ import pandas as pd
 
 from ...errors import InputError
 from ..measuring.records import Status
+from ..results import kinds
+from ..results.comparison import same_instance
 from ..results.factors import Factors, at_equal_accuracy, on_the_paper, rankable
 from ..results.history import history_table
 from ..results.ranking import overall, rank
@@ -31,19 +33,18 @@ class Contents:
                 f"the times of {commit} have lost their gaps, and a time counts only beside its "
                 "accuracy; measure again, or choose another run with --commit"
             )
-        if self.gap is not None and not self.results["raced"].any():
+        if self.gap is not None and kinds.races(self.results).empty:
             raise InputError("--gap ranks races, and these results hold none")
 
     @cached_property
     def benchmarks(self) -> pd.DataFrame:
         """The solves of all runs that still count, without the races and the history."""
-        rows = self.results
-        return rows[~rows["superseded"] & ~rows["raced"] & (rows["side"] == "")]
+        return kinds.benchmarks(self.results)
 
     @cached_property
     def rows(self) -> pd.DataFrame:
         """What the run measured of the benchmarks, tidy."""
-        return tidy(self.run[~self.run["raced"]])
+        return tidy(kinds.benchmarks(self.run))
 
     @property
     def cells(self) -> pd.DataFrame:
@@ -88,7 +89,7 @@ class Contents:
 
     @cached_property
     def races(self) -> pd.DataFrame:
-        rows = tidy(self.results[self.results["raced"]])
+        rows = tidy(kinds.races(self.results))
         return timed(rows) if self.gap is None else to_gap(rows, self.gap)
 
     @cached_property
@@ -108,9 +109,11 @@ class Contents:
     @cached_property
     def changed(self) -> pd.DataFrame:
         """The commits and cells whose instances differ from those of the commit measured before."""
-        known = self.results.dropna(subset="checksum")
-        known = known[(known["status"] == Status.OK) & (known["side"] != "anchor")]
+        known = kinds.without_anchors(self.results).dropna(subset="checksum")
+        known = known[known["status"] == Status.OK]
+        marks = known[["instance", "checksum"]].astype({"checksum": float})
         same = ["machine", "environment", "experiment", "strategy", "seed"]
-        before = known.groupby(same)["checksum"].shift()
-        changed = known[(before != known["checksum"]).fillna(False)]
+        before = marks.groupby([known[name] for name in same]).shift().fillna({"instance": ""})
+        is_same = list(map(same_instance, marks.itertuples(), before.itertuples()))
+        changed = known[~pd.Series(is_same, known.index, bool)]
         return changed[["machine", "commit", "problem", "size", "strategy"]].drop_duplicates()

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ..measuring.records import RUN
-from ..results import history
+from ..results import history, kinds
 from ..results.factors import FACTOR, SPLIT, on_the_paper
 from ..results.samples import FORMAT, MAIN_KEYS, MAIN_SUITES, race_samples, run_samples
 from ..results.summary import summarise
@@ -20,7 +20,7 @@ _OTHER_MEASURES = ["grain", "fft_pair", "peak_bytes", "peak_images", "fft_pairs"
 
 def csv_tables(report: Contents) -> dict[str, pd.DataFrame]:
     """By file name. A table is empty if the results lack what it holds."""
-    origin, raced = origin_of(report.run), report.results[report.results["raced"]]
+    origin = origin_of(report.run)
     cells = _counted(report.cells).assign(**origin)
     is_main = cells.index.isin(report.rows.loc[report.rows["suite"].isin(MAIN_SUITES), "cell"])
     last = [*_ORIGIN, "sparse_error", "unsolved"]
@@ -45,7 +45,7 @@ def csv_tables(report: Contents) -> dict[str, pd.DataFrame]:
         "ranking": stored_ranking(stacked(rankings)),
         "overall": stored_overall(report.overall, report.run),
         "history": history.as_stored(report.history),
-        "race_samples": race_samples(raced[~raced["superseded"]]),
+        "race_samples": race_samples(kinds.races(report.results)),
         "machines": machines[
             [*RUN, *MAIN_KEYS, *_SUMMARY, *_OTHER_MEASURES, "sparse_error", "unsolved", "format"]
         ],

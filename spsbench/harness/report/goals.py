@@ -15,7 +15,7 @@ def goals(report: Contents) -> pd.DataFrame:
     own_lead = report.factors.of_the_best(outside=False)["factor"].min()
     sparse = report.paper("gap", "ratio").query("ratio == 0.05 and size == 128")
     sparse = sparse[sparse["strategy"] == FAST]
-    over_the_floor = compare(sparse, sparse.assign(seconds=sparse["floor"], queued=0)).factor
+    over_the_floor = compare(sparse, sparse.assign(seconds=sparse["floor"])).factor
     mixed = cells[cells["case"] == "mixed"]
     share = (mixed["solved"] / mixed["n"]).min()
     start = cells.loc[cells["job"] == "startup", "median"].max()

@@ -10,8 +10,9 @@ from ...output.figures import save, theme
 from ...output.folders import Folder, owned
 from ...output.paths import without_private_paths
 from ...output.spreadsheets import write_csv
+from ..measuring.store import REQUEST_FILE, request_of
 from ..results.ranking import overall, rank
-from ..results.reading import RACE_FILE, REQUEST_FILE, request_of
+from ..results.reading import RACE_FILE
 from ..results.samples import COMMIT_DIGITS, FORMAT, race_samples
 from ..results.tidy import tidy, timed
 from .figures import race_figure

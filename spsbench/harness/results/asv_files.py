@@ -1,39 +1,9 @@
-"""The rows of an ASV result file that plain ASV or an early release wrote: a benchmark a column."""
+"""What ties ASV's result files to the records beside them."""
 
-import ast
-import itertools
-import math
-from collections import defaultdict
-from collections.abc import Iterator
-from functools import cache
-from itertools import cycle, islice
-from typing import Any
-
-from ...cases.fourier import FOURIER
-from ...solvers.registry import DEFAULT_STRATEGY
-from ...solvers.stopping import GapStop
-from ..measuring.machines import run_details
 from ..measuring.records import Row
-
-Values = list[Any] | None  # a cell's samples: None where it failed, and none where it was skipped
 
 FORMAT = 2  # of ASV's files
 SUMMARY = "records-1"  # the version of benchmarks that only sum up a file of records
-_ALONE = "seconds alone"  # timed by ASV itself; those of track_seconds were raced
-# ASV keeps the names of parameters only for the suite that last ran. These are the released ones.
-_AXES = {
-    **dict.fromkeys(["PaperStop", "EqualAccuracy", "Memory"], "size ratio strategy"),
-    **dict.fromkeys(["HardRegimes", "Operators", "RealMeasurements"], "size case strategy"),
-    **dict.fromkeys(
-        ["Shapes", "Threads", "Peers", "Deblurring", "Mixed", "OtherCases"], "size case strategy"
-    ),
-    **dict.fromkeys(["FFTPair", "Startup"], "size"),
-    "Convergence": "size strategy gap",
-    "Graininess": "size radius strategy",
-    "LargeImage": "size strategy",
-    "Smoothness": "size ratio alpha2 strategy",
-}
-_GAPLESS = "FFTPair", "Startup", "Memory", "Convergence"
 _COLUMN_OF = {
     "time_solve": "seconds",
     "time_pair": "seconds",
@@ -44,8 +14,8 @@ _COLUMN_OF = {
 
 
 def suite_of(benchmark: str) -> str:
-    """The suite of a benchmark's dotted name: both classes of a suite have the same."""
-    return ["", *benchmark.split(".")][-2].removesuffix("Scores")
+    """The class in a benchmark's dotted name."""
+    return ["", *benchmark.split(".")][-2]
 
 
 def column_of(method: str) -> str:
@@ -53,148 +23,7 @@ def column_of(method: str) -> str:
     return _COLUMN_OF.get(method, method.removeprefix("track_"))
 
 
-def columns_of(suite: str, params: dict[str, Any]) -> Row:
-    """A point of an ASV class's grid as columns. What it lacks has the paper's values."""
-    params, solves, step = dict(params), suite != "FFTPair", suite == "PaperStop"
-    target = params.pop("gap", GapStop.tol if solves and not step else math.nan)
-    return {
-        "suite": suite,
-        "ratio": 0.3 if solves and "case" not in params else math.nan,
-        "strategy": DEFAULT_STRATEGY if solves else "",
-        "stop": "step" if step else "gap" if solves else "",
-        "case": "",
-        "radius": 1,
-        "target_gap": target,
-    } | params
-
-
-def rows(stored: dict[str, Any], benchmarks: dict[str, Any]) -> Iterator[Row]:
-    """`benchmarks` is the content of benchmarks.json: the suite as it last ran."""
-    benchmarks = {n: b for n, b in benchmarks.items() if _is_whole(b)}
-    by_suite = {name: {"param_names": axes.split(), "version": "1"} for name, axes in _AXES.items()}
-    by_suite |= {suite_of(name): found for name, found in benchmarks.items()}
-    cells: dict[tuple[Any, ...], dict[str, Values]] = defaultdict(dict)
-    settings: dict[Any, Any] = {}
-    for name, fields in stored["results"].items():
-        entry = dict(zip(stored["result_columns"], fields, strict=False))
-        suite, method = suite_of(name), name.rpartition(".")[2]
-        current = benchmarks.get(name) or by_suite.get(suite, {})
-        if not _is_whole(entry):
-            continue
-        if name.startswith("environment."):
-            for params, values in _values(entry):
-                settings[params[0] if params else method] = values[0] if values else None
-        elif "size" in current.get("param_names", []):  # others are not from this suite
-            axes, versions = entry["params"], {entry.get("version"), current.get("version")}
-            outdated = len(versions - {None}) > 1 or len(axes) != len(current["param_names"])
-            names = _former_names(axes, current) if outdated else current["param_names"]
-            for params, values in _values(entry):
-                key = suite, outdated, *zip(names, params, strict=True)
-                cells[key][_ALONE if method.startswith("time_") else column_of(method)] = values
-    run = _run_details(stored, settings)
-    for (suite, outdated, *params), columns in cells.items():
-        cell = run | _cell(suite, dict(params))
-        for sample in _samples(columns):
-            if "seconds" in sample and "gap" not in sample and suite not in _GAPLESS:
-                sample["status"] = "unscored"
-            yield cell | sample | ({"status": "outdated"} if outdated else {})
-
-
-def failed_build(stored: dict[str, Any]) -> Row:
-    return failed_run(_run_details(stored, {}), "nothing was measured")
-
-
 def failed_run(details: Row, reason: str) -> Row:
     """The one row, of size zero, of a commit that could not be built."""
     cell = {"suite": "", "problem": "", "size": 0, "seed": 0, "job": "build", "batch": 0}
     return details | cell | {"status": "failed", "reason": reason}
-
-
-def _is_whole(entry: Any) -> bool:
-    return isinstance(entry, dict) and entry.get("version") != SUMMARY
-
-
-def _samples(columns: dict[str, Values]) -> Iterator[Row]:
-    """Position k of all columns is one solve. Where the cell was raced, that is what counts."""
-    raced, alone = columns.get("seconds"), columns.pop(_ALONE, [])
-    if None in columns.values() or (alone is None and not raced):
-        yield {"status": "failed"}
-        return
-    known = {name: values for name, values in columns.items() if values}
-    if not (known or alone):
-        yield {"status": "skipped"}
-        return
-    count = max(map(len, known.values()), default=0)
-    if raced:
-        # A race may be appended to samples from before there were races, which lack some columns.
-        known["seconds"] = (alone or [])[: count - len(raced)] + raced
-        known = {name: [None] * (count - len(values)) + values for name, values in known.items()}
-    elif alone:
-        # Times appended without their scores went through the same seeds again, and a benchmark
-        # that kept no samples has one value for all.
-        known = {name: list(islice(cycle(values), len(alone))) for name, values in known.items()}
-        known["seconds"] = alone
-        count = len(alone)
-    known = {name: values for name, values in known.items() if len(values) == count}
-    starts = set()
-    for k in range(count):  # without a stored seed, repeat k solved seed k
-        sample = {"status": "ok", "seed": k} | {name: values[k] for name, values in known.items()}
-        start = sample.get("started") or k
-        if start not in starts:  # with several rounds, ASV stores one race again and again
-            starts.add(start)
-            yield sample
-
-
-def _former_names(axes: list[list[str]], current: dict[str, Any]) -> list[str]:
-    """ASV stores no names with a result, so an old axis is known by its values, or its place."""
-    names = current["param_names"]
-    values = dict(zip(names, current.get("params", []), strict=False))
-    found = [
-        next((name for name in values if set(values[name]) & set(axis)), None) for axis in axes
-    ]
-    spare = itertools.chain(
-        (name for name in names if name not in found), map("axis{}".format, itertools.count(1))
-    )
-    return [name if name and name not in found[:k] else next(spare) for k, name in enumerate(found)]
-
-
-def _values(entry: dict[str, Any]) -> Iterator[tuple[list[Any], Values]]:
-    grid = list(itertools.product(*entry.get("params") or []))
-    results, samples = (entry.get(key) or [None] * len(grid) for key in ("result", "samples"))
-    for params, result, sample in zip(grid, results, samples, strict=True):
-        values = None if result is None else [] if math.isnan(result) else sample or [result]
-        yield [_literal(param) for param in params], values
-
-
-@cache
-def _literal(text: str) -> Any:
-    try:
-        return ast.literal_eval(text)
-    except (ValueError, SyntaxError):
-        return text
-
-
-def _cell(suite: str, params: dict[str, Any]) -> dict[str, Any]:
-    cell = columns_of(suite, params)
-    named = cell["case"] and suite != "Threads"
-    setting = {name: params[name] for name in ("ratio", "radius", "alpha2") if name in params}
-    return cell | {"problem": cell["case"] if named else _paper_at(**setting)}
-
-
-@cache
-def _paper_at(**setting: float) -> str:
-    return FOURIER.at(**setting).name
-
-
-def _run_details(stored: dict[str, Any], settings: dict[Any, Any]) -> dict[str, Any]:
-    ducc0, threads = settings.pop("track_uses_ducc0", None), settings.pop("track_threads", None)
-    versions = {name: int(number) for name, number in settings.items() if number}
-    run = run_details(stored["params"], stored["commit_hash"], stored["env_name"], stored["date"])
-    return run | {
-        "python": stored["python"],
-        "libraries": ", ".join(
-            f"{name} {n // 10**6}.{n // 10**3 % 10**3}.{n % 10**3}" for name, n in versions.items()
-        ),
-        "threads": threads,
-        "fft_backend": "" if ducc0 is None else "ducc0" if ducc0 else "scipy",
-    }

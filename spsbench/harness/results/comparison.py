@@ -1,7 +1,7 @@
 """The one comparison, and the one rule for what a solve cost.
 
-An instance that was not solved, for whatever reason, took for ever. A time leaves out the wait
-for a core that other programs held.
+An instance that was not solved, for whatever reason, took for ever. So did one that was not tried,
+as its strategy had run out of time on the first ones.
 """
 
 import math
@@ -70,8 +70,22 @@ class Comparison(NamedTuple):
 class _Solve(NamedTuple):
     cost: float
     turn: float
-    digest: str
     round: float
+    instance: str
+    checksum: float
+
+
+def same_instance(first: Any, second: Any) -> bool:
+    """Whether two solves of one experiment and seed met the same data.
+
+    The digest `instance` covers all of it, but depends on the libraries that held it. The
+    `checksum` of y and the weights does not, but only an answer has one.
+    """
+    if first.instance and first.instance == second.instance:
+        return True
+    if first.checksum >= 0 and second.checksum >= 0:
+        return first.checksum == second.checksum
+    return not (first.instance and second.instance)  # none, if it never began
 
 
 def compare(
@@ -93,7 +107,7 @@ def compare(
     shared, in_turns = defaultdict(list), defaultdict(list)  # by seed, the pairs of solves
     for seed in above:
         for a, b in product(above[seed], below[seed]):
-            if a.digest == b.digest or not (a.digest and b.digest):  # none, if it never began
+            if same_instance(a, b):
                 shared[seed].append((a, b))
                 if a.turn == b.turn:
                     in_turns[seed].append((a, b))
@@ -112,7 +126,7 @@ def compare(
 
 def by_cell(rows: pd.DataFrame) -> dict[Any, Columns]:
     """Tidy rows as the arrays that `compare` reads of a cost, which makes that much faster."""
-    arrays = {name: _numbers(rows, name) for name in ("seed", "turn", "round", "queued", *COSTS)}
+    arrays = {name: _numbers(rows, name) for name in ("seed", "turn", "round", "checksum", *COSTS)}
     arrays |= {name: np.asarray(rows[name]) for name in ("status", "instance")}
     return {
         cell: {name: values[places] for name, values in arrays.items()}
@@ -126,8 +140,6 @@ def costs(rows: Columns, column: str = "seconds") -> Array:
     A column that is no cost, such as an error, is known only for those that were solved.
     """
     values = _numbers(rows, column)
-    if column == "seconds":
-        values = values - np.nan_to_num(_numbers(rows, "queued"))
     is_solved = np.asarray(rows["status"]) == Status.OK
     return np.where(is_solved, values, math.inf if column in COSTS else math.nan)
 
@@ -192,9 +204,10 @@ def _interval(ratios: list[float], confidence: float, trim: float) -> tuple[floa
 def _by_seed(rows: Columns, column: str) -> dict[float, list[_Solve]]:
     """The solves whose cost is known."""
     digests = (own if isinstance(own, str) else "" for own in rows.get("instance", repeat("")))
-    seeds, turns, rounds = (_numbers(rows, name).tolist() for name in ("seed", "turn", "round"))
+    names = "seed", "turn", "round", "checksum"
+    seeds, turns, rounds, checksums = (_numbers(rows, name).tolist() for name in names)
     solves = defaultdict(list)
-    every = map(_Solve, costs(rows, column).tolist(), turns, digests, rounds)
+    every = map(_Solve, costs(rows, column).tolist(), turns, rounds, digests, checksums)
     for seed, solve in zip(seeds, every, strict=True):
         if solve.cost > 0:
             solves[seed].append(solve)

@@ -18,7 +18,19 @@ from .tidy import Solves, tidy, timed
 from .traces import to_gap
 
 SHIFT = 0.01  # seconds, so that the quickest cases do not decide the geometric mean
-COLUMNS = ["case", "size", "strategy", "status", "n", "solved", "median", "q1", "q3", "gap"]
+COLUMNS = [
+    "case",
+    "size",
+    "strategy",
+    "status",
+    "n",
+    "solved",
+    "untried",
+    "median",
+    "q1",
+    "q3",
+    "gap",
+]
 COLUMNS += ["relative", "low", "high", "fft_pairs", "time_limit", "reason", "machine", "commit"]
 COLUMNS += ["iterations", "against", "race", "sides", "problem"]
 _AIM = ["stop", "tol", "target_gap", "threads"]
@@ -44,11 +56,11 @@ def ranking(rows: Solves, against: Entrant | None = None, gap: float | None = No
     -------
     pandas.DataFrame
         A row for each strategy in each `race`: one case, size, tolerance and machine. Of `n`
-        instances it `solved` some; its `status` is "ok" if that is all, and "skipped" if it
-        declined the case. `median`, `q1` and `q3` are its seconds, in which an unsolved instance
-        took for ever. `relative` is its time over the unit's on the instances that both were
-        given, with the 95 % interval from `low` to `high`. `winner` marks a clear first place, and
-        `tie` those who share it.
+        instances it `solved` some; after two time-outs, the rest are `untried`. Its `status` is
+        "ok" if it solved all, and "skipped" if it declined the case. `median`, `q1` and `q3` are
+        its seconds, in which an unsolved instance took for ever. `relative` is its time over the
+        unit's on the instances that both were given, with the 95 % interval from `low` to `high`.
+        `winner` marks a clear first place, and `tie` those who share it.
 
     Raises
     ------
@@ -85,9 +97,10 @@ def rank(rows: pd.DataFrame, against: Entrant | None = None) -> pd.DataFrame:
 def overall(rows: pd.DataFrame, ranked: pd.DataFrame) -> pd.DataFrame:
     """By strategy, over the races of these rows and of their ranking.
 
-    In the geometric mean, a case that is declined or unsolved counts with its time limit.
+    Each race weighs the same. An untried instance counts as unsolved. In the geometric mean, a
+    case that is declined or unsolved counts with its time limit.
     """
-    instances, weights = instance_times(rows), _weights(rows)
+    instances = instance_times(rows)
     solved = instances["weight"].where(np.isfinite(instances["seconds"]), 0)
     medians = ranked.pivot(index="strategy", columns="race", values="median").replace(
         np.inf, np.nan
@@ -98,9 +111,9 @@ def overall(rows: pd.DataFrame, ranked: pd.DataFrame) -> pd.DataFrame:
     table = pd.DataFrame(
         {
             "share_solved": solved.groupby(instances["strategy"]).sum().round(12),
-            "declined": len(weights) - places["n"].agg(np.count_nonzero),
+            "declined": rows["race"].nunique() - places["n"].agg(np.count_nonzero),
             "wins": places["winner"].sum(),
-            "shifted_geometric_mean": np.exp((logs * weights).sum(axis=1)) - SHIFT,
+            "shifted_geometric_mean": np.exp(logs.mean(axis=1)) - SHIFT,
             "ties": places["tie"].sum(),
         }
     )
@@ -113,23 +126,17 @@ def instance_times(rows: pd.DataFrame) -> pd.DataFrame:
     `relative` is that over the best time for the instance. A strategy's `weight`s sum to 1, and it
     takes for ever in a race that it declined or did not enter.
     """
-    strategies, weights = rows["strategy"].unique(), _weights(rows)
+    strategies, races = rows["strategy"].unique(), rows.groupby("race")
     tables = []
-    for number, race in rows.groupby("race"):
+    for _, race in races:
         entered = race[(race["status"] != Status.SKIPPED).groupby(race["cell"]).transform("any")]
         times = by_instance(entered if len(entered) else race, by="strategy").unstack(0).dropna()
         times = times.reindex(columns=strategies, fill_value=np.inf)
         table = times.melt(var_name="strategy", value_name="seconds")
         best = np.tile(times.min(axis=1), len(strategies))
         table["relative"] = (table["seconds"] / best).fillna(np.inf)
-        tables.append(table.assign(weight=weights[number] / max(len(times), 1)))
+        tables.append(table.assign(weight=1 / races.ngroups / max(len(times), 1)))
     return pd.concat(tables, ignore_index=True)
-
-
-def _weights(rows: pd.DataFrame) -> pd.Series:
-    """By race. The settings of a family, such as seeing-1 and seeing-2, count as one case."""
-    families = rows.groupby("race")["case"].first().str.replace(r"-\d+$|, .*", "", regex=True)
-    return 1 / families.map(families.value_counts()) / families.nunique()
 
 
 def _places(

@@ -2,7 +2,6 @@
 
 import json
 import os
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,27 +10,23 @@ import pandas as pd
 
 from ...errors import InputError
 from ..commits.git import oldest_first, own_checkout
-from ..measuring.records import FORMAT, RUN, Row, Status, content_of, read_rows, record_files
-from ..measuring.store import standing
-from . import asv_files
+from ..measuring.records import RUN, Row, Status, content_of, read_rows, record_files
+from ..measuring.store import counting, request_of
+from . import asv_files, kinds
+from .migration import migrated, rows_in_asv_file
 from .table import CELL, table_of
-from .upgrade import upgraded
 
-RACE_FILE, REQUEST_FILE = "solves/race.jsonl", "run.json"
+RACE_FILE = "solves/race.jsonl"
 Folder = str | os.PathLike[str]
 
 
-def read_results(
-    path: Folder | Sequence[Folder], *more: Folder, condensed: bool = False
-) -> pd.DataFrame:
+def read_results(path: Folder | Sequence[Folder], *more: Folder) -> pd.DataFrame:
     """Read ASV's results or races, with a row for each solve.
 
     Parameters
     ----------
     path, *more : path, or list of paths
         Folders of ASV's results, or of races.
-    condensed : bool
-        Accepted for earlier programs; every solve is read either way.
 
     Returns
     -------
@@ -75,15 +70,6 @@ def results_folder(path: Path) -> Path:
     )
 
 
-def request_of(race: Path) -> dict[str, Any]:
-    """What the last command asked of a race's folder. A release kept nothing of that."""
-    try:
-        request = json.loads((race / REQUEST_FILE).read_bytes())
-    except (FileNotFoundError, ValueError):
-        return {}
-    return request if isinstance(request, dict) else {}
-
-
 def select_run(
     results: pd.DataFrame,
     machine: str | None = None,
@@ -125,12 +111,11 @@ def select_run(
 
     def merit(run: pd.DataFrame) -> tuple[Any, ...]:
         solved = run[run["status"] == Status.OK]
-        benchmarks = solved[(solved["side"] == "") & ~solved["raced"]]
-        has_both_stops = {"step", "gap"} <= set(benchmarks["stop"])
-        is_earnest = not solved["trial"].all()
+        has_both_stops = {"step", "gap"} <= set(kinds.benchmarks(solved)["stop"])
+        is_in_full = not solved["trial"].all()
         is_clean = not run["environment"].iloc[0].startswith("modified")
         return (
-            is_earnest,
+            is_in_full,
             has_both_stops,
             len(solved) > 0,
             is_clean,
@@ -139,7 +124,9 @@ def select_run(
         )
 
     current = results[~results["superseded"]]
-    deciding = current[[*RUN, "status", "side", "raced", "stop", "trial", "order"]]
+    if current.empty:
+        raise InputError("a later command, which was interrupted, has superseded all these solves")
+    deciding = current[[*RUN, "status", "side", "raced", "superseded", "stop", "trial", "order"]]
     best = max((run for _, run in deciding.groupby(RUN)), key=merit)
     return current.loc[best.index].reset_index(drop=True)
 
@@ -159,30 +146,17 @@ def passed_over(results: pd.DataFrame, run: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _rows_of(folder: Path) -> Iterator[Row]:
-    """Upgraded, and marked where they are superseded."""
-    runs = defaultdict(list)
-    for row in _stored_in(folder):
-        runs[tuple(row[name] for name in RUN)].append(row)
+def _rows_of(folder: Path) -> list[Row]:
+    """In today's format, and marked where they are superseded."""
     raced = is_race(folder)
-    request = request_of(folder) if raced else {}
-    for stored in runs.values():
-        rows = upgraded([row for row in stored if row.get("format") != FORMAT])
-        rows += [row for row in stored if row.get("format") == FORMAT]
-        has_earnest = any(row["status"] == Status.OK and not row.get("trial") for row in rows)
-        for row, stands in zip(rows, standing(rows), strict=True):
-            counts = stands and not (has_earnest and row.get("trial")) and _is_asked(row, request)
-            row["superseded"] = row.get("superseded") or not counts
-            row["raced"] = raced
-        yield from rows
-
-
-def _is_asked(row: Row, request: dict[str, Any]) -> bool:
-    if "cells" not in request:
-        return True
-    is_of_the_run = all(row[name] == request[name] for name in RUN)
-    cell = f"{row['experiment']} {row['solver']} {row['job']}"
-    return is_of_the_run and row["seed"] < request["cells"].get(cell, 0)
+    try:
+        rows = migrated(list(_stored_in(folder)))
+        counts = counting(rows, request_of(folder) if raced else {})
+    except KeyError as error:
+        raise InputError(f"a record of a solve in {folder} lacks its {error}") from error
+    for row, does_count in zip(rows, counts, strict=True):
+        row.update(superseded=not does_count, raced=raced)
+    return rows
 
 
 def _stored_in(folder: Path) -> Iterator[Row]:
@@ -198,11 +172,9 @@ def _stored_in(folder: Path) -> Iterator[Row]:
     files = {file for end in ("", ".gz", ".[0-9]*") for file in folder.glob(f"*/*.json{end}")}
     for file in sorted(files - set(folder.glob("*/machine.json"))):
         content = _asv_file(file)
+        has_records = Path(str(file).removesuffix(".gz")).with_suffix(".jsonl") in recorded
         try:
-            if rows := list(asv_files.rows(content, benchmarks)):
-                yield from rows
-            elif Path(str(file).removesuffix(".gz")).with_suffix(".jsonl") not in recorded:
-                yield asv_files.failed_build(content)  # no summary and no records
+            yield from rows_in_asv_file(content, benchmarks, has_records)
         except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
             raise InputError(f"{file} is not a result of this suite: {error!r}") from error
 

@@ -14,7 +14,8 @@ _LARGEST = ["peak_bytes", "peak_images", "time_limit"]
 
 
 def summarise(rows: pd.DataFrame) -> pd.DataFrame:
-    """For tidy rows, by `cell`. Of the `n` instances that it was given, it `solved` some.
+    """For tidy rows, by `cell`. Of the `n` instances that it tried, it `solved` some, and more
+    may be `untried`.
 
     Its `status` is "ok" if that is all of them, "skipped" if it declined all, and else "failed"
     or "unsolved". `reason` is that of the first instance that it did not solve. A cell that
@@ -25,6 +26,8 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     table = rows.drop_duplicates("cell").set_index("cell")[labels].sort_index()
     is_solved = by_instance(rows) != np.inf
     table[["n", "solved"]] = is_solved.groupby(level=0).agg(["size", "sum"])
+    table["untried"] = (rows["status"] == Status.UNTRIED).groupby(rows["cell"]).sum()
+    table["n"] -= table["untried"]
     table["status"] = cells["status"].agg(set).map(_status)
     table["reason"] = rows[rows["status"] != Status.OK].groupby("cell")["reason"].first()
     table["reason"] = table["reason"].fillna("")

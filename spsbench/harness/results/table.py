@@ -13,25 +13,21 @@ GAPS = [1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8]  # that are read off a t
 REACHED = {f"seconds_to_{gap:.0e}": gap for gap in GAPS}  # columns of a race
 
 CELL = ["suite", "size", "ratio", "strategy", "stop", "case", "radius", "target_gap"]
-_COUNTS = ["seed", "iterations", "transforms", "checksum"]
-_MEASURES = ["seconds", "gap", "jaccard", "smooth_error", "grain", "fft_pair"]
-_MEASURES += ["peak_bytes", "peak_images"]
-_DETAILS = ["date", "cpu", "python", "libraries", "threads", "fft_backend"]
-# A column that a release added comes last, so that no other changes its place.
-_LATER = ["sparse_error", "started", "turn", "problem_seconds", "matrix_seconds", "queued"]
-_LATER += ["time_limit", "batch", "alpha2"]
-_WORDS = ["problem", "reason", "side", "anchor", "hardware", "python", "libraries", "fft_backend"]
-_WORDS += ["method", "code", "instance", "solver_commit", "about", "traceback", "suite", "case"]
-_WORDS += ["strategy", "stop", *Key._fields, "case_key", "trace", "unset"]
-_NUMBERS = ["target_gap", "tol", "round", "version", "budget", "floor"]
-_FLAGS = ["trial", "superseded", "raced"]
-COLUMNS = [*RUN, *CELL, "status", *_COUNTS, *_MEASURES, *_DETAILS, *_LATER]
-COLUMNS = list(dict.fromkeys([*COLUMNS, *_WORDS, *_NUMBERS, *_FLAGS, "shape"]))
 QUALITY = ["jaccard", "sparse_error", "smooth_error", "grain"]
-MEASURES = [*_MEASURES, "iterations", "transforms", "sparse_error", "budget"]  # of each solve
+_COSTS = ["seconds", "iterations", "transforms", "budget", "peak_bytes", "peak_images"]
+MEASURES = [*_COSTS, "gap", *QUALITY, "fft_pair"]  # of each solve
+_WORDS = [*RUN, "suite", "case", "problem", "about", "strategy", "stop", "status", "reason"]
+_WORDS += [*Key._fields, "case_key", "instance", "code", "solver_commit", "method", "trace"]
+_WORDS += ["traceback", "hardware", "python", "libraries", "fft_backend"]
+_WHOLE = ["seed", "iterations", "transforms", "checksum", "threads"]
+_NUMBERS = [*MEASURES, "wall_seconds", "queued", "problem_seconds", "matrix_seconds", "floor"]
+_NUMBERS += ["target_gap", "tol", "time_limit", "version"]
+_NUMBERS += ["started", "turn", "round", "batch", "measurement"]
+_FLAGS = ["trial", "superseded", "raced"]
+_AS_GIVEN = ["alpha2", "shape", "date", "cpu"]
+COLUMNS = list(dict.fromkeys([*RUN, *CELL, *_WHOLE, *_NUMBERS, *_WORDS, *_FLAGS, *_AS_GIVEN]))
 
 # What no parameter's column may be called: the other columns of records, and of derived tables.
-# Some, such as "untried", are only in records that earlier commits stored.
 RESERVED = {*COLUMNS, *REACHED} - {"ratio", "radius", "alpha2"}
 RESERVED |= {"format", "parameters", "order", "anchor_order", "converged", "last", "planned"}
 RESERVED |= {"varied", "untried", "black_box", "max_iterations", "history", "race", "cell", "sides"}
@@ -44,17 +40,15 @@ def table_of(solves: Iterable[Row | Record]) -> pd.DataFrame:
     """With every column, and one more for each parameter."""
     rows = (solve.row() if isinstance(solve, Record) else solve for solve in solves)
     table = pd.DataFrame([row | _parameters_of(row) for row in rows])
-    return typed(table.drop(columns=["format", "parameters"], errors="ignore"))
+    return typed(table.drop(columns=["format", "parameters", "rank"], errors="ignore"))
 
 
 def typed(table: pd.DataFrame) -> pd.DataFrame:
     """With every column: a missing number is NaN, a missing word is "", and a flag is False."""
     table = table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table.columns])))
-    numbers = [name for name in (*_MEASURES, *_LATER, *_NUMBERS) if name != "alpha2"]
-    whole, words = [*_COUNTS, "threads"], list(dict.fromkeys([*_WORDS, *RUN]))
-    table[numbers] = table[numbers].astype(float)
-    table[whole] = table[whole].astype(float).round().astype("Int64")
-    table[words] = table[words].astype(object).where(table[words].notna(), "")
+    table[_NUMBERS] = table[_NUMBERS].astype(float)
+    table[_WHOLE] = table[_WHOLE].astype(float).round().astype("Int64")
+    table[_WORDS] = table[_WORDS].astype(object).where(table[_WORDS].notna(), "")
     table[_FLAGS] = table[_FLAGS].eq(True)
     return table.copy()  # in one piece again
 

@@ -7,11 +7,12 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...cases.catalogue import todays_name
 from ...cases.fourier import FOURIER
 from ...errors import InputError
 from ...variants import family_of, with_parameters
 from ..measuring.records import RUN, Status
+from . import kinds
+from .migration import migrated_samples
 from .reading import Folder, read_results, select_run
 from .table import typed
 from .traces import with_traces
@@ -23,26 +24,28 @@ def tidy(solves: Solves) -> pd.DataFrame:
     """The solves that count, numbered by their keys.
 
     Rows of one `race` agree in experiment and run, and are compared. Rows of one `cell` also agree
-    in solver and job, and share a median. No two cases, and no two solvers of a race, have the same
-    label. Of whole results it keeps the races, and the run that a report shows for each machine.
+    in solver, job and measurement, and share a median. No two cases, and no two cells of a race,
+    have the same label. Of whole results it keeps the races, and the run that a report shows for
+    each machine.
     """
     if isinstance(solves, str | os.PathLike | list | tuple):
         solves = read_results(solves)
     if not isinstance(solves, pd.DataFrame) or not {"strategy", "size", "seconds"} <= set(solves):
         raise InputError("expected the rows of race() or read_results(), or a folder of results")
-    rows = _with_keys(solves.reset_index(drop=True))
-    rows = rows[(rows["side"] == "") & ~rows["superseded"] & (rows["job"] != "build")]
+    rows = _with_keys(migrated_samples(solves.reset_index(drop=True)))
+    rows = rows[rows["job"] != "build"]
+    runs = [kinds.benchmarks(rows)]
     if "order" in rows:
-        runs = [select_run(own) for _, own in rows[~rows["raced"]].groupby("machine")]
-        rows = pd.concat([*runs, rows[rows["raced"]]]).drop(columns="order")
+        runs = [select_run(own) for _, own in runs[0].groupby("machine")]
+    rows = pd.concat([*runs, kinds.races(rows)]).drop(columns="order", errors="ignore")
     never_asked = (rows["status"] == Status.SKIPPED) & rows["seed"].isna()  # of plain ASV's grid
     rows = rows[~never_asked & ~rows["status"].isin([Status.OUTDATED, Status.UNSCORED])]
     rows = with_traces(rows.assign(seed=rows["seed"].fillna(0))).reset_index(drop=True)
     rows["race"] = _numbered(rows, [*RUN, "experiment", "size", "stop", "tol", "threads"])
-    rows["cell"] = _numbered(rows, ["race", "solver", "job"])
+    rows["cell"] = _numbered(rows, ["race", "solver", "job", "measurement"])
     rows["problem"] = rows.groupby("case_key")["problem"].transform("first")
     rows["problem"] = _told_apart(rows, "problem", "case_key", RUN)
-    rows["strategy"] = _told_apart(rows, "strategy", "solver", ["race", "job"])
+    rows["strategy"] = _told_apart(rows, "strategy", "cell", ["race", "job"])
     rows["case"] = rows["problem"].map(family_of)
     return rows
 
@@ -53,7 +56,7 @@ def timed(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_keys(given: pd.DataFrame) -> pd.DataFrame:
-    """A table that a user made, or that a release wrote, has only its labels to go by."""
+    """A table that a user made has only its labels to go by."""
     rows = typed(given)
     if "status" not in given:
         rows["status"] = np.where(given.get("unsolved", False), Status.UNSOLVED, Status.OK)
@@ -75,7 +78,7 @@ def _problems(rows: pd.DataFrame) -> list[str]:
     varied = (name for name in FOURIER.parameters if name in rows and rows[name].nunique() > 1)
     settings = [name for name in varied if f"{name}=" not in labels]
     return [
-        with_parameters(todays_name(row.pop("case")), row)
+        with_parameters(row.pop("case"), row)
         for row in rows[["case", *settings]].to_dict("records")
     ]
 

@@ -11,17 +11,15 @@ import pandas as pd
 
 from ...errors import InputError
 from ...validation import Array, positive
-from ..measuring.records import NOT_TRIED, RUN, Status
+from ..measuring.records import RUN, Status
 from .table import QUALITY, REACHED
 
 ITERATION, SECONDS, GAP = range(3)
-_SOLVE = [*RUN, "experiment", "solver", "seed"]
+_SOLVE = [*RUN, "experiment", "solver", "seed", "measurement"]
 
 
 def with_traces(rows: pd.DataFrame) -> pd.DataFrame:
     """Each timed solve with the trace of its instance. A trace without one stays a row."""
-    if (columns := [name for name in REACHED if name in rows]) and not rows["trace"].any():
-        rows = rows.assign(trace=_from_columns(rows[columns]))  # a released samples.csv
     if not (is_trace := rows["job"] == "trace").any():
         return rows
     traces = rows[is_trace].sort_values("trace").drop_duplicates(_SOLVE, keep="last").sort_index()
@@ -62,7 +60,7 @@ def at_gaps(rows: pd.DataFrame, gaps: Sequence[float]) -> pd.DataFrame:
     Each gap has races and cells of its own. A race has no gap below its own. A strategy that
     reached a gap on any instance would have been tried on all, so its untried rows are left out.
     """
-    was_tried = ~rows["reason"].str.startswith(NOT_TRIED)
+    was_tried = rows["status"] != Status.UNTRIED
     points = list(map(points_of, rows["trace"]))
     # These were measured only at the end.
     unknown = dict.fromkeys([*QUALITY, "transforms", "budget"], np.nan)
@@ -77,7 +75,6 @@ def at_gaps(rows: pd.DataFrame, gaps: Sequence[float]) -> pd.DataFrame:
             iterations=iterations,
             seconds=seconds,
             gap=reached,
-            queued=0.0,
             stop="gap",
             tol=gap,
             target_gap=gap,
@@ -112,12 +109,3 @@ def reached_columns(rows: pd.DataFrame) -> pd.DataFrame:
         name: [first_at(own, gap)[SECONDS] for own in points] for name, gap in REACHED.items()
     }
     return pd.DataFrame(columns, rows.index, dtype=float)
-
-
-def _from_columns(reached: pd.DataFrame) -> list[str]:
-    gaps = [REACHED[name] for name in reached]
-    solves = (
-        [[None, seconds, gap] for seconds, gap in zip(row, gaps, strict=True) if seconds > 0]
-        for row in reached.to_numpy().tolist()
-    )
-    return [json.dumps(points) if points else "" for points in solves]

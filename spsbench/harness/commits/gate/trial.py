@@ -7,7 +7,7 @@ import pandas as pd
 
 from ....errors import InputError
 from ...measuring.cells import ROUND, Cell, Effort
-from ...measuring.records import NOT_TRIED, Record, Status
+from ...measuring.records import Record, Status
 from ...measuring.watching import BRIEF
 from ...results.comparison import compare, quartiles
 from ...results.table import table_of
@@ -91,7 +91,7 @@ def _counters(cell: Cell, turns: Turns) -> list[Counters]:
     for turn in turns:
         silent = [record for record in turn if "gap" not in record.values]
         for record in silent:
-            if record.status != Status.SKIPPED and not record.reason.startswith(NOT_TRIED):
+            if record.status not in (Status.SKIPPED, Status.UNTRIED):
                 raise Crash(cell, record)
         if not silent:
             answered.append(turn)

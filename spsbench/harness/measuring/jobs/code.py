@@ -1,4 +1,4 @@
-"""Which code a worker runs. The rule is blunt, as measuring again costs only time."""
+"""Which libraries a worker runs on, and that its modules are those of its commit."""
 
 import hashlib
 import os
@@ -6,42 +6,26 @@ import re
 import sys
 import sysconfig
 from functools import cache
-from importlib import metadata
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
 from .loading import Answer, budget_kind
 
-_CODE = ".py", ".so", ".pyd", ".dylib"
 _OF_PYTHON = tuple(sysconfig.get_path(name) for name in ("stdlib", "platstdlib"))
-_IMPORTING = re.compile(r"^.*\bimport(?:_module)?\b.*", re.MULTILINE)  # also inside functions
 _DISTRIBUTIONS = {"sklearn": "scikit-learn", "skimage": "scikit-image", "PIL": "pillow"}
 
 
-def identify(strategy: list[str], imports: list[str]) -> Answer:
-    """The digest `code`, the version of Python, and the kind of a `black_box`'s budget.
-
-    The digest covers all of spsbench, the plug-ins, each of the user's modules that is
-    loaded, those that they and the strategy (its `imports`) may import later, and the version of
-    every installed library.
-    """
+def identify(strategy: list[str]) -> Answer:
+    """A digest `code` of the libraries' versions, that of Python, and a `black_box`'s kind."""
     kind = budget_kind(strategy)  # which loads the strategy
-    waiting = set(filter(_is_the_users, _packages(*sys.modules, *imports)))
-    for entry in metadata.entry_points(group="spsbench.strategies"):
-        listed = entry.dist and entry.dist.read_text("top_level.txt")
-        waiting |= _packages(entry.module, *(listed or "").split())
-    sources = {"spsbench": _sources("spsbench")}
-    while waiting := waiting - set(sources):
-        package = waiting.pop()
-        sources[package] = source = _sources(package)
-        lines = " ".join(_IMPORTING.findall(source.decode(errors="replace")))
-        waiting.update(filter(_is_the_users, re.findall(r"\w+", lines)))
-    digest = hashlib.sha256(repr((_installed(), os.environ.get("SPSBENCH_FFT"))).encode())
-    for package in sorted(sources):
-        digest.update(sources[package])
-    python = sysconfig.get_python_version()
-    return {"code": digest.hexdigest()[:16], "python": python, "black_box": kind}
+    return {"code": installed_digest(), "python": sysconfig.get_python_version(), "black_box": kind}
+
+
+def installed_digest() -> str:
+    """Of the version of every installed library, and of the choice of the FFT among them."""
+    setting = _installed(), os.environ.get("SPSBENCH_FFT")
+    return hashlib.sha256(repr(setting).encode()).hexdigest()[:16]
 
 
 def libraries() -> str:
@@ -78,17 +62,6 @@ def _installed() -> dict[str, str]:
 
 def _packages(*modules: str) -> set[str]:
     return {module.partition(".")[0] for module in modules}
-
-
-def _sources(package: str) -> bytes:
-    """All the code of a top-level module or package."""
-    if not (spec := _spec(package)):
-        return b""
-    folders = map(Path, spec.submodule_search_locations or ())
-    files = sorted(file for folder in folders for file in folder.rglob("*") if file.suffix in _CODE)
-    if spec.has_location and not files:
-        files = [Path(spec.origin)]
-    return b"".join(map(Path.read_bytes, files))
 
 
 def _is_the_users(package: str) -> bool:

@@ -25,6 +25,11 @@ def usage() -> Usage:
     return Usage(waited, threads + children + ended.ru_utime + ended.ru_stime)
 
 
+def waited(process: int) -> float:
+    """The seconds that the main thread of a process has waited for a core."""
+    return _scheduled(f"/proc/{process}")[1]
+
+
 def lost_to_strangers(before: Usage, after: Usage) -> float:
     """The wait for the core, less all that the solver's own helpers may have caused of it."""
     return max(after.waited - before.waited - max(after.helpers - before.helpers, 0), 0.0)

@@ -51,7 +51,12 @@ def search(task: Task, seconds: float) -> Answer:
     """A black box's smallest `budget` that reaches the gap, and the search's points."""
     warm_up(task)
     solved = timed(load_instance(task["instance"]), task, history=True, time_limit=seconds)
-    return {"budget": solved.result.budget, "trace": solved.timing["trace"]}
+    ran_out = solved.timing["wall_seconds"] > seconds
+    return {
+        "budget": solved.result.budget,
+        "trace": solved.timing["trace"],
+        "search_ran_out": ran_out,
+    }
 
 
 def solve(task: Task, best_of: int, with_floor: bool) -> Answer:
@@ -87,7 +92,7 @@ def solve(task: Task, best_of: int, with_floor: bool) -> Answer:
     if with_floor and details["converged"] and hasattr(sb, "vary"):  # else it takes no function
         details["floor"] = _floor(load_instance(task["instance"]), np.load(solution)[0])
     details |= {"fft_pair": fft_pair(details["shape"])["seconds"], "libraries": libraries()}
-    return details | min(timings, key=lambda one: one["seconds"] - one["queued"])
+    return details | min(timings, key=lambda one: one["seconds"])
 
 
 def startup(size: int) -> Answer:
@@ -95,8 +100,13 @@ def startup(size: int) -> Answer:
     code = f"import sys; sys.path[:] = {sys.path!a}; import spsbench as s; "
     code += f"x = s.simulate({size}); s.solve(s.Problem(x.operator, x.y))"
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-P", "-c", code], check=True)
-    return {"seconds": time.perf_counter() - start}
+    with subprocess.Popen([sys.executable, "-P", "-c", code], stdout=subprocess.PIPE) as child:
+        assert child.stdout
+        child.stdout.read()  # until it has ended; the system keeps its counts until we wait for it
+        seconds, queued = time.perf_counter() - start, system.waited(child.pid)
+    if child.returncode:
+        raise subprocess.CalledProcessError(child.returncode, "a first solve")
+    return {"seconds": seconds - queued, "wall_seconds": seconds, "queued": queued}
 
 
 def fft_pair(size: Any) -> Answer:
@@ -119,7 +129,7 @@ def fft_pair(size: Any) -> Answer:
     clock = []
     for _ in range(10 if max(image.shape) <= 256 else 4):
         pair()
-        clock.append(time.perf_counter())
+        clock.append(time.thread_time())  # which leaves out the wait for the core
     return {"seconds": np.median(np.diff(clock))}
 
 
@@ -145,7 +155,8 @@ def timed(arguments: Answer, task: Task, **changes: Any) -> Solved:
     queued = min(system.lost_to_strangers(before, after), max(seconds - busy, 0.0))
     timing = {
         "started": started,
-        "seconds": seconds,
+        "seconds": seconds - queued,
+        "wall_seconds": seconds,
         "problem_seconds": posed,
         "queued": queued,
         "peak_bytes": system.peak_bytes(),

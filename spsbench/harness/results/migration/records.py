@@ -1,44 +1,58 @@
-"""What the releases stored, as today's rows: the one place that knows their ways.
+"""Released records.
 
-Their records had no key. A suite's name told what was measured, a case could have another name,
-and parameters were stored only where they had been set.
+Those of format 1 had no key. A class's name told what was measured, a case could have another
+name, and parameters were stored only where they had been set. Up to format 2, only its reason
+marked an instance that was not tried.
 """
 
 import json
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import Any
 
-from ...cases.case import Case
-from ...cases.catalogue import listed, todays_name
-from ...fingerprint import fingerprint
-from ...solvers.stopping import stopping_rule
-from ...variants import plain
-from ..measuring.cells import ROUND, experiment_key
-from ..measuring.records import Row, Status
-from .table import GAPS
+from ....fingerprint import fingerprint
+from ....variants import plain
+from ...measuring.records import RUN, Row, Status
+from .names import GAPS, JOBS, ROUND, TOLERANCES, case_of, todays_name
 
-_JOBS = {"Convergence": "trace", "Traces": "trace", "Memory": "memory", "Startup": "startup"}
-_JOBS["FFTPair"] = "fft_pair"
+NOT_TRIED = "not tried: "
 _BLANK: Row = dict.fromkeys(["strategy", "stop", "case", "side", "anchor", "code"], "")
-_BLANK |= {"format": 1, "version": 1, "batch": 0}
+_BLANK |= {"version": 1, "batch": 0}
 _CELL = "suite", "problem", "size", "stop", "strategy", "case", "side"
+_key = cache(fingerprint)
 
 
-def upgraded(released: list[Row]) -> list[Row]:
-    """The rows of one run in one folder."""
-    rows: list[Row] = [_BLANK | row | {"problem": todays_name(row["problem"])} for row in released]
+def migrated(stored: list[Row]) -> list[Row]:
+    """The rows of one folder, of any format."""
+    keyless = [row for row in stored if row.get("format", 1) == 1]
+    runs = _grouped(keyless, lambda row: [row[name] for name in RUN])
+    rows = [row for run in runs for row in _with_keys(run)]
+    rows += [row for row in stored if row.get("format", 1) > 1]
+    for row in rows:
+        if row.get("reason", "").startswith(NOT_TRIED):
+            row["status"] = Status.UNTRIED.value
+    return rows
+
+
+def points_in_journal(stored: list[Row]) -> Iterator[tuple[Row, Row]]:
+    """A released sweep's points, each with its result. Its lines were no records."""
+    return ((line["point"], line["result"]) for line in stored if "point" in line)
+
+
+def _with_keys(run: list[Row]) -> list[Row]:
+    """Their `rank` is below that of any later batch."""
+    rows: list[Row] = [_BLANK | row | {"problem": todays_name(row["problem"])} for row in run]
     raced = sorted((row for row in rows if row["suite"] == "Race"), key=lambda row: -row["size"])
     first_instances = {row["problem"]: row.get("checksum") for row in raced if not row["seed"]}
     for cell in _grouped(rows, lambda row: [*map(row.get, _CELL), str(row.get("target_gap"))]):
         sets = _grouped(cell, lambda row: [row["batch"]])
-        best = _standing_set(sets)
+        shown = _shown_set(sets)
         for own in sets:
             columns = _key_and_parameters(own, first_instances.get(own[0]["problem"]))
             for row in own:
-                row.update(columns, superseded=own is not best)
+                row.update(columns, rank=0 if own is shown else -1)
     for row in rows:
         if row["side"]:  # before records named their round, it followed from the seed
             row.setdefault("round", row["seed"] // ROUND)
@@ -46,8 +60,8 @@ def upgraded(released: list[Row]) -> list[Row]:
     return [row for row in rows if row["job"] != "trace"] + _by_gap(traced)
 
 
-def _standing_set(sets: list[list[Row]]) -> list[Row]:
-    """Of one cell: its newest code's largest whole set, and the newest of those."""
+def _shown_set(sets: list[list[Row]]) -> list[Row]:
+    """What a release showed of a cell: the newest of its newest code's largest whole sets."""
 
     def is_measured(own: list[Row]) -> bool:
         tried = any(row["status"] not in (Status.SKIPPED, Status.OUTDATED) for row in own)
@@ -70,32 +84,23 @@ def _code_of(own: list[Row]) -> str:
 
 def _key_and_parameters(own: list[Row], first_instance: Any) -> Row:
     first = own[0]
-    job = "build" if first["size"] == 0 else _JOBS.get(first["suite"], "solve")
+    stop = first["stop"] or "gap"
+    job = "build" if first["size"] == 0 else JOBS.get(first["suite"], "solve")
     tol = first.get("target_gap", math.nan)
-    tol = tol if tol > 0 else stopping_rule(first["stop"] or "gap", None).tol
+    tol = tol if tol > 0 else TOLERANCES[stop]
     tol = min(GAPS) if first["suite"] == "Convergence" else tol
     threads = int(first["case"][0]) if first["suite"] == "Threads" else first.get("threads") or 1
-    case, stored = listed(first["problem"], first["version"]), first.get("parameters", {})
-    if not case:  # a user's function, which only its first instance tells from a namesake
-        code = f"{first['problem']}{first_instance or ''}"
-        case = Case(code, "", lambda size, seed: {}, version=first["version"])
-    parameters = {name: plain(value) for name, value in (case.parameters | stored).items()}
-    unset = [name for name in ("ratio", "alpha2") if not (first | stored).get(name, 0) > 0]
+    case_key, defaults = case_of(first["problem"], first["version"], first_instance)
+    parameters = defaults | first.get("parameters", {})
     return {
-        "experiment": _experiment_key(
-            case.key, first["size"], first["stop"] or "gap", tol, threads
-        ),
-        "solver": _solver_key(first["strategy"], _code_of(own)),
+        "experiment": _key(case_key, first["size"], stop, tol, threads),
+        "solver": _key(first["strategy"], _code_of(own)),
         "job": job,
-        "case_key": case.key,
+        "case_key": case_key,
         "tol": tol,
         "threads": threads,
-        "parameters": {"radius": None} | parameters,
-        "unset": " ".join(unset),  # so that the tables of samples stay as they were released
+        "parameters": {"radius": None} | {name: plain(value) for name, value in parameters.items()},
     }
-
-
-_experiment_key, _solver_key = cache(experiment_key), cache(fingerprint)
 
 
 def _by_gap(traced: list[Row]) -> list[Row]:
@@ -111,7 +116,11 @@ def _by_gap(traced: list[Row]) -> list[Row]:
             points = [(seconds, gap) for seconds, gap in history if gap is not None]
             first = {gap: next((t for t, found in points if found <= gap), None) for gap in GAPS}
             reached = {"status": Status.OK.value, "gap": None, "queued": 0}
-            by_gap = [reached | {"target_gap": g, "seconds": t} for g, t in first.items() if t]
+            by_gap = [
+                reached | {"target_gap": gap, "seconds": seconds, "wall_seconds": seconds}
+                for gap, seconds in first.items()
+                if seconds
+            ]
             own = [own[0] | columns for columns in by_gap] or own
         else:
             solved = (row for row in own if row["status"] == Status.OK and "seconds" in row)
