@@ -56,7 +56,7 @@ def near_search(monkeypatch):
 def releases(root, tmp_path_factory):
     """The folder `results` of each release, from git."""
     found = {}
-    for commit in "7aa409b", "af32b1f", "54c01a9", "38f3c89":
+    for commit in "7aa409b", "af32b1f", "54c01a9", "38f3c89", "536e58a":
         folder = tmp_path_factory.mktemp(commit)
         git(root, "archive", "-0", f"--output={folder / 'results.zip'}", commit, "results")
         shutil.unpack_archive(folder / "results.zip", folder)

@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 
-from spsbench.harness.results.asv_files import columns_of
+from spsbench.harness.results.migration.asv_results import columns_of
 
 SIZES, RATIOS = [64, 1024], [0.1, 0.3]
 SECONDS = {"coupled-pyxu": 8.0, "decoupled-pyxu": 1.0, "decoupled-fast": 0.01}

@@ -1,4 +1,6 @@
+import json
 import os
+import shutil
 import signal
 
 import pandas as pd
@@ -56,9 +58,37 @@ def test_a_worker_killed_midway_changes_nothing(undisturbed, tmp_path, monkeypat
 def test_a_sweep_resumes_from_a_torn_journal(undisturbed, tmp_path):
     journal = (undisturbed / sweep.JOURNAL).read_text()
     (tmp_path / sweep.JOURNAL).write_text(journal[:-20])
-    resumed = sweep.run_sweep(POINTS, tmp_path, workers=1)
+    shutil.copy(undisturbed / "run.json", tmp_path)
+    resumed = sweep.run_sweep(POINTS, tmp_path, workers=1, fresh=False)
     assert (tmp_path / sweep.JOURNAL).read_text().count("\n") == 33
-    pd.testing.assert_frame_equal(resumed, sweep.run_sweep(POINTS, undisturbed))
+    pd.testing.assert_frame_equal(resumed, sweep.run_sweep(POINTS, undisturbed, fresh=False))
+
+
+def test_a_sweep_solves_again_by_default_and_never_resumes_an_edited_solver(tmp_path):
+    source = "from spsbench.solvers.strategies.{} import solve"
+    (file := tmp_path / "mine.py").write_text(source.format("coupled_apgd"))
+    points = sweep.grid(16, f"{file}:solve", 1, ratio=[0.5], alpha1=[0.1], alpha2=[1])
+    with LocalCluster(n_workers=1, processes=False, dashboard_address="127.0.0.1:0") as cluster:
+
+        def iterations(**options):
+            return sweep.run_sweep(points, tmp_path, cluster, **options)["iterations"].item()
+
+        before = iterations()
+        assert iterations(fresh=False) == before == iterations()
+        assert (tmp_path / sweep.JOURNAL).read_text().count("\n") == 2
+        file.write_text(source.format("decoupled_apgd"))
+        assert iterations(fresh=False) < before
+
+
+def test_a_released_journal_still_resumes(tmp_path):
+    point = POINTS[0]
+    result = {"status": "ok", "jaccard": 0.5, "smooth_error": 0.25, "iterations": 7, "gap": 1e-7}
+    line = json.dumps({"format": 1, "point": point, "result": result}, separators=(",", ":"))
+    (tmp_path / "journal.jsonl").write_text(line + "\n")
+    words = [f"--{name}={value}" for name, value in point.items() if name != "seed"]
+    for _ in range(2):
+        assert main(["sweep", *words, "--seeds=1", f"--out={tmp_path}", "--resume"]) == 0
+        assert pd.read_csv(tmp_path / "sweep.csv").iloc[0][list(result)].to_dict() == result
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,6 @@ class Case:
     labels: Mapping[str, Any] = field(default_factory=dict)  # the parameters that have been set
     is_varied: bool = False  # whether its seeds differ in kind, so one tells nothing of the next
     is_added: bool = False  # by a user or a plug-in, so that only its records can describe it
-    former: str = ""  # its name in a release, which stays an alias
     code: str = ""  # stands for `make`: its name in the catalogue, or else a digest of it
     describe: Callable[..., str] | None = None  # gives `about` from the parameters in force
     dimensions: int = 2
@@ -145,4 +144,4 @@ class Case:
         }
         name = with_parameters(self.family, shown)
         make = functools.partial(self.make, **values)
-        return replace(self, name=name, make=make, labels=labels, former="")
+        return replace(self, name=name, make=make, labels=labels)

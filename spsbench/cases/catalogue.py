@@ -105,25 +105,18 @@ def listed(name: str, version: int | None = None) -> Case | None:
     return case and replace(case, version=version or case.version)
 
 
-@cache
-def todays_name(name: str) -> str:
-    """The name that a case has now, for one that a release gave it."""
-    return next((case.name for case in entries() if name and case.former == name), name)
-
-
 def refresh() -> None:
     """Look again, after the import path has changed."""
     _all.cache_clear()
     listed.cache_clear()
-    todays_name.cache_clear()
 
 
 def _named(name: str) -> Case:
     if name in missing_cases():
         raise InputError(f"the case {name!r} cannot be used: {missing_cases()[name]}")
     for case in entries():
-        if name and name in (case.name, case.former):
-            return case if name == case.name else replace(case, name=name)
+        if name == case.name:
+            return case
     raise InputError(f"unknown case {name!r}{nearest(name, cases())}; see 'spsbench cases'")
 
 
@@ -136,7 +129,7 @@ def _all() -> tuple[list[Case], dict[str, str]]:
         bare = [Case.of(file.name.replace("_", "-"), module.make)] if "make" in vars(module) else []
         found += getattr(module, "CASES", bare)
     for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name):
-        if any(entry.name in (case.name, case.former) for case in found):
+        if any(entry.name == case.name for case in found):
             missing[f"{entry.name} ({entry.value})"] = "its name is already taken"
             continue
         try:

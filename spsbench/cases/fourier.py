@@ -63,17 +63,13 @@ def _about(ratio: float, aspect: float, radius: int, alpha1: float, alpha2: floa
     return f"{about} It has {changed}." if changed else about
 
 
-def _setting(
-    former: str, *schedule: Timing, watched: Sequence[Watched] = (), **values: float
-) -> Case:
-    """`former` is its name in the releases."""
-    return replace(FOURIER.at(**values), former=former, schedule=schedule, watched=watched)
+def _setting(*schedule: Timing, watched: Sequence[Watched] = (), **values: float) -> Case:
+    return replace(FOURIER.at(**values), schedule=schedule, watched=watched)
 
 
 def _hard(ratio: float, alpha1: float, *watched: Watched) -> Case:
     """With a large, ill-conditioned support."""
-    former = f"{ratio}/{alpha1}"
-    return _setting(former, paper(128), alone(256), watched=watched, ratio=ratio, alpha1=alpha1)
+    return _setting(paper(128), alone(256), watched=watched, ratio=ratio, alpha1=alpha1)
 
 
 FOURIER = Case(  # benchmarks/profiles.py has its schedule, over size × ratio × strategy
@@ -93,13 +89,13 @@ FOURIER = Case(  # benchmarks/profiles.py has its schedule, over size × ratio �
 _QUALITY = alone(*SIZES, instances=10)  # for the quality of the images at each size
 CASES = [
     FOURIER,
-    _setting("fourier-0.1", paper(128), ratio=0.1),
-    _setting("fourier-0.5", paper(128), ratio=0.5),
-    _setting("radius-2", _QUALITY, paper(128), radius=2),
-    _setting("radius-4", _QUALITY, paper(128), radius=4),
-    _setting("4:3", paper(120), alone(600), aspect=4 / 3),  # 120 is no power of two either
-    _setting("1:1", paper(120), alone(1000), aspect=1),
-    _setting("16:9", paper(120), alone(1080), aspect=16 / 9),
+    _setting(paper(128), ratio=0.1),
+    _setting(paper(128), ratio=0.5),
+    _setting(_QUALITY, paper(128), radius=2),
+    _setting(_QUALITY, paper(128), radius=4),
+    _setting(paper(120), alone(600), aspect=4 / 3),  # 120 is no power of two either
+    _setting(paper(120), alone(1000), aspect=1),
+    _setting(paper(120), alone(1080), aspect=16 / 9),
     _hard(0.3, 0.03, Watched(128)),  # just before ADMM
     _hard(0.3, 0.01),
     _hard(0.3, 0.003, Watched(128)),  # with it

@@ -18,11 +18,11 @@ MAX_DENSE_SIDE = 128  # 1 GiB
 CASES: list[Case] = []
 
 
-def case(name: str, *schedule: Timing, watched_at: int = 0, former: str = "") -> Any:
+def case(name: str, *schedule: Timing, watched_at: int = 0) -> Any:
     def declare(make: Any) -> Any:
         watched = [Watched(watched_at)] if watched_at else []
         weighted = with_weights(make)
-        CASES.append(Case(name, make.__doc__, weighted, schedule, watched, 2, former=former))
+        CASES.append(Case(name, make.__doc__, weighted, schedule, watched, 2))
         return make
 
     return declare
@@ -66,7 +66,7 @@ def dense(size: int, seed: int) -> Instance:
     return _observed(lambda _, rng: rng.standard_normal((size**2 // 2, size**2)) / size, size, seed)
 
 
-@case("sparse-matrix", paper(32), former="mask")
+@case("sparse-matrix", paper(32))
 def mask(size: int, seed: int) -> Instance:
     """A sparse matrix that keeps 70 % of the pixels."""
     import scipy.sparse

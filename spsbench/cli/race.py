@@ -15,8 +15,6 @@ from ..validation import whole
 from ..variants import Variant, variants
 from . import resuming, solve
 
-_SHOWN = "race.png", "solutions.png", "ranking.csv", "ranking.tex", "samples.csv", "methods.md"
-
 
 def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument
@@ -36,7 +34,7 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from ..harness import races
-    from ..harness.report.race_files import write_race
+    from ..harness.report.race_files import race_folder, write_race
     from ..harness.results.table import among
 
     limit = whole("--max-iterations", options.max_iterations)
@@ -56,25 +54,25 @@ def run(options: Namespace) -> int:
     against = among((cell.strategy for cell in cells), options.against) if options.against else ""
     if options.threads is not None:
         cells = [replace(cell, threads=whole("--threads", options.threads)) for cell in cells]
-    solves = races.run_race(
-        cells,
-        effort,
-        options.out,
-        options.command,
-        fresh=options.fresh,
-        trace=not options.no_trace,
-        against=against,
-    )
-    print(write_race(solves, options.out, against))
-    written = (name for name in _SHOWN if (options.out / name).exists())
-    print(f"\nIn {options.out}: {', '.join(written)}")
+    with race_folder(options.out) as folder:
+        solves = races.run_race(
+            cells,
+            effort,
+            options.out,
+            options.command,
+            fresh=options.fresh,
+            trace=not options.no_trace,
+            against=against,
+        )
+        print(write_race(solves, folder, against))
+    print(f"\nIn {options.out}: {', '.join(folder.files)}")
     return int("ok" not in set(solves["status"]))
 
 
 def _is_a_file(name: str) -> bool:
     from ..cases.catalogue import entries
 
-    if any(name in (case.name, case.former) for case in entries()):
+    if any(name == case.name for case in entries()):
         return False
     if Path(name).exists():
         return True

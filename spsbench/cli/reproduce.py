@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..solvers.registry import is_plug_in
+from . import resuming
 from .strategies import say_what_is_missing
 
 
@@ -22,7 +23,7 @@ def declare(parser: ArgumentParser) -> None:
     add("--out", type=Path, help="folder for results and report (default: build/PROFILE)")
     add("--machine", help="the machine's name in the results (default: from its processor)")
     add("--commit", help="build this commit in ASV's virtualenv, and measure that")
-    add("--fresh", action="store_true", help="measure everything again, whatever the folder holds")
+    resuming.declare(parser)
     add = parser.add_argument_group(
         "measure just these, paired, and print their ratios"
     ).add_argument

@@ -3,8 +3,10 @@
 from argparse import ArgumentParser, Namespace
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from ..solvers.registry import DEFAULT_STRATEGY
+from ..variants import one_variant
 from . import resuming
 
 AXES = {
@@ -29,33 +31,36 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..harness.report.heatmaps import sweep_figure
-    from ..harness.sweep import FORMAT, grid, run_sweep
-    from ..output.figures import save, theme
+    from ..harness.measuring.store import REQUEST_FILE
+    from ..harness.sweep import FORMAT, JOURNAL, grid, run_sweep
+    from ..output.folders import owned
     from ..output.spreadsheets import write_csv
 
     axes, out = {name: getattr(options, name) for name in AXES}, options.out
     points = grid(options.size, options.strategy, options.seeds, **axes)
-    table = run_sweep(
-        points,
-        out,
-        options.scheduler,
-        options.workers,
-        fresh=options.fresh,
-        command=options.command,
-    )
-    write_csv(out / "sweep.csv", table.assign(format=FORMAT))
-    print(f"The table: {out}/sweep.csv")
-    solved, trouble = table[table["status"] == "ok"], ""
-    if missed := len(table) - len(solved):
-        trouble = f"{missed} of {len(table)} points failed or did not converge."
-        print(trouble, "The table says which; --resume tries the failed ones again.")
-    if len(solved):
-        note = (
-            f"Medians of {options.seeds} instance(s) at {options.size}², solved to a gap of 1e-6 "
-            f"by {options.strategy} (spsbench {version('spsbench')}). Lighter is better. {trouble}"
-        )
-        with theme():
-            save(sweep_figure(solved, note), out / "sweep.png")
-        print(f"The heat maps: {out}/sweep.png")
+    cluster = options.scheduler, options.workers
+    with owned(out, "sweep", ["sweep.csv", "sweep.png"], [JOURNAL, REQUEST_FILE]) as folder:
+        table = run_sweep(points, out, *cluster, fresh=options.fresh, command=options.command)
+        solved, trouble = table[table["status"] == "ok"], ""
+        if missed := len(table) - len(solved):
+            trouble = f"{missed} of {len(table)} points failed or did not converge."
+            print(trouble, "The table says which; --resume tries the failed ones again.")
+        with folder.replacing() as scratch:
+            write_csv(scratch / "sweep.csv", table.assign(format=FORMAT))
+            if len(solved):
+                _draw(solved, options, trouble, scratch / "sweep.png")
+    print(f"In {out}: {', '.join(folder.files)}")
     return int(missed > 0)
+
+
+def _draw(solved: Any, options: Namespace, trouble: str, file: Path) -> None:
+    from ..harness.report.heatmaps import sweep_figure
+    from ..output.figures import save, theme
+
+    strategy = one_variant(options.strategy)
+    note = (
+        f"Medians of {options.seeds} instance(s) at {options.size}², solved to a gap of 1e-6 "
+        f"by {strategy} (spsbench {version('spsbench')}). Lighter is better. {trouble}"
+    )
+    with theme():
+        save(sweep_figure(solved, note), file)

@@ -19,7 +19,8 @@ import pandas as pd
 from ..cases.case import Case
 from ..cases.catalogue import checked_sizes, find
 from ..errors import InputError
-from ..output.atomic import claimed, write_json
+from ..output.atomic import write_json
+from ..output.paths import without_private_paths
 from ..solvers import registry
 from ..solvers.stopping import stopping_rule
 from ..validation import positive
@@ -31,7 +32,8 @@ from .measuring.records import Record, Row, Status
 from .measuring.runner import Race
 from .measuring.store import REQUEST_FILE, begin, measure
 from .measuring.workers import require_posix
-from .results.reading import RACE_FILE, holds_asv_results, is_race
+from .report.race_files import race_folder, write_race
+from .results.reading import RACE_FILE
 from .results.samples import race_samples
 from .results.table import table_of
 
@@ -113,18 +115,15 @@ def race(
         f"time_limit={time_limit}, stop={stop!r}, tol={tol}, trace={trace})"
     )
     effort = effort_for(instances, time_limit)
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, race_folder(Path(out or scratch)) as folder:
         try:
-            folder = Path(out or scratch)
-            solves = run_race(cells, effort, folder, command, fresh=fresh, trace=trace)
+            solves = run_race(cells, effort, folder.path, command, fresh=fresh, trace=trace)
         except KeyboardInterrupt as interruption:
             if out:
                 interruption.add_note("To go on from here, call it again with fresh=False.")
             raise
-    if out:
-        from .report.race_files import write_race
-
-        write_race(solves, Path(out))
+        if out:
+            write_race(solves, folder)
     for row in solves[solves["status"] == Status.FAILED].drop_duplicates("strategy").itertuples():
         warnings.warn(f"{row.strategy} failed on {row.problem}: {row.reason}", stacklevel=2)
     return race_samples(solves)
@@ -146,20 +145,18 @@ def run_race(
     `command` is how to ask that again. `run` has the machine and the code, if not `this_run`'s.
     """
     require_posix()
-    _refuse_other_results(out)
     file = out / RACE_FILE
-    with claimed(out):
-        request = begin(out, command, fresh) | {"against": against}
-        run = (run or this_run()) | {"measurement": request["measurement"]}
-        plan = dict.fromkeys(cells, effort)
-        measured = measure(plan, file, run, baseline=against, pictures=file.parent)
-        if trace:
-            measured |= _traced(measured, file, run, effort)
-        counts = {
-            " ".join(records[0].key[:3]): max(record.seed for record in records) + 1
-            for records in measured.values()
-        }
-        write_json(out / REQUEST_FILE, request | run | {"cells": counts})
+    request = begin(out, command, fresh) | {"against": against}
+    run = (run or this_run()) | {"measurement": request["measurement"]}
+    plan = dict.fromkeys(cells, effort)
+    measured = measure(plan, file, run, baseline=against, pictures=file.parent)
+    if trace:
+        measured |= _traced(measured, file, run, effort)
+    counts = {
+        " ".join(records[0].key[:3]): max(record.seed for record in records) + 1
+        for records in measured.values()
+    }
+    write_json(out / REQUEST_FILE, request | run | {"cells": counts})
     return table_of(chain(*measured.values())).assign(raced=True)
 
 
@@ -177,7 +174,7 @@ def entered(
     """A cell for each problem and strategy. None is all strategies."""
     stopping_rule(stop, tol)
     solvers = {(str(one), one.digest): one for one in _strategies(strategies)}
-    _refuse_namesakes("strategies", [name for name, _ in solvers])
+    _refuse_namesakes("strategies", [without_private_paths(name) for name, _ in solvers])
     if not (problems and solvers):
         raise InputError("a race needs at least one case and one strategy")
     details = list(map(_details_of, solvers.values()))
@@ -205,7 +202,7 @@ def _details_of(solver: Variant) -> dict[str, Any]:
     function: Any = registry.find(solver).solve
     is_a_name = solver.is_registered and str(solver) == solver.target
     return {
-        "strategy": str(solver),
+        "strategy": without_private_paths(str(solver)),
         "variant": None if is_a_name else solver,
         "parameters": dict(solver.parameters) | keywords(function),
         "labels": {"suite": "Race", "solver_commit": _commit_of(function)},
@@ -228,14 +225,6 @@ def _traced(timed: Race, file: Path, run: Row, effort: Effort) -> Race:
         return traces[0].values["batch"] > timed_at.get(traces[0].key, math.inf)
 
     return measure(plan, file, run, is_newer, title="tracing the gap (--no-trace skips this)")
-
-
-def _refuse_other_results(out: Path) -> None:
-    has_tables = any((out / name).exists() for name in ("samples.csv", "ranking.csv"))
-    if not is_race(out) and (
-        has_tables or holds_asv_results(out) or holds_asv_results(out / "asv")
-    ):
-        raise InputError(f"{out} holds results that no race wrote; choose another --out")
 
 
 def this_run(machine: str | None = None) -> Row:

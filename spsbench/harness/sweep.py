@@ -20,7 +20,6 @@ from ..cases.simulation import simulate
 from ..errors import InputError
 from ..fingerprint import fingerprint
 from ..model.problem import Problem
-from ..output.atomic import claimed
 from ..solvers.registry import find
 from ..solvers.solving import solve
 from ..validation import positive, whole
@@ -63,13 +62,12 @@ def run_sweep(
 ) -> pd.DataFrame:
     """A row for each point. Unless `fresh`, those of the last sweep into `out` are kept."""
     require_unchanged = watch(filter(None, [one_variant(points[0]["strategy"]).file]))
-    with claimed(out):
-        journal = _Journal(out, command, fresh)
-        if todo := [point for point in points if not journal.result(point)]:
-            with _client(scheduler, workers) as client:
-                for point, result in tqdm(_results(client, todo), "sweep", len(todo)):
-                    require_unchanged()
-                    journal.add(point, result)
+    journal = _Journal(out, command, fresh)
+    if todo := [point for point in points if not journal.result(point)]:
+        with _client(scheduler, workers) as client:
+            for point, result in tqdm(_results(client, todo), "sweep", len(todo)):
+                require_unchanged()
+                journal.add(point, result)
     rows = [point | journal.result(point, even_failed=True) for point in points]
     return pd.DataFrame(rows, columns=_AXES + _MEASURES).astype({"iterations": "Int64"})
 
@@ -166,7 +164,9 @@ class _Journal:
 
     def add(self, point: Row, result: Row) -> None:
         status, values = _STATUSES[result["status"]], self._run | point | result
-        record = Record(self._key(point), status, point["seed"], values.pop("error", ""), values)
+        record = Record(
+            self._key(point), status, point["seed"], values.pop("error", ""), values
+        ).shareable()
         self._records[record.key, record.seed] = record
         append_row(self._file, record.row())
 

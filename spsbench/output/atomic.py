@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
@@ -34,17 +32,3 @@ def write_text(path: Path, text: str) -> None:
 def write_json(path: Path, value: Any) -> None:
     """NumPy's scalars are written as plain numbers."""
     write_text(path, json.dumps(value, indent=2, allow_nan=False, default=np.generic.item) + "\n")
-
-
-@contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Keep a second run out of `folder`. The system lifts the lock when a process dies."""
-    from filelock import FileLock, Timeout
-
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = FileLock(folder / ".lock").acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"another run is writing to {folder}; wait, or pass --out") from None
-    with lock:
-        yield

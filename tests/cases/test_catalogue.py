@@ -11,11 +11,11 @@ from spsbench.harness.measuring.cells import Cell
 # Of y at size 32 and seed 1, as the released benchmarks drew it: its norm, and its last entry.
 RELEASED = {
     "fourier": (343.84817, 8.7316204),
-    "0.3/0.01": (343.84817, 8.7316204),
+    "fourier[alpha1=0.01]": (343.84817, 8.7316204),
     "hubble": (287.61585, 0.50602019),
     "blur": (13.721614, 0.0087771455),
     "dense": (11.367542, 1.2447114),
-    "mask": (12.477074, 0.0096132822),
+    "sparse-matrix": (12.477074, 0.0096132822),
     "masked": (15.53837, 0.001236225),
     "4:3": (484.59208, 3.6910665),
     "off-grid": (599.49561, 42.655107),
@@ -41,14 +41,11 @@ def test_the_tracks_keep_their_array_from_seed_to_seed():
     assert np.array_equal(first, second)
 
 
-def test_the_settings_of_the_papers_problem_are_one_case_and_keep_their_released_names():
+def test_the_settings_of_the_papers_problem_are_one_case():
     assert [name for name in cases() if name.startswith("fourier")] == ["fourier"]
     assert set(find("fourier").parameters) == {"ratio", "alpha1", "alpha2", "radius", "aspect"}
-    then, now = (
-        find(name).make(32, 0) for name in ("0.05/0.02", "fourier[ratio=0.05,alpha1=0.02]")
-    )
-    assert np.array_equal(then["y"], now["y"]) and then["alpha1"] == now["alpha1"] == 0.02
-    assert sum(case.family == "fourier" and bool(case.former) for case in entries()) == 13
+    with pytest.raises(sb.InputError, match="unknown case"):
+        find("0.05/0.02")
 
 
 def test_a_case_without_sizes_is_listed(monkeypatch, capsys):

@@ -21,7 +21,7 @@ from spsbench.cases.fourier import FOURIER
 from spsbench.cli import main
 from spsbench.errors import InputError
 from spsbench.harness.commits.git import git
-from spsbench.harness.results.asv_files import columns_of
+from spsbench.harness.results.migration.asv_results import columns_of
 from spsbench.harness.site.pages import edit
 
 slow = pytest.mark.slow

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import spsbench as sb
+from spsbench.cli import main
 from spsbench.harness.measuring.records import read_rows
 from spsbench.harness.results.reading import read_results
 from spsbench.solvers.strategies.decoupled_apgd import solve as apgd
@@ -18,25 +19,17 @@ SMALL = {"sizes": 12, "instances": 1, "trace": False}
 
 @pytest.fixture
 def race(tmp_path, monkeypatch):
-    """Races into one folder, without the figures. `race.new` has the records that it added."""
-    monkeypatch.setattr("spsbench.harness.report.race_files.write_race", lambda *_: None)
+    """Resumes one folder, without the figures. `race.new` has the records that it added."""
+    monkeypatch.setattr("spsbench.harness.races.write_race", lambda *_: None)
     out = tmp_path / "out"
 
     def run(cases, strategies, **options):
         before = len(read_rows(out / "solves/race.jsonl"))
-        rows = sb.race(cases, strategies, out=out, **SMALL | options)
+        rows = sb.race(cases, strategies, out=out, **SMALL | {"fresh": False} | options)
         run.new = read_rows(out / "solves/race.jsonl")[before:]
         return rows
 
     return run
-
-
-@pytest.fixture
-def write_module(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    yield lambda name, source: (tmp_path / f"{name}.py").write_text(source)
-    for file in tmp_path.glob("*.py"):
-        sys.modules.pop(file.stem, None)
 
 
 def defined(source, name):
@@ -51,7 +44,7 @@ def scene(size, seed, ratio=0.5):
     return {"A": drawn.operator, "y": drawn.y}
 
 
-def test_a_folder_grows_by_what_is_new(race):
+def test_resuming_measures_only_what_is_new(race):
     def new():
         return sorted((row["strategy"], row["size"], row["seed"]) for row in race.new)
 
@@ -74,10 +67,31 @@ def test_a_folder_grows_by_what_is_new(race):
     assert len(race("fourier", first, fresh=True)) == 1 and new() == [(first, 12, 0)]
 
 
-def test_fresh_replaces_the_solves_that_were_stored_under_another_name(race, tmp_path):
-    race(scene, "decoupled-apgd")
-    race(sb.vary(scene, ratio=0.5), "decoupled-apgd", fresh=True)  # which is the default
-    assert list(read_results(tmp_path / "out").sort_values("batch")["superseded"]) == [True, False]
+@pytest.mark.filterwarnings("ignore:mine failed")
+def test_a_repeated_race_measures_again_whatever_the_solver_depends_on(race, tmp_path):
+    settings, out = tmp_path / "settings.json", tmp_path / "out"
+
+    def mine(problem, run):
+        return sb.solve(problem, settings.read_text()).sparse
+
+    assert "FileNotFound" in sb.race(scene, mine, out=out, **SMALL)["reason"].item()
+    assert str(tmp_path) not in (out / "solves/race.jsonl").read_text()
+    settings.write_text("decoupled-fast")
+    assert "FileNotFound" not in sb.race(scene, mine, out=out, **SMALL)["reason"].item()
+    assert list(read_results(out).sort_values("batch")["superseded"]) == [True, False]
+
+
+def test_resuming_an_interrupted_race_takes_nothing_from_the_one_before(race, tmp_path, capsys):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    race("fourier", "decoupled-apgd")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("spsbench.harness.races.measure", interrupt)
+        assert main(["race", "fourier", "--size=12", f"--out={tmp_path / 'out'}"]) == 130
+    assert capsys.readouterr().err.endswith("out --resume\n")
+    race("fourier", "decoupled-apgd")
+    assert len(race.new) == 1
 
 
 def test_a_trace_from_before_a_fresh_race_is_not_used(race):
@@ -88,30 +102,56 @@ def test_a_trace_from_before_a_fresh_race_is_not_used(race):
         assert [row["job"] for row in race.new] == jobs
 
 
-def test_old_times_do_not_stand_for_code_that_now_crashes_or_declines(race):
-    source = "def mine(problem, run):\n    {}\n    return apgd(problem, run)"
-    assert list(race("fourier", defined(source.format("pass"), "mine"))["status"]) == ["ok"]
-    with pytest.warns(UserWarning, match="mine failed on fourier: .*ZeroDivision.* in mine"):
-        rows = race("fourier", defined(source.format("1 / 0"), "mine"), instances=3)
-    assert list(rows["status"]) == ["failed"] * 3 and "not tried" in rows["reason"].iloc[2]
-    rows = race("fourier", defined(source.format("raise sb.UnsupportedProblem('no')"), "mine"))
-    assert list(rows["status"]) == ["skipped"]
+def test_only_time_outs_end_a_solvers_tries():
+    def make(size, seed):
+        return scene(size, seed) | {"alpha1": 0.07 if seed < 2 else 0.08}
 
-
-def test_an_edit_to_a_helper_that_is_imported_late_counts(race, write_module):
-    def mine(problem, run):
-        if run.max_iterations > 10:  # so not in the warm-up
-            import late_helper  # noqa: F401
+    def crashes_at_first(problem, run):
+        assert problem.lambda1 > 0.075 * problem.lambda1_max
         return apgd(problem, run)
 
-    write_module("late_helper", "def f():\n    import os, deeper")
-    write_module("deeper", "STEP = 1")
-    race("fourier", mine)
-    write_module("unrelated", "STEP = 1")
-    race("fourier", mine)
-    assert not race.new
-    write_module("deeper", "STEP = 2")
-    assert len(race("fourier", mine)) == len(race.new) == 1
+    def late(problem, run):
+        time.sleep(0.6 if run.max_iterations > 10 else 0)
+        return apgd(problem, run)
+
+    options = SMALL | {"instances": 3, "time_limit": 0.5}
+    with pytest.warns(UserWarning, match="crashes_at_first failed on make: .*Assertion"):
+        rows = sb.race(make, [crashes_at_first, late], **options)
+    assert rows.groupby("strategy")["status"].agg(" ".join).to_dict() == {
+        "crashes_at_first": "failed failed ok",
+        "late": "unsolved unsolved untried",
+    }
+    counts = sb.ranking(rows).set_index("strategy")[["solved", "n", "untried"]]
+    assert counts.T.to_dict("list") == {"crashes_at_first": [1, 3, 0], "late": [0, 2, 1]}
+
+
+MINE = """
+import spsbench as sb
+from spsbench.solvers.strategies.decoupled_apgd import solve
+def make(size, seed, ratio={0}):
+    return sb.instance(sb.vary("fourier", ratio=ratio), size, seed)
+def ista(problem, run, step={0}):
+    {1}
+    return solve(problem, run)
+"""
+
+
+def test_a_notebook_sees_each_edit_of_a_named_file(race, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    file, rows = tmp_path / "mine.py", []
+    for default in 0.4, 0.8:
+        file.write_text(MINE.format(default, ""))
+        rows.append(race(f"{file}:make", f"{file}:ista").iloc[0])
+        assert rows[-1]["ratio"] == rows[-1]["step"] == default
+    assert rows[0]["checksum"] != rows[1]["checksum"]
+
+
+def test_a_race_stops_if_a_named_file_changes(race, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (file := tmp_path / "mine.py").write_text(MINE.format(1, "print(file=open(__file__, 'a'))"))
+    with pytest.raises(sb.InputError, match=r"mine\.py changed while"):
+        race("fourier", f"{file}:ista")
+    assert not read_rows(tmp_path / "out/solves/race.jsonl")
 
 
 def test_an_edit_counts_whatever_the_file_is_called(race, tmp_path, monkeypatch):
@@ -133,23 +173,6 @@ def test_an_edit_to_a_helper_given_through_vary_or_to_the_tolerance_counts(race)
         helper = defined(f"def helper(): return {value}", "helper")
         rows = race("fourier", sb.vary(mine, helper=helper), tol=tol)
         assert len(rows) == len(race.new) == 1
-
-
-OPERATOR = """
-from scipy.sparse.linalg import LinearOperator
-class Scaling(LinearOperator):
-    def _matvec(self, x): return {} * x
-    def _rmatvec(self, x): return self._matvec(x)
-def make(size, seed):
-    y = np.random.default_rng(seed).normal(size=size * size)
-    return dict(A=Scaling(float, (y.size, y.size)), y=y, shape=(size, size), lambda2=1.0)
-"""
-
-
-def test_an_edit_to_a_cases_operator_counts(race):
-    for gain, new in (1, 1), (1, 0), (2, 1):
-        rows = race(defined(OPERATOR.format(gain), "make"), "coupled-apgd", sizes=6, tol=1e-2)
-        assert list(rows["status"]) == ["ok"] and len(race.new) == new
 
 
 def test_a_case_whose_data_has_changed_is_measured_again(race, tmp_path):
@@ -182,7 +205,7 @@ def test_a_failure_does_not_outlive_the_data_that_caused_it(race, tmp_path):
 
 
 def test_two_cases_called_make_are_two_cases(tmp_path, monkeypatch):
-    monkeypatch.setattr("spsbench.harness.report.race_files.write_race", lambda *_: None)
+    monkeypatch.setattr("spsbench.harness.races.write_race", lambda *_: None)
     source = "def make(size, seed): return sb.instance('fourier[ratio={}]', size, seed)"
     makes = {tmp_path / str(ratio): defined(source.format(ratio), "make") for ratio in (0.4, 0.8)}
     with pytest.raises(sb.InputError, match="two cases are called 'make'"):

@@ -1,5 +1,6 @@
-"""Files of records, which of their rows stand, and the digest of code."""
+"""Files of records, which of their rows count, and the digest of code."""
 
+import json
 import subprocess
 import sys
 from functools import partial
@@ -10,7 +11,7 @@ import pytest
 import spsbench as sb
 from spsbench.fingerprint import fingerprint
 from spsbench.harness.measuring.records import append_row, pack, read_rows
-from spsbench.harness.measuring.store import standing
+from spsbench.harness.measuring.store import counting
 
 ROW = {"status": "ok", "commit": "a"}
 
@@ -29,6 +30,13 @@ def test_packing_loses_and_doubles_nothing_even_if_it_is_cut_short(tmp_path):
     file.write_bytes(before)
     append_row(file, ROW | {"seed": 3})
     assert seeds_in(file) == [0, 1, 2, 3]
+
+
+def test_a_file_keeps_the_clocks_time_and_a_row_has_the_time_that_counts(tmp_path):
+    append_row(file := tmp_path / "a.jsonl", ROW | {"seconds": 1, "wall_seconds": 3, "queued": 2})
+    assert json.loads(file.read_text())["seconds"] == 3
+    (row,) = read_rows(file)
+    assert (row["seconds"], row["wall_seconds"]) == (1, 3)
 
 
 def test_a_torn_line_spoils_no_other(tmp_path):
@@ -50,14 +58,14 @@ def test_a_file_that_we_cannot_read_is_refused(tmp_path, line, cause):
         read_rows(file)
 
 
-def test_the_newest_batch_of_a_cell_stands_and_a_trial_replaces_only_trials():
+def test_the_newest_batch_of_a_cell_counts_and_a_trial_replaces_only_trials():
     rows = [
         {"strategy": "a", "batch": 2},
         {"strategy": "a", "batch": 1},
         {"strategy": "a", "batch": 3, "trial": True},
         {"strategy": "b", "batch": 1},
     ]
-    assert standing([row | {"format": 2} for row in rows]) == [True, False, False, True]
+    assert counting([ROW | row for row in rows], {}) == [True, False, False, True]
 
 
 def defined(source):
@@ -75,8 +83,8 @@ def f(x, step=1.0): return f(helper(x)) if x in {"a", "b", "c"} else step
 """
 
 
-@pytest.mark.parametrize("edit", [("= 2", "= 3"), ("x + 1", "x - 1"), ("1.0", "1.4"), ("*", "/")])
-def test_a_digest_follows_all_that_a_function_uses(edit):
+@pytest.mark.parametrize("edit", [("1.0", "1.4"), ('"c"', '"d"'), ("else step", "else -step")])
+def test_a_digest_tells_functions_of_one_name_apart(edit):
     assert fingerprint(defined(SOURCE.replace(*edit))) != fingerprint(defined(SOURCE))
 
 

@@ -7,6 +7,7 @@ import resource
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -117,7 +118,26 @@ def test_the_wait_for_a_busy_core_is_taken_off_but_never_the_solvers_own_time():
             (row,) = rows_of(spins, Effort(1, 60))
         finally:
             stranger.kill()
-    assert row["queued"] > 0 and row["seconds"] - row["queued"] >= 0.05
+    assert row["wall_seconds"] > row["seconds"] >= 0.05
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not os.path.exists("/proc/self/schedstat"), reason="Linux counts the wait")
+def test_a_solve_within_its_limit_is_solved_however_long_it_waits_for_the_core():
+    def spins(problem, run):
+        until = time.thread_time() + (0.15 if run.max_iterations > 10 else 0)
+        while time.thread_time() < until:
+            pass
+        return apgd(problem, run)
+
+    with ExitStack() as stack:
+        for _ in range(4):  # in sessions of their own, as Linux may share a core by session
+            spinning = [sys.executable, "-Sc", "while True: pass"]
+            stranger = stack.enter_context(subprocess.Popen(spinning, start_new_session=True))
+            stack.callback(stranger.kill)
+            os.sched_setaffinity(stranger.pid, [min(os.sched_getaffinity(0))])
+        (row,) = rows_of(spins, Effort(1, time_limit=0.4))
+    assert row["status"] == "ok", row["reason"]
 
 
 @pytest.mark.slow
@@ -140,7 +160,7 @@ def test_a_slow_import_late_in_a_solve_is_not_held_against_it(tmp_path, monkeypa
 @pytest.mark.slow
 def test_one_strategy_at_two_tolerances_and_in_every_job():
     plan = {Cell(ONE, 16, "decoupled-apgd", tol=tol): Effort(1) for tol in (1e-2, 1e-8)}
-    columns = {"memory": "peak_images", "profile": "profile", "fft_pair": "seconds"}
+    columns = {"memory": "peak_images", "profile": "profile"}
     columns |= {"functions": "functions", "arrays": "arrays", "trace": "trace"}
     plan |= {Cell(ONE, 16, "decoupled-apgd", job=job): Effort(1) for job in columns}
     loose, tight, *others = (record.row() for (record,) in measure(plan).values())

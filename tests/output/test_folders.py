@@ -47,6 +47,8 @@ def spectrum(tmp_path):
         "report results",
         "solve SPECTRUM",
         "site",
+        "race fourier",
+        "sweep",
         "gate HEAD",
         "reproduce --profile smoke",
         "reproduce --size 12 --strategy decoupled-apgd",

@@ -14,7 +14,7 @@ from stored import SECONDS, store
 import spsbench as sb
 from spsbench.cli import main
 from spsbench.harness.report.figures import race_figure
-from spsbench.harness.report.race_files import write_race
+from spsbench.harness.report.race_files import race_folder, write_race
 from spsbench.harness.results.tidy import tidy
 from spsbench.output.latex import escaped
 
@@ -264,6 +264,7 @@ def test_a_narrow_figure_has_smaller_text_unless_the_user_has_chosen():
 @pytest.mark.slow
 def test_a_race_of_more_strategies_than_a_figure_can_hold_keeps_its_tables(tmp_path):
     slow = known(target_gap=1e-6).query("strategy == 'slow' and seed < 2")
-    write_race(tidy(pd.concat(slow.assign(strategy=f"s{k}") for k in range(61))), tmp_path)
+    with race_folder(tmp_path) as folder:
+        write_race(tidy(pd.concat(slow.assign(strategy=f"s{k}") for k in range(61))), folder)
     assert pd.read_csv(tmp_path / "ranking.csv")["strategy"].nunique() == 61
     assert len(pd.read_csv(tmp_path / "samples.csv")) == 61 * 4

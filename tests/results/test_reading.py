@@ -140,8 +140,8 @@ def test_a_line_that_a_crash_cut_short_loses_no_other(tmp_path):
     file.write_bytes(file.read_bytes() * 2 + b'{"format":1,"sta')
     append_row(file, solve | {"seed": 1})
     assert [record["seed"] for record in read_rows(file)] == [0, 0, 1]
-    file.write_text(json.dumps(solve | {"format": 3}))
-    with pytest.raises(sb.InputError, match="format 3"):
+    file.write_text(json.dumps(solve | {"format": 4}))
+    with pytest.raises(sb.InputError, match="format 4"):
         read_rows(file)
 
 

@@ -9,13 +9,14 @@ import json
 import os
 import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from ...errors import InputError
 from ...output.atomic import replacing
+from ...output.paths import without_private_paths
 
 FORMAT = 3  # `results.migration` reads the earlier ones
 MAX_FILE_BYTES = 2**28
@@ -60,6 +61,10 @@ class Record:
     def row(self) -> Row:
         own = {"status": self.status.value, "seed": self.seed, "reason": self.reason}
         return self.values | self.key._asdict() | own
+
+    def shareable(self) -> Self:
+        """Records get published, so a new one keeps no path of this machine."""
+        return replace(self, reason=_shareable(self.reason), values=_shareable(self.values))
 
     @classmethod
     def of(cls, row: Row) -> Self:
@@ -140,6 +145,12 @@ def pack(path: Path, more: Iterable[bytes] = ()) -> None:
     with replacing(_packed(path)) as scratch:
         scratch.write_bytes(gzip.compress(b"".join(line + b"\n" for line in lines), mtime=0))
     path.unlink(missing_ok=True)
+
+
+def _shareable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _shareable(part) for name, part in value.items()}
+    return without_private_paths(value) if isinstance(value, str) and "/" in value else value
 
 
 def _packed(path: Path) -> Path:

@@ -112,7 +112,7 @@ def _turn(
         values.update(
             time_limit=effort.time_limit, max_iterations=effort.max_iterations, turn=began
         )
-        records[cell] = Record(bench.key(cell), status, seed, reason, values)
+        records[cell] = Record(bench.key(cell), status, seed, reason, values).shareable()
     return records
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from ...cases.case import Case
 from ...errors import InputError
 from ...output.atomic import write_json
+from ...output.paths import without_private_paths
 from .bench import Bench
 from .cells import Cell, Effort, Plan
 from .records import FORMAT, RUN, Key, Record, Row, Status, append_row, read_rows
@@ -65,6 +66,7 @@ def begin(folder: Path, command: str, fresh: bool) -> Row:
     resuming never picks up what a fresh command was about to replace.
     """
     resumed = None if fresh else request_of(folder).get("measurement")
+    command = without_private_paths(command)
     request = {"format": REQUEST_FORMAT, "command": command, "measurement": resumed or time.time()}
     write_json(folder / REQUEST_FILE, request)
     return request

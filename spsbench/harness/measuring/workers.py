@@ -129,7 +129,7 @@ class Worker:
 
     def _end(self, status: Status, reason: str, traceback: str = "") -> Answer:
         self.close()
-        return Answer(status, _shareable(reason), {"traceback": _shareable(traceback)})
+        return Answer(status, reason, {"traceback": traceback.strip()[-MAX_TRACEBACK:]})
 
     def _crashed(self) -> Answer:
         """A signal or an exit ended it. An exception is an ordinary answer."""
@@ -144,9 +144,3 @@ class Worker:
         elif newest := _FRAME.search(log):
             cause += newest.expand(r" at \1:\2, in \3")
         return self._end(Status.FAILED, f"it crashed: {cause}", log)
-
-
-def _shareable(log: str) -> str:
-    """Its end. Records are shared, so a file keeps only its own folder's name."""
-    log = re.sub(r'File "/[^"]*/([^"/]+/[^"/]+)"', r'File "\1"', log.strip())
-    return log.replace(str(Path.home()), "~")[-MAX_TRACEBACK:]

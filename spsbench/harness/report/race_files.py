@@ -8,7 +8,6 @@ import pandas as pd
 from ...output.atomic import write_text
 from ...output.figures import save, theme
 from ...output.folders import Folder, owned
-from ...output.paths import without_private_paths
 from ...output.spreadsheets import write_csv
 from ..measuring.store import REQUEST_FILE, request_of
 from ..results.ranking import overall, rank
@@ -30,10 +29,8 @@ def race_folder(out: Path) -> AbstractContextManager[Folder]:
     return owned(out, "race", _FILES, records=[Path(RACE_FILE).parent.name, REQUEST_FILE])
 
 
-def write_race(solves: pd.DataFrame, folder: Folder | Path, against: str | None = None) -> str:
+def write_race(solves: pd.DataFrame, folder: Folder, against: str | None = None) -> str:
     """Returns the ranking as text."""
-    if isinstance(folder, Path):
-        return _write(solves, folder, folder, against)
     with folder.replacing() as scratch:
         return _write(solves, folder.path, scratch, against)
 
@@ -45,7 +42,7 @@ def _write(solves: pd.DataFrame, home: Path, out: Path, against: str | None) -> 
     stored = stored_ranking(ranked)
     stored["commit"] = stored.pop("commit")  # last, as a release's races had no such column
     write_csv(out / "ranking.csv", stored, derived=True)
-    command = without_private_paths(request_of(home).get("command", ""))
+    command = request_of(home).get("command", "")
     write_text(out / "methods.md", methods(rows, command))
     if blocks := by_size(ranked):
         write_text(out / "ranking.tex", as_latex(blocks))

@@ -1,5 +1,6 @@
 """What ties ASV's result files to the records beside them."""
 
+from ...output.paths import without_private_paths
 from ..measuring.records import Row
 
 FORMAT = 2  # of ASV's files
@@ -26,4 +27,4 @@ def column_of(method: str) -> str:
 def failed_run(details: Row, reason: str) -> Row:
     """The one row, of size zero, of a commit that could not be built."""
     cell = {"suite": "", "problem": "", "size": 0, "seed": 0, "job": "build", "batch": 0}
-    return details | cell | {"status": "failed", "reason": reason}
+    return details | cell | {"status": "failed", "reason": without_private_paths(reason)}

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ...errors import InputError, nearest
+from ...output.paths import without_private_paths
 from ...variants import one_variant
 from ..measuring.records import RUN, Key, Record, Row
 
@@ -74,7 +75,7 @@ def among(strategies: Iterable[str], wanted: Any) -> str:
     """The label of a strategy that is given as in a race, if it is one of these."""
     known = list(dict.fromkeys(strategies))
     label = wanted if isinstance(wanted, str) and wanted in known else str(one_variant(wanted))
-    if label not in known:
+    if (label := without_private_paths(label)) not in known:
         hint = nearest(label, known)
         raise InputError(
             f"{label!r} is not among the strategies{hint}; they are {', '.join(known)}"
