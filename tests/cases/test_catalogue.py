@@ -17,7 +17,7 @@ RELEASED = {
     "dense": (11.367542, 1.2447114),
     "sparse-matrix": (12.477074, 0.0096132822),
     "masked": (15.53837, 0.001236225),
-    "4:3": (484.59208, 3.6910665),
+    f"fourier[aspect={4 / 3}]": (484.59208, 3.6910665),
     "off-grid": (599.49561, 42.655107),
 }
 
@@ -60,7 +60,7 @@ def test_a_case_without_sizes_is_listed(monkeypatch, capsys):
         ("fourier", "with 30 % of the spectrum"),
         ("fourier[ratio=0.2]", "with 20 % of the spectrum"),
         ("fourier[ratio=0.9,alpha2=5]", "90 % of the spectrum sampled. It has α2 = 5."),
-        ("radius-2[radius=3]", "radius 3"),
+        ("fourier[radius=3]", "radius 3"),
         ("seeing-2[width=5]", "width 5."),
         ("masked[lambda2=7]", "λ2 = 7."),
     ],
