@@ -126,7 +126,7 @@ def test_a_race_never_overwrites_other_results(tmp_path, refused, mark):
     (tmp_path / mark).parent.mkdir(exist_ok=True)
     (tmp_path / mark).write_text("published")
     before = set(tmp_path.rglob("*"))
-    assert "choose another --out" in refused("race", "blur", "--out", tmp_path)
+    assert "choose another folder" in refused("race", "blur", "--out", tmp_path)
     assert set(tmp_path.rglob("*")) == before
 
 
@@ -134,7 +134,7 @@ def test_the_help_has_the_options_for_files_last(capsys):
     with pytest.raises(SystemExit):
         main(["race", "--help"])
     options = capsys.readouterr().out.partition("options:")[2]
-    assert options.index("--fresh") < options.index("--no-trace") < options.index("--shape")
+    assert options.index("--no-trace") < options.index("--resume") < options.index("--shape")
 
 
 @pytest.mark.slow

@@ -206,7 +206,7 @@ def test_an_instance_that_was_not_tried_is_no_failure_at_a_gap_that_another_reac
     rows = rows.assign(status="unsolved", target_gap=1e-9)
     reached, missed = (sb.ranking(rows, gap=gap).iloc[0] for gap in (1e-2, 1e-8))
     assert (reached["solved"], reached["n"], reached["median"]) == pytest.approx((2, 2, 0.2))
-    assert (missed["solved"], missed["n"]) == (0, 5)
+    assert (missed["solved"], missed["n"], missed["untried"]) == (0, 2, 3)
     assert pytest.approx([0.4, 1e-3]) in drawn(rows, "seconds", "gap")["slow"]
     rows.loc[rows["seed"] == 1, "trace"] = ""
     once = sb.ranking(rows, gap=1e-2).iloc[0]

@@ -148,13 +148,12 @@ def test_the_ranking_counts_what_is_unsolved_and_says_where_ours_loses(tmp_path)
     assert overall["shifted_geometric_mean"] == pytest.approx((1.21 * 100.01) ** 0.5 - 0.01)
 
 
-def test_the_settings_of_a_family_count_as_one_case(tmp_path):
+@pytest.mark.parametrize("names", [("scan1", "scan2"), ("scan-1", "scan-2"), ("s[a=1]", "s[a=2]")])
+def test_a_label_decides_nothing_in_the_overall_table(tmp_path, names):
     run = paired_run(tmp_path).query("size == 64")
-    slow = run.assign(seconds=100 * run["seconds"])
-    settings = [as_case(slow, f"fourier[ratio={k}]") for k in (1, 2, 3)]
-    once, thrice = (contents(as_case(run, "masked"), *settings[:k]).overall for k in (1, 3))
-    column = "shifted_geometric_mean"
-    assert list(once[column]) == pytest.approx(list(thrice[column]))
+    unsolved = as_case(run, "masked").replace({"status": {"ok": "unsolved"}})
+    overall = contents(unsolved, *(as_case(run, name) for name in names)).overall
+    assert list(overall["share_solved"]) == pytest.approx([2 / 3] * len(overall))
 
 
 def test_our_lead_is_of_the_same_run_as_the_other_tables(tmp_path, figureless):

@@ -105,10 +105,11 @@ class Bench(ExitStack):
             broken = self.warm_up([cell], seed, plan)
             return broken.get(cell) or self.measure(cell, seed, turn, plan, stretch)
         if "weights" in solve:
+            cause = solve.pop("stopped_because")
             verdict = self._verdict(cell, instance, solve.pop("weights"))
             solve |= verdict.values
             if verdict.status == Status.OK:
-                status, reason = _outcome(cell, effort, solve, ran_out)
+                status, reason = _outcome(cell, effort, solve, ran_out, cause)
             else:
                 status, reason = verdict.status, f"the judge could not tell: {verdict.reason}"
         return Answer(status, reason, solve)
@@ -213,13 +214,15 @@ def _is_cut_short(solve: Row, limit: float, stretch: float) -> bool:
     return solve["wall_seconds"] > stretch * limit and solve["seconds"] < 0.9 * limit
 
 
-def _outcome(cell: Cell, effort: Effort, solve: Row, ran_out: bool) -> tuple[Status, str]:
+def _outcome(
+    cell: Cell, effort: Effort, solve: Row, ran_out: bool, cause: str
+) -> tuple[Status, str]:
     reached = f"a gap of {solve['gap']:.1e}"
     is_late = solve["seconds"] > effort.time_limit or (ran_out and not solve["converged"])
     if is_late and not (cell.job == "trace" and solve["converged"]):
         return Status.UNSOLVED, f"past {effort.time_limit:g} s, at {reached}"
     if not solve["converged"]:
-        return Status.UNSOLVED, f"it stopped at {reached}"
+        return Status.UNSOLVED, f"it stopped at {reached}" + f" ({cause})" * bool(cause)
     if cell.stop == "gap" and solve["gap"] > MARGIN * cell.tolerance:
         return Status.FAILED, f"it claims to have converged, but has {reached}"
     return Status.OK, ""

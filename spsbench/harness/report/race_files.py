@@ -5,13 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from ...errors import InputError
 from ...output.atomic import write_text
 from ...output.figures import save, theme
 from ...output.folders import Folder, owned
 from ...output.spreadsheets import write_csv
 from ..measuring.store import REQUEST_FILE, request_of
 from ..results.ranking import overall, rank
-from ..results.reading import RACE_FILE
+from ..results.reading import RACE_FILE, holds_asv_results, is_race
 from ..results.samples import COMMIT_DIGITS, FORMAT, race_samples
 from ..results.tidy import tidy, timed
 from .figures import race_figure
@@ -26,6 +27,8 @@ _FILES += ["methods.md", "crashes.txt"]
 
 def race_folder(out: Path) -> AbstractContextManager[Folder]:
     """Hold this from before the first solve until `write_race` is done."""
+    if not is_race(out) and (holds_asv_results(out) or holds_asv_results(out / "asv")):
+        raise InputError(f"a race would hide ASV's results in {out}; choose another folder")
     return owned(out, "race", _FILES, records=[Path(RACE_FILE).parent.name, REQUEST_FILE])
 
 

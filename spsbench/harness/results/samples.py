@@ -11,8 +11,9 @@ FORMAT = 1
 COMMIT_DIGITS = 12  # that a CSV file holds
 MAIN_SUITES = ["PaperStop", "EqualAccuracy"]  # whose solves have files of their own
 MAIN_KEYS = ["size", "ratio", "strategy", "stop"]
-_OF_A_SOLVE = ["seed", "status", "seconds", "gap", "iterations", "transforms", *QUALITY, "fft_pair"]
-_OF_A_SOLVE += ["wall_seconds", "queued", "checksum", "started", "machine", "commit", "format"]
+_DETAILS = ["transforms", *QUALITY, "fft_pair", "wall_seconds", "queued", "checksum", "started"]
+_DETAILS += ["machine", "commit", "format"]
+_OF_A_RUN = ["seed", "seconds", "iterations", "gap", "unsolved", *_DETAILS]
 _OF_OTHERS = ["alpha2", "peak_bytes", "peak_images", "problem_seconds", "matrix_seconds"]
 _OF_A_RACE = ["reason", "problem", "stop", "tol", "target_gap", "threads", "time_limit", "budget"]
 _OF_A_RACE += ["peak_bytes", "method", "environment", "solver_commit", "code", "instance"]
@@ -23,7 +24,8 @@ def race_samples(solves: pd.DataFrame) -> pd.DataFrame:
     """A race's samples.csv: the timed solves, each with the trace of its instance."""
     rows = with_traces(solves)
     rows = rows[rows["job"] == "solve"].sort_values(["turn", "started"], ignore_index=True)
-    columns = ["case", "size", "strategy", *_OF_A_SOLVE, *parameter_columns(rows), *_OF_A_RACE]
+    columns = ["case", "size", "strategy", "seed", "status", "seconds", "gap", "iterations"]
+    columns += [*parameter_columns(rows), *_DETAILS, *_OF_A_RACE]
     return rows.assign(format=FORMAT)[columns].join(reached_columns(rows))
 
 
@@ -37,6 +39,6 @@ def run_samples(run: pd.DataFrame) -> dict[str, pd.DataFrame]:
     is_main = rows["suite"].isin(MAIN_SUITES)
     main, others = rows[is_main].sort_values([*MAIN_KEYS, "seed"]), rows[~is_main].sort_values(CELL)
     return {
-        "samples": main[[*MAIN_KEYS, *_OF_A_SOLVE, "unsolved"]],
-        "other_samples": others[[*CELL, *_OF_A_SOLVE, *_OF_OTHERS, "unsolved"]],
+        "samples": main[[*MAIN_KEYS, *_OF_A_RUN]],
+        "other_samples": others[[*CELL, *_OF_A_RUN, *_OF_OTHERS]],
     }

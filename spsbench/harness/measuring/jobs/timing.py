@@ -177,6 +177,7 @@ def _described(arguments: Answer, solved: Solved, solution: str) -> Answer:
         "iterations": result.iterations,
         "transforms": result.transforms,
         "converged": result.converged,
+        "stopped_because": getattr(result, "reason", ""),
         "method": getattr(result, "method", ""),
         "checksum": zlib.crc32(numbers.astype(np.complex64).tobytes() + frequencies.tobytes()),
         "weights": weights,

@@ -37,7 +37,9 @@ def rows_in_asv_file(stored: Row, benchmarks: Row, has_records: bool) -> Iterato
     """`benchmarks` is the content of benchmarks.json: the classes as they last ran."""
     run = _run_details(stored)
     cells = _cells(stored, benchmarks)
-    if not (cells or has_records):
+    place = stored["result_columns"].index("result")
+    values = (value for fields in stored["results"].values() for value in fields[place] or ())
+    if not (cells or has_records) and all(value is None for value in values):
         yield failed_run(run, "nothing was measured")
     for (suite, is_outdated, *params), columns in cells.items():
         cell = run | _cell(suite, dict(params))
