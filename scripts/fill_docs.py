@@ -12,8 +12,12 @@ import pandas as pd
 from spsbench.harness.report import findings, formats, style, tables
 from spsbench.harness.report.contents import Contents
 from spsbench.harness.results.comparison import Verdict
+from spsbench.harness.results.factors import FAST, PLAIN
+from spsbench.harness.results.ranking import overall, rank
 from spsbench.harness.results.reading import read_results, select_run
 from spsbench.harness.results.samples import COMMIT_DIGITS
+from spsbench.harness.results.summary import summarise
+from spsbench.harness.results.tidy import timed
 from spsbench.output.atomic import write_text
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -29,18 +33,17 @@ HEADLINE = (
 def main() -> int:
     results = read_results(ROOT / "results")
     report = Contents(results, select_run(results))
-    split, outside = tables.split_table(report, "step"), tables.outside_table(report)
-    on_the_paper = outside[outside["case"] == "fourier"].drop(columns="case")
+    on_the_paper = report.leads.query("problem == 'fourier'")
     blocks = {
         "headline": "\n".join(f"- {answer(report)}" for answer in HEADLINE),
         "claim": markdown(tables.claim_table(report)),
-        "split": markdown(split[split["size"].isin(["256²", "1024²"])]),
-        "real": markdown(tables.real_table(report)),
-        "outside": markdown(on_the_paper),
+        "split": markdown(tables.split_table(report, "step")),
+        "real": markdown(tables.rivals_table(report.factors.other_gains, PLAIN)),
+        "outside": markdown(tables.rivals_table(on_the_paper, FAST)),
         "leads": leads(report.leads),
         "ratios": findings.on_the_ratio(report),
         "gains": findings.on_every_set_up(report),
-        "mixed": markdown(tables.mixed_table(report)),
+        "mixed": markdown(mixed(report)),
         "ranking": findings.on_the_ranking(report),
         "baselines": markdown(stored("baselines", report)),
         "origin": style.provenance(report.run),
@@ -70,6 +73,21 @@ def leads(factors: pd.DataFrame) -> str:
         f"Of {len(factors)} cases and sizes, `decoupled-fast` is faster than the best outside "
         f"solver on {ahead}, slower on {behind}, and tied on {len(factors) - ahead - behind}. "
         f"Its median lead is {factors['factor'].median():.1f}×."
+    )
+
+
+def mixed(report: Contents) -> pd.DataFrame:
+    """Each strategy's share of the draws that all were given, and of all its own."""
+    rows = timed(report.rows.query("case == 'mixed'"))
+    cells = summarise(rows).merge(overall(rows, rank(rows)), on="strategy")
+    return formats.formatted(
+        cells[cells["n"] > 0].sort_values(["share_solved", "solved"], ascending=False),
+        {
+            "strategy": "strategy",
+            "solved of the shared draws": "share_solved",
+            "of all its draws": lambda row: f"{row.solved}/{row.n}",
+            "median": "median",
+        },
     )
 
 

@@ -18,7 +18,7 @@ def declare(parser: ArgumentParser) -> None:
 def declare_choice(parser: ArgumentParser) -> None:
     choice = parser.add_argument_group("which run (default: the newest that measured both stops)")
     choice.add_argument("--machine", help="a machine's name")
-    choice.add_argument("--commit", help="a commit's hash, or its start")
+    choice.add_argument("--commit", help="any revision, such as HEAD or a tag")
     choice.add_argument("--environment", help="the name of an ASV environment")
 
 
@@ -26,13 +26,32 @@ def choose(results: Any, options: Namespace) -> Any:
     """The rows of the run that the options name, which must have measured something."""
     from ..harness.results.reading import select_run
 
-    chosen = select_run(results, options.machine, options.commit, options.environment)
+    commit = options.commit and _measured_commit(set(results["commit"]), options.commit)
+    chosen = select_run(results, options.machine, commit, options.environment)
     if "ok" not in (statuses := set(chosen["status"])):
         raise InputError(
             f"the run of {chosen['commit'].iloc[0][:8]} has no measurement to report: "
             f"its cells are {' or '.join(sorted(statuses))}"
         )
     return chosen
+
+
+def _measured_commit(measured: set[str], revision: str) -> str:
+    """The hash of the revision. One that git does not know may still start a measured hash."""
+    from ..harness.commits.git import git_or_nothing, own_checkout, resolve
+
+    for repository in filter(None, (Path(), own_checkout())):
+        try:
+            commit = resolve(repository, revision)
+        except InputError:
+            continue
+        if commit in measured:
+            return commit
+        ancestors = git_or_nothing(repository, "rev-list", "--date-order", commit).split()
+        nearest = next(filter(measured.__contains__, ancestors), "")
+        earlier = nearest and f"; its newest ancestor that has one is {nearest:.8}"
+        raise InputError(f"{revision} ({commit:.8}) has no run in these results{earlier}")
+    return revision
 
 
 def run(options: Namespace) -> int:

@@ -1,6 +1,7 @@
 """The theme of every figure, its caption, and saving it."""
 
 import io
+import logging
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -37,7 +38,7 @@ def literal(text: str) -> str:
 
 
 def caption(figure: Figure, *sentences: str) -> Figure:
-    text = textwrap.fill(" ".join(filter(None, sentences)), 165)
+    text = textwrap.fill(" ".join(filter(None, sentences)), 165, break_on_hyphens=False)
     figure.supxlabel(literal(text), x=0.008, ha="left", fontsize=8.5, color=".25")
     return figure
 
@@ -47,6 +48,7 @@ def save(figure: Figure, path: Path, palette: bool = False) -> bytes:
 
     With a `palette`, a PNG has 256 colours, and a third of the bytes.
     """
+    logging.getLogger("fontTools").setLevel(logging.WARNING)  # it tells of each glyph of a PDF
     kind = path.suffix[1:]
     buffer = io.BytesIO()
     metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)

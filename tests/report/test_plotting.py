@@ -91,6 +91,22 @@ def test_an_unsolved_instance_counts_as_endless():
     assert drawn(rows)["slow"] == [[10, 400], [20, 2000]]
 
 
+def test_a_measure_is_drawn_against_the_time_though_a_strategy_is_unsolved():
+    rows = known(sparse_error=0.1)
+    rows.loc[rows["strategy"] == "slow", "status"] = "unsolved"
+    axes = sb.plot(rows, "seconds", "sparse_error", ax=Figure().subplots())
+    axes.figure.draw_without_rendering()
+    assert "slow, unsolved" in [text.get_text() for text in axes.get_legend().texts]
+    assert drawn(rows, "seconds", "sparse_error")["quick, size 20"] == [[300, 0.1]]
+
+
+def test_a_legend_gives_the_range_of_the_gaps_where_the_stop_promises_none():
+    rows = known(stop="step")
+    rows["gap"] = rows["size"].map({10: 2e-10, 20: 4e-4})
+    legend = sb.plot(rows, ax=Figure().subplots()).get_legend()
+    assert legend.texts[0].get_text() == "slow, gap 2e-10 to 4e-04"
+
+
 def test_machines_and_cases_never_share_a_point():
     rows = pd.concat(
         [known(machine="a"), known(machine="b", seconds=1.0), known(machine="a", case="other")]
@@ -161,7 +177,7 @@ def test_a_name_stays_text_in_latex():
 
 def test_a_report_of_a_race_holds_only_what_the_race_measured(raced, tmp_path):
     assert main(["report", str(raced), "--gap=1e-2", f"--out={tmp_path}"]) == 0
-    stems = {file.stem for file in tmp_path.iterdir()}
+    stems = {file.stem for file in tmp_path.glob("[!.]*")}
     assert stems == {"index", "overall", "race_samples", "races", "ranking"}
     assert "1970" not in re.sub(r"base64,[^\"]*", "", (tmp_path / "index.html").read_text())
     assert set(pd.read_csv(tmp_path / "ranking.csv")["target_gap"]) == {1e-2}
@@ -216,6 +232,12 @@ def test_an_instance_that_was_not_tried_is_no_failure_at_a_gap_that_another_reac
 def test_a_race_with_a_trace_of_its_black_box_alone_has_no_panel_of_convergence():
     rows = tidy(pd.concat([traced(), traced().assign(strategy="hooked", trace="")]))
     assert [axes.get_xlabel() for axes in race_figure(rows).axes] == ["strategy"]
+
+
+def test_a_races_convergence_curve_ends_at_the_time_in_its_table():
+    curve = race_figure(tidy(traced())).axes[1].lines[0].get_xydata()
+    seconds = {gap: seconds for seconds, gap in curve}
+    assert (seconds[1e-6], seconds[1e-1]) == pytest.approx((200, 200 / 6))
 
 
 def test_a_performance_profile_is_over_instances():

@@ -1,4 +1,5 @@
 import re
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -6,9 +7,11 @@ import pytest
 from stored import SECONDS, store
 
 from spsbench.cli import main
+from spsbench.harness.commits.git import IDENTITY, git, resolve
 from spsbench.harness.report import figures, findings, tables
 from spsbench.harness.report.contents import Contents
 from spsbench.harness.results.reading import read_results
+from spsbench.output.figures import caption, new_figure, save, theme
 
 HOSTILE = "=cmd<script>$\\x$"
 
@@ -50,6 +53,47 @@ def test_the_page_loads_nothing_and_warns_of_changed_instances(report):
     assert "solved other instances" in page
 
 
+def test_the_page_has_few_tables_and_each_fits_a_phone(report, root):
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("needs Chromium")
+    with playwright.sync_playwright() as browsers:
+        browser = browsers.chromium.launch(executable_path=chromium)
+        page = browser.new_page(viewport={"width": 390, "height": 800})
+        for folder in report, root / "results":
+            page.goto((folder / "index.html").as_uri())
+            page.eval_on_selector_all("details", "folds => folds.forEach(it => it.open = true)")
+            edges = "tables => tables.map(it => it.getBoundingClientRect().right)"
+            rights = page.eval_on_selector_all("table", edges)
+            assert 2 <= len(rights) <= 11 and max(rights) <= 390
+
+
+def test_any_revision_chooses_a_run_and_the_others_are_named(
+    tmp_path, monkeypatch, capsys, refused, figureless
+):
+    monkeypatch.chdir(tmp_path)
+    git(tmp_path, "init")
+    commits = []
+    for day in 1, 2, 3:
+        git(tmp_path, *IDENTITY, "commit", "--allow-empty", "--no-gpg-sign", "-m", f"day {day}")
+        commits.append(resolve(tmp_path, "HEAD"))
+    for day, commit in enumerate(commits[:2], 1):
+        store(tmp_path / "asv", commit, day=day, suites=["PaperStop"])
+    assert main(["report", ".", "--commit=HEAD~2"]) == 0
+    assert set(pd.read_csv("summary.csv", dtype=str)["commit"]) == {commits[0][:12]}
+    lines = capsys.readouterr().out.splitlines()
+    assert f"another machine's name. Commit {commits[0]:.8} on one" in lines[0] and len(lines) < 8
+    assert f"For another run: --machine one --commit {commits[1]:.8}" in lines[1]
+    assert f"ancestor that has one is {commits[1]:.8}" in refused("report", ".", "--commit=HEAD")
+
+
+def test_a_pdf_logs_no_glyphs(tmp_path, caplog):
+    caplog.set_level("INFO")
+    with theme():
+        save(caption(new_figure(1), "text"), tmp_path / "figure.pdf")
+    assert not caplog.records
+
+
 def paired_run(folder, **seconds):
     lean = {"coupled-paper": 20, "coupled-apgd": 0.5, "decoupled-apgd": 0.1}
     seconds = {name.replace("_", "-"): value for name, value in seconds.items()}
@@ -69,12 +113,12 @@ def as_case(run, name):
 
 
 @pytest.mark.parametrize(
-    ("coupled", "opening"),
+    ("coupled", "verdict"),
     [(20, "The claim reproduces: at 1024²"), (8, "holds in direction"), (0.9, "fails")],
 )
-def test_the_verdict_follows_its_rule(tmp_path, coupled, opening):
+def test_the_verdict_follows_its_rule(tmp_path, coupled, verdict):
     report = contents(paired_run(tmp_path, coupled_paper=coupled))
-    assert opening in findings.on_the_claim(report)
+    assert verdict in findings.on_the_claim(report)
     parts = ["factor", "iterations", "transforms_an_iteration", "time_a_transform"]
     assert list(findings.claim(report).iloc[-1][parts]) == pytest.approx(
         [coupled, 4, 4, coupled / 16]
@@ -127,12 +171,32 @@ def test_a_factor_that_is_not_settled_shows_its_estimate_and_a_mark(tmp_path):
     run = as_case(paired_run(tmp_path, coupled_apgd=0.4, coupled_preconditioned=0.4), "masked")
     run.loc[run["strategy"] != "decoupled-apgd", "seconds"] *= 1.5 ** run["seed"].astype(float)
     assert "9.0× [not settled" in findings.on_other_measurements(contents(run))
-    assert tables.real_table(contents(run))["factor (95 %)"].str.startswith("9.00×*").all()
+    table = tables.rivals_table(contents(run).factors.other_gains, "ours")
+    assert table["factor (95 %)"].str.startswith("9.00×*").all()
 
 
 def test_the_timing_figure_sets_our_factor_beside_the_published_one(tmp_path):
     labels = figures.timing_figure(contents(paired_run(tmp_path))).axes[1].texts
     assert [label.get_text() for label in labels] == ["20×", "45×", "20×", "17×"]
+
+
+def test_the_timing_figure_draws_any_grid(tmp_path):
+    run = paired_run(tmp_path).query("strategy in ['coupled-apgd', 'decoupled-apgd']")
+    runs = [as_case(run, f"fourier[ratio={ratio}]").assign(ratio=ratio) for ratio in (0.1, 0.5)]
+    (axes,) = figures.timing_figure(contents(*runs)).axes
+    assert [list(line.get_xdata()) for line in axes.lines] == [[64, 1024]] * 4
+
+
+def test_the_convergence_curve_passes_through_the_time_in_the_table(tmp_path):
+    run = paired_run(tmp_path).query(
+        "size == 64 and strategy == 'decoupled-fast' and stop == 'gap'"
+    )
+    course = "[[1, 0.001, 0.01], [2, 0.002, 1e-6], [3, 0.003, 1e-8]]"
+    traced = run.assign(job="trace", trace=course, experiment="traced", tol=1e-8, target_gap=1e-8)
+    report = contents(run, traced)
+    curve = figures.convergence_figure(report).axes[0].lines[0].get_xydata()
+    assert {gap: seconds for seconds, gap in curve}[1e-6] == pytest.approx(0.012)
+    assert list(tables.times_table(report)["64²"]) == ["12.0"]
 
 
 def test_the_ranking_counts_what_is_unsolved_and_says_where_ours_loses(tmp_path):

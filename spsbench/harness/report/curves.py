@@ -129,7 +129,10 @@ def _points(rows: pd.DataFrame, x: str, y: str, unit: str) -> Iterator[Point]:
     else:
         values = quartiles(rows, y, "point").loc[points.index].to_numpy().tolist()
     for point, value in zip(points[["line", "setting", "place"]].itertuples(), values, strict=True):
-        yield *point[1:], *value, gaps[point.Index]
+        if point.place == np.inf:  # a cost of an unsolved cell, which has no place on the axis
+            yield point.line, point.setting, np.nan, np.inf, np.inf, np.inf, np.nan
+        else:
+            yield *point[1:], *value, gaps[point.Index]
 
 
 def _gaps_by_iteration(cell: pd.DataFrame) -> Iterator[Point]:

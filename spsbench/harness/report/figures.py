@@ -1,5 +1,6 @@
 """The report's figures, each a few calls of `plot`. One is None if the run lacks its data."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -7,19 +8,24 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...cases import published
 from ...errors import InputError
 from ...output.figures import caption, literal, new_figure
 from ..measuring.records import Status
+from ..results import traces
+from ..results.comparison import quartiles
 from ..results.factors import FAST, PAIRS, PLAIN, at_the_fullest_size, on_the_paper, preferring
 from ..results.table import parameter_columns
+from ..results.tidy import timed
 from . import findings, style
 from .contents import Contents
 from .plotting import plot
 
 MAX_CASES = 8  # in the picture of a race
+MAX_TIMED = 6  # strategies in the timing figure; of more, it shows the paper's two and ours
 _ROLES = {
     "coupled-paper": "coupled, as published (coupled-paper)",
     "coupled-pyxu": "coupled, tuned (coupled-pyxu)",
@@ -29,6 +35,11 @@ _ROLES = {
 _THEIRS: Any = {"color": "#555555", "linestyle": ":"}
 _LABEL: Any = {"textcoords": "offset points", "weight": "bold", "ha": "center"}
 _BANDS = "Medians in interquartile bands. Times include the set-up."
+_GAPS = "A legend's gaps are the best and the worst of a line's medians."
+_TRACES = (
+    "A curve has the shape of the traced solves, whose clock stops for each check, and is scaled "
+    "to the timed solves' median at their gap."
+)
 _FACTORS = "A factor's band is its 95 % interval."
 
 
@@ -43,29 +54,39 @@ class Panel(NamedTuple):
 
 
 def timing_figure(report: Contents) -> Figure | None:
-    """The paper's two methods and ours, and our factor beside the published one."""
-    rows = report.paper("step")
+    """Time by size, and the factor of the paper's two methods beside the published one."""
+    rows = timed(report.rows).query("case == 'fourier' and stop == 'step'")
+    rows = rows[rows["status"] != Status.SKIPPED]
+    sizes = rows.groupby("problem")["size"].transform("nunique")
+    rows = rows[sizes == sizes.max()]  # without the ratios that were tried at a few sizes only
     slow, quick = PAIRS["published" if "coupled-paper" in set(rows["strategy"]) else "Pyxu"]
+    if rows["strategy"].nunique() > MAX_TIMED:
+        rows = preferring(rows, rows["strategy"].isin([slow, quick, FAST]))
+    pair = _of(rows, slow, quick)
+    pair = preferring(pair, pair["ratio"] == published.RATIO)
     panels = [
-        Panel("Time to the paper's stop", _of(rows, slow, quick, FAST), options={"labels": _ROLES}),
-        _factor_panel("How many times faster decoupling is", _of(rows, slow, quick), "size", quick),
+        Panel("Time to the paper's stop", rows.assign(suite=""), options={"labels": _ROLES}),
+        _factor_panel("How many times faster decoupling is", pair.assign(suite=""), "size", quick),
     ]
     is_unpaired = findings.is_unpaired(report)
     pairing = "Unpaired: a drift in the machine's speed is in the factors." if is_unpaired else ""
-    if not (figure := _figure(report.rows, panels, 5.2, _BANDS, _FACTORS, pairing)):
-        return None
-    figure.suptitle(findings.judged(report)[0], fontsize=13, weight="bold")
-    for axes in figure.axes[1:]:  # the panel of factors, if there is one
-        ours, theirs = axes.lines[0], published.FACTORS[published.FACTORS.index.isin(rows["size"])]
-        (line,) = axes.plot(theirs, marker="o", **_THEIRS)
-        for size, factor in np.asarray(ours.get_xydata()):
-            claimed = theirs.get(size, math.nan)
-            for value, other, owner in (factor, claimed, ours), (claimed, factor, line):
-                offset, colour = (0, -17 if value < other else 9), owner.get_color()
-                axes.annotate(f"{value:.0f}×", (size, value), offset, color=colour, **_LABEL)
-        axes.set(yscale="linear", ylim=(0, 1.1 * axes.get_ylim()[1]), ylabel="coupled ÷ decoupled")
-        axes.legend([ours, line], ["measured here", "the authors' measurement"], loc="lower left")
+    figure = _figure(report.rows, panels, 5.2, _ratios(rows), _BANDS, _GAPS, _FACTORS, pairing)
+    if figure and len(figure.axes) > 1 and set(pair["ratio"]) == {published.RATIO}:
+        figure.suptitle(findings.judged(report)[0], fontsize=13, weight="bold")
+        _add_published(figure.axes[1], published.FACTORS.filter(pair["size"].unique()))
     return figure
+
+
+def _add_published(axes: Axes, factors: pd.Series) -> None:
+    """Beside the measured factors. The larger of each two has its number above it."""
+    ours, (theirs,) = axes.lines[0], axes.plot(factors, marker="o", **_THEIRS)
+    for size, measured in np.asarray(ours.get_xydata()):
+        claimed = factors.get(size, math.nan)
+        for value, other, line in (measured, claimed, ours), (claimed, measured, theirs):
+            offset = 0, -17 if value < other else 9
+            axes.annotate(f"{value:.0f}×", (size, value), offset, color=line.get_color(), **_LABEL)
+    axes.set(yscale="linear", ylim=(0, 1.1 * axes.get_ylim()[1]), ylabel="coupled ÷ decoupled")
+    axes.legend([ours, theirs], ["measured here", "the authors' measurement"], loc="lower left")
 
 
 def strategies_figure(report: Contents) -> Figure | None:
@@ -73,9 +94,8 @@ def strategies_figure(report: Contents) -> Figure | None:
         Panel("The paper's stop: relative step ≤ 1e-4", report.paper("step")),
         Panel("Equal accuracy: duality gap ≤ 1e-6", report.paper("gap")),
     ]
-    ratios = pd.concat(panel.rows["ratio"] for panel in panels).unique()
-    note = f"The sampling ratio is {' or '.join(map(str, ratios))}."
-    return _figure(report.rows, panels, 6.8, _BANDS, note)
+    note = _ratios(pd.concat(panel.rows for panel in panels))
+    return _figure(report.rows, panels, 6.8, note, _BANDS, _GAPS)
 
 
 def ratio_figure(report: Contents) -> Figure | None:
@@ -88,7 +108,9 @@ def ratio_figure(report: Contents) -> Figure | None:
         _factor_panel("On Pyxu", rows, "ratio", PAIRS["published"][1]),
         _factor_panel("In plain NumPy", rows, "ratio", PLAIN),
     ]
-    return _figure(report.rows, panels, 5.6, f"At {rows['size'].iloc[0]}².", _BANDS, _FACTORS)
+    return _figure(
+        report.rows, panels, 5.6, f"At {rows['size'].iloc[0]}².", _BANDS, _GAPS, _FACTORS
+    )
 
 
 def profile_figure(report: Contents) -> Figure | None:
@@ -101,7 +123,10 @@ def profile_figure(report: Contents) -> Figure | None:
 def convergence_figure(report: Contents) -> Figure | None:
     rows = report.rows[report.rows["job"] == "trace"]
     rows = report.rows[report.rows["race"].isin(at_the_fullest_size(rows, "strategy")["race"])]
-    note = f"When each gap was first reached, on the paper's problem at {rows['size'].max()}²."
+    size = rows["size"].max()
+    note = f"When each gap was first reached, on the paper's problem at {size}²."
+    if len(solves := report.paper("gap").query("size == @size")):
+        rows, note = _scaled_traces(rows, solves), f"{note} {_TRACES}"
     return _figure(report.rows, [Panel("", rows, "seconds", "gap")], 5.4, note, _BANDS)
 
 
@@ -134,11 +159,35 @@ def race_figure(rows: pd.DataFrame) -> Figure | None:
         x, title = (axes.idxmax(), case) if axes.max() > 1 else ("strategy", where)
         panels.append(Panel(str(title), own, str(x)))
         if last["trace"].any():
-            panels.append(Panel(where, last, "seconds", "gap"))
+            panels.append(Panel(where, _scaled_traces(last, last), "seconds", "gap"))
     if rows["race"].nunique() > 1 and rows["strategy"].nunique() > 1:
         panels.append(Panel("Performance profile", rows, "relative", "solved"))
     height = 3.8 + 0.07 * min(rows["strategy"].nunique(), 30)
-    return _figure(rows, panels, height, _BANDS, across=2)
+    note = _TRACES if rows["trace"].any() and (rows["target_gap"] > 0).any() else ""
+    return _figure(rows, panels, height, _BANDS, note, across=2)
+
+
+def _scaled_traces(traced: pd.DataFrame, solves: pd.DataFrame) -> pd.DataFrame:
+    """The traces of one race, so that each curve passes through its strategy's timed median.
+
+    A trace leaves out the checks and the final smooth part, and was taken at another moment.
+    """
+    traced = traced[traced["strategy"].isin(solves["strategy"])]
+    if traced.empty or not (gap := solves["target_gap"].max()) > 0:
+        return traced
+    reached = quartiles(traces.at_gaps(traced, [gap]), by="strategy")["median"]
+    scales = quartiles(solves, by="strategy")["median"] / reached
+    scales = scales.replace([0, np.inf], np.nan).fillna(1)  # where either has no median
+    courses = zip(traced["trace"], traced["strategy"].map(scales), strict=True)
+    scaled = [
+        trace and json.dumps((traces.points_of(trace) * [1, scale, 1]).tolist())
+        for trace, scale in courses
+    ]
+    return traced.assign(trace=scaled)
+
+
+def _ratios(rows: pd.DataFrame) -> str:
+    return f"The sampling ratio is {' or '.join(map(str, rows['ratio'].unique()))}."
 
 
 def _of(rows: pd.DataFrame, *strategies: str) -> pd.DataFrame:

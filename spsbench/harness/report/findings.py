@@ -99,12 +99,12 @@ def judged(report: Contents) -> tuple[str, Any]:
 
 
 def on_the_claim(report: Contents) -> str:
-    opening, row = judged(report)
+    verdict, row = judged(report)
     if row is None:
-        return f"{opening}."
+        return f"{verdict}."
     interval = f"95 % interval {row.low:.0f}–{row.high:.0f}{'' if row.settled else ', not settled'}"
     return (
-        f"{opening}: at {row.sides}, decoupling is {row.factor:.0f}× as fast ({interval}), "
+        f"{verdict}: at {row.sides}, decoupling is {row.factor:.0f}× as fast ({interval}), "
         f"where the authors measured {row.published:.0f}×."
     )
 
@@ -195,6 +195,15 @@ def on_the_ranking(report: Contents) -> str:
     won = f"{FAST} is the fastest on {ours['winner'].sum()} of {ranked['race'].nunique()} cases"
     level = f", and ties on {ours['tie'].sum()}" if ours["tie"].any() else ""
     return f"{won}{level}." + (f" It is not on {', '.join(others)}." if others else "")
+
+
+def on_changed_instances(report: Contents) -> str:
+    cases = report.changed.groupby("commit", sort=False)["problem"].unique()
+    return " ".join(
+        f"Commit {commit:.8} solved other instances of {', '.join(names)} than the commit before, "
+        "so their times do not compare."
+        for commit, names in cases.items()
+    )
 
 
 def quoted(row: Any) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
+from tabulate import tabulate
 
 from ...output.latex import escaped
 
@@ -64,6 +65,11 @@ def factor_text(factor: float, row: Any) -> str:
     return f"{number(factor)}×{marks(row)}{interval}"
 
 
+def pieces(cell: str) -> list[str]:
+    """The parts of a number's cell, between which a line may break."""
+    return re.split(r"(?<=,) | (?=\()", cell)
+
+
 def notes(cells: Iterable[str]) -> list[str]:
     """What the marks in these cells mean."""
     text = " ".join(cells)
@@ -76,13 +82,10 @@ _FORMS: dict[str, Callable[[Any], str]] = {
     "shifted_geometric_mean": duration,
     "gap": accuracy,
     "share_solved": "{:.0%}".format,
-    "of_medians": times,
     "published": times,
     "iterations": number,
     "transforms_an_iteration": number,
     "time_a_transform": number,
-    "peak_images": number,
-    "fft_pairs": number,
 }
 
 
@@ -99,10 +102,8 @@ def formatted(rows: pd.DataFrame, columns: Mapping[str, Column]) -> pd.DataFrame
 
 def as_text(table: pd.DataFrame) -> str:
     """For the terminal, aligned to the left."""
-    rows = [list(table.columns), *table.to_numpy()]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return "\n".join([*lines, *notes(table.to_numpy().flat)])
+    text = tabulate(table.to_numpy(), list(table), "plain", disable_numparse=True)
+    return "\n".join([text, *notes(table.to_numpy().flat)])
 
 
 def as_latex(blocks: Sequence[tuple[str, pd.DataFrame]]) -> str:

@@ -1,10 +1,9 @@
 """The one way to draw a measure against an axis, for the report and for the user's own paper."""
 
-import functools
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -22,6 +21,7 @@ from ..results.table import among
 from ..results.tidy import Solves, tidy
 from . import style
 from .curves import SOLVED, as_word, curves, is_convergence, shown
+from .formats import accuracy
 from .style import Look
 
 WIDTHS = 1, 50  # inches
@@ -48,6 +48,20 @@ _WORDS = {
     "relative": "time ÷ the best on that instance",
     "solved": "share of instances solved",
 }
+
+
+class PaperFigure(Figure):
+    """Saved without Type 3 fonts, which Matplotlib embeds by default and many publishers refuse."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with mpl.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **options)
+
+
+class _Layout(NamedTuple):
+    is_sideways: bool  # the bands lie along the x axis
+    is_apart: bool  # the x axis has names, so no line joins the points
+    is_steps: bool
 
 
 def plot(
@@ -82,7 +96,7 @@ def plot(
     gap : float, optional
         Draw the cost of reaching this gap, in place of the race's own.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default, in a new figure.
+        Where to draw. By default, in a new figure, whose PDF has no Type 3 font.
     width : float, optional
         Of that new figure, in inches. A paper's column is about 3.4.
     labels : dict, optional
@@ -112,20 +126,23 @@ def plot(
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.figure(figsize=size_for(width), layout="constrained").subplots()
-    is_sideways = is_convergence(x, y) and (x == "seconds" or bool(unit))
+        figure = plt.figure(figsize=size_for(width), layout="constrained", FigureClass=PaperFigure)
+        ax = figure.subplots()
     names = _names_on_the_axis(points)
     if names:
         points["x"] = points["x"].map(names.index, na_action="ignore") + _dodged(points)
-    notes = _notes(points, shows_gaps=set(rows["stop"]) == {"step"} and y in COSTS)
+    is_sideways = is_convergence(x, y) and (x == "seconds" or bool(unit))
+    layout = _Layout(is_sideways, is_apart=bool(names), is_steps=y == SOLVED)
+    notes = _notes(points, shows_gaps="step" in set(rows["stop"]) and y in COSTS)
+    line_looks, legend = _line_looks(points, looks, layout)
     with mpl.rc_context(smaller := _narrow_style(ax)):
-        key = _draw(ax, points, looks, is_sideways, is_apart=bool(names), is_steps=y == SOLVED)
-        if key:
-            _legend(ax, key.values(), [_named(name, labels) + notes.get(name, "") for name in key])
-        if "font.size" in smaller:  # the axes were made before, with the default size
-            for axis, ticks in (ax.xaxis, "xtick.labelsize"), (ax.yaxis, "ytick.labelsize"):
-                axis.label.set_fontsize(mpl.rcParams["axes.labelsize"])
-                axis.set_tick_params("both", labelsize=_font_size(ticks))
+        for name, line in points.groupby(["strategy", "setting"], sort=False):
+            _draw_line(ax, line, line_looks[name], layout, alpha=min(0.2, 1 / len(line_looks)))
+        if legend:
+            handles = [Line2D([], [], **_options(look, layout)) for look in legend.values()]
+            _legend(ax, handles, [_named(name, labels) + notes.get(name, "") for name in legend])
+        if "font.size" in smaller:
+            _resize_text(ax)
     if unit:  # before the ticks are chosen, as it widens the axis
         (ax.axvline if is_sideways else ax.axhline)(1, color=".6", linewidth=0.8, zorder=0)
     ax.set(xlabel=_in_words(x), ylabel=_in_words(y) + (_aim(rows) if y in COSTS else ""))
@@ -138,8 +155,6 @@ def plot(
         measure = x if is_sideways else y
         words = ("time" if measure == "seconds" else _in_words(measure)) + literal(" ÷ that of ")
         (ax.set_xlabel if is_sideways else ax.set_ylabel)(words + _named(unit, labels))
-    figure = ax.figure.figure  # the root of any subfigure
-    vars(figure)["savefig"] = functools.partial(_save_without_type_3, figure)
     return ax
 
 
@@ -149,53 +164,51 @@ def size_for(width: float | None) -> tuple[float, float] | None:
     return None if width is None else (width, width * (0.8 if width < style.COLUMN else 0.6))
 
 
-def _save_without_type_3(figure: Figure, *arguments: Any, **options: Any) -> None:
-    """Many publishers refuse the fonts that Matplotlib embeds by default."""
-    with mpl.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
-        type(figure).savefig(figure, *arguments, **options)
+def _line_looks(
+    points: pd.DataFrame, given: Mapping[str, Look] | None, layout: _Layout
+) -> tuple[dict[Any, Look], dict[str, Look]]:
+    """The look of each strategy and setting, and the legend that explains them.
+
+    A strategy has a colour and a setting a dash, if both vary.
+    """
+    strategies = list(points["strategy"].unique())
+    settings = list(points["setting"].unique())
+    lines = list(itertools.product(strategies, settings))
+    if len(settings) == 1:
+        legend = _looks(strategies, given)
+        looks = {(strategy, setting): legend[strategy] for strategy, setting in lines}
+    elif len(strategies) == 1:
+        legend = _looks(settings, given)
+        looks = {(strategy, setting): legend[setting] for strategy, setting in lines}
+    else:
+        trait, kinds = ("marker", style.MARKERS) if layout.is_apart else ("linestyle", _DASHES)
+        changes = {name: {trait: kind} for name, kind in zip(settings, itertools.cycle(kinds))}
+        colours = _looks(strategies, given)
+        looks = {
+            (name, setting): colours[name]._replace(**changes[setting]) for name, setting in lines
+        }
+        legend = {name: look._replace(linestyle="-") for name, look in colours.items()}
+        legend |= {name: Look(".4", "", "-")._replace(**changes[name]) for name in settings}
+    return looks, {name: look for name, look in legend.items() if name}
 
 
-def _draw(
-    ax: Axes,
-    points: pd.DataFrame,
-    looks: Mapping[str, Look] | None,
-    is_sideways: bool,
-    is_apart: bool,
-    is_steps: bool,
-) -> dict[str, Line2D]:
-    """Returns the legend. A strategy has a colour and a setting a dash, if both vary."""
-    strategies, settings = (list(points[name].unique()) for name in ("strategy", "setting"))
-    by_setting = len(strategies) == 1 < len(settings)
-    both_vary = len(settings) > 1 and not by_setting
-    looks = _looks(settings if by_setting else strategies, looks)
-    changes: dict[str, dict[str, Any]] = {setting: {} for setting in settings}
-    if both_vary:  # points that stand apart have no line to dash
-        trait, kinds = ("marker", style.MARKERS) if is_apart else ("linestyle", _DASHES)
-        changes = {s: {trait: kind} for s, kind in zip(settings, itertools.cycle(kinds))}
-    for (strategy, setting), line in points.groupby(["strategy", "setting"], sort=False):
-        look = looks[setting if by_setting else strategy]._replace(**changes[setting])
-        label = literal(", ".join(filter(None, (strategy, setting))))
-        values = line[["x", "middle", "low", "high"]].astype(float).replace(np.inf, np.nan)
-        at, middle, low, high = values.sort_values("x", kind="stable").to_numpy().T
-        if np.isnan(at).all():  # it has no such parameter
-            ax.axhline(middle[0], color=look.color, linestyle=look.linestyle, label=label)
-            continue
-        options = _options(look, is_apart)
-        options["markevery"] = math.ceil(len(at) / MAX_MARKERS)
-        if is_steps:  # many of its points may lie at 1
-            options |= {"drawstyle": "steps-post", "markevery": (0.1, 0.2)}
-        ax.plot(*((middle, at) if is_sideways else (at, middle)), label=label, **options)
-        if is_apart or len(at) == 1:
-            (ax.hlines if is_sideways else ax.vlines)(at, low, high, color=look.color)
-        elif not is_steps:
-            fill = ax.fill_betweenx if is_sideways else ax.fill_between
-            alpha = min(0.2, 1 / len(looks))
-            fill(at, low, np.fmax(high, middle), color=look.color, alpha=alpha, linewidth=0)
-    key = dict(looks)
-    if both_vary:
-        key = {name: look._replace(linestyle="-") for name, look in looks.items()}
-        key |= {name: Look(".4", "", "-")._replace(**changes[name]) for name in settings}
-    return {name: Line2D([], [], **_options(look, is_apart)) for name, look in key.items() if name}
+def _draw_line(ax: Axes, line: pd.DataFrame, look: Look, layout: _Layout, alpha: float) -> None:
+    """With its band, or with a bar where a point stands alone."""
+    label = literal(", ".join(filter(None, line.iloc[0][["strategy", "setting"]])))
+    values = line[["x", "middle", "low", "high"]].astype(float).replace(np.inf, np.nan)
+    at, middle, low, high = values.sort_values("x", kind="stable").to_numpy().T
+    if np.isnan(at).all():  # it has no such parameter
+        ax.axhline(middle[0], color=look.color, linestyle=look.linestyle, label=label)
+        return
+    options = _options(look, layout) | {"markevery": math.ceil(len(at) / MAX_MARKERS)}
+    if layout.is_steps:  # many of its points may lie at 1
+        options |= {"drawstyle": "steps-post", "markevery": (0.1, 0.2)}
+    ax.plot(*((middle, at) if layout.is_sideways else (at, middle)), label=label, **options)
+    if layout.is_apart or len(at) == 1:
+        (ax.hlines if layout.is_sideways else ax.vlines)(at, low, high, color=look.color)
+    elif not layout.is_steps:
+        fill = ax.fill_betweenx if layout.is_sideways else ax.fill_between
+        fill(at, low, np.fmax(high, middle), color=look.color, alpha=alpha, linewidth=0)
 
 
 def _looks(names: list[str], given: Mapping[str, Look] | None) -> dict[str, Look]:
@@ -210,9 +223,9 @@ def _looks(names: list[str], given: Mapping[str, Look] | None) -> dict[str, Look
     }
 
 
-def _options(look: Look, is_apart: bool) -> dict[str, Any]:
+def _options(look: Look, layout: _Layout) -> dict[str, Any]:
     size = mpl.rcParams["lines.markersize"] * (1.7 if look.marker == "*" else 1)
-    look = look._replace(linestyle="") if is_apart else look
+    look = look._replace(linestyle="") if layout.is_apart else look
     return look._asdict() | {"markersize": size, "markeredgewidth": 0}
 
 
@@ -278,13 +291,15 @@ def _aim(rows: pd.DataFrame) -> str:
 
 
 def _notes(points: pd.DataFrame, shows_gaps: bool) -> dict[str, str]:
-    """For the legend: who has no point, and the gaps reached where the stop promises none."""
+    """For the legend: who has no point, and the range of the points' gaps."""
     notes = {}
-    for name, own in points.groupby("strategy"):
-        if (own["middle"] == np.inf).all():
+    for name, line in points.groupby("strategy"):
+        gaps = line.loc[line["middle"] < np.inf, "gap"].dropna()
+        if (line["middle"] == np.inf).all():
             notes[str(name)] = ", unsolved"
-        elif shows_gaps and own["gap"].notna().any():
-            notes[str(name)] = f", gap {own['gap'].median():.0e}"
+        elif shows_gaps and len(gaps):
+            ends = dict.fromkeys([accuracy(gaps.min()), accuracy(gaps.max())])
+            notes[str(name)] = f", gap {' to '.join(filter(None, ends))}"
     return notes
 
 
@@ -297,6 +312,13 @@ def _narrow_style(ax: Axes) -> Any:
     """Smaller text and lines for a narrow figure, where the user's style sets none."""
     unset = (name for name in _NARROW if mpl.rcParams[name] == mpl.rcParamsDefault[name])
     return {name: _NARROW[name] for name in unset if style.is_narrow(ax)}
+
+
+def _resize_text(ax: Axes) -> None:
+    """To the present style, as the axes were made before it."""
+    for axis, ticks in (ax.xaxis, "xtick.labelsize"), (ax.yaxis, "ytick.labelsize"):
+        axis.label.set_fontsize(mpl.rcParams["axes.labelsize"])
+        axis.set_tick_params("both", labelsize=_font_size(ticks))
 
 
 def _font_size(setting: Any) -> float:

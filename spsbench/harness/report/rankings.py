@@ -7,9 +7,16 @@ from typing import Any
 
 import pandas as pd
 
+from ..results.ranking import SHIFT
 from .formats import SETTINGS, accuracy, factor_text, formatted, marks, number
 
 Block = tuple[str, pd.DataFrame]  # a title and its table
+OVERALL_RULE = (
+    "Every case and size weighs alike. The share solved is of the instances that all were given, "
+    "and an untried instance counts as unsolved. The mean is geometric, of the medians shifted by "
+    f"{1e3 * SHIFT:g} ms. A case that a strategy left out (declined, or did not enter) or did "
+    "not solve counts with its time limit."
+)
 
 
 def each_race(ranked: pd.DataFrame) -> Iterator[Block]:
@@ -49,10 +56,10 @@ def overall_table(overall: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "strategy": "strategy",
         "share solved": "share_solved",
-        "cases declined or not entered": "declined",
+        "left out": "declined",
         "won": "wins",
         "tied": "ties",
-        "shifted geometric mean": "shifted_geometric_mean",
+        "mean time": "shifted_geometric_mean",
     }
     return formatted(overall, columns)
 

@@ -38,8 +38,8 @@ COLUMN = 5  # inches, below which Matplotlib's own sizes are too large
 def looks(strategies: Iterable[str]) -> dict[str, Look]:
     """For all the strategies of a run, ours first, so that each figure can take its share."""
     names = set(strategies) - {""}
-    spare = map(Look, cycle(_COLOURS), cycle(MARKERS), repeat("-"))
-    others = dict(zip(sorted(names - set(_LOOKS)), spare, strict=False))
+    generic = map(Look, cycle(_COLOURS), cycle(MARKERS), repeat("-"))
+    others = dict(zip(sorted(names - set(_LOOKS)), generic, strict=False))
     return {name: look for name, look in _LOOKS.items() if name in names} | others
 
 

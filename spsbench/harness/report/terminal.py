@@ -1,37 +1,52 @@
 """What the commands print of a report."""
 
+import shlex
 from pathlib import Path
 
-from ..measuring.records import Status
+from ..measuring.machines import machine_named
+from ..measuring.records import RUN, Status
 from ..results.reading import passed_over
 from . import findings, style, tables
 from .contents import Contents
 from .formats import as_text
-from .history import history_text
+from .history import standing_in_words
 from .rankings import each_race
+
+MAX_OTHER_RUNS = 4
 
 
 def report_text(report: Contents, out: Path) -> str:
-    """The chief tables and findings of the report in `out`, and where to look next."""
-    runs = tables.runs_table(report)
-    blocks = [
-        ("The paper's comparison, at its own stop", tables.claim_table(report)),
-        ("Coupled over decoupled, at that stop", tables.split_table(report, "step")),
-        *tables.all_strategies(report, "gap")[:1],
-        ("Coupled over decoupled, by sampling ratio", tables.ratios_table(report)),
-        ("Failed", tables.absent_table(report, Status.FAILED)),
-        ("Runs (choose with --machine, --commit, --environment)", runs if len(runs) > 1 else []),
-        *each_race(report.races_ranked),
-    ]
-    parts = [style.provenance(report.run), *passed_over(report.results, report.run)]
-    parts += [f"{title}:\n{as_text(table)}" for title, table in blocks if len(table)]
-    if len(report.changed):
-        commits = ", ".join(report.changed["commit"].str[:8].unique())
-        parts.append(f"The instances changed at {commits}: times before and after do not compare.")
-    if len(report.history):
-        parts.append(history_text(report.history))
+    """Whose run the report in `out` shows, its chief findings, and where to look next."""
+    lines = [_whose_run(report), *_other_runs(report), *passed_over(report.results, report.run)]
+    if len(failures := tables.failures_table(report)):
+        lines.append(f"Failed:\n{as_text(failures)}")
+    lines += [f"\n{title}:\n{as_text(table)}" for title, table in each_race(report.races_ranked)]
+    lines.append(findings.on_changed_instances(report))
     if "fourier" in set(report.rows["case"]):
-        parts.append(f"{findings.on_the_claim(report)} {findings.on_the_mathematics(report)}")
+        lines += [findings.on_the_claim(report), findings.on_the_mathematics(report)]
+    if len(report.history):
+        lines.append(standing_in_words(report.history))
     figures = (out / f"{name}.png" for name in ("timing", "strategies", "races", "history"))
-    shown = next((f"The figure: {figure}\n" for figure in figures if figure.exists()), "")
-    return "\n\n".join([*parts, f"{shown}The report: {out / 'index.html'}"])
+    lines.append(next((f"The figure: {figure}" for figure in figures if figure.exists()), ""))
+    return "\n".join(filter(None, [*lines, f"The report: {out / 'index.html'}"]))
+
+
+def _whose_run(report: Contents) -> str:
+    is_here = report.run["machine"].iloc[0] == machine_named(None)["machine"]
+    whose = "this machine's run" if is_here else "a run under another machine's name"
+    return f"The report shows {whose}. {style.provenance(report.run)}"
+
+
+def _other_runs(report: Contents) -> list[str]:
+    """The options that choose each of the other runs of the benchmarks, the newest first."""
+    rows = report.benchmarks[report.benchmarks["status"] == Status.OK]
+    runs = rows.drop_duplicates(RUN)[RUN][::-1]
+    runs = runs[(runs != report.run.iloc[0][RUN]).any(axis=1)]
+    lines = [
+        "For another run: "
+        + shlex.join(["--machine", machine, "--commit", commit[:8], "--environment", environment])
+        for machine, commit, environment in runs[:MAX_OTHER_RUNS].to_numpy()
+    ]
+    if (more := len(runs) - len(lines)) > 0:
+        lines.append(f"--commit also chooses among {style.counted(more, 'older run')}.")
+    return lines
