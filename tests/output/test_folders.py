@@ -107,11 +107,13 @@ def test_a_second_run_at_once_is_refused(tmp_path, spectrum, refused):
         assert "another run" in refused("history", "--results", out)
 
 
-def test_a_full_disk_gives_one_line_and_keeps_the_earlier_result(tmp_path, spectrum, refused):
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("room", [1000, 20_000])  # too little for the arrays, and for the figure
+def test_a_full_disk_gives_one_line_and_keeps_the_earlier_result(tmp_path, spectrum, refused, room):
     resource = pytest.importorskip("resource")
     main(["solve", str(spectrum), "--out", str(out := tmp_path / "out")])
     before, limits = contents(out), resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))  # too little for the figure
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
     try:
         assert "too large" in refused("solve", spectrum, "--out", out, "--tol", "1e-3")
     finally:
