@@ -36,13 +36,12 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     import matplotlib as mpl
-    from matplotlib.figure import Figure
 
-    from ..harness.report.plotting import plot, size_for
+    from ..harness.report.plotting import PaperFigure, plot, size_for
     from ..harness.results.tidy import tidy
     from ..output.atomic import replacing
 
-    figure = Figure(size_for(options.width), layout="constrained")
+    figure = PaperFigure(size_for(options.width), layout="constrained")
     kind = options.out.suffix[1:].lower()
     if kind not in (kinds := figure.canvas.get_supported_filetypes()):
         raise InputError(f"--out must end in one of .{', .'.join(kinds)}, got {options.out.name!r}")

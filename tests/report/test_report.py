@@ -82,7 +82,8 @@ def test_any_revision_chooses_a_run_and_the_others_are_named(
     assert main(["report", ".", "--commit=HEAD~2"]) == 0
     assert set(pd.read_csv("summary.csv", dtype=str)["commit"]) == {commits[0][:12]}
     lines = capsys.readouterr().out.splitlines()
-    assert f"another machine's name. Commit {commits[0]:.8} on one" in lines[0] and len(lines) < 8
+    assert f"Commit {commits[0]:.8} on one" in lines[0] and "another machine" in lines[0]
+    assert len(lines) < 8
     assert f"For another run: --machine one --commit {commits[1]:.8}" in lines[1]
     assert f"ancestor that has one is {commits[1]:.8}" in refused("report", ".", "--commit=HEAD")
 

@@ -33,8 +33,8 @@ def report_text(report: Contents, out: Path) -> str:
 
 def _whose_run(report: Contents) -> str:
     is_here = report.run["machine"].iloc[0] == machine_named(None)["machine"]
-    whose = "this machine's run" if is_here else "a run under another machine's name"
-    return f"The report shows {whose}. {style.provenance(report.run)}"
+    whose = "this machine" if is_here else "another machine, or of another machine name"
+    return f"{style.provenance(report.run)} The report shows this run, which is of {whose}."
 
 
 def _other_runs(report: Contents) -> list[str]:
