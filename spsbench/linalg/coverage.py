@@ -9,18 +9,33 @@ from . import fft
 from .factorising import DenseFactors
 from .tiles import Tiles
 
-BLOCK_SIDE = 31  # waves along each axis
+LARGEST_BLOCK = 31  # waves along each axis
+
+
+def balanced_block(shape: Shape) -> int:
+    """The waves along each axis at which the block's solve costs about what a transform does."""
+    waves = (4 * math.sqrt(math.prod(shape))) ** (1 / len(shape))
+    return min(2 * round(waves / 2) - 1, LARGEST_BLOCK)  # odd, as waves come in pairs
 
 
 class CoverageFilter:
-    """Exact on the lowest waves and on `Tiles` around them, and 1/(gain + stiffness) elsewhere.
+    """Exact on the `block_side`² lowest waves and on `Tiles` around them, and 1/(gain + stiffness) elsewhere.
 
     Both are symbols: of the convolution nearest to T, and of S. It keeps float32.
     """
 
-    def __init__(self, lags: Array, gain: Array, stiffness: Array, edges: str) -> None:
+    def __init__(
+        self,
+        lags: Array,
+        gain: Array,
+        stiffness: Array,
+        edges: str,
+        block_side: int = LARGEST_BLOCK,
+    ) -> None:
         self._shape, wraps = ((len(lags) + 1) // 2, (lags.shape[1] + 1) // 2), edges == "wrap"
-        (rows, down), (columns, across) = (_waves(n, edges) for n in self._shape)
+        (rows, down), (columns, across) = (
+            _waves(n, min(n, block_side), edges) for n in self._shape
+        )
         low, taken = np.ix_(rows, np.abs(columns)), np.zeros(gain.shape, bool)
         taken[low] = True
         # Between two products of waves, T is its lags summed against their overlaps on each axis.
@@ -74,9 +89,9 @@ def _from_cosines(shape: Shape, rows: Array, columns: Array) -> tuple[Array, Arr
     return (rows * shape[1] + columns)[None], scale / longer, scale * longer
 
 
-def _waves(side: int, edges: str) -> tuple[Array, Array]:
+def _waves(side: int, count: int, edges: str) -> tuple[Array, Array]:
     """The lowest frequencies along one axis, and an orthonormal real wave for each."""
-    count, position = min(side, BLOCK_SIDE), np.arange(side)
+    position = np.arange(side)
     if edges == "wrap":
         frequencies = np.arange(count) - count // 2
         waves = np.cos(2 * np.pi / side * np.outer(frequencies, position) - np.pi / 4)

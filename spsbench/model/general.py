@@ -40,10 +40,9 @@ class GeneralDecoupling:
         self.data, self.stiffness = data, Stiffness(penalty, lambda2)
         self.dirty = self.operator.adjoint(y)
         self.of_constant = self.data(np.ones(self.shape))  # T·1
-        probe = noise(self.shape)
-        trace = inner(probe, self.data(probe))
-        self.mean_gain = trace / probe.size  # about T's mean eigenvalue
-        self.mean_is_free = self.stiffness.ignores_mean and self.of_constant.sum() <= 1e-11 * trace
+        self.mean_gain = data.mean_gain()
+        is_blind_to_mean = self.of_constant.mean() <= 1e-11 * self.mean_gain
+        self.mean_is_free = self.stiffness.ignores_mean and is_blind_to_mean
         self._factors: krylov.Map | None = None
         self.plan = Plan(self.operator, self.stiffness, self.mean_is_free)
         if self.mean_is_free:
@@ -52,7 +51,7 @@ class GeneralDecoupling:
             warn_of_missing_mean()
         is_moderate = 1 / EXTREME < self.mean_gain / (self.stiffness.symbol.max() or 1) < EXTREME
         is_sound = self.stiffness.invertible and (is_moderate or self.plan.never)
-        if not (is_sound or self._recovers(1 + probe)):
+        if not (is_sound or self._recovers(1 + noise(self.shape))):
             raise InputError(_SINGULAR)
 
     @cached_property
@@ -62,15 +61,15 @@ class GeneralDecoupling:
     @cached_property
     def strong_preconditioner(self) -> Preconditioner:
         """A dearer one, if there is one. Only slow progress shows the need."""
-        if not self.preconditioner.may_miss_gaps:
+        if self.preconditioner.is_strongest:
             return self.preconditioner
-        return Preconditioner(self.data, self.stiffness, has_gaps=True)
+        return Preconditioner(self.data, self.stiffness, strong=True)
 
     @cached_property
     def tested_preconditioner(self) -> Preconditioner:
         """That of the linear solves: the strong one, if the other is slow on a trial."""
         plain = self.preconditioner
-        is_slow = plain.may_miss_gaps and self._trial_steps(plain) == math.inf
+        is_slow = not plain.is_strongest and self._trial_steps(plain) == math.inf
         return self.strong_preconditioner if is_slow else plain
 
     @property

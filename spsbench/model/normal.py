@@ -32,6 +32,11 @@ class DataProduct:
     def norm(self) -> float:
         return self.operator.norm_squared()
 
+    def mean_gain(self) -> float:
+        """About T's mean eigenvalue."""
+        probe = noise(self.shape)
+        return inner(probe, self(probe)) / probe.size
+
     def symbol(self, edges: str) -> Array:
         """The eigenvalues of a convolution with those edges that is near T."""
         power = typical_power(self._plain)[0] * np.mean(self._weights)
@@ -64,6 +69,9 @@ class PixelProduct(DataProduct):
 
     def norm(self) -> float:
         return float(self._gains.max())
+
+    def mean_gain(self) -> float:
+        return float(self._gains.mean())
 
     def symbol(self, edges: str) -> Array:
         grid = fft.spectrum_shape(self.shape) if edges == "wrap" else fft.plane(self.shape)
@@ -115,6 +123,9 @@ class ToeplitzProduct(DataProduct):
 
     def norm(self) -> float:
         return largest_eigenvalue(self, self.shape, 1e-6, precision=precision_for(self.lags.max()))
+
+    def mean_gain(self) -> float:
+        return float(self.lags.max())
 
     def symbol(self, edges: str) -> Array:
         return _nearest_symbol(self.lags, self.shape, edges)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..linalg import fft, stencils
 from ..linalg.borders import BorderedFilter
-from ..linalg.coverage import CoverageFilter
+from ..linalg.coverage import LARGEST_BLOCK, CoverageFilter, balanced_block
 from ..linalg.factorising import SparseFactors
 from ..linalg.filters import filter_with
 from ..linalg.krylov import Map
@@ -27,8 +27,8 @@ MAX_UNSEEN = 2**17  # pixels; a larger patch costs more to factorise than it sav
 class Preconditioner:
     """P⁻¹, symmetric and positive definite. It keeps float32."""
 
-    def __init__(self, data: DataProduct, stiffness: Stiffness, has_gaps: bool = False) -> None:
-        """Off the grid, `has_gaps` asks for the exact solves, however full the coverage looks."""
+    def __init__(self, data: DataProduct, stiffness: Stiffness, strong: bool = False) -> None:
+        """Off the grid, `strong` asks for the largest exact solves, however full the coverage looks."""
         gain, shape, edges = data.symbol(stiffness.edges), data.shape, stiffness.edges
         total = gain + stiffness.symbol
         if not total.any():
@@ -41,12 +41,11 @@ class Preconditioner:
         self.precision = precision_for(float(gain.mean()))
 
         self._filter: Map
-        self.may_miss_gaps = isinstance(data, ToeplitzProduct)
-        if isinstance(data, ToeplitzProduct) and (
-            has_gaps or np.median(gain) < SPARSE_COVERAGE * gain.mean()
-        ):
-            self._filter = CoverageFilter(data.lags, gain, stiffness.symbol, edges)
-            self.may_miss_gaps = False
+        self.is_strongest = not isinstance(data, ToeplitzProduct)
+        if isinstance(data, ToeplitzProduct) and (strong or _is_sparse_coverage(gain)):
+            block = LARGEST_BLOCK if strong else balanced_block(shape)
+            self._filter = CoverageFilter(data.lags, gain, stiffness.symbol, edges, block)
+            self.is_strongest = block == LARGEST_BLOCK
         elif isinstance(data, FilterProduct) and _borders_pay(gain, stiffness):
             self._filter, self.precision = _with_borders(data, stiffness), np.float64
         else:
@@ -82,6 +81,10 @@ def _wrapped(stiffness: Stiffness) -> Stiffness:
     if not isinstance(penalty, Laplacian) or penalty.edges == "wrap":
         return stiffness
     return Stiffness(Laplacian(penalty.shape, penalty.radius), stiffness.weight)
+
+
+def _is_sparse_coverage(gain: Array) -> bool:
+    return bool(np.median(gain) < SPARSE_COVERAGE * gain.mean())
 
 
 def _borders_pay(gain: Array, stiffness: Stiffness) -> bool:
