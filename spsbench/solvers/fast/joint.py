@@ -1,15 +1,17 @@
-"""Where M has no closed form: L-BFGS on (x1, v), with no inner solve."""
+"""Where M has no closed form: L-BFGS on (x1, v), with no inner solve.
+
+It remembers one step. More would save 3 % of the iterations, and make each dearer.
+"""
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
+from ...linalg.kernels.compiling import kernel
 from ...model.decoupling import Fit
-from ...model.operators import inner, norm
+from ...model.operators import inner
 from ...model.problem import Problem
 from ...validation import Array
 from ..nearly_decoupled import NearlyDecoupled
@@ -17,7 +19,6 @@ from ..run import Run
 from ..stopping import StepStop
 from .work import AIM, ROUND_STEPS, THRESHOLD_DECAY, Method, Work
 
-MEMORY = 2  # pairs of L-BFGS; more save fewer iterations than they cost
 WHOLE_STEP = 0.6  # if the best share of a step is above this, all of it is taken: it makes zeros
 
 
@@ -60,22 +61,12 @@ METHOD = Method("L-BFGS on both parts", rounds)
 IN_FLOAT64 = Method("L-BFGS on both parts", partial(rounds, in_float64=True))
 
 
-class _Pair(NamedTuple):
-    """A step, and how far minus the gradient fell along it, in x1 and in v."""
-
-    step: Array
-    fall: Array
-    v_step: Array
-    v_fall: Array
-    v_metric_fall: Array  # P⁻¹ v_fall
-    v_curvature: float
-    v_energy: float
-
-
 class _JointDescent:
     """Steps within the orthant of x1, each checked on the exact quadratic along it.
 
-    Gradients and moves are held in units of λ1, and moves are added to float64 arrays.
+    Gradients and moves are held in units of λ1, and moves are added to float64 arrays. The rows
+    of `_state` are the imbalance, which is −∇ in v; the last move in x1 and in v; the imbalance's
+    fall along it; the correlation; and all moves of x2 so far.
     """
 
     def __init__(
@@ -94,68 +85,50 @@ class _JointDescent:
         self._start = fit.smooth
         self._objective, self._threshold = objective / self._unit**2, threshold
         imbalance = fit.correlation - variables.stiffness(fit.smooth)
-        self._correlation: Array = (fit.correlation / self._unit).astype(precision, "C")
-        self._imbalance: Array = (imbalance / self._unit).astype(precision, "C")
-        self._moved = np.zeros_like(self._imbalance)
-        self._neg_gradient, self._v_neg_gradient = variables.descents(
-            self._correlation, self._imbalance
+        self._state: Array = np.zeros((6, *problem.shape), precision)
+        self._imbalance, self._move, self._v_move, _, self._correlation, self._moved = self._state
+        self._correlation[:], self._imbalance[:] = (
+            fit.correlation / self._unit,
+            imbalance / self._unit,
         )
-        self._pairs: deque[_Pair] = deque(maxlen=MEMORY)
-        self._norms = math.inf, 0.0
+        self._descents = self._earlier = variables.descents(self._correlation, self._imbalance)
+        self._share, self._norms = 0.0, (math.inf, 0.0)
 
     def smooth(self) -> Array:
         return self._start + self._unit * self._moved.astype(np.float64)
 
     def step(self) -> bool:
         """False if there was nowhere to go."""
-        flags = self._problem.attraction(self._neg_gradient).ravel() > max(self._threshold, 1)
+        variables, state = self._variables, self._state.reshape(6, -1)
+        flags = self._problem.attraction(self._descents[0]).ravel() > max(self._threshold, 1)
         flags[self._support] = True
-        active, self._threshold = np.flatnonzero(flags), self._threshold * THRESHOLD_DECAY
+        active, self._threshold = flags.nonzero()[0], self._threshold * THRESHOLD_DECAY
         old = self._sparse[active] / self._unit
-        neg_gradient = self._neg_gradient.take(active).astype(np.float64)
-        signs = np.sign(np.where(old != 0, old, neg_gradient))
-        neg_gradient -= signs
-        while True:
-            move, v_move = self._direction(active, neg_gradient)
-            blocked = signs * (old + move) < 0
-            move[blocked] = -old[blocked]
-            slope = inner(neg_gradient, move) + inner(self._imbalance, v_move)
-            if slope > 0 or not self._pairs:
-                break
-            self._pairs.clear()
-        step = np.zeros_like(v_move)
-        step.ravel()[active] = move
-        total = self._variables.total(step, v_move)
-        smooth_move = total - step
-        seen, stiff = self._variables.data(total), self._variables.stiffness(smooth_move)
+        descents = [image.ravel() for image in (*self._descents, *self._earlier)]
+        point = state, active, old, *descents, variables.inverse.peak
+        move, slope, limit = _propose(*point, self._share)
+        if not slope > 0:
+            move, slope, limit = _propose(*point, 0.0)
+
+        self._move.fill(0)
+        self._move.ravel()[active] = move
+        total = variables.total(self._move, self._v_move)
+        smooth_move = total - self._move
+        seen, stiff = variables.data(total), variables.stiffness(smooth_move)
         curvature = inner(total, seen) + inner(smooth_move, stiff)
         if not (slope > 0 and curvature > 0):
             return False
-
-        shrinking = signs * move < 0
-        limit = float(np.min(-old[shrinking] / move[shrinking], initial=math.inf))
         share = min(slope / curvature, limit)
-        if limit <= 1 and share > WHOLE_STEP:
-            share = 1.0
+        self._share = share = 1.0 if limit <= 1 and share > WHOLE_STEP else share
+
         new = old + share * move
-        new[signs * new <= 1e-14 * np.abs(old)] = 0
+        new[np.abs(new) <= 1e-14 * np.abs(old)] = 0
         self._sparse[active], self._support = self._unit * new, active[new != 0]
         self._objective -= share * slope - share**2 * curvature / 2
-        self._norms = share * norm(move), norm(old)
-        step.ravel()[active] = share * move
-        v_move *= share
-        v_fall = share * (stiff + seen)
-        self._moved += share * smooth_move
-        self._correlation -= share * seen
-        self._imbalance -= v_fall
-        fall, metric_fall = self._neg_gradient, self._v_neg_gradient
-        self._neg_gradient, self._v_neg_gradient = self._variables.descents(
-            self._correlation, self._imbalance
-        )
-        fall -= self._neg_gradient
-        metric_fall -= self._v_neg_gradient
-        products = inner(v_move, v_fall), inner(v_fall, metric_fall)
-        self._pairs.append(_Pair(step, fall, v_move, v_fall, metric_fall, *products))
+        self._norms = share * math.sqrt(move @ move), math.sqrt(old @ old)
+        _follow(state, state.dtype.type(share), smooth_move.ravel(), seen.ravel(), stiff.ravel())
+        self._earlier = self._descents
+        self._descents = variables.descents(self._correlation, self._imbalance)
         return True
 
     def arrived(self, run: Run) -> bool:
@@ -168,32 +141,72 @@ class _JointDescent:
         penalty = np.abs(values).sum()
         room = AIM * run.rule.tol * self._objective - (1 - scale) ** 2 * (self._objective - penalty)
         room -= penalty - scale * inner(values, self._correlation.take(self._support))
-        if room < inner(self._imbalance, self._v_neg_gradient) / 2:  # at most the last term
+        if room < inner(self._imbalance, self._descents[1]) / 2:  # at most the last term
             return False
         return not stiffness.invertible or room > stiffness.inverse_energy(self._imbalance) / 2
 
-    def _direction(self, active: Array, neg_gradient: Array) -> tuple[Array, Array]:
-        """The two-loop recursion, with the stored pairs cut down to the active pixels."""
-        peak, scale = self._variables.inverse.peak, 1.0
-        used: list[tuple[_Pair, Array, Array, float, float]] = []
-        move, v_move = neg_gradient.copy(), self._v_neg_gradient.copy()
-        for pair in reversed(self._pairs):
-            step, fall = pair.step.take(active), pair.fall.take(active)
-            curvature = inner(step, fall) + pair.v_curvature
-            if curvature <= 0:
-                continue
-            if not used:
-                scale = curvature / (inner(fall, fall) / peak + pair.v_energy)
-            along = inner(step, move) + inner(pair.v_step, self._imbalance)
-            along -= sum(share * inner(pair.v_step, later.v_fall) for later, *_, share in used)
-            share = along / curvature
-            move -= share * fall
-            v_move -= share * pair.v_metric_fall
-            used.append((pair, step, fall, curvature, share))
-        move *= scale / peak
-        v_move *= scale
-        for pair, step, fall, curvature, share in reversed(used):
-            share -= (inner(fall, move) + inner(pair.v_fall, v_move)) / curvature
-            move += share * step
-            v_move += share * pair.v_step
-        return move, v_move
+
+@kernel
+def _propose(
+    state: Array,
+    active: Array,
+    old: Array,
+    descent: Array,
+    v_descent: Array,
+    earlier: Array,
+    v_earlier: Array,
+    peak: float,
+    share: float,
+) -> tuple[Array, float, float]:
+    """The next move on the active pixels, its slope, and the share of it that keeps every sign.
+
+    With s the `share` of the last move, f the fall of g = −∇ along it, and D = (1/peak, P⁻¹):
+    a = s·g / s·f, γ = s·f / f·Df, and the move is γ D(g − a f) + (2a − γ f·Dg / s·f) s.
+    """
+    imbalance, last, v_move, v_fall = state[0], state[1], state[2], state[3]
+    s_f = s_g = f_df = f_dg = state.dtype.type(0)
+    for k in range(v_move.size):
+        s_f += v_move[k] * v_fall[k]
+        s_g += v_move[k] * imbalance[k]
+        f_df += v_fall[k] * (v_earlier[k] - v_descent[k])
+        f_dg += v_fall[k] * v_descent[k]
+    signs, move = np.empty(active.size), np.empty(active.size)
+    for k, at in enumerate(active):
+        signs[k] = math.copysign(1, old[k] or descent[at])
+        gain, fall = descent[at] - signs[k], earlier[at] - descent[at]
+        s_f, s_g = s_f + last[at] * fall, s_g + last[at] * gain
+        f_df, f_dg = f_df + fall * fall / peak, f_dg + fall * gain / peak
+    scale, along, again = 1.0, 0.0, 0.0
+    if share * s_f > 0:
+        scale, along = share * s_f / f_df, s_g / s_f
+        again = 2 * along * share - scale * f_dg / s_f
+
+    slope, limit = 0.0, math.inf
+    for k, at in enumerate(active):
+        gain, fall = descent[at] - signs[k], earlier[at] - descent[at]
+        move[k] = scale / peak * (gain - along * fall) + again * last[at]
+        if signs[k] * (old[k] + move[k]) < 0:
+            move[k] = -old[k]
+        if signs[k] * move[k] < 0:
+            limit = min(limit, -old[k] / move[k])
+        slope += gain * move[k]
+
+    number = state.dtype.type
+    of_descent, of_fall, of_move = number(scale), number(scale * along), number(again)
+    v_slope = number(0)
+    for k in range(v_move.size):
+        metric_fall = v_earlier[k] - v_descent[k]
+        v_move[k] = of_descent * v_descent[k] - of_fall * metric_fall + of_move * v_move[k]
+        v_slope += imbalance[k] * v_move[k]
+    return move, slope + v_slope, limit
+
+
+@kernel
+def _follow(state: Array, share: float, smooth_move: Array, seen: Array, stiff: Array) -> None:
+    """Take that share of the move in x2, and update the gradients by its products with T and S."""
+    imbalance, v_fall, correlation, moved = state[0], state[3], state[4], state[5]
+    for k in range(moved.size):
+        v_fall[k] = fall = share * (seen[k] + stiff[k])
+        imbalance[k] -= fall
+        correlation[k] -= share * seen[k]
+        moved[k] += share * smooth_move[k]
