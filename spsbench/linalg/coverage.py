@@ -19,7 +19,7 @@ def balanced_block(shape: Shape) -> int:
 
 
 class CoverageFilter:
-    """Exact on the `block_side`² lowest waves and on `Tiles` around them, and 1/(gain + stiffness) elsewhere.
+    """Exact on a block of low waves and on `Tiles` around it; 1/(gain + stiffness) elsewhere.
 
     Both are symbols: of the convolution nearest to T, and of S. It keeps float32.
     """

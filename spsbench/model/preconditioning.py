@@ -28,7 +28,7 @@ class Preconditioner:
     """P⁻¹, symmetric and positive definite. It keeps float32."""
 
     def __init__(self, data: DataProduct, stiffness: Stiffness, strong: bool = False) -> None:
-        """Off the grid, `strong` asks for the largest exact solves, however full the coverage looks."""
+        """Off the grid, `strong` asks for the largest exact solves, whatever the coverage."""
         gain, shape, edges = data.symbol(stiffness.edges), data.shape, stiffness.edges
         total = gain + stiffness.symbol
         if not total.any():

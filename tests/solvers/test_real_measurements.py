@@ -16,7 +16,7 @@ from reference import (
 )
 
 import spsbench as sb
-from spsbench.model import factorisation, preconditioning
+from spsbench.model import factorisation
 from spsbench.model.certificate import certify
 from spsbench.solvers.registry import is_outside
 
@@ -156,11 +156,10 @@ def test_pivoting_reaches_the_optimum_by_itself(nonnegative, path, monkeypatch):
 @pytest.mark.parametrize("edges", ["wrap", "reflect"])
 def test_the_block_of_low_frequencies_is_the_exact_inverse_on_a_small_image(edges, monkeypatch):
     monkeypatch.setattr(factorisation, "MAX_PROBED", 0)
-    monkeypatch.setattr(preconditioning, "SPARSE_COVERAGE", np.inf)
     problem, A, _, L2 = draw("off the grid", True, False, edges)
     normal = (A.conj().T @ A).real + problem.lambda2 * L2.T @ L2
     assert np.allclose(
-        columns(problem.iterative.preconditioner, SHAPE) @ normal, np.eye(56), atol=1e-5
+        columns(problem.iterative.strong_preconditioner, SHAPE) @ normal, np.eye(56), atol=1e-5
     )
 
 
