@@ -51,3 +51,16 @@ def test_a_release_opens_whole_and_gives_the_same_samples_and_claim(releases, re
     then = then[then["ratio"] == 0.3] if "ratio" in then else then
     now = claim(Contents(results, run)).set_index("size").loc[then["size"], "factor"]
     assert len(now) == 5 and (then["low"].array <= now).all() and (now <= then["high"].array).all()
+
+
+def test_the_published_medians_are_those_of_the_published_samples(root):
+    samples, summary = (
+        pd.read_csv(root / f"results/{name}.csv") for name in ("samples", "summary")
+    )
+    keys = ["size", "ratio", "strategy", "stop"]
+    medians = summary.query("status == 'ok'").set_index(keys)["median"]
+    of_instances = samples.groupby([*keys, "seed"])["seconds"].median()
+    assert list(of_instances.groupby(keys).median()[medians.index]) == pytest.approx(
+        list(medians), rel=1e-5
+    )
+    assert (samples["wall_seconds"] > samples["seconds"]).any()
