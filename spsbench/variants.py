@@ -84,11 +84,11 @@ class Variant:
         return found
 
 
-Entrant = str | Callable[..., Any] | Variant
-Entrants = Entrant | Iterable[Any] | Mapping[str, Any]
+CaseOrStrategy = str | Callable[..., Any] | Variant
+CasesOrStrategies = CaseOrStrategy | Iterable[Any] | Mapping[str, Any]
 
 
-def vary(target: Entrants, /, **values: Any) -> list[Variant]:
+def vary(target: CasesOrStrategies, /, **values: Any) -> list[Variant]:
     """List the settings of a case or a strategy, to race them against each other.
 
     Parameters

@@ -24,7 +24,7 @@ from ..output.paths import without_private_paths
 from ..solvers import registry
 from ..solvers.stopping import stopping_rule
 from ..validation import positive
-from ..variants import Entrants, Variant, keywords, load_module, variants
+from ..variants import CasesOrStrategies, Variant, keywords, load_module, variants
 from .commits.git import date_of, differs_from, git, own_checkout, resolve
 from .measuring.cells import RACE_TIME_LIMIT, Cell, Effort, instance_count
 from .measuring.machines import machine_named, run_details
@@ -41,8 +41,8 @@ MOST, BUDGET = 30, 4.0  # instances, by default; and the seconds after which fiv
 
 
 def race(
-    cases: Entrants,
-    strategies: Entrants | None,
+    cases: CasesOrStrategies,
+    strategies: CasesOrStrategies | None,
     *,
     sizes: int | Sequence[int] | None = None,
     instances: int | None = None,
@@ -169,7 +169,10 @@ def at_sizes(cases: list[Case], sizes: int | Iterable[int] | None = None) -> lis
 
 
 def entered(
-    problems: list[tuple[Case, int]], strategies: Entrants | None, stop: str, tol: float | None
+    problems: list[tuple[Case, int]],
+    strategies: CasesOrStrategies | None,
+    stop: str,
+    tol: float | None,
 ) -> list[Cell]:
     """A cell for each problem and strategy. None is all strategies."""
     stopping_rule(stop, tol)
@@ -187,7 +190,7 @@ def effort_for(instances: int | None, time_limit: float, iterations: int | None 
     return Effort(instance_count(instances, MOST), limit, budget, max_iterations=iterations)
 
 
-def _strategies(strategies: Entrants | None) -> list[Variant]:
+def _strategies(strategies: CasesOrStrategies | None) -> list[Variant]:
     return variants(registry.strategies() if strategies is None else strategies)
 
 

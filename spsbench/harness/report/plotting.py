@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 
 from ...errors import InputError
 from ...output.figures import literal
-from ...variants import NONE, Entrant
+from ...variants import NONE, CaseOrStrategy
 from ..results.comparison import COSTS
 from ..results.table import among
 from ..results.tidy import Solves, tidy
@@ -69,7 +69,7 @@ def plot(
     x: str = "size",
     y: str = "seconds",
     *,
-    against: Entrant | None = None,
+    against: CaseOrStrategy | None = None,
     gap: float | None = None,
     ax: Axes | None = None,
     width: float | None = None,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...variants import Entrant
+from ...variants import CaseOrStrategy
 from ..measuring.records import Status
 from .comparison import Columns, Comparison, Verdict, by_cell, by_instance, compare
 from .samples import COMMIT_DIGITS
@@ -39,7 +39,9 @@ _ITSELF = Comparison(1.0, 1.0, 1.0, 0)
 _UNKNOWN = Comparison(math.nan, math.nan, math.nan, 0)
 
 
-def ranking(rows: Solves, against: Entrant | None = None, gap: float | None = None) -> pd.DataFrame:
+def ranking(
+    rows: Solves, against: CaseOrStrategy | None = None, gap: float | None = None
+) -> pd.DataFrame:
     """Rank the strategies on each case and size, the fastest first.
 
     Parameters
@@ -78,7 +80,7 @@ def ranking(rows: Solves, against: Entrant | None = None, gap: float | None = No
     return rank(timed(rows) if gap is None else to_gap(rows, gap), against)
 
 
-def rank(rows: pd.DataFrame, against: Entrant | None = None) -> pd.DataFrame:
+def rank(rows: pd.DataFrame, against: CaseOrStrategy | None = None) -> pd.DataFrame:
     """`ranking`, of timed rows that are tidy."""
     unit = "" if against is None else among(rows["strategy"], against)
     cells, solves = summarise(rows), by_cell(rows)
