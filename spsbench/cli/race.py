@@ -1,5 +1,6 @@
 """Which strategy is fastest on these cases or files, and how sure is that?"""
 
+import os
 import warnings
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
@@ -74,7 +75,7 @@ def _is_a_file(name: str) -> bool:
 
     if any(name == case.name for case in entries()):
         return False
-    if Path(name).exists():
+    if os.path.exists(name):  # which, unlike Path.exists, takes a text too long for a name
         return True
     return variants(name)[0].is_registered and "[" not in name and Path(name).suffix[1:2].isalpha()
 

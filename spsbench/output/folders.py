@@ -17,7 +17,6 @@ from .atomic import write_json
 from .released import released_files
 
 LIST, _LOCK, _SCRATCH = ".spsbench-files", ".spsbench-lock", ".spsbench-scratch"
-_RECORDS = "records"  # the owner of what grows from run to run, and is never deleted
 
 
 @dataclass(frozen=True)
@@ -103,8 +102,9 @@ def owned(
         folder = Folder(path, command, _owners_in(path))
         folder._require(needs, command)
         if records := list(records):
-            folder._require(records, _RECORDS)
-            folder._list(records, _RECORDS)
+            owner = f"{command} records"  # so that no result replaces them
+            folder._require(records, owner)
+            folder._list(records, owner)
         yield folder
 
 

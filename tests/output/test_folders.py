@@ -85,6 +85,17 @@ def test_a_name_that_turns_out_to_be_taken_leaves_the_earlier_result(tmp_path, n
     assert contents(tmp_path) == before
 
 
+def test_records_outlive_results_and_are_one_commands(tmp_path):
+    with owned(tmp_path, "race", records=["run.json"]):
+        fill(tmp_path, ["run.json"])
+    write(tmp_path, "race", "ranking.csv")
+    with (
+        pytest.raises(sb.InputError, match="another command"),
+        owned(tmp_path, "sweep", records=["run.json"]),
+    ):
+        pass
+
+
 def test_a_list_reaches_nothing_outside_its_folder(tmp_path):
     fill(tmp_path, ["thesis.tex"])
     fill(tmp_path, [f"out/{LIST}"], json.dumps({"../thesis.tex": "site", "up/thesis.tex": "site"}))

@@ -15,6 +15,7 @@ import spsbench as sb
 from spsbench.cli import main
 from spsbench.harness.report.figures import race_figure
 from spsbench.harness.report.race_files import race_folder, write_race
+from spsbench.harness.report.rankings import each_race
 from spsbench.harness.results.tidy import tidy
 from spsbench.output.latex import escaped
 
@@ -65,6 +66,18 @@ def test_parameters_become_columns_and_change_what_is_solved(raced):
         list(table["relative"]), 1e-5
     )
     assert "mine.py:solve{[}step=0.5{]} & " in (raced / "ranking.tex").read_text()
+
+
+def test_a_list_of_values_may_be_longer_than_a_files_name(refused):
+    ratios = ",".join(f"{0.2 + k / 100:.3f}" for k in range(54))
+    assert "not among" in refused("race", f"fourier[ratio=[{ratios}]]", "--against=nobody")
+
+
+def test_an_untried_instance_is_shown_as_untried():
+    rows = known().query("size == 10")
+    rows.loc[rows["strategy"] == "slow", "status"] = 2 * ["unsolved"] + 3 * ["untried"]
+    ((_, table),) = each_race(sb.ranking(rows))
+    assert list(table["solved"]) == ["5/5", "0/2, 3 untried"]
 
 
 def test_an_option_that_a_case_lacks_is_refused_by_name(refused):

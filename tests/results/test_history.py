@@ -11,8 +11,8 @@ from stored import record
 from spsbench.harness.commits.git import git
 from spsbench.harness.report.history import (
     change_in_words,
+    headline,
     history_text,
-    standing_in_words,
     steps_in_words,
 )
 from spsbench.harness.results.history import history_table, steps
@@ -28,7 +28,7 @@ def test_a_step_shows_in_its_case_alone_whatever_the_machine(tmp_path):
     table = history_table(read_results(tmp_path))
     (step,) = steps(table).itertuples()
     assert (step.case, int(step.commit)) == ("blur", 5) and step.step == pytest.approx(1.25, 0.03)
-    assert "1 of 2 solves got slower" in standing_in_words(table)
+    assert "1 of 2 solves got slower" in headline(table)
 
 
 def test_a_change_within_its_own_interval_is_no_step(tmp_path):
@@ -124,7 +124,7 @@ def test_the_headline_counts_the_solves_and_steps_that_are_named(tmp_path, ratio
     table = history_table(read_results(tmp_path))
     standing = f"From the anchor aaaaaaa to commit bbbbbbb, {outcome}."
     stepped = f"The 2 measured commits have {counts}."
-    assert (standing_in_words(table), steps_in_words(table)) == (standing, stepped)
+    assert (headline(table), steps_in_words(table)) == (standing, stepped)
     changed = {f"case{number}" for number, ratio in enumerate(ratios) if abs(ratio - 1) > 0.1}
     assert set(re.findall(r"case\d", history_text(table))) == changed
 

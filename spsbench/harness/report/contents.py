@@ -6,6 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from ...errors import InputError
+from ...validation import Array
 from ..measuring.records import Status
 from ..results import kinds
 from ..results.comparison import same_instance
@@ -25,6 +26,7 @@ class Contents:
     results: pd.DataFrame
     run: pd.DataFrame
     gap: float | None = None
+    example: dict[str, Array] | None = None  # the instance in the picture of a recovery
 
     def __post_init__(self) -> None:
         commit = self.run["commit"].iloc[0][:8]
@@ -108,12 +110,11 @@ class Contents:
 
     @cached_property
     def changed(self) -> pd.DataFrame:
-        """The commits and cells whose instances differ from those of the commit measured before."""
+        """The commits and cases whose instances differ from those of the commit measured before."""
         known = kinds.without_anchors(self.results).dropna(subset="checksum")
         known = known[known["status"] == Status.OK]
         marks = known[["instance", "checksum"]].astype({"checksum": float})
         same = ["machine", "environment", "experiment", "strategy", "seed"]
         before = marks.groupby([known[name] for name in same]).shift().fillna({"instance": ""})
         is_same = list(map(same_instance, marks.itertuples(), before.itertuples()))
-        changed = known[~pd.Series(is_same, known.index, bool)]
-        return changed[["machine", "commit", "problem", "size", "strategy"]].drop_duplicates()
+        return known.loc[~pd.Series(is_same, known.index, bool), ["commit", "problem"]]

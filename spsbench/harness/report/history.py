@@ -62,7 +62,7 @@ def range_in_words(step: Any) -> str:
     return f"in {step.since[:7]}..{step.commit[:7]}{date_in_words(step.date)}{listed}"
 
 
-def standing_in_words(table: pd.DataFrame) -> str:
+def headline(table: pd.DataFrame) -> str:
     """Counts the verdicts of `newest_points`."""
     if table.empty:
         return "No commit has been raced against an anchor yet: run 'spsbench history'."
@@ -106,7 +106,7 @@ def newer_in_words(commits: Collection[str]) -> str:
 
 def history_text(table: pd.DataFrame, new: Collection[str] = ()) -> str:
     """The headline, what is slower now, and the steps at the `new` commits, or else the newest."""
-    lines, newest = [standing_in_words(table)], newest_points(table)
+    lines, newest = [headline(table)], newest_points(table)
     for point in newest[newest["verdict"].isin([Verdict.SLOWER, Verdict.UNSOLVED])].itertuples():
         lines.append(f"- {point.line}: {factor_in_words(point.relative)}")
     marked = named_steps(table)

@@ -18,7 +18,8 @@ so a drift in the machine's speed meets them alike. Time in which other programs
 left out. Another process computes the duality gap from the images that a strategy returns.
 The relative gap bounds how far the objective is above its optimum, as a share of the objective.
 Convergence curves and times to looser gaps come from a further, traced solve of each instance,
-whose clock stands still while the trace is taken.
+whose clock stands still while the trace is taken. In race.png, each curve is scaled to pass through
+the timed median.
 """
 _BLACK_BOXES = """\
 For a black box ({}), a search outside the timing finds each instance's smallest budget, within
@@ -27,9 +28,9 @@ the instance, so it pays for no checks on the way.
 """
 _STATISTICS = f"""\
 A time is the median over instances, and a band spans their quartiles. An instance that was not
-solved, for whatever reason, counts as taking for ever. If a strategy solves neither of its first
-{HOPELESS} instances, the others count as unsolved without a try. At a looser gap that it did reach,
-it counts as having been given only those first instances.
+solved, for whatever reason, counts as taking for ever. If a strategy runs out of time on its first
+{HOPELESS} instances, the others are not tried, and count as unsolved. At a looser gap that it did
+reach, it counts as having been given only those first instances.
 
 A factor compares two strategies on the instances that both were given. It is the geometric mean of
 their ratios, less a fifth at each end, with the 95 % Tukey–McLaughlin interval. It is a tie if that
@@ -37,8 +38,8 @@ interval includes 1, and settled if it lies within ±25 %. It is unpaired if the
 together.
 
 A performance profile and a share solved use the instances that all strategies were given, with the
-same weight for each case. The shifted geometric mean adds {1e3 * SHIFT:g} ms to each median, and
-counts the time limit where there is none.
+same weight for each case and size. The shifted geometric mean adds {1e3 * SHIFT:g} ms to each
+median, and counts the time limit where there is none.
 """
 
 

@@ -17,21 +17,31 @@ from . import figures, findings, formats, heatmaps, history, pictures, rankings,
 from .contents import Contents
 from .csv_files import csv_tables
 
-_ALSO_AS_SVG = "timing", "strategies"
 _OF_RACES = "index.html ranking.csv ranking.tex overall.csv race_samples.csv races.png races.pdf"
 _TABLES = "samples summary other_samples other_summary factors outside goals machines history"
-_FIGURES = "timing strategies ratio gain machines profile convergence recovery quality grain"
-_FIGURES += " history"
+_FIGURES = {
+    "timing": figures.timing_figure,
+    "strategies": figures.strategies_figure,
+    "ratio": figures.ratio_figure,
+    "gain": heatmaps.gain_figure,
+    "races": lambda report: figures.race_figure(report.races),
+    "machines": figures.machines_figure,
+    "profile": figures.profile_figure,
+    "convergence": figures.convergence_figure,
+    "recovery": pictures.recovery_figure,
+    "quality": lambda report: figures.quality_figure(report, "ratio", "jaccard", "smooth_error"),
+    "grain": lambda report: figures.quality_figure(
+        report, "radius", "grain", "smooth_error", "jaccard"
+    ),
+    "history": heatmaps.history_figure,
+}
 
 
 def report_files(only_races: bool = False) -> list[str]:
     """The names that a report may need."""
-    names = _OF_RACES.split()
-    if only_races:
-        return names
-    names += [f"{name}.csv" for name in _TABLES.split()]
-    names += [f"{name}.{kind}" for name in _FIGURES.split() for kind in ("png", "pdf")]
-    return names + [f"{name}.svg" for name in _ALSO_AS_SVG]
+    others = [f"{name}.csv" for name in _TABLES.split()]
+    others += [f"{name}.{kind}" for name in _FIGURES for kind in ["png", *_vector_kinds(name)]]
+    return _OF_RACES.split() + ([] if only_races else others)
 
 
 def write_report(
@@ -44,7 +54,7 @@ def write_report(
     gap: float | None = None,
 ) -> Contents:
     """Report on `run`, one of the runs in `results`, into the empty folder `out`."""
-    report = Contents(results, run, gap)
+    report = Contents(results, run, gap, example)
     by_name = {f"{name}.csv": table for name, table in csv_tables(report).items()}
     written = [name for name, table in by_name.items() if len(table)]
     for name in written:
@@ -52,7 +62,7 @@ def write_report(
     if blocks := rankings.by_size(report.races_ranked):
         write_text(out / "ranking.tex", formats.as_latex(blocks))
         written.append("ranking.tex")
-    images = _write_figures(report, example, out)
+    images = _write_figures(report, out)
     source = (files(__package__) / "page.html.jinja").read_text("utf-8")
     template = Template(
         source, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -87,31 +97,19 @@ def case_sentences(results: pd.DataFrame) -> dict[str, str]:
     }
 
 
-def _write_figures(report: Contents, example: dict[str, Array] | None, out: Path) -> dict[str, str]:
+def _write_figures(report: Contents, out: Path) -> dict[str, str]:
     """Each as a PNG in Base64, by name; nothing for one that the results lack."""
-    images = {}
+    images = dict.fromkeys(_FIGURES, "")
     with theme():
-        drawn = {
-            "timing": figures.timing_figure(report),
-            "strategies": figures.strategies_figure(report),
-            "ratio": figures.ratio_figure(report),
-            "gain": heatmaps.gain_figure(report),
-            "races": figures.race_figure(report.races),
-            "machines": figures.machines_figure(report),
-            "profile": figures.profile_figure(report),
-            "convergence": figures.convergence_figure(report),
-            "recovery": example and pictures.recovery_figure(example, style.provenance(report.run)),
-            "quality": figures.quality_figure(report, "ratio", "jaccard", "smooth_error"),
-            "grain": figures.quality_figure(report, "radius", "grain", "smooth_error", "jaccard"),
-            "history": heatmaps.history_figure(report),
-        }
-        for name, figure in drawn.items():
-            images[name] = ""
-            if not figure:
-                continue
-            png = save(figure, out / f"{name}.png", palette=name != "recovery")
-            images[name] = base64.b64encode(png).decode()
-            figure.set_layout_engine(None)  # it has been laid out, which takes half of the time
-            for kind in ["pdf", "svg"] if name in _ALSO_AS_SVG else ["pdf"]:
-                save(figure, out / f"{name}.{kind}")
+        for name, draw in _FIGURES.items():
+            if figure := draw(report):
+                png = save(figure, out / f"{name}.png", palette=name != "recovery")
+                images[name] = base64.b64encode(png).decode()
+                figure.set_layout_engine(None)  # it has been laid out, which takes half of the time
+                for kind in _vector_kinds(name):
+                    save(figure, out / f"{name}.{kind}")
     return images
+
+
+def _vector_kinds(figure: str) -> list[str]:
+    return ["pdf", "svg"] if figure in ("timing", "strategies") else ["pdf"]

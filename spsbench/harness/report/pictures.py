@@ -12,13 +12,16 @@ from ...output.figures import WIDTH, caption, literal, new_figure
 from ...output.panels import Panels, linear
 from ...validation import Array
 from . import style
+from .contents import Contents
 from .formats import accuracy
 
 MAX_CASES, MAX_ANSWERS, ACROSS = 4, 17, 6  # in solutions.png; answers of a case; pictures in a row
 _PARTS = "sparse", "smooth"
 
 
-def recovery_figure(example: dict[str, Array], provenance: str) -> Figure:
+def recovery_figure(report: Contents) -> Figure | None:
+    if not (example := report.example):
+        return None
     figure = new_figure(6.9)
     (a, b, c), (d, e, f) = figure.subplots(2, 3)
     sparse, smooth = example["true_sparse"], example["true_smooth"]
@@ -36,7 +39,7 @@ def recovery_figure(example: dict[str, Array], provenance: str) -> Figure:
         figure,
         f"One instance ({len(sparse)}², ratio {example['ratio']:.2g}, seed {example['seed']:.0f}),",
         f"solved to a gap of {example['gap']:.0e}.",
-        f"Stored beside this run: {provenance}",
+        f"Stored beside this run: {style.provenance(report.run)}",
     )
 
 

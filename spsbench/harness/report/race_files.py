@@ -2,6 +2,7 @@
 
 from contextlib import AbstractContextManager
 from pathlib import Path
+from textwrap import fill
 
 import pandas as pd
 
@@ -13,13 +14,14 @@ from ...output.spreadsheets import write_csv
 from ..measuring.store import REQUEST_FILE, request_of
 from ..results.ranking import overall, rank
 from ..results.reading import RACE_FILE, holds_asv_results, is_race
-from ..results.samples import COMMIT_DIGITS, FORMAT, race_samples
+from ..results.samples import race_samples
 from ..results.tidy import tidy, timed
+from .csv_files import stored_ranking, with_origin
 from .figures import race_figure
 from .formats import as_latex, as_text
 from .methods import methods
 from .pictures import solutions_figure
-from .rankings import by_size, each_race, overall_table
+from .rankings import OVERALL_RULE, by_size, each_race, overall_table
 
 _FILES = ["race.png", "solutions.png", "ranking.csv", "ranking.tex", "overall.csv", "samples.csv"]
 _FILES += ["methods.md", "crashes.txt"]
@@ -42,18 +44,18 @@ def _write(solves: pd.DataFrame, home: Path, out: Path, against: str | None) -> 
     rows = timed(tidy(solves))
     ranked = rank(rows, against or None)
     write_csv(out / "samples.csv", race_samples(solves))
-    stored = stored_ranking(ranked)
-    stored["commit"] = stored.pop("commit")  # last, as a release's races had no such column
-    write_csv(out / "ranking.csv", stored, derived=True)
+    write_csv(out / "ranking.csv", stored_ranking(ranked), derived=True)
     command = request_of(home).get("command", "")
     write_text(out / "methods.md", methods(rows, command))
     if blocks := by_size(ranked):
         write_text(out / "ranking.tex", as_latex(blocks))
     parts = [f"{title}:\n{as_text(table)}" for title, table in each_race(ranked)]
     if len(parts) > 1:
-        table = stored_overall(overall(rows, ranked), rows)
+        table = with_origin(overall(rows, ranked), rows)
         write_csv(out / "overall.csv", table, derived=True)
-        parts.append(f"Over all {len(parts)}:\n{as_text(overall_table(table))}")
+        parts.append(
+            f"Over all {len(parts)}:\n{as_text(overall_table(table))}\n{fill(OVERALL_RULE, 100)}"
+        )
     if len(crashes := solves[solves["traceback"] != ""].drop_duplicates("traceback")):
         texts = (f"{r.strategy} on {r.problem}:\n{r.traceback}\n" for r in crashes.itertuples())
         write_text(out / "crashes.txt", "\n".join(texts))
@@ -64,20 +66,3 @@ def _write(solves: pd.DataFrame, home: Path, out: Path, against: str | None) -> 
             if figure:
                 save(figure, out / name)
     return "\n\n".join(parts)
-
-
-def origin_of(run: pd.DataFrame) -> dict[str, object]:
-    machine, commit = run.iloc[0][["machine", "commit"]]
-    return {"machine": machine, "commit": commit[:COMMIT_DIGITS], "format": FORMAT}
-
-
-def stored_overall(table: pd.DataFrame, run: pd.DataFrame) -> pd.DataFrame:
-    """The commit comes last, as a release's file had no such column."""
-    return table.assign(**origin_of(run))[[*table, "machine", "format", "commit"]]
-
-
-def stored_ranking(ranked: pd.DataFrame) -> pd.DataFrame:
-    """The columns of a report's ranking.csv."""
-    table = ranked.drop(columns=["race", "sides"])
-    table.insert(list(table).index("iterations"), "format", FORMAT)
-    return table

@@ -26,7 +26,7 @@ def each_race(ranked: pd.DataFrame) -> Iterator[Block]:
             race,
             {
                 "strategy": "strategy",
-                "solved": lambda row: f"{row.solved}/{row.n}" if row.n else "declines",
+                "solved": _solved,
                 "median": "median",
                 "gap": "gap",
                 "iterations": _iterations,
@@ -81,9 +81,14 @@ def _pivoted(rows: pd.DataFrame, heading: str, text: Callable[[Any], str]) -> pd
     return table.fillna("").replace("", "–").rename_axis(index=heading, columns=None).reset_index()
 
 
+def _solved(row: Any) -> str:
+    untried = f", {row.untried} untried" if row.untried else ""
+    return f"{row.solved}/{row.n}{untried}" if row.n else "declines"
+
+
 def _time(scale: float, row: Any) -> str:
     has_missed = row.solved < row.n
-    return number(scale * row.median) + (f" ({row.solved}/{row.n})" if has_missed else "")
+    return number(scale * row.median) + (f" ({_solved(row)})" if has_missed else "")
 
 
 def _bare_factor(row: Any) -> str:

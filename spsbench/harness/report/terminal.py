@@ -9,7 +9,7 @@ from ..results.reading import passed_over
 from . import findings, style, tables
 from .contents import Contents
 from .formats import as_text
-from .history import standing_in_words
+from .history import headline
 from .rankings import each_race
 
 MAX_OTHER_RUNS = 4
@@ -25,7 +25,7 @@ def report_text(report: Contents, out: Path) -> str:
     if "fourier" in set(report.rows["case"]):
         lines += [findings.on_the_claim(report), findings.on_the_mathematics(report)]
     if len(report.history):
-        lines.append(standing_in_words(report.history))
+        lines.append(headline(report.history))
     figures = (out / f"{name}.png" for name in ("timing", "strategies", "races", "history"))
     lines.append(next((f"The figure: {figure}" for figure in figures if figure.exists()), ""))
     return "\n".join(filter(None, [*lines, f"The report: {out / 'index.html'}"]))
