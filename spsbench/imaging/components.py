@@ -37,7 +37,7 @@ def components_figure(found: Separation, title: str, note: str) -> Figure:
     figure.set_figheight(1.6 + 5.2 * np.clip(shape[0] / shape[1], 0.5, 1.4))
     figure.set_layout_engine("constrained", rect=(0, 0, 0.985, 1))
     figure.subplots(2, 3)
-    panels = Panels(steps, bool(given.frame), "galactic" in centre)
+    panels = Panels(steps, bool(given.frame), "°" in centre)
     if field:
         _draw_sky(figure, panels, found, field)
     else:
@@ -68,20 +68,25 @@ def _draw_sky(figure: Figure, panels: Panels, found: Separation, field: Field) -
     a, b, c, d, e, f = figure.axes
     sparse = found.sparse
     smooth = found.smooth
+    unit = field.seen.unit
     dirty = found.posed.given.shown()
     width = min(BEAM * field.fringe(), max(field.shape) / 4)
     sigma = width / FULL_WIDTH
     seen = gaussian_filter(sparse + smooth, sigma) * max(2 * np.pi * sigma**2, 1)
     spread = deviation(found.residual)
     faintest = FAINTEST * seen.max()
-    panels.image(a, dirty, "dirty image", linear(dirty), "Jy/beam")
+    panels.image(a, dirty, "dirty image", linear(dirty), f"{unit}/beam")
     norm = stretched(seen, max(spread, faintest, -seen.min()) / 2)
     title = f"sparse + smooth, {angle_text(width * field.pixel)} beam".replace("uas", "μas")
-    panels.image(b, seen, title, norm, "Jy/beam", "inferno")
-    panels.image(c, found.residual, "residual", _around_zero(spread), "Jy/beam", "RdBu_r")
-    panels.spikes(d, sparse, f"{_counted(sparse)}: {sparse.sum():.3g} Jy", unit="Jy/pixel")
+    panels.image(b, seen, title, norm, f"{unit}/beam", "inferno")
+    panels.image(c, found.residual, "residual", _around_zero(spread), f"{unit}/beam", "RdBu_r")
+    panels.spikes(
+        d, sparse, f"{_counted(sparse)}: {sparse.sum():.3g} {literal(unit)}", unit=f"{unit}/pixel"
+    )
     norm = stretched(smooth, 2 * abs(smooth.min()))
-    panels.image(e, smooth, f"smooth: {smooth.sum():.3g} Jy", norm, "Jy/pixel", "inferno")
+    panels.image(
+        e, smooth, f"smooth: {smooth.sum():.3g} {literal(unit)}", norm, f"{unit}/pixel", "inferno"
+    )
     reach = abs(np.argwhere(seen > faintest) - field.centre).max(initial=0)
     share = ZOOM * reach / field.centre.min()
     if 0 < share < 1:  # the source would be a dot
@@ -91,7 +96,7 @@ def _draw_sky(figure: Figure, panels: Panels, found: Separation, field: Field) -
     lengths = field.seen.lengths[::step] / 1e6
     for label, y, colour in ("measured", field.seen.y, ".65"), ("model", found.predicted, BLUE):
         f.plot(lengths, abs(y[::step]), ".", markersize=2, color=colour, label=label)
-    f.set(title="amplitudes", xlabel="baseline (Mλ)", ylabel="Jy")
+    f.set(title="amplitudes", xlabel="baseline (Mλ)", ylabel=literal(unit))
     f.legend(markerscale=5)
 
 

@@ -70,7 +70,7 @@ class Field:
         step = math.degrees(self.pixel)
         east = {"CTYPE1": "RA---SIN", "CUNIT1": "deg", "CRPIX1": column, "CDELT1": -step}
         north = {"CTYPE2": "DEC--SIN", "CUNIT2": "deg", "CRPIX2": row, "CDELT2": step}
-        cards = {"BUNIT": "Jy/pixel", "CRVAL1": 0.0, "CRVAL2": 0.0, **east, **north}
+        cards = {"BUNIT": f"{self.seen.unit}/pixel", "CRVAL1": 0.0, "CRVAL2": 0.0, **east, **north}
         header = fits_module().Header(cards | self.seen.cards)
         if "CRVAL1" not in self.seen.cards:
             header.add_comment("The input gave no phase centre, so the coordinates are offsets.")
@@ -141,7 +141,7 @@ def warns_of_a_source_outside(field: Field, misfit: Array | None = None) -> bool
         if any(2 * distances >= field.shape):
             needed = 32 * math.ceil(2.2 * distances.max() / 32)
             warn(
-                f"a source of {flux:.2g} Jy or more lies outside the field, "
+                f"a source of {flux:.2g} {seen.unit} or more lies outside the field, "
                 f"{_in_words(north, west)} of its centre, so do not trust the image; "
                 f"--shape {needed}x{needed} --pixel {angle_text(field.pixel)} takes it in"
             )

@@ -10,23 +10,27 @@ from ...errors import InputError
 from ...output.atomic import replacing
 from ...validation import Array
 from .headers import printable, stated_beam
+from .names import choose, stated_weights, weighing
 from .opening import extra
-from .picture import FitsFrame, Picture, check_shape, choose, grey
-from .spectra_fits import read_table_spectrum
+from .picture import FitsFrame, Picture, check_shape, grey
+from .reading import Reading
+from .spectra_fits import image_spectrum, table_spectrum
 
 FITS_START = b"SIMPLE  ="
 FORMAT = 1  # of the files that we write, in the keyword SPSBFMT
 _DISTORTIONS = "D2IMARR", "WCSDVARR", "WCS-TAB"
 _INHERITED = "BUNIT", "EQUINOX", "RADESYS", "OBJECT", "DATE-OBS"
 _OUTDATED = "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX", "EXTNAME", "EXTVER", "INHERIT"
+_SYSTEMS = {"GLON": "galactic", "ELON": "ecliptic", "SLON": "supergalactic"}
+_PLAIN = Reading()
 
 
 def fits_module() -> Any:
     return extra("astropy.io.fits", "FITS")
 
 
-def read_fits(path: Path, hdu: str | None = None, column: str | None = None) -> Picture:
-    """An image, or the spectrum in a table if there is no image or `hdu` names the table."""
+def read_fits(path: Path, reading: Reading = _PLAIN) -> Picture:
+    """An image, or the spectrum in a table if there is no image or `--hdu` names the table."""
     # Scaled by astropy, unsigned integers would lose their BLANK, and others their precision.
     with fits_module().open(path, memmap=False, do_not_scale_image_data=True) as units:
         if "UV_DATA" in units:
@@ -41,29 +45,45 @@ def read_fits(path: Path, hdu: str | None = None, column: str | None = None) -> 
             for number, unit in enumerate(units)
             if unit.is_image and min(unit.shape, default=0) and unit.name not in _DISTORTIONS
         }
-        if hdu is not None or not labels:
+        if reading.hdu is not None or not labels:
             labels |= {
                 number: f"{unit.name} (a table)"
                 for number, unit in enumerate(units)
                 if hasattr(unit, "columns") and not unit.is_image and unit.name != "ASDF"
             }
-        unit = units[choose(labels, hdu, "extensions", "--hdu")]
+        chosen = choose(labels, reading.hdu, "extensions", "--hdu")
+        unit = units[chosen]
         if not unit.is_image:
-            return read_table_spectrum(unit, column)
-        check_shape(unit.shape)
+            return table_spectrum(unit, reading)
+        values = _physical(unit)
+        alike = {
+            k: other.name
+            for k, other in enumerate(units)
+            if other.is_image and (other.shape, other.ver) == (unit.shape, unit.ver)
+        }
+        companions = [] if reading.unweighted else weighing(alike, chosen)
+        weights = stated_weights(values, ((alike[k], _physical(units[k])) for k in companions))
         header = printable(unit.header)
-        stored = np.asarray(unit.data)
-        values = stored.astype(float) * header.get("BSCALE", 1) + header.get("BZERO", 0)
-        if isinstance(header.get("BLANK"), int):
-            values[stored == header["BLANK"]] = np.nan
         primary = printable(units[0].header)
         for key in _INHERITED:
             if key in primary:
                 header.setdefault(key, primary[key])
         header.update(stated_beam(header, primary, units))
         tables = tuple(other.copy() for other in units if other.name in _DISTORTIONS)
-    plane = values.squeeze() if values.ndim > 2 else values
-    return Picture(grey(plane), FitsFrame(header, values.shape, tables))
+    plane = grey(values.squeeze())
+    frame = FitsFrame(header, unit.shape, tables)
+    picture = Picture(plane, frame, None, weights.reshape(plane.shape))
+    return image_spectrum(picture, frame, reading) or picture
+
+
+def _physical(unit: Any) -> Array:
+    """An image's scaled values. BLANK holds only for integers."""
+    check_shape(unit.shape)
+    stored = np.asarray(unit.data)
+    values = stored.astype(float) * unit.header.get("BSCALE", 1) + unit.header.get("BZERO", 0)
+    if stored.dtype.kind != "f":
+        values[stored == unit.header.get("BLANK", np.nan)] = np.nan
+    return values
 
 
 def write_fits(path: Path, image: Array, frame: FitsFrame, cards: dict[str, Any]) -> None:
@@ -81,9 +101,10 @@ def write_fits(path: Path, image: Array, frame: FitsFrame, cards: dict[str, Any]
 def sky_axes(frame: FitsFrame) -> tuple[Array, str] | None:
     """Radians east and north for a step along the columns and the rows; and the centre, in words.
 
-    On a galactic map, east is along the longitude. None if the header does not place
+    On a galactic or ecliptic map, east is along the longitude. None if the header does not place
     the image on the sky.
     """
+    from astropy.coordinates import SkyCoord
     from astropy.io import fits
     from astropy.wcs import WCS
 
@@ -92,14 +113,17 @@ def sky_axes(frame: FitsFrame) -> tuple[Array, str] | None:
     try:
         with warnings.catch_warnings(action="ignore"):
             wcs = WCS(frame.header, fits.HDUList([fits.PrimaryHDU(), *frame.tables])).celestial
-            places = wcs.pixel_to_world(*(centre + np.eye(3, 2, -1)).T)
-            galactic = places.frame.name == "galactic"
-            places = places if galactic else places.icrs
+            pixels = (centre + np.eye(3, 2, -1)).T
+            angles = wcs.pixel_to_world_values(*pixels)
+            places = SkyCoord(angles[wcs.wcs.lng], angles[wcs.wcs.lat], unit="deg")
+            if (system := wcs.wcs.lngtyp) == "RA":
+                places = wcs.pixel_to_world(*pixels).icrs
             steps = np.array([angle.rad for angle in places[0].spherical_offsets_to(places[1:])])
-    except (ValueError, KeyError, AttributeError, TypeError, MemoryError):  # wcslib's many ways
+    except (ValueError, KeyError, AttributeError, TypeError, IndexError, MemoryError):  # wcslib's
         return None
     if not (np.isfinite(steps).all() and np.linalg.det(steps)):
         return None
-    if galactic:
-        return steps, "l = {}°, b = {}° (galactic)".format(*places[0].to_string().split())
+    if system != "RA":
+        longitude, latitude = places[0].to_string().split()
+        return steps, f"l = {longitude}°, b = {latitude}° ({_SYSTEMS.get(system, system)})"
     return steps, places[0].to_string("hmsdms", precision=3) + " (ICRS)"

@@ -4,12 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError, warn
+from ...errors import InputError
 from ...output.arrays import read_npy
 from ...validation import Array
 from .fits import FITS_START, read_fits
 from .opening import extra
 from .picture import Picture, check_shape, from_numpy, grey, through_palette, upright
+from .reading import Reading
+from .spectra import or_spectrum
 from .tiff import TIFF_STARTS, read_tiff
 
 NPY_START = b"\x93NUMPY"
@@ -17,19 +19,17 @@ PNG_START = b"\x89PNG"
 _ORIENTATION = 0x0112
 
 
-def read_picture(
-    path: Path, start: bytes, hdu: str | None = None, column: str | None = None
-) -> Picture | None:
+def read_picture(path: Path, start: bytes, reading: Reading) -> Picture | None:
     """The picture in a file that begins with `start`, or None if it is none."""
     if start.startswith(FITS_START):
-        return read_fits(path, hdu, column)
+        return read_fits(path, reading)
     if start.startswith(TIFF_STARTS):
-        return Picture(grey(read_tiff(path, hdu)))
-    if hdu is not None:
+        return Picture(grey(read_tiff(path, reading.hdu)))
+    if reading.hdu is not None:
         raise InputError("--hdu is for FITS and TIFF files")
     if start.startswith(NPY_START):
         with path.open("rb") as file:
-            return Picture(from_numpy(read_npy(file, path.stat().st_size)))
+            return or_spectrum(from_numpy(read_npy(file, path.stat().st_size)), reading)
     if start.startswith((PNG_START, b"\xff\xd8\xff")):
         return Picture(grey(_png_or_jpeg(path, start)))
     return None
@@ -43,8 +43,6 @@ def _png_or_jpeg(path: Path, start: bytes) -> Array:
     # `Image.open` would apply Pillow's own size limit, and word it as an attack.
     with (PngImageFile if is_png else JpegImageFile)(path) as picture:
         check_shape((getattr(picture, "n_frames", 1), *picture.size[::-1]))
-        if "mp" in picture.info:
-            warn("it holds several images; the first is used")
         if is_png and start[24] == 16 and start[25]:  # Pillow would keep only 8 bits
             pixels = extra("imagecodecs", "a 16-bit colour PNG").png_decode(path.read_bytes())
         elif picture.mode == "P":

@@ -13,43 +13,15 @@ from ...model.nonuniform import NonuniformSampling
 from ...model.sampling import FourierSampling, draw_sampling
 from ...output.arrays import read_npz
 from ...validation import Array, Shape, finite_array, image_shape, whole
-from . import spectra, tables
-from .baselines import as_visibilities, holds_baselines
-from .images import NPY_START, read_picture
+from . import tables, text
+from .images import read_picture
 from .opening import opened
-from .picture import Axis, FitsFrame, Picture, from_numpy, weights_of
+from .picture import Axis, FitsFrame, Picture, check_no_mosaic, from_numpy
+from .reading import FilePath, Reading
+from .spectra import or_spectrum
 from .spectra_text import read_spectrum
 from .uvfits import is_uvfits, read_uvfits
 from .visibilities import Visibilities
-
-FilePath = str | os.PathLike[str]
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How the data are taken. The names are those of the flags of `spsbench solve`."""
-
-    shape: Shape | None = None
-    hdu: str | None = None
-    column: str | None = None
-    decimal: str | None = None
-    ratio: float | None = None
-    seed: int = 0
-    psf: FilePath | Array | None = None
-    pixel: str | None = None
-    uv_min: float | None = None
-    auto: bool = False
-    refit: bool | None = None
-    keep_blank: bool = False
-
-    def __post_init__(self) -> None:
-        if self.ratio is not None and self.psf is not None:
-            raise InputError("give --ratio or --psf, not both")
-
-    @property
-    def has_baselines(self) -> bool:
-        """Whether the options say that the data are visibilities."""
-        return self.pixel is not None or self.uv_min is not None
 
 
 @dataclass(frozen=True)
@@ -120,47 +92,64 @@ def read_input(data: Data, reading: Reading) -> Measurements | Visibilities:
     """An image is taken as it is, as blurred by `psf`, or is first sampled at `ratio`."""
     if isinstance(data, str | os.PathLike):
         with opened(Path(data)) as (file, start):
-            found = _from_file(file, start, reading)
-            _check(found, reading)
+            found = _checked(_from_file(file, start, reading), reading)
     else:
-        found = data if isinstance(data, Visibilities) else _from_array(data, reading.shape)
-        _check(found, reading)
+        found = data if isinstance(data, Visibilities) else _from_array(data, reading)
+        found = _checked(found, reading)
     if not isinstance(found, Picture):
         return found
-    image, frame, axis = found
+    image, frame, axis, weights = found
     if reading.ratio is not None:
         rng = np.random.default_rng(whole("seed", reading.seed, 0))
         sampling = draw_sampling(image.shape, reading.ratio, rng)
         return Measurements(sampling, sampling.apply(image), image, None, frame, axis)
     blur = Identity(image.shape) if reading.psf is None else _read_blur(reading.psf, image.shape)
-    return Measurements(blur, image, image, weights_of(image), frame, axis)
+    return Measurements(blur, image, image, weights, frame, axis)
 
 
 def _from_file(path: Path, start: bytes, reading: Reading) -> Content:
     if is_uvfits(start):
         return read_uvfits(path)
-    if picture := read_picture(path, start, reading.hdu, reading.column):
-        is_array = start.startswith(NPY_START)
-        return spectra.or_spectrum(picture.values, reading.shape) if is_array else picture
+    if picture := read_picture(path, start, reading):
+        check_no_mosaic(picture.values)
+        return picture
     if start.startswith(b"PK"):
         arrays = read_npz(path, ("shape", "frequencies", "y"))
         sampling = FourierSampling(image_shape(arrays["shape"]), arrays["frequencies"])
-        return Measurements(sampling, arrays["y"])
-    return _from_text(path, reading)
+        y = finite_array("y", arrays["y"], allow_complex=True).ravel()
+        if y.size != len(sampling.frequencies):
+            raise InputError(f"y has length {y.size}, for {len(sampling.frequencies)} frequencies")
+        return Measurements(sampling, y)
+    lines = text.read_lines(path)
+    table = tables.read_table(lines, reading)
+    return _from_table(table, reading) if table else read_spectrum(lines, reading)
 
 
-def _from_array(values: ArrayLike, shape: Shape | None) -> Picture:
+def _from_array(values: ArrayLike, reading: Reading) -> Picture:
     """What is masked is not measured."""
     array = np.ma.asarray(values)
     if array.dtype.kind not in "biuf" or not array.ndim or not array.size:
         raise InputError("data must be a path, Visibilities, or an array of real numbers")
-    return spectra.or_spectrum(from_numpy(array.astype(float).filled(np.nan)), shape)
+    return or_spectrum(from_numpy(array.astype(float).filled(np.nan)), reading)
 
 
-def _check(found: Content, reading: Reading) -> None:
-    """Refuse options that do not suit the data, and tell of missing pixels."""
-    if reading.column is not None and not getattr(found, "axis", None):
-        raise InputError("--column is for spectra in text files and FITS tables")
+def _from_table(table: tables.Table, reading: Reading) -> Content:
+    if reading.has_baselines or table.holds_baselines(reading.shape):
+        return table.visibilities()
+    if reading.shape is None:
+        raise InputError(
+            "for whole frequencies, give the image's rows and columns, as in --shape 64x64; for u "
+            "and v in wavelengths, give --pixel"
+        )
+    sampling = FourierSampling(reading.shape, table.on_the_grid(image_shape(reading.shape)))
+    y = table.columns["re"] + 1j * table.columns["im"]
+    return Measurements(sampling, y, None, _relative(table.weights))
+
+
+def _checked(found: Content, reading: Reading) -> Content:
+    """Refuse options that do not suit the data. What has no weight is NaN, and the reverse."""
+    if (reading.column, reading.row) != (None, None) and not getattr(found, "axis", None):
+        raise InputError("--column and --row are for spectra")
     if not isinstance(found, Visibilities):
         if reading.has_baselines:
             raise InputError("it holds no visibilities, which come as UVFITS or as a table")
@@ -170,49 +159,31 @@ def _check(found: Content, reading: Reading) -> None:
     if not isinstance(found, Picture):
         if any(option is not None for option in (reading.ratio, reading.psf, reading.hdu)):
             raise InputError("--ratio, --psf and --hdu are for images and spectra")
-        return
-    if missing := np.count_nonzero(np.isnan(found.values)):
-        cause = f"{missing:,} pixel(s) are NaN or marked as without data"
+        return found
+    weights = ~np.isnan(found.values) * (True if found.weights is None else found.weights)
+    if missing := np.count_nonzero(weights == 0):
+        cause = f"{missing:,} pixel(s) are NaN, flagged or marked as without data"
+        if missing == weights.size:
+            raise InputError(f"all of its {cause}")
         if reading.ratio is not None:
             raise InputError(f"{cause}, so it has no spectrum for --ratio to sample")
         warn(f"{cause}, and count as not measured")
+        found.values[weights == 0] = np.nan
+    return found._replace(weights=_relative(weights))
 
 
-def _from_text(path: Path, reading: Reading) -> Content:
-    shape = reading.shape
-    decimal = reading.decimal
-    try:
-        table = tables.read_columns(path, decimal, reading.has_baselines)
-    except tables.NoTable as error:
-        if reading.has_baselines:
-            raise
-        if spectrum := read_spectrum(path, decimal, reading.column):
-            return spectrum
-        raise InputError(
-            "it is not an .npz, PNG, JPEG, TIFF, FITS, UVFITS or NPY file, nor a spectrum of "
-            f"{spectra.FEWEST} rows or more. As a table: {error}"
-        ) from None
-    if reading.has_baselines:
-        return as_visibilities(table)
-    if holds_baselines(table, shape):
-        return as_visibilities(tables.read_columns(path, decimal, optional=True))
-    if shape is None:
-        raise InputError(
-            "for whole frequencies, give the image's rows and columns, as in --shape 64x64; for u "
-            "and v in wavelengths, give --pixel"
-        )
-    for name in "sigma", "weight", "flag":
-        if name in table.units:
-            warn(f"with whole frequencies, {name} is not used")
-    frequencies, y = tables.on_the_grid(table, image_shape(shape))
-    return Measurements(FourierSampling(shape, frequencies), y)
+def _relative(weights: Array) -> Array | None:
+    """With a median of one, so that the penalties mean the same in any unit. None if all alike."""
+    return (
+        None if weights.min() == weights.max() else weights / np.median(1.0 * weights[weights > 0])
+    )
 
 
 def _read_blur(source: FilePath | Array, shape: Shape) -> Convolution:
     """Scaled to sum to one, so that the components keep the image's units."""
     if isinstance(source, str | os.PathLike):
         with opened(Path(source)) as (file, start):
-            if picture := read_picture(file, start):
+            if picture := read_picture(file, start, Reading(unweighted=True)):
                 return _read_blur(picture.values, shape)
             raise InputError("a point-spread function must be a PNG, JPEG, TIFF, FITS or NPY file")
     kernel = finite_array("a point-spread function", source)
@@ -220,4 +191,10 @@ def _read_blur(source: FilePath | Array, shape: Shape) -> Convolution:
         raise InputError(f"its shape {kernel.shape} does not fit inside the image's, {shape}")
     if abs(kernel.sum()) <= 1e-9 * abs(kernel).sum():
         raise InputError("a point-spread function must not sum to zero")
+    centre = tuple(side // 2 for side in kernel.shape)
+    if kernel.flat[0] == kernel.max() > 2 * kernel[centre]:
+        raise InputError(
+            f"a point-spread function must have its centre at pixel {centre}, but peaks in its "
+            "corner; shift it, as with numpy.fft.fftshift"
+        )
     return Convolution(shape, kernel / kernel.sum())

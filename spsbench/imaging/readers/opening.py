@@ -1,43 +1,44 @@
 """Opening a user's file: unpacking it, and putting its name before every complaint."""
 
-import bz2
-import gzip
-import lzma
-import re
+import io
 import tempfile
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+
+from xopen import xopen
 
 from ...errors import InputError
 
 MAX_UNPACKED_BYTES = 3 * 2**30
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_OWN_FILE = re.compile(r"(?!__MACOSX/).*[^/]")  # in a zip archive
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[tuple[Path, bytes]]:
     """A file with the content of `path`, unpacked if need be, and its first FITS block of bytes."""
-    with _naming(path), ExitStack() as stack:
-        if path.is_dir() and (path.suffix.lower() == ".ms" or (path / "table.dat").exists()):
+    with _naming(path), tempfile.TemporaryDirectory() as scratch:
+        if (path / "table.dat").exists():
             raise InputError(
                 "this is a Measurement Set; export it as UVFITS, as with CASA's exportuvfits"
             )
         if path.exists() and not path.is_file():
             raise InputError("it is not a regular file")
-        if stream := _packed_content(path):
-            path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "unpacked")
-            with stream, path.open("wb") as file:
-                while block := stream.read(2**22):
-                    file.write(block)
-                    if file.tell() > MAX_UNPACKED_BYTES:
-                        raise InputError("it unpacks to more than the size limit of 3 GiB")
-        yield path, _start(path)
+        with _sole_member(path) or xopen(path, "rb", threads=0) as stream:
+            start = block = stream.read(2880)
+            if not isinstance(stream, io.BufferedReader):  # decoders seek, and map the file
+                path = Path(scratch, "unpacked")
+                with path.open("wb") as file:
+                    while file.write(block):
+                        if file.tell() > MAX_UNPACKED_BYTES:
+                            raise InputError("it unpacks to more than the size limit of 3 GiB")
+                        block = stream.read(2**22)
+        if not start:
+            raise InputError("the file is empty")
+        yield path, start
 
 
 def extra(module: str, purpose: str) -> Any:
@@ -49,26 +50,13 @@ def extra(module: str, purpose: str) -> Any:
         raise InputError(f"{purpose} needs {package} (pip install {package})") from error
 
 
-def _start(path: Path) -> bytes:
-    with path.open("rb") as file:
-        if start := file.read(2880):
-            return start
-    raise InputError("the file is empty")
-
-
-def _packed_content(path: Path) -> Any:
-    start = _start(path)
-    for magic, unpack in _PACKED.items():
-        if start.startswith(magic):
-            return unpack(path)
-    if start.startswith((b"\x1f\x9d", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")):
-        raise InputError("unpack it first: only gzip, bzip2, xz and zip are read")
-    if start.startswith(b"PK"):
-        with zipfile.ZipFile(path) as archive:  # an open member outlives it
-            names = list(filter(_OWN_FILE.fullmatch, archive.namelist()))
-            if len(names) == 1 and path.suffix.lower() != ".npz":
-                return archive.open(names[0])
-    return None
+def _sole_member(path: Path) -> IO[bytes] | None:
+    """Of a zip archive. An .npz file and a workbook are archives too, but have several."""
+    if path.suffix.lower() == ".npz" or not zipfile.is_zipfile(path):
+        return None
+    with zipfile.ZipFile(path) as archive:  # an open member outlives it
+        files = [name for name in archive.namelist() if name[-1] != "/" and "__MACOSX" not in name]
+        return archive.open(files[0]) if len(files) == 1 else None
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """A picture as the readers return it, and the rules that they share."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from ...errors import InputError, warn
 from ...validation import Array, Shape, finite_array, image_shape
 
-MAX_LISTED = 8  # images or signals, in a message
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722])  # ITU-R BT.709
 
 
@@ -29,11 +27,15 @@ class Axis(NamedTuple):
 
 
 class Picture(NamedTuple):
-    """Grey values in the file's units; NaN is not measured. With a `frame`, row 0 is the bottom."""
+    """Grey values in the file's units; NaN is not measured. With a `frame`, row 0 is the bottom.
+
+    `weights` are 1/σ² in any unit, and zero where the file flags a value.
+    """
 
     values: Array
     frame: FitsFrame | None = None
     axis: Axis | None = None
+    weights: Array | None = None
 
 
 def grey(pixels: Array) -> Array:
@@ -97,24 +99,15 @@ def through_palette(indices: Array, palette: Array) -> Array:
     return palette[indices.astype(np.intp)]
 
 
-def choose(labels: dict[int, str], wanted: str | None, kind: str, flag: str) -> int:
-    """Among a file's numbered images or signals: the `wanted` one, else the first, aloud.
-
-    A label is a name, perhaps with a shape or a unit in brackets. A name goes before a number.
-    """
-    entries = [f"{number} {label}".strip() for number, label in labels.items()]
-    if entries[MAX_LISTED:]:
-        entries[MAX_LISTED:] = ["…"]
-    listed = ", ".join(entries)
-    if not labels:
-        raise InputError("it holds no image")
-    if wanted is None:
-        if len(labels) > 1:
-            warn(f"it holds several {kind}: {listed}. The first is used; choose with {flag}")
-        return next(iter(labels))
-    name = re.compile(rf"{re.escape(str(wanted).strip())}\s*([(\[].*)?", re.IGNORECASE)
-    found = [number for number, label in labels.items() if name.fullmatch(label)]
-    found = found or [number for number in labels if name.fullmatch(str(number))]
-    if len(found) != 1:
-        raise InputError(f"{flag} {wanted} does not name one of its {kind}: {listed}")
-    return found[0]
+def check_no_mosaic(image: Array) -> None:
+    """Behind a Bayer filter, the values zigzag from pixel to pixel, both across and down."""
+    if image.ndim < 2 or min(image.shape) < 16:
+        return
+    for lines in image, image.T:
+        bends = np.sign(np.nan_to_num(np.diff(lines[:512], 2)))
+        zigzags = [bends[k::2, ::2].mean() - bends[k::2, 1::2].mean() for k in (0, 1)]
+        if max(np.abs(zigzags)) < 1:  # 0 for noise, and 2 for the pattern alone
+            return
+    raise InputError(
+        "its pixels alternate as behind a colour camera's Bayer filter; demosaic it, or bin it 2x2"
+    )

@@ -1,69 +1,92 @@
-"""A spectrum or a diffraction pattern: a column of values, and mostly one of their places."""
-
-import re
+"""A spectrum among a file's columns: its axis, its signal, and the signal's noise and flags."""
 
 import numpy as np
 
 from ...errors import InputError, warn
-from ...validation import Array, Shape
-from .picture import Axis, Picture, choose, grey
+from ...validation import Array
+from .names import WEIGHING, choose, role, stated_weights, weighing
+from .picture import Axis, Picture, grey
+from .reading import Reading
+from .text import Column
 
 FEWEST = 16  # rows
-UNEVEN = 0.1  # of the usual step
-_FLUX = re.compile(r"flux\s*([(\[].*)?", re.IGNORECASE)
+Columns = dict[int, Column]  # by their numbers in the file, from 1
 
 
-def or_spectrum(values: Array, shape: Shape | None) -> Picture:
-    """An array with a side of two may hold x and y, unless the user gave its `shape`."""
-    pair = values if len(values) == 2 else values.T
-    may_be = values.ndim == len(pair) == 2 and values.shape != shape
-    if may_be and values.size >= 2 * FEWEST and is_axis(pair[0]):
-        return spectrum(pair[0], pair[1], "x", "y")
+def spectrum(columns: Columns, reading: Reading) -> Picture:
+    """Without a column for the axis, the rows are counted."""
+    names = {k: column.name for k, column in columns.items()}
+    axes = _axes(columns)
+    signal = _signal(columns, reading.column)
+    heights = columns[signal].values
+    companions = [] if reading.unweighted else weighing(names, signal)
+    weights = stated_weights(heights, [(names[k], columns[k].used()) for k in companions])
+    axis = next((columns[k] for k in axes if k != signal), None)
+    places = axis.used() if axis else np.arange(heights.size)
+    placed = ~np.isnan(places)
+    if not placed.all():
+        warn(f"{np.count_nonzero(~placed):,} row(s) have no x, and are left out")
+    labels = (axis.name or "x") if axis else "sample", names[signal] or "y"
+    return Picture(grey(heights[placed]), None, Axis(places[placed], *labels), weights[placed])
+
+
+def or_spectrum(values: Array, reading: Reading) -> Picture:
+    """A long, narrow array that starts with an axis is a spectrum, unless its shape is given."""
+    lines = values if len(values) < FEWEST else values.T
+    is_narrow = values.ndim == 2 and 1 < len(lines) < FEWEST <= lines.shape[1]
+    if is_narrow and values.shape != reading.shape and is_axis(lines[0]):
+        return spectrum({k: Column("", line) for k, line in enumerate(lines, 1)}, reading)
     return Picture(values)
 
 
-def choose_columns(
-    columns: dict[int, Array], names: dict[int, str], wanted: str | None
-) -> tuple[int, int]:
-    """The axis and the signal among a file's columns, which are numbered from 1.
-
-    The axis is the first that rises or falls. A flux is the first signal. A lone column is both.
-    """
-    axes = (number for number, values in columns.items() if is_axis(values[~np.isnan(values)]))
-    axis = next(axes, min(columns))
-    if axis != min(columns):
-        warn(f"column {axis} is the first to rise or fall, so it is x")
-    signals = [number for number in columns if number != axis] or [axis]
-    signals.sort(key=lambda number: not _FLUX.fullmatch(names[number]))
-    labels = {number: names[number] for number in signals}
-    return axis, choose(labels, wanted, "signals", "--column")
+def one_row(rows: Array, row: int | None) -> Array:
+    """Of spectra that are stored one in each row."""
+    row = 1 if row is None and len(rows) == 1 else row
+    if not row or row not in range(1, len(rows) + 1):
+        raise InputError(f"each row holds a spectrum; choose with --row, from 1 to {len(rows)}")
+    return rows[row - 1]
 
 
-def spectrum(places: Array | None, heights: Array, across: str, up: str) -> Picture:
-    """`across` and `up` name the two columns. Without `places`, the rows are counted."""
-    if np.isnan(heights).all() or (places is None and is_axis(heights)):
-        raise InputError(
-            "its signal column is empty; choose another with --column, or export both x and y"
-        )
-    if places is None:
-        places = np.arange(heights.size)
-        across = "sample"
-    if not is_axis(places):
-        raise InputError(
-            "as a spectrum, it needs a column x that rises or falls from row to row; as Fourier "
-            "samples, it needs a header with the columns u, v, re and im"
-        )
-    steps = abs(np.diff(places))
-    if np.ptp(steps) > 2 * UNEVEN * np.median(steps):
-        warn(
-            f"its steps are uneven, from {steps.min():.3g} to {steps.max():.3g}, but are treated "
-            "as equal: --scale counts rows"
-        )
-    return Picture(grey(heights), axis=Axis(places.copy(), across, up))
-
-
-def is_axis(places: Array) -> bool:
+def is_axis(values: Array) -> bool:
     """Whether they rise or fall. Some may repeat, but not nearly all, as a sorted u does."""
-    steps = np.diff(places)
-    is_ordered = (steps >= 0).all() or (steps <= 0).all()
-    return bool(is_ordered and np.count_nonzero(steps) > steps.size / 4)
+    return _moves(values) > values.size / 4
+
+
+def _moves(values: Array) -> int:
+    """The number of steps that are not zero, or -1 if they go both up and down."""
+    steps = np.diff(values[~np.isnan(values)])
+    return -1 if (steps > 0).any() and (steps < 0).any() else np.count_nonzero(steps)
+
+
+def _signal(columns: Columns, wanted: str | None) -> int:
+    """Unless it is named, a signal is no column that only rises or falls."""
+    candidates = {
+        k: name
+        for k, (name, values, _) in columns.items()
+        if wanted is not None or role(name) in ("flux", "signal") or _moves(values) < 0
+    }
+    signal = choose(candidates, wanted, "signals", "--column") if candidates else 0
+    if not signal or np.isnan(columns[signal].used()).all():
+        raise InputError(
+            "its signal column is empty, or only rises or falls; choose one with --column"
+        )
+    return signal
+
+
+def _axes(columns: Columns) -> list[int]:
+    """Those that may be x. A name goes first, and a column that only counts the rows goes last."""
+    roles = {k: role(name) for k, (name, values, _) in columns.items() if _moves(values)}
+    varied = [k for k in roles if roles[k] not in WEIGHING]
+    named = [k for k in roles if roles[k] == "axis"]
+    axes = [k for k in named or varied if is_axis(columns[k].values)]
+    if len(varied) > 1 and not axes:
+        raise InputError(
+            "as a spectrum, it needs a column x that rises or falls from row to row, so save "
+            "several blocks or scans as a file each; as Fourier samples, it needs a header with "
+            "the columns u, v, re and im"
+        )
+    return sorted(axes, key=lambda k: _counts_rows(columns[k].values))
+
+
+def _counts_rows(values: Array) -> bool:
+    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())

@@ -1,40 +1,72 @@
-"""A spectrum in a FITS table: a row for each place, as JWST's, or all in one row, as ESO's."""
+"""Spectra in FITS: in a table's columns or cells, or in an image with its axis in the header."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, warn
-from .picture import Picture
-from .spectra import FEWEST, choose_columns, spectrum
-from .text import check_size
+from ...errors import InputError
+from ...validation import Array
+from .picture import Axis, FitsFrame, Picture
+from .reading import Reading
+from .spectra import FEWEST, one_row, spectrum
+from .text import Column, check_size
 
 
-def read_table_spectrum(table: Any, column: str | None) -> Picture:
+def table_spectrum(table: Any, reading: Reading) -> Picture:
+    """It has a row for each place, as JWST's, or all in one row, as ESO's."""
     check_size(table.size)
-    fields = {
-        number: field
+    cells = {
+        number: _physical(table.data, field)
         for number, field in enumerate(table.columns, 1)
-        if table.data[field.name].dtype.kind in "iuf"
+        if table.data[field.name].dtype.kind in "biuf"
     }
-    shapes = (table.data[field.name].shape for field in fields.values())
-    shape = max(shapes, key=math.prod, default=(0,))  # a row's other cells describe its spectrum
+    # A row's other cells describe its spectrum.
+    shape = max((values.shape for values in cells.values()), key=math.prod, default=(0,))
     if shape[-1] < FEWEST or not shape[0]:
         raise InputError(f"it holds no image, and its table no spectrum of {FEWEST} values or more")
-    if math.prod(shape) > shape[-1]:
-        warn("each row holds a spectrum; the first is used")
-    columns = {}
-    names = {}
-    for number, field in fields.items():
-        if (cells := table.data[field.name]).shape == shape:
-            values = cells.flat[: shape[-1]]
-            columns[number] = np.where(values == field.null, np.nan, values.astype(float))
-            names[number] = f"{field.name} ({field.unit})" if field.unit else field.name
-    axis, signal = choose_columns(columns, names, column)
-    if axis == signal:
-        return spectrum(None, columns[signal], "", names[signal])
-    placed = ~np.isnan(columns[axis])
-    if not placed.all():
-        warn(f"{np.count_nonzero(~placed)} row(s) have no {names[axis]}, and are left out")
-    return spectrum(columns[axis][placed], columns[signal][placed], names[axis], names[signal])
+    names = [
+        f"{field.name} ({field.unit})" if field.unit else field.name for field in table.columns
+    ]
+    columns = {
+        number: Column(names[number - 1], one_row(values.reshape(-1, shape[-1]), reading.row))
+        for number, values in cells.items()
+        if values.shape == shape
+    }
+    return spectrum(columns, reading)
+
+
+def image_spectrum(picture: Picture, frame: FitsFrame, reading: Reading) -> Picture | None:
+    """If the image is one line, or a few long rows, and its header gives their axis."""
+    header = frame.header
+    values = np.atleast_2d(picture.values)
+    count, length = values.shape
+    number = frame.shape[::-1].index(length) + 1
+    is_few = count == 1 or count < FEWEST < length / count or reading.row is not None
+    if not is_few or f"CRVAL{number}" not in header:
+        return None
+    start = header[f"CRVAL{number}"]
+    step = header.get(f"CDELT{number}", 1) * header.get(f"PC{number}_{number}", 1)
+    step = header.get(f"CD{number}_{number}", step)
+    places = start + step * (np.arange(1, length + 1) - header.get(f"CRPIX{number}", 0))
+    kind = header.get(f"CTYPE{number}") or "x"
+    if re.fullmatch(r"MULTISPE|....-(TAB|GR[AI]|.2.)", kind):
+        raise InputError(f"its axis {kind} is not linear; save it as a table of x and y")
+    if kind.endswith("-LOG"):
+        places = start * np.exp(places / start - 1)
+    if header.get("DC-FLAG") == 1:  # IRAF's mark of a logarithmic axis
+        places = 10**places
+    across = f"{kind} ({header.get(f'CUNIT{number}', '')})"
+    axis = Axis(places, across.removesuffix(" ()"), header.get("BUNIT", "y"))
+    weights = one_row(np.array(picture.weights, ndmin=2), reading.row)
+    return Picture(one_row(values, reading.row), frame if count == 1 else None, axis, weights)
+
+
+def _physical(rows: Any, field: Any) -> Array:
+    """TNULL is the stored value, before TSCAL and TZERO. In an ASCII table it is text."""
+    stored = np.asarray(rows)[field.name]
+    values = np.asarray(rows[field.name], float)
+    if stored.dtype.kind == "S":
+        stored = np.char.strip(stored).astype(str)
+    return np.where(stored.reshape(values.shape) == field.null, np.nan, values)

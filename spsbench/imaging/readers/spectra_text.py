@@ -1,133 +1,87 @@
 """A spectrum as text. It needs no header, so its rows are told from its titles by their numbers."""
 
-import itertools
-import math
 import re
 import statistics
-from collections.abc import Iterator
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from ...errors import InputError, warn
-from ...validation import MAX_PIXELS
-from . import text
-from .numerals import readings
+from ...validation import Array, image_shape
+from .names import role
 from .picture import Picture
-from .spectra import FEWEST, choose_columns, spectrum
+from .reading import Reading
+from .spectra import FEWEST, spectrum
+from .text import HEAD, NUMBER, SEPARATORS, Layout, header_cells, read_columns, split_cells
 
-_MISSING = "nan", "na", "n/a", "#n/a"
-_END_OF_A_ROW = re.compile(r"(\d[.,]\d+|\binf(inity)?|#[A-Z/0]+[!?])\W*$", re.IGNORECASE)
 _PACKED_JCAMP = re.compile(r"\s*##\s*(XYDATA|DATA ?TABLE)\s*=\s*\(X\+\+", re.IGNORECASE)
 
-Values = dict[int, float]  # the numbers of a line, by their column from 1; NaN is missing
 
-
-def read_spectrum(path: Path, decimal: str | None, column: str | None) -> Picture | None:
-    """None if the text has no run of rows with numbers. `column` chooses among its signals."""
-    head = text.head_of(path)
+def read_spectrum(lines: list[str], reading: Reading) -> Picture:
+    head = lines[:HEAD]
     if any(map(_PACKED_JCAMP.match, head)):
         raise InputError("it is packed JCAMP-DX; export it as two columns of text, x and y")
-    separator = _separator(head, decimal)
-    rows = _values(head, separator)
-    filled = list(filter(None, rows))
-    if len(filled) < FEWEST:
-        return None
-    numbers = statistics.mode(map(tuple, filled))
-    columns = {k: np.array([row[k] for row in filled if tuple(row) == numbers]) for k in numbers}
-    layout = _layout(head, separator, rows, numbers)
-    header = text.header_cells(layout.header, separator)
-    names = {k: header[k - 1] if len(header) == layout.width else "" for k in numbers}
-    axis, signal = choose_columns(columns, names, column)
-    pairs = partial(_pairs, path, layout, axis, signal)
-    (places, heights), _ = text.read_numbers(pairs, ["x", "y"], decimal)
-    labels = names[axis] or "x", names[signal] or "y"
-    return spectrum(None if axis == signal else places, heights, *labels)
+    layout = _layout(head, _separator(head, reading.decimal))
+    image_shape(len(lines) - layout.preamble)
+    header = header_cells(layout.header, layout.separator) + [""] * layout.width
+    names = dict(enumerate(header[: layout.width], 1))
+    columns, _ = read_columns(lines, layout, names, reading.decimal)
+    if reading.column is None and not any(map(role, header)):
+        _check_start(columns[layout.key].values, layout.preamble + 1)
+    return spectrum(columns, reading)
+
+
+def _numeric(line: str, separator: str) -> tuple[bool, ...]:
+    return tuple(bool(NUMBER.fullmatch(cell)) for cell in split_cells(line, separator))
 
 
 def _separator(head: list[str], decimal: str | None) -> str:
     """The one that gives the most rows of several numbers, or else of one."""
-    sizes = {mark: np.array(list(map(len, _values(head, mark)))) for mark in text.SEPARATORS}
-    separator = max(sizes, key=lambda mark: np.sum(sizes[mark] > 1))
-    several = np.sum(sizes[separator] > 1)
-    if several < FEWEST:
-        return max(sizes, key=lambda mark: np.sum(sizes[mark] == 1))
-    if np.sum(sizes[";"] == 1) < several:
+    sizes = {mark: [sum(_numeric(line[:200], mark)) for line in head] for mark in SEPARATORS}
+    several = {mark: sum(size > 1 for size in sizes[mark]) for mark in sizes}
+    separator = max(several, key=several.__getitem__)
+    if sizes[";"].count(1) < several[separator]:
         return separator
     # 54,5 is one number, unless the digits on one side of such commas count up or down.
-    pairs = [list(row.values()) for row in _values(head, separator) if len(row) == 2]
-    if decimal not in ("comma", ","):
-        if abs(np.sign(np.diff(pairs, axis=0)).mean(axis=0)).max() > 0.9:
-            return separator
-        warn("no column rises or falls, so each line is taken as one number")
-    return ";"
+    pairs = np.array(re.findall(r"(?m)^(-?\d+\.?\d*),(\d+\.?\d*)$", "\n".join(head)), float)
+    counts = len(pairs) > 1 and abs(np.sign(np.diff(pairs, axis=0)).mean(axis=0)).max() > 0.9
+    if counts and decimal not in ("comma", ","):
+        return ","
+    return max(sizes, key=lambda mark: sizes[mark].count(1))
 
 
-def _layout(
-    head: list[str], separator: str, rows: list[Values], numbers: tuple[int, ...]
-) -> text.Layout:
-    """Where the rows start, and the header above them. Most `rows` fill the columns `numbers`."""
-    cells = [text.split_cells(written, separator) for written in head]
-    filled = [k for k in range(len(head)) if any(cells[k])]
-    whole = {k for k in filled if rows[k].keys() >= set(numbers[:2])}
-    width = statistics.mode(len(cells[k]) for k in whole)
-    if len(numbers) > 1:
-        whole = {k for k in whole if not math.isnan(rows[k][numbers[0]])}
+def _layout(head: list[str], separator: str) -> Layout:
+    numeric = [_numeric(line, separator) for line in head]
+    rows = list(filter(any, numeric))
+    if len(rows) < FEWEST:
+        raise InputError(
+            "its spectra seem to lie in rows; transpose it, so that they are columns"
+            if max(map(sum, rows), default=0) >= FEWEST
+            else "it is not an .npz, PNG, JPEG, TIFF, FITS, UVFITS or NPY file, nor a spectrum of "
+            f"{FEWEST} rows or more, nor a table with the columns u, v and re, im or amp, phase"
+        )
+    usual = statistics.mode(rows)
+    layout = Layout(separator, 0, "", len(usual), usual.index(True) + 1)
     # A title may hold numbers too, so the data start where three rows follow each other.
-    start = next((n for n in range(len(filled)) if whole >= set(filled[n : n + 3])), 0)
-    preamble = filled[start]
-    header = ""
-    for k in reversed(filled[:start]):
-        fits = min(width, 2) <= len(cells[k]) <= width
-        if fits and math.isfinite(rows[k].get(numbers[0], math.nan)):
-            preamble = k  # its x is a number, so it is a row, and what it lacks is an error
-            continue
-        is_row = fits and numbers[:2][-1] in rows[k]
-        if (is_row or _END_OF_A_ROW.search(head[k])) and not text.COMMENT.match(head[k]):
-            warn(f"line {k + 1}, {head[k][:40]!r}, does not start with a number, and is left out")
-        if not is_row:
-            header = head[k]
-            break
-    if separator != " ":
-        width = max(width, len(text.header_cells(header, separator)))
-    return text.Layout(separator, preamble, header, width)
+    starts = (run.start() for run in re.finditer(r"(?=(r *){3})", layout.sketch(head)))
+    start = next((k for k in starts if len(usual) == 1 or any(numeric[k])), 0)
+    # Of names, units and titles, the header is the line that says most, and else the nearest.
+    scores = {"": (0, 0.5)}
+    for k in reversed(range(start)):
+        cells = header_cells(head[k], separator)
+        if len(cells) == len(usual) or (separator != " " and min(len(cells), len(usual)) > 1):
+            scores[head[k]] = len(set(map(role, cells)) - {""}), not any(numeric[k])
+    header = max(scores, key=scores.__getitem__)
+    if start and any(numeric[start - 1]) and head[start - 1] != header:
+        warn(f"line {start}, {head[start - 1][:40]!r}, is not like its rows, and is left out")
+    width = max(len(usual), len(header_cells(header, separator)))
+    return Layout(separator, start, header, width, layout.key)
 
 
-def _pairs(path: Path, layout: text.Layout, axis: int, signal: int) -> Iterator[text.Row]:
-    """The place and the height in each row, up to the text that may follow the rows."""
-    rows = text.rows_of(path, layout)
-    for count, (line, cells) in enumerate(rows):
-        if axis not in _numbers(cells[:axis]) and _is_a_footer(rows, {axis, signal}):
-            warn(f"what follows its rows, from line {line} on, is not used")
-            return
-        if count == MAX_PIXELS:
-            raise InputError(f"it is past the size limit of {MAX_PIXELS:,} values")
-        place, height = layout.pick(line, cells, [axis - 1, signal - 1])
-        is_missing = not height or height.lower() in _MISSING
-        yield line, [None if axis == signal else place, None if is_missing else height]
-
-
-def _is_a_footer(rest: Iterator[tuple[int, list[str]]], numbers: set[int]) -> bool:
-    """Whether the rows have ended before the `rest`. It reads that, so a False must be an error.
-
-    They have not if the next line is a row, or if a long run of rows comes later.
-    """
-    runs = itertools.groupby(_numbers(cells).keys() >= numbers for _, cells in rest)
-    return not any(
-        are_rows and (index == 0 or len(list(run)) >= FEWEST)
-        for index, (are_rows, run) in enumerate(runs)
-    )
-
-
-def _values(head: list[str], separator: str) -> list[Values]:
-    return [_numbers(text.split_cells(written, separator)) for written in head]
-
-
-def _numbers(cells: list[str]) -> Values:
-    """They are good only for ordering the rows, as 1,234 may be 1234."""
-    values: Values = {}
-    for number, cell in enumerate(cells, 1):
-        for value in [math.nan] if cell.lower() in _MISSING else readings(cell).values():
-            values.setdefault(number, value)
-    return values
+def _check_start(values: Array, line: int) -> None:
+    """Numbers above the rows, such as their count or an exposure, look like rows themselves."""
+    jump = abs(np.diff(values[:8])).max()
+    if 0 < 10 * np.ptp(values[8:24]) < jump or values[0] == values.size - 1 != values[1] + 1:
+        raise InputError(
+            f"line {line} may hold a setting or a count, as the first numbers do not fit the "
+            "next. Put # before such lines, or take them as data with --column"
+        )

@@ -1,13 +1,9 @@
-"""Columns of numbers in a text file, however it was saved: the encoding, the rows and the cells."""
+"""Columns of numbers in a text file. We find the rows and the decimal mark; pandas parses them."""
 
-import codecs
 import csv
-import itertools
-import json
-import math
+import io
 import re
-from array import array
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import unicodedata
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,114 +11,162 @@ import numpy as np
 
 from ...errors import InputError, warn
 from ...validation import Array
-from .numerals import Numerals
 
-MAX_TABLE_BYTES = 2**31
+MAX_TABLE_BYTES = 2**30  # reading takes about ten times as much memory
 HEAD = 1100  # lines: a header within the first 1,000, and enough rows to tell their layout
-SEPARATORS = ";", "\t", "|", " ", ","  # a comma comes last, as it may mark decimals
+SEPARATORS = ";\t| ,"  # a comma comes last, as it may mark decimals
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal, or thousands
+NUMBER = re.compile(_GROUPED.pattern + r"|[-+]?(\d+\.?|\d*[.,]\d+)([eE][-+]?\d+)?")
+_CELL = re.compile(NUMBER.pattern + "||[-+]?(nan|inf)|#?n/?a|#.+[!?]", re.IGNORECASE)
+_SPELLINGS = {
+    "[−–]": "-",
+    r"['’\xa0\u202f](?<=\d.)(?=\d{3})|[\0\x1a\ufeff]": "",  # between groups of digits; stray marks
+    r"D(?<=\dD)(?=[-+]\d)": "E",  # Fortran's exponent
+}
 # What a spreadsheet writes in place of a number, such as #N/A, #DIV/0! or ####, is no comment.
-COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/?[AV]\b|#+[\s,;|]+[-+.\d]))")
-_AS_LATIN = "spsbench.latin-1"
-
-Row = tuple[int, Sequence[str | None]]  # a line's number, and its cells; None is not measured
+_NO_ROW = re.compile(r"\s*($|%|#(?![A-Z/0]+[!?]|N/?[AV]\b|#+[\s,;|]+[-+.\d]))")
+_MARKS = {None: "", "point": ".", ".": ".", "comma": ",", ",": ","}
+_TRUTH = {"true": "1", "t": "1", "yes": "1", "false": "0", "f": "0", "no": "0"}
 
 
 class Layout(NamedTuple):
-    """The rows follow `preamble` lines, one of which is the `header`, and have `width` cells."""
+    """Rows of `width` cells follow `preamble` lines. A row has a number in column `key`."""
 
     separator: str
     preamble: int
     header: str
     width: int
+    key: int
 
-    def pick(self, line: int, cells: list[str], places: list[int]) -> list[str]:
-        if len(cells) <= max(places) or any(cells[self.width :]):
-            cause = f"line {line} has {len(cells)} cell(s), but the table has {self.width}"
-            if self.separator == "," and len(cells) > self.width:
-                cause += "; decimal commas need quotes or another separator"
-            raise InputError(cause)
-        return [cells[place] for place in places]
+    def sketch(self, lines: list[str]) -> str:
+        """A letter for each line: r for a row, t for text, and a space if it holds nothing."""
+        letters = ""
+        for line in lines:
+            cells = split_cells(line, self.separator)
+            is_row = len(cells) >= max(self.key, min(self.width, 2)) and _CELL.fullmatch(
+                cells[self.key - 1]
+            )
+            letters += " " if _NO_ROW.match(line) or not any(cells) else "r" if is_row else "t"
+        return letters
+
+
+class Column(NamedTuple):
+    """NaN is missing or unreadable. The `fault` matters only if the column is used."""
+
+    name: str
+    values: Array
+    fault: str = ""
+
+    def used(self) -> Array:
+        if self.fault:
+            raise InputError(self.fault)
+        return self.values
 
 
 def check_size(table_bytes: int) -> None:
     if table_bytes > MAX_TABLE_BYTES:
-        raise InputError("it is past the size limit of 2 GiB for a table; use NPY, .npz or UVFITS")
+        raise InputError("it is past the size limit of 1 GiB for a table; use NPY, .npz or UVFITS")
 
 
-def head_of(path: Path) -> list[str]:
-    """The lines in which the header and the first rows are looked for."""
+def read_lines(path: Path) -> list[str]:
+    """With numbers spelt as pandas reads them."""
+    from bs4 import UnicodeDammit
+
     check_size(path.stat().st_size)
-    return [text[:10_000] for _, text in itertools.islice(_lines(path), HEAD)]
+    text = str(
+        UnicodeDammit(
+            path.read_bytes(), user_encodings=["utf-8", "cp1252", "latin-1"]
+        ).unicode_markup
+    )
+    for spelling, plain in _SPELLINGS.items():
+        text = re.sub(spelling, plain, text)
+    return unicodedata.normalize("NFKC", text).splitlines()
 
 
-def rows_of(path: Path, layout: Layout) -> Iterator[tuple[int, list[str]]]:
-    """The line number and the cells of each row that is neither empty nor a comment."""
-    separator = layout.separator
-    comments = []
-    header = split_cells(layout.header, separator)  # it comes again where two files were joined
-    open_quote = re.compile(rf'(^|{re.escape(separator)}) *"([^"]|"")*$')
-    numbered = itertools.islice(_lines(path), layout.preamble, None)
-    for line, text in numbered:
-        if COMMENT.match(text):
-            comments.append(line)
-            continue
-        while text.count('"') % 2 and open_quote.search(text):
-            if (more := next(numbered, None)) is None or len(text) > csv.field_size_limit():
-                raise InputError(f"line {line}: a quote is never closed")
-            text += " " + more[1]  # a note with a line break in it
-        cells = split_cells(text, separator)
-        if any(cells) and cells != header:
-            yield line, cells
-    if comments:
-        warn(f"skipped {len(comments)} comment line(s), the first at line {comments[0]}")
-
-
-def read_numbers(
-    rows: Callable[[], Iterable[Row]], names: list[str], decimal: str | None
-) -> tuple[Array, Array]:
-    """The named columns, and each row's line. A late cell may call for a second reading."""
-    numerals = Numerals(decimal)
-    values = array("d")
-    lines = array("q")
-    for line, cells in rows():
-        lines.append(line)
-        for cell, name in zip(cells, names, strict=True):
-            values.append(math.nan if cell is None else numerals.read(cell, line, name))
-    if mark := numerals.settle():
-        return read_numbers(rows, names, mark)
-    return np.frombuffer(values).reshape(-1, len(names)).T, np.array(lines)
-
-
-def header_cells(text: str, separator: str) -> list[str]:
-    """A header may be written as a comment, and a unit in brackets stays with its name."""
-    text = text.lstrip("#% ")
+def split_cells(line: str, separator: str) -> list[str]:
     if separator == " ":
-        text = re.sub(r"\s*([(\[][^)\]]*[)\]])", lambda unit: "".join(unit[1].split()), text)
-    cells = split_cells(text, separator)
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def split_cells(text: str, separator: str) -> list[str]:
-    if separator == " ":
-        text = " ".join(text.split())
-    cells = text.split(separator)
-    if '"' in text:
-        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        line = " ".join(line.split())
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     return [cell.strip() for cell in cells]
 
 
-def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    with path.open("rb") as file:
-        encoding = json.detect_encoding(file.read(4))  # by the byte-order mark or the zero bytes
-    with path.open(encoding=encoding, errors=_AS_LATIN) as file:
-        yield from enumerate((line.replace("\ufeff", "").strip("\n\x1a") for line in file), 1)
+def header_cells(line: str, separator: str) -> list[str]:
+    """A header may be written as a comment, and a unit in brackets stays with its name."""
+    if separator == " ":
+        line = re.sub(r"\s+(?=[(\[]|[^(\[]*[)\]])", "", line)
+    return split_cells(line.lstrip("#% ").rstrip(separator + " "), separator)
 
 
-def _as_latin(error: Any) -> tuple[str, int]:
-    """Bytes that are not Unicode come from a legacy code page. Those agree on the digits."""
-    return error.object[error.start : error.end].decode("latin-1"), error.end
+def read_columns(
+    lines: list[str], layout: Layout, names: dict[int, str], decimal: str | None
+) -> tuple[dict[int, Column], Array]:
+    """The columns that have `names`, by their numbers from 1; and each row's line."""
+    import pandas as pd
+
+    separator, preamble, header, width, _ = layout
+    if decimal not in _MARKS:
+        raise InputError(f"decimal must be 'point' or 'comma', got {decimal!r}")
+    # A table's header comes again on each page. Above a single column, it starts another block.
+    repeated = width > 1 and header
+    body = ["" if line == repeated or _NO_ROW.match(line) else line for line in lines[preamble:]]
+    # Two rows or fewer among the last text are part of it.
+    if footer := re.search(r"(?:r *){3}(t(?!.*(r *){3}).*)", layout.sketch(body[-HEAD:])):
+        del body[-len(footer[1]) :]
+        warn(f"what follows its rows, from line {preamble + len(body) + 1} on, is not used")
+    first_rows = [split_cells(line, separator) for line in body[:HEAD]]
+    cells = [cell for row in first_rows for k, cell in enumerate(row, 1) if k in names]
+    mark, thousands = _marks(list(filter(NUMBER.fullmatch, cells)), _MARKS[decimal])
+    numbers = range(1, width + 2)  # one more column shows the rows that are too long
+    rows = pd.read_csv(
+        io.StringIO("\n".join([separator.join(map(str, numbers)), *body])),
+        sep=separator.replace(" ", r"\s+"),
+        decimal=mark,
+        usecols=range(width + 1),
+        index_col=False,
+        skipinitialspace=True,
+        skip_blank_lines=False,
+        low_memory=False,
+    )
+    rows = rows.set_axis(numbers, axis=1).set_axis(rows.index + preamble + 1).dropna(how="all")
+    # Between spaces, a cell that is left out shifts the others.
+    short = rows[width].isna() & (separator == " " and width > 2)
+    for line in rows.index[short | rows[width + 1].notna()]:
+        if (found := len(split_cells(lines[line - 1], separator))) != width:
+            raise InputError(
+                f"line {line}, {lines[line - 1][:40]!r}, has {found} cells, and not {width}"
+                + "; decimal commas need quotes or another separator" * (separator == ",")
+            )
+    columns = {k: _column(rows[k], name, mark, thousands) for k, name in names.items()}
+    return columns, rows.index.to_numpy()
 
 
-codecs.register_error(_AS_LATIN, _as_latin)
+def _marks(numbers: list[str], given: str) -> tuple[str, bool]:
+    """The decimal mark, and whether the other mark is known to group thousands."""
+    shown = [re.sub(r"[^.,]", "", cell) for cell in numbers if not _EITHER.fullmatch(cell)]
+    is_comma = shown.count(",") + shown.count(".,") > shown.count(".") + shown.count(",.")
+    return given or ".,"[is_comma], bool(given) or any(marks[1:] for marks in shown)
+
+
+def _column(cells: Any, name: str, mark: str, thousands: bool) -> Column:
+    """pandas leaves a column as text if any cell is a word, or has grouped digits."""
+    import pandas as pd
+
+    values = cells
+    if cells.dtype.kind == "O":
+        plain = cells.map(lambda cell: _plain(str(cell).strip(), mark, thousands))
+        values = pd.to_numeric(plain, errors="coerce")
+    values = values.to_numpy(float)
+    fault = ""
+    for line, cell in cells[cells.notna() & np.isnan(values)].iloc[:1].items():
+        fault = f"line {line}: {name or 'a cell'} must be a number like 1{mark}5, got {cell[:40]!r}"
+        if _GROUPED.fullmatch(cell.strip()):
+            fault += ", which is ambiguous; pass --decimal comma or --decimal point"
+    return Column(name, np.where(np.isinf(values), np.nan, values), fault)
+
+
+def _plain(cell: str, mark: str, thousands: bool) -> str:
+    other = ".,".replace(mark, "")
+    if other in cell and not (thousands and _GROUPED.fullmatch(cell)):
+        return ""
+    return _TRUTH.get(cell.lower(), cell).replace(other, "").replace(mark, ".")

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...validation import Array
-from .picture import check_shape, choose, through_palette, upright
+from .names import choose
+from .picture import check_shape, through_palette, upright
 
 TIFF_STARTS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, warn
+from ...errors import InputError
 from ...validation import Array
 from .fits import fits_module
 from .headers import printable
-from .visibilities import Visibilities, check_count, unflagged
+from .visibilities import JANSKYS, Visibilities, check_count, size_of, unflagged
 
 _HANDS = (1,), (-1, -2), (-5, -6)  # the codes whose mean is I: itself, RR and LL, XX and YY
 _CARDS = "OBJECT", "TELESCOP", "DATE-OBS"
@@ -64,10 +64,17 @@ def read_uvfits(path: Path) -> Visibilities:
             for name, absent in {"UU": None, "VV": None, "WW": 0}.items()
         )
         if any(unit.name == "AIPS FG" and unit.header["NAXIS2"] for unit in units):
-            warn("its table of flags is not applied; export it with flags applied")
+            raise InputError(
+                "it has flags in an AIPS FG table; apply them first, as AIPS's SPLIT or UVCOP does"
+            )
+        # Programs that do not know the noise write ones.
+        states_noise = data.shape[-1] > 2 and bool(((data[..., 2] > 0) & (data[..., 2] != 1)).any())
     # An antenna's correlation with itself holds the receiver's noise, and no spacing.
     weights[(u == 0) & (v == 0)] = 0
-    return unflagged(Visibilities(u, v, y, weights, w, data.shape[-1] > 2, cards))
+    unit = str(header.get("BUNIT", "")).strip()
+    if size := size_of(unit, JANSKYS):
+        y, weights, unit = y * size, weights / size**2, "Jy"
+    return unflagged(Visibilities(u, v, y, weights, w, states_noise, cards, unit))
 
 
 def _axes(header: Any) -> dict[str, int]:

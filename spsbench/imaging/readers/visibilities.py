@@ -1,5 +1,6 @@
 """An interferometer's measurements, from UVFITS or from a table."""
 
+import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,6 +9,8 @@ from ...errors import InputError
 from ...validation import Array
 
 MAX_SAMPLES = 2 * 10**7  # a solve takes about 250 bytes for each
+NEIGHBOURS = 10_000  # samples, whose scatter tests the weights
+JANSKYS = {"|jy|jansky": 1, "(?!(?-i:MJy))mjy": 1e-3, "[uμ]jy": 1e-6}
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Visibilities:
     u, v : ndarray
         Each sample's baseline, in wavelengths.
     y : ndarray
-        The complex samples, in Jy.
+        The complex samples, in `unit`.
     weights : ndarray
         1/σ², where σ is the noise of the real part, and also of the imaginary part.
     w : ndarray, optional
@@ -30,6 +33,8 @@ class Visibilities:
         If False, the weights are only relative, and there is no reduced χ².
     cards : dict, optional
         FITS keywords for the images that are written, such as the phase centre's CRVAL1 and CRVAL2.
+    unit : str, default "Jy"
+        Of the samples. It labels the images.
 
     Examples
     --------
@@ -47,6 +52,7 @@ class Visibilities:
     w: Array | None = field(default=None, repr=False)
     noise_known: bool = True
     cards: dict[str, str | float] = field(default_factory=dict)
+    unit: str = "Jy"
 
     @property
     def lengths(self) -> Array:
@@ -60,13 +66,34 @@ class Visibilities:
 
 
 def unflagged(seen: Visibilities) -> Visibilities:
-    """Without the samples whose weight is not a positive number, or whose values are not finite."""
+    """Without the samples whose weight is not a positive number, or whose values are not finite.
+
+    Weights state no noise if the samples scatter far less than they say.
+    """
     keep = seen.weights > 0
     for values in seen.weights, seen.y, seen.u, seen.v:
         keep &= np.isfinite(values)
     if not keep.any():
         raise InputError(f"all of its {keep.size:,} samples are flagged")
-    return seen.where(keep)
+    seen = seen.where(keep)
+    return replace(seen, noise_known=seen.noise_known and _chi2_of_neighbours(seen) > 0.25)
+
+
+def _chi2_of_neighbours(seen: Visibilities) -> float:
+    """About one if the weights are right. The sky can only add to it."""
+    from scipy.spatial import KDTree
+
+    if seen.y.size < 100:
+        return 1.0
+    places = np.column_stack([seen.u, seen.v])[:NEIGHBOURS]
+    this, nearest = KDTree(places).query(places, 2)[1].T
+    variances = 1 / seen.weights[this] + 1 / seen.weights[nearest]
+    return np.median(abs(seen.y[this] - seen.y[nearest]) ** 2 / variances) / np.log(4)
+
+
+def size_of(unit: str, sizes: dict[str, float]) -> float | None:
+    """The `sizes` are those of units, by a pattern of their spellings."""
+    return next((sizes[it] for it in sizes if re.fullmatch(it, unit, re.IGNORECASE)), None)
 
 
 def check_count(samples: int) -> None:

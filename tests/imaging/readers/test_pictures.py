@@ -10,9 +10,11 @@ from astropy.io import fits
 from files import read
 from matplotlib import colormaps
 from PIL import Image, ImageOps
+from skies import star_field
 
 import spsbench as sb
 from spsbench.imaging.readers import opening
+from spsbench.imaging.readers.fits import sky_axes
 
 FIELD = np.random.default_rng(0).integers(1, 256, (9, 12), np.uint8)
 HOLE = np.arange(FIELD.size).reshape(FIELD.shape) % 50 == 7
@@ -92,8 +94,8 @@ def test_pixels_without_data_are_not_measured_and_the_user_is_told(tmp_path, wri
 def test_several_images_are_listed_and_can_be_chosen(tmp_path):
     chips = fits.ImageHDU(FIELD, name="LEFT"), fits.ImageHDU(FIELD[::-1], name="RIGHT")
     fits.HDUList([fits.PrimaryHDU(), *chips]).writeto(tmp_path / "a.fits")
-    with pytest.warns(UserWarning, match="1 LEFT .*2 RIGHT"):
-        assert np.array_equal(read(tmp_path / "a.fits").y, FIELD)
+    with pytest.raises(sb.InputError, match=r"--hdu .*1 LEFT .*2 RIGHT"):
+        read(tmp_path / "a.fits")
     for hdu in "2", "right":
         assert np.array_equal(read(tmp_path / "a.fits", hdu=hdu).y, FIELD[::-1])
     with pytest.raises(sb.InputError, match=r"--hdu 0 .*1 LEFT"):
@@ -102,8 +104,8 @@ def test_several_images_are_listed_and_can_be_chosen(tmp_path):
     with tifffile.TiffWriter(tmp_path / "a.tif") as tiff:
         for pixels, reduced in (FIELD[::3, ::3], 1), (FIELD, 0), (FIELD.T, 0):
             tiff.write(pixels, subfiletype=reduced)
-    with pytest.warns(UserWarning, match="several images"):
-        assert np.array_equal(read(tmp_path / "a.tif").y, FIELD)
+    with pytest.raises(sb.InputError, match=r"several images: 1 \(9x12\), 2 \(12x9\)$"):
+        read(tmp_path / "a.tif")
     assert np.array_equal(read(tmp_path / "a.tif", hdu="2").y, FIELD.T)
 
 
@@ -161,3 +163,60 @@ def test_a_plane_of_a_set_of_files_is_read_alone(tmp_path):
             tmp_path / f"{z}.ome.tif", FIELD // (z + 1), description=xml, metadata=None
         )
     assert np.array_equal(read(tmp_path / "1.ome.tif").y, FIELD // 2)
+
+
+def test_blank_marks_nothing_in_an_image_of_floats(tmp_path):
+    with pytest.warns(UserWarning, match="BLANK"):
+        fits.writeto(tmp_path / "a", FIELD * ~HOLE * 1.0, fits.Header({"BLANK": 0}))
+        assert read(tmp_path / "a").weights is None
+
+
+@pytest.mark.filterwarnings("ignore:.*not measured")
+@pytest.mark.parametrize(("noise", "power"), [("ERR", 1), ("VARIANCE", 2), ("IVAR", -2)])
+def test_planes_of_flags_and_noise_are_weights_wherever_they_stand(tmp_path, noise, power):
+    sigmas = np.where(np.arange(12) < 3, 6.0, 2.0) * np.ones((9, 1))
+    planes = {"DQ": 4 * HOLE.astype("i2"), noise: sigmas**power, "CHIP": FIELD}
+    units = [fits.ImageHDU(values, name=name) for name, values in planes.items()]
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto(tmp_path / "a")
+    given = read(tmp_path / "a")
+    assert np.array_equal(given.y, np.where(HOLE, np.nan, FIELD), equal_nan=True)
+    assert np.allclose(given.weights, ~HOLE * 4 / sigmas**2)
+    assert read(tmp_path / "a", unweighted=True).weights is None
+
+
+@pytest.mark.filterwarnings("ignore:.*not measured")
+def test_each_chip_has_its_own_flags(tmp_path):
+    planes = [("SCI", FIELD, 1), ("DQ", 0 * FIELD, 1), ("SCI", FIELD, 2), ("DQ", 1 * HOLE, 2)]
+    units = [fits.ImageHDU(values, name=name, ver=chip) for name, values, chip in planes]
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto(tmp_path / "a")
+    assert read(tmp_path / "a", hdu="1").weights is None
+    assert np.array_equal(read(tmp_path / "a", hdu="3").weights, ~HOLE)
+
+
+@pytest.mark.parametrize(
+    ("axes", "system"), [(("ELON", "ELAT"), "ecliptic"), (("GLON", "GLAT"), "galactic")]
+)
+def test_a_map_is_captioned_in_its_own_coordinates(tmp_path, axes, system):
+    cards = {"CTYPE1": f"{axes[0]}-TAN", "CTYPE2": f"{axes[1]}-TAN", "CRVAL1": 30, "CRVAL2": -12}
+    cards |= {"CDELT1": -1e-3, "CDELT2": 1e-3, "CRPIX1": 7, "CRPIX2": 5}
+    fits.writeto(tmp_path / "a", FIELD, fits.Header(cards))
+    steps, centre = sky_axes(read(tmp_path / "a").frame)
+    assert np.allclose(np.degrees(steps), np.diag([-1e-3, 1e-3]), atol=1e-6)
+    assert centre == f"l = 30°, b = -12° ({system})"
+
+
+@pytest.mark.parametrize("gains", [[[0.6, 1], [1, 0.4]], [[1, 0.97], [0.97, 1]]])
+def test_a_bayer_frame_is_refused_and_stripes_are_not(tmp_path, gains):
+    picture = star_field(0, 64)[0]
+    fits.writeto(tmp_path / "mosaic", picture * np.tile(gains, (32, 32)))
+    with pytest.raises(sb.InputError, match="Bayer"):
+        read(tmp_path / "mosaic")
+    fits.writeto(tmp_path / "stripes", picture * np.tile(gains[0], 32))
+    assert read(tmp_path / "stripes").y.shape == (64, 64)
+
+
+def test_a_psf_that_peaks_in_its_corner_is_refused():
+    psf = np.outer([1, 4, 6, 4, 1], [1, 4, 6, 4, 1])
+    with pytest.raises(sb.InputError, match="peaks in its corner"):
+        read(FIELD, psf=np.fft.ifftshift(psf))
+    assert read(FIELD, psf=np.ones((3, 3))).operator.kernel.sum() == pytest.approx(1)

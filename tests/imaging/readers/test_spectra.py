@@ -7,8 +7,6 @@ from files import read
 
 import spsbench as sb
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(several signals|steps are uneven)")
-
 ROWS = [f"{k},{50 + k % 3},{55 + k % 5},{100 + k % 7}" for k in range(40)]
 STEPS = np.arange(400)
 X = np.round(11.5 + 0.005 * STEPS, 4)
@@ -16,6 +14,8 @@ REPEATED = np.where(STEPS == 150, X[149], X)
 BASELINE = 54.5 + STEPS / 100
 LINES = 15 * np.exp(-((STEPS - 120) ** 2) / 8) + 6 * np.exp(-((STEPS - 290) ** 2) / 8)
 Y = np.round(BASELINE + LINES + np.random.default_rng(0).normal(0, 0.2, 400), 4)
+SIGMAS = np.where(STEPS < 100, 10.0, 2.0)
+BAD = STEPS // 20 == 10
 FORMS = {"four columns": [REPEATED, Y, 0 * Y + 0.2, 0 * Y + 1], "one column": [Y]}
 
 
@@ -52,7 +52,6 @@ def test_auto_finds_two_lines_on_a_straight_baseline(tmp_path, form):
     assert np.abs(found.smooth - BASELINE).max() < 0.3
 
 
-@pytest.mark.filterwarnings("ignore:.*taken as one number")
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(
     ("separator", "mark", "ending", "title", "encoding"),
@@ -76,17 +75,18 @@ def test_a_spectrum_reads_alike_however_it_was_saved(
 
 
 @pytest.mark.parametrize("header", ["", "shift,counts\n"])
-@pytest.mark.parametrize("x", ["abc", "", "NaN", "inf", "#N/A", "#DIV/0!", "about 11.5", "1.1.5"])
+@pytest.mark.parametrize("x", ["abc", "", "NaN", "inf", "#N/A", "about 11.5", "1.1.5"])
 def test_a_first_row_without_a_number_for_x_is_named(tmp_path, header, x):
     (tmp_path / "a").write_text(f"{header}{x},{Y[0]}\n" + as_text([X[1:], Y[1:]], ","))
-    with pytest.warns(UserWarning, match=f"line {1 + bool(header)}, '{x},{Y[0]}'.* left out"):
+    with pytest.warns(
+        UserWarning, match=f"(line {1 + bool(header)}, .*|1 row.* no x, and are) left out"
+    ):
         given = read(tmp_path / "a")
     assert np.allclose(given.y, Y[1:]) and given.axis.up == ("counts" if header else "y")
 
 
-@pytest.mark.parametrize(("form", "row"), [("one column", "#DIV/0!"), ("four columns", "? 1 2.5")])
-def test_a_first_row_that_looks_like_a_title_is_named_too(tmp_path, form, row):
-    (tmp_path / "a").write_text(f"{row}\n" + as_text(FORMS[form]))
+def test_a_first_row_that_looks_like_a_title_is_named_too(tmp_path):
+    (tmp_path / "a").write_text("? 1 2.5\n" + as_text(FORMS["four columns"]))
     with pytest.warns(UserWarning, match="line 1, .* left out"):
         assert np.allclose(read(tmp_path / "a").y, Y)
 
@@ -95,15 +95,135 @@ def test_whole_numbers_around_a_comma_are_two_columns_only_if_one_counts(tmp_pat
     (tmp_path / "a").write_text("".join(f"{k},{k % 7}\n" for k in range(40)))
     assert np.array_equal(read(tmp_path / "a").y, np.arange(40) % 7)
     (tmp_path / "a").write_text("".join(f"{k % 7},{k % 2}\n" for k in range(40)))
-    with pytest.warns(UserWarning, match="each line is taken as one number"):
-        assert list(read(tmp_path / "a").y[:4]) == [0, 1.1, 2, 3.1]
+    assert list(read(tmp_path / "a").y[:4]) == [0, 1.1, 2, 3.1]
 
 
-def test_the_axis_is_the_first_column_that_rises_or_falls(tmp_path):
-    (tmp_path / "a").write_text("error,flux,shift\n" + as_text([0 * Y + 0.2, Y, -X], ","))
-    with pytest.warns(UserWarning, match="column 3 .* is x"):
-        given = read(tmp_path / "a")
-    assert np.allclose([given.y, given.axis.places], [Y, -X])
+@pytest.mark.parametrize(
+    ("header", "columns"),
+    [
+        (",wavelength,intensity", [STEPS, X, Y]),
+        ("", [STEPS + 1, X, Y]),
+        ("nm,eV,PL", [X, 1240 / X, Y]),
+        ("pixel,shift,dark,Counts (1/s)", [STEPS, X, -Y, Y]),
+        ("error,flux,shift", [0 * Y + 0.2, Y, X]),
+        ("wavelength,intensity,fit\nnm,counts,counts", [X, Y, -Y]),
+        ("Axis,Detector,Model\nwavelength,intensity,fit", [X, Y, -Y]),
+        ("temperature,Weight (%)", [X, Y]),
+    ],
+)
+def test_the_signal_and_its_axis_are_found_among_other_columns(tmp_path, header, columns):
+    (tmp_path / "a").write_text(f"{header}\n" + as_text(columns, ","))
+    given = read(tmp_path / "a")
+    assert np.allclose([given.y, given.axis.places], [Y, X]) and given.weights is None
+
+
+@pytest.mark.parametrize(
+    ("name", "stated"),
+    [
+        ("error", SIGMAS),
+        ("Std Dev (counts)", SIGMAS),
+        ("intensity_err", SIGMAS),
+        ("VAR", SIGMAS**2),
+        ("ivar", SIGMAS**-2),
+        ("inverse variance", SIGMAS**-2),
+    ],
+)
+def test_a_column_of_noise_gives_the_weights(tmp_path, name, stated):
+    header = f"wavelength,wavelength_error,{name},intensity\n"
+    (tmp_path / "a").write_text(header + as_text([X, 1 + STEPS % 2, stated, Y], ","))
+    given = read(tmp_path / "a")
+    assert np.allclose(given.y, Y) and np.allclose(given.weights, 4 / SIGMAS**2)
+    assert read(tmp_path / "a", unweighted=True).weights is None
+
+
+def test_no_photon_is_a_measurement_though_its_error_is_zero(tmp_path):
+    counts = np.random.default_rng(0).poisson(1, 400)
+    (tmp_path / "a").write_text("x counts error\n" + as_text([X, counts, counts**0.5]))
+    assert np.allclose(read(tmp_path / "a").weights, 1 / counts.clip(1), atol=1e-3)
+
+
+@pytest.mark.parametrize(("name", "stated"), [("quality", 4 * BAD), ("Mask", BAD), ("good", ~BAD)])
+def test_flagged_rows_are_not_measured(tmp_path, name, stated):
+    (tmp_path / "a").write_text(f"x y {name}\n" + as_text([X, Y + 500 * BAD, stated]))
+    with pytest.warns(UserWarning, match="20 pixel.* not measured"):
+        found = sb.separate(tmp_path / "a")
+    assert np.abs(found.smooth - BASELINE).max() < 0.3 and not found.sparse[BAD].any()
+
+
+def test_a_mask_that_may_mark_the_good_rows_is_refused(tmp_path):
+    (tmp_path / "a").write_text("x y mask\n" + as_text([X, Y, ~BAD]))
+    with pytest.raises(sb.InputError, match=r"name it 'good'.*--unweighted"):
+        read(tmp_path / "a")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (2 * ("x,y\n" + as_text([X, Y], ",")), "several blocks"),
+        (2 * (as_text([X, Y]) + "\n"), "several blocks"),
+        (",wavelength,y\n" + as_text([STEPS, X[STEPS % 200], Y], ","), "several blocks"),
+        ("Scan 1\n" + as_text([Y]) + "Scan 2\n" + as_text([Y]), "line 402.*Scan 2"),
+        (as_text(np.transpose([X, Y]), ","), "in rows"),
+        ("400\n" + as_text([Y + 340]), "a setting or a count"),
+        ("Laser and exposure\n532\n10\n" + as_text([Y]), "a setting or a count"),
+        ("0,1\n" + as_text([X, Y], ","), "a setting or a count"),
+        (as_text([X, Y, 2 * Y]), "--column"),
+        ("#DIV/0!\n" + as_text([Y]), "line 1: .*#DIV/0!"),
+        (as_text([STEPS, X]), "only rises or falls"),
+        (
+            "x y err\n" + as_text([X, Y, SIGMAS]).replace(f" {Y[9]:.4f}", ""),
+            "line 11, .* has 2 cells",
+        ),
+    ],
+    ids=range(12),
+)
+def test_what_is_not_one_spectrum_is_refused_by_name(tmp_path, text, cause):
+    (tmp_path / "a").write_text(text)
+    with pytest.raises(sb.InputError, match=cause):
+        read(tmp_path / "a")
+
+
+@pytest.mark.filterwarnings("ignore:.*left out")
+@pytest.mark.parametrize("title", ["11.5 0.005 13.495", "11.5,0.005", "# 400", "532\nCounts"])
+def test_numbers_above_a_single_column_are_no_rows(tmp_path, title):
+    (tmp_path / "a").write_text(f"{title}\n" + as_text([Y]))
+    assert np.allclose(read(tmp_path / "a").y, Y)
+
+
+@pytest.mark.parametrize(
+    ("cards", "expected"),
+    [
+        ({"CTYPE1": "WAVE", "CUNIT1": "nm", "CDELT1": 2, "CRPIX1": 1}, 4 + 2 * STEPS),
+        ({"CTYPE1": "LINEAR", "CUNIT1": "Angstroms", "CD1_1": -2, "CRPIX1": 3}, 8 - 2 * STEPS),
+        ({"CDELT1": 1e-4, "DC-FLAG": 1, "CRPIX1": 1}, 10 ** (4 + STEPS / 1e4)),
+        ({"CTYPE1": "WAVE-LOG", "CDELT1": 0.004, "CRPIX1": 1}, 4 * np.exp(STEPS / 1e3)),
+    ],
+)
+def test_a_fits_image_of_one_line_has_its_wavelengths(tmp_path, cards, expected):
+    fits.writeto(tmp_path / "a", Y, fits.Header(cards | {"CRVAL1": 4.0}))
+    assert np.allclose(read(tmp_path / "a").axis.places, expected)
+
+
+def test_a_few_long_rows_are_spectra_of_which_one_is_chosen(tmp_path):
+    fits.writeto(tmp_path / "a", np.array([Y, 2 * Y]), fits.Header({"CRVAL1": 4, "CRPIX1": 1}))
+    with pytest.raises(sb.InputError, match="--row, from 1 to 2"):
+        read(tmp_path / "a")
+    assert np.array_equal(read(tmp_path / "a", row=2).y, 2 * Y)
+    with pytest.raises(sb.InputError, match="--column"):
+        read(np.array([X, Y, 2 * Y]))
+    assert np.array_equal(read(np.array([X, Y, 2 * Y]), column=3).y, 2 * Y)
+
+
+@pytest.mark.filterwarnings("ignore:.*not measured")
+@pytest.mark.parametrize(("kind", "form"), [(fits.BinTableHDU, "I"), (fits.TableHDU, "I6")])
+def test_a_null_is_the_stored_value_before_scaling(tmp_path, kind, form):
+    stored = np.where(BAD, 32767, np.rint(100 * (Y - 50))).astype("i2")
+    null = 32767 if form == "I" else "32767"
+    fields = [fits.Column("X", "D", array=X), fits.Column("FLUX", form, null=null, array=stored)]
+    write_fits(tmp_path / "a", kind.from_columns(fields))
+    for key, value in {"TSCAL2": 0.01, "TZERO2": 50}.items():
+        fits.setval(tmp_path / "a", key, value=value, ext=1)
+    assert np.allclose(read(tmp_path / "a").y, np.where(BAD, np.nan, Y), atol=0.01, equal_nan=True)
 
 
 def test_samples_without_a_whole_header_do_not_pass_for_a_spectrum(tmp_path):
@@ -126,12 +246,13 @@ def test_a_fits_table_gives_its_flux_with_the_units(tmp_path, in_one_row):
     assert np.array_equal(read(tmp_path / "a", column="net").y, 2 * Y)
 
 
-def test_of_a_fits_table_with_a_spectrum_in_each_row_the_first_is_taken(tmp_path):
+def test_of_a_fits_table_with_a_spectrum_in_each_row_one_is_chosen(tmp_path):
     numbers = np.arange(1, 21)
     columns = {"INT_NUM": numbers, "WAVELENGTH": [X] * 20, "FLUX": np.outer(numbers, Y)}
-    with pytest.warns(UserWarning, match="each row holds a spectrum"):
-        given = read(write_fits(tmp_path / "a", table(columns)))
-    assert np.array_equal([given.axis.places, given.y], [X, Y])
+    with pytest.raises(sb.InputError, match="each row holds a spectrum; choose with --row"):
+        read(write_fits(tmp_path / "a", table(columns)))
+    given = read(tmp_path / "a", row=3)
+    assert np.array_equal([given.axis.places, given.y], [X, 3 * Y])
 
 
 def test_what_a_fits_table_lacks_is_left_out_or_not_measured(tmp_path):
@@ -141,21 +262,22 @@ def test_what_a_fits_table_lacks_is_left_out_or_not_measured(tmp_path):
     }
     with pytest.warns(UserWarning) as caught:
         given = read(write_fits(tmp_path / "a", table(columns)))
-    assert "5 row(s) have no WAVELENGTH" in str(caught[0].message)
+    assert "5 row(s) have no x" in str(caught[0].message)
     assert np.array_equal(given.axis.places, X[5:]) and np.flatnonzero(given.weights == 0) == [4]
 
 
 def test_one_of_several_fits_tables_is_chosen_and_an_image_goes_first(tmp_path):
     tables = [table({"WAVELENGTH": X, "FLUX": k * Y}, f"SLIT{k}") for k in (1, 2)]
-    with pytest.warns(UserWarning, match="1 SLIT1 .*2 SLIT2 .*--hdu"):
-        assert np.array_equal(read(write_fits(tmp_path / "a", *tables)).y, Y)
+    with pytest.raises(sb.InputError, match=r"--hdu .*1 SLIT1 .*2 SLIT2"):
+        read(write_fits(tmp_path / "a", *tables))
     write_fits(tmp_path / "b", *tables, fits.ImageHDU(np.eye(9)))
     assert np.array_equal(read(tmp_path / "b").y, np.eye(9))
     assert np.array_equal(read(tmp_path / "b", hdu="slit2").y, 2 * Y)
 
 
 @pytest.mark.parametrize(
-    ("columns", "cause"), [({"A": X[:5], "B": Y[:5]}, "no spectrum"), ({"A": Y, "B": Y}, "rises")]
+    ("columns", "cause"),
+    [({"A": X[:5], "B": Y[:5]}, "no spectrum"), ({"A": Y, "FLUX": Y}, "rises")],
 )
 def test_a_fits_table_of_another_kind_is_refused(tmp_path, columns, cause):
     with pytest.raises(sb.InputError, match=cause):
@@ -174,8 +296,8 @@ def test_settings_after_the_rows_are_left_out_but_a_bad_row_is_not(tmp_path):
 
 def test_one_of_several_signals_is_chosen_by_name_or_number(tmp_path, refused):
     (file := tmp_path / "a.csv").write_text("\n".join(["shift,first,second,Third", *ROWS]))
-    with pytest.warns(UserWarning, match="2 first, 3 second, 4 Third.*--column"):
-        assert read(file).y[0] == 50
+    with pytest.raises(sb.InputError, match=r"--column .*2 first, 3 second, 4 Third"):
+        read(file)
     assert read(file, column="third").y[0] == read(file, column="4").y[0] == 100
     assert "does not name" in refused("solve", file, "--column=fifth", "--out", tmp_path)
 

@@ -50,17 +50,16 @@ def test_ordinary_spellings_read_like_the_clean_table(tmp_path, text):
     ("row", "cause"),
     [
         ("1.5,0,1,1", "frequency u must be an integer"),
-        ("0,8,1,1", "frequency v must be from -n"),
-        ("1,1,nan,1", "re must be a finite number"),
-        ("1,1,1e999,1", "re must be a finite number"),
-        ("1,1,1_0,1", "re must be a finite number"),
-        ("1,1,,1", "an empty cell"),
-        ("#N/A,1,1,1", "u must be a finite number"),
-        ("1,1,1", "3 cell"),
+        ("0,8,1,1", "frequency v must be an integer from -n"),
+        ("1,1,nan,1", "re is missing"),
+        ("1,1,1e999,1", "re is missing, or is not finite"),
+        ("1,1,1_0,1", "re must be a number"),
+        ("1,1,,1", "re is missing"),
+        ("#N/A,1,1,1", "u is missing"),
+        ("1,1,1", "im is missing"),
         ("1,1,2,5,3,5", "decimal commas need"),
-        ('1,1,"2,5",1', "marks are mixed"),
+        ('1,1,"2,5",1', "like 1.5, got '2,5'"),
         ('1,1,"1,234",1', "ambiguous"),
-        ('1,1,"1,1', "never closed"),
     ],
 )
 def test_a_bad_row_is_refused_by_its_line(tmp_path, row, cause):
@@ -76,9 +75,28 @@ def test_an_ambiguous_mark_is_settled_by_the_option_or_by_other_cells(tmp_path):
     assert read(tmp_path, text + "1;1;2,345.5;0")[1][0] == 1234
 
 
-def test_a_comment_is_skipped_aloud(tmp_path):
-    with pytest.warns(UserWarning, match="line 4"):
-        assert_clean(*read(tmp_path, CLEAN + "# 1,1,1,1\n"))
+def test_a_comment_among_the_rows_and_a_footer_are_no_rows(tmp_path):
+    assert_clean(*read(tmp_path, CLEAN + "# 1,1,1,1\n"))
+    with pytest.warns(UserWarning, match="from line 6 on"):
+        assert read(tmp_path, CLEAN + "1,1,1,1\n\nExported by me\n3 rows")[1].size == 3
+
+
+def test_a_quote_that_is_never_closed_is_refused(tmp_path):
+    with pytest.raises(sb.InputError, match="EOF inside string"):
+        read(tmp_path, CLEAN + '1,1,"1,1\n2,2,2,2\n')
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"), [("sigma", "1 1 2 2"), ("weight", "8 8 2 2"), ("variance", "1 1 4 4")]
+)
+def test_whole_frequencies_have_weights_and_flags(tmp_path, name, cells):
+    rows = [f"{k},1,{k},0,{cell},no" for k, cell in enumerate(cells.split())]
+    text = "\n".join([f"u,v,re,im,{name},flag", *rows, "2,2,nan,1e9,1,YES"])
+    (tmp_path / "table").write_text(text)
+    with pytest.warns(UserWarning, match="1 row.* flagged"):
+        given = files.read(tmp_path / "table", shape=(8, 8))
+    assert given.operator.frequencies.tolist() == [[1, 0], [1, 1], [1, 2], [1, 3]]
+    assert np.allclose(given.weights / given.weights[-1], [4, 4, 1, 1])
 
 
 @pytest.mark.parametrize(

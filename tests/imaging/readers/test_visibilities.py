@@ -50,6 +50,14 @@ def truncated(path):
     path.write_bytes(path.read_bytes()[:20_000])
 
 
+def with_a_table_of_flags(path):
+    write_uvfits(path)
+    flags = fits.BinTableHDU.from_columns(
+        [fits.Column("ANTS", "2J", array=[[1, 0]])], name="AIPS FG"
+    )
+    fits.append(path, flags.data, flags.header)
+
+
 def huge(path):
     write_uvfits(path)
     path.write_text(fits.getheader(path).tostring().replace("      150", "150000000"))
@@ -59,6 +67,7 @@ def huge(path):
     ("write", "cause"),
     [
         (truncated, "truncated"),
+        (with_a_table_of_flags, "FG table"),
         (huge, "size limit"),
         (lambda path: write_uvfits(path, change=lambda data: data[..., 2].fill(-1)), "flagged"),
         (lambda path: write_uvfits(path, stokes=(-3, -4)), "do not give Stokes I"),
@@ -95,18 +104,43 @@ def test_tables_in_any_units_give_wavelengths_and_janskys(tmp_path, text, shape)
     assert np.allclose([seen.u, seen.v, seen.y, seen.weights], [[2e6], [-3e6], [0.5j], [100]])
 
 
-@pytest.mark.parametrize(
-    ("text", "told"),
-    [
-        ("u,v,amp,phase,sigma\n2e6,1e6,1,90,1", "taken to be in degrees"),
-        ("u,v,amp,phase,sigma\n2e6,1e6,1,1.57079633,1", "taken to be in radians"),
-        ("u,v,re,im\n2e6,1e6,0,1", "no column sigma or weight"),
-        ("u,v,re,im,sigma,flag\n2e6,1e6,0,1,1,False\n1e6,1e6,9,9,1,True\n1,1,9,9,0,0", "2 row"),
-    ],
-)
-def test_what_a_table_leaves_open_is_settled_aloud(tmp_path, text, told):
-    with pytest.warns(UserWarning, match=told):
+def polar(phases):
+    return "u,v,amp,phase,sigma" + "".join(f"\n2e6,1e6,1,{phase},1" for phase in phases)
+
+
+@pytest.mark.parametrize("half_turn", [180, np.pi])
+@pytest.mark.parametrize("first", [-1, 0])
+def test_phases_that_fill_a_turn_need_no_unit(tmp_path, half_turn, first):
+    halves = np.linspace(first, first + 1.999, 9)
+    assert np.allclose(table(tmp_path, polar(half_turn * halves)).y, np.exp(1j * np.pi * halves))
+
+
+@pytest.mark.parametrize("largest", [0.5, 2.9, 4.2])
+def test_small_phases_without_a_unit_are_refused(tmp_path, largest):
+    with pytest.raises(sb.InputError, match=r"name the column phase\(deg\)"):
+        table(tmp_path, polar(np.linspace(-largest, largest, 9)))
+
+
+def test_flagged_rows_are_left_out_aloud(tmp_path):
+    text = "u,v,re,im,sigma,flag\n2e6,1e6,0,1,1,False\n1e6,1e6,9,9,1,True\n1,1,9,9,0,0"
+    with pytest.warns(UserWarning, match="2 row"):
         assert table(tmp_path, text).y == pytest.approx([1j])
+
+
+@pytest.mark.parametrize(
+    ("stated", "unit", "size"), [("JY", "Jy", 1), ("mJy", "Jy", 1e-3), ("K", "K", 1)]
+)
+def test_uvfits_is_in_its_stated_unit(tmp_path, stated, unit, size):
+    write_uvfits(tmp_path / "a", BUNIT=stated)
+    seen = sb.read_visibilities(tmp_path / "a")
+    assert seen.unit == unit and np.allclose(seen.y, size * visibilities(U, V))
+    assert np.allclose(seen.weights, 800 / size**2)
+
+
+@pytest.mark.parametrize(("weight", "is_known"), [(400, True), (1, False), (0.01, False)])
+def test_weights_that_cannot_be_right_state_no_noise(tmp_path, weight, is_known):
+    write_uvfits(tmp_path / "a", noise=0.05, change=lambda data: data[..., 2].fill(weight))
+    assert sb.read_visibilities(tmp_path / "a").noise_known == is_known
 
 
 @pytest.mark.parametrize(
@@ -115,12 +149,6 @@ def test_what_a_table_leaves_open_is_settled_aloud(tmp_path, text, told):
 def test_an_unknown_unit_is_refused(tmp_path, header):
     with pytest.raises(sb.InputError, match="but must be in"):
         table(tmp_path, f"{header}\n2e6,1e6,1,1,1")
-
-
-def test_a_table_of_whole_frequencies_is_still_on_the_grid(tmp_path):
-    with pytest.warns(UserWarning, match="weight is not used"):
-        given = table(tmp_path, "u,v,re,im,weight\n3,-2,1,1,n/a", shape=(8, 8))
-    assert given.operator.frequencies.tolist() == [[-2, 3]]
 
 
 def test_a_table_past_the_limit_is_refused(tmp_path, monkeypatch):
