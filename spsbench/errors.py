@@ -13,10 +13,6 @@ class ConvergenceWarning(UserWarning):
     """A solver stopped before it met its stopping rule."""
 
 
-class DoubtfulResultWarning(UserWarning):
-    """The model does not suit the data, so the parts may be wrong. The command exits with 1."""
-
-
 class MeanNotMeasuredWarning(UserWarning):
     """The data do not fix the mean of the smooth part, so it is set to zero."""
 
@@ -39,11 +35,6 @@ class StrategyError(RuntimeError):
 def warn(message: str) -> None:
     """Tell the user something about their data."""
     warnings.warn(message, stacklevel=3)
-
-
-def distrust(message: str) -> None:
-    """Tell the user why the result is not to be trusted."""
-    warnings.warn(message, DoubtfulResultWarning, stacklevel=3)
 
 
 def nearest(name: object, known: Iterable[str]) -> str:

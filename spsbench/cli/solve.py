@@ -1,8 +1,11 @@
 """Split your measurements, or an image, into a sparse and a smooth component."""
 
+import os
 import re
 import signal
+import sys
 import time
+import warnings
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -12,19 +15,20 @@ from ..imaging import posing
 from ..imaging.separating import Separation, finish
 from ..imaging.solutions import ALL_FILES, write_solution
 from ..imaging.stages import Stages
-from ..output.folders import Folder, owned
+from ..output.folders import owned
 from ..solvers.registry import DEFAULT_STRATEGY, find
 from ..solvers.run import HALT
 from ..solvers.solving import MAX_ITERATIONS
 
 BAR_AFTER = 2.0  # seconds
+FAILED, INTERRUPTED = 2, 130  # exit statuses
 
 
 def declare(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "input", type=Path, help="an image, a spectrum, UVFITS, a table or an .npz file"
-    )
-    parser.add_argument("--out", type=Path, required=True, help="folder for the outputs")
+    kinds = "an image, a spectrum, UVFITS, a table or an .npz file; several share their settings"
+    parser.add_argument("inputs", type=Path, nargs="+", metavar="input", help=kinds)
+    folder = "folder for the outputs, with a subfolder for each of several inputs"
+    parser.add_argument("--out", type=Path, required=True, help=folder)
     parser.add_argument("--strategy", default=DEFAULT_STRATEGY, help="see 'spsbench strategies'")
     limit = "seconds for choosing, solving and refitting; then the best so far is written"
     parser.add_argument("--time-limit", type=float, help=limit)
@@ -45,9 +49,9 @@ def declare_files(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("reading a file").add_argument
     add("--shape", type=_shape, help="ROWSxCOLUMNS of the image behind a table or UVFITS")
     add("--hdu", help="which image or table of a FITS or TIFF file, by number or name")
-    add(
-        "--column", help="which signal of a spectrum's file, by name or number (default: the first)"
-    )
+    add("--column", help="which signal of a spectrum's file, by name or number")
+    add("--row", type=int, help="which row of a FITS file that has a spectrum in each, from 1")
+    add("--unweighted", action="store_true", help="ignore columns or planes of errors and flags")
     add("--decimal", choices=["point", "comma"], help="a table's decimal mark, if it is ambiguous")
     add("--ratio", type=float, help="first sample this share of an image's spectrum")
     add("--seed", type=int, default=0, help="of that sampling (default: 0)")
@@ -56,51 +60,92 @@ def declare_files(parser: ArgumentParser) -> None:
     add("--pixel", help="for visibilities: a pixel's size, such as 0.25mas")
     add("--uv-min", type=float, help="leave out baselines shorter than this many wavelengths")
     add = parser.add_argument_group("the model of a file").add_argument
-    add("--auto", action="store_true", help="choose what is not given; always on for visibilities")
+    auto = "choose what is not given (the default), or take the paper's weights"
+    add("--auto", action=BooleanOptionalAction, default=True, help=auto)
     add("--refit", action=BooleanOptionalAction, help="undo the threshold's bias; on under --auto")
     add("--scale", type=float, help="detail finer than about this many pixels is not smooth")
     add("--threshold", type=float, help="a spike must stand this many noise deviations high")
     add("--nonnegative", action=BooleanOptionalAction, help="whether spikes must be positive")
-    add("--edges", choices=["wrap", "reflect"], help="of the smooth part (default: wrap)")
-    add("--alpha1", type=float, help="in place of --threshold (default: 0.08)")
-    add("--alpha2", type=float, help="in place of --scale (default: 0.5)")
+    add("--edges", choices=["free", "wrap", "reflect"], help="of the smooth part")
+    add("--alpha1", type=float, help="in place of --threshold (0.08 under --no-auto)")
+    add("--alpha2", type=float, help="in place of --scale (0.5 under --no-auto)")
     add("--lambda1", type=float, help="in place of --alpha1")
     add("--lambda2", type=float, help="in place of --alpha2")
 
 
 def run(options: Namespace) -> int:
-    find(options.strategy)
-    outputs = [(options.out / name).resolve() for name in ALL_FILES]
-    for source in options.input, options.psf:
-        if source and source.resolve() in outputs:
-            raise InputError(f"the output would replace {source}; choose another --out")
-    with owned(options.out, "solve", ALL_FILES) as folder:
-        return _solve_into(folder, options)
-
-
-def _solve_into(folder: Folder, options: Namespace) -> int:
+    """The status is the worst of all: 1 for a result that is in doubt, and 2 for no result."""
     from ..solvers.progress import telling_of_compiling
 
-    stages = Stages(options.time_limit, BAR_AFTER)
+    find(options.strategy)
+    folders = _folders(options.inputs, options.out)
+    outputs = {(folder / name).resolve() for folder in folders for name in ALL_FILES}
+    for source in filter(None, [*options.inputs, options.psf]):
+        if source.resolve() in outputs:
+            raise InputError(f"the output would replace {source}; choose another --out")
     with telling_of_compiling():
-        problem = posed(options.input, options, stages)
+        if len(folders) == 1:
+            return _solve(options.inputs[0], options.out, options)
+        options.out.mkdir(parents=True, exist_ok=True)  # a bad folder must show before any work
+        shared = Namespace(**posing.options_for_all(options.inputs, vars(options)))
+        return _solve_each(folders, shared)
+
+
+def _folders(inputs: list[Path], out: Path) -> list[Path]:
+    """Each is named by its file's stem; or, if those clash, by as much of its path as differs."""
+    if len(inputs) == 1:
+        return [out]
+    paths = [Path(os.path.abspath(path)) for path in inputs]
+    common = os.path.commonpath([path.parent for path in paths])
+    stems = [path.stem for path in paths]
+    for names in stems, ["_".join(path.relative_to(common).parts) for path in paths]:
+        names = [name.replace(".", "_", name.startswith(".")) for name in names]
+        if len(set(map(str.casefold, names))) == len(inputs):
+            return [out / name for name in names]
+    raise InputError("two inputs would share a folder; give each file once")
+
+
+def _solve_each(folders: list[Path], options: Namespace) -> int:
+    statuses = []
+    for path, folder in zip(options.inputs, folders, strict=True):
+        print(f"{path}:", flush=True)
+        try:
+            with warnings.catch_warnings():  # so that a warning of an earlier input comes again
+                statuses.append(_solve(path, folder, options))
+        except Exception as error:
+            cause = str(error).removeprefix(f"{path}: ") or type(error).__name__
+            print(f"spsbench: error: {path}: {cause}", file=sys.stderr)
+            statuses.append(FAILED)
+        if statuses[-1] == INTERRUPTED:
+            return INTERRUPTED
+    print(f"Solved {statuses.count(0)} of {len(statuses)} inputs without a fault.")
+    for path, status in zip(options.inputs, statuses, strict=True):
+        if status:
+            print(f"{path}: {'not solved' if status == FAILED else 'written, but in doubt'}")
+    return max(statuses)
+
+
+def _solve(path: Path, out: Path, options: Namespace) -> int:
+    with owned(out, "solve", ALL_FILES) as folder:
+        stages = Stages(options.time_limit, BAR_AFTER)
+        problem = posed(path, options, stages)
         with ExitStack() as stack:
             stack.callback(HALT.clear)
             with suppress(ValueError):  # only the main thread gets signals
                 stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, _halt))
             found = finish(problem, stages, vars(options))
-            status = 130 if HALT.is_set() else int(not found.result.converged)
-    seconds = time.perf_counter() - stages.start
+            is_interrupted = HALT.is_set()
+        seconds = time.perf_counter() - stages.start
 
-    from ..imaging.writing import write_images
+        from ..imaging.writing import write_images
 
-    note = _note(found)
-    title = options.input.name + (", refitted" if found.refitted else "")
-    with folder.replacing() as scratch:
-        write_solution(scratch, found, vars(options), seconds)
-        names = write_images(scratch, title, found, note)
-    print(f"{note}\nWrote {', '.join(names)} to {options.out}.")
-    return status
+        note = _note(found)
+        title = path.name + (", refitted" if found.refitted else "")
+        with folder.replacing() as scratch:
+            write_solution(scratch, found, vars(options) | {"input": path}, seconds)
+            names = write_images(scratch, title, found, note)
+    print(f"{note}\nWrote {', '.join(names)} to {out}.")
+    return INTERRUPTED if is_interrupted else int(bool(found.doubts) or not found.result.converged)
 
 
 def _halt(*_: object) -> None:
@@ -135,10 +180,6 @@ def posed(path: Path, options: Namespace, stages: Stages | None = None) -> posin
     found = posing.posed(path, vars(options), stages or Stages())
     if found.flags:
         print(f"Chosen, as flags that repeat this run: {' '.join(found.flags)}", flush=True)
-    elif found.given.image is not None and not (
-        found.settings.sets_smoothness or found.settings.sets_sparsity
-    ):
-        print("These are the paper's weights, made for its simulation; on a picture, try --auto.")
     return found
 
 

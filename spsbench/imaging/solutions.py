@@ -15,7 +15,7 @@ FILES = ("solution.npz", "summary.json", "components.png")
 FITS_FILES = ("sparse.fits", "smooth.fits", "residual.fits", "restored.fits")
 TABLE = "components.csv"
 ALL_FILES = (*FILES, *FITS_FILES, TABLE)
-_OPTIONS = "stop", "tol", "ratio", "seed", "hdu", "uv_min", "column"
+_OPTIONS = "stop", "tol", "ratio", "seed", "hdu", "uv_min", "column", "row", "unweighted"
 
 
 def write_solution(out: Path, found: Separation, options: dict[str, Any], seconds: float) -> None:
@@ -39,6 +39,7 @@ def write_solution(out: Path, found: Separation, options: dict[str, Any], second
         "threshold": posed.settings.threshold,
         "refit": found.refitted,
         "unexplained": found.unexplained,
+        "doubts": found.doubts,
         "shape": problem.shape,
         "measurements": (
             problem.y.size if problem.weights is None else np.count_nonzero(problem.weights)

@@ -29,7 +29,7 @@ def write_images(out: Path, title: str, found: Separation, note: str) -> list[st
             beam = fitted_beam(field)
             kernel = beam.kernel(np.diag([-field.pixel, field.pixel]), field.shape)
             images.append(fftconvolve(found.sparse + found.smooth, kernel, "same") + found.residual)
-            beamed = marks | beam._asdict() | {"BUNIT": "Jy/beam"}
+            beamed = marks | beam._asdict() | {"BUNIT": f"{field.seen.unit}/beam"}
         for name, image, cards in zip(
             FITS_FILES, images, (marks, marks, beamed, beamed), strict=False
         ):
@@ -37,6 +37,7 @@ def write_images(out: Path, title: str, found: Separation, note: str) -> list[st
             names.append(name)
     if found.sparse.ndim == 1:
         columns = {"x": axis_of(found).places, "input": given.shown(), **parts, "format": FORMAT}
+        columns["corrected"] = given.shown() - found.smooth
         write_csv(out / TABLE, pd.DataFrame(columns))
         names.append(TABLE)
     with theme():

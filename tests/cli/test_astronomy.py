@@ -100,15 +100,16 @@ def test_auto_keeps_dark_spots_and_what_the_user_gave(solved):
     np.save("a.npy", -skies.star_field(0, 64)[0])
     flags = chosen_flags(solved("a.npy", "--auto", "--alpha2", "900")[2])
     assert "--no-nonnegative" in flags and "--alpha2" in flags and "--scale" not in flags
-    assert "--auto" in solved("a.npy")[2].out
 
 
 def test_the_scale_and_the_threshold_mean_what_they_say(solved):
     wave = np.cos(2 * np.pi * np.arange(128) / 16) * np.ones((128, 1))
     np.save("wave.npy", wave)
-    assert np.allclose(solved("wave.npy", "--scale", "16", "--alpha1", "2")[0]["smooth"], wave / 2)
+    assert np.allclose(
+        solved("wave.npy", "--no-auto", "--scale", "16", "--alpha1", "2")[0]["smooth"], wave / 2
+    )
     np.save("noise.npy", 7 * np.random.default_rng(0).standard_normal((128, 128)))
-    sparse = solved("noise.npy", "--scale", "32", "--threshold", "2")[0]["sparse"]
+    sparse = solved("noise.npy", "--no-auto", "--scale", "32", "--threshold", "2")[0]["sparse"]
     assert np.mean(sparse != 0) == pytest.approx(0.0455, rel=0.15)
 
 

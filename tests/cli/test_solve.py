@@ -1,8 +1,11 @@
 import json
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
+from skies import chromatogram
 
 import spsbench as sb
 from spsbench.cli import main
@@ -22,14 +25,13 @@ def solved(*arguments, status=0):
         return dict(solution), json.load(summary)
 
 
-def test_an_npz_and_its_table_give_the_solution_of_the_library(request):
+def test_an_npz_and_its_table_give_the_solution_of_the_library():
     np.savez("data.npz", **ARRAYS)
     v, u = SCENE.operator.frequencies.T
     np.savetxt("data.txt", np.column_stack([u, v, SCENE.y.real, SCENE.y.imag]), header="u v re im")
     expected = sb.solve(sb.Problem(SCENE.operator, SCENE.y))
     for arguments in ["data.npz"], ["data.txt", "--shape", "20x27"]:
-        solution, summary = solved(*arguments)
-        request.getfixturevalue("undrawn")  # one figure is enough
+        solution, summary = solved(*arguments, "--no-auto")
         assert np.allclose(solution["sparse"], expected.sparse)
         assert np.allclose(solution["smooth"], expected.smooth)
         assert summary["objective"] == pytest.approx(expected.objective)
@@ -92,3 +94,35 @@ def test_a_ratio_outside_its_range_is_refused(refused, ratio):
 def test_an_input_is_never_replaced(refused):
     Image.new("L", (8, 8)).save("components.png")
     assert "would replace" in refused("solve", "components.png", "--out", ".")
+
+
+def write_spectrum(name, seed):
+    signal, baseline, peaks = chromatogram(seed, 6 + 6 * seed, rows=600)
+    Path(name).parent.mkdir(exist_ok=True)
+    pd.DataFrame({"time": np.arange(600) / 4, "counts": signal}).to_csv(name)
+    return baseline, peaks
+
+
+def test_several_files_share_their_settings_and_a_bad_one_stops_no_other(capsys, undrawn):
+    truths = {name: write_spectrum(f"{name}.csv", seed) for seed, name in enumerate("ab")}
+    Path("bad.csv").write_text("nothing of use")
+    assert main(["solve", "a.csv", "bad.csv", "absent.csv", "b.csv", "--out", "out"]) == 2
+    errors = capsys.readouterr().err
+    assert "error: bad.csv: it is not" in errors and "error: absent.csv: No such" in errors
+    assert sorted(folder.name for folder in Path("out").iterdir()) == ["a", "b"]
+    summaries = [json.loads(Path(f"out/{name}/summary.json").read_text()) for name in truths]
+    assert [summary["input"] for summary in summaries] == ["a.csv", "b.csv"]
+    assert summaries[0]["scale"] == summaries[1]["scale"]
+    for name, (baseline, peaks) in truths.items():
+        table = pd.read_csv(f"out/{name}/components.csv")
+        assert np.allclose(table["corrected"], table["input"] - table["smooth"])
+        assert np.sqrt(np.mean((table["smooth"] - baseline) ** 2)) < 1
+        assert table["sparse"].sum() == pytest.approx(peaks.sum(), rel=0.1)
+
+
+def test_files_of_one_name_get_a_folder_each(refused, undrawn):
+    for name in "monday/a.csv", "friday/a.csv":
+        write_spectrum(name, 0)
+    assert main(["solve", "monday/a.csv", "friday/a.csv", "--no-auto", "--out", "out"]) == 0
+    assert {folder.name for folder in Path("out").iterdir()} == {"friday_a.csv", "monday_a.csv"}
+    assert "once" in refused("solve", "monday/a.csv", "monday/a.csv", "--out", "out")

@@ -23,7 +23,7 @@ def samples(image):
 def test_the_command_shows_the_unexplained_share_and_refuses_a_phase(tmp_path, capsys, undrawn):
     y = samples(IMAGE) + 30 * np.random.default_rng(1).standard_normal(len(PAIRS))
     np.savez(tmp_path / "a.npz", shape=(SIDE, SIDE), frequencies=PAIRS, y=y)
-    assert main(["solve", str(tmp_path / "a.npz"), f"--out={tmp_path}"]) == 0
+    assert main(["solve", str(tmp_path / "a.npz"), "--no-auto", f"--out={tmp_path}"]) == 0
     solution = np.load(tmp_path / "solution.npz")
     left = y - samples(solution["sparse"] + solution["smooth"])
     share = np.sum(np.abs(left) ** 2) / np.sum(np.abs(y) ** 2)
@@ -32,7 +32,7 @@ def test_the_command_shows_the_unexplained_share_and_refuses_a_phase(tmp_path, c
     assert f"Unexplained: {100 * share:.3g} %" in capsys.readouterr().out
 
     np.savez(tmp_path / "b.npz", shape=(SIDE, SIDE), frequencies=PAIRS, y=np.exp(1.2j) * y)
-    assert main(["solve", str(tmp_path / "b.npz"), f"--out={tmp_path / 'b'}"]) != 0
+    assert main(["solve", str(tmp_path / "b.npz"), "--no-auto", f"--out={tmp_path / 'b'}"]) != 0
     assert "no real image can fit" in capsys.readouterr().err
 
 

@@ -98,12 +98,9 @@ def test_a_spectrum_keeps_its_axis_and_loses_its_bands(tmp_path, request, title,
     assert list(table["x"]) == list(x) and rms(table["smooth"] - baseline) < 1
 
 
-def test_a_spectrum_warns_of_uneven_steps_and_names_a_bad_row(tmp_path):
+def test_a_spectrum_names_a_bad_row(tmp_path):
     rows = [f"{k**1.5:.2f},{k % 7}.5" for k in range(40)]
-    (file := tmp_path / "spectrum.csv").write_text("\n".join(rows))
-    with pytest.warns(UserWarning, match="uneven"):
-        assert sb.separate(file).smooth.shape == (40,)
-    file.write_text("\n".join([*rows, "300,high"]))
+    (file := tmp_path / "spectrum.csv").write_text("\n".join([*rows, "300,high"]))
     with pytest.raises(sb.InputError, match="line 41"):
         sb.separate(file)
 
@@ -202,7 +199,10 @@ def test_ctrl_c_writes_the_best_so_far(tmp_path, monkeypatch):
         sb.Run, "count", lambda *given: (signal.raise_signal(signal.SIGINT), count(*given))
     )
     np.save(file := tmp_path / "stars.npy", star_field(0, 64)[0])
-    assert main(["solve", str(file), "--strategy=coupled-apgd", f"--out={tmp_path}"]) == 130
+    assert (
+        main(["solve", str(file), "--no-auto", "--strategy=coupled-apgd", f"--out={tmp_path}"])
+        == 130
+    )
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["iterations"], summary["converged"]) == (1, False)
     assert (tmp_path / "components.png").exists()
