@@ -82,10 +82,11 @@ def certify(
 def _pair_distance(general: GeneralDecoupling, fit: Fit, scale: float, correlation: Array) -> float:
     """The quadratic terms of P − D, with no linear solve, however far x2 is from the best one.
 
-    Let r be the pair's residual less its projection on A·1, q = Aᵀr and S = λ2 L2ᵀL2. Then s·r is
+    Let r be the pair's residual less its projection on what A makes of the null space of S,
+    q = Aᵀr and S = λ2 L2ᵀL2. Then s·r is
     dual feasible, and the terms are ½‖residual − s r‖² + ½‖S x2 − s q‖² under S⁺.
     """
-    projected = general.free_level(fit.correlation) * fit.correlation.sum()
+    projected = float(np.sum(general.free_level(fit.correlation) * fit.correlation))
     rest = inner(fit.residual, fit.residual) - projected
     assert fit.smooth is not None
     imbalance = general.stiffness(fit.smooth) - scale * correlation

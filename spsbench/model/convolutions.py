@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..linalg import fft, stencils
 from ..validation import Array, as_image, finite_array, image_shape, max_abs, whole
+from .free_edges import FreeLaplacian
 from .operators import FourierDiagonal, Operator, impulse, noise
 
 # Above this many taps, a factorisation of the sparse matrix fills in and is not worth trying.
@@ -135,7 +136,7 @@ class Identity(Convolution):
 
 
 class Laplacian(Convolution):
-    """The Laplacian, which is the default L2. Its null space is the constants.
+    """The Laplacian, which is the default L2. Its null space is the constants, or the planes.
 
     Parameters
     ----------
@@ -144,25 +145,35 @@ class Laplacian(Convolution):
     radius : int
         Along each axis it is the mean of x[i − h] − 2 x[i] + x[i + h] over h = 1 … radius.
         Radius 1 is the paper's stencil; a larger one penalises middle frequencies more.
-    edges : {"wrap", "reflect"}
-        As in `scipy.ndimage`. With "reflect" the DCT-II takes the FFT's place, and `symbol` and
-        `power` are over its frequencies.
+    edges : {"wrap", "reflect", "free"}
+        The first two are as in `scipy.ndimage`. With "reflect" the DCT-II takes the FFT's place,
+        and `symbol` and `power` are over its frequencies. "free" takes the second differences xx,
+        yy and √2·xy, each only where all its pixels exist, so a slope at an edge costs nothing.
+        That operator is no convolution: it has flat outputs, and no `symbol`.
 
     Raises
     ------
     InputError
-        If the radius exceeds the image, or `edges` is neither word.
+        If the radius exceeds the image, or `edges` is another word.
 
     Examples
     --------
     >>> import spsbench as sb
     >>> sb.Laplacian(4, edges="reflect").apply([1, 0, 0, 0]).tolist()
     [-1.0, 1.0, 0.0, 0.0]
+    >>> sb.Laplacian(4, edges="free").apply([1, 2, 3, 5]).tolist()
+    [0.0, 1.0]
     """
+
+    def __new__(cls, shape: int | Sequence[int] = 1, radius: int = 1, edges: str = "wrap") -> Any:
+        if edges != "free":
+            return super().__new__(cls)
+        checked = Laplacian(shape, radius)
+        return FreeLaplacian(checked.shape, checked.radius)
 
     def __init__(self, shape: int | Sequence[int], radius: int = 1, edges: str = "wrap") -> None:
         if edges not in ("wrap", "reflect"):
-            raise InputError(f"edges must be 'wrap' or 'reflect', got {edges!r}")
+            raise InputError(f"edges must be 'wrap', 'reflect' or 'free', got {edges!r}")
         self.shape = self.output_shape = image_shape(shape)
         self.outputs = math.prod(self.shape)
         self.radius, self.edges = whole("radius", radius), edges

@@ -2,6 +2,7 @@
 
 | where                                        | U is factorised                                 |
 |----------------------------------------------|-------------------------------------------------|
+| A only weighs pixels, and the edges are free | at once, in linear time; see `is_direct`        |
 | it is too large, or its factors fill in      | never: solves are by conjugate gradients        |
 | that is quick, or S⁺ is not at hand          | at once: for λ1max, and by `decoupled-fast`     |
 | else                                         | on request: by a method that needs exact solves |
@@ -19,8 +20,7 @@ from ..linalg.factorising import FLOPS, MAX_SECONDS, DenseFactors, SparseFactors
 from ..linalg.krylov import Map
 from ..validation import Array
 from .matrices import MatrixOperator, dense_matrix
-from .normal import Stiffness
-from .operators import Operator
+from .normal import DataProduct, PixelProduct, Stiffness
 from .weighted import unweighted
 
 # Size limits, in pixels.
@@ -36,11 +36,15 @@ QUICK = 0.05  # seconds, which L-BFGS on both parts takes on a small problem
 class Plan:
     """The decision, and the `matrices` A and L2 that U is formed from; None if it is probed."""
 
-    def __init__(self, operator: Operator, stiffness: Stiffness, mean_is_free: bool) -> None:
+    def __init__(self, data: DataProduct, stiffness: Stiffness, mean_is_free: bool) -> None:
+        operator = data.operator
         self._operator, self._stiffness, self._mean_is_free = operator, stiffness, mean_is_free
         self._pixels = math.prod(operator.shape)
         is_own = not isinstance(unweighted(operator)[0], MatrixOperator)
         self.is_structured = is_own and stiffness.invertible  # then products beat matrices
+        # U is banded for a signal. For a picture without weights, it is a `PlateFilter`.
+        self.gains = data.gains if isinstance(data, PixelProduct) else None
+        self.is_direct = bool(stiffness.free) and self.gains is not None and self.gains.ndim < 2
         self.matrices = None if self.is_structured else self._matrices()
         self.is_sparse = self.matrices is not None and all(map(_stays_sparse, self.matrices))
 
@@ -48,17 +52,19 @@ class Plan:
     def never(self) -> bool:
         if self.is_sparse:
             return self.seconds > MAX_SECONDS
-        return not self.matrices and self._pixels > MAX_PROBED
+        return not (self.matrices or self.is_direct) and self._pixels > MAX_PROBED
 
     @cached_property
     def at_once(self) -> bool:
-        is_quick = self._pixels <= MAX_PROBED and self.seconds < QUICK
+        is_quick = self.is_direct or (self._pixels <= MAX_PROBED and self.seconds < QUICK)
         return (is_quick or not self._stiffness.invertible) and not self.never
 
     @cached_property
     def seconds(self) -> float:
         """About what forming and factorising U takes."""
         pixels = self._pixels
+        if self.is_direct:
+            return -math.inf  # about a product's time, so no deadline stands in its way
         if self.is_sparse:
             return self._sparse_factors.seconds
         forming = pixels * self._operator.outputs / FLOPS if self.matrices else PRODUCT_SECONDS
@@ -66,6 +72,9 @@ class Plan:
 
     def factorised(self, product: Map) -> Map:
         """U⁻¹, given the `product` with U."""
+        if self.is_direct:
+            assert self._stiffness.free and self.gains is not None
+            return self._stiffness.free.solver(self.gains, self._stiffness.weight)
         if self.is_sparse:
             return self._sparse_factors
         if self.matrices:

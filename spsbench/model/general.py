@@ -13,6 +13,7 @@ from ..linalg.factorising import DenseFactors, semidefinite_root
 from ..validation import Array, as_image, max_abs
 from .decoupling import ASSUMPTION_2, Fit
 from .factorisation import Plan, dense
+from .free_edges import Planes
 from .normal import DataProduct, Stiffness
 from .operators import Operator, inner, noise
 from .preconditioning import Preconditioner
@@ -44,13 +45,17 @@ class GeneralDecoupling:
         is_blind_to_mean = self.of_constant.mean() <= 1e-11 * self.mean_gain
         self.mean_is_free = self.stiffness.ignores_mean and is_blind_to_mean
         self._factors: krylov.Map | None = None
-        self.plan = Plan(self.operator, self.stiffness, self.mean_is_free)
+        self.plan = Plan(data, self.stiffness, self.mean_is_free)
+        self._planes = self.stiffness.free and Planes(self.stiffness.free, data)
+        if self._planes and self._planes.unseen > self.mean_is_free:
+            raise InputError(ASSUMPTION_2)
         if self.mean_is_free:
             if not self.plan.is_structured:
                 raise InputError(ASSUMPTION_2)
             warn_of_missing_mean()
         is_moderate = 1 / EXTREME < self.mean_gain / (self.stiffness.symbol.max() or 1) < EXTREME
-        is_sound = self.stiffness.invertible and (is_moderate or self.plan.never)
+        is_safe = is_moderate or self.plan.never or self.plan.is_direct
+        is_sound = self.stiffness.invertible and is_safe
         if not (is_sound or self._recovers(1 + noise(self.shape))):
             raise InputError(_SINGULAR)
 
@@ -117,7 +122,9 @@ class GeneralDecoupling:
     def fit(self, sparse: Array | None) -> Fit:
         target = self.dirty if sparse is None else self.dirty - self.data(sparse)
         fit = self.fit_pair(sparse, self.solve(target))
-        return fit if self.stiffness.invertible else self._corrected(sparse, fit)
+        is_banded = self.plan.is_direct and target.ndim == 1  # its rounding grows with the scale
+        is_exact = self.stiffness.invertible and not is_banded
+        return fit if is_exact else self._corrected(sparse, fit)
 
     def fit_pair(self, sparse: Array | None, smooth: Array) -> Fit:
         """As `fit`, beside this smooth part and from the samples themselves.
@@ -147,14 +154,18 @@ class GeneralDecoupling:
         assert fit.smooth is not None
         return fit.smooth.copy()
 
-    def free_level(self, correlation: Array) -> float:
-        """The constant that the smooth part takes at no cost: it leaves a correlation of sum 0."""
+    def free_level(self, correlation: Array) -> Array | float:
+        """The constant or plane that the smooth part takes at no cost."""
+        if self._planes:
+            return self._planes.fitted(correlation)
         if self.mean_is_free or not self.stiffness.ignores_mean:
             return 0.0
         return float(correlation.sum() / self.of_constant.sum())
 
     def levelled(self, correlation: Array) -> Array:
         """The correlation once the smooth part has taken its `free_level`."""
+        if self._planes:
+            return correlation - self.data(self._planes.fitted(correlation))
         return correlation - self.free_level(correlation) * self.of_constant
 
     def centred(self, smooth: Array) -> Array:
@@ -167,6 +178,8 @@ class GeneralDecoupling:
     def _hessian(self, image: Array, accuracy: float) -> Array:
         if not (factors := self.factors):
             return self._refined(self.data(image), accuracy)[1]
+        if self.plan.is_direct:
+            return self.data(image - factors(self.data(image)))
         # H = S − S U⁻¹S never reads A, but cancels where S far exceeds T.
         stiff = self.stiffness(image)
         product = stiff - self.stiffness(factors(stiff))

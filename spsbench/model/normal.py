@@ -10,8 +10,10 @@ import numpy as np
 from ..linalg import fft, stencils
 from ..linalg.filters import FourierFilter, filter_with
 from ..linalg.krylov import Map, largest_eigenvalue
+from ..linalg.plates import PlateFilter
 from ..validation import Array, Shape
 from .convolutions import Convolution, Laplacian, nearest_power
+from .free_edges import FreeLaplacian, edge_slopes
 from .matrices import MatrixOperator
 from .nonuniform import NonuniformSampling
 from .operators import Operator, inner, noise
@@ -58,27 +60,27 @@ class PixelProduct(DataProduct):
 
     def __init__(self, operator: Operator, gain: float) -> None:
         super().__init__(operator)
-        self._gains = np.asarray(gain**2 * self._weights)
+        self.gains = np.asarray(gain**2 * self._weights)
 
     def __call__(self, image: Array) -> Array:
-        return image * (self._single if image.dtype == np.float32 else self._gains)
+        return image * (self._single if image.dtype == np.float32 else self.gains)
 
     @cached_property
     def _single(self) -> Array:
-        return self._gains.astype(np.float32)
+        return self.gains.astype(np.float32)
 
     def norm(self) -> float:
-        return float(self._gains.max())
+        return float(self.gains.max())
 
     def mean_gain(self) -> float:
-        return float(self._gains.mean())
+        return float(self.gains.mean())
 
     def symbol(self, edges: str) -> Array:
         grid = fft.spectrum_shape(self.shape) if edges == "wrap" else fft.plane(self.shape)
-        return np.full(grid, self._gains.mean())
+        return np.full(grid, self.gains.mean())
 
     def diagonal(self) -> Array | None:
-        return self._gains if self._gains.ndim else None
+        return self.gains if self.gains.ndim else None
 
 
 class FilterProduct(DataProduct):
@@ -136,32 +138,62 @@ class Stiffness:
 
     def __init__(self, penalty: Operator, weight: float) -> None:
         self.penalty, self.weight = penalty, weight
+        self.free: FreeLaplacian | None = None  # then S is that of reflecting edges, less λ2 BᵀB
+        if isinstance(penalty, FreeLaplacian) and penalty.radius == 1 and penalty.outputs:
+            self.free, penalty = penalty, Laplacian(penalty.shape, edges="reflect")
+        self.laplacian = penalty if isinstance(penalty, Laplacian) else None
         self.edges = penalty.edges if isinstance(penalty, Convolution) else "wrap"
         if isinstance(penalty, Laplacian):
             power, exact = penalty.symbol**2, True
         else:
             power, exact = typical_power(penalty)
         self.symbol = weight * power
-        # With no other null space than the constants, S⁺ is at hand and certifies any pair.
+        # If it ignores only constants or planes, S⁺ is at hand and certifies any pair.
         self.invertible = bool(exact and self.symbol.ravel()[1:].all())
         self.ignores_mean = bool(exact and self.symbol.flat[0] == 0)
 
     def __call__(self, image: Array) -> Array:
-        penalty = self.penalty
-        if not isinstance(penalty, Laplacian):
-            return (self.weight * penalty.gram(image)).astype(image.dtype, copy=False)
+        if not self.laplacian or (self.free and image.ndim == 1):
+            return (self.weight * self.penalty.gram(image)).astype(image.dtype, copy=False)
+        product = self._convolved(image, self.laplacian)
+        if self.free:
+            pixels, bending = self._at_edges
+            product.flat[pixels] -= bending @ image.take(pixels)
+        return product
+
+    def _convolved(self, image: Array, penalty: Laplacian) -> Array:
         if penalty.radius == 1 and min(fft.plane(image.shape)) > 1 and (kernel := _five_point()):
             wrap, number = self.edges == "wrap", image.dtype.type
             once = kernel(np.ascontiguousarray(image), wrap, number(1))
             return kernel(once, wrap, number(self.weight))
         return stencils.laplacian(image, penalty.radius, self.edges, 2, self.weight)
 
+    def rows(self, pixels: Array) -> Any:
+        """Those of S at these flat positions, if it has a `laplacian`."""
+        assert self.laplacian
+        shape = self.laplacian.shape
+        rows = stencils.sparse_rows(shape, self.laplacian.taps(2), self.edges, pixels)
+        if self.free:
+            slopes = edge_slopes(shape)
+            rows -= slopes[:, pixels].T @ slopes
+        return self.weight * rows
+
+    @cached_property
+    def _at_edges(self) -> tuple[Array, Any]:
+        slopes = edge_slopes(self.penalty.shape)
+        pixels = np.unique(slopes.indices)
+        return pixels, self.weight * (slopes[:, pixels].T @ slopes[:, pixels])
+
     def inverse_energy(self, image: Array) -> float:
-        """imageᵀ S⁺ image, if S is `invertible`."""
+        """imageᵀ S⁺ image, if S is `invertible` and the image is orthogonal to its null space."""
+        if self.free and image.ndim == 1:
+            return self.free.inverse_energy(image) / self.weight
         return max(inner(image, self._inverse(image)), 0.0)
 
     @cached_property
     def _inverse(self) -> Map:
+        if self.free:
+            return PlateFilter(0.0, self.weight, self.penalty.shape)
         inverse = 1 / np.where(self.symbol > 0, self.symbol, math.inf)
         return filter_with(inverse, self.penalty.shape, self.edges)
 

@@ -6,12 +6,13 @@ coverage, in the holes of a picture, and along reflecting edges.
 
 import numpy as np
 
-from ..linalg import fft, stencils
+from ..linalg import fft
 from ..linalg.borders import BorderedFilter
 from ..linalg.coverage import LARGEST_BLOCK, CoverageFilter, balanced_block
 from ..linalg.factorising import SparseFactors
 from ..linalg.filters import filter_with
 from ..linalg.krylov import Map
+from ..linalg.plates import PlateFilter
 from ..validation import Array, Shape
 from .convolutions import Laplacian
 from .normal import DataProduct, FilterProduct, Stiffness, ToeplitzProduct, precision_for
@@ -48,6 +49,8 @@ class Preconditioner:
             self.is_strongest = block == LARGEST_BLOCK
         elif isinstance(data, FilterProduct) and _borders_pay(gain, stiffness):
             self._filter, self.precision = _with_borders(data, stiffness), np.float64
+        elif stiffness.free:
+            self._filter = PlateFilter(gain.clip(1e-14 * gain.max()), stiffness.weight, shape)
         else:
             self._filter = filter_with(1 / total, shape, edges)
         self._patch = find_holes(data, stiffness)
@@ -58,7 +61,7 @@ class Preconditioner:
 
 def find_holes(data: DataProduct, stiffness: Stiffness) -> "Holes | None":
     """The patch for the pixels that A hardly sees, if there are any and not too many."""
-    if not isinstance(stiffness.penalty, Laplacian) or (diagonal := data.diagonal()) is None:
+    if not stiffness.laplacian or (diagonal := data.diagonal()) is None:
         return None
     hidden = diagonal < UNSEEN * diagonal.mean()
     if stiffness.symbol.mean() > STIFF * diagonal.mean():  # S bridges lone pixels
@@ -67,7 +70,7 @@ def find_holes(data: DataProduct, stiffness: Stiffness) -> "Holes | None":
     pixels = np.flatnonzero(hidden)
     if not 0 < pixels.size <= MAX_UNSEEN:
         return None
-    return Holes(pixels, diagonal, stiffness.penalty, stiffness.weight)
+    return Holes(pixels, diagonal, stiffness)
 
 
 def stationary_curvature(data: DataProduct, stiffness: Stiffness) -> Array:
@@ -77,8 +80,8 @@ def stationary_curvature(data: DataProduct, stiffness: Stiffness) -> Array:
 
 
 def _wrapped(stiffness: Stiffness) -> Stiffness:
-    penalty = stiffness.penalty
-    if not isinstance(penalty, Laplacian) or penalty.edges == "wrap":
+    penalty = stiffness.laplacian
+    if not penalty or penalty.edges == "wrap":
         return stiffness
     return Stiffness(Laplacian(penalty.shape, penalty.radius), stiffness.weight)
 
@@ -89,8 +92,8 @@ def _is_sparse_coverage(gain: Array) -> bool:
 
 def _borders_pay(gain: Array, stiffness: Stiffness) -> bool:
     """T wraps around and S reflects, so where T rules, neither basis suits both."""
-    penalty = stiffness.penalty
-    if not isinstance(penalty, Laplacian) or min(penalty.shape) <= 4 * penalty.radius:
+    penalty = stiffness.laplacian
+    if not penalty or min(penalty.shape) <= 4 * penalty.radius:
         return False
     border = 4 * penalty.radius * (sum(penalty.shape) if len(penalty.shape) > 1 else 1)
     return border <= MAX_BORDER and stiffness.symbol.max() < WEAK * gain.max()
@@ -98,17 +101,15 @@ def _borders_pay(gain: Array, stiffness: Stiffness) -> bool:
 
 def _with_borders(data: DataProduct, stiffness: Stiffness) -> Map:
     """U⁻¹ itself: a reflecting S differs from a circular one only along the edges."""
-    penalty, shape = stiffness.penalty, data.shape
-    assert isinstance(penalty, Laplacian)
+    penalty, shape = stiffness.laplacian, data.shape
+    assert penalty
     border = np.ones(shape, bool)
     border[(slice(2 * penalty.radius, -2 * penalty.radius),) * len(shape)] = False
-    pixels, kernel = np.flatnonzero(border), stiffness.weight * penalty.taps(2)
-    reflecting, circular = (
-        stencils.sparse_rows(shape, kernel, e, pixels) for e in ("reflect", "wrap")
-    )
-    total = data.symbol("wrap") + _wrapped(stiffness).symbol
+    pixels, circular = np.flatnonzero(border), _wrapped(stiffness)
+    change = stiffness.rows(pixels) - circular.rows(pixels)
+    total = data.symbol("wrap") + circular.symbol
     total[total <= 1e-14 * total.max()] = total.max()
-    return BorderedFilter(total, shape, pixels, (reflecting - circular)[:, pixels])
+    return BorderedFilter(total, shape, pixels, change[:, pixels])
 
 
 def coherence(symbol: Array, shape: Shape, edges: str = "wrap") -> float:
@@ -123,11 +124,10 @@ def coherence(symbol: Array, shape: Shape, edges: str = "wrap") -> float:
 class Holes:
     """An exact solve on the pixels that A hardly sees, before and after another preconditioner."""
 
-    def __init__(self, pixels: Array, diagonal: Array, laplacian: Laplacian, weight: float) -> None:
+    def __init__(self, pixels: Array, diagonal: Array, stiffness: Stiffness) -> None:
         import scipy.sparse
 
-        squared = weight * laplacian.taps(2)
-        rows = stencils.sparse_rows(laplacian.shape, squared, laplacian.edges, pixels)
+        rows = stiffness.rows(pixels)
         own = diagonal.take(pixels).clip(0), pixels, np.arange(pixels.size + 1)
         rows += scipy.sparse.csr_array(own, rows.shape)
         self._pixels, self._near = pixels, np.flatnonzero(np.bincount(rows.indices))

@@ -71,7 +71,7 @@ def test_reflecting_edges_are_those_of_scipy(shape):
         (lambda: sb.Problem(IDENTITY, IMAGE, L1=np.tri(108), nonnegative=True), "diagonal"),
         (lambda: sb.NonuniformSampling((4, 4), [[0.5, np.nan]]), "frequencies must be finite"),
         (lambda: sb.NonuniformSampling((4, 4), np.ma.masked_equal([[0.5, 9]], 9)), "masked"),
-        (lambda: sb.Laplacian((4, 4), edges="mirror"), "'wrap' or 'reflect'"),
+        (lambda: sb.Laplacian((4, 4), edges="mirror"), "'wrap', 'reflect' or 'free'"),
     ],
 )
 def test_bad_measurements_get_a_clear_error(call, cause):

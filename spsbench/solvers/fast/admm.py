@@ -22,7 +22,7 @@ from ...model.sparsifier import Sparsifier
 from ...validation import Array
 from ..run import Run
 from ..stopping import GapStop
-from .products import FilterProducts
+from .products import FilterProducts, FreeProducts
 from .splitting import linear_step
 from .work import AIM, Method, Work
 
@@ -62,9 +62,8 @@ METHOD = Method("ADMM", rounds)
 def _admm_for(work: Work) -> "_Admm":
     problem = work.problem
     weights = 1.0 if problem.L1 is None else problem.sparsifier.pixel_weights
-    if weights is None or problem.general:
+    if weights is None or not isinstance(work.products, FilterProducts | FreeProducts):
         return _OnCoefficients(work.run, work.sparse, weights)
-    assert isinstance(work.products, FilterProducts)
     return _OnPixels(work.run, work.sparse, weights, work.products)
 
 
@@ -129,7 +128,11 @@ class _OnPixels(_Admm):
     """Where H is a filter and L1 diagonal. Only the changes within a round are float32."""
 
     def __init__(
-        self, run: Run, sparse: Array, weights: Array | float, products: FilterProducts
+        self,
+        run: Run,
+        sparse: Array,
+        weights: Array | float,
+        products: FilterProducts | FreeProducts,
     ) -> None:
         super().__init__(run.problem, sparse.size, np.float32, weights)
         self._run, self._sparse, self._products = run, sparse, products

@@ -14,6 +14,7 @@ from ...linalg.kernels.fused import FusedConvolution, aligned, can_fuse
 from ...linalg.kernels.gram import look_up, scatter, symmetric_product
 from ...linalg.krylov import Map
 from ...model.cosine import CosineDecoupling
+from ...model.general import GeneralDecoupling
 from ...model.problem import Problem
 from ...model.spectral import SpectralDecoupling
 from ...validation import Array
@@ -154,6 +155,36 @@ class ConvolutionProducts(FilterProducts):
         return self.full(np.zeros(1, np.int64), np.ones(1)).array.copy()
 
 
+class FreeProducts(ExactProducts):
+    """H = W − W U⁻¹W, where A only weighs the pixels and U has a direct solve."""
+
+    def __init__(self, problem: Problem, general: GeneralDecoupling) -> None:
+        super().__init__(problem)
+        self._general, self._image = general, aligned(math.prod(problem.shape))
+        self.peak = general.data.norm()
+
+    def full(self, where: Array, values: Array) -> Response:
+        if len(self._problem.shape) == 1:  # the banded solve is in float64
+            return super().full(where, values)
+        scale, solve = scatter(self._image, where, values), self._general.factors
+        assert solve
+        smooth = solve(self._image.reshape(self._problem.shape))
+        return Response(smooth.ravel(), -scale * self.peak**2, self.peak)
+
+    def resolvent(self, rho: float) -> Map:
+        """c(H + c)⁻¹ = 1 − K + c K (S + c K)⁻¹ K, with c = ρ·peak and K = W/(W + c)."""
+        gains, stiffness, shift = self._general.plan.gains, self._general.stiffness, rho * self.peak
+        assert stiffness.free and gains is not None
+        solve = stiffness.free.solver(shift * gains / (gains + shift), stiffness.weight)
+        shares = (gains / (gains + shift)).astype(np.float32)
+
+        def filtered(image: Array) -> Array:
+            smooth = shift * solve(shares * image)
+            return (image + shares * (smooth - image)).astype(np.float32, copy=False)
+
+        return filtered
+
+
 def hessian_products(problem: Problem) -> ExactProducts:
     if isinstance(problem.decoupling, CosineDecoupling):
         curvatures = problem.decoupling.curvatures
@@ -161,4 +192,6 @@ def hessian_products(problem: Problem) -> ExactProducts:
         return FilterProducts(problem, peak, (curvatures / peak).astype(np.float32), "reflect")
     if isinstance(problem.decoupling, SpectralDecoupling):
         return ConvolutionProducts(problem, problem.decoupling)
+    if problem.general and problem.general.plan.is_direct:
+        return FreeProducts(problem, problem.general)
     return ExactProducts(problem)

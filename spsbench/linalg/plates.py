@@ -1,0 +1,93 @@
+"""The exact inverse of G + λS, with G a cosine filter and S the bending of a plate with free edges.
+
+S is the square of the reflecting Laplacian less BᵀB, where B takes the slopes across the edges. By
+Woodbury's identity, with R the inverse under reflecting edges,
+
+    (G + λS)⁻¹ = R + λ R Bᵀ C⁻¹ B R,    C = I − λ B R Bᵀ.
+
+Under the DCT, the sum of the slopes across two opposite edges sees only the even waves, and their
+difference the odd ones. So C falls into four blocks, and all of this costs one pair of transforms.
+"""
+
+import itertools
+
+import numpy as np
+
+from ..validation import Array, Shape
+from . import fft
+
+
+class _Axis:
+    """The cosines along one side. A matrix has a column for the even ones, and one for the odd."""
+
+    def __init__(self, side: int) -> None:
+        waves = np.arange(side)
+        angles = np.pi / (2 * side) * waves
+        self.curvature = 4 * np.sin(angles) ** 2
+        self.norms = 1 / np.sqrt(side * np.where(waves, 2, 4))[:, None]  # make the DCT orthonormal
+        is_of_parity = waves[:, None] % 2 == np.arange(2)
+        self.at_edges = 8**0.5 * self.norms * np.cos(angles)[:, None] * is_of_parity
+        self.slopes = self.curvature[:, None] * self.at_edges
+
+
+class PlateFilter:
+    """`gain` holds G's eigenvalues. For G = 0 it is S⁺/λ, up to a plane. It keeps float32."""
+
+    def __init__(self, gain: Array | float, weight: float, shape: Shape) -> None:
+        from scipy.linalg import cho_factor
+
+        self._plane = fft.plane(shape)
+        self._turned = self._plane[0] > self._plane[1]  # C is factorised along the shorter side
+        self._weight = weight
+        self._down, self._across = down, across = _Axis(min(self._plane)), _Axis(max(self._plane))
+        gain = self._lying(np.broadcast_to(gain, self._plane))
+        rows, columns = down.curvature[:, None], across.curvature
+        total = gain + weight * (rows + columns) ** 2
+        inverse = 1 / np.where(total > 0, total, np.inf)
+        self._inverses = {np.dtype(float): self._lying(inverse).copy()}
+
+        def diagonal(along: Array, other: Array) -> Array:
+            """1 − λ along² R, in a form that does not cancel."""
+            return (gain + weight * other * (other + 2 * along)) * inverse + (total == 0)
+
+        of_rows = diagonal(columns, rows) @ across.at_edges**2
+        of_columns = diagonal(rows, columns).T @ down.at_edges**2
+        of_rows[of_rows == 0] = of_columns[of_columns == 0] = 1  # the slope of a plane
+        self._blocks = []
+        for p, q in itertools.product(range(min(2, *self._plane)), range(2)):
+            roots = np.sqrt(of_columns[q::2, p])
+            coupling = np.outer(weight * down.slopes[p::2, p], across.slopes[q::2, q] / roots)
+            coupling *= inverse[p::2, q::2]
+            schur = cho_factor(np.diag(of_rows[p::2, q]) - coupling @ coupling.T)
+            self._blocks.append((p, q, roots, coupling, schur))
+
+    def __call__(self, image: Array) -> Array:
+        down, across, precision = self._down, self._across, image.dtype
+        if precision not in self._inverses:
+            self._inverses[precision] = self._inverses[np.dtype(float)].astype(precision)
+        inverse = self._inverses[precision]
+        spectrum = fft.cosine(image.reshape(self._plane), inverse=False)
+        reflecting = self._lying(spectrum * inverse)
+        of_rows = down.norms * (reflecting @ (across.norms * across.slopes).astype(precision))
+        of_columns = across.norms * (reflecting.T @ (down.norms * down.slopes).astype(precision))
+        self._solve(of_rows, of_columns)
+        left = self._weight * np.hstack([of_rows, down.slopes]) / down.norms
+        right = np.hstack([across.slopes, of_columns]) / across.norms
+        np.matmul(left.astype(precision), right.T.astype(precision), out=reflecting)
+        spectrum += self._lying(reflecting)
+        spectrum *= inverse
+        spectrum *= 1 / (4 * image.size)
+        return fft.cosine(spectrum, inverse=True).reshape(image.shape)
+
+    def _solve(self, of_rows: Array, of_columns: Array) -> None:
+        """Apply C⁻¹ in place, to the slopes at the ends of the rows and of the columns."""
+        from scipy.linalg import cho_solve
+
+        for p, q, roots, coupling, schur in self._blocks:
+            scaled = of_columns[q::2, p] / roots
+            target = of_rows[p::2, q] + coupling @ scaled
+            of_rows[p::2, q] = solution = cho_solve(schur, target, check_finite=False)
+            of_columns[q::2, p] = (scaled + solution @ coupling) / roots
+
+    def _lying(self, plane: Array) -> Array:
+        return plane.T if self._turned else plane
