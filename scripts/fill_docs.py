@@ -52,6 +52,8 @@ def main() -> int:
         "backgrounds": markdown(stored("backgrounds", report)),
         "rates": rates(stored("gate_rates", report)),
     }
+    if empty := [name for name, text in blocks.items() if not text]:
+        sys.exit(f"results/ gives nothing for {', '.join(empty)}")
     stale = []
     for page in ROOT / "README.md", *ROOT.glob("docs/*.md"):
         old = page.read_text(encoding="utf-8")

@@ -143,7 +143,7 @@ def test_a_paired_factor_ignores_slow_spells_of_the_machine(tmp_path):
 @pytest.mark.parametrize(("sparse", "outcome"), [(1.6, "supported"), (30, "contradicted")])
 def test_robustness_is_judged_by_the_relative_errors(tmp_path, sparse, outcome):
     many = paired_run(tmp_path).assign(smooth_error=0.06, sparse_error=0.17)
-    few = as_case(many, "fourier[ratio=0.1]")
+    few = as_case(many, "fourier[ratio=0.1]").assign(checksum=1000, instance="another")
     few = few.assign(ratio=0.1, smooth_error=0.66, sparse_error=0.17 * sparse)
     outcomes = [found for _, found, _ in findings.remarks(contents(many, few))]
     assert outcomes == ["supported", outcome]

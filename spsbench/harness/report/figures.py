@@ -113,7 +113,7 @@ def ratio_figure(report: Contents) -> Figure | None:
     )
 
 
-def profile_figure(report: Contents) -> Figure | None:
+def performance_profile_figure(report: Contents) -> Figure | None:
     if (rows := report.catalogue)["race"].nunique() < 2:
         return None
     note = "Over the instances that all were given. A case that one did not enter is unsolved."

@@ -217,7 +217,8 @@ def quoted(row: Any) -> str:
 def remarks(report: Contents) -> list[Remark]:
     """By `REMARKS_RULE`."""
     rows = report.paper("gap", "ratio", "radius")
-    rows = rows[rows["strategy"] == FAST].assign(instance="")  # the seeds are set side by side
+    # Each seed is set beside itself at another setting, although the instances differ.
+    rows = rows[rows["strategy"] == FAST].assign(instance="", checksum=math.nan)
     return _on_fewer_samples(rows[rows["radius"] == 1]) + _on_grain(rows[rows["ratio"] == 0.3])
 
 

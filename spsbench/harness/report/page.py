@@ -26,7 +26,7 @@ _FIGURES = {
     "gain": heatmaps.gain_figure,
     "races": lambda report: figures.race_figure(report.races),
     "machines": figures.machines_figure,
-    "profile": figures.profile_figure,
+    "profile": figures.performance_profile_figure,
     "convergence": figures.convergence_figure,
     "recovery": pictures.recovery_figure,
     "quality": lambda report: figures.quality_figure(report, "ratio", "jaccard", "smooth_error"),

@@ -182,7 +182,7 @@ def _line_looks(
         looks = {(strategy, setting): legend[setting] for strategy, setting in lines}
     else:
         trait, kinds = ("marker", style.MARKERS) if layout.is_apart else ("linestyle", _DASHES)
-        changes = {name: {trait: kind} for name, kind in zip(settings, itertools.cycle(kinds))}
+        changes: Any = {name: {trait: kind} for name, kind in zip(settings, itertools.cycle(kinds))}
         colours = _looks(strategies, given)
         looks = {
             (name, setting): colours[name]._replace(**changes[setting]) for name, setting in lines
@@ -200,7 +200,8 @@ def _draw_line(ax: Axes, line: pd.DataFrame, look: Look, layout: _Layout, alpha:
     if np.isnan(at).all():  # it has no such parameter
         ax.axhline(middle[0], color=look.color, linestyle=look.linestyle, label=label)
         return
-    options = _options(look, layout) | {"markevery": math.ceil(len(at) / MAX_MARKERS)}
+    options = _options(look, layout)
+    options["markevery"] = math.ceil(len(at) / MAX_MARKERS)
     if layout.is_steps:  # many of its points may lie at 1
         options |= {"drawstyle": "steps-post", "markevery": (0.1, 0.2)}
     ax.plot(*((middle, at) if layout.is_sideways else (at, middle)), label=label, **options)

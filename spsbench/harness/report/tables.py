@@ -73,7 +73,7 @@ def failures_table(report: Contents) -> pd.DataFrame:
     return gathered.rename("where").reset_index()
 
 
-def history_table(report: Contents) -> pd.DataFrame:
+def progress_table(report: Contents) -> pd.DataFrame:
     """Each solve's newest time over the anchor's, the slowest first, and where its steps lie.
 
     A step's size is left to history.csv: it is between two fitted levels, and would read as a
