@@ -40,9 +40,10 @@ def build_wheel(folder, *_, **__):
 FEW_ROUNDS = """
 from spsbench.cli import main
 from spsbench.harness.commits.gate import rules
-from spsbench.harness.measuring.cells import PROFILES, Effort
-PROFILES["history"] = Effort(9, fewest=9, best_of=2)
-rules.ROUNDS = 1, 4, 10
+from spsbench.harness.measuring import lanes
+from spsbench.harness.measuring.cells import PROFILES, ROUND, Effort
+PROFILES["history"] = Effort(4 * ROUND, fewest=4 * ROUND, best_of=2)
+rules.ROUNDS_TO_FAIL, lanes.ROUND_SECONDS = 4, 0.05
 raise SystemExit(main())
 """
 SOLVER = '''

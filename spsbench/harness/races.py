@@ -26,6 +26,7 @@ from ..solvers.stopping import stopping_rule
 from ..validation import positive
 from ..variants import CasesOrStrategies, Variant, keywords, load_module, variants
 from .commits.git import date_of, differs_from, git, own_checkout, resolve
+from .measuring.bench import Bench
 from .measuring.cells import RACE_TIME_LIMIT, Cell, Effort, instance_count
 from .measuring.machines import machine_named, run_details
 from .measuring.records import Record, Row, Status
@@ -149,9 +150,11 @@ def run_race(
     request = begin(out, command, fresh) | {"against": against}
     run = (run or this_run()) | {"measurement": request["measurement"]}
     plan = dict.fromkeys(cells, effort)
-    measured = measure(plan, file, run, baseline=against, pictures=file.parent)
-    if trace:
-        measured |= _traced(measured, file, run, effort)
+    with Bench(pictures=file.parent) as bench:
+        measured = measure(plan, file, run, baseline=against, bench=bench)
+        if trace:
+            bench.renew()  # as these processes know the instances
+            measured |= _traced(bench, measured, file, run, effort)
     counts = {
         " ".join(records[0].key[:3]): max(record.seed for record in records) + 1
         for records in measured.values()
@@ -212,7 +215,7 @@ def _details_of(solver: Variant) -> dict[str, Any]:
     }
 
 
-def _traced(timed: Race, file: Path, run: Row, effort: Effort) -> Race:
+def _traced(bench: Bench, timed: Race, file: Path, run: Row, effort: Effort) -> Race:
     """Each cell's instances up to the last that it answered. A black box's search is its trace."""
     plan, timed_at = {}, {}
     for cell, records in timed.items():
@@ -227,7 +230,8 @@ def _traced(timed: Race, file: Path, run: Row, effort: Effort) -> Race:
         """Solves that were measured again are traced again."""
         return traces[0].values["batch"] > timed_at.get(traces[0].key, math.inf)
 
-    return measure(plan, file, run, is_newer, title="tracing the gap (--no-trace skips this)")
+    title = "tracing the gap (--no-trace skips this)"
+    return measure(plan, file, run, is_newer, bench=bench, title=title)
 
 
 def this_run(machine: str | None = None) -> Row:

@@ -1,28 +1,41 @@
-"""The gate on the ordinary habits of a solver's author, each in a plug-in's own repository."""
-
-import shutil
-from pathlib import Path
+"""The gate on the ordinary habits of a solver's author, each in two builds of a plug-in."""
 
 import pytest
-from plugins import PROJECT, QUICK, Plugin, solver, with_strategies
-from repositories import commit_all
+from plugins import Plugin, solver
 
-from spsbench.harness.commits.checkouts import BuildError
-from spsbench.harness.commits.git import git
-from spsbench.harness.commits.trees import export, offered_in
+from spsbench.errors import InputError
+from spsbench.harness.commits.gate import rules
+from spsbench.harness.commits.gate.outcome import Outcome, markdown
+from spsbench.harness.commits.gate.trial import judge
+from spsbench.harness.commits.project import opened
+from spsbench.harness.commits.racing import Pair
+from spsbench.harness.measuring import lanes
+from spsbench.harness.measuring.workers import Side
 
-pytestmark = pytest.mark.slow
 HABITS = """
-import hashlib, threading
+import hashlib, subprocess, threading
+from scipy.sparse.linalg import LinearOperator
 LAST = {}
 
+def sleeping(problem, run):
+    time.sleep(0.02) if CHANGED else spin(0.005)
+    return solve(problem, run)
+
+def dozing(problem, run):
+    time.sleep(0.01) if CHANGED else spin(0.01)
+    return solve(problem, run)
+
+def in_a_thread(rounds):
+    helper = threading.Thread(target=hashlib.pbkdf2_hmac, args=["sha256", b"", b"", rounds])
+    helper.start(), helper.join()
+
 def threaded(problem, run):
-    helpers = [
-        threading.Thread(target=hashlib.pbkdf2_hmac, args=["sha256", b"", b"", 10_000])
-        for _ in range(5 if CHANGED else 0)
-    ]
-    [helper.start() for helper in helpers]
-    [helper.join() for helper in helpers]
+    in_a_thread(80_000 if CHANGED else 1000)
+    return solve(problem, run)
+
+def forking(problem, run):
+    loop = f"i=0; while [ $i -lt {15_000 if CHANGED else 1} ]; do i=$((i+1)); done"
+    subprocess.run(["sh", "-c", loop], check=True)
     return solve(problem, run)
 
 def random(problem, run):
@@ -36,6 +49,10 @@ def remembering(problem, run):
     LAST[key] = True
     return solve(problem, run)
 
+def quicker(problem, run):
+    spin(0 if CHANGED else 0.02)
+    return solve(problem, run, 0.33 if CHANGED else 1)
+
 def ista(problem, count, step=1.0):
     (B, z), step = problem.as_lasso(), step / problem.decoupling.lipschitz()
     x = 0 * (B.T @ z)
@@ -45,112 +62,131 @@ def ista(problem, count, step=1.0):
     return x
 
 @sb.black_box
-def boxed(problem, budget):
-    return ista(problem, budget)
-
-@sb.black_box
 def halting(problem, budget):
     return ista(problem, budget, 0.4 if CHANGED else 1)
 
 @sb.black_box(budget="tolerance")
 def uncounted(problem, budget):
     return ista(problem, round(-10 * np.log(budget)))
+
+def with_operator(size, seed, gain=1.0):
+    blur = sb.Convolution((4, 4), [[0.1, 0.8, 0.1]])
+    def apply(x):
+        spin(0.001 if CHANGED else 0)
+        return gain * blur.apply(x.reshape(4, 4)).ravel()
+    y = np.random.default_rng().laplace(size=16)  # each side would draw its own
+    A = LinearOperator((16, 16), apply, apply, dtype=float)
+    return {"A": A, "y": y, "shape": (4, 4), "lambda2": 30}
+
+def altered(size, seed):
+    return with_operator(size, seed, 2.0 if CHANGED else 1.0)
+
+def hungry(problem, run):
+    if problem.shape == (16, 16) and "ballast" not in LAST:
+        LAST["ballast"] = np.ones(2**23 if CHANGED else 1)
+    return solve(problem, run)
+
+def tinier(size, seed):
+    return tiny(8, seed)
 """
-FROM_TAGS = """
-[build-system]
-requires = ["setuptools", "setuptools-scm"]
-[tool.setuptools_scm]
-[tool.setuptools]
-py-modules = ["mine", "shared"]
-package-dir = {"" = "../sources"}
-"""
+STRATEGIES = ["sleeping", "dozing", "threaded", "forking", "random", "remembering", "quicker"]
+STRATEGIES += ["halting", "uncounted", "hungry"]
+CASES = ["tiny", "with_operator", "altered", "tinier"]
 
 
-def gate_on_habits(folder, *strategies):
-    plugin, files = Plugin(folder / "mine", QUICK), with_strategies(*strategies)
-    for changed in False, True:
-        plugin.commit(files, top=f"CHANGED = {changed}{HABITS}")
-    thresholds = "--threshold=0.5", "--counter-threshold=0.001"
-    outcome = plugin.gate("HEAD~1", *thresholds, "--strategy", *strategies)
-    assert not outcome["error"]
-    return outcome | {case["strategy"]: case for case in outcome["cases"]}
+def build(folder, name, cases=CASES, top=""):
+    """A side as pip would build it."""
+    info = folder / name / "mine-1.0.dist-info"
+    info.mkdir(parents=True)
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: mine\nVersion: 1.0\n")
+    lines = ["[spsbench.strategies]", *(f"{it} = mine:{it}" for it in [*STRATEGIES, "solve"])]
+    lines += ["[spsbench.cases]", *(f"{it} = mine:{it}" for it in cases)]
+    (info / "entry_points.txt").write_text("\n".join(lines))
+    code = solver(top=f"CHANGED = {name == 'head'}{HABITS}{top}", lambda2=30)
+    (folder / name / "mine.py").write_text(code)
+    return Side(name, (folder / name,))
 
 
 @pytest.fixture(scope="module")
-def habits(tmp_path_factory):
+def found(tmp_path_factory):
+    """One gate's findings by strategy or by case, and its `outcome`."""
     folder = tmp_path_factory.mktemp("habits")
-    return gate_on_habits(folder, "threaded", "random", "remembering", "boxed")
+    base, head = build(folder, "base"), build(folder, "head")
+    outcome = Outcome("base", "head", threshold=0.5, counter_threshold=0.05)
+    plugin = folder / "repository"
+    with pytest.MonkeyPatch.context() as patch, project_in(plugin) as project:
+        patch.setattr(rules, "ROUNDS_TO_FAIL", 4)
+        patch.setattr(lanes, "ROUND_SECONDS", 0.1)
+        limits = project.watched([head, base], ["tiny"], STRATEGIES)
+        limits |= project.watched([head, base], ["with_operator", "altered"], ["solve"])
+        limits |= project.watched([head, base], ["tinier"], ["hungry"])
+        with Pair(base, head) as pair:
+            judge(pair, limits, outcome)
+    findings = {"outcome": outcome}
+    for finding in outcome.findings:
+        cell = finding.case
+        findings[cell.strategy if cell.case.name == "tiny" else cell.case.name] = finding
+    return findings
 
 
-def test_the_example_builds_beside_a_folder_of_results(root, tmp_path):
-    plugin = Plugin(tmp_path / "mine")
-    shutil.copytree(root / "examples" / "plugin", plugin.folder, dirs_exist_ok=True)
-    (plugin.folder / "results").mkdir()
-    (plugin.folder / "results" / "notes.txt").touch()
-    tree = export(plugin.folder, commit_all(plugin.folder), tmp_path / "cache", Path())
-    assert offered_in(tree) == {"decoupled-ista": "spsbench_ista"}
+def project_in(folder):
+    Plugin(folder).commit()
+    return opened(folder)
 
 
-def test_a_build_that_lacks_the_module_is_an_error_though_a_copy_is_installed(plugin, tmp_path):
-    commit = plugin.commit({"pyproject.toml": PROJECT.replace("mine:", "pytest:") + QUICK})
-    with pytest.raises(BuildError, match="py-modules"):
-        export(plugin.folder, commit, tmp_path / "cache", Path())
+@pytest.mark.slow
+@pytest.mark.parametrize("habit", ["sleeping", "threaded", "forking", "remembering"])
+def test_no_habit_hides_a_slow_down(found, habit):
+    assert found[habit].reasons == ["slower"]
 
 
-def test_a_helper_from_outside_the_commit_is_an_error(plugin):
-    plugin.commit({"helper.py": ""}, top="import helper")
-    outcome = plugin.gate("HEAD", PYTHONPATH=str(plugin.folder))
-    assert outcome["status"] == 2 and "lacks the module helper" in outcome["error"]
+@pytest.mark.slow
+@pytest.mark.parametrize("habit", ["dozing", "random", "uncounted"])
+def test_no_habit_raises_a_false_alarm(found, habit):
+    assert found[habit].status == "ok"
 
 
-def test_work_in_other_threads_counts(habits):
-    assert habits["threaded"]["reasons"] == ["slower"]
+@pytest.mark.slow
+def test_more_iterations_in_less_time_pass_while_other_cases_fail_by_theirs(found):
+    base, head = found["quicker"].counters
+    assert head.iterations > 2 * base.iterations and found["quicker"].status == "ok"
+    assert "iterations rose" in " ".join(found["halting"].reasons) and found["halting"].time
 
 
-def test_random_steps_are_no_regression(habits):
-    assert habits["random"]["status"] == "ok"
+@pytest.mark.slow
+def test_a_count_that_we_cannot_see_is_unknown(found):
+    assert "uncounted | unknown |" in markdown(found["outcome"])
 
 
-def test_what_a_process_remembers_of_an_instance_hides_nothing(habits):
-    assert habits["remembering"]["reasons"] == ["slower"]
+@pytest.mark.slow
+def test_each_side_runs_its_own_operator_on_the_same_data(found):
+    finding = found["with_operator"]
+    assert finding.reasons == ["slower"] and finding.counters[0] == finding.counters[1]
 
 
-def test_an_unchanged_black_box_passes(habits):
-    assert habits["boxed"]["status"] == "ok" and habits["boxed"]["time"]
-    assert habits["boxed"]["base"]["iterations"] == habits["boxed"]["head"]["iterations"] > 0
+@pytest.mark.slow
+def test_operators_that_pose_different_problems_are_not_compared(found):
+    (note,) = found["outcome"].notes
+    assert found["altered"].status == "ok" and "head's operators on altered" in note
 
 
-def test_a_black_box_fails_by_its_budget_and_a_count_that_we_cannot_see_is_unknown(tmp_path):
-    outcome = gate_on_habits(tmp_path, "halting", "uncounted")
-    assert outcome["status"] == 1 and "iterations rose" in outcome["halting"]["reasons"][0]
-    assert outcome["uncounted"]["status"] == "ok"
-    assert outcome["uncounted"]["head"]["iterations"] is None
-    assert "uncounted | unknown |" in outcome["markdown"]
+@pytest.mark.slow
+def test_a_case_is_not_blamed_for_memory_that_another_left_in_the_process(found):
+    assert "peak memory rose" in found["hungry"].reasons[-1]
+    base, head = found["tinier"].peak_bytes
+    assert found["tinier"].status == "ok" and head == pytest.approx(base, rel=0.05)
 
 
-def test_whatever_pip_builds_in_a_checkout_is_measured(plugin, tmp_path):
-    """Here the version is a tag's, and the sources are a submodule above the package's folder."""
-    sources = Plugin(tmp_path / "sources")
-    sources.commit({"pyproject.toml": None, "shared.py": ""})
-    git(plugin.folder, "-c", "protocol.file.allow=always", "submodule", "add", "../sources")
-    project = PROJECT.replace('version = "1.0"', 'dynamic = ["version"]')
-    project += FROM_TAGS.replace("setuptools_scm]", 'setuptools_scm]\nroot = ".."')
-    commit = plugin.commit(
-        {"pyproject.toml": None, "mine.py": None, "python/pyproject.toml": project}
-    )
-    git(plugin.folder, "tag", "v3.1")
-    tree = export(plugin.folder, commit, tmp_path / "cache", Path("python"))
-    assert {"mine.py", "shared.py", "mine-3.1.dist-info"} <= {path.name for path in tree.iterdir()}
-
-
-def test_a_build_that_fails_shows_its_real_cause(plugin, tmp_path):
-    commit = plugin.commit({"backend.py": "raise OSError('no Fortran compiler')"})
-    with pytest.raises(BuildError, match="no Fortran compiler"):
-        export(plugin.folder, commit, tmp_path / "cache", Path())
-
-
-def test_a_crash_has_its_place_and_its_traceback(plugin):
-    plugin.commit(work="1 / 0")
-    outcome, line = plugin.gate("HEAD"), solver(work="1 / 0").splitlines().index("    1 / 0") + 1
-    assert outcome["status"] == 2 and f"mine.py:{line}, in solve" in outcome["error"]
-    assert "Traceback" in outcome["markdown"] and str(plugin.folder) not in outcome["markdown"]
+@pytest.mark.parametrize(
+    ("head", "cause"),
+    [
+        ({"cases": CASES[1:]}, "'tiny': its entry point is gone"),
+        ({"top": "import nowhere"}, "nowhere"),
+    ],
+)
+def test_a_case_that_head_has_lost_is_an_error_unless_others_are_named(tmp_path, head, cause):
+    sides = [build(tmp_path, "head", **head), build(tmp_path, "base")]
+    with project_in(tmp_path / "repository") as project:
+        with pytest.raises(InputError, match=f"head has lost the case .*{cause}"):
+            project.watched(sides, None)
+        assert {cell.case.name for cell in project.watched(sides, ["blur"])} == {"blur"}

@@ -16,9 +16,10 @@ import spsbench as sb
 from spsbench.cases.case import Case
 from spsbench.cases.catalogue import cases, find
 from spsbench.harness.measuring.cells import Cell, Effort
-from spsbench.harness.measuring.instances import write_instance
+from spsbench.harness.measuring.instances import Instances, write_instance
 from spsbench.harness.measuring.jobs.loading import load_instance
-from spsbench.harness.measuring.jobs.system import Usage, lost_to_strangers
+from spsbench.harness.measuring.jobs.system import lost_to_strangers
+from spsbench.harness.measuring.records import read_rows, record_files
 from spsbench.harness.measuring.store import measure
 from spsbench.solvers.strategies.decoupled_apgd import solve as apgd
 from spsbench.variants import Variant
@@ -97,9 +98,7 @@ def test_a_worker_reuses_the_pages_of_its_temporaries():
 
 
 def test_only_the_wait_that_the_solvers_helpers_did_not_cause_is_taken_off():
-    assert lost_to_strangers(Usage(1, 1), Usage(4, 1)) == 3
-    assert lost_to_strangers(Usage(1, 1), Usage(4, 3)) == 1
-    assert lost_to_strangers(Usage(1, 1), Usage(2, 3)) == 0
+    assert [lost_to_strangers(3, helpers) for helpers in (0, 2, 4)] == [3, 1, 0]
 
 
 @pytest.mark.slow
@@ -178,3 +177,25 @@ def test_only_the_solve_that_ends_a_race_is_marked_as_its_last():
     cells = [Cell(ONE, 16, name) for name in ("decoupled-apgd", "decoupled-fast")]
     for records in measure(dict.fromkeys(cells, effort)).values():
         assert [record.values["last"] for record in records] == [False, False, True]
+
+
+@pytest.mark.slow
+def test_a_case_that_ignores_its_seed_is_made_once_for_a_time_and_its_curve(tmp_path):
+    def unseeded(size, seed):
+        y = np.random.default_rng().laplace(size=(size, size))
+        return {"A": sb.Identity(y.shape), "y": y, "lambda2": 30}
+
+    out = tmp_path / "race"
+    sb.race(unseeded, ["decoupled-apgd"], sizes=[8], instances=2, out=out)
+    rows = [row for file in record_files(out) for row in read_rows(file)]
+    timed, traced = ([r["checksum"] for r in rows if r["job"] == job] for job in ("solve", "trace"))
+    assert timed == traced and len(set(timed)) == 2
+
+
+def test_only_our_own_instances_give_way_on_disk(tmp_path, monkeypatch):
+    monkeypatch.setattr("spsbench.harness.measuring.instances.KEPT_BYTES", 0)
+    instances, ours, users = Instances(tmp_path), find("fourier"), Case.of("users", ONE.make)
+    made = [instances.timed(case, 8, seed) for seed in range(20) for case in (ours, users)]
+    assert [os.path.exists(stored.path) for stored in made[:2] + made[-2:]] == [0, 1, 1, 1]
+    again = instances.timed(ours, 8, 0)
+    assert again.digest == made[0].digest and os.path.exists(again.path)

@@ -4,6 +4,7 @@ import math
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from repositories import commit_all
 from stored import record
@@ -140,3 +141,14 @@ def test_a_line_is_named_by_the_shape_of_its_instances(tmp_path):
     record(tmp_path, 1, 1, case="wide", shape=[64, 80])
     lines = set(history_table(read_results(tmp_path))["line"])
     assert lines == {"signal 64, decoupled-fast", "wide 64×80, decoupled-fast"}
+
+
+def test_a_peak_that_other_cases_shared_is_on_no_line_with_a_cases_own(tmp_path):
+    record(tmp_path, 1, 1, memory=1.05)
+    assert list(history_table(read_results(tmp_path))["memory"]) == pytest.approx([1, 1.05])
+    record(tmp_path, 2, 1, memory=1.05)
+    rows = read_results(tmp_path)
+    own = rows[(rows["commit"] == f"{2:040d}") & (rows["seed"] == 0)].assign(job="peak")
+    own["peak_bytes"] = np.where(own["side"] == "head", 171, 59)
+    table = history_table(pd.concat([rows, own], ignore_index=True))
+    assert list(table["memory"]) == pytest.approx([1, math.nan, 171 / 59], nan_ok=True)

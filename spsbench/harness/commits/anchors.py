@@ -9,17 +9,16 @@ import pandas as pd
 from ..measuring.cells import Cell, Effort, Plan
 from ..measuring.records import record_files
 from ..measuring.workers import Side
-from ..results.comparison import Precision
+from ..results.changes import is_precise
 from ..results.reading import read_results
 from ..results.table import table_of
 from .git import oldest_first, resolve
 from .project import Project
-from .racing import on_both_sides
+from .racing import on_both_sides, peak_cell
 from .trees import OWN
 
 ANCHOR = "af32b1fb29c40e3a482f2a20579c91d4ec9c8036"
 MOVED = "SPSBENCH_ANCHOR"  # the variable that names another
-PRECISION = Precision(0.04)  # at which a point of the history has had enough rounds
 
 
 def anchor_in(repository: Path, results: Path, named: str | None = None) -> str | None:
@@ -41,12 +40,14 @@ def stored_in(results: Path) -> pd.DataFrame:
 
 
 def against_anchors(plan: Plan, project: Project, head: Side, anchor: str) -> dict[Cell, Effort]:
-    """Each cell twice: on the side "head", and on the side "anchor" with the same Python."""
+    """Each cell and its peak memory, on the side "head" and, with its Python, on the "anchor"."""
     doubled: dict[Cell, Effort] = {}
     for cell, effort in plan.items():
         later = cell.case.anchor if (project.source, anchor) == (OWN, ANCHOR) else ""
         commit = resolve(project.repository, later or anchor)
         fixed = replace(project.side(commit, "anchor"), commit=commit, python=head.python)
         moving = replace(head, name="head", commit=commit)
-        doubled |= on_both_sides({cell: replace(effort, until=PRECISION)}, fixed, moving)
+        both = {cell: replace(effort, until=is_precise)}
+        both[peak_cell(cell)] = Effort(1, effort.time_limit)
+        doubled |= on_both_sides(both, fixed, moving)
     return doubled

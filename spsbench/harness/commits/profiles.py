@@ -12,8 +12,8 @@ from .racing import LEEWAY, Pair
 
 # For each job, its effort, and what gate.json calls a place's name and its growth.
 JOBS = {
-    "functions": (Effort(7, budget=3, fewest=3, rounds=False), "function", "seconds"),
-    "arrays": (Effort(1, rounds=False), "name", "bytes"),
+    "functions": (Effort(7, budget=3, fewest=3), "function", "seconds"),
+    "arrays": (Effort(1), "name", "bytes"),
 }
 NAMED = 3  # places at most
 LEAST_SHARE = 0.1  # of the largest growth

@@ -18,13 +18,18 @@ def say(progress: str) -> None:
     print(progress, file=sys.stderr)
 
 
-def on_both_sides(plan: Plan, base: Side, head: Side, leeway: float = LEEWAY) -> dict[Cell, Effort]:
-    """Each cell twice, so that the sides take turns. They must have different names."""
+def on_both_sides(plan: Plan, base: Side, head: Side) -> dict[Cell, Effort]:
+    """Each cell twice, once for each side. They must have different names."""
     doubled = {}
     for cell, effort in plan.items():
         doubled[replace(cell, side=base)] = effort
-        doubled[replace(cell, side=head)] = replace(effort, time_limit=leeway * effort.time_limit)
+        doubled[replace(cell, side=head)] = replace(effort, time_limit=LEEWAY * effort.time_limit)
     return doubled
+
+
+def peak_cell(cell: Cell) -> Cell:
+    """For the cell's own peak memory: that of a new process, which solves nothing else."""
+    return replace(cell, job="peak", labels={})
 
 
 class Pair(Bench):
@@ -34,10 +39,10 @@ class Pair(Bench):
         super().__init__(judge=replace(base, name=""))
         self.sides = base, head
 
-    def race(self, plan: Plan, leeway: float = LEEWAY) -> dict[Cell, Turns]:
+    def race(self, plan: Plan, title: str = "") -> dict[Cell, Turns]:
         """Measure each cell on both sides. To store them, `measure` `on_both_sides` instead."""
         records = defaultdict(list)
-        for cell, record in take_turns(self, on_both_sides(plan, *self.sides, leeway)):
+        for cell, record in take_turns(self, on_both_sides(plan, *self.sides), title=title):
             records[cell].append(record)
 
         turns = {}

@@ -21,7 +21,7 @@ from ...variants import Variant, plain
 from .records import Record, Row
 from .workers import Side
 
-ROUND = 3  # instances that two commits solve before both get new processes
+ROUND = 6  # instances that two commits solve, before they do so again in new processes
 RACE_TIME_LIMIT = 20.0  # seconds a solve, by default
 MAX_INSTANCES = 999  # that seed warms up, and those above it tuned our solver
 
@@ -42,8 +42,7 @@ class Effort:
     best_of: int = 1
     max_iterations: int | None = None
     until: Callable[[list[Record], list[Record]], bool] | None = None
-    seeds: range = range(MAX_INSTANCES)  # that it goes through, and through again if need be
-    rounds: bool = True  # whether two commits get new processes after each `ROUND`
+    seeds: range = range(MAX_INSTANCES)  # two commits repeat the first `ROUND` of them
 
     def is_met(self, records: list[Record]) -> bool:
         used = sum(record.values.get("seconds", 0) for record in records)
@@ -57,7 +56,7 @@ Plan = Mapping["Cell", Effort]
 PROFILES = {
     "quick": Effort(5, 30, budget=2, fewest=2),
     "paper": Effort(20, 5, budget=4, fewest=3),
-    "history": Effort(90, budget=20, fewest=15, best_of=2),
+    "history": Effort(30 * ROUND, budget=20, fewest=6 * ROUND, best_of=2),
     "smoke": Effort(2, 2),
 }
 
@@ -83,7 +82,7 @@ def experiment_key(case: str, size: int, stop: str, tol: float, threads: int) ->
 class Cell:
     """One strategy on one case at one size.
 
-    The `job` is "solve", "trace", "startup", "fft_pair", or a function of `jobs.profiling`.
+    The `job` is "solve", "trace", "startup", or a function of `jobs.profiling`.
     """
 
     case: Case
@@ -121,6 +120,11 @@ class Cell:
         return self.case, self.size, aim, self.side.name and self.strategy
 
     @property
+    def in_rounds(self) -> bool:
+        """Whether it is timed against another commit."""
+        return bool(self.side.name) and self.job == "solve"
+
+    @property
     def program(self) -> tuple[Side, str]:
         """What the cells that run the same code share."""
         return self.side, self.strategy
@@ -136,7 +140,6 @@ class Cell:
         parameters = self.case.parameters.copy()
         for name, value in self.parameters.items():
             parameters[f"strategy_{name}" if name in parameters else name] = value
-        stop = self.strategy and self.stop
         return {
             "case": self.case.family,
             "problem": self.case.name,
@@ -145,9 +148,9 @@ class Cell:
             "about": self.case.about if self.case.is_added else "",
             "size": self.size,
             "strategy": self.strategy,
-            "stop": stop,
+            "stop": self.stop,
             "tol": self.tolerance,
-            "target_gap": self.tolerance if stop == "gap" else math.nan,
+            "target_gap": self.tolerance if self.stop == "gap" else math.nan,
             "threads": self.threads,
             "parameters": {name: plain(value) for name, value in parameters.items()},
             **self.labels,

@@ -1,12 +1,15 @@
 """Instances and strategies as files, so that every side of a race reads the same bytes."""
 
 import inspect
+import pickle
 import sys
-from collections.abc import Callable, Iterator
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache, partial
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import cloudpickle
 import numpy as np
@@ -19,11 +22,13 @@ from ...model.nonuniform import NonuniformSampling
 from ...model.problem import Problem
 from ...model.sampling import FourierSampling
 from ...variants import described, module_of
-from .cells import MAX_INSTANCES, Cell
+from .cells import MAX_INSTANCES, ROUND, Cell
 from .records import Status
-from .workers import Answer
+from .workers import Answer, Side
 
 WARM_UP_SEED = MAX_INSTANCES
+KEPT_BYTES = 2**29
+IN_USE = ROUND + 2  # instances that lanes may need at one time, with those to warm up on
 # The public constructor's arguments after the shape. An option is left out at its default, as an
 # old commit may lack it.
 _RECIPES: dict[type, Callable[[Any], Any]] = {
@@ -35,8 +40,9 @@ _RECIPES: dict[type, Callable[[Any], Any]] = {
 }
 
 
-class Stored(NamedTuple):
-    """An instance on disk: the digest of all of it, and the true images if the case knows them.
+@dataclass
+class Stored:
+    """An instance on disk, with the digest of all of it.
 
     If the case made none, its `failure` stands for every cell of the turn.
     """
@@ -44,36 +50,68 @@ class Stored(NamedTuple):
     path: str
     seed: int
     digest: str = "none"
-    truth: Any = None
     failure: Answer | None = None
+    coded: Sequence[str] = ()  # the arguments that bring code of their own; they end the file
+    data_bytes: int = 0  # of the file, before those
+    # By a side's folders, the same data with that side's code. Empty if the sides disagree.
+    own_paths: dict[Any, str] | None = None
+
+    def path_for(self, side: Side) -> str:
+        return (self.own_paths or {}).get(side.folders, self.path)
+
+    def truth(self) -> Any:
+        """The true images, if the case knows them."""
+        return pickle.loads(Path(f"{self.path}-truth").read_bytes())
+
+    def files(self) -> list[Path]:
+        return [] if self.failure else [Path(self.path), Path(f"{self.path}-truth")]
 
 
 class Instances:
-    """Three files in `folder`, each of which holds the last instance of its kind."""
+    """Each is made once, into `folder`, as a case may ignore its seed.
 
-    def __init__(self, folder: str) -> None:
-        self._folder = folder
-        self.timed, self._spare, self._decoy = (
-            lru_cache(1)(partial(write_instance, f"{folder}/{kind}"))
-            for kind in ("timed", "spare", "decoy")
-        )
+    Our own cases do not, so past `KEPT_BYTES` their oldest instances give way.
+    """
 
-    def spare(self, cell: Cell, seed: int) -> Stored:
-        """The instance to warm up on. It is never the timed one, even if the case has only one."""
-        case, size = cell.case, cell.size
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.lock = folder, threading.RLock()
+        self._made: dict[Any, Stored] = {}
+        self._own_bytes: OrderedDict[Any, int] = OrderedDict()  # the last used comes last
+
+    def timed(self, case: Case, size: int, seed: int, altered: bool = False) -> Stored:
+        key = case, size, seed, altered
+        with self.lock:
+            if key not in self._made:
+                path = f"{self.folder}/{fingerprint(case.name, case.key, *key[1:])}"
+                self._made[key] = stored = write_instance(path, *key)
+                if not case.is_added:
+                    self._own_bytes[key] = sum(file.stat().st_size for file in stored.files())
+                    self._make_room()
+            if key in self._own_bytes:
+                self._own_bytes.move_to_end(key)
+            return self._made[key]
+
+    def for_warm_up(self, case: Case, size: int, seed: int) -> Stored:
+        """Never the timed one, even if the case has only one."""
         timed = self.timed(case, size, seed)
         if timed.failure:
             return timed
-        spare = self._spare(case, size, WARM_UP_SEED)
-        if spare.digest == timed.digest:
-            return self._decoy(case, size, WARM_UP_SEED, decoy=True)
-        return spare
+        other = self.timed(case, size, WARM_UP_SEED)
+        if other.digest == timed.digest:
+            return self.timed(case, size, WARM_UP_SEED, altered=True)
+        return other
+
+    def _make_room(self) -> None:
+        while len(self._own_bytes) > IN_USE and sum(self._own_bytes.values()) > KEPT_BYTES:
+            oldest, _ = self._own_bytes.popitem(last=False)
+            for file in self._made.pop(oldest).files():
+                file.unlink()
 
     def strategy(self, cell: Cell) -> list[str]:
         """The arguments of a worker's `load_strategy`. A function goes with the values it uses."""
         if not cell.variant:
             return [cell.strategy]
-        file = Path(self._folder, fingerprint(cell.strategy))
+        file = self.folder / fingerprint(cell.strategy)
         if not file.exists():
             try:
                 with _by_value(cell.variant.target):
@@ -91,21 +129,25 @@ class _Pickler(cloudpickle.Pickler):
         return _recipe(thing)
 
 
-def write_instance(path: str, case: Case, size: int, seed: int, decoy: bool = False) -> Stored:
-    """Store the arguments of `Problem`. A `decoy` has its measurements out of place."""
+def write_instance(path: str, case: Case, size: int, seed: int, altered: bool = False) -> Stored:
+    """Store the arguments of `Problem`. An `altered` one has its measurements out of place."""
     try:
         arguments = dict(case.make(size, seed))
         truth = arguments.pop("truth", None)
         if truth is not None and any(map(np.iscomplexobj, truth)):
             raise ValueError("its truth is complex, but both parts of a solution are real")
         inspect.signature(Problem).bind(**arguments)
-        if decoy:
+        if altered:
             y = np.nan_to_num(arguments["y"])
             # Conjugate Fourier samples are the flipped image's; rolled ones would fit no real one.
             arguments["y"] = y.conj() if np.iscomplexobj(y) else np.roll(y, y.size // 3 + 1)
+        coded = {name: value for name, value in arguments.items() if _brings_code(name, value)}
         with open(path, "wb") as file, _by_value(case.make):
-            _Pickler(file).dump(arguments)
-        return Stored(path, seed, instance_digest(arguments), truth)
+            _Pickler(file).dump({name: arguments[name] for name in arguments if name not in coded})
+            data_bytes = file.tell()
+            _Pickler(file).dump(coded)
+        Path(f"{path}-truth").write_bytes(pickle.dumps(truth))
+        return Stored(path, seed, instance_digest(arguments), None, list(coded), data_bytes)
     except InputError as error:  # a package is missing, or the size is out of its range
         failure = Answer(Status.SKIPPED, str(error))
     except Exception as error:
@@ -117,6 +159,11 @@ def write_instance(path: str, case: Case, size: int, seed: int, decoy: bool = Fa
 def instance_digest(arguments: dict[str, Any]) -> str:
     """Of the arguments of `Problem`, with the code of an operator that is the user's own."""
     return fingerprint({name: _recipe(value) or value for name, value in sorted(arguments.items())})
+
+
+def _brings_code(name: str, value: Any) -> bool:
+    is_data = value is None or isinstance(value, np.ndarray) or hasattr(value, "nnz")
+    return name in ("A", "L1", "L2") and not is_data and type(value) not in _RECIPES
 
 
 def _recipe(operator: Any) -> Any:

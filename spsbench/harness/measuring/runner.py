@@ -1,8 +1,9 @@
 """Timing solvers against each other: the one way, for races, benchmarks, the gate and the history.
 
-The cells of a race solve one instance back to back, on one core and in alternating order, so that
-a drift of the machine's speed meets them all. That is a turn. Where two commits race, they get new
-processes after each round of a few turns.
+In a turn, the cells of a race solve one instance on one core, in alternating order, so that a drift
+of the machine's speed meets them all. Strategies solve back to back, and two commits at once.
+Commits race in rounds: each has the same few instances and new processes, and rounds run side by
+side on the cores that there are.
 """
 
 import math
@@ -10,16 +11,20 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from tqdm import tqdm
 
 from .bench import Bench
 from .cells import ROUND, Cell, Plan
+from .lanes import Lane, Solve
 from .records import TIMED_OUT, Record, Status
 from .workers import Answer
 
 HOPELESS = 2  # if so many first instances run out of time, the others are not tried
-Race = dict[Cell, list[Record]]  # with a record for each instance so far
+Race = dict[Cell, list[Record]]  # with a record for each turn so far
+Turn = dict[Cell, Record]
 
 
 def races_of(cells: Iterable[Cell]) -> list[list[Cell]]:
@@ -32,37 +37,43 @@ def races_of(cells: Iterable[Cell]) -> list[list[Cell]]:
 def take_turns(
     bench: Bench, plan: Plan, done: Race | None = None, baseline: str = "", title: str = ""
 ) -> Iterator[tuple[Cell, Record]]:
-    """The solves of each turn as it ends. What is `done` counts towards its cell's effort.
+    """The solves of each turn or round as it ends. What is `done` counts towards a cell's effort.
 
     Where others have solved an instance before, one of them solves it again in the new turn, so
     that this factor is paired. That is the strategy `baseline`, or else the quickest. With a
     `title`, a progress bar counts the finished cells.
     """
     races = [{cell: done[cell] if done else [] for cell in race} for race in races_of(plan)]
-    in_rounds = any(cell.side.name and plan[cell].rounds for cell in plan)
-    with _progress_bar(title, sum(len(unfinished(race, plan)) for race in races)) as bar:
-        while races := [race for race in races if unfinished(race, plan)]:
-            if in_rounds:
-                bench.renew()
-            began = time.time()
-            for race in races:
-                while cells := unfinished(race, plan):
-                    number = min(len(race[cell]) for cell in cells)
-                    due = [cell for cell in cells if len(race[cell]) == number]
-                    bar.set_description_str(f"{due[0].name}, instance {number}", refresh=False)
-                    solving = due + _baseline(race, number, baseline)
-                    turn = _turn(bench, solving, number, plan, race)
-                    for record in turn.values():
-                        record.values["round"] = began  # first, as an `until` may compare by round
-                    for cell in due:
-                        race[cell].append(turn[cell])
-                    left = unfinished(race, plan)
-                    for cell, record in turn.items():
-                        record.values["last"] = cell not in left
-                        yield cell, record
-                    bar.update(len(cells) - len(left))
-                    if in_rounds and (number + 1) % ROUND == 0:
-                        break
+    running = [(race, unfinished(race, plan)) for race in races]
+    with _progress_bar(title, sum(len(cells) for _, cells in running)) as bar:
+        for race, cells in _in_order(bench, running):
+            bar.set_description_str(cells[0].name, refresh=False)
+            if cells[0].in_rounds:
+                turns = _next_rounds(bench, race, plan)
+            else:
+                turns = [_next_turn(bench.lanes[0], race, cells, plan, baseline)]
+            left = unfinished(race, plan)
+            for turn in turns:
+                for cell, record in turn.items():
+                    record.values["last"] = turn is turns[-1] and cell not in left
+                    yield cell, record
+            bar.update(len(cells) - len(left))
+            cells[:] = left
+
+
+def _in_order(
+    bench: Bench, running: list[tuple[Race, list[Cell]]]
+) -> Iterator[tuple[Race, list[Cell]]]:
+    """The race to go on with, until the caller has emptied each list of unfinished cells.
+
+    Rounds come first, and go through all their cases before the processes are renewed.
+    """
+    while in_rounds := [(race, cells) for race, cells in running if cells and cells[0].in_rounds]:
+        bench.renew()
+        yield from in_rounds
+    for race, cells in running:
+        while cells:
+            yield race, cells
 
 
 def unfinished(race: Race, plan: Plan) -> list[Cell]:
@@ -76,11 +87,58 @@ def unfinished(race: Race, plan: Plan) -> list[Cell]:
 
 def _is_precise(race: Race, cells: list[Cell], plan: Plan) -> bool:
     leader, *others = cells
-    effort, first = plan[leader], race[leader]
-    is_mid_round = leader.side.name and len(first) % ROUND
-    if len(first) < effort.fewest or is_mid_round or not effort.until:
+    effort = plan[leader]
+    if len(race[leader]) < effort.fewest or not effort.until:
         return False
-    return all(effort.until(first, race[other]) for other in others)
+    return all(effort.until(race[leader], race[other]) for other in others)
+
+
+def _next_turn(lane: Lane, race: Race, cells: list[Cell], plan: Plan, baseline: str) -> Turn:
+    """Of those `cells` that are furthest behind."""
+    number = min(len(race[cell]) for cell in cells)
+    due = [cell for cell in cells if len(race[cell]) == number]
+    seeds = plan[due[0]].seeds
+    solving = due + _baseline(race, number, baseline)
+    order = solving[::-1] if number % 2 else solving
+    turn = _turn(lane, _solves(order, plan, seeds[number % len(seeds)], number // 2), race)
+    for cell in due:
+        race[cell].append(turn[cell])
+    return turn
+
+
+def _next_rounds(bench: Bench, race: Race, plan: Plan) -> list[Turn]:
+    """One on each lane, as far as the effort allows."""
+    cells = list(race)
+    effort, count = plan[cells[0]], min(map(len, race.values()))
+    lanes = bench.lanes if cells[0].threads == 1 else bench.lanes[:1]
+    if not count:  # one lane compiles for all
+        lanes[0].warm_up(_solves(cells, plan, effort.seeds[0], 0))
+    pool = ThreadPoolExecutor(len(lanes))
+    try:
+        starts = range(count, effort.instances, ROUND)
+        rounds = list(pool.map(partial(_round, race, plan), lanes, starts))
+    finally:
+        pool.shutdown(wait=False)  # after an interruption, closing the bench ends the rounds
+    turns = [turn for own_turns in rounds for turn in own_turns]
+    for cell in cells:
+        race[cell] += [turn[cell] for turn in turns]
+    return turns
+
+
+def _round(race: Race, plan: Plan, lane: Lane, start: int) -> list[Turn]:
+    """`start` counts the turns before it. Lanes start at different seeds, to share the judging."""
+    cells, number, began = list(race), start // ROUND, time.time()
+    effort = plan[cells[0]]
+    so_far = {cell: list(records) for cell, records in race.items()}
+    turns = []
+    for place in range(min(ROUND, effort.instances - start)):
+        seed = effort.seeds[(place + lane.number * ROUND // 2) % min(ROUND, len(effort.seeds))]
+        order = cells[::-1] if (seed + number) % 2 else cells
+        turns.append(_turn(lane, _solves(order, plan, seed, number), so_far))
+        for cell, record in turns[-1].items():
+            record.values["round"] = began + lane.number * 1e-3  # lanes may begin in one instant
+            so_far[cell].append(record)
+    return turns
 
 
 def _baseline(race: Race, number: int, wanted: str) -> list[Cell]:
@@ -94,26 +152,22 @@ def _baseline(race: Race, number: int, wanted: str) -> list[Cell]:
     return sorted(solvers, key=preference)[:1]
 
 
-def _turn(
-    bench: Bench, cells: list[Cell], number: int, plan: Plan, race: Race
-) -> dict[Cell, Record]:
-    seeds = plan[cells[0]].seeds
-    seed = seeds[number % len(seeds)]
-    answers = dict(_untried(race))
-    answers |= bench.warm_up([cell for cell in cells if cell not in answers], seed, plan)
-    records, began = {}, time.time()
-    for cell in cells[::-1] if number % 2 else cells:
-        status, reason, measured = answers.get(cell) or bench.measure(cell, seed, number // 2, plan)
-        values = cell.columns | bench.code(cell) | measured
-        # Even a failure holds only for these data, so it too gets their digest.
-        if cell.strategy and status != Status.UNTRIED:
-            values["instance"] = bench.instances.timed(cell.case, cell.size, seed).digest
-        effort = plan[cell]
-        values.update(
-            time_limit=effort.time_limit, max_iterations=effort.max_iterations, turn=began
-        )
-        records[cell] = Record(bench.key(cell), status, seed, reason, values).shareable()
-    return records
+def _solves(cells: list[Cell], plan: Plan, seed: int, core: int) -> list[Solve]:
+    return [Solve(cell, plan[cell], seed, core if cell.threads == 1 else None) for cell in cells]
+
+
+def _turn(lane: Lane, solves: list[Solve], race: Race) -> Turn:
+    began, answers = time.time(), dict(_untried(race))
+    answers |= lane.measure([solve for solve in solves if solve.cell not in answers])
+    turn = {}
+    for cell, effort, seed, *_ in solves:
+        status, reason, measured = answers[cell]
+        values = cell.columns | lane.code(cell) | measured | {"turn": began, "round": began}
+        values.update(time_limit=effort.time_limit, max_iterations=effort.max_iterations)
+        if status != Status.UNTRIED:  # even a failure holds only for these data
+            values["instance"] = lane.instances.timed(cell.case, cell.size, seed).digest
+        turn[cell] = Record(lane.key(cell), status, seed, reason, values)
+    return turn
 
 
 def _untried(race: Race) -> Iterator[tuple[Cell, Answer]]:

@@ -4,12 +4,11 @@ import json
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from contextlib import nullcontext
 from itertools import compress
 from operator import itemgetter
 from pathlib import Path
 
-from ...cases.case import Case
 from ...errors import InputError
 from ...output.atomic import write_json
 from ...output.paths import without_private_paths
@@ -31,25 +30,26 @@ def measure(
     keeps: Keeps = bool,
     *,
     baseline: str = "",
-    pictures: Path | None = None,
+    bench: Bench | None = None,
     title: str = "timing",
 ) -> Race:
     """The records that the plan asks for. Those that `file` lacks are measured, and appended to it.
 
     `run` has the columns that all new records share. A cell whose stored records `keeps` rejects
-    starts over. `baseline` and `title` go to `take_turns`, and `pictures` to the `Bench`.
+    starts over. `baseline` and `title` go to `take_turns`. Calls that share a `bench` share
+    their instances.
     """
     run, now = run or {}, time.time()
     measured: Race = {cell: [] for cell in plan}
     batches = dict.fromkeys(plan, now)
     stored = resumable(read_rows(file) if file else [], run)
     require_unchanged = watch(path for cell in plan for path in cell.files)
-    with Bench(pictures=pictures) as bench:
+    with nullcontext(bench) if bench else Bench() as bench:
         for cell, records in _still_valid(bench, plan, stored, keeps) if stored else ():
             seeds = plan[cell].seeds[: plan[cell].instances]
             measured[cell] = [record for record in records if record.seed in seeds]
             batches[cell] = records[0].values["batch"]
-        done = {cell: _one_for_each_seed(records) for cell, records in measured.items()}
+        done = {cell: _one_for_each_turn(cell, records) for cell, records in measured.items()}
         for cell, record in take_turns(bench, plan, done, baseline, title):
             require_unchanged()
             record.values.update(run, batch=batches[cell])
@@ -146,16 +146,12 @@ def _still_valid(
     bench: Bench, plan: Plan, stored: dict[Key, list[Record]], keeps: Keeps
 ) -> Iterator[tuple[Cell, list[Record]]]:
     """The records of each cell under today's key, if today's instances and limits gave them."""
-
-    @cache
-    def digest_today(case: Case, size: int, seed: int) -> str:
-        return bench.instances.timed(case, size, seed).digest
-
+    today = bench.instances.timed
     for cell, effort in plan.items():
         records = stored.get(bench.key(cell), [])
         same_limits = all(_holds_under(effort, record) for record in records)
         same_instances = (
-            record.values["instance"] == digest_today(cell.case, cell.size, record.seed)
+            record.values["instance"] == today(cell.case, cell.size, record.seed).digest
             for record in records
             if "instance" in record.values
         )
@@ -173,7 +169,9 @@ def _holds_under(effort: Effort, record: Record) -> bool:
     return record.status == Status.OK and values.get("seconds", 0) <= effort.time_limit
 
 
-def _one_for_each_seed(records: list[Record]) -> list[Record]:
-    """A baseline has solved some instances in several turns."""
+def _one_for_each_turn(cell: Cell, records: list[Record]) -> list[Record]:
+    """Of those that the cell was due for: a baseline has also solved instances again for others."""
+    if cell.in_rounds:
+        return list(records)
     first = {record.seed: record for record in reversed(records)}
     return [first[seed] for seed in sorted(first)]

@@ -62,7 +62,7 @@ class Answer(NamedTuple):
 
 def require_posix() -> None:
     if sys.platform == "win32":
-        raise InputError("measuring needs Linux or macOS, and cannot run on Windows; use WSL")
+        raise InputError("measuring cannot run on Windows; use Linux, as through WSL")
 
 
 class Worker:
@@ -78,7 +78,9 @@ class Worker:
         variables[caches.VARIABLE] = str(side.cache or caches.cache_root())
         if side.kernels:  # a virtualenv, whose commit nothing may shadow
             variables |= {"NUMBA_CACHE_DIR": str(side.kernels), "PYTHONPATH": ""}
+        lifeline, self._lifeline = os.pipe()
         paths = {
+            "lifeline": lifeline,
             "first": list(map(str, side.folders)),
             # The modules beside a notebook or a script, which its functions may use.
             "last": list(map(os.path.abspath, sys.path)) if side == Side() else [],
@@ -92,15 +94,24 @@ class Worker:
             stdout=subprocess.PIPE,
             stderr=self._log,
             bufsize=0,
+            pass_fds=[lifeline],
             start_new_session=True,  # so that its children end with it
         )
+        os.close(lifeline)
 
     def ask(self, job: str, patience: float, **arguments: Any) -> Answer:
-        """It counts as hung after `patience` seconds, not counting imports, compiling or load."""
-        requests, answers = self._process.stdin, self._process.stdout
-        assert requests and answers
+        self.send(job, **arguments)
+        return self.receive(patience)
+
+    def send(self, job: str, **arguments: Any) -> None:
+        assert self._process.stdin
         with contextlib.suppress(BrokenPipeError):
-            requests.write(json.dumps([job, arguments]).encode() + b"\n")
+            self._process.stdin.write(json.dumps([job, arguments]).encode() + b"\n")
+
+    def receive(self, patience: float) -> Answer:
+        """It counts as hung after `patience` seconds, not counting imports, compiling or load."""
+        answers = self._process.stdout
+        assert answers
         patience += GRACE
         text, deadline = b"", self._clock() + patience
         while not (text.strip() and text.endswith(b"\n")):
@@ -120,6 +131,7 @@ class Worker:
     def close(self) -> None:
         if self.alive:
             self.alive = False
+            os.close(self._lifeline)
             with self._log, self._process, contextlib.suppress(OSError):  # closes its pipes
                 os.killpg(self._process.pid, signal.SIGKILL)
 
@@ -144,3 +156,30 @@ class Worker:
         elif newest := _FRAME.search(log):
             cause += newest.expand(r" at \1:\2, in \3")
         return self._end(Status.FAILED, f"it crashed: {cause}", log)
+
+
+class Workers:
+    """One for each side, count of threads, strategy and duty. A dead one is replaced."""
+
+    def __init__(self) -> None:
+        self._by_role: dict[tuple[Side, int, str, str], Worker] = {}
+        self._is_open = True
+
+    def of(self, side: Side, threads: int = 1, strategy: str = "", duty: str = "timing") -> Worker:
+        if not self._is_open:  # so ends a lane that was interrupted
+            raise RuntimeError("the bench is closed")
+        role = side, threads, strategy, duty
+        if role not in self._by_role or not self._by_role[role].alive:
+            self._by_role[role] = Worker(side, threads)
+        return self._by_role[role]
+
+    def renew(self) -> None:
+        """End those that are timed."""
+        for (*_, duty), worker in self._by_role.items():
+            if duty == "timing":
+                worker.close()
+
+    def close(self) -> None:
+        self._is_open = False
+        for worker in list(self._by_role.values()):
+            worker.close()

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..measuring.cells import solve_name
 from ..measuring.records import RUN, Row, Status
-from .changes import change
-from .comparison import Verdict, compare, costs
+from .changes import change, over_rounds
+from .comparison import Verdict, costs
 from .steps import find_steps
 from .table import sides, stacked
 
@@ -22,6 +22,7 @@ _COLUMNS = ["commit", "case", "size", "strategy", *TIME, "seconds", "gap", "line
 _COLUMNS += ["machine"]
 _LATER_COLUMNS = [*MEMORY, "peak_bytes", "status"]
 SOLVE = ["problem", "size", "strategy", "stop", "tol"]  # what a line follows from commit to commit
+Line = dict[str, Row]  # its points, by commit
 
 
 def comparable(rows: pd.DataFrame) -> pd.DataFrame:
@@ -107,37 +108,59 @@ def _line_name(rows: pd.DataFrame) -> str:
 
 
 def _line(rows: pd.DataFrame) -> Iterator[Row]:
-    """A ratio to a later anchor continues the line, if that anchor has a point on it.
-
-    A commit that was measured again has its newest ratio, unless that rests on fewer rounds.
-    """
-    measured = filter(None, (_point(both) for _, both in rows.groupby([*RUN, "anchor"])))
-    lines: dict[str, dict[str, Row]] = {}  # by anchor, the points by commit
-    for point in sorted(measured, key=lambda p: (p["order"], min(p["rounds"], 3), p["batch"])):
-        anchor, commit = point["anchor"], point["commit"]
-        linked = (
-            first for first, own in lines.items() if own.get(anchor, {}).get("status") == "ok"
-        )
-        first = anchor if anchor in lines else next(linked, anchor)  # the anchor of its line
-        labels = {name: point[name] for name in ("case", "size", "strategy", "machine")}
-        own = lines.setdefault(first, {first: labels | _at_the_anchor(point)})
-        if commit == first:  # raced against itself
-            own[commit] = point | _at_the_anchor(point)
-        elif first == anchor:
-            own[commit] = point
-        elif commit != anchor:
-            scaled = _product(point, own[anchor], TIME) | _product(point, own[anchor], MEMORY)
-            own[commit] = point | scaled | {"anchor": first}
+    """The points of one solve. Those against an anchor that is on no line start another."""
+    lines: dict[str, Line] = {}  # by their first anchors
+    for point in _points(rows):
+        first = _line_of(point["anchor"], lines)
+        if first not in lines:
+            labels = {name: point[name] for name in ("case", "size", "strategy", "machine")}
+            lines[first] = {first: labels | _at_the_anchor(point)}
+        elif first == point["anchor"]:  # an earlier point may have had no peak
+            lines[first][first] |= _at_the_anchor(point)
+        _enter(point, lines[first], first)
     name = _line_name(rows)
-    for number, (anchor, own) in enumerate(lines.items()):
+    for number, (anchor, points) in enumerate(lines.items()):
         line = f"{name}, against {anchor[:8]}" if number else name
-        yield from (point | {"line": line} for point in own.values())
+        yield from (point | {"line": line} for point in points.values())
 
 
-def _point(both: pd.DataFrame) -> Row | None:
+def _points(rows: pd.DataFrame) -> list[Row]:
+    """Oldest commit first. Of a commit that was measured again, the point that counts comes last.
+
+    That is the newest, unless it rests on fewer rounds.
+    """
+    # A timed solve's peak includes other cases' memory, and cannot share a line with an own one.
+    peak_job = "peak" if rows["job"].eq("peak").any() else "solve"
+    points = filter(None, (_point(both, peak_job) for _, both in rows.groupby([*RUN, "anchor"])))
+    return sorted(points, key=lambda it: (it["order"], min(it["rounds"], 3), it["batch"]))
+
+
+def _line_of(anchor: str, lines: dict[str, Line]) -> str:
+    """The first anchor of the line that this one starts, or on which it has a point."""
+    if anchor in lines:
+        return anchor
+    for first, points in lines.items():
+        if anchor in points and points[anchor]["status"] == Status.OK:
+            return first
+    return anchor
+
+
+def _enter(point: Row, line: Line, first: str) -> None:
+    """A ratio to a later anchor is multiplied by that anchor's own."""
+    anchor, commit = point["anchor"], point["commit"]
+    if commit == first:  # raced against itself
+        line[commit] = point | _at_the_anchor(point)
+    elif anchor == first:
+        line[commit] = point
+    elif commit != anchor:
+        scaled = _product(point, line[anchor], TIME) | _product(point, line[anchor], MEMORY)
+        line[commit] = point | scaled | {"anchor": first}
+
+
+def _point(both: pd.DataFrame, peak_job: str) -> Row | None:
     """Of one run. None if the anchor cannot solve it, so that there is nothing to compare with."""
-    head, anchor = (both[both["side"] == side] for side in ("head", "anchor"))
-    time = compare(head, anchor, by_round=True)
+    head, anchor = _sides_of(both, "solve")
+    time = over_rounds(head, anchor)
     if not (time.lost or 0 < time.factor < math.inf):
         return None
     last = head.iloc[-1]
@@ -145,11 +168,22 @@ def _point(both: pd.DataFrame) -> Row | None:
     point = dict(last[labels], case=last["problem"], rounds=time.n)
     if time.lost:
         return point | {"status": Status.UNSOLVED.value, "relative": math.inf}
-    memory = compare(head, anchor, "peak_bytes", by_round=True)
-    point |= dict(zip(TIME, time[:3], strict=False)) | dict(zip(MEMORY, memory[:3], strict=False))
-    for name in "seconds", "gap", "peak_bytes":
-        point[name] = pd.Series(costs(head, name)).median()
-    return point | {"status": Status.OK.value}
+    point |= dict(zip(TIME, time[:3], strict=False))
+    point |= {name: pd.Series(costs(head, name)).median() for name in ("seconds", "gap")}
+    return point | _memory(*_sides_of(both, peak_job)) | {"status": Status.OK.value}
+
+
+def _sides_of(both: pd.DataFrame, job: str) -> list[pd.DataFrame]:
+    rows = both[both["job"] == job]
+    return [rows[rows["side"] == side] for side in ("head", "anchor")]
+
+
+def _memory(head: pd.DataFrame, anchor: pd.DataFrame) -> Row:
+    """A peak hardly varies, so a single ratio stands for its own interval."""
+    ratio = over_rounds(head, anchor, "peak_bytes")
+    bounds = ratio[:3] if ratio.n > 1 else [ratio.factor] * 3
+    peak_bytes = pd.Series(costs(head, "peak_bytes")).median()
+    return dict(zip(MEMORY, bounds, strict=False), peak_bytes=peak_bytes)
 
 
 def _at_the_anchor(point: Row) -> Row:

@@ -11,8 +11,9 @@ from ....errors import InputError
 from ....output.atomic import write_json, write_text
 from ....output.folders import Folder
 from ....output.paths import without_private_paths
+from ...results.changes import CONFIDENCE
 from ..profiles import in_words
-from .rules import CONFIDENCE, Finding, Verdict
+from .rules import Finding, Verdict
 
 FORMAT = 1
 FILES = "gate.json", "gate.md"

@@ -1,18 +1,25 @@
 """When a difference is a regression. Nothing here measures."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from enum import StrEnum
+from statistics import median
 from typing import NamedTuple
 
-from ...measuring.bench import MARGIN
-from ...measuring.cells import Cell
-from ...results.comparison import Comparison
+from ...measuring.cells import ROUND, Cell
+from ...measuring.lanes import MARGIN
+from ...measuring.records import Record, Status
+from ...measuring.watching import BRIEF
+from ...results import comparison
+from ...results.changes import change, columns_of, over_rounds
+from ...results.comparison import Columns, Comparison
 from ..profiles import Places
+from ..racing import Turns
 
-CONFIDENCE = 0.99
-TRIM = 0.15  # from 7 rounds on, the extreme ones do not count
-ROUNDS = (5, 7, 10)  # for every case; then afresh for suspects; then more for the undecided
-DOUBT = 1.15  # an interval that reaches this far past the limit clears nobody
+ROUNDS_TO_PASS = 4
+ROUNDS_TO_FAIL = 8  # more, as each of the many cases could raise a false alarm
+MOST_ROUNDS = 40
+LEAST_DOUBT = 0.02  # past the threshold, up to which the interval of a last round may reach
 STEP_GAP_GROWTH = 1.25  # the step rule promises no gap, so base's is the standard
 MEMORY_SHARE, MEMORY_BYTES = 0.1, 32 * 2**20  # the peak must rise by both
 COUNTS = "iterations", "transforms"
@@ -22,13 +29,21 @@ class Verdict(StrEnum):
     """On a case, or on all of them. The worst comes first."""
 
     REGRESSION = "regression"
-    SUSPECT = "suspect"  # it is timed again
+    UNDECIDED = "undecided"  # it gets more rounds
     UNMEASURED = "unmeasured"
     OK = "ok"
-    NEW = "new"  # base declines the case
+    NEW = "new"  # base cannot solve the case
+    LEFT_OUT = "left out"  # nor can head, or it had only a brief try
 
 
 SEVERITY = list(Verdict).index
+
+
+class Thresholds(NamedTuple):
+    """The shares by which head may cost more than base."""
+
+    time: float
+    counters: float
 
 
 class Counters(NamedTuple):
@@ -46,23 +61,113 @@ class Finding:
 
     case: Cell
     limit: float  # on the time of a solve
+    turns: Turns
     status: Verdict = Verdict.OK
     reasons: list[str] = field(default_factory=list)
     counters: list[Counters] = field(default_factory=list)  # base's and head's
     counters_vary: bool = False  # from run to run, so they are judged like times
     time: Comparison | None = None
     seconds: list[float] | None = None  # base's median, and that times the ratio
-    peak_bytes: list[float] | None = None
+    peak_bytes: list[float] | None = None  # of processes that solved no other case
     # The "functions" or the "arrays" that grew most, if it costs more time or memory.
     places: dict[str, Places] = field(default_factory=dict)
 
-    def fail_for(self, reasons: list[str], profile: str = "") -> None:
-        """Any reason makes it a regression. `profile` is the job that can explain it."""
-        if reasons:
-            self.status = Verdict.REGRESSION
-            self.reasons += reasons
-            if profile:
-                self.places[profile] = []
+    def add(self, status: Verdict, reason: str = "", profile: str = "") -> None:
+        """The worst status holds. `profile` is the job that can explain a regression."""
+        self.status = min(self.status, status, key=SEVERITY)
+        if status == Verdict.REGRESSION and profile:
+            self.places[profile] = []
+        if status in (Verdict.REGRESSION, Verdict.UNMEASURED) and reason not in self.reasons:
+            self.reasons.append(reason)
+
+
+def assess(cell: Cell, limit: float, turns: Turns, thresholds: Thresholds) -> Finding:
+    """The finding on a case after these rounds, but for its memory."""
+    if obstacle := _obstacle(turns, limit):
+        return Finding(cell, limit, turns, obstacle[0], [obstacle[1]])
+    finding = Finding(cell, limit, turns)
+    answered = [turn for turn in turns if all("gap" in record.values for record in turn)]
+    base, head = zip(*answered, strict=True)
+    finding.counters = [_counters(base), _counters(head)]
+    finding.counters_vary = _counters_vary(base) or _counters_vary(head)
+    solved = [turn for turn in turns if all(record.status == Status.OK for record in turn)]
+    if solved:
+        base_costs, head_costs = map(columns_of, zip(*solved, strict=True))
+        finding.time = over_rounds(head_costs, base_costs)
+        seconds = median(base_costs["seconds"])
+        finding.seconds = [seconds, seconds * finding.time.factor]
+    if faults := less_accuracy(cell, *finding.counters) or _left_unsolved(turns):
+        for fault in faults:  # its time then says nothing
+            finding.add(Verdict.REGRESSION, fault)
+    elif finding.time:
+        is_last = len(turns) >= MOST_ROUNDS * ROUND
+        _add_ratio(finding, finding.time, thresholds.time, is_last, "slower")
+        if not _is_faster(finding.time, thresholds.counters):  # else its steps are cheaper ones
+            _add_counts(finding, head_costs, base_costs, thresholds, is_last)
+    return finding
+
+
+def _obstacle(turns: Turns, limit: float) -> tuple[Verdict, str] | None:
+    """Why the two sides cannot be compared on a case, if so."""
+    unable = [base.reason for base, _ in turns[:ROUND] if base.status != Status.OK]
+    declined = [head.reason for _, head in turns if head.status == Status.SKIPPED]
+    base_declines = all(base.status == Status.SKIPPED for base, _ in turns)
+    if unable and (limit == BRIEF or len(declined) == len(turns)):
+        return Verdict.LEFT_OUT, unable[0]
+    if any(head.status == Status.SKIPPED != base.status for base, head in turns):
+        return Verdict.UNMEASURED, f"head: {declined[0]}"
+    if all(base.status != Status.OK for base, _ in turns):
+        is_new = base_declines or all(head.status == Status.OK for _, head in turns)
+        return Verdict.NEW if is_new else Verdict.UNMEASURED, f"base: {unable[0]}"
+    return None
+
+
+def _left_unsolved(turns: Turns) -> list[str]:
+    lost = [head for base, head in turns if base.status == Status.OK != head.status]
+    return [f"no longer solved: {head.reason}" for head in lost[:1]]
+
+
+def _is_faster(time: Comparison, threshold: float) -> bool:
+    return time.n > 1 and change(*time[:3], threshold=threshold) == comparison.Verdict.FASTER
+
+
+def _add_counts(
+    finding: Finding, head: Columns, base: Columns, thresholds: Thresholds, is_last: bool
+) -> None:
+    assert finding.time
+    time = finding.time
+    if finding.counters_vary:
+        for count in COUNTS:
+            if (rise := over_rounds(head, base, count)).n:
+                words = f"{count} rose {rise.factor:.2f}×"
+                _add_ratio(finding, rise, thresholds.time, is_last, words)
+        return
+    may_be_faster = time.n < ROUNDS_TO_PASS or time.low < 1 / (1 + thresholds.counters) < time.high
+    status = Verdict.UNDECIDED if may_be_faster and not is_last else Verdict.REGRESSION
+    for reason in more_work(finding.counters[0], finding.counters[1], thresholds.counters):
+        finding.add(status, reason, "functions")
+
+
+def _add_ratio(
+    finding: Finding, ratio: Comparison, threshold: float, is_last: bool, reason: str
+) -> None:
+    status = ratio_status(ratio, threshold, is_last)
+    if status == Verdict.UNMEASURED:
+        reason = "too noisy to tell"
+    finding.add(status, reason, "functions")
+
+
+def ratio_status(ratio: Comparison, threshold: float, is_last: bool) -> Verdict:
+    """For head over base. Rounds go on until the interval excludes the threshold."""
+    limit = 1 + threshold
+    is_below = ratio.n >= ROUNDS_TO_PASS and ratio.high <= limit
+    is_above = ratio.n >= ROUNDS_TO_FAIL and ratio.low > limit
+    if not (is_below or is_above or is_last):
+        return Verdict.UNDECIDED
+    if ratio.n > 1 and change(*ratio[:3], threshold=threshold) == comparison.Verdict.SLOWER:
+        return Verdict.REGRESSION
+    is_cleared = ratio.factor <= limit and ratio.high <= limit + max(threshold, LEAST_DOUBT)
+    return Verdict.OK if is_cleared else Verdict.UNMEASURED
 
 
 def more_work(base: Counters, head: Counters, threshold: float) -> list[str]:
@@ -73,10 +178,8 @@ def more_work(base: Counters, head: Counters, threshold: float) -> list[str]:
     ]
 
 
-def more_memory(base: float, head: float) -> list[str]:
-    if head - base > max(MEMORY_SHARE * base, MEMORY_BYTES):
-        return [f"the peak memory rose from {base / 2**20:.0f} to {head / 2**20:.0f} MiB"]
-    return []
+def needs_more_memory(base: float, head: float) -> bool:
+    return head - base > max(MEMORY_SHARE * base, MEMORY_BYTES)
 
 
 def less_accuracy(case: Cell, base: Counters, head: Counters) -> list[str]:
@@ -90,21 +193,23 @@ def less_accuracy(case: Cell, base: Counters, head: Counters) -> list[str]:
     return reasons
 
 
-def time_status(ratio: Comparison, threshold: float, attempt: int) -> Verdict:
-    """For head over base, after the rounds `ROUNDS[attempt]`."""
-    limit, is_last = 1 + threshold, attempt == len(ROUNDS) - 1
-    if ratio.high <= limit:
-        return Verdict.OK
-    if attempt == 0:  # it only picks suspects: chosen for being high, it would bias a verdict
-        return Verdict.SUSPECT
-    if ratio.low > limit or (is_last and ratio.low > 1 and ratio.factor > limit):
-        return Verdict.REGRESSION
-    if ratio.factor <= limit and ratio.high <= limit * DOUBT:
-        return Verdict.OK
-    return Verdict.UNMEASURED if is_last else Verdict.SUSPECT
-
-
 def worst(findings: list[Finding]) -> Verdict:
     """Having compared nothing is no pass."""
-    compared = {finding.status for finding in findings} - {Verdict.NEW}
+    compared = {finding.status for finding in findings} - {Verdict.NEW, Verdict.LEFT_OUT}
     return min(compared, key=SEVERITY, default=Verdict.UNMEASURED)
+
+
+def _counters(records: tuple[Record, ...]) -> Counters:
+    """Each instance counts once."""
+    solves = {record.seed: record.values for record in records}.values()
+    counts = ([solve.get(name) for solve in solves] for name in COUNTS)
+    iterations, transforms = (None if None in own else sum(own) for own in counts)
+    gap = max(record.values["gap"] for record in records)
+    return Counters(iterations, transforms, gap, all(solve["converged"] for solve in solves))
+
+
+def _counters_vary(records: tuple[Record, ...]) -> bool:
+    by_seed = defaultdict(set)
+    for record in records:
+        by_seed[record.seed].add(tuple(map(record.values.get, COUNTS)))
+    return any(len(counts) > 1 for counts in by_seed.values())

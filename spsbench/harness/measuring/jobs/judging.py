@@ -15,17 +15,15 @@ SAME_WEIGHT = 1e-4  # an iterative set-up finds λ1 and λ2 to far more digits t
 PATIENCE = 120  # seconds for a solve of the judge's own
 
 
-def judge(instance: str, digest: str, weights: list[float]) -> Answer:
-    problem = _posed(instance, digest)
-    sparse, smooth = np.load(f"{instance}.npy")
+def judge(instance: str, solution: str, weights: list[float]) -> Answer:
+    problem = _posed(instance)
+    sparse, smooth = np.load(solution)
     own = [problem.lambda1, problem.lambda2]
     breaks_bound = getattr(problem, "nonnegative", False) and sparse.min() < 0
     if breaks_bound or not np.allclose(weights, own, SAME_WEIGHT, 0):
         return {"gap": 1.0}  # it solved another problem
     if not np.allclose(weights, own, 1e-12, 0):
-        problem = _posed(
-            instance, digest, lambda1=weights[0], lambda2=weights[1], alpha1=None, alpha2=None
-        )
+        problem = _posed(instance, lambda1=weights[0], lambda2=weights[1], alpha1=None, alpha2=None)
     # λ1max comes first, as it factorises what can be, and the judge then has both of its bounds.
     found = certify(problem, sparse, smooth if problem.lambda1_max else None)
     gap = 1 - _lower_bound(problem) / found.objective if found.gap is None else found.gap
@@ -33,8 +31,7 @@ def judge(instance: str, digest: str, weights: list[float]) -> Answer:
 
 
 @lru_cache(maxsize=2)
-def _posed(instance: str, digest: str, **weights: Any) -> Any:
-    """The `digest` tells apart the instances that the file holds in turn."""
+def _posed(instance: str, **weights: Any) -> Any:
     return sb.Problem(**load_instance(instance) | weights)
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import spsbench as sb
 
 Answer = dict[str, Any]
-Task = Answer  # as `Bench._task` makes it
+Task = Answer  # as `Lane._task` makes it
 
 
 class _Unpickler(pickle.Unpickler):
@@ -28,7 +28,7 @@ class _Unpickler(pickle.Unpickler):
 def load_instance(path: str) -> Answer:
     """Afresh for every solve, so that nothing can be kept in an operator."""
     with open(path, "rb") as file:
-        arguments = _Unpickler(file).load()
+        arguments = _Unpickler(file).load() | _Unpickler(file).load()  # data, then code
     try:
         inspect.signature(sb.Problem).bind(**arguments)
     except TypeError as error:

@@ -34,7 +34,7 @@ def functions(task: Task) -> Answer:
         for caller, (*_, with_callees) in callers.items():
             if _tested(caller[0]):
                 seconds[caller] += with_callees
-    rows = [[_tested(file), line, name, spent] for (file, line, name), spent in seconds.items()]
+    rows = [[_tested(file), line, name, own] for (file, line, name), own in seconds.items()]
     return {"functions": rows, "seconds": seconds.total()}
 
 
@@ -75,6 +75,11 @@ def memory(task: Task) -> Answer:
     tracemalloc.start()
     images = timed(arguments, task, max_iterations=30).result.sparse.nbytes
     return {"peak_bytes": peak, "peak_images": tracemalloc.get_traced_memory()[1] / images}
+
+
+def peak(task: Task) -> Answer:
+    """Of a whole solve."""
+    return {"peak_bytes": timed(load_instance(task["instance"]), task).timing["peak_bytes"]}
 
 
 def _profiled(task: Task) -> dict[Any, Any]:

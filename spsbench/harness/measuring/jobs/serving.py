@@ -3,7 +3,6 @@
 import faulthandler
 import json
 import os
-import select
 import signal
 import sys
 import threading
@@ -31,7 +30,7 @@ def serve(side: dict[str, Any]) -> None:
         Path("/proc/self/oom_score_adj").write_text("1000")
     if os.fork() == 0:
         answers.close()
-        _end_with(incoming)
+        _end_with(side["lifeline"])
     threading.Thread(target=_ask_for_time, args=[answers], daemon=True).start()
     warnings.simplefilter("ignore")
     try:
@@ -57,7 +56,9 @@ def _answer(side: dict[str, Any], job: str, arguments: dict[str, Any]) -> dict[s
     except sb.UnsupportedProblem as error:
         return {"status": "skipped", "reason": getattr(error, "reason", "") or str(error)}
     finally:
-        require_own_modules(side)
+        if len(sys.modules) != side.get("checked"):
+            require_own_modules(side)
+            side["checked"] = len(sys.modules)
 
 
 def _cause(error: BaseException) -> str:
@@ -70,14 +71,13 @@ def _cause(error: BaseException) -> str:
     return f"it crashed: {type(error).__name__}: {error!s:.300} at {where}"
 
 
-def _end_with(incoming: TextIO) -> None:
+def _end_with(lifeline: int) -> None:
     """Ends the worker and its children with the process that asks, however that one ends.
 
-    It runs in a process of its own, as a compiled loop would never yield to a thread.
+    That process holds the other end of this pipe, and writes nothing. This runs in a process of its
+    own, as a compiled loop would never yield to a thread.
     """
-    hang_up = select.poll()
-    hang_up.register(incoming, select.POLLHUP)
-    hang_up.poll()
+    os.read(lifeline, 1)
     os.killpg(0, signal.SIGKILL)
 
 

@@ -6,33 +6,32 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from glob import glob
+from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 
-class Usage(NamedTuple):
-    """Seconds so far."""
-
-    waited: float  # that this thread was ready to run, but had no core
-    helpers: float  # of processor time in the other threads, and in child processes
-
-
-def usage() -> Usage:
-    ended = resource.getrusage(resource.RUSAGE_CHILDREN)
-    children = sum(_scheduled(task)[0] for task in _tasks(os.getpid()))
-    waited, threads = _scheduled("/proc/thread-self")[1], time.process_time() - time.thread_time()
-    return Usage(waited, threads + children + ended.ru_utime + ended.ru_stime)
-
-
-def waited(process: int) -> float:
-    """The seconds that the main thread of a process has waited for a core."""
+def waited(process: int | str = "thread-self") -> float:
+    """The seconds so far that a thread, by default this one, was ready to run but had no core."""
     return _scheduled(f"/proc/{process}")[1]
 
 
-def lost_to_strangers(before: Usage, after: Usage) -> float:
+def helpers_seconds() -> float:
+    """The processor time so far in the other threads, and in child processes."""
+    ended = resource.getrusage(resource.RUSAGE_CHILDREN)
+    children = sum(_scheduled(task)[0] for task in _tasks(os.getpid()))
+    threads = time.process_time() - time.thread_time()
+    return threads + children + ended.ru_utime + ended.ru_stime
+
+
+def lost_to_strangers(wait: float, helpers: float) -> float:
     """The wait for the core, less all that the solver's own helpers may have caused of it."""
-    return max(after.waited - before.waited - max(after.helpers - before.helpers, 0), 0.0)
+    return max(wait - max(helpers, 0), 0.0)
+
+
+@cache
+def can_share_a_core() -> bool:
+    """Whether the system can keep two solves on one core, and count each one's wait for it."""
+    return hasattr(os, "sched_setaffinity") and _scheduled("/proc/self")[0] > 0
 
 
 @contextmanager
@@ -74,11 +73,13 @@ def _allow(cores: list[int]) -> None:
 
 def _tasks(except_of: int = 0) -> list[str]:
     """The folders of all threads in this session, which the worker leads."""
-    tasks = []
-    for process in map(int, glob("[0-9]*", root_dir="/proc")):
-        with suppress(OSError):
-            if process != except_of and os.getsid(process) == os.getpid():
-                tasks += glob(f"/proc/{process}/task/*")
+    tasks, leader = [], os.getpid()
+    for process in filter(str.isdigit, os.listdir("/proc") if os.path.isdir("/proc") else ()):
+        try:
+            if os.getsid(int(process)) == leader and int(process) != except_of:
+                tasks += [task.path for task in os.scandir(f"/proc/{process}/task")]
+        except OSError:  # it has ended
+            continue
     return tasks
 
 

@@ -18,12 +18,14 @@ from . import system
 from .code import libraries
 from .loading import Answer, Task, budget_kind, load_instance, load_strategy
 
-SPENT = {"spent": True}  # every solve of the instance here would profit from an earlier one
+KNOWN = {"knows_the_instance": True}  # every solve of it here would profit from an earlier one
 SLACK = 0.005  # seconds by which a repeat may be quicker anyway, as the caches are warm
+HELPED = 0.05  # the share of a solve's time in other threads and processes that is no accident
 
 
 class Solved(NamedTuple):
     timing: Answer
+    arguments: Answer
     problem: Any
     result: Any
     warm_seconds: float  # less the wait for the core; 0 if it also imported or compiled
@@ -59,40 +61,54 @@ def search(task: Task, seconds: float) -> Answer:
     }
 
 
-def solve(task: Task, best_of: int, with_floor: bool) -> Answer:
-    """Time `Problem(...)` and `solve(...)`, and save the images beside the instance.
+def solve(
+    task: Task, best_of: int = 1, with_floor: bool = False, with_fft_pair: bool = False
+) -> Answer:
+    """Time `Problem(...)` and `solve(...)`, and save the images.
 
-    A repeat counts only if it did the same work as this process's first solve of the instance.
-    If none does, the answer is `SPENT`, and only a new process can time it.
+    The answer is `KNOWN` if only a new process can time it.
     """
-    key, asked = (task["digest"], task["strategy"][0]), task["options"] | {"time_limit": None}
-    if key in _first_work and _first_work[key].options != asked:
-        return SPENT
-    solution = task["instance"] + ".npy"
-    timings: list[Answer] = []
-    details: Answer = {}
-    for attempt in range(best_of + 1):
-        arguments = load_instance(task["instance"])
-        solved = timed(arguments, task)
-        if not attempt and not solved.warm_seconds:  # which code it needs depends on the instance
+    first = _first_work.get(_key(task))
+    if first and first.options != _asked(task):
+        return KNOWN
+    solved = timed(load_instance(task["instance"]), task)
+    if not solved.warm_seconds:  # which code it needs depends on the instance
+        if solved.result.converged:
             best_of += 1
-            if not solved.result.converged:  # loading may have used up its time
-                continue
-        counters = solved.result.iterations, solved.result.transforms
-        first = _first_work.setdefault(key, Work(asked, counters, solved.warm_seconds))
-        if counters != first.counters or solved.warm_seconds + SLACK < first.seconds / 2:
-            break
-        details = details or _described(arguments, solved, solution)
-        timings.append(solved.timing)
-        del arguments, solved  # their memory is free for the next solve
-        if attempt + 1 == best_of:
-            break
-    if not details:
-        return SPENT
+        else:  # loading may have used up its time
+            solved = timed(load_instance(task["instance"]), task)
+    if _has_profited(task, solved):
+        return KNOWN
+    details, timings = _described(solved, task["solution"]), [solved.timing]
+    del solved  # its memory is free for the next solve
+    while len(timings) < best_of and (timing := repeat(task)):
+        timings.append(timing)
     if with_floor and details["converged"] and hasattr(sb, "vary"):  # else it takes no function
-        details["floor"] = _floor(load_instance(task["instance"]), np.load(solution)[0])
-    details |= {"fft_pair": fft_pair(details["shape"])["seconds"], "libraries": libraries()}
-    return details | min(timings, key=lambda one: one["seconds"])
+        details["floor"] = _floor(load_instance(task["instance"]), np.load(task["solution"])[0])
+    if with_fft_pair:
+        details["fft_pair"] = fft_pair(details["shape"])["seconds"]
+    return details | min(timings, key=lambda timing: timing["seconds"])
+
+
+def repeat(task: Task) -> Answer:
+    """The timing of one more solve, or nothing if that does not count."""
+    solved = timed(load_instance(task["instance"]), task)
+    return {} if _has_profited(task, solved) else solved.timing
+
+
+def _has_profited(task: Task, solved: Solved) -> bool:
+    """Whether it did other work than this process's first solve of the instance."""
+    counters = solved.result.iterations, solved.result.transforms
+    first = _first_work.setdefault(_key(task), Work(_asked(task), counters, solved.warm_seconds))
+    return counters != first.counters or solved.warm_seconds + SLACK < first.seconds / 2
+
+
+def _key(task: Task) -> tuple[str, str]:
+    return task["digest"], task["strategy"][0]
+
+
+def _asked(task: Task) -> Answer:
+    return task["options"] | {"time_limit": None}
 
 
 def startup(size: int) -> Answer:
@@ -142,31 +158,33 @@ def timed(arguments: Answer, task: Task, **changes: Any) -> Solved:
     system.reset_peak()
     gc.disable()  # as in ASV's own timing
     try:
-        started, before = time.time(), system.usage()
+        started, helpers, waited = time.time(), system.helpers_seconds(), system.waited()
         start, busy = time.perf_counter(), time.process_time()
         problem = sb.Problem(**arguments)
         posed = time.perf_counter() - start
         result = sb.solve(problem, **options)
         busy, seconds = time.process_time() - busy, time.perf_counter() - start
-        after = system.usage()
+        waited, helpers = system.waited() - waited, system.helpers_seconds() - helpers
     finally:
         gc.enable()
     # The counts also cover the instants around the timing. What is left is never below `busy`.
-    queued = min(system.lost_to_strangers(before, after), max(seconds - busy, 0.0))
+    queued = min(system.lost_to_strangers(waited, helpers), max(seconds - busy, 0.0))
     timing = {
         "started": started,
         "seconds": seconds - queued,
         "wall_seconds": seconds,
         "problem_seconds": posed,
         "queued": queued,
+        "has_helpers": helpers > HELPED * (seconds - queued),
         "peak_bytes": system.peak_bytes(),
         "trace": _trace(result.history, posed, 1 - queued / seconds) if result.history else "",
     }
-    return Solved(timing, problem, result, seconds - queued if _loaded() == loaded else 0)
+    warm_seconds = seconds - queued if _loaded() == loaded else 0
+    return Solved(timing, arguments, problem, result, warm_seconds)
 
 
-def _described(arguments: Answer, solved: Solved, solution: str) -> Answer:
-    problem, result = solved.problem, solved.result
+def _described(solved: Solved, solution: str) -> Answer:
+    arguments, problem, result = solved.arguments, solved.problem, solved.result
     np.save(solution, [result.sparse, result.smooth])
     # In float32, so that the last bits of an FFT do not count; iterated weights have fewer digits.
     weights = [problem.lambda1, problem.lambda2]
@@ -178,6 +196,7 @@ def _described(arguments: Answer, solved: Solved, solution: str) -> Answer:
         "transforms": result.transforms,
         "converged": result.converged,
         "stopped_because": getattr(result, "reason", ""),
+        "libraries": libraries(),
         "method": getattr(result, "method", ""),
         "checksum": zlib.crc32(numbers.astype(np.complex64).tobytes() + frequencies.tobytes()),
         "weights": weights,

@@ -1,0 +1,74 @@
+"""Building the commits of a plug-in, in its own repository."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+from plugins import PROJECT, QUICK, Plugin, solver
+from repositories import commit_all
+
+from spsbench.harness.commits.checkouts import BuildError
+from spsbench.harness.commits.git import git
+from spsbench.harness.commits.installer import pip
+from spsbench.harness.commits.trees import export, offered_in
+
+pytestmark = pytest.mark.slow
+FROM_TAGS = """
+[build-system]
+requires = ["setuptools", "setuptools-scm"]
+[tool.setuptools_scm]
+[tool.setuptools]
+py-modules = ["mine", "shared"]
+package-dir = {"" = "../sources"}
+"""
+
+
+def test_the_example_builds_beside_a_folder_of_results_and_stays_clean(root, tmp_path):
+    plugin = Plugin(tmp_path / "mine")
+    shutil.copytree(root / "examples" / "plugin", plugin.folder, dirs_exist_ok=True)
+    (plugin.folder / "results").mkdir()
+    (plugin.folder / "results" / "notes.txt").touch()
+    tree = export(plugin.folder, commit_all(plugin.folder), tmp_path / "cache", Path())
+    assert offered_in(tree) == {"decoupled-ista": "spsbench_ista"}
+    pip("install", "--no-deps", "--target", tmp_path / "installed", plugin.folder)  # as its CI does
+    assert (plugin.folder / "build").exists() and not git(plugin.folder, "status", "--porcelain")
+
+
+def test_a_build_that_lacks_the_module_is_an_error_though_a_copy_is_installed(plugin, tmp_path):
+    commit = plugin.commit({"pyproject.toml": PROJECT.replace("mine:", "pytest:") + QUICK})
+    with pytest.raises(BuildError, match="py-modules"):
+        export(plugin.folder, commit, tmp_path / "cache", Path())
+
+
+def test_a_helper_from_outside_the_commit_is_an_error(plugin):
+    plugin.commit({"helper.py": ""}, top="import helper")
+    outcome = plugin.gate("HEAD", PYTHONPATH=str(plugin.folder))
+    assert outcome["status"] == 2 and "lacks the module helper" in outcome["error"]
+
+
+def test_whatever_pip_builds_in_a_checkout_is_measured(plugin, tmp_path):
+    """Here the version is a tag's, and the sources are a submodule above the package's folder."""
+    sources = Plugin(tmp_path / "sources")
+    sources.commit({"pyproject.toml": None, "shared.py": ""})
+    git(plugin.folder, "-c", "protocol.file.allow=always", "submodule", "add", "../sources")
+    project = PROJECT.replace('version = "1.0"', 'dynamic = ["version"]')
+    project += FROM_TAGS.replace("setuptools_scm]", 'setuptools_scm]\nroot = ".."')
+    commit = plugin.commit(
+        {"pyproject.toml": None, "mine.py": None, "python/pyproject.toml": project}
+    )
+    git(plugin.folder, "tag", "v3.1")
+    tree = export(plugin.folder, commit, tmp_path / "cache", Path("python"))
+    assert {"mine.py", "shared.py", "mine-3.1.dist-info"} <= {path.name for path in tree.iterdir()}
+
+
+def test_a_build_that_fails_shows_its_real_cause(plugin, tmp_path):
+    commit = plugin.commit({"backend.py": "raise OSError('no Fortran compiler')"})
+    with pytest.raises(BuildError, match="no Fortran compiler"):
+        export(plugin.folder, commit, tmp_path / "cache", Path())
+
+
+def test_a_crash_has_its_place_and_its_traceback(plugin):
+    plugin.commit(work="1 / 0")
+    outcome, line = plugin.gate("HEAD"), solver(work="1 / 0").splitlines().index("    1 / 0") + 1
+    assert outcome["status"] == 2 and f"mine.py:{line}, in solve" in outcome["error"]
+    assert "Traceback" in outcome["markdown"] and str(plugin.folder) not in outcome["markdown"]
