@@ -97,11 +97,12 @@ CASES = [
     _setting(paper(120), alone(1000), aspect=1),
     _setting(paper(120), alone(1080), aspect=16 / 9),
     _hard(0.3, 0.03, Watched(128)),  # just before ADMM
-    _hard(0.3, 0.01),
+    _hard(0.3, 0.01, Watched(256)),
     _hard(0.3, 0.003, Watched(128)),  # with it
     _hard(0.1, 0.01),
     _hard(0.05, 0.02),
-    _hard(0.05, 0.08),
+    _hard(0.05, 0.08, Watched(256)),
+    _setting(paper(128), alone(256), watched=[Watched(256)], ratio=0.7, alpha1=0.01, alpha2=0.05),
     Case(
         "hubble",
         "The centre of NASA's Hubble deep field; the seed draws the sampling.",

@@ -58,7 +58,7 @@ def past(tmp_path_factory):
 @pytest.mark.slow
 def test_a_first_range_is_raced_against_its_start(past):
     assert past.first.returncode == 0, past.first.stderr
-    assert "1 to slower" in past.first.stdout
+    assert "got slower" in past.first.stdout
     for words in "New step", "× slower", "Tidy up ²", "dawdle (mine.py:":
         assert words in past.first.summary
     assert set(history_table(read_results(past.folder / "one"))["anchor"]) == {past.start}

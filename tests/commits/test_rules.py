@@ -123,5 +123,7 @@ def test_the_interval_at_which_the_history_stops_covers_what_it_says():
 
 def test_the_gate_watches_every_kind_of_problem():
     kinds = {"fourier", "off-grid", "tracks", "masked", "blur", "dense", "total-variation"}
+    kinds |= {"fourier[ratio=0.05]", "fourier[alpha1=0.01]"}
+    kinds |= {"fourier[ratio=0.7,alpha1=0.01,alpha2=0.05]"}
     for strategy in "decoupled-fast", "a plug-in":
         assert kinds <= {cell.case.name for cell in watched([strategy])}

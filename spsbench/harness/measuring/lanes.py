@@ -3,6 +3,7 @@
 import os
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from operator import truediv
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -291,7 +292,7 @@ def _median_pair(pairs: list[Pair]) -> Pair:
     if len(pairs) <= 2:
         return pairs[-1]
     odd = pairs[1 - len(pairs) % 2 :]
-    return sorted(odd, key=lambda pair: np.divide(*_seconds(pair)))[len(odd) // 2]
+    return sorted(odd, key=lambda pair: truediv(*_seconds(pair)))[len(odd) // 2]
 
 
 def _keep(path: Path, parts: Any, shape: tuple[int, ...]) -> None:

@@ -202,7 +202,7 @@ def worst(findings: list[Finding]) -> Verdict:
 def _counters(records: tuple[Record, ...]) -> Counters:
     """Each instance counts once."""
     solves = {record.seed: record.values for record in records}.values()
-    counts = ([solve.get(name) for solve in solves] for name in COUNTS)
+    counts = ([solve[name] for solve in solves] for name in COUNTS)
     iterations, transforms = (None if None in own else sum(own) for own in counts)
     gap = max(record.values["gap"] for record in records)
     return Counters(iterations, transforms, gap, all(solve["converged"] for solve in solves))
