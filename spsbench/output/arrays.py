@@ -61,6 +61,6 @@ def write_npz(path: Path, version: int, arrays: dict[str, Array]) -> None:
     """Atomically, with the version of its format as the array `format`."""
     # np.savez leaves its archive open on a full disk, which later prints a traceback.
     with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
-        for name, array in {"format": version, **arrays}.items():
+        for name, array in {"format": np.array(version), **arrays}.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
                 np.save(file, array)
