@@ -20,7 +20,8 @@ def read_spectrum(lines: list[str], reading: Reading) -> Picture:
     head = lines[:HEAD]
     if any(map(_PACKED_JCAMP.match, head)):
         raise InputError("it is packed JCAMP-DX; export it as two columns of text, x and y")
-    layout = _layout(head, _separator(head, reading.decimal))
+    filled = list(filter(str.strip, head))
+    layout = _layout(head, _separator(filled[:: 1 + len(filled) // 200], reading.decimal))
     image_shape(len(lines) - layout.preamble)
     header = header_cells(layout.header, layout.separator) + [""] * layout.width
     names = dict(enumerate(header[: layout.width], 1))
@@ -71,6 +72,8 @@ def _layout(head: list[str], separator: str) -> Layout:
         if len(cells) == len(usual) or (separator != " " and min(len(cells), len(usual)) > 1):
             scores[head[k]] = len(set(map(role, cells)) - {""}), not any(numeric[k])
     header = max(scores, key=scores.__getitem__)
+    if header and numeric[below := head.index(header) + 1] == usual:
+        start = min(start, below)
     if start and any(numeric[start - 1]) and head[start - 1] != header:
         warn(f"line {start}, {head[start - 1][:40]!r}, is not like its rows, and is left out")
     width = max(len(usual), len(header_cells(header, separator)))

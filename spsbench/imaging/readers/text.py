@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import unicodedata
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ HEAD = 1100  # lines: a header within the first 1,000, and enough rows to tell t
 SEPARATORS = ";\t| ,"  # a comma comes last, as it may mark decimals
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal, or thousands
+_HUNDREDS = re.compile(r"-?\d{3}")
+_AMBIGUOUS = "is ambiguous; pass --decimal comma or --decimal point"
 NUMBER = re.compile(_GROUPED.pattern + r"|[-+]?(\d+\.?|\d*[.,]\d+)([eE][-+]?\d+)?")
 _CELL = re.compile(NUMBER.pattern + "||[-+]?(nan|inf)|#?n/?a|#.+[!?]", re.IGNORECASE)
 _SPELLINGS = {
@@ -26,6 +29,7 @@ _SPELLINGS = {
 }
 # What a spreadsheet writes in place of a number, such as #N/A, #DIV/0! or ####, is no comment.
 _NO_ROW = re.compile(r"\s*($|%|#(?![A-Z/0]+[!?]|N/?[AV]\b|#+[\s,;|]+[-+.\d]))")
+_TOTAL = re.compile(r"\b(totals?|sum)\b:?\"?($|\s*[,;|\t]|\s+-?\d)", re.IGNORECASE)
 _MARKS = {None: "", "point": ".", ".": ".", "comma": ",", ",": ","}
 _TRUTH = {"true": "1", "t": "1", "yes": "1", "false": "0", "f": "0", "no": "0"}
 
@@ -44,9 +48,8 @@ class Layout(NamedTuple):
         letters = ""
         for line in lines:
             cells = split_cells(line, self.separator)
-            is_row = len(cells) >= max(self.key, min(self.width, 2)) and _CELL.fullmatch(
-                cells[self.key - 1]
-            )
+            has_key = len(cells) >= max(self.key, min(self.width, 2))
+            is_row = has_key and _CELL.fullmatch(cells[self.key - 1]) and not _TOTAL.search(line)
             letters += " " if _NO_ROW.match(line) or not any(cells) else "r" if is_row else "t"
         return letters
 
@@ -114,12 +117,13 @@ def read_columns(
     if footer := re.search(r"(?:r *){3}(t(?!.*(r *){3}).*)", layout.sketch(body[-HEAD:])):
         del body[-len(footer[1]) :]
         warn(f"what follows its rows, from line {preamble + len(body) + 1} on, is not used")
-    first_rows = [split_cells(line, separator) for line in body[:HEAD]]
-    cells = [cell for row in first_rows for k, cell in enumerate(row, 1) if k in names]
-    mark, thousands = _marks(list(filter(NUMBER.fullmatch, cells)), _MARKS[decimal])
+    filled = list(filter(None, body))
+    sample = (split_cells(line, separator) for line in filled[:: 1 + len(filled) // HEAD])
+    cells = [it for k, it in enumerate(zip_longest(*sample, fillvalue=""), 1) if k in names]
+    mark, thousands = _marks(cells, _MARKS[decimal])
     numbers = range(1, width + 2)  # one more column shows the rows that are too long
     rows = pd.read_csv(
-        io.StringIO("\n".join([separator.join(map(str, numbers)), *body])),
+        io.StringIO("\n".join([separator.join(map(str, numbers)), *body, ""])),
         sep=separator.replace(" ", r"\s+"),
         decimal=mark,
         usecols=range(width + 1),
@@ -128,7 +132,9 @@ def read_columns(
         skip_blank_lines=False,
         low_memory=False,
     )
-    rows = rows.set_axis(numbers, axis=1).set_axis(rows.index + preamble + 1).dropna(how="all")
+    rows = rows.set_axis(numbers, axis=1).set_axis(rows.index + preamble + 1)
+    # In a single column, a row that says NaN holds its place.
+    rows = rows[rows.notna().any(axis=1) if width > 1 else [bool(line) for line in body]]
     # Between spaces, a cell that is left out shifts the others.
     short = rows[width].isna() & (separator == " " and width > 2)
     for line in rows.index[short | rows[width + 1].notna()]:
@@ -141,9 +147,13 @@ def read_columns(
     return columns, rows.index.to_numpy()
 
 
-def _marks(numbers: list[str], given: str) -> tuple[str, bool]:
+def _marks(columns: list[tuple[str, ...]], given: str) -> tuple[str, bool]:
     """The decimal mark, and whether the other mark is known to group thousands."""
+    numbers = [cell for column in columns for cell in filter(NUMBER.fullmatch, column)]
     shown = [re.sub(r"[^.,]", "", cell) for cell in numbers if not _EITHER.fullmatch(cell)]
+    for column in () if given or any(shown) else columns:
+        if any(map(_EITHER.fullmatch, column)) and any(map(_HUNDREDS.fullmatch, column)):
+            raise InputError(f"a column with numbers like 987 and 1.234 {_AMBIGUOUS}")
     is_comma = shown.count(",") + shown.count(".,") > shown.count(".") + shown.count(",.")
     return given or ".,"[is_comma], bool(given) or any(marks[1:] for marks in shown)
 
@@ -161,7 +171,7 @@ def _column(cells: Any, name: str, mark: str, thousands: bool) -> Column:
     for line, cell in cells[cells.notna() & np.isnan(values)].iloc[:1].items():
         fault = f"line {line}: {name or 'a cell'} must be a number like 1{mark}5, got {cell[:40]!r}"
         if _GROUPED.fullmatch(cell.strip()):
-            fault += ", which is ambiguous; pass --decimal comma or --decimal point"
+            raise InputError(f"{fault}, which {_AMBIGUOUS}")
     return Column(name, np.where(np.isinf(values), np.nan, values), fault)
 
 

@@ -91,6 +91,20 @@ def test_a_first_row_that_looks_like_a_title_is_named_too(tmp_path):
         assert np.allclose(read(tmp_path / "a").y, Y)
 
 
+def test_a_missing_value_holds_its_place_in_a_single_column(tmp_path):
+    (tmp_path / "a").write_text("counts\n" + as_text([np.where(BAD, np.nan, Y)]) + "\n")
+    with pytest.warns(UserWarning, match="20 pixel"):
+        assert np.array_equal(read(tmp_path / "a").weights, ~BAD)
+
+
+def test_a_note_of_two_lines_costs_no_row_and_a_total_is_none(tmp_path):
+    rows = [f"{x},{y},ok" for x, y in zip(X, Y, strict=True)]
+    rows[0] = rows[0].replace("ok", '"two\nlines"')
+    (tmp_path / "a").write_text("\n".join(["x,y,note", *rows, f"{X.sum()},{Y.sum()},Total"]))
+    with pytest.warns(UserWarning, match="from line 403 on"):
+        assert np.allclose(read(tmp_path / "a").y, Y)
+
+
 def test_whole_numbers_around_a_comma_are_two_columns_only_if_one_counts(tmp_path):
     (tmp_path / "a").write_text("".join(f"{k},{k % 7}\n" for k in range(40)))
     assert np.array_equal(read(tmp_path / "a").y, np.arange(40) % 7)
@@ -169,13 +183,15 @@ def test_a_mask_that_may_mark_the_good_rows_is_refused(tmp_path):
         ("0,1\n" + as_text([X, Y], ","), "a setting or a count"),
         (as_text([X, Y, 2 * Y]), "--column"),
         ("#DIV/0!\n" + as_text([Y]), "line 1: .*#DIV/0!"),
+        ("".join(f"400,{k:03};{k % 7}\n" for k in STEPS), "ambiguous"),
+        ("".join(f"{k};{990 + k % 20:_}\n" for k in STEPS).replace("_", "."), "ambiguous"),
         (as_text([STEPS, X]), "only rises or falls"),
         (
             "x y err\n" + as_text([X, Y, SIGMAS]).replace(f" {Y[9]:.4f}", ""),
             "line 11, .* has 2 cells",
         ),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_what_is_not_one_spectrum_is_refused_by_name(tmp_path, text, cause):
     (tmp_path / "a").write_text(text)
