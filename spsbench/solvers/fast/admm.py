@@ -26,10 +26,10 @@ from .products import FilterProducts, FreeProducts
 from .splitting import linear_step
 from .work import AIM, Method, Work
 
-RHO_ON_PIXELS, RHO_ON_COEFFICIENTS = 0.5, 2.0  # at first
-RHO_RANGE = 1e-5, 1e5
+LEAST_RHO = 1e-5
 BALANCE_EVERY = 12  # iterations, or a tenth of those done: ever rarer changes keep the convergence
 BALANCE_POWER = 0.3  # of the ratio of the squared moves
+LEAST_CHANGE = 0.1  # of ρ, as each takes a new linear step
 ROUND_STEPS = 1000
 ROUND_GAIN = 3e-3  # of the residual: what a round asks at most
 
@@ -51,7 +51,7 @@ def rounds(work: Work) -> Iterator[None]:
                 break
         work.sparse[:] = admm.sparse().ravel()
         run.check(work.sparse, admm.smooth())
-        if work.problem.L1 is None and np.count_nonzero(work.sparse) < work.products.capacity:
+        if work.problem.L1 is None and np.count_nonzero(work.sparse != 0) < work.products.capacity:
             break  # steps on a working set cost less
     yield
 
@@ -73,14 +73,16 @@ class _Admm:
     `above` and `below` are the bounds on u less u₀, and `input` is `neg_gradient` + ρ dz − du.
     """
 
-    RELAXATION = 1.8  # γ
+    RELAXATION: float  # γ
+    FIRST_RHO: float
+    MOST_RHO: float
 
     def __init__(self, problem: Problem, size: int, precision: type, weights: Array | float):
         self._problem, self._number = problem, precision
         self._state: Array = np.zeros((8, size), precision)
         self._z0, self._above, self._below, self._neg_gradient = self._state[:4]
         self._dz, self._du, self._input, self._u0 = self._state[4:]
-        self._highest = np.ravel(weights)
+        self._highest = np.ravel(weights).astype(precision)
         self._lowest = -math.inf if problem.nonnegative else -self._highest
         self._above[:], self._below[:] = self._highest, self._lowest
         self._steps, self._balance_at = 0, BALANCE_EVERY
@@ -121,11 +123,16 @@ class _Admm:
         of_z, of_u = map(sum, zip(*self._moves, strict=True))
         self._balance_at += max(BALANCE_EVERY, self._steps // 10)
         factor = (of_u / of_z) ** BALANCE_POWER if of_z else 2
-        self._set_rho(min(max(self._rho * factor, RHO_RANGE[0]), RHO_RANGE[1]))
+        rho = min(max(self._rho * factor, LEAST_RHO), self.MOST_RHO)
+        if abs(rho / self._rho - 1) > LEAST_CHANGE:
+            self._set_rho(rho)
 
 
 class _OnPixels(_Admm):
     """Where H is a filter and L1 diagonal. Only the changes within a round are float32."""
+
+    # Past H's diagonal, a larger ρ slows z, which the balance takes for a reason to raise it.
+    RELAXATION, FIRST_RHO, MOST_RHO = 1.7, 0.6, 1.0
 
     def __init__(
         self,
@@ -137,27 +144,24 @@ class _OnPixels(_Admm):
         super().__init__(run.problem, sparse.size, np.float32, weights)
         self._run, self._sparse, self._products = run, sparse, products
         self._unit = run.problem.lambda1 / products.peak
-        self._set_rho(RHO_ON_PIXELS)
+        self._set_rho(self.FIRST_RHO)
         certificate = run.certificate or run.check(sparse)
-        subgradient = certificate.fit.correlation.ravel() / run.problem.lambda1
-        subgradient = subgradient.clip(self._below, self._above)
-        self._du[:] = np.where(sparse != 0, np.sign(sparse) * self._above, subgradient)
+        self._du[:] = certificate.fit.correlation.ravel() / run.problem.lambda1
+        support = np.flatnonzero(sparse != 0)
+        self._du[support] = np.copysign(math.inf, sparse[support])
+        np.minimum(np.maximum(self._du, self._below), self._above, out=self._du)
 
     def begin_round(self) -> None:
         """Make the certified point z₀, and the present multiplier u₀."""
         super().begin_round()
         assert self._run.certificate
         correlation = self._run.certificate.fit.correlation.ravel()
-        self._z0[:] = self._sparse / self._unit
-        self._u0 += self._du
+        _restart(self._state, self._sparse, self._unit, correlation, self._problem.lambda1)
         self._above[:], self._below[:] = self._highest - self._u0, self._lowest - self._u0
-        self._neg_gradient[:] = self._input[:] = correlation / self._problem.lambda1 - self._u0
-        self._dz[:] = self._du[:] = 0
 
     def sparse(self) -> Array:
         """z, which is exactly zero wherever u is inside its bounds."""
-        z = self._sparse + self._unit * self._dz.astype(float)
-        return z.clip(0) * (self._du >= self._above) + z.clip(None, 0) * (self._du <= self._below)
+        return _sparse_part(self._state, self._sparse, self._unit)
 
     def _response(self) -> Array:
         return self._filter(self._input.reshape(self._problem.shape)).ravel()
@@ -170,7 +174,8 @@ class _OnPixels(_Admm):
 class _OnCoefficients(_Admm):
     """For any L1 and any H, in float64, with z₀ = u₀ = 0."""
 
-    RELAXATION = 1.6  # under total variation, 1.8 takes a third more iterations
+    # Under total variation, a relaxation of 1.8 takes a third more iterations.
+    RELAXATION, FIRST_RHO, MOST_RHO = 1.6, 2.0, 1e5
 
     def __init__(self, run: Run, sparse: Array, weights: Array | float | None) -> None:
         problem = run.problem
@@ -185,7 +190,7 @@ class _OnCoefficients(_Admm):
         self._linear, self._x = linear_step(problem, sparsifier), sparse.reshape(problem.shape)
         self._unit = problem.lambda1 / self._linear.balance
         self._dz[:] = self._operator.apply(self._x).ravel() / self._unit
-        self._set_rho(RHO_ON_COEFFICIENTS)
+        self._set_rho(self.FIRST_RHO)
 
     def sparse(self) -> Array:
         return self._unit * self._dz if self._is_diagonal else self._x
@@ -204,6 +209,25 @@ class _OnCoefficients(_Admm):
     def _set_rho(self, rho: float) -> None:
         super()._set_rho(rho)
         self._linear.set_rho(rho * self._linear.balance)
+
+
+@kernel
+def _restart(state: Array, sparse: Array, unit: float, correlation: Array, weight: float) -> None:
+    z0, neg_gradient, dz, du, out, u0 = state[0], state[3], state[4], state[5], state[6], state[7]
+    for k in range(sparse.size):
+        z0[k], u0[k] = sparse[k] * (1 / unit), u0[k] + du[k]
+        neg_gradient[k] = out[k] = correlation[k] * (1 / weight) - u0[k]
+        dz[k] = du[k] = 0
+
+
+@kernel
+def _sparse_part(state: Array, start: Array, unit: float) -> Array:
+    above, below, dz, du = state[1], state[2], state[4], state[5]
+    sparse = np.empty(start.size)
+    for k in range(start.size):
+        z = start[k] + unit * dz[k]
+        sparse[k] = max(z, 0.0) * (du[k] >= above[k]) + min(z, 0.0) * (du[k] <= below[k])
+    return sparse
 
 
 @kernel
