@@ -41,7 +41,8 @@ def certify(
         fit = by_pair.fit_pair(sparse, smooth)
     else:
         fit = problem.decoupling.fit(sparse)
-    is_flat = smooth is None and not sparse.any() and problem.has_no_spikes()
+    support = np.flatnonzero(sparse != 0)  # one pass over the image serves every sum
+    is_flat = smooth is None and not support.size and problem.has_no_spikes()
     # Under x1 ≥ 0, λ1max is also zero if every pixel is drawn down. That takes the usual proof.
     if is_flat and not problem.lambda1_max and fit.correlation.max() >= 0:
         return Certificate(fit.energy / 2, _relative(_roughness(problem, fit), fit.energy), fit)
@@ -49,7 +50,6 @@ def certify(
     correlation = by_pair.levelled(fit.correlation) if by_pair else fit.correlation
     point: DualPoint | None
     if problem.L1 is None:
-        support = np.flatnonzero(sparse != 0)  # one pass over the image serves every sum
         coefficients = sparse.take(support)
         point = DualPoint(correlation.take(support), correlation, fit.error)
     else:

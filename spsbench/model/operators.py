@@ -86,7 +86,7 @@ class FourierDiagonal:
             return values
         if out is None:
             out = np.empty(fft.spectrum_shape(self.shape), values.dtype)
-        out.fill(0)
+        out.view(np.uint8).fill(0)  # twice as quick as in numbers
         out.reshape(-1)[self.index] = values
         return out
 

@@ -259,10 +259,14 @@ class Run:
         return self._own_copy(sparse), None if smooth is None else self._own_copy(smooth)
 
     def _own_copy(self, part: Any) -> Array:
-        values = np.asarray(part)
-        if values.dtype.kind == "f" and not max_abs(values) <= MAX_MAGNITUDE:
-            raise Diverged
-        return self._image(finite_array("its solution", part))
+        try:
+            return self._image(finite_array("its solution", part))
+        except InputError:
+            if (values := np.asarray(part)).dtype.kind == "f" and not max_abs(
+                values
+            ) <= MAX_MAGNITUDE:
+                raise Diverged from None
+            raise
 
     def _image(self, lazy: Lazy) -> Array:
         """As a float64 image. One that is so already is not copied."""

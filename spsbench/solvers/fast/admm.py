@@ -26,6 +26,7 @@ from .products import FilterProducts, FreeProducts
 from .splitting import linear_step
 from .work import AIM, Method, Work
 
+RHO_ON_PIXELS, RHO_ON_COEFFICIENTS = 0.6, 2.0  # at first
 LEAST_RHO = 1e-5
 BALANCE_EVERY = 12  # iterations, or a tenth of those done: ever rarer changes keep the convergence
 BALANCE_POWER = 0.3  # of the ratio of the squared moves
@@ -73,9 +74,8 @@ class _Admm:
     `above` and `below` are the bounds on u less u₀, and `input` is `neg_gradient` + ρ dz − du.
     """
 
-    RELAXATION: float  # γ
-    FIRST_RHO: float
-    MOST_RHO: float
+    # Under total variation, a relaxation γ of 1.8 takes a third more iterations.
+    _relaxation, _most_rho = 1.6, 1e5
 
     def __init__(self, problem: Problem, size: int, precision: type, weights: Array | float):
         self._problem, self._number = problem, precision
@@ -96,7 +96,7 @@ class _Admm:
         """Returns the length of the step, as a share of the last one before this round."""
         if self._steps == self._balance_at:
             self._balance()
-        rho, relaxation = self._number(self._rho), self._number(self.RELAXATION)
+        rho, relaxation = self._number(self._rho), self._number(self._relaxation)
         moves = _advance(self._response(), rho, relaxation, self._state)
         self._moves.append(moves)
         self._steps += 1
@@ -123,16 +123,13 @@ class _Admm:
         of_z, of_u = map(sum, zip(*self._moves, strict=True))
         self._balance_at += max(BALANCE_EVERY, self._steps // 10)
         factor = (of_u / of_z) ** BALANCE_POWER if of_z else 2
-        rho = min(max(self._rho * factor, LEAST_RHO), self.MOST_RHO)
+        rho = min(max(self._rho * factor, LEAST_RHO), self._most_rho)
         if abs(rho / self._rho - 1) > LEAST_CHANGE:
             self._set_rho(rho)
 
 
 class _OnPixels(_Admm):
     """Where H is a filter and L1 diagonal. Only the changes within a round are float32."""
-
-    # Past H's diagonal, a larger ρ slows z, which the balance takes for a reason to raise it.
-    RELAXATION, FIRST_RHO, MOST_RHO = 1.7, 0.6, 1.0
 
     def __init__(
         self,
@@ -144,7 +141,11 @@ class _OnPixels(_Admm):
         super().__init__(run.problem, sparse.size, np.float32, weights)
         self._run, self._sparse, self._products = run, sparse, products
         self._unit = run.problem.lambda1 / products.peak
-        self._set_rho(self.FIRST_RHO)
+        # Near H = I, relaxing overshoots. And past H's eigenvalues a larger ρ only slows z, which
+        # the balance would take for a reason to raise it further.
+        self._relaxation = 1.85 - 0.3 / products.highest
+        self._most_rho = max(0.6 * products.highest, 1)
+        self._set_rho(RHO_ON_PIXELS)
         certificate = run.certificate or run.check(sparse)
         self._du[:] = certificate.fit.correlation.ravel() / run.problem.lambda1
         support = np.flatnonzero(sparse != 0)
@@ -174,9 +175,6 @@ class _OnPixels(_Admm):
 class _OnCoefficients(_Admm):
     """For any L1 and any H, in float64, with z₀ = u₀ = 0."""
 
-    # Under total variation, a relaxation of 1.8 takes a third more iterations.
-    RELAXATION, FIRST_RHO, MOST_RHO = 1.6, 2.0, 1e5
-
     def __init__(self, run: Run, sparse: Array, weights: Array | float | None) -> None:
         problem = run.problem
         self._is_diagonal = weights is not None
@@ -190,7 +188,7 @@ class _OnCoefficients(_Admm):
         self._linear, self._x = linear_step(problem, sparsifier), sparse.reshape(problem.shape)
         self._unit = problem.lambda1 / self._linear.balance
         self._dz[:] = self._operator.apply(self._x).ravel() / self._unit
-        self._set_rho(self.FIRST_RHO)
+        self._set_rho(RHO_ON_COEFFICIENTS)
 
     def sparse(self) -> Array:
         return self._unit * self._dz if self._is_diagonal else self._x

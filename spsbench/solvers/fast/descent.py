@@ -90,8 +90,7 @@ class Descent:
 
     def near_active(self, threshold: float) -> Array:
         """The non-zero entries, and those with |c| above `threshold`."""
-        np.greater(self.correlation, threshold, out=self._flags)
-        self._flags |= self.correlation < -self._negative * threshold
+        _flag(self.correlation, threshold, self._negative, self._flags)
         return self._flagged_or_nonzero()
 
     def _flagged_or_nonzero(self) -> Array:
@@ -234,6 +233,12 @@ def _update_and_flag(
         value = correlation[k] - factor * response[k]
         correlation[k] = value
         flags[k] = (value > threshold) | (value < -negative * threshold)
+
+
+@kernel
+def _flag(correlation: Array, threshold: float, negative: float, flags: Array) -> None:
+    for k in range(correlation.size):
+        flags[k] = (correlation[k] > threshold) | (correlation[k] < -negative * threshold)
 
 
 @kernel

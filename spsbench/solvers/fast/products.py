@@ -108,6 +108,11 @@ class FilterProducts(ExactProducts):
             array = self._side_lobes(self._image.reshape(self._problem.shape)).ravel()
         return Response(array, scale * self.peak, self.peak)
 
+    @cached_property
+    def highest(self) -> float:
+        """H's largest eigenvalue, over `peak`."""
+        return float(self._symbol.max())
+
     def resolvent(self, rho: float) -> Map:
         """ρ(H/peak + ρ)⁻¹, in float32."""
         return self._filter(np.float32(rho) / (np.float32(rho) + self._symbol))

@@ -19,9 +19,9 @@ REACH = 0.25  # the share of that excess by which a pixel outside the support ma
 EXTRA_PIXELS = 200  # beside twice the active ones: one more step would shrink a larger set
 
 # Working sets that grow.
-FEW_SPIKES = 0.04  # the α1 from which the support of a thin sampling fits in a Gram matrix
-NEWCOMERS = 0.25  # of a Gram matrix's capacity: so many pixels join the support at a time
-FORCING = 0.1  # each set is solved to this share of gap^1.5, as in an inexact Newton method
+FEW_SPIKES = 0.04  # the α1 from which the support of a thin sampling stays small
+NEWCOMERS = 0.4  # of a Gram matrix's capacity: so many pixels join the support at a time
+FORCING = 0.4  # each set is solved to this share of gap^1.5, as in an inexact Newton method
 
 # When ADMM takes over.
 HARD_AFTER, HARD_GAP = 12, 1e-2  # with such a gap after so many steps
@@ -104,7 +104,7 @@ def _settled_set(descent: Descent, products: ExactProducts, weight: float) -> Ar
 
 
 def _grow_sets(run: Run, descent: Descent, products: ExactProducts) -> bool:
-    """Solve on the support and the strongest violators, and repeat. False if they outgrow the Gram.
+    """Solve on the support and the strongest violators, and repeat. False if they get crowded.
 
     With few samples the side lobes are high, and steps on the whole image would let them in.
     """
@@ -113,7 +113,7 @@ def _grow_sets(run: Run, descent: Descent, products: ExactProducts) -> bool:
         pixels = descent.near_active(run.problem.lambda1)
         is_new = descent.sparse[pixels] == 0
         most = pixels.size - np.count_nonzero(is_new) + newcomers
-        if most > products.gram_capacity:
+        if most > max(products.gram_capacity, CROWDED * descent.sparse.size):
             return False
         if pixels.size > most:
             priority = np.where(is_new, np.abs(descent.correlation[pixels]), np.inf)
