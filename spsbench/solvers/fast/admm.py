@@ -26,7 +26,7 @@ from .products import FilterProducts, FreeProducts
 from .splitting import linear_step
 from .work import AIM, Method, Work
 
-RHO_ON_PIXELS, RHO_ON_COEFFICIENTS = 0.6, 2.0  # at first
+RHO_ON_PIXELS, RHO_ON_COEFFICIENTS = 1.0, 2.0  # at first
 LEAST_RHO = 1e-5
 BALANCE_EVERY = 12  # iterations, or a tenth of those done: ever rarer changes keep the convergence
 BALANCE_POWER = 0.3  # of the ratio of the squared moves
@@ -71,7 +71,8 @@ def _admm_for(work: Work) -> "_Admm":
 class _Admm:
     """The iteration and the choice of ρ. z and u are kept as changes from z₀ and u₀.
 
-    `above` and `below` are the bounds on u less u₀, and `input` is `neg_gradient` + ρ dz − du.
+    `bounds` is the limit on u, or one for each entry, and whether it holds from below too.
+    `input` is `neg_gradient` + ρ dz − du.
     """
 
     # Under total variation, a relaxation γ of 1.8 takes a third more iterations.
@@ -79,12 +80,9 @@ class _Admm:
 
     def __init__(self, problem: Problem, size: int, precision: type, weights: Array | float):
         self._problem, self._number = problem, precision
-        self._state: Array = np.zeros((8, size), precision)
-        self._z0, self._above, self._below, self._neg_gradient = self._state[:4]
-        self._dz, self._du, self._input, self._u0 = self._state[4:]
-        self._highest = np.ravel(weights).astype(precision)
-        self._lowest = -math.inf if problem.nonnegative else -self._highest
-        self._above[:], self._below[:] = self._highest, self._lowest
+        self._state: Array = np.zeros((6, size), precision)
+        self._neg_gradient, self._dz, self._du, self._input = self._state[2:]
+        self._bounds = np.ravel(weights).astype(precision), not problem.nonnegative
         self._steps, self._balance_at = 0, BALANCE_EVERY
         self._moves: deque[tuple[float, float]] = deque(maxlen=BALANCE_EVERY // 2)
         self._reference = self._length = 0.0
@@ -97,7 +95,7 @@ class _Admm:
         if self._steps == self._balance_at:
             self._balance()
         rho, relaxation = self._number(self._rho), self._number(self._relaxation)
-        moves = _advance(self._response(), rho, relaxation, self._state)
+        moves = _advance(self._response(), rho, relaxation, self._state, *self._bounds)
         self._moves.append(moves)
         self._steps += 1
         self._length = math.sqrt(sum(moves))
@@ -131,6 +129,8 @@ class _Admm:
 class _OnPixels(_Admm):
     """Where H is a filter and L1 diagonal. Only the changes within a round are float32."""
 
+    _most_rho = 1.2  # past H's diagonal, the balance takes a slower z for a reason to go on rising
+
     def __init__(
         self,
         run: Run,
@@ -141,16 +141,16 @@ class _OnPixels(_Admm):
         super().__init__(run.problem, sparse.size, np.float32, weights)
         self._run, self._sparse, self._products = run, sparse, products
         self._unit = run.problem.lambda1 / products.peak
-        # Near H = I, relaxing overshoots. And past H's eigenvalues a larger ρ only slows z, which
-        # the balance would take for a reason to raise it further.
-        self._relaxation = 1.85 - 0.3 / products.highest
-        self._most_rho = max(0.6 * products.highest, 1)
+        self._relaxation = 1.8 - 0.25 / products.highest  # the nearer H is to I, the less
         self._set_rho(RHO_ON_PIXELS)
         certificate = run.certificate or run.check(sparse)
-        self._du[:] = certificate.fit.correlation.ravel() / run.problem.lambda1
+        highest, self._du[:] = (
+            self._bounds[0],
+            certificate.fit.correlation.ravel() / run.problem.lambda1,
+        )
         support = np.flatnonzero(sparse != 0)
         self._du[support] = np.copysign(math.inf, sparse[support])
-        np.minimum(np.maximum(self._du, self._below), self._above, out=self._du)
+        self._du.clip(-math.inf if run.problem.nonnegative else -highest, highest, out=self._du)
 
     def begin_round(self) -> None:
         """Make the certified point z₀, and the present multiplier u₀."""
@@ -158,11 +158,10 @@ class _OnPixels(_Admm):
         assert self._run.certificate
         correlation = self._run.certificate.fit.correlation.ravel()
         _restart(self._state, self._sparse, self._unit, correlation, self._problem.lambda1)
-        self._above[:], self._below[:] = self._highest - self._u0, self._lowest - self._u0
 
     def sparse(self) -> Array:
         """z, which is exactly zero wherever u is inside its bounds."""
-        return _sparse_part(self._state, self._sparse, self._unit)
+        return _sparse_part(self._state, self._sparse, self._unit, *self._bounds)
 
     def _response(self) -> Array:
         return self._filter(self._input.reshape(self._problem.shape)).ravel()
@@ -211,7 +210,7 @@ class _OnCoefficients(_Admm):
 
 @kernel
 def _restart(state: Array, sparse: Array, unit: float, correlation: Array, weight: float) -> None:
-    z0, neg_gradient, dz, du, out, u0 = state[0], state[3], state[4], state[5], state[6], state[7]
+    z0, u0, neg_gradient, dz, du, out = state[0], state[1], state[2], state[3], state[4], state[5]
     for k in range(sparse.size):
         z0[k], u0[k] = sparse[k] * (1 / unit), u0[k] + du[k]
         neg_gradient[k] = out[k] = correlation[k] * (1 / weight) - u0[k]
@@ -219,26 +218,35 @@ def _restart(state: Array, sparse: Array, unit: float, correlation: Array, weigh
 
 
 @kernel
-def _sparse_part(state: Array, start: Array, unit: float) -> Array:
-    above, below, dz, du = state[1], state[2], state[4], state[5]
-    sparse = np.empty(start.size)
+def _room(u0: float, bounds: Array, k: int, is_two_sided: bool) -> tuple[float, float]:
+    """The limits of du at entry k."""
+    bound = bounds[k] if bounds.size > 1 else bounds[0]
+    return (-bound if is_two_sided else np.float32(-math.inf)) - u0, bound - u0
+
+
+@kernel
+def _sparse_part(
+    state: Array, start: Array, unit: float, bounds: Array, is_two_sided: bool
+) -> Array:
+    u0, dz, du, sparse = state[1], state[3], state[4], np.empty(start.size)
     for k in range(start.size):
-        z = start[k] + unit * dz[k]
-        sparse[k] = max(z, 0.0) * (du[k] >= above[k]) + min(z, 0.0) * (du[k] <= below[k])
+        z, (below, above) = start[k] + unit * dz[k], _room(u0[k], bounds, k, is_two_sided)
+        sparse[k] = max(z, 0.0) * (du[k] >= above) + min(z, 0.0) * (du[k] <= below)
     return sparse
 
 
 @kernel
-def _advance(response: Array, rho: float, relaxation: float, state: Array) -> tuple[float, float]:
+def _advance(
+    response: Array, rho: float, relaxation: float, state: Array, bounds: Array, is_two_sided: bool
+) -> tuple[float, float]:
     """Leaves the linear step's next input, and returns the squared moves of ρz and of u."""
-    z0, above, below, neg_gradient = state[0], state[1], state[2], state[3]
-    dz, du, out = state[4], state[5], state[6]
+    z0, u0, neg_gradient, dz, du, out = state[0], state[1], state[2], state[3], state[4], state[5]
     of_z = of_u = rho - rho  # zero, in the precision of the state
     inverse = np.reciprocal(rho)
     for k in range(out.size):
-        z, u = rho * dz[k], du[k]
+        z, u, (below, above) = rho * dz[k], du[k], _room(u0[k], bounds, k, is_two_sided)
         v = z + u + relaxation * (response[k] - z)
-        new_u = min(max(v + rho * z0[k], below[k]), above[k])
+        new_u = min(max(v + rho * z0[k], below), above)
         new_z = v - new_u
         dz[k], du[k], out[k] = new_z * inverse, new_u, neg_gradient[k] + new_z - new_u
         of_z += (new_z - z) * (new_z - z)
