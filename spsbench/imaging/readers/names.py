@@ -86,7 +86,7 @@ def stated_weights(values: Array, companions: Iterable[tuple[str, Array]]) -> Ar
                 weights = np.where(stated > 0, stated ** float(POWERS[kind]), 0)
                 if np.allclose(weights * values, values > 0, 0.05):  # σ = √counts, and 0 is a count
                     weights[values == 0] = 1
-    return good * (1.0 if weights is None else np.nan_to_num(weights, posinf=0))
+    return good if weights is None else good * np.nan_to_num(weights, posinf=0)
 
 
 def _words(name: str) -> list[str]:

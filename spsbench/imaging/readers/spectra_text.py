@@ -2,12 +2,13 @@
 
 import re
 import statistics
+from itertools import compress
 
 import numpy as np
 
 from ...errors import InputError, warn
 from ...validation import Array, image_shape
-from .names import role
+from .names import Labels, role
 from .picture import Picture
 from .reading import Reading
 from .spectra import FEWEST, spectrum
@@ -21,12 +22,14 @@ def read_spectrum(lines: list[str], reading: Reading) -> Picture:
     if any(map(_PACKED_JCAMP.match, head)):
         raise InputError("it is packed JCAMP-DX; export it as two columns of text, x and y")
     filled = list(filter(str.strip, head))
-    layout = _layout(head, _separator(filled[:: 1 + len(filled) // 200], reading.decimal))
-    image_shape(len(lines) - layout.preamble)
-    header = header_cells(layout.header, layout.separator) + [""] * layout.width
-    names = dict(enumerate(header[: layout.width], 1))
+    layout, names = _layout(head, _separator(filled[:: 1 + len(filled) // 200], reading.decimal))
+    count = len(lines) - layout.preamble
+    image_shape(count)
+    if count < FEWEST or (count < layout.width and reading.column is None):
+        raise InputError("its spectra seem to lie in rows; transpose it, so that they are columns")
     columns, _ = read_columns(lines, layout, names, reading.decimal)
-    if reading.column is None and not any(map(role, header)):
+    is_named = role(names[layout.key]) in ("flux", "signal", layout.width > 1 and "axis")
+    if reading.column is None and not is_named:
         _check_start(columns[layout.key].values, layout.preamble + 1)
     return spectrum(columns, reading)
 
@@ -43,47 +46,57 @@ def _separator(head: list[str], decimal: str | None) -> str:
     if sizes[";"].count(1) < several[separator]:
         return separator
     # 54,5 is one number, unless the digits on one side of such commas count up or down.
-    pairs = np.array(re.findall(r"(?m)^(-?\d+\.?\d*),(\d+\.?\d*)$", "\n".join(head)), float)
+    pairs = np.array(re.findall(r"(?m)^(-?\d+\.?\d*)[, ](\d+\.?\d*)$", "\n".join(head)), float)
     counts = len(pairs) > 1 and abs(np.sign(np.diff(pairs, axis=0)).mean(axis=0)).max() > 0.9
     if counts and decimal not in ("comma", ","):
-        return ","
+        return separator
     return max(sizes, key=lambda mark: sizes[mark].count(1))
 
 
-def _layout(head: list[str], separator: str) -> Layout:
+def _layout(head: list[str], separator: str) -> tuple[Layout, Labels]:
+    """With the columns' names, which may be empty."""
     numeric = [_numeric(line, separator) for line in head]
     rows = list(filter(any, numeric))
-    if len(rows) < FEWEST:
+    if len(rows) < FEWEST > max(map(sum, rows), default=0):
         raise InputError(
-            "its spectra seem to lie in rows; transpose it, so that they are columns"
-            if max(map(sum, rows), default=0) >= FEWEST
-            else "it is not an .npz, PNG, JPEG, TIFF, FITS, UVFITS or NPY file, nor a spectrum of "
+            "it is not an .npz, PNG, JPEG, TIFF, FITS, UVFITS or NPY file, nor a spectrum of "
             f"{FEWEST} rows or more, nor a table with the columns u, v and re, im or amp, phase"
         )
-    usual = statistics.mode(rows)
-    layout = Layout(separator, 0, "", len(usual), usual.index(True) + 1)
+    usual = statistics.mode(reversed(rows))
+    width = len(usual)
+    key = usual.index(True)
     # A title may hold numbers too, so the data start where three rows follow each other.
-    starts = (run.start() for run in re.finditer(r"(?=(r *){3})", layout.sketch(head)))
-    start = next((k for k in starts if len(usual) == 1 or any(numeric[k])), 0)
-    # Of names, units and titles, the header is the line that says most, and else the nearest.
-    scores = {"": (0, 0.5)}
-    for k in reversed(range(start)):
-        cells = header_cells(head[k], separator)
-        if len(cells) == len(usual) or (separator != " " and min(len(cells), len(usual)) > 1):
-            scores[head[k]] = len(set(map(role, cells)) - {""}), not any(numeric[k])
-    header = max(scores, key=scores.__getitem__)
+    runs = re.finditer(r"(?=(r *){3})", Layout(separator, 0, "", width, key + 1).sketch(head))
+    starts = (run.start() for run in runs if len(numeric[run.start()]) <= width)
+    start = next((k for k in starts if width == 1 or numeric[k][key]), 0)
+    header = _header(head[:start], separator, width)
     if header and numeric[below := head.index(header) + 1] == usual:
         start = min(start, below)
     if start and any(numeric[start - 1]) and head[start - 1] != header:
         warn(f"line {start}, {head[start - 1][:40]!r}, is not like its rows, and is left out")
-    width = max(len(usual), len(header_cells(header, separator)))
-    return Layout(separator, start, header, width, layout.key)
+    cells = header_cells(header, separator)
+    names = dict(enumerate(cells + [""] * (width - len(cells)), 1))
+    if separator == "\t" and len(cells) - cells.count("") == sum(usual):  # tabs may only align
+        names = dict(zip(compress(names, usual), filter(None, cells), strict=True))
+    return Layout(separator, start, header, max(width, len(cells)), key + 1), names
+
+
+def _header(above: list[str], separator: str, width: int) -> str:
+    """Of titles, names and units: the line with the most known names, or else a near one."""
+    scores = {"": (0, 0.5)}
+    for distance, line in enumerate(reversed(above)):
+        cells = header_cells(line, separator)
+        if len(cells) == width or (separator != " " and min(len(cells), width) > 1):
+            is_near = distance < 3 and not any(map(NUMBER.fullmatch, cells))
+            scores[line] = len(set(map(role, cells)) - {""}), is_near
+    return max(scores, key=scores.__getitem__)
 
 
 def _check_start(values: Array, line: int) -> None:
     """Numbers above the rows, such as their count or an exposure, look like rows themselves."""
-    jump = abs(np.diff(values[:8])).max()
-    if 0 < 10 * np.ptp(values[8:24]) < jump or values[0] == values.size - 1 != values[1] + 1:
+    jump = min(abs(np.diff(values[:8])).max(), abs(values[0] - values[8]))
+    is_count = values[0] == values.size - 1 and values[0] != values[1] + 1
+    if is_count or 0 < 3 * np.ptp(values[8:24]) < jump:
         raise InputError(
             f"line {line} may hold a setting or a count, as the first numbers do not fit the "
             "next. Put # before such lines, or take them as data with --column"

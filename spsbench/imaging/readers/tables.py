@@ -136,7 +136,7 @@ def read_table(lines: list[str], reading: Reading) -> Table | None:
         for line in numbers[kept & np.isnan(columns[name])]:
             raise InputError(f"line {line}: {name} is missing, or is not finite")
     columns = {name: values[kept] for name, values in columns.items()}
-    return Table(columns, units, numbers[kept], weights[kept])
+    return Table(columns, units, numbers[kept], 1.0 * weights[kept])
 
 
 def _find_header(head: list[str]) -> tuple[text.Layout, list[str], dict[str, str]] | None:

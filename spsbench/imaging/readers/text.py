@@ -12,11 +12,12 @@ import numpy as np
 
 from ...errors import InputError, warn
 from ...validation import Array
+from .names import role
 
 MAX_TABLE_BYTES = 2**30  # reading takes about ten times as much memory
 HEAD = 1100  # lines: a header within the first 1,000, and enough rows to tell their layout
 SEPARATORS = ";\t| ,"  # a comma comes last, as it may mark decimals
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal, or thousands
 _HUNDREDS = re.compile(r"-?\d{3}")
 _AMBIGUOUS = "is ambiguous; pass --decimal comma or --decimal point"
@@ -32,6 +33,7 @@ _NO_ROW = re.compile(r"\s*($|%|#(?![A-Z/0]+[!?]|N/?[AV]\b|#+[\s,;|]+[-+.\d]))")
 _TOTAL = re.compile(r"\b(totals?|sum)\b:?\"?($|\s*[,;|\t]|\s+-?\d)", re.IGNORECASE)
 _MARKS = {None: "", "point": ".", ".": ".", "comma": ",", ",": ","}
 _TRUTH = {"true": "1", "t": "1", "yes": "1", "false": "0", "f": "0", "no": "0"}
+_VERDICTS = {"ok": "0", "good": "0", "bad": "1"}
 
 
 class Layout(NamedTuple):
@@ -164,7 +166,8 @@ def _column(cells: Any, name: str, mark: str, thousands: bool) -> Column:
 
     values = cells
     if cells.dtype.kind == "O":
-        plain = cells.map(lambda cell: _plain(str(cell).strip(), mark, thousands))
+        plain = cells.map(lambda cell: _plain(str(cell).strip().lower(), mark, thousands))
+        plain = plain.replace(_TRUTH | _VERDICTS if role(name) == "flag" else _TRUTH)
         values = pd.to_numeric(plain, errors="coerce")
     values = values.to_numpy(float)
     fault = ""
@@ -179,4 +182,5 @@ def _plain(cell: str, mark: str, thousands: bool) -> str:
     other = ".,".replace(mark, "")
     if other in cell and not (thousands and _GROUPED.fullmatch(cell)):
         return ""
-    return _TRUTH.get(cell.lower(), cell).replace(other, "").replace(mark, ".")
+    digits = cell.replace(" ", "") if _GROUPED.fullmatch(cell) else cell
+    return digits.replace(other, "").replace(mark, ".")

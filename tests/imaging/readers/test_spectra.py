@@ -78,9 +78,7 @@ def test_a_spectrum_reads_alike_however_it_was_saved(
 @pytest.mark.parametrize("x", ["abc", "", "NaN", "inf", "#N/A", "about 11.5", "1.1.5"])
 def test_a_first_row_without_a_number_for_x_is_named(tmp_path, header, x):
     (tmp_path / "a").write_text(f"{header}{x},{Y[0]}\n" + as_text([X[1:], Y[1:]], ","))
-    with pytest.warns(
-        UserWarning, match=f"(line {1 + bool(header)}, .*|1 row.* no x, and are) left out"
-    ):
+    with pytest.warns(UserWarning, match=f"line {1 + bool(header)}, .* left out"):
         given = read(tmp_path / "a")
     assert np.allclose(given.y, Y[1:]) and given.axis.up == ("counts" if header else "y")
 
@@ -105,6 +103,21 @@ def test_a_note_of_two_lines_costs_no_row_and_a_total_is_none(tmp_path):
         assert np.allclose(read(tmp_path / "a").y, Y)
 
 
+@pytest.mark.parametrize("row", ["{}\t{}\tok\n", "\t{}\t{}\tOK\n"])
+def test_tabs_that_only_align_move_no_name(tmp_path, row):
+    (tmp_path / "a").write_text("#Wave\t\t#Intensity\n" + "".join(map(row.format, X, Y)))
+    given = read(tmp_path / "a")
+    assert np.allclose([given.axis.places, given.y], [X, Y]) and given.axis.across == "Wave"
+
+
+def test_spaces_may_group_digits_and_words_may_flag(tmp_path):
+    rows = (f"{1000 + k:_};{y};{'BAD' if k == 3 else 'ok'}\n" for k, y in enumerate(Y))
+    (tmp_path / "a").write_text("x;y;quality\n" + "".join(rows).replace("_", " "))
+    with pytest.warns(UserWarning, match="1 pixel"):
+        given = read(tmp_path / "a")
+    assert np.array_equal([given.axis.places, given.weights], [1000 + STEPS, STEPS != 3])
+
+
 def test_whole_numbers_around_a_comma_are_two_columns_only_if_one_counts(tmp_path):
     (tmp_path / "a").write_text("".join(f"{k},{k % 7}\n" for k in range(40)))
     assert np.array_equal(read(tmp_path / "a").y, np.arange(40) % 7)
@@ -117,6 +130,8 @@ def test_whole_numbers_around_a_comma_are_two_columns_only_if_one_counts(tmp_pat
     [
         (",wavelength,intensity", [STEPS, X, Y]),
         ("", [STEPS + 1, X, Y]),
+        ("11.5,0.005,400", [X, Y]),
+        (",0,1", [STEPS, X, Y]),
         ("nm,eV,PL", [X, 1240 / X, Y]),
         ("pixel,shift,dark,Counts (1/s)", [STEPS, X, -Y, Y]),
         ("error,flux,shift", [0 * Y + 0.2, Y, X]),
@@ -125,6 +140,7 @@ def test_whole_numbers_around_a_comma_are_two_columns_only_if_one_counts(tmp_pat
         ("temperature,Weight (%)", [X, Y]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*left out")
 def test_the_signal_and_its_axis_are_found_among_other_columns(tmp_path, header, columns):
     (tmp_path / "a").write_text(f"{header}\n" + as_text(columns, ","))
     given = read(tmp_path / "a")
@@ -180,6 +196,8 @@ def test_a_mask_that_may_mark_the_good_rows_is_refused(tmp_path):
         (as_text(np.transpose([X, Y]), ","), "in rows"),
         ("400\n" + as_text([Y + 340]), "a setting or a count"),
         ("Laser and exposure\n532\n10\n" + as_text([Y]), "a setting or a count"),
+        ("Exposure time\n10\n" + as_text([Y]), "a setting or a count"),
+        (as_text(np.transpose([X, *[Y] * 20]), ","), "in rows"),
         ("0,1\n" + as_text([X, Y], ","), "a setting or a count"),
         (as_text([X, Y, 2 * Y]), "--column"),
         ("#DIV/0!\n" + as_text([Y]), "line 1: .*#DIV/0!"),
@@ -191,7 +209,7 @@ def test_a_mask_that_may_mark_the_good_rows_is_refused(tmp_path):
             "line 11, .* has 2 cells",
         ),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_what_is_not_one_spectrum_is_refused_by_name(tmp_path, text, cause):
     (tmp_path / "a").write_text(text)
