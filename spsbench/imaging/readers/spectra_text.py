@@ -16,6 +16,8 @@ from .text import HEAD, NUMBER, SEPARATORS, Layout, header_cells, read_columns, 
 
 _PACKED_JCAMP = re.compile(r"\s*##\s*(XYDATA|DATA ?TABLE)\s*=\s*\(X\+\+", re.IGNORECASE)
 
+Numeric = tuple[bool, ...]  # for each cell of a line, whether it is a number
+
 
 def read_spectrum(lines: list[str], reading: Reading) -> Picture:
     head = lines[:HEAD]
@@ -34,7 +36,7 @@ def read_spectrum(lines: list[str], reading: Reading) -> Picture:
     return spectrum(columns, reading)
 
 
-def _numeric(line: str, separator: str) -> tuple[bool, ...]:
+def _numeric(line: str, separator: str) -> Numeric:
     return tuple(bool(NUMBER.fullmatch(cell)) for cell in split_cells(line, separator))
 
 
@@ -64,11 +66,8 @@ def _layout(head: list[str], separator: str) -> tuple[Layout, Labels]:
         )
     usual = statistics.mode(reversed(rows))
     width = len(usual)
-    key = usual.index(True)
-    # A title may hold numbers too, so the data start where three rows follow each other.
-    runs = re.finditer(r"(?=(r *){3})", Layout(separator, 0, "", width, key + 1).sketch(head))
-    starts = (run.start() for run in runs if len(numeric[run.start()]) <= width)
-    start = next((k for k in starts if width == 1 or numeric[k][key]), 0)
+    key = usual.index(True) + 1
+    start = _first_row(Layout(separator, 0, "", width, key).sketch(head), numeric, usual)
     header = _header(head[:start], separator, width)
     if header and numeric[below := head.index(header) + 1] == usual:
         start = min(start, below)
@@ -78,7 +77,16 @@ def _layout(head: list[str], separator: str) -> tuple[Layout, Labels]:
     names = dict(enumerate(cells + [""] * (width - len(cells)), 1))
     if separator == "\t" and len(cells) - cells.count("") == sum(usual):  # tabs may only align
         names = dict(zip(compress(names, usual), filter(None, cells), strict=True))
-    return Layout(separator, start, header, max(width, len(cells)), key + 1), names
+    return Layout(separator, start, header, max(width, len(cells)), key), names
+
+
+def _first_row(sketch: str, numeric: list[Numeric], usual: Numeric) -> int:
+    """A title may hold numbers too, so the data start where three rows follow each other."""
+    for run in re.finditer(r"(?=(r *){3})", sketch):
+        cells = numeric[run.start()]
+        if len(cells) <= len(usual) and (len(usual) == 1 or cells[usual.index(True)]):
+            return run.start()
+    return 0
 
 
 def _header(above: list[str], separator: str, width: int) -> str:

@@ -107,46 +107,57 @@ def read_columns(
     lines: list[str], layout: Layout, names: dict[int, str], decimal: str | None
 ) -> tuple[dict[int, Column], Array]:
     """The columns that have `names`, by their numbers from 1; and each row's line."""
-    import pandas as pd
-
-    separator, preamble, header, width, _ = layout
     if decimal not in _MARKS:
         raise InputError(f"decimal must be 'point' or 'comma', got {decimal!r}")
-    # A table's header comes again on each page. Above a single column, it starts another block.
-    repeated = width > 1 and header
-    body = ["" if line == repeated or _NO_ROW.match(line) else line for line in lines[preamble:]]
-    # Two rows or fewer among the last text are part of it.
-    if footer := re.search(r"(?:r *){3}(t(?!.*(r *){3}).*)", layout.sketch(body[-HEAD:])):
-        del body[-len(footer[1]) :]
-        warn(f"what follows its rows, from line {preamble + len(body) + 1} on, is not used")
+    body = _body(lines, layout)
     filled = list(filter(None, body))
-    sample = (split_cells(line, separator) for line in filled[:: 1 + len(filled) // HEAD])
+    sample = (split_cells(line, layout.separator) for line in filled[:: 1 + len(filled) // HEAD])
     cells = [it for k, it in enumerate(zip_longest(*sample, fillvalue=""), 1) if k in names]
     mark, thousands = _marks(cells, _MARKS[decimal])
-    numbers = range(1, width + 2)  # one more column shows the rows that are too long
+    rows = _rows(body, layout, mark)
+    columns = {k: _column(rows[str(k)], name, mark, thousands) for k, name in names.items()}
+    return columns, rows.index.to_numpy()
+
+
+def _body(lines: list[str], layout: Layout) -> list[str]:
+    """The lines between the titles and the footer. Comments are emptied, so that lines count."""
+    # A table's header comes again on each page. Above a single column, it starts another block.
+    repeated = layout.width > 1 and layout.header
+    body = ["" if it == repeated or _NO_ROW.match(it) else it for it in lines[layout.preamble :]]
+    # A footer is text that no three rows follow.
+    if footer := re.search(r"(?:r *){3}(t(?!.*(r *){3}).*)", layout.sketch(body[-HEAD:])):
+        del body[-len(footer[1]) :]
+        warn(f"what follows its rows, from line {layout.preamble + len(body) + 1} on, is not used")
+    return body
+
+
+def _rows(body: list[str], layout: Layout, mark: str) -> Any:
+    """A DataFrame by line, with the columns "1", "2" and so on."""
+    import pandas as pd
+
+    separator, preamble, _, width, _ = layout
+    labels = [str(k + 1) for k in range(width + 1)]  # one more shows the rows that are too long
     rows = pd.read_csv(
-        io.StringIO("\n".join([separator.join(map(str, numbers)), *body, ""])),
+        io.StringIO("\n".join([separator.join(labels), *body, ""])),
         sep=separator.replace(" ", r"\s+"),
         decimal=mark,
-        usecols=range(width + 1),
+        usecols=labels,
         index_col=False,
         skipinitialspace=True,
         skip_blank_lines=False,
         low_memory=False,
     )
-    rows = rows.set_axis(numbers, axis=1).set_axis(rows.index + preamble + 1)
+    rows.index += preamble + 1
     # In a single column, a row that says NaN holds its place.
-    rows = rows[rows.notna().any(axis=1) if width > 1 else [bool(line) for line in body]]
+    rows = rows.dropna(how="all") if width > 1 else rows[list(map(bool, body))]
     # Between spaces, a cell that is left out shifts the others.
-    short = rows[width].isna() & (separator == " " and width > 2)
-    for line in rows.index[short | rows[width + 1].notna()]:
-        if (found := len(split_cells(lines[line - 1], separator))) != width:
-            raise InputError(
-                f"line {line}, {lines[line - 1][:40]!r}, has {found} cells, and not {width}"
-                + "; decimal commas need quotes or another separator" * (separator == ",")
-            )
-    columns = {k: _column(rows[k], name, mark, thousands) for k, name in names.items()}
-    return columns, rows.index.to_numpy()
+    may_be_short = rows[labels[-2]].isna() & (separator == " " and width > 2)
+    for line in rows.index[may_be_short | rows[labels[-1]].notna()]:
+        written = body[line - preamble - 1]
+        if len(split_cells(written, separator)) != width:
+            hint = "; decimal commas need quotes or another separator" if separator == "," else ""
+            raise InputError(f"line {line}, {written[:40]!r}, does not have {width} cell(s){hint}")
+    return rows
 
 
 def _marks(columns: list[tuple[str, ...]], given: str) -> tuple[str, bool]:

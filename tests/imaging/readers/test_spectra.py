@@ -206,7 +206,7 @@ def test_a_mask_that_may_mark_the_good_rows_is_refused(tmp_path):
         (as_text([STEPS, X]), "only rises or falls"),
         (
             "x y err\n" + as_text([X, Y, SIGMAS]).replace(f" {Y[9]:.4f}", ""),
-            "line 11, .* has 2 cells",
+            "line 11, .* 3 cell",
         ),
     ],
     ids=range(16),
