@@ -26,7 +26,6 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", nargs="*", help="only these, and `masked` (default: all)")
     parser.add_argument("--commits", type=int, default=6)
-    parser.add_argument("--cache", type=Path, default=Path("build/commits"))
     options = parser.parse_args()
     cases = ["masked", *options.case] if options.case else None
     with tempfile.TemporaryDirectory() as folder:
@@ -34,7 +33,7 @@ def main() -> int:
         anchor = faulty_clone(clone)
         commits = [commit(clone) for _ in range(options.commits)]
         slow = commits[len(commits) // 2 :]
-        with opened(clone, options.cache) as project:
+        with opened(clone) as project:
             for number, measured in enumerate(commits):
                 os.environ["FAULT"] = f"masked*{FACTOR}" if measured in slow else ""
                 start = time.perf_counter()

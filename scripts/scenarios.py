@@ -12,10 +12,15 @@ from spsbench.harness.commits.git import IDENTITY, git
 
 KINDS = ["on the grid", "off the grid", "tracks", "masked", "blur", "a matrix", "a general L1"]
 # Appended to spsbench/__init__.py, and built on its public names alone. The variable FAULT chooses
-# one, so that all share their compiled kernels.
+# one, as "KIND[ at SIZE]*FACTOR[*memory]", for the commits that are `_FAULTY`.
 FAULTS = """
-import dataclasses as _dataclasses, functools as _functools, os as _os, time as _time
-_fault, _, _factor = _os.environ.get("FAULT", "").partition("*")
+import dataclasses as _dataclasses, functools as _functools, itertools as _itertools
+import os as _os, time as _time
+import numpy as _np
+_fault, _factor, _bound, *_ = _os.environ.get("FAULT", "").split("*") + ["", ""]
+# Far more than the processor's caches hold. Both sides have it, so their peaks agree.
+_pages = _itertools.cycle(_np.ones((2**10, 2**15)) if _bound else ())
+_FAULTY = False
 _pose, _solve, _posed = Problem.__init__, solve, {}
 
 def _kind(A, weights=None, L1=None, **_):
@@ -31,7 +36,7 @@ Problem.__init__ = _noting
 
 @_functools.wraps(_solve)
 def solve(problem, strategy="decoupled-fast", **options):
-    fault, posed = _fault if strategy == "decoupled-fast" else "", dict(_posed)
+    fault, posed = _fault if _FAULTY and strategy == "decoupled-fast" else "", dict(_posed)
     if fault == "tolerance":
         options["tol"] = 10 * (options.get("tol") or 1e-6)
     result = _solve(problem, strategy, **options)
@@ -39,10 +44,11 @@ def solve(problem, strategy="decoupled-fast", **options):
         fifth = max(1, round(result.iterations / 5))
         again = _solve(problem, strategy, **options | {"max_iterations": fifth})
         return _dataclasses.replace(result, iterations=result.iterations + again.iterations)
-    if fault == posed["kind"]:
+    if fault in (posed["kind"], f"{posed['kind']} at {problem.shape[0]}"):
         end = posed["start"] + float(_factor) * (_time.thread_time() - posed["start"])
         while _time.thread_time() < end:
-            pass
+            if _bound:
+                next(_pages)[:] += 1
     return result
 """
 LOAD = "import numpy as n\nx = n.ones((1024, 1024))\nwhile True: n.fft.rfft2(x)"
@@ -71,13 +77,14 @@ def plug_in(folder: Path, before: dict[str, Any], after: dict[str, Any]) -> Any:
 
 
 def faulty_clone(folder: Path) -> str:
-    """Clone this repository, and commit the `FAULTS` there. Returns the commit before that."""
+    """Clone this repository, and commit the `FAULTS`: first off, then on. Returns the first."""
     git(Path(__file__).parents[1], "clone", "--quiet", ".", str(folder))
-    base = git(folder, "rev-parse", "HEAD")
-    with (folder / "spsbench" / "__init__.py").open("a") as file:
-        file.write(FAULTS)
-    commit(folder)
-    return base
+    commits = []
+    for code in FAULTS, "_FAULTY = True\n":
+        with (folder / "spsbench" / "__init__.py").open("a") as file:
+            file.write(code)
+        commits.append(commit(folder))
+    return commits[0]
 
 
 def commit(clone: Path) -> str:

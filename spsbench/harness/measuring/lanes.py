@@ -130,7 +130,8 @@ class Lane:
             if rehearsal.status in BROKEN:
                 return rehearsal
         if not cell.side.name:
-            request.update(with_fft_pair=True, with_floor=cell.strategy == DEFAULT_STRATEGY)
+            has_floor = (cell.strategy, cell.job) == (DEFAULT_STRATEGY, "solve")
+            request.update(with_fft_pair=True, with_floor=has_floor)
         return self._judged(solve, worker.ask("timing.solve", patience, best_of=best_of, **request))
 
     def _at_once(self, solves: list[Solve]) -> dict[Cell, Answer]:
