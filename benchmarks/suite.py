@@ -7,20 +7,18 @@ import pandas as pd
 
 import spsbench as sb
 from spsbench.harness.measuring.cells import Cell, Effort, current_profile
-from spsbench.harness.results.comparison import quartiles
 
 from .profiles import Row, effort_in
 
 
 class Suite(abc.ABC):
-    """Plain ASV calls the benchmarks. Our plug-in races each `cell` with its `effort` instead."""
+    """Plain ASV calls the benchmarks. Our plug-in instead gives each `cell` its `effort`."""
 
     version = "1"  # so that an edit of a class does not outdate its stored results
     timeout = 24 * 3600
     title: ClassVar[str]
     table: ClassVar[list[Row]] = []  # of what each profile measures
     compared: ClassVar[list[str]] = []  # the benchmarks of which less is better
-    is_anchored = False  # whether its cells race the history's anchor
 
     @abc.abstractmethod
     def cell(self, *params: Any, **named: Any) -> Cell:
@@ -33,10 +31,6 @@ class Suite(abc.ABC):
     def shown(self, solves: pd.DataFrame) -> pd.DataFrame:
         """The solves of its cells as it shows them. Each has the `place` of its `point`."""
         return solves
-
-    def values(self, rows: pd.DataFrame, column: str) -> pd.Series:
-        """The value of one benchmark at each place."""
-        return quartiles(rows, column, by="place")["median"]
 
     def chosen(self, *params: Any) -> tuple[Cell, Effort]:
         """Raises what ASV takes for a skip, unless the profile has the cell."""

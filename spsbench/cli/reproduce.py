@@ -1,10 +1,8 @@
 """Measure a profile through ASV, then draw the timing figure and write the report."""
 
-import shlex
 from argparse import ArgumentParser, Namespace
-from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..solvers.registry import is_plug_in
@@ -25,92 +23,46 @@ def declare(parser: ArgumentParser) -> None:
     add("--commit", help="build this commit in ASV's virtualenv, and measure that")
     resuming.declare(parser)
     add = parser.add_argument_group(
-        "measure just these, paired, and print their ratios"
+        "a grid of the paper's problem, in place of the profile's cells (into build/compared)"
     ).add_argument
-    add("--strategy", action="extend", nargs="+", help="the first is set against each other one")
-    add("--size", type=int, action="extend", nargs="+", help="sides (default: the profile's)")
+    several: Any = {"action": "extend", "nargs": "+"}
+    add("--size", type=int, **several, help="sides (default: the profile's)")
+    add("--ratio", type=float, **several, help="shares of the spectrum (default: 0.3)")
+    add("--strategy", **several, help="default: the paper's two and ours")
     add("--instances", type=int, help="seeds 0 to this less one (default: the profile's)")
-    add("--stop", choices=["gap", "step"], help="default: both")
+    add("--stop", choices=["gap", "step"], help="default: step, and with --strategy both")
 
 
 def run(options: Namespace) -> int:
     from ..harness.commits.git import own_checkout
+    from ..harness.measuring.store import REQUEST_FILE
+    from ..harness.report.example import read_example, write_example
+    from ..harness.report.formats import as_text
+    from ..harness.report.page import report_files, write_report
+    from ..harness.report.rankings import each_race
+    from ..harness.report.terminal import report_text
+    from ..harness.results.ranking import rank
+    from ..harness.running import grid, run_profile
+    from ..output.folders import owned
 
     if options.commit and not own_checkout():
         raise InputError("--commit needs spsbench to run from its git checkout")
-    chosen = options.strategy, options.size, options.instances, options.stop
-    return _run_profile(options) if chosen.count(None) == len(chosen) else _race(options)
-
-
-def _run_profile(options: Namespace) -> int:
-    from ..harness.report.example import read_example, write_example
-    from ..harness.report.page import report_files, write_report
-    from ..harness.report.terminal import report_text
-    from ..harness.running import run_profile
-    from ..output.folders import owned
-
-    out = options.out or Path("build", options.profile)
-    say_what_is_missing()
-    with owned(out, "report", report_files(), ["asv.log", "example.npz", ".repository"]) as folder:
-        choice = options.machine, options.commit, options.fresh
+    chosen = options.size, options.ratio, options.strategy, options.stop, options.instances
+    plan = None if chosen.count(None) == len(chosen) else grid(options.profile, *chosen)
+    out = options.out or Path("build", "compared" if plan else options.profile)
+    if not plan:
+        say_what_is_missing()
+    records = ["asv.log", "example.npz", ".repository", REQUEST_FILE]
+    with owned(out, "report", report_files(), records) as folder:
+        choice = options.machine, options.commit, options.fresh, plan
         results, run = run_profile(options.profile, out, *choice)
-        write_example(out)
+        if not plan:
+            write_example(out)
         with folder.replacing() as scratch:
             report = write_report(results, run, scratch, read_example(out))
+    if plan:  # each strategy is set against the first
+        for title, table in each_race(rank(report.rows, next(iter(plan)).strategy)):
+            print(f"{title}:\n{as_text(table)}\n")
     print(report_text(report, out))
     failed = set(run.loc[run["status"] == "failed", "strategy"])
-    return int(not all(map(is_plug_in, failed)))
-
-
-def _race(options: Namespace) -> int:
-    """A commit is exported, and runs on the libraries here."""
-    from ..cases.fourier import FOURIER
-    from ..harness.commits.git import date_of, own_checkout, resolve
-    from ..harness.commits.history import ENVIRONMENT
-    from ..harness.commits.project import opened
-    from ..harness.measuring.cells import PROFILES, Effort, instance_count
-    from ..harness.races import at_sizes, entered, run_race, this_run
-    from ..harness.report.contents import Contents
-    from ..harness.report.csv_files import csv_tables
-    from ..harness.report.race_files import race_folder, write_race
-    from ..harness.results.reading import read_results, select_run
-    from ..output.folders import owned
-    from ..output.spreadsheets import write_csv
-
-    sizes = options.size or [64, 128, 256]
-    problems = at_sizes([FOURIER], sizes)
-    stops = [options.stop] if options.stop else ["step", "gap"]
-    cells = [cell for stop in stops for cell in entered(problems, options.strategy, stop, None)]
-    count = instance_count(options.instances, PROFILES[options.profile].instances)
-    names = list(dict.fromkeys(cell.strategy for cell in cells))
-    words = ["--strategy", *names, "--size", *map(str, sizes), f"--instances={count}"]
-    words += [f"--{name}={value}" for name in ("stop", "commit") if (value := vars(options)[name])]
-    command, out = f"spsbench reproduce {shlex.join(words)}", options.out or Path("build/compared")
-    run = this_run(options.machine)
-    with ExitStack() as stack:
-        folder = stack.enter_context(race_folder(out))
-        if options.commit:
-            project = stack.enter_context(opened(own_checkout() or Path()))
-            commit = resolve(project.repository, options.commit)
-            date, side = date_of(project.repository, commit), project.side(commit, name="")
-            run.update(commit=commit, date=date, environment=ENVIRONMENT)
-            cells = [replace(cell, side=side) for cell in cells]
-        solves = run_race(
-            cells,
-            Effort(count),
-            out,
-            command,
-            fresh=options.fresh,
-            trace=False,
-            against=names[0],
-            run=run,
-        )
-        print(write_race(solves, folder, names[0]))
-
-    # A profile's report has two more tables of these cells.
-    as_a_run = select_run(read_results(out)).assign(raced=False, suite="PaperStop")
-    tables = csv_tables(Contents(as_a_run, as_a_run))
-    with owned(out, "reproduce") as folder, folder.replacing() as scratch:
-        for name in "summary", "factors":
-            write_csv(scratch / f"{name}.csv", tables[name], derived=True)
-    return int(solves["status"].eq("failed").any())
+    return int(any(plan or not is_plug_in(strategy) for strategy in failed))

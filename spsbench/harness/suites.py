@@ -15,7 +15,7 @@ from asv.util import UserError
 from ..errors import InputError
 from .measuring.cells import Cell
 from .measuring.records import Status
-from .results import asv_files
+from .results.migration import is_released
 
 
 def configuration(repository: Path) -> Any:
@@ -31,10 +31,10 @@ def configuration(repository: Path) -> Any:
 
 @cache
 def suites() -> dict[str, Any]:
-    """An instance of each, by the name that its benchmarks start with."""
+    """An instance of each but `History`, by the name that its benchmarks start with."""
     return {
         f"{module}.{name}": found()
-        for module in ("history", "solves", "resources")
+        for module in ("solves", "resources")
         for name, found in vars(import_module(f"spsbench_benchmarks.{module}")).items()
         if hasattr(found, "cell") and not inspect.isabstract(found)
     }
@@ -47,8 +47,12 @@ def suite_of(benchmark: str) -> Any:
 
 def is_ours(benchmark: str) -> bool:
     """Whether today's classes have it, or a release's. Any other benchmark is an ordinary one."""
-    is_released = asv_files.suite_of(benchmark) in asv_files._AXES
-    return bool(suite_of(benchmark)) or is_released or benchmark.startswith("environment.")
+    return bool(suite_of(benchmark)) or is_released(benchmark)
+
+
+def benchmark_name(benchmark: str, point: tuple[Any, ...]) -> str:
+    """As ASV prints it, and as `--bench` selects it."""
+    return f"{benchmark}({', '.join(map(repr, point))})"
 
 
 @cache
@@ -59,7 +63,7 @@ def points(suite: Any) -> list[tuple[Any, ...]]:
 
 @cache
 def cells_of(suite: Any) -> dict[int, Cell]:
-    """By place, with the labels `suite` and `case`. A class that has no case yet has none."""
+    """By place, with the labels `suite` and `case`. Some points have none."""
     cells = {}
     for place, point in enumerate(points(suite)):
         try:
@@ -67,7 +71,7 @@ def cells_of(suite: Any) -> dict[int, Cell]:
         except InputError:
             continue
         case = dict(zip(suite.param_names, point, strict=True)).get("case", "")
-        labels = {"suite": type(suite).__name__, "case": case, **cell.labels}
+        labels = {"suite": type(suite).__name__, "case": case}
         cells[place] = replace(cell, labels=labels)
     return cells
 
@@ -88,8 +92,3 @@ def placed_in(suite: Any, solves: pd.DataFrame) -> pd.DataFrame:
     was_tried = (rows["status"] != Status.SKIPPED).groupby(rows["place"]).transform("any")
     rows = rows[was_tried].fillna({"seed": 0})
     return suite.shown(rows) if len(rows) else rows
-
-
-def rows_of(suite: Any, solves: pd.DataFrame) -> pd.DataFrame:
-    """Of one run's solves, those that the class shows."""
-    return placed_in(suite, solves[solves["side"].ne("") == suite.is_anchored])

@@ -18,24 +18,28 @@ from spsbench.harness.commits.git import scratch_repository
 
 
 @pytest.mark.slow
-def test_two_strategies_take_turns_and_their_ratio_is_printed(tmp_path, capsys):
+def test_a_grid_is_measured_in_turns_drawn_and_resumed(tmp_path, capsys, monkeypatch):
     names = ["coupled-apgd", "decoupled-apgd"]
-    options = "--size=24", "--instances=4", "--stop=step", f"--out={tmp_path}"
-    assert main(["reproduce", *(f"--strategy={name}" for name in names), *options]) == 0
+    words = ["reproduce", "--strategy", *names, "--stop=step", f"--out={tmp_path}"]
+    grid = ["--size", "16", "24", "--ratio", "0.3", "0.5", "--instances=2"]
+    assert main([*words, *grid]) == 0
     samples = pd.read_csv(tmp_path / "samples.csv").sort_values("started")
-    assert list(samples["seed"]) == [0, 0, 1, 1, 2, 2, 3, 3]
-    assert list(samples["strategy"]) == (names + names[::-1]) * 2
-    assert (samples["started"].diff()[1:] > samples["seconds"].shift()[1:]).all()
-    assert set(samples["size"]) == {24} and samples["sparse_error"].between(0, 2).all()
-    (row,) = pd.read_csv(tmp_path / "factors.csv").itertuples()
-    assert row.paired and f" ({1 / row.high:#.3g}–" in capsys.readouterr().out
-    summary = pd.read_csv(tmp_path / "summary.csv")
-    assert list(summary["strategy"]) == names and list(summary["n"]) == [4, 4]
+    cells = samples.groupby(["size", "ratio"])["strategy"].agg(list)
+    assert dict(cells) == {(s, r): names + names[::-1] for s in (16, 24) for r in (0.3, 0.5)}
+    assert pd.read_csv(tmp_path / "factors.csv")["paired"].all()
+    assert "÷ coupled-apgd" in capsys.readouterr().out and (tmp_path / "timing.png").exists()
+
+    monkeypatch.setattr("spsbench.harness.report.page.save", lambda *_, **__: b"png")
+    assert main([*words, "--size=16", "--instances=3", "--resume"]) == 0
+    resumed = pd.read_csv(tmp_path / "samples.csv")
+    assert set(resumed["size"]) == {16} and set(resumed["ratio"]) == {0.3}
+    assert list(resumed["started"].isin(samples["started"])) == [True, True, False] * 2
 
 
 def test_a_comparison_that_cannot_run_is_refused_at_once(refused):
     assert "unknown strategy" in refused("reproduce", "--strategy", "magic")
     assert "--instances" in refused("reproduce", "--instances", "0")
+    assert "--ratio" in refused("reproduce", "--ratio", "30")
     assert "size limit" in refused("reproduce", "--size", "100000")
 
 

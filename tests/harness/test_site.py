@@ -1,19 +1,16 @@
 """Sites in a browser: a plug-in's history, a grid of cells, and our own."""
 
-import functools
-import http.server
 import itertools
 import json
 import math
-import os
 import re
-import shutil
-import threading
 import urllib.request
+from contextlib import ExitStack
 
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from browsing import chromium, drawn, graph, place_of_point, texts, visited
+from playwright.sync_api import expect
 from plugins import Plugin
 from stored import record
 
@@ -26,11 +23,6 @@ from spsbench.harness.site.pages import edit
 
 slow = pytest.mark.slow
 SCRIPT = "<script>window.ran=1</script>"
-BROWSER = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
-QUIET = ["background-networking", "component-update", "sync", "quic", "gpu"]
-PATIENCE = 60_000  # milliseconds, for a loaded machine
 PHONE = {"width": 360, "height": 740}
 TIMES = "solves.EqualAccuracy.time_solve"
 # Each case's time over the anchor's, at the five commits after it.
@@ -43,22 +35,28 @@ RATIOS = {
 }
 
 
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as opened:
+        yield opened
+
+
 def published(folder, out):
-    if not (BROWSER and shutil.which("npm")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("this needs Chromium and npm")
+    """Without rendering the report's figures, which takes most of its time."""
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
+        patch.setattr("spsbench.harness.report.page.save", lambda *_, **__: b"png")
         assert main(["site", "--out", str(out)]) == 0
     return out
 
 
 @pytest.fixture(scope="module")
-def our_site(root, tmp_path_factory):
+def our_site(browser, root, tmp_path_factory):
     return published(root, tmp_path_factory.mktemp("site"))
 
 
 @pytest.fixture(scope="module")
-def history_site(tmp_path_factory):
+def history_site(browser, tmp_path_factory):
     """On two machines. The anchor was never measured, and a merge brought in the last commit."""
     plugin = Plugin(tmp_path_factory.mktemp("history") / "mine")
     folder, anchor = plugin.folder, plugin.commit(subject="Start")
@@ -79,7 +77,7 @@ def history_site(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def grid_site(tmp_path_factory):
+def grid_site(browser, tmp_path_factory):
     """The paper's problem. The last commit measured one other cell, and the first is squashed."""
     plugin = Plugin(tmp_path_factory.mktemp("grid") / "mine")
     commits = ["abcdef12" * 5, *(plugin.commit(subject=f"Change {day}") for day in range(3))]
@@ -100,67 +98,10 @@ def grid_site(tmp_path_factory):
     return published(plugin.folder, plugin.folder / "site")
 
 
-class QuietHandler(http.server.SimpleHTTPRequestHandler):
-    def log_message(self, *_):
-        pass
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not BROWSER:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("this needs Chromium")
-    expect.set_options(timeout=PATIENCE)
-    with sync_playwright() as tool:
-        flags = ["--no-first-run", *(f"--disable-{name}" for name in QUIET)]
-        yield tool.chromium.launch(executable_path=BROWSER, args=flags)
-
-
 @pytest.fixture
 def visit(browser):
-    """Opens a site, once. Any console error, or request to another host, fails the test."""
-    errors, page = [], browser.new_page()
-    page.set_default_timeout(PATIENCE)
-    page.on("console", lambda note: note.type == "error" and errors.append(note.text))
-    page.on("pageerror", lambda error: errors.append(error.stack))
-    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), QuietHandler)
-    address = f"http://127.0.0.1:{server.server_port}/"
-    page.route(lambda url: not url.startswith(address), lambda route: route.abort())
-    threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
-
-    def opened(site, viewport=None):
-        server.RequestHandlerClass = functools.partial(QuietHandler, directory=site)
-        if viewport:
-            page.set_viewport_size(viewport)
-        page.goto(address)
-        expect(page.locator(".benchmark-container").first).to_be_attached()  # the index has loaded
-        return page
-
-    yield opened
-    page.close()
-    server.shutdown()
-    server.server_close()
-    assert not errors
-
-
-def drawn(page, action):
-    """The lines and the axes of the graph that `action` brings up, once all its files are in."""
-    page.evaluate("$('#main-graph').removeData('plot')")
-    action()
-    page.wait_for_function("$('#main-graph').data('plot') && !$.active")
-    return page.evaluate(
-        """() => { const plot = $('#main-graph').data('plot'), {xaxis, yaxis} = plot.getAxes();
-        return {lines: plot.getData().filter(line => line.data.length).map(l => [l.label, l.data]),
-            bottom: yaxis.min, top: yaxis.max, right: xaxis.max, unit: yaxis.options.axisLabel,
-            ticks: yaxis.ticks.map(tick => tick.label)} }"""
-    )
-
-
-def graph(page, address):
-    return drawn(page, lambda: page.evaluate("address => { location.hash = address }", address))
-
-
-def texts(page, selector):
-    return [" ".join(text.split()) for text in page.locator(selector).all_text_contents()]
+    with ExitStack() as stack:
+        yield lambda site, viewport=None: stack.enter_context(visited(browser, site, viewport))
 
 
 @slow
@@ -235,10 +176,7 @@ def test_a_point_shows_its_commit_and_a_tag_stays_text(visit, history_site):
     page = visit(history_site)
     drawn(page, page.locator("#verdicts .slower a").click)
     expect(page.locator("#main-graph")).to_contain_text(SCRIPT)
-    place = """() => { const plot = $('#main-graph').data('plot');
-        const [x, y] = plot.getData()[0].data[3];
-        const at = plot.pointOffset({x, y}); return {x: at.left, y: at.top} }"""
-    page.click("#main-graph", position=page.evaluate(place))
+    page.click("#main-graph", position=place_of_point(page, 3))
     expect(page.locator("#commit .lead")).to_have_text(f"Change 3 {SCRIPT}")
     assert page.evaluate("window.ran") is None
 
@@ -298,18 +236,81 @@ def test_each_setting_has_its_own_description_and_a_lost_commit_is_named(visit, 
 
 
 @slow
-def test_every_graph_of_our_site_opens_on_a_line(visit, our_site):
+def test_regressions_put_the_present_first_and_mark_what_has_recovered(visit, tmp_path):
+    plugin = Plugin(tmp_path / "mine")
+    anchor = plugin.commit(subject="Start")
+    ratios = {"blur": [2, 2, 1, 1], "dense": [1, math.inf, 1, 1], "ridge": [3, 3, 2, 2]}
+    for day in range(1, 5):
+        commit = plugin.commit(subject=f"Change {day}")
+        for case, own in ratios.items():
+            record(plugin.folder / "results", day, own[day - 1], anchor, "one", case, commit)
+    plugin.commit(subject="Not measured")
+    page = visit(published(plugin.folder, tmp_path / "site"))
+    expect(page.locator("#first-page .newer")).to_contain_text("has no ratio")
+    expect(page.locator("#first-page .newer li")).to_contain_text("Not measured")
+    page.click("#nav-li-regressions a")
+    assert texts(page, "#now li") == ["ridge 64², decoupled-fast: 2.00× slower"]
+    assert texts(page, "#not-recovered .step") == ["ridge 64², decoupled-fast: 3.00× slower"]
+    assert texts(page, "#recovered .step") == [
+        "dense 64², decoupled-fast: unsolved recovered",
+        "blur 64², decoupled-fast: 2.00× slower recovered",
+    ]
+    assert not page.locator("#recovered .text-danger").count()
+
+
+@slow
+def test_every_graph_of_the_committed_results_opens_on_a_line(visit, our_site):
     page = visit(our_site)
     expect(page.locator("#verdicts li").first).to_be_in_viewport()
-    for name in json.loads((our_site / "index.json").read_text())["benchmarks"]:
-        assert len(json.loads((our_site / f"graphs/summary/{name}.json").read_text())) > 1, name
-        page.evaluate("name => { location.hash = name }", name)
-        page.wait_for_function(
-            """name => $('#title').text() == name && !$.active
-            && $('#main-graph').data('plot')?.getData().some(line => line.data.length > 1)""",
-            arg=name,
-        )
-        page.evaluate("$('#main-graph').removeData('plot')")
+    benchmarks = json.loads((our_site / "index.json").read_text())["benchmarks"]
+    classes = {name.split(".")[1] for name in benchmarks if not name.startswith("history.")}
+    assert classes == {"PaperStop", "EqualAccuracy", "Cases", "Memory", "Convergence", "Startup"}
+    for name in benchmarks:
+        assert graph(page, name)["visible"] >= (1 if "Startup" in name else 2), name
+
+
+@slow
+def test_one_run_is_explored_by_size_by_ratio_and_by_strategy(visit, our_site):
+    page = visit(our_site)
+    medians = pd.read_csv(our_site / "report/summary.csv").query("stop == 'step'")
+    medians = medians.set_index(["strategy", "ratio", "size"])["median"].sort_index()
+    by_size = drawn(page, page.locator("a[href='#solves.PaperStop.time_solve']").first.click)
+    points = dict(by_size["lines"])["commit-last; ratio-0.3; strategy-coupled-paper"]
+    assert dict(points) == pytest.approx(dict(medians["coupled-paper", 0.3]), rel=1e-4)
+    by_ratio = drawn(page, page.get_by_text("ratio", exact=True).first.click)
+    points = dict(by_ratio["lines"])["commit-last; size-128; strategy-coupled-paper"]
+    assert dict(points) == pytest.approx(dict(medians["coupled-paper", :, 128]), rel=1e-4)
+
+
+@slow
+@pytest.mark.parametrize("name", ["history.dense_24_decoupled_fast", "solves.PaperStop.time_solve"])
+def test_every_button_of_a_graph_leaves_its_points_in_view(visit, our_site, name):
+    page = visit(our_site)
+    graph(page, name)
+    buttons = page.locator("#graphdisplay-navigation a.btn:not(#reference)")
+    labels = [label.strip() for label in buttons.all_text_contents()]
+    assert len(labels) >= 6
+    machines = page.evaluate("$.asv.main_json.params.machine")
+    for label in labels:
+        button = buttons.get_by_text(label, exact=True).first
+        if label in ("size", "last", *machines):  # all that is chosen of its kind
+            continue
+        shown = drawn(page, button.click)
+        assert shown["visible"] == sum(len(points) for _, points in shown["lines"]) > 0, label
+        if label in ("commit", "ratio", "strategy"):
+            drawn(page, buttons.get_by_text("size", exact=True).click)
+    page.click("#reference")
+    place = place_of_point(page, 1)
+    assert drawn(page, lambda: page.click("#main-graph", position=place))["visible"] > 1
+
+
+@slow
+def test_a_graph_shows_its_plot_on_a_phone(visit, our_site):
+    page = visit(our_site, PHONE)
+    assert graph(page, "solves.PaperStop.time_solve")["visible"] > 1
+    expect(page.locator("#main-graph")).to_be_in_viewport(ratio=1)
+    assert page.locator("#main-graph").bounding_box()["width"] > 0.9 * PHONE["width"]
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
 
 
 @slow
@@ -321,7 +322,7 @@ def test_our_report_fits_a_phone_and_its_files_can_be_downloaded(visit, our_site
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
     files = set(page.locator("a[download]").evaluate_all("links => links.map(link => link.href)"))
     assert sum(name.endswith(".pdf") for name in files) == page.locator("img").count()
-    for name in files:
+    for name in filter(lambda name: name.endswith(".csv"), files):
         assert len(urllib.request.urlopen(name).read()) > 100
 
 

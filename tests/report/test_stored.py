@@ -32,13 +32,16 @@ def test_the_committed_tables_are_rebuilt_with_no_solver(root, tmp_path):
 @pytest.mark.parametrize("release", ["7aa409b", "af32b1f", "54c01a9", "38f3c89", "536e58a"])
 def test_a_release_opens_whole_and_gives_the_same_samples_and_claim(releases, release, tmp_path):
     results = read_results(releases[release])
-    assert set(results.query("suite in ['Threads', 'FFTPair']")["problem"]) <= {"fourier"}
+    assert set(results.query("job == 'fft_pair' or threads == 2")["problem"]) <= {"fourier"}
+    todays = {"PaperStop", "EqualAccuracy", "Cases", "History", "Memory", "Convergence", "Startup"}
+    assert set(results["suite"]) <= todays
     run = select_run(results)
     for name, table in run_samples(run).items():
         write_csv(tmp_path / f"{name}.csv", table)
         then, now = (pd.read_csv(at / f"{name}.csv") for at in (releases[release], tmp_path))
         then = then.rename(columns={"seconds": "wall_seconds"})
         if "suite" in then:  # where a release left a default out, it is now filled in
+            then["suite"] = then["suite"].where(then["suite"].isin(todays), "Cases")
             order = ["suite", "size", "strategy", "stop", "case", "wall_seconds", "peak_bytes"]
             then, now = (rows.sort_values(order, ignore_index=True) for rows in (then, now))
             now["radius"] = now["radius"].fillna(1)

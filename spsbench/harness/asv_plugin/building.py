@@ -6,6 +6,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
+from ...caches import cache_entry
 from ...cases import catalogue
 from ...solvers import registry
 from ..measuring.workers import Side
@@ -14,27 +15,26 @@ _IS_NOT_US = re.compile(r"(?i)(?!spsbench(?![\w.-]))")  # spsbench is the commit
 
 
 def side_in(env: Any) -> Side:
-    """The commit that ASV has installed in `env`, with kernels of its own.
+    """The commit that ASV has installed in `env`.
 
-    numba's cache survives a reinstall, and old commits take what they find in it.
+    Old commits take whatever they find in numba's cache, so each has its own. Newer ones share the
+    user's cache, which knows a kernel by its sources.
     """
     if not env.can_install_project():
         return Side(python=env._executable)
-    kernels = Path(env._path, "numba", env.installed_commit_hash)
-    for other in set(kernels.parent.glob("*")) - {kernels}:
-        shutil.rmtree(other)
-    _lend_plug_ins(env)
+    kernels = cache_entry("numba", env.installed_commit_hash)
+    _copy_plug_ins(env)
     return Side(python=env.find_executable("python"), kernels=kernels)
 
 
-def _lend_plug_ins(env: Any) -> None:
+def _copy_plug_ins(env: Any) -> None:
     """Copy their installed files afresh, so that no source is needed and no old copy is timed."""
     folder = Path(env._path, "plug-ins")
     shutil.rmtree(folder, ignore_errors=True)
     groups = registry.ENTRY_POINT_GROUP, catalogue.ENTRY_POINT_GROUP
-    lent = {entry.dist for group in groups for entry in entry_points(group=group)}
+    plug_ins = {entry.dist for group in groups for entry in entry_points(group=group)}
     needs: list[str] = []
-    for distribution in filter(None, lent):
+    for distribution in filter(None, plug_ins):
         needs += filter(_IS_NOT_US.match, distribution.requires or [])
         for file in distribution.files or []:
             if not {"..", "__pycache__"} & set(file.parts):
@@ -47,4 +47,3 @@ def _lend_plug_ins(env: Any) -> None:
     packages = next(Path(env._path).glob("lib/*/site-packages"))
     line = f"import site; site.addsitedir({str(folder)!a})\n"  # an editable one brings a .pth
     (packages / "spsbench-plug-ins.pth").write_text(line)
-    (packages / "spsbench-kernels.pth").unlink(missing_ok=True)  # a release wrote it

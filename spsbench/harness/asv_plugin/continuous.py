@@ -1,112 +1,167 @@
-"""`asv continuous`: the two commits take turns on each instance, so the machine's drift cancels."""
+"""`asv continuous`: the gate judges our cells, ASV the ordinary benchmarks, in one table."""
 
 import math
 import re
 from dataclasses import replace
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from asv.benchmarks import Benchmarks
+from asv.commands.run import Run
+from asv.console import log
 from asv.machine import Machine
 from asv.repo import get_repo
-from asv.results import Results
 
 from ...errors import InputError
-from ..commits.git import date_of, resolve
-from ..commits.history import ENVIRONMENT
+from ..commits.gate.outcome import Outcome
+from ..commits.gate.rules import Finding, Verdict
+from ..commits.gate.run import run_gate
+from ..commits.git import resolve
+from ..commits.history import exported_run
+from ..commits.profiles import in_words
 from ..commits.project import opened
-from ..commits.racing import on_both_sides
-from ..measuring.cells import PROFILES, ROUND, Plan
-from ..measuring.records import Status, append_row
-from ..measuring.store import measure
-from ..results.comparison import Precision
-from ..results.table import table_of
-from ..suites import placed_in, suite_of, suites
-from .comparing import BETTER, WORSE, changes, print_changes
-from .measuring import log_cells
-from .planning import obey, plan_of, refuse
+from ..measuring.cells import Cell
+from ..measuring.records import append_row
+from ..suites import benchmark_name, cells_of, is_ours, points, suite_of
+from .comparing import BETTER, WORSE, Change, mark_of, of_ordinary, print_table
+from .planning import chosen_of_the_history, obey, plan_of, refuse
 from .summaries import destination, stored_solves, sum_up
 
-FEWEST = 3 * ROUND  # instances
+_SAME_PYTHON = {":same", "existing:same", "existing"}
+_NOT_FOR_RUNS = "branch", "base", "factor", "split", "only_changed", "sort", "use_stats"
 
 
-def run(original: Any, conf: Any, **options: Any) -> int:
-    """In place of ASV's `Continuous.run`, which keeps the benchmarks that are not ours."""
-    benchmarks = Benchmarks.discover(conf, get_repo(conf), [], [None], options["bench"])
-    if not any(map(suite_of, benchmarks)):
-        return original(conf, **options)
-    base, head = _race(conf, benchmarks, options)
-    status = _judge(base, head, benchmarks, options)
-    if all(map(suite_of, benchmarks)):
-        return status
-    not_ours = f"^(?!(?:{'|'.join(map(re.escape, suites()))})\\.)"
-    options["bench"] = [f"{not_ours}.*(?:{pattern})" for pattern in options["bench"] or [""]]
-    return max(status, original(conf, **options))
-
-
-def _plan(benchmarks: Any, options: Any) -> Plan:
-    """Each cell gets rounds until its interval excludes ASV's factor, or its budget is spent."""
-    other_pythons = set(options["env_spec"] or ()) - {":same", "existing:same", "existing"}
-    refuse(other_pythons, "--environment or --python", "both commits run on the libraries here")
-    refuse(options["append_samples"], "--append-samples", "only new solves can take turns")
-    refuse(options["interleave_rounds"] is False, "--no-interleave-rounds", "commits take turns")
-    is_decided = Precision(math.inf, options["factor"])
-    effort = replace(PROFILES["history"], fewest=FEWEST, until=is_decided)
-    asked = obey(options["attribute"], options["quick"], options["launch_method"])
-    return {
-        cell: replace(replace(effort, time_limit=own.time_limit), **asked)
-        for cell, own in plan_of(benchmarks).items()
-        if cell.strategy
-    }
-
-
-def _race(conf: Any, benchmarks: Any, options: Any) -> list[pd.DataFrame]:
-    """The solves of base and of head.
-
-    Each is stored as an ordinary run, whose turns tell `asv compare` that the two are paired.
-    """
-    plan = _plan(benchmarks, options)
-    machine = Machine.load(machine_name=options["machine"], interactive=True)
-    with opened(Path(conf.repo), Path(conf.env_dir, "commits")) as project:
-        head = resolve(project.repository, options["branch"])
-        base = resolve(project.repository, options["base"] or f"{head}^")
-        sides = project.side(base, "base"), project.side(head, "head")
-        measured = measure(on_both_sides(plan, *sides))
-    machine.save(conf.results_dir)
-    benchmarks.save()
-    python, runs = ENVIRONMENT.rpartition("-py")[2], []
-    for side, commit in ("base", base), ("head", head):
-        date = date_of(project.repository, commit)
-        results = Results(vars(machine), {}, commit, date, python, ENVIRONMENT, {})
-        results.load_data(conf.results_dir)
-        file, run = destination(results, conf, options["quick"])
-        records = (r for own in measured.values() for r in own if r.key.side == side)
-        rows = [record.row() | run | {"side": ""} for record in records]
-        for row in rows:
-            append_row(file, row)
-        sum_up(results, benchmarks, stored_solves(conf, run), options["record_samples"])
-        results.save(conf.results_dir)
-        runs.append(table_of(rows))
-    return runs
-
-
-def _judge(base: pd.DataFrame, head: pd.DataFrame, benchmarks: Any, options: Any) -> int:
-    """Print the table and ASV's last words, and return the exit status."""
-    failed = head[head["status"] == Status.FAILED]
-    if len(failed):
-        log_cells(failed, options["show_stderr"])
-    solved = base[base["status"] == Status.OK]  # head has a longer time limit
-    chosen = benchmarks.benchmark_selection
-    found = [c for c in changes([solved, head], placed_in) if c.place in chosen[c.benchmark]]
-    if not any(change.ratio.n for change in found):
-        raise InputError("nothing was compared: choose a cost or an error that both commits have")
-    marks = print_changes(found, [base, head], options)
+def run(_: Any, conf: Any, **options: Any) -> int:
+    """The status is the gate's: 1 if anything got worse, and else 2 if something is unknown."""
+    try:
+        changes, notes, is_complete = _compare(conf, options)
+    except InputError as error:
+        log.error(f"Could not measure: {error}")
+        return 2
+    marks = {line.mark for line in changes}
+    if notes:
+        print("", *notes, sep="\n")
     if marks & set(WORSE):
         print("\nSOME BENCHMARKS HAVE CHANGED SIGNIFICANTLY.\nPERFORMANCE DECREASED.")
         return 1
+    if not is_complete:
+        print("\nSOME BENCHMARKS COULD NOT BE COMPARED.")
+        return 2
     if marks & set(BETTER):
         print("\nSOME BENCHMARKS HAVE CHANGED SIGNIFICANTLY.\nPERFORMANCE INCREASED.")
     else:
         print("\nBENCHMARKS NOT SIGNIFICANTLY CHANGED.")
-    return 2 if len(failed) else 0
+    return 0
+
+
+def _compare(conf: Any, options: Any) -> tuple[list[Change], list[str], bool]:
+    """Print the table. Returns its lines, the notes below it, and whether all was measured."""
+    benchmarks = Benchmarks.discover(conf, get_repo(conf), [], [None], options["bench"])
+    if not benchmarks:
+        raise InputError("no benchmark was selected")
+    head = resolve(Path(conf.repo), options["branch"])
+    commits = [resolve(Path(conf.repo), options["base"] or f"{head}^"), head]
+    changes, notes, is_complete = [], [], True
+    if any(map(is_ours, benchmarks)):
+        outcome = _gate(conf, benchmarks, commits, options)
+        commits = [outcome.base, outcome.head]  # base may have become the merge base
+        changes += [_line_of(finding, options) for finding in outcome.findings]
+        notes = [*outcome.notes, *(why for finding in outcome.findings for why in _why(finding))]
+        is_complete = outcome.verdict != Verdict.UNMEASURED
+    if ordinary := list(filterfalse(is_ours, benchmarks)):
+        lines, has_failed = _run_ordinary(conf, ordinary, commits, options)
+        changes += lines
+        is_complete &= not has_failed
+    print_table(changes, commits, options)
+    return changes, notes, is_complete
+
+
+def _gate(conf: Any, benchmarks: Any, commits: list[str], options: Any) -> Outcome:
+    """At the default factor, 1.1, its thresholds are those of `spsbench gate`."""
+    pythons = set(options["env_spec"] or ())
+    refuse(pythons - _SAME_PYTHON, "--environment or --python", "the gate uses this Python")
+    refuse(options["append_samples"], "--append-samples", "the gate needs new solves")
+    refuse(options["interleave_rounds"] is False, "--no-interleave-rounds", "commits take turns")
+    refuse(not options["use_stats"], "--no-stats", "the gate decides by an interval")
+    asked = obey(options["attribute"], options["quick"], options["launch_method"])
+    limits = chosen_of_the_history(benchmarks)
+    if options["bench"]:  # the gate compares whole solves, with their peak memory
+        plan = plan_of(benchmarks)
+        solves = (cell for cell in plan if cell.job != "startup")
+        limits = {replace(cell, job="solve"): plan[cell].time_limit for cell in solves} | limits
+    if not limits:
+        raise InputError("the gate compares solves, and none was selected")
+    limits = {cell: asked.get("time_limit", limit) for cell, limit in limits.items()}
+
+    outcome = Outcome(commits[0], commits[1], threshold=0, counter_threshold=0)
+    outcome.threshold = options["factor"] - 1  # which ASV lets pass 100 %
+    outcome.counter_threshold = outcome.threshold / 2
+    if "instances" in asked:
+        outcome.notes.append("The gate chose its own rounds, whatever --quick or -a repeat say.")
+    log.flush()
+    with opened(Path(conf.repo)) as project:
+        run_gate(project, outcome, None, None, same_libraries=bool(pythons), limits=limits)
+    _store(conf, benchmarks, outcome, options)
+    return outcome
+
+
+def _store(conf: Any, benchmarks: Any, outcome: Outcome, options: Any) -> None:
+    """The timed solves of our classes, as two runs whose turns show that they are paired."""
+    of_a_class = [finding for finding in outcome.findings if "suite" in finding.case.labels]
+    if not (turns := [turn for finding in of_a_class for turn in finding.turns]):
+        return
+    machine = vars(Machine.load(machine_name=options["machine"], interactive=True))
+    benchmarks.save()
+    for commit, records in zip((outcome.base, outcome.head), zip(*turns, strict=True), strict=True):
+        results = exported_run(Path(conf.repo), commit, Path(conf.results_dir), machine)
+        file, run = destination(results, conf, options["quick"])
+        for record in records:
+            append_row(file, record.row() | run | {"side": "", "batch": turns[0][0].values["turn"]})
+        sum_up(results, benchmarks, stored_solves(conf, run), options["record_samples"])
+        results.save(conf.results_dir)
+
+
+def _line_of(finding: Finding, options: Any) -> Change:
+    """The gate alone says what is worse."""
+    mark = {Verdict.REGRESSION: "+", Verdict.OK: " "}.get(finding.status, "x")
+    line = Change(mark, _name_of(finding.case), "seconds", *finding.seconds or (math.nan, math.nan))
+    if not finding.time:
+        return line
+    is_faster = mark == " " and mark_of(finding.time, options) == "-"
+    return line._replace(mark="-" if is_faster else mark, ratio=finding.time)
+
+
+def _why(finding: Finding) -> list[str]:
+    """The gate's reasons, and the functions or arrays that grew."""
+    places = [f"  {in_words(place)}" for places in finding.places.values() for place in places]
+    reasons = f"{finding.case.name}: {'; '.join(finding.reasons)}"
+    return [reasons, *places] if finding.reasons else []
+
+
+def _name_of(cell: Cell) -> str:
+    """As `--bench` would select it."""
+    suite = suite_of(timed := f"solves.{cell.labels.get('suite')}.time_solve")
+    if not suite:
+        return cell.name
+    place = next(place for place, own in cells_of(suite).items() if own == cell)
+    return benchmark_name(timed, points(suite)[place])
+
+
+def _run_ordinary(
+    conf: Any, names: list[str], commits: list[str], options: Any
+) -> tuple[list[Change], bool]:
+    """As ASV's own command does. Returns their lines, and whether a build or a benchmark failed."""
+    is_one_of_them = f"^(?=(?:{'|'.join(map(re.escape, names))})(?:\\(|$))"
+    bench = [f"{is_one_of_them}.*(?:{pattern})" for pattern in options["bench"] or [""]]
+    for_the_run = {name: options[name] for name in options if name not in _NOT_FOR_RUNS}
+    ran: dict[str, Any] = {}
+    status = Run.run(conf, **for_the_run | {"bench": bench}, range_spec=commits[::-1], _returns=ran)
+    if not ran:
+        raise InputError("ASV ran none of the ordinary benchmarks")
+    where = {
+        "bench": bench,
+        "machine": ran["machine_params"]["machine"],
+        "env_names": [environment.name for environment in ran["environments"]],
+    }
+    return list(of_ordinary(conf, commits, options | where)), bool(status)

@@ -1,4 +1,4 @@
-"""In place of ASV's runner: race the chosen cells, record each solve, and give ASV the medians."""
+"""In place of ASV's runner: measure the chosen cells, record each solve, give ASV the medians."""
 
 import base64
 import zlib
@@ -11,94 +11,138 @@ from asv.console import log
 from asv.results import Results
 
 from ...errors import InputError
-from ..commits.anchors import against_anchors, anchor_in
+from ..commits.anchors import anchor_in
+from ..commits.history import SUMMARIES, add_summary, measure_commit, plan_for, unmeasured
 from ..commits.project import opened
 from ..measuring.cells import MAX_INSTANCES, Cell, Effort, Plan, current_profile
-from ..measuring.records import Record, Status, read_rows
+from ..measuring.records import Status, read_rows
 from ..measuring.store import measure
+from ..measuring.watching import watched
+from ..report.history import history_text
 from ..results import asv_files
+from ..results.history import history_table
+from ..results.reading import stored_in
 from ..results.summary import summarise
 from ..results.table import table_of
 from ..results.tidy import tidy
-from ..suites import suite_of
+from ..suites import is_ours, suite_of
 from .building import side_in
-from .planning import obey, plan_of, refuse
+from .planning import chosen_of_the_history, obey, plan_of, refuse, request_in
 from .selecting import variables
 from .summaries import destination, stored_solves, sum_up
 
 _LOGGED = ["problem", "sides", "strategy", "stop", "solved", "n", "median", "gap", "peak_images"]
 
 
-def race(run_others: Any, benchmarks: Any, env: Any, results: Any = None, **options: Any) -> Any:
-    """In place of ASV's `run_benchmarks`, which keeps the benchmarks that are not ours."""
-    results, conf = results or Results.unnamed(), benchmarks._conf
-    kept: Any = getattr(conf, "kept", {})
-    ours = list(filter(suite_of, benchmarks))
-    skipped = [  # by ASV itself, under `-k`
-        name
-        for name in results.get_result_keys(benchmarks)
-        if kept.get(None in results.get_result_value(name, benchmarks[name]["params"]))
-    ]
-    if others := benchmarks.filter_out(ours + skipped):
-        run_others(others, env, results, **options)
+def run_benchmarks(
+    original: Any, benchmarks: Any, env: Any, results: Any = None, **options: Any
+) -> Any:
+    """ASV's `original` keeps the ordinary benchmarks."""
+    results = results or Results.unnamed()
+    ours = list(filter(is_ours, benchmarks))
+    if ordinary := benchmarks.filter_out(ours + _skipped(benchmarks, results)):
+        original(ordinary, env, results, **options)
     if not ours:
         return results
 
     refuse(options.get("run_rounds"), "--interleave-rounds", "`asv continuous` takes turns")
-    is_quick, appends = options.get("quick", False), options.get("append_samples")
-    changes = obey(options.get("extra_params"), is_quick, options.get("launch_method"))
-    plan = _on_sides(plan_of(benchmarks), env, conf, results.commit_hash)
-    plan = {cell: replace(effort, **changes) for cell, effort in plan.items()}
+    is_quick = options.get("quick", False)
+    is_trial = is_quick or current_profile() == "smoke"
+    asked = obey(options.get("extra_params"), is_quick, options.get("launch_method"))
+
+    def as_asked(plan: Plan) -> Plan:
+        return {cell: replace(effort, **asked) for cell, effort in plan.items()}
+
+    plan = as_asked(request_in(benchmarks._conf).plan or plan_of(benchmarks))
+    of_the_history = as_asked(plan_for(chosen_of_the_history(benchmarks)))
+    with variables(env.env_vars):
+        if plan:
+            _measure_alone(plan, benchmarks, env, results, is_trial, options)
+        # The history is of commits, and takes no trial, unless nothing else is asked for.
+        if of_the_history and (not plan or (env.can_install_project() and not is_trial)):
+            _measure_history(of_the_history, benchmarks._conf, results, is_trial)
+        elif not plan:
+            raise InputError("nothing was measured: these cells do not exist")
+    for _ in ours:
+        log.step()
+    return results
+
+
+def _skipped(benchmarks: Any, results: Results) -> list[str]:
+    """The stored benchmarks that ASV itself would skip, as under `-k`."""
+    request, skipped = request_in(benchmarks._conf), []
+    for name in results.get_result_keys(benchmarks):
+        has_failed = None in results.get_result_value(name, benchmarks[name]["params"])
+        if request.keeps_failed if has_failed else request.keeps_solved:
+            skipped.append(name)
+    return skipped
+
+
+def _measure_alone(
+    plan: Plan, benchmarks: Any, env: Any, results: Results, is_trial: bool, options: Any
+) -> None:
+    """On the code in ASV's environment."""
+    conf, side, appends = benchmarks._conf, side_in(env), options.get("append_samples")
+    request = request_in(conf)
+    plan = {replace(cell, side=side): effort for cell, effort in plan.items()}
     file, run = None, None
     if results._filename:
-        file, run = destination(results, conf, is_quick or current_profile() == "smoke")
+        file, run = destination(results, conf, is_trial)
+        run |= {"measurement": request.measurement} if request.measurement else {}
         plan = _with_later_seeds(plan, file) if appends else plan
+    log.flush()  # or the progress bar would start within ASV's last line
+    measured = measure(plan, file, run, bool if appends else request.keeps)
+    solves = table_of(record for records in measured.values() for record in records)
+    shown = stored_solves(conf, run) if run else solves
+    sum_up(results, benchmarks, shown, options.get("record_samples", False))
+    log_cells(solves, options.get("show_stderr", False))
 
-    def keeps(records: list[Record]) -> bool:
-        return appends or kept.get(any(record.status == Status.FAILED for record in records))
+    # One solve yields all benchmarks of its class, and is booked under `time_solve`.
+    timed_last = sorted(filter(suite_of, benchmarks), key=lambda name: name.endswith(".time_solve"))
+    booked_under = {asv_files.suite_of(name): name for name in timed_last}
+    for suite, seconds in solves.groupby("suite")["seconds"].sum().items():
+        results.duration[booked_under[suite]] = seconds
+        if options.get("profile"):
+            cell = next(cell for cell in plan if cell.labels["suite"] == suite)
+            results._profiles[booked_under[suite]] = _profile_of(cell, plan[cell])
 
-    with variables(env.env_vars):
-        measured = measure(plan, file, run, keeps)
-        solves = table_of(record for own in measured.values() for record in own)
-        shown = stored_solves(conf, run) if run else solves
-        sum_up(results, benchmarks, shown, options.get("record_samples", False))
-        # One solve yields all benchmarks of its class, and is booked under `time_solve`.
-        timed_last = sorted(ours, key=lambda name: name.endswith(".time_solve"))
-        names = {asv_files.suite_of(name): name for name in timed_last}
-        for suite, seconds in solves.groupby("suite")["seconds"].sum().items():
-            results.duration[names[suite]] = seconds
-            if options.get("profile"):
-                cell = next(cell for cell in plan if cell.labels["suite"] == suite)
-                results._profiles[names[suite]] = _profile_of(cell, plan[cell])
-
-    log_cells(solves[solves["side"] != "anchor"], options.get("show_stderr", False))
     statuses = set(solves["status"])
     if is_declined := statuses == {Status.SKIPPED}:
         log.error("Nothing was measured: this commit declines every cell that was chosen")
-    results.errcode[ours[0]] = int(is_declined or Status.FAILED in statuses)
-    return results
+    results.errcode[timed_last[-1]] = int(is_declined or Status.FAILED in statuses)
+
+
+def _measure_history(plan: Plan, conf: Any, results: Results, is_trial: bool) -> None:
+    """As `spsbench history` does, into its files."""
+    folder, commit = Path(conf.results_dir), results.commit_hash
+    if not commit:
+        raise InputError("History measures commits: name some, or give --set-commit-hash")
+    if left := unmeasured(plan, stored_in(folder), commit):
+        log.flush()
+        with opened(Path(conf.repo)) as project:
+            anchor = anchor_in(project.repository, folder) or commit
+            measure_commit(project, commit, left, folder, results.params, anchor, is_trial)
+    else:
+        log.info("History: already measured")
+    stored = stored_in(folder)
+    history = history_table(stored)
+    points = history[history["commit"] == commit]
+    if len(points):
+        log.info(history_text(history[history["order"] <= points["order"].max()], [commit]))
+    if not request_in(conf).is_stored:  # `asv find` reads them here
+        add_summary(results, points, [cell.name for cell in watched()])
+    own = stored[(stored["commit"] == commit) & ~stored["superseded"]]
+    results.errcode[next(iter(SUMMARIES))] = int(own["status"].eq(Status.FAILED).any())
 
 
 def log_cells(solves: pd.DataFrame, with_tracebacks: bool) -> None:
     """A line for each, with its time beside its gap."""
-    cells = summarise(tidy(solves.assign(side="")))[[*_LOGGED, "reason"]]
+    cells = summarise(tidy(solves))[[*_LOGGED, "reason"]]
     table = cells.dropna(axis=1, how="all").to_string(index=False, na_rep="", float_format="%.3g")
     log.info(f"Solves, with times in seconds:\n{table}")
     if with_tracebacks:
         for traceback in filter(None, solves["traceback"].unique()):
             log.error(traceback)
-
-
-def _on_sides(plan: Plan, env: Any, conf: Any, commit: str | None) -> Plan:
-    """On the code in ASV's environment. The history's cells also run on the anchor's."""
-    side = side_in(env)
-    alone = {replace(cell, side=side): plan[cell] for cell in plan if not cell.side.name}
-    anchored = {cell: plan[cell] for cell in plan if cell.side.name}
-    if not anchored:
-        return alone
-    with opened(Path(conf.repo), Path(conf.env_dir, "commits")) as project:
-        anchor = anchor_in(project.repository, Path(conf.results_dir)) or commit or "HEAD"
-        return alone | against_anchors(anchored, project, side, anchor)
 
 
 def _with_later_seeds(plan: Plan, file: Path) -> Plan:
@@ -111,10 +155,8 @@ def _with_later_seeds(plan: Plan, file: Path) -> Plan:
     }
 
 
-def _profile_of(cell: Cell, effort: Effort) -> str | None:
+def _profile_of(cell: Cell, effort: Effort) -> str:
     """As ASV stores it."""
-    if not cell.strategy:
-        return None
     profiled = replace(cell, job="profile")
     (record,) = measure({profiled: Effort(1, effort.time_limit)})[profiled]
     if "profile" not in record.values:

@@ -14,27 +14,29 @@ from asv.commands.continuous import Continuous
 from asv.commands.publish import Publish
 from asv.environment import ExistingEnvironment
 from asv.machine import Machine
+from asv.results import Results
 from asv.util import UserError
 
 from ...errors import InputError
-from . import comparing, continuous, machines, measuring, reading, selecting
+from . import comparing, continuous, machines, measuring, reading, selecting, summaries
 
 
 @cache
 def install() -> None:
     # Pairing and records. ASV times one cell after another, and keeps no solve whole.
     for command in run, find, asv_profiling:
-        wrap(command, "run_benchmarks", measuring.race)
+        wrap(command, "run_benchmarks", measuring.run_benchmarks)
 
     # Verdicts. ASV takes different instances for repeats, and measures one commit after the other.
     wrap(Continuous, "run", continuous.run)
     wrap(compare.Compare, "print_table", comparing.print_stored)
-    wrap(compare, "unroll_result", comparing.only_others)
 
     # What is skipped and stored. ASV skips a whole benchmark for one stored cell, and files
-    # modified code, a dry run's records and a bisection's as if they were the commit's run.
+    # modified code, a dry run's records and a bisection's as if they were the commit's run. It
+    # would remove a run and leave its records.
     wrap(run.Run, "run", selecting.run)
     wrap(find.Find, "run", selecting.without_storing)
+    wrap(Results, "rm", summaries.remove)
 
     # Which benchmarks there are. ASV asks the commit under test, which lacks today's cases.
     wrap(Benchmarks, "discover", selecting.discover)
@@ -46,8 +48,8 @@ def install() -> None:
     wrap(ExistingEnvironment, "__init__", machines.initialise_without_path)
     ExistingEnvironment.name = property(machines.environment_name)
 
-    # What is shown. ASV lists every cell of a grid, measured or not, takes every value for a
-    # cost, and would build its site from the summaries and not from the records.
+    # What is shown. ASV lists every cell of a grid, measured or not, and its site knows nothing
+    # of an anchor.
     wrap(show, "format_benchmark_result", reading.measured_cells)
     wrap(Publish, "run", reading.publish)
 

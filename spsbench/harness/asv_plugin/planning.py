@@ -2,41 +2,80 @@
 
 import math
 import os
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...errors import InputError
 from ...validation import positive
+from ..commits.history import SUMMARIES
 from ..measuring.cells import MAX_INSTANCES, PROFILES, Cell, Effort, Plan, current_profile
+from ..measuring.records import Record, Status
+from ..measuring.watching import watched
 from ..suites import cells_of, suite_of, suites
 
 FEW = 4  # so many cells are measured even if the profile has none of them
 
 
+@dataclass(frozen=True)
+class Request:
+    """What a command asks, and ASV does not tell its runner. It travels as `conf.request`."""
+
+    keeps_solved: bool = False
+    keeps_failed: bool = False
+    is_stored: bool = True
+    plan: Plan | None = None  # in place of the profile's
+    measurement: float | None = None  # from `store.begin`
+
+    def keeps(self, records: list[Record]) -> bool:
+        has_failed = any(record.status == Status.FAILED for record in records)
+        return self.keeps_failed if has_failed else self.keeps_solved
+
+
+def request_in(conf: Any) -> Request:
+    return getattr(conf, "request", Request())
+
+
+def chosen_cells(benchmarks: Any) -> list[tuple[Any, Cell]]:
+    """Those that `--bench` has chosen, each with its class."""
+    selection = benchmarks.benchmark_selection
+    places = {(suite_of(name), k) for name in benchmarks for k in selection[name] or ()}
+    return [
+        (suite, cell)
+        for suite in suites().values()
+        if any(suite_of(name) is suite for name in benchmarks)
+        for place, cell in cells_of(suite).items()
+        if (suite, place) in places
+    ]
+
+
+def chosen_of_the_history(benchmarks: Any) -> dict[Cell, float]:
+    """The watched solves that `--bench` has chosen, each with its time limit."""
+    selection = benchmarks.benchmark_selection
+    places = {k for name in benchmarks.keys() & SUMMARIES for k in selection[name]}
+    return dict(entry for place, entry in enumerate(watched().items()) if place in places)
+
+
 def plan_of(benchmarks: Any) -> Plan:
-    """The cells that `--bench` has chosen and the profile has, or else a few that it lacks.
+    """The chosen cells that the profile has, or else a few that it lacks.
 
     A cell that two classes share has the first one's labels, and the effort with more instances.
     """
-    profile = current_profile()
-    places = {(suite_of(n), k) for n in benchmarks for k in benchmarks.benchmark_selection[n] or ()}
+    profile, chosen = current_profile(), chosen_cells(benchmarks)
     plan: dict[Cell, Effort] = {}
-    chosen = []
-    for suite in suites().values():
-        for place, cell in cells_of(suite).items():
-            if (suite, place) in places:
-                chosen.append(cell)
-                effort = suite.effort(cell, profile)
-                if effort and (cell not in plan or effort.instances > plan[cell].instances):
-                    plan[cell] = effort
-    if plan:
-        return plan
-    if not 0 < len(set(chosen)) <= FEW:
-        raise InputError(
-            f"nothing was measured: the profile {profile} has none of these {len(chosen)} cells; "
-            f"set SPSBENCH_PROFILE, or choose at most {FEW}"
-        )
-    return dict.fromkeys(chosen, replace(PROFILES[profile], time_limit=Effort.time_limit))
+    for suite, cell in chosen:
+        effort = suite.effort(cell, profile)
+        if effort and (cell not in plan or effort.instances > plan[cell].instances):
+            plan[cell] = effort
+    cells = list(dict.fromkeys(cell for _, cell in chosen))
+    if plan or len(cells) <= FEW:
+        patient = replace(PROFILES[profile], time_limit=Effort.time_limit)
+        return plan or dict.fromkeys(cells, patient)
+    if chosen_of_the_history(benchmarks):
+        return {}
+    raise InputError(
+        f"nothing was measured: the profile {profile} has none of these {len(cells)} cells; "
+        f"set SPSBENCH_PROFILE, or choose at most {FEW}"
+    )
 
 
 def obey(attributes: Any, quick: bool, launch_method: str | None) -> dict[str, Any]:

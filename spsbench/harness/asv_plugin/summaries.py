@@ -1,5 +1,6 @@
 """ASV's own results, which sum up the records beside them."""
 
+import glob
 import itertools
 import math
 from pathlib import Path
@@ -13,12 +14,11 @@ from ...errors import InputError
 from ...output.atomic import write_text
 from ..measuring.machines import hardware, run_details
 from ..measuring.records import Row
+from ..results import kinds
 from ..results.asv_files import SUMMARY, column_of
-from ..results.comparison import by_instance
+from ..results.comparison import by_instance, quartiles
 from ..results.reading import read_results, select_run
-from ..suites import points, rows_of, suite_of
-
-OUR_MODULES = "history.", "solves.", "resources.", "costs."  # the last is a release's
+from ..suites import is_ours, placed_in, points, suite_of
 
 
 def destination(results: Results, conf: Any, is_trial: bool) -> tuple[Path, Row]:
@@ -33,7 +33,7 @@ def destination(results: Results, conf: Any, is_trial: bool) -> tuple[Path, Row]
             )
     # What plain ASV or an early release stored has no records, and would be overwritten.
     versions = results.benchmark_version
-    if whole := [n for n in versions if n.startswith(OUR_MODULES) and versions[n] != SUMMARY]:
+    if whole := [n for n in versions if is_ours(n) and versions[n] != SUMMARY]:
         _keep_a_copy(file)
         for name in whole:
             results.remove_result(name)
@@ -45,7 +45,7 @@ def destination(results: Results, conf: Any, is_trial: bool) -> tuple[Path, Row]
 def stored_solves(conf: Any, run: Row) -> pd.DataFrame:
     """Those of the run that count."""
     results = read_results(conf.results_dir)
-    return select_run(results, run["machine"], run["commit"], run["environment"])
+    return kinds.benchmarks(select_run(results, run["machine"], run["commit"], run["environment"]))
 
 
 def sum_up(results: Results, benchmarks: Any, solves: pd.DataFrame, with_samples: bool) -> None:
@@ -53,20 +53,30 @@ def sum_up(results: Results, benchmarks: Any, solves: pd.DataFrame, with_samples
 
     ASV's marks are NaN for a cell that was not measured, and None for one that failed.
     """
-    shown = {suite: rows_of(suite, solves) for suite in set(map(suite_of, benchmarks)) if suite}
+    shown = {suite: placed_in(suite, solves) for suite in set(map(suite_of, benchmarks)) if suite}
     for name, benchmark in benchmarks._all_benchmarks.items():
         if (suite := suite_of(name)) not in shown:
             continue
         rows, places = shown[suite], range(len(points(suite)))
         column = column_of(name.rpartition(".")[2])
-        has_failed = suite.values(rows, "seconds") == math.inf
-        medians = suite.values(rows, column).mask(has_failed, math.inf).reindex(places)
+        has_failed = quartiles(rows, by="place")["median"] == math.inf
+        medians = quartiles(rows, column, by="place")["median"]
+        medians = medians.mask(has_failed, math.inf).reindex(places)
         values = [None if value == math.inf else value for value in medians]
-        solved = by_instance(rows[rows["side"] != "anchor"], column, by="place")
+        solved = by_instance(rows, column, by="place")
         samples = solved[solved < math.inf].groupby(level=0).agg(list).to_dict()
         no_statistics = [None] * len(places)
         result = BenchmarkResult(values, map(samples.get, places), no_statistics, 0, "", None)
         results.add_result(benchmark, result, record_samples=with_samples)
+
+
+def remove(original: Any, results: Results, folder: str) -> None:
+    """`asv rm` of a run also takes its records, and the copies of its file."""
+    original(results, folder)
+    file = Path(folder, results._filename)
+    for end in "l", "l.gz", ".[0-9]*":
+        for beside in file.parent.glob(glob.escape(file.name) + end):
+            beside.unlink()
 
 
 def _keep_a_copy(file: Path) -> None:

@@ -4,14 +4,10 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
 from ..measuring.cells import Cell, Effort, Plan
-from ..measuring.records import record_files
 from ..measuring.workers import Side
 from ..results.changes import is_precise
-from ..results.reading import read_results
-from ..results.table import table_of
+from ..results.reading import stored_in
 from .git import oldest_first, resolve
 from .project import Project
 from .racing import on_both_sides, peak_cell
@@ -30,13 +26,6 @@ def anchor_in(repository: Path, results: Path, named: str | None = None) -> str 
     newest_first = stored_in(results).sort_values(["order", "batch"], ascending=False)
     anchors = newest_first["anchor"].unique()
     return next((anchor for anchor in anchors if oldest_first(repository, [anchor])), None)
-
-
-def stored_in(results: Path) -> pd.DataFrame:
-    """The table of a folder that may hold no records yet."""
-    if record_files(results):
-        return read_results(results)
-    return table_of([]).assign(order=0)
 
 
 def against_anchors(plan: Plan, project: Project, head: Side, anchor: str) -> dict[Cell, Effort]:

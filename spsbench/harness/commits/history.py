@@ -1,6 +1,7 @@
 """Bringing the history up to date: measuring the commits that it lacks."""
 
-import sys
+import math
+import sysconfig
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,16 +9,19 @@ from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
+from asv.results import Results
+from asv.runner import BenchmarkResult
 
 from ...errors import InputError
 from ...output.atomic import write_json
-from ..measuring.cells import PROFILES, Plan
+from ..measuring.cells import PROFILES, Cell, Plan
 from ..measuring.machines import machine_named, run_details
 from ..measuring.records import Record, Status, append_row, pack
 from ..measuring.store import measure
-from ..results import asv_files
-from ..results.history import SOLVE, comparable
-from .anchors import against_anchors, anchor_in, stored_in
+from ..results import asv_files, kinds
+from ..results.history import SOLVE, comparable, history_table
+from ..results.reading import stored_in
+from .anchors import against_anchors, anchor_in
 from .checkouts import BuildError
 from .git import date_of, git, resolve
 from .profiles import grown, in_words
@@ -25,7 +29,9 @@ from .project import Project
 from .racing import Pair, say
 from .trees import OWN, offered_in
 
-ENVIRONMENT = "exported-py{}.{}".format(*sys.version_info)
+ENVIRONMENT = f"exported-py{sysconfig.get_python_version()}"
+# The benchmarks of the ASV class `History`, each with its column in the history's table.
+SUMMARIES = {f"history.History.track_{name}": name for name in ("relative", "seconds", "gap")}
 
 
 def measure_history(
@@ -43,33 +49,89 @@ def measure_history(
     is recorded as failed, and is tried again only if a range names it.
     """
     repository, machine = project.repository, machine_named(machine_name)
-    stored = _of_the_history(stored_in(results))
+    stored = stored_in(results)
     commits = _commits_in(repository, ranges) if ranges else _commits_since(repository, stored)
-    plan = _watched(project, commits, cases)
-    anchor = anchor_in(repository, results, anchor)
+    plan = plan_for(_watched(project, commits, cases))
+    starts = [text.partition("..")[0] or "HEAD" for text in ranges if ".." in text]
+    anchor = anchor_in(repository, results, anchor) or _first_anchor(project, starts + commits)
     for number, commit in enumerate(commits, 1):
-        rows, place = stored[stored["commit"] == commit], f"{number}/{len(commits)} {commit:.8}"
-        left = _unmeasured(plan, rows)
+        place, left = f"{number}/{len(commits)} {commit:.8}", unmeasured(plan, stored, commit)
+        jobs = _of_the_history(stored[stored["commit"] == commit])["job"]
         is_measured = plan and not left
-        if is_measured or (not ranges and set(rows["job"]) == {"build"}):
+        if is_measured or (not ranges and set(jobs) == {"build"}):
             say(f"{place}: {'already measured' if is_measured else 'it does not build'}")
             if ranges:
                 yield commit, False
             continue
         say(f"{place}: {len(left)} solves")
-        run = run_details(machine, commit, ENVIRONMENT, date_of(repository, commit))
-        file = _folder_for(results, machine) / f"{commit:.8}-{ENVIRONMENT}.jsonl"
-        try:
-            head = project.side(commit)
-        except BuildError as error:
-            say(str(error))
-            append_row(file, asv_files.failed_run(run, str(error)) | {"batch": time.time()})
-        else:
-            starts = [text.partition("..")[0] or "HEAD" for text in ranges if ".." in text]
-            anchor = anchor or _first_anchor(project, starts + commits)
-            measure(against_anchors(left, project, head, anchor), file, run, _has_no_crash)
-        pack(file)
+        measure_commit(project, commit, left, results, machine, anchor)
         yield commit, True
+
+
+def plan_for(limits: dict[Cell, float]) -> Plan:
+    """For watched solves, each with its time limit."""
+    return {
+        replace(cell, labels={"suite": "History"}): replace(PROFILES["history"], time_limit=limit)
+        for cell, limit in limits.items()
+    }
+
+
+def unmeasured(plan: Plan, stored: pd.DataFrame, commit: str) -> Plan:
+    """The cells that no machine has brought to an end. One that crashed is tried again."""
+    names, rows = [*SOLVE, "version"], _of_the_history(stored)
+    ended = rows[rows.reindex(columns=["last"])["last"].eq(True) & (rows["commit"] == commit)]
+    done = set(ended.loc[ended["status"] != Status.FAILED, names].itertuples(index=False))
+    return {cell: plan[cell] for cell in plan if tuple(map(cell.columns.get, names)) not in done}
+
+
+def measure_commit(
+    project: Project,
+    commit: str,
+    plan: Plan,
+    results: Path,
+    machine: dict[str, str],
+    anchor: str,
+    is_trial: bool = False,
+) -> None:
+    """For `spsbench history` and `asv run` alike: store its records, and ASV's summary of them."""
+    summary = exported_run(project.repository, commit, results, machine)
+    file = Path(results, summary._filename).with_suffix(".jsonl")
+    run = run_details(machine, commit, ENVIRONMENT, summary.date) | {"trial": is_trial}
+    try:
+        head = project.side(commit)
+    except BuildError as error:
+        say(str(error))
+        append_row(file, asv_files.failed_run(run, str(error)) | {"batch": time.time()})
+    else:
+        measure(against_anchors(plan, project, head, anchor), file, run, _has_no_crash)
+    pack(file)
+    history = history_table(stored_in(results))
+    points = history[history["commit"] == commit]
+    add_summary(summary, points, list(points["line"]))
+    summary.save(results)
+
+
+def exported_run(repository: Path, commit: str, results: Path, machine: dict[str, str]) -> Results:
+    """ASV's results of an exported commit. It also writes the files by which ASV knows a folder."""
+    folder = results / machine["machine"]
+    if not (results / "benchmarks.json").exists():
+        write_json(results / "benchmarks.json", {"version": asv_files.FORMAT})
+    if not (folder / "machine.json").exists():
+        write_json(folder / "machine.json", machine | {"version": 1})
+    python, date = sysconfig.get_python_version(), date_of(repository, commit)
+    run = Results(machine, {}, commit, date, python, ENVIRONMENT, {})
+    run.load_data(results)
+    return run
+
+
+def add_summary(run: Results, points: pd.DataFrame, lines: list[str]) -> None:
+    """Of one commit's points. ASV's mark for a solve that failed is None."""
+    for name, column in SUMMARIES.items():
+        known = points.set_index("line")[column].reindex(lines)
+        values = [None if value == math.inf else value for value in known]
+        benchmark = {"name": name, "version": asv_files.SUMMARY, "params": [list(map(repr, lines))]}
+        nothing = [None] * len(lines)
+        run.add_result(benchmark, BenchmarkResult(values, nothing, nothing, 0, "", None))
 
 
 def faults(results: pd.DataFrame, history: pd.DataFrame) -> dict[str, str]:
@@ -94,7 +156,8 @@ def explain(project: Project, step: pd.Series) -> Iterator[str]:
 def _of_the_history(results: pd.DataFrame) -> pd.DataFrame:
     """Each commit's own solves, and the builds that failed."""
     builds = results[(results["job"] == "build") & (results["environment"] == ENVIRONMENT)]
-    return pd.concat([builds, comparable(results[results["side"] == "head"])])
+    solves = kinds.anchored(results[results["job"] == "solve"], "head")
+    return pd.concat([builds, comparable(solves)])
 
 
 def _commits_in(repository: Path, ranges: list[str]) -> list[str]:
@@ -112,7 +175,8 @@ def _commits_in(repository: Path, ranges: list[str]) -> list[str]:
 def _commits_since(repository: Path, stored: pd.DataFrame) -> list[str]:
     """From the newest one with results, which may have been interrupted, to HEAD."""
     line = _first_parents(repository, "HEAD")
-    measured = set(stored.loc[stored["status"] != Status.FAILED, "commit"])
+    rows = _of_the_history(stored)
+    measured = set(rows.loc[rows["status"] != Status.FAILED, "commit"])
     start = max((k for k, commit in enumerate(line) if commit in measured), default=-1)
     return line[start:]
 
@@ -123,22 +187,16 @@ def _first_parents(repository: Path, revisions: str) -> list[str]:
     return git(repository, "rev-list", *options, revisions, "--").split()
 
 
-def _watched(project: Project, commits: list[str], cases: list[str] | None) -> Plan:
+def _watched(project: Project, commits: list[str], cases: list[str] | None) -> dict[Cell, float]:
     """Those of the last commit that builds. There are none if no commit does."""
     for commit in reversed(commits):
         with suppress(BuildError):
-            limits = project.watched([project.side(commit)], cases)
-            return {
-                replace(cell, labels={"suite": "History"}): replace(
-                    PROFILES["history"], time_limit=limit
-                )
-                for cell, limit in limits.items()
-            }
+            return project.watched([project.side(commit)], cases)
     return {}
 
 
 def _first_anchor(project: Project, revisions: list[str]) -> str:
-    """The first that builds and has a strategy. `_watched` has made sure that there is one."""
+    """The first that builds and has a strategy. If there is none, nothing is raced anyway."""
     for revision in revisions:
         with suppress(BuildError):
             tree = project.side(revision).folders[0]
@@ -147,23 +205,5 @@ def _first_anchor(project: Project, revisions: list[str]) -> str:
     return resolve(project.repository, revision)
 
 
-def _unmeasured(plan: Plan, rows: pd.DataFrame) -> Plan:
-    """The cells that no machine has brought to an end. One that crashed is tried again."""
-    names = [*SOLVE, "version"]
-    ended = rows[rows.reindex(columns=["last"])["last"].eq(True)]
-    done = set(ended.loc[ended["status"] != Status.FAILED, names].itertuples(index=False))
-    return {cell: plan[cell] for cell in plan if tuple(map(cell.columns.get, names)) not in done}
-
-
 def _has_no_crash(records: list[Record]) -> bool:
     return all(record.status != Status.FAILED for record in records)
-
-
-def _folder_for(results: Path, machine: dict[str, str]) -> Path:
-    """With the two files by which ASV knows a folder of results."""
-    folder = results / machine["machine"]
-    if not (results / "benchmarks.json").exists():
-        write_json(results / "benchmarks.json", {"version": asv_files.FORMAT})
-    if not (folder / "machine.json").exists():
-        write_json(folder / "machine.json", machine | {"version": 1})
-    return folder

@@ -174,7 +174,7 @@ class Precision:
 
     def __call__(self, first: list[Record], second: list[Record]) -> bool:
         tables = (pd.DataFrame([record.row() for record in own]) for own in (first, second))
-        found = compare(*tables, by_round=bool(first[0].key.side))
+        found = compare(*tables)
         if not 0 < found.factor < math.inf:
             return True  # more instances would only wait for the same limit
         is_clear = not any(found.low < mark < found.high for mark in (self.mark, 1 / self.mark))

@@ -43,9 +43,17 @@ def read_results(path: Folder | Sequence[Folder], *more: Folder) -> pd.DataFrame
     folders = list(dict.fromkeys(results_folder(Path(path)).resolve() for path in paths))
     if not (rows := [row for folder in folders for row in _rows_of(folder)]):
         raise InputError(f"{paths[0]} holds no results; make some with 'spsbench reproduce'")
-    table = table_of(rows)
+    return _in_order(table_of(rows), folders[0])
+
+
+def stored_in(folder: Path) -> pd.DataFrame:
+    """The same table, of a folder of ASV's results that may hold no solve yet."""
+    return _in_order(table_of(_rows_of(folder)), folder)
+
+
+def _in_order(table: pd.DataFrame, folder: Path) -> pd.DataFrame:
     table["date"] = pd.to_datetime(table["date"].replace(0, None), unit="ms", utc=True)
-    order = _commit_order(table, folders[0])
+    order = _commit_order(table, folder)
     table = table.assign(order=table["commit"].map(order), anchor_order=table["anchor"].map(order))
     labels = table[["order", *RUN]].join(table.loc[~table["raced"], CELL])  # races keep their order
     return table.loc[labels.sort_values(list(labels)).index].reset_index(drop=True)

@@ -31,7 +31,7 @@ from ..report.history import history_text, newer_in_words
 from ..report.page import case_sentences, write_report
 from ..results.asv_files import FORMAT
 from ..results.history import history_table, newest_points
-from ..results.reading import passed_over, read_results, results_folder, select_run
+from ..results.reading import passed_over, results_folder, select_run, stored_in
 from ..suites import is_ours
 from . import graphs
 from .pages import add_pages
@@ -56,7 +56,7 @@ def write_site(
     """
     repository, folder = top_of(Path(conf.repo)), results_folder(Path(conf.results_dir))
     shown = shlex.split(revisions or "") or [branch or "HEAD" for branch in conf.branches]
-    results, dates = read_results(folder), _dates(repository, shown)
+    results, dates = stored_in(folder), _dates(repository, shown)
     history, cases = history_table(results), case_sentences(results)
     is_shown = results["commit"].isin(dates)
     ours = [

@@ -18,6 +18,7 @@ from asv.graph import Graph as AsvGraph
 
 from ...output.atomic import write_text
 from ..measuring.records import Status
+from ..results import kinds
 from ..results.asv_files import column_of
 from ..results.comparison import quartiles
 from ..results.history import comparable
@@ -100,13 +101,11 @@ def of_the_history(history: pd.DataFrame, cases: dict[str, str]) -> Iterator[Gra
 
 
 def of_the_classes(results: pd.DataFrame) -> Iterator[Graph]:
-    rows = comparable(results[(results["side"] == "") & ~results["raced"]])
+    rows = comparable(kinds.benchmarks(results))
     if rows.empty:
         return
     solves = tidy(rows.drop(columns="order"))  # of every run
     for prefix, suite in suites().items():
-        if suite.is_anchored:
-            continue
         rows = placed_in(suite, solves)
         rows["cell"] = rows.groupby([*_POINT, "environment", "solver"]).ngroup()
         # Runs are never pooled, so of a commit's environments, the one with most solves counts.

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ....errors import InputError
+from ...measuring.cells import Cell
 from ...measuring.workers import Side
 from ..git import WORKING_TREE, git, git_or_nothing, resolve, subjects
 from ..libraries import changed_libraries, with_own_libraries
@@ -21,8 +22,12 @@ def run_gate(
     cases: list[str] | None,
     strategies: list[str] | None,
     same_libraries: bool,
+    limits: dict[Cell, float] | None = None,
 ) -> None:
-    """Fill in an outcome that names two revisions, and profile each regression."""
+    """Fill in an outcome that names two revisions, and profile each regression.
+
+    `limits` has other solves than the watched ones, each with its time limit.
+    """
     repository = project.repository
     if outcome.head == "HEAD" and git(repository, "status", "--porcelain", str(project.source)):
         outcome.notes.append("Uncommitted changes are left out; --working-tree measures them.")
@@ -31,7 +36,7 @@ def run_gate(
     base, head = _sides(project, outcome, same_libraries)
     outcome.libraries = changed_libraries(base, head)
     with Pair(base, head) as pair:
-        judge(pair, project.watched([head, base], cases, strategies), outcome)
+        judge(pair, limits or project.watched([head, base], cases, strategies), outcome)
         for finding in outcome.findings:
             for job in finding.places:
                 finding.places[job] = grown(pair, finding.case, finding.limit, job)

@@ -3,8 +3,8 @@
 Nothing else knows a released format, and nothing here asks today's catalogue.
 """
 
-from .asv_results import rows_in_asv_file
+from .asv_results import is_released, rows_in_asv_file
 from .records import migrated, points_in_journal
 from .samples import migrated_samples
 
-__all__ = ["migrated", "migrated_samples", "points_in_journal", "rows_in_asv_file"]
+__all__ = ["is_released", "migrated", "migrated_samples", "points_in_journal", "rows_in_asv_file"]

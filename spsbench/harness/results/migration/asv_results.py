@@ -12,7 +12,7 @@ from typing import Any
 from ...measuring.machines import run_details
 from ...measuring.records import Row, from_stored
 from ..asv_files import SUMMARY, column_of, failed_run, suite_of
-from .names import STRATEGY, TOLERANCES, paper_at
+from .names import CLASSES, STRATEGY, TOLERANCES, paper_at
 
 Values = list[Any] | None  # a cell's samples: None where it failed, and none where it was skipped
 
@@ -25,11 +25,13 @@ _AXES = {
         ["Shapes", "Threads", "Peers", "Deblurring", "Mixed", "OtherCases"], "size case strategy"
     ),
     **dict.fromkeys(["FFTPair", "Startup"], "size"),
+    "Cases": "size case strategy",
     "Convergence": "size strategy gap",
     "Graininess": "size radius strategy",
     "LargeImage": "size strategy",
     "Smoothness": "size ratio alpha2 strategy",
 }
+_MODULES = "solves", "resources", "costs", "history"
 _GAPLESS = "FFTPair", "Startup", "Memory", "Convergence"
 
 
@@ -49,6 +51,13 @@ def rows_in_asv_file(stored: Row, benchmarks: Row, has_records: bool) -> Iterato
             elif "seconds" in sample and "gap" not in sample and suite not in _GAPLESS:
                 sample["status"] = "unscored"
             yield from_stored(cell | sample)
+
+
+def is_released(benchmark: str) -> bool:
+    """Whether one of our classes had it, under a name that may be gone."""
+    module = benchmark.partition(".")[0]
+    is_of_a_class = _class_of(benchmark) in (*_AXES, *CLASSES, "History")
+    return module == "environment" or (module in _MODULES and is_of_a_class)
 
 
 def columns_of(suite: str, params: dict[str, Any]) -> Row:
@@ -74,7 +83,7 @@ def _cells(stored: Row, benchmarks: Row) -> dict[tuple[Any, ...], dict[str, Valu
     cells: dict[tuple[Any, ...], dict[str, Values]] = defaultdict(dict)
     for name, entry in _entries(stored):
         suite, method = _class_of(name), name.rpartition(".")[2]
-        if suite not in _AXES:  # it is the user's own
+        if suite not in _AXES or not is_released(name):  # it is the user's own
             continue
         current, axes = benchmarks.get(name) or classes[suite], entry["params"]
         versions = {entry.get("version"), current.get("version")} - {None}
@@ -166,6 +175,8 @@ def _literal(text: str) -> Any:
 
 def _cell(suite: str, params: dict[str, Any]) -> dict[str, Any]:
     cell = columns_of(suite, params)
+    if cell["case"] == "fourier, 2 threads":
+        return cell | {"problem": "fourier", "threads": 2}
     named = cell["case"] and suite != "Threads"
     setting = {name: params[name] for name in ("ratio", "radius", "alpha2") if name in params}
     return cell | {"problem": cell["case"] if named else paper_at(**setting)}

@@ -20,6 +20,14 @@ JOBS = {
     "Startup": "startup",
     "FFTPair": "fft_pair",
 }
+# The classes that are gone, with the one that has their cells today.
+CLASSES = dict.fromkeys(
+    [
+        *("OtherCases", "HardRegimes", "Operators", "RealMeasurements", "Deblurring", "Mixed"),
+        *("Shapes", "Peers", "Threads", "Smoothness", "Graininess", "LargeImage", "FFTPair"),
+    ],
+    "Cases",
+) | {"Traces": "Convergence"}
 # The cases that had parameters.
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "fourier": PAPER,

@@ -15,7 +15,7 @@ from typing import Any
 from ....fingerprint import fingerprint
 from ....variants import plain
 from ...measuring.records import RUN, Row, Status
-from .names import GAPS, JOBS, ROUND, TOLERANCES, case_of, todays_name
+from .names import CLASSES, GAPS, JOBS, ROUND, TOLERANCES, case_of, todays_name
 
 NOT_TRIED = "not tried: "
 _BLANK: Row = dict.fromkeys(["strategy", "stop", "case", "side", "anchor", "code"], "")
@@ -33,6 +33,8 @@ def migrated(stored: list[Row]) -> list[Row]:
     for row in rows:
         if row.get("reason", "").startswith(NOT_TRIED):
             row["status"] = Status.UNTRIED.value
+        if row.get("suite") in CLASSES:
+            row["suite"] = CLASSES[row["suite"]]
     return rows
 
 
