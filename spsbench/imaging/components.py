@@ -102,10 +102,14 @@ def _draw_sky(figure: Figure, panels: Panels, found: Separation, field: Field) -
 
 def _draw_signal(figure: Figure, found: Separation) -> None:
     places, across, up = axis_of(found)
-    top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[3, 2, 1])
+    figure.set_layout_engine("none")  # fitting the margins takes longer than the solve
+    margins = {"left": 0.08, "right": 0.98, "top": 0.94, "bottom": 0.15, "hspace": 0.15}
+    top, middle, bottom = figure.subplots(
+        3, sharex=True, height_ratios=[3, 2, 1], gridspec_kw=margins
+    )
     top.plot(places, found.posed.given.shown(), color=".35", linewidth=0.8, label="input")
     top.plot(places, found.smooth, color="#D55E00", label="smooth")
-    top.legend(frameon=False)
+    top.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
     top.set_ylabel(literal(up))
     for axes, name in (middle, "sparse"), (bottom, "residual"):
         axes.plot(places, getattr(found, name), color=BLUE, linewidth=0.8)

@@ -51,6 +51,21 @@ def test_an_off_centre_source_lands_at_its_place_on_the_sky_with_its_flux(solved
     assert np.array_equal(again["sparse"], solution["sparse"])
 
 
+def test_weights_of_one_hide_no_faint_source_and_the_unit_is_the_files(solved):
+    def dim(data):
+        data[..., :2] /= 1000
+        data[..., 2] = 1
+
+    skies.write_uvfits("a.uvfits", noise=0.05, change=dim, BUNIT="K")
+    solution, summary, _ = solved("a.uvfits", "--pixel", "0.5mas", "--shape", "48")
+    assert solution["refit_sparse"].sum() == pytest.approx(skies.FLUX / 1000, rel=0.05)
+    assert "reduced_chi2" not in summary
+    assert [fits.getval(f"out/{name}.fits", "BUNIT") for name in ("sparse", "restored")] == [
+        "K/pixel",
+        "K/beam",
+    ]
+
+
 @pytest.mark.filterwarnings("always")
 @pytest.mark.parametrize(
     ("file", "options", "told"),

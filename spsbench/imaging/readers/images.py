@@ -25,8 +25,8 @@ def read_picture(path: Path, start: bytes, reading: Reading) -> Picture | None:
         return read_fits(path, reading)
     if start.startswith(TIFF_STARTS):
         return Picture(grey(read_tiff(path, reading.hdu)))
-    if reading.hdu is not None:
-        raise InputError("--hdu is for FITS and TIFF files")
+    if (reading.hdu, reading.row) != (None, None):
+        raise InputError("--hdu is for FITS and TIFF files, and --row for FITS files")
     if start.startswith(NPY_START):
         with path.open("rb") as file:
             return or_spectrum(from_numpy(read_npy(file, path.stat().st_size)), reading)
