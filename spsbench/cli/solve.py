@@ -7,11 +7,13 @@ import sys
 import time
 import warnings
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from collections import defaultdict
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from ..errors import InputError
 from ..imaging import posing
+from ..imaging.readers.inputs import Reading, read_input
 from ..imaging.separating import Separation, finish
 from ..imaging.solutions import ALL_FILES, write_solution
 from ..imaging.stages import Stages
@@ -87,8 +89,7 @@ def run(options: Namespace) -> int:
         if len(folders) == 1:
             return _solve(options.inputs[0], options.out, options)
         options.out.mkdir(parents=True, exist_ok=True)  # a bad folder must show before any work
-        shared = Namespace(**posing.options_for_all(options.inputs, vars(options)))
-        return _solve_each(folders, shared)
+        return _solve_each(folders, options)
 
 
 def _folders(inputs: list[Path], out: Path) -> list[Path]:
@@ -105,13 +106,29 @@ def _folders(inputs: list[Path], out: Path) -> list[Path]:
     raise InputError("two inputs would share a folder; give each file once")
 
 
+def _options_by_input(options: Namespace) -> dict[Path, Namespace]:
+    """Spectra share their settings with spectra, pictures with pictures, and so on."""
+    reading = Reading(**posing.among(vars(options), vars(Reading())))
+    series = defaultdict(list)
+    for path in options.inputs:
+        # What is wrong with an input is told when it is solved.
+        with suppress(InputError), warnings.catch_warnings(action="ignore"):
+            y = read_input(path, reading).y
+            series[y.ndim, y.dtype.kind].append(path)
+    shared = {}
+    for paths in series.values():
+        shared |= dict.fromkeys(paths, Namespace(**posing.options_for_all(paths, vars(options))))
+    return shared
+
+
 def _solve_each(folders: list[Path], options: Namespace) -> int:
+    shared = _options_by_input(options)
     statuses = []
     for path, folder in zip(options.inputs, folders, strict=True):
         print(f"{path}:", flush=True)
         try:
             with warnings.catch_warnings():  # so that a warning of an earlier input comes again
-                statuses.append(_solve(path, folder, options))
+                statuses.append(_solve(path, folder, shared.get(path, options)))
         except Exception as error:
             cause = str(error).removeprefix(f"{path}: ") or type(error).__name__
             print(f"spsbench: error: {path}: {cause}", file=sys.stderr)

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
-from skies import chromatogram
+from skies import chromatogram, star_field
 
 import spsbench as sb
 from spsbench.cli import main
@@ -118,6 +118,15 @@ def test_several_files_share_their_settings_and_a_bad_one_stops_no_other(capsys,
         assert np.allclose(table["corrected"], table["input"] - table["smooth"])
         assert np.sqrt(np.mean((table["smooth"] - baseline) ** 2)) < 1
         assert table["sparse"].sum() == pytest.approx(peaks.sum(), rel=0.1)
+
+
+def test_a_picture_does_not_take_the_settings_of_spectra(undrawn):
+    write_spectrum("a.csv", 0)
+    write_spectrum("b.csv", 1)
+    np.save("stars.npy", star_field(0, 48)[0])
+    assert main(["solve", "a.csv", "b.csv", "stars.npy", "--out", "out"]) == 0
+    summary = json.loads(Path("out/stars/summary.json").read_text())
+    assert summary["scale"] == sb.separate("stars.npy").settings.scale
 
 
 def test_files_of_one_name_get_a_folder_each(refused, undrawn):

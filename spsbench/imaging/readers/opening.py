@@ -29,7 +29,8 @@ def opened(path: Path) -> Iterator[tuple[Path, bytes]]:
             raise InputError("it is not a regular file")
         with _sole_member(path) or xopen(path, "rb", threads=0) as stream:
             start = block = stream.read(2880)
-            if not isinstance(stream, io.BufferedReader):  # decoders seek, and map the file
+            # Decoders seek and map their file, so they need a plain one.
+            if not isinstance(getattr(stream, "raw", None), io.FileIO):
                 path = Path(scratch, "unpacked")
                 with path.open("wb") as file:
                     while file.write(block):

@@ -8,6 +8,7 @@ import pytest
 import tifffile
 from astropy.io import fits
 from files import read
+from imagecodecs import zstd_encode
 from matplotlib import colormaps
 from PIL import Image, ImageOps
 from skies import star_field
@@ -27,7 +28,9 @@ WRITERS = {
 }
 
 
-@pytest.mark.parametrize("packer", [gzip, bz2, lzma, zipfile])
+@pytest.mark.parametrize(
+    "packer", [gzip.compress, bz2.compress, lzma.compress, zstd_encode, zipfile]
+)
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_compressed_file_reads_like_the_plain_one(tmp_path, name, packer):
     WRITERS[name](tmp_path / name)
@@ -35,7 +38,7 @@ def test_a_compressed_file_reads_like_the_plain_one(tmp_path, name, packer):
         with zipfile.ZipFile(tmp_path / "packed", "w") as archive:
             archive.write(tmp_path / name, name)
     else:
-        (tmp_path / "packed").write_bytes(packer.compress((tmp_path / name).read_bytes()))
+        (tmp_path / "packed").write_bytes(packer((tmp_path / name).read_bytes()))
     assert np.array_equal(read(tmp_path / "packed").y, FIELD)
 
 
