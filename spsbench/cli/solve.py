@@ -115,7 +115,7 @@ def _options_by_input(options: Namespace) -> dict[Path, Namespace]:
         with suppress(InputError), warnings.catch_warnings(action="ignore"):
             y = read_input(path, reading).y
             series[y.ndim, y.dtype.kind].append(path)
-    shared = {}
+    shared: dict[Path, Namespace] = {}
     for paths in series.values():
         shared |= dict.fromkeys(paths, Namespace(**posing.options_for_all(paths, vars(options))))
     return shared
