@@ -91,4 +91,5 @@ def max_abs(values: Array) -> float:
 
 
 def _is_whole(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and math.isfinite(value) and float(value).is_integer()
+    is_real = isinstance(value, (int, numbers.Real))  # the second test alone is slow
+    return is_real and math.isfinite(value) and float(value).is_integer()

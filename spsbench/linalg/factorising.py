@@ -10,6 +10,7 @@ from ..validation import Array
 # A factorisation cannot be stopped, so its time is estimated before it starts.
 FLOPS = 1e10  # a second, at the least
 MAX_SECONDS = 10  # past which conjugate gradients serve better
+MAX_CANCELLING = 1e6  # the terms of a difference over the difference
 
 
 class DenseFactors:
@@ -18,7 +19,7 @@ class DenseFactors:
     def __init__(self, matrix: Array) -> None:
         from scipy.linalg import cho_factor
 
-        self._factors = cho_factor(matrix.T, overwrite_a=True)
+        self._factors = cho_factor(matrix.T, overwrite_a=True, check_finite=False)
 
     def __call__(self, image: Array) -> Array:
         """Two triangular solves, which BLAS does twice as fast as LAPACK for one vector."""
@@ -27,20 +28,43 @@ class DenseFactors:
         upper = self._factors[0]
         return dtrsv(upper, dtrsv(upper, image.ravel(), trans=1)).reshape(image.shape)
 
-    def between(self, rows: Array) -> Array:
-        """rows U⁻¹ rowsᵀ."""
+    def whitening(self, rows: Array) -> Array:
+        """R with RᵀR = I − rows U⁻¹ rowsᵀ, which rounding may leave a little indefinite."""
         from scipy.linalg.blas import dtrsm
+        from scipy.linalg.lapack import dpstrf
 
         half = dtrsm(1.0, self._factors[0], rows.T, trans_a=1)
-        return half.T @ half
+        factor, pivots, rank, _ = dpstrf(np.eye(len(rows)) - half.T @ half)
+        return np.triu(factor[:rank])[:, np.argsort(pivots)]
 
 
-def semidefinite_root(matrix: Array) -> Array:
-    """R with RᵀR = matrix, which may be singular, or by rounding a little indefinite."""
-    from scipy.linalg.lapack import dpstrf
+class WideFactors(DenseFactors):
+    """For few `rows` A and a square `penalty` L, which saves forming U = AᵀA + weight·LᵀL.
 
-    factor, pivots, rank, _ = dpstrf(matrix)
-    return np.triu(factor[:rank])[:, np.argsort(pivots)]
+    With G = L⁻ᵀAᵀ/√weight and M⁻¹ = I + GᵀG, weight·U⁻¹ = L⁻¹(I − G M Gᵀ)L⁻ᵀ. Raises `LinAlgError`
+    if that difference would cancel, as it does where L is singular.
+    """
+
+    def __init__(self, rows: Array, penalty: Array, weight: float) -> None:
+        from scipy.linalg.lapack import dgetrf, dgetrs
+
+        *self._transposed, _ = dgetrf(penalty.T)
+        self._half, self._weight = dgetrs(*self._transposed, rows.T / weight**0.5)[0], weight
+        if not np.linalg.norm(self._half) < MAX_CANCELLING**0.5:
+            raise np.linalg.LinAlgError
+        super().__init__(np.eye(len(rows)) + self._half.T @ self._half)
+
+    def __call__(self, image: Array) -> Array:
+        from scipy.linalg.lapack import dgetrs
+
+        inner = dgetrs(*self._transposed, image.ravel() / self._weight)[0]
+        inner -= self._half @ super().__call__(inner @ self._half)
+        return dgetrs(*self._transposed, inner, trans=1)[0].reshape(image.shape)
+
+    def whitening(self, rows: Array) -> Array:
+        from scipy.linalg.lapack import dtrtri
+
+        return np.triu(dtrtri(self._factors[0])[0]).T
 
 
 class SparseFactors:

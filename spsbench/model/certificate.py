@@ -1,6 +1,6 @@
 """The duality gap: the one judge of every strategy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,11 +37,13 @@ def certify(
     """
     general = problem.general
     by_pair = general if general and general.stiffness.invertible else None
+    support = np.flatnonzero(sparse != 0)  # one pass over the image serves every sum
     if by_pair and smooth is not None:
         fit = by_pair.fit_pair(sparse, smooth)
-    else:
+    elif support.size:
         fit = problem.decoupling.fit(sparse)
-    support = np.flatnonzero(sparse != 0)  # one pass over the image serves every sum
+    else:  # solvers change the correlation in place
+        fit = replace(problem.at_zero, correlation=problem.at_zero.correlation.copy())
     is_flat = smooth is None and not support.size and problem.has_no_spikes()
     # Under x1 ≥ 0, λ1max is also zero if every pixel is drawn down. That takes the usual proof.
     if is_flat and not problem.lambda1_max and fit.correlation.max() >= 0:

@@ -11,12 +11,13 @@ Without S⁺ the judge cannot certify a pair, so each gap takes an exact solve.
 """
 
 import math
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..linalg.factorising import FLOPS, MAX_SECONDS, DenseFactors, SparseFactors
+from ..linalg.factorising import FLOPS, MAX_SECONDS, DenseFactors, SparseFactors, WideFactors
 from ..linalg.krylov import Map
 from ..validation import Array
 from .matrices import MatrixOperator, dense_matrix
@@ -28,6 +29,7 @@ MAX_DENSE = 4096
 MAX_SPARSE = 256**2
 MAX_PROBED = 1024  # a matrix-free operator this small can be written out
 
+WIDE = 4  # pixels for each row of A, from which a square L2 is cheaper to factorise than U
 MAX_ROW = 50  # entries in a typical row, past which sparse factors are nearly dense
 PRODUCT_SECONDS = 1e-4  # of one product with a small U
 QUICK = 0.05  # seconds, which L-BFGS on both parts takes on a small problem
@@ -78,6 +80,12 @@ class Plan:
         if self.is_sparse:
             return self._sparse_factors
         if self.matrices:
+            rows, penalty = self.matrices
+            if penalty.shape[0] == self._pixels > WIDE * rows.shape[0] and isinstance(
+                penalty, np.ndarray
+            ):
+                with suppress(np.linalg.LinAlgError):
+                    return WideFactors(dense(rows), penalty, self._stiffness.weight)
             return DenseFactors(dense(self._normal_matrix()))
         normal = dense_matrix(product, self._operator.shape)
         return DenseFactors(normal + self._mean_is_free * normal.diagonal().mean() / len(normal))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..linalg import deadline, krylov
-from ..linalg.factorising import DenseFactors, semidefinite_root
+from ..linalg.factorising import DenseFactors
 from ..validation import Array, as_image, max_abs
 from .decoupling import ASSUMPTION_2, Fit
 from .factorisation import Plan, dense
@@ -103,7 +103,7 @@ class GeneralDecoupling:
         if not (self.plan.matrices and isinstance(factors := self.factors, DenseFactors)):
             raise deadline.OutOfTime
         rows = dense(self.plan.matrices[0])
-        root = semidefinite_root(np.eye(len(rows)) - factors.between(rows))
+        root = factors.whitening(rows)
         return root @ rows, root @ self.y.ravel()
 
     @cached_property

@@ -142,8 +142,8 @@ def _from_matrix(name: str, given: Any, shape: Shape | None) -> Operator:
         raise InputError(f"{name} must be a matrix or a linear operator, got shape {matrix.shape}")
     outputs, size = matrix.shape
     shape, is_complex = _domain(name, size, shape), np.iscomplexobj(entries)
-    square_diagonal = outputs == size == np.count_nonzero(entries)
-    if square_diagonal and not is_complex and (matrix.diagonal() == 1).all():
+    has_unit_diagonal = outputs == size and not is_complex and (matrix.diagonal() == 1).all()
+    if has_unit_diagonal and np.count_nonzero(entries) == size:
         return Identity(shape)
     adjoint = matrix.conj().T if is_complex else matrix.T
     return MatrixOperator(shape, outputs, matrix.dot, adjoint.dot, is_complex, matrix)

@@ -167,3 +167,18 @@ def test_measurements_must_be_flat_or_in_the_shape_that_the_operator_declares(li
     assert sb.Problem(A, y).lambda1 == sb.Problem(A, y.ravel()).lambda1
     with pytest.raises(sb.InputError, match=r"y has shape \(7, 4\).*\(4, 7\)"):
         sb.Problem(A, y.T)
+
+
+@pytest.mark.parametrize("strategy", ["decoupled-fast", "scipy-nnls"])
+@pytest.mark.parametrize(("rank", "alpha2"), [(N, 1e-3), (N, 1), (N, 1e4), (N, 1e-7), (N - 2, 1)])
+def test_few_rows_under_a_square_penalty_match_cvxpy_even_if_it_is_singular(rank, alpha2, strategy):
+    rng = np.random.default_rng(0)
+    A, L2 = rng.standard_normal((8, N)), rng.standard_normal((N, N))
+    L2[rank:] = 0
+    y = A @ source(SHAPE, rng).ravel()
+    problem = sb.Problem(A, y, L2=L2, shape=SHAPE, alpha2=alpha2)
+    M = np.eye(8) - A @ np.linalg.solve(A.T @ A + problem.lambda2 * L2.T @ L2, A.T)
+    H = columns(problem.decoupling.hessian, SHAPE)
+    assert np.allclose(H, A.T @ M @ A, rtol=0, atol=1e-5 * abs(H).max())
+    result = sb.solve(problem, strategy)
+    assert result.objective == pytest.approx(cvxpy_optimum(A, y, None, L2, problem), rel=1e-5)

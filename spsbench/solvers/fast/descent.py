@@ -44,7 +44,7 @@ class Descent:
         self._memory = np.zeros(2 + MEMORY)  # see `_accept`
         self._memory[0] = 1 / peak
         self._threads = threads_for(sparse.size)
-        self._flags = np.zeros(sparse.size, bool)
+        self._flags = np.zeros(-(-sparse.size // 8) * 8, bool)  # in whole words
         self.active = np.zeros(0, np.int64) if threshold else np.flatnonzero(sparse != 0)
         self.active = self.near_active(max(threshold, self._weight))
         self._measure()
@@ -91,16 +91,12 @@ class Descent:
     def near_active(self, threshold: float) -> Array:
         """The non-zero entries, and those with |c| above `threshold`."""
         _flag(self.correlation, threshold, self._negative, self._flags)
-        return self._flagged_or_nonzero()
-
-    def _flagged_or_nonzero(self) -> Array:
-        self._flags[self.active[self.sparse[self.active] != 0]] = True
-        return self._flags.nonzero()[0]
+        return _flagged_or_nonzero(self._flags, self.sparse, self.active)
 
     def _subtract(self, response: Array, factor: float, threshold: float) -> None:
         update = self.correlation, response, factor, threshold, self._negative, self._flags
         shared(self._threads, _update_and_flag, self.correlation.size, *update)
-        self.active = self._flagged_or_nonzero()
+        self.active = _flagged_or_nonzero(self._flags, self.sparse, self.active)
         self._measure()
 
     def _measure(self) -> None:
@@ -239,6 +235,23 @@ def _update_and_flag(
 def _flag(correlation: Array, threshold: float, negative: float, flags: Array) -> None:
     for k in range(correlation.size):
         flags[k] = (correlation[k] > threshold) | (correlation[k] < -negative * threshold)
+
+
+@kernel
+def _flagged_or_nonzero(flags: Array, sparse: Array, active: Array) -> Array:
+    """The non-zero entries are among the `active` ones. Few are flagged, so it skips by words."""
+    for at in active:
+        flags[at] |= sparse[at] != 0
+    words, count = flags.view(np.uint64), 0
+    for word in words:
+        count += np.int64(word * np.uint64(0x0101010101010101) >> np.uint64(56))  # its bytes' sum
+    found, count = np.empty(count + 1, np.int64), 0
+    for k in range(words.size):
+        if words[k]:
+            for at in range(8 * k, 8 * k + 8):
+                found[count] = at
+                count += flags[at]
+    return found[:count]
 
 
 @kernel
