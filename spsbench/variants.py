@@ -77,7 +77,7 @@ class Variant:
             return self.target
         file, name = self.file, self.target.rpartition(":")[2]
         assert file
-        module = load_module(file, file.read_bytes())
+        module = _loaded(file, file.read_bytes())
         if not callable(found := getattr(module, name, None)):
             known = [name for name, value in vars(module).items() if inspect.isfunction(value)]
             raise InputError(f"{file.name} has no function {name!r}{nearest(name, known)}")
@@ -232,8 +232,13 @@ def _name_of(target: Any) -> str:
     return getattr(function, "__name__", type(function).__name__).strip("<>")
 
 
+def forget_files() -> None:
+    """Run each named file again at its next use, as it may read others while it loads."""
+    _loaded.cache_clear()
+
+
 @cache
-def load_module(file: Path, source: bytes) -> ModuleType:
+def _loaded(file: Path, source: bytes) -> ModuleType:
     """Run this version of the file, under a top-level name of its own.
 
     It can import what lies beside it. Unlike `runpy`'s module, it stays importable, which a

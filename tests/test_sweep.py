@@ -76,8 +76,11 @@ def test_a_sweep_solves_again_by_default_and_never_resumes_an_edited_solver(tmp_
         before = iterations()
         assert iterations(fresh=False) == before == iterations()
         assert (tmp_path / sweep.JOURNAL).read_text().count("\n") == 2
-        file.write_text(source.format("decoupled_apgd"))
+        (choice := tmp_path / "choice.txt").write_text(source.format("decoupled_apgd"))
+        file.write_text(f"exec(open({str(choice)!r}).read())")
         assert iterations(fresh=False) < before
+        choice.write_text(source.format("coupled_apgd"))
+        assert iterations() == before
 
 
 def test_a_released_journal_still_resumes(tmp_path):

@@ -37,7 +37,6 @@ def main(arguments: list[str] | None = None) -> int:
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):  # a console without ² or × must not end a long run
             stream.reconfigure(errors="backslashreplace")
-    advice = ""
     try:
         with warnings.catch_warnings(), ExitStack() as stack:
             _tidy_at_sigterm(stack)
@@ -45,14 +44,16 @@ def main(arguments: list[str] | None = None) -> int:
             words = sys.argv[1:] if arguments is None else arguments
             options = build_parser().parse_args(words)
             options.command = shlex.join(["spsbench", *words])
-            if "fresh" in options:
-                advice = f"to go on, run: {options.command}{' --resume' * options.fresh}"
             return options.run(options)
     except (InputError, StrategyError, OSError, MemoryError) as error:
         _say("error", str(error) or "out of memory")
-    except KeyboardInterrupt:
-        _say("interrupted", advice or "the files that were finished are kept")
+    except KeyboardInterrupt as interruption:
+        _say("interrupted", " ".join(getattr(interruption, "__notes__", ["it did not finish"])))
         return 130
+    except SystemExit as termination:
+        for advice in getattr(termination, "__notes__", []):
+            _say("terminated", advice)
+        raise
     except Exception:
         traceback.print_exc()
     return 2

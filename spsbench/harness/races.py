@@ -24,14 +24,14 @@ from ..output.paths import without_private_paths
 from ..solvers import registry
 from ..solvers.stopping import stopping_rule
 from ..validation import positive
-from ..variants import CasesOrStrategies, Variant, keywords, load_module, variants
+from ..variants import CasesOrStrategies, Variant, forget_files, keywords, variants
 from .commits.git import date_of, differs_from, git, own_checkout, resolve
 from .measuring.bench import Bench
 from .measuring.cells import RACE_TIME_LIMIT, Cell, Effort, instance_count
 from .measuring.machines import machine_named, run_details
 from .measuring.records import Record, Row, Status
 from .measuring.runner import Race
-from .measuring.store import REQUEST_FILE, begin, measure
+from .measuring.store import REQUEST_FILE, measure, measuring_into
 from .measuring.workers import require_posix
 from .report.race_files import race_folder, write_race
 from .results.reading import RACE_FILE
@@ -106,7 +106,7 @@ def race(
     (8, {'ok'})
     >>> figure = sb.plot(rows).figure  # time against size; save it with figure.savefig
     """
-    load_module.cache_clear()  # a file may read others as it loads
+    forget_files()
     cases, solvers = variants(cases), _strategies(strategies)
     problems = at_sizes(list(map(find, cases)), sizes)
     cells = entered(problems, solvers, stop, tol)
@@ -117,12 +117,7 @@ def race(
     )
     effort = effort_for(instances, time_limit)
     with tempfile.TemporaryDirectory() as scratch, race_folder(Path(out or scratch)) as folder:
-        try:
-            solves = run_race(cells, effort, folder.path, command, fresh=fresh, trace=trace)
-        except KeyboardInterrupt as interruption:
-            if out:
-                interruption.add_note("To go on from here, call it again with fresh=False.")
-            raise
+        solves = run_race(cells, effort, folder.path, command, fresh=fresh, trace=trace)
         if out:
             write_race(solves, folder)
     for row in solves[solves["status"] == Status.FAILED].drop_duplicates("strategy").itertuples():
@@ -139,18 +134,16 @@ def run_race(
     fresh: bool,
     trace: bool,
     against: str = "",
-    run: Row | None = None,
 ) -> pd.DataFrame:
     """The solves of these cells. Unless `fresh`, only what the folder lacks is measured.
 
-    `command` is how to ask that again. `run` has the machine and the code, if not `this_run`'s.
+    `command` is how to ask that again.
     """
     require_posix()
     file = out / RACE_FILE
-    request = begin(out, command, fresh) | {"against": against}
-    run = (run or this_run()) | {"measurement": request["measurement"]}
     plan = dict.fromkeys(cells, effort)
-    with Bench(pictures=file.parent) as bench:
+    with measuring_into(out, command, fresh) as request, Bench(pictures=file.parent) as bench:
+        run = this_run() | {"measurement": request["measurement"]}
         measured = measure(plan, file, run, baseline=against, bench=bench)
         if trace:
             bench.renew()  # as these processes know the instances

@@ -20,7 +20,7 @@ from .asv_plugin.planning import Request
 from .asv_plugin.selecting import variables
 from .commits.git import own_checkout, resolve, scratch_repository
 from .measuring.cells import PROFILES, Effort, Plan, instance_count
-from .measuring.store import begin
+from .measuring.store import measuring_into
 from .measuring.workers import require_posix
 from .races import at_sizes, entered, this_run
 from .results import kinds
@@ -78,13 +78,14 @@ def run_profile(
     full_hash = resolve(repository, commit or "HEAD")
     label = "virtualenv" if commit else here["environment"].rpartition("-py")[0]
     is_history = profile == "history" and not plan
-    measurement = begin(out, f"spsbench reproduce --profile {profile}", fresh)["measurement"]
     install()
     with (
+        measuring_into(out, f"spsbench reproduce --profile {profile}", fresh) as request,
         chdir(repository),
         variables({"SPSBENCH_PROFILE": profile, ENVIRONMENT_LABEL: label}),
         _logged_to(out / "asv.log"),
     ):
+        measurement = request["measurement"]
         conf = configuration(repository)
         vars(conf).update(
             environment_type="virtualenv",

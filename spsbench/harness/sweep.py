@@ -6,7 +6,6 @@ import math
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +22,10 @@ from ..model.problem import Problem
 from ..solvers.registry import find
 from ..solvers.solving import solve
 from ..validation import positive, whole
-from ..variants import one_variant
+from ..variants import forget_files, one_variant
 from .measuring.jobs.code import installed_digest
 from .measuring.records import Key, Record, Row, Status, append_row, read_rows
-from .measuring.store import begin, request_of, resumable, watch
+from .measuring.store import measuring_into, resumable, watch
 from .races import this_run
 from .results.migration import points_in_journal
 
@@ -35,7 +34,6 @@ MAX_POINTS = 100_000
 DESERTED = 60  # seconds without any worker, after which a sweep stops
 JOURNAL = "journal.jsonl"
 _AXES = ["size", "strategy", "ratio", "alpha1", "alpha2", "seed"]
-_STATUSES = {"ok": Status.OK, "not converged": Status.UNSOLVED, "failed": Status.FAILED}
 _MEASURES = ["status", "jaccard", "smooth_error", "iterations", "gap", "error"]
 
 
@@ -60,16 +58,36 @@ def run_sweep(
     fresh: bool = True,
     command: str = "",
 ) -> pd.DataFrame:
-    """A row for each point. Unless `fresh`, those of the last sweep into `out` are kept."""
-    require_unchanged = watch(filter(None, [one_variant(points[0]["strategy"]).file]))
-    journal = _Journal(out, command, fresh)
-    if todo := [point for point in points if not journal.result(point)]:
-        with _client(scheduler, workers) as client:
-            for point, result in tqdm(_results(client, todo), "sweep", len(todo)):
-                require_unchanged()
-                journal.add(point, result)
-    rows = [point | journal.result(point, even_failed=True) for point in points]
-    return pd.DataFrame(rows, columns=_AXES + _MEASURES).astype({"iterations": "Int64"})
+    """A row for each point of one strategy. Unless `fresh`, the last sweep's are kept."""
+    strategy, file = one_variant(points[0]["strategy"]), out / JOURNAL
+    require_unchanged = watch(filter(None, [strategy.file]))
+    solver, stored = fingerprint(strategy.digest, installed_digest()), read_rows(file)
+
+    def place(point: Row) -> tuple[Key, int]:
+        experiment = fingerprint(*(point[name] for name in ("size", "ratio", "alpha1", "alpha2")))
+        return Key(experiment, solver, "sweep"), point["seed"]
+
+    with measuring_into(out, command, fresh) as request:
+        run = this_run() | dict.fromkeys(["measurement", "batch"], request["measurement"])
+        records = itertools.chain(*resumable(stored, run).values())
+        results = {(record.key, record.seed): record.row() for record in records}
+        if not (request["is_fresh"] or strategy.file):  # a release kept no digest of the file
+            released = points_in_journal(stored, points[0]["strategy"])
+            results = {place(point): result for point, result in released} | results
+        done = {key for key, result in results.items() if result["status"] != Status.FAILED}
+        if todo := [point for point in points if place(point) not in done]:
+            with _client(scheduler, workers) as client:
+                client.run(forget_files)
+                for point, result in tqdm(_results(client, todo), "sweep", len(todo)):
+                    require_unchanged()
+                    key, _ = place(point)
+                    row = Record.of(run | point | result | key._asdict()).shareable().row()
+                    results[place(point)] = row
+                    append_row(file, row)
+    table = pd.DataFrame([point | results[place(point)] for point in points])
+    table = table.rename(columns={"reason": "error"}).reindex(columns=_AXES + _MEASURES)
+    words = {"status": {Status.UNSOLVED: "not converged"}}
+    return table.replace(words).astype({"iterations": "Int64"})
 
 
 def solve_point(point: Row) -> Row:
@@ -79,7 +97,7 @@ def solve_point(point: Row) -> Row:
         problem = Problem(scene.operator, scene.y, alpha1=point["alpha1"], alpha2=point["alpha2"])
         result = solve(problem, point["strategy"], threads=1)
         return {
-            "status": "ok" if result.converged else "not converged",
+            "status": Status.OK if result.converged else Status.UNSOLVED,
             "jaccard": jaccard_index(result.sparse, scene.sparse),
             "smooth_error": relative_error(result.smooth, scene.smooth),
             "iterations": result.iterations,
@@ -101,7 +119,7 @@ def _results(client: Any, points: list[Row]) -> Iterator[tuple[Row, Row]]:
         try:
             row = future.result(timeout=DESERTED)
         except Exception as error:
-            row = {"status": "failed", "error": repr(error)}
+            row = {"status": Status.FAILED, "reason": repr(error)}
         yield tasks.pop(future), row
 
 
@@ -136,40 +154,3 @@ def _client(scheduler: str | None, workers: int | None) -> Any:
         dashboard_address="127.0.0.1:0",
         silence_logs=logging.CRITICAL,
     )
-
-
-class _Journal:
-    """A sweep's points as records in the store."""
-
-    def __init__(self, folder: Path, command: str, fresh: bool) -> None:
-        self._file = folder / JOURNAL
-        stored = read_rows(self._file)
-        is_of_a_release = not request_of(folder)
-        measurement = begin(folder, command, fresh)["measurement"]
-        self._run = this_run() | {"measurement": measurement, "batch": measurement}
-        self._solver = cache(lambda name: fingerprint(one_variant(name).digest, installed_digest()))
-        kept = resumable(stored, self._run).values()
-        self._records = {(record.key, record.seed): record for own in kept for record in own}
-        if is_of_a_release and not fresh:
-            for point, result in points_in_journal(stored):
-                self.add(point, result)
-
-    def result(self, point: Row, even_failed: bool = False) -> Row:
-        """Nothing if the point is still to be solved."""
-        record = self._records.get((self._key(point), point["seed"]))
-        if not record or (record.status == Status.FAILED and not even_failed):
-            return {}
-        word = next(word for word, status in _STATUSES.items() if status == record.status)
-        return record.values | {"status": word, "error": record.reason or None}
-
-    def add(self, point: Row, result: Row) -> None:
-        status, values = _STATUSES[result["status"]], self._run | point | result
-        record = Record(
-            self._key(point), status, point["seed"], values.pop("error", ""), values
-        ).shareable()
-        self._records[record.key, record.seed] = record
-        append_row(self._file, record.row())
-
-    def _key(self, point: Row) -> Key:
-        experiment = fingerprint(*(point[name] for name in ("size", "ratio", "alpha1", "alpha2")))
-        return Key(experiment, self._solver(point["strategy"]), "sweep")

@@ -89,7 +89,8 @@ def test_resuming_an_interrupted_race_takes_nothing_from_the_one_before(race, tm
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("spsbench.harness.races.measure", interrupt)
         assert main(["race", "fourier", "--size=12", f"--out={tmp_path / 'out'}"]) == 130
-    assert capsys.readouterr().err.endswith("out --resume\n")
+    assert "repeat the command with --resume" in capsys.readouterr().err
+    assert len(sb.ranking(tmp_path / "out")) == 1  # until a new solve replaces it
     race("fourier", "decoupled-apgd")
     assert len(race.new) == 1
 

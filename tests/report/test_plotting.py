@@ -232,7 +232,7 @@ def test_an_instance_that_was_not_tried_is_no_failure_at_a_gap_that_another_reac
     tried = traced().query("seed < 2").assign(reason="past 1 s")
     untried = known(reason="not tried: past 1 s", trace="").query("size == 10 and seed >= 2")
     rows = pd.concat([tried, untried.query("strategy == 'slow'")])
-    rows = rows.assign(status="unsolved", target_gap=1e-9)
+    rows = rows.assign(status="unsolved", target_gap=1e-9, format=1)
     reached, missed = (sb.ranking(rows, gap=gap).iloc[0] for gap in (1e-2, 1e-8))
     assert (reached["solved"], reached["n"], reached["median"]) == pytest.approx((2, 2, 0.2))
     assert (missed["solved"], missed["n"], missed["untried"]) == (0, 2, 3)

@@ -38,7 +38,8 @@ def test_a_released_table_of_samples_gets_the_time_that_counts_and_its_untried_i
         {"case": "mask", "size": 8, "strategy": "a", "seconds": [3, 5, None], "queued": [2, 2, 0]}
     )
     table = table.assign(status=["ok", "ok", "unsolved"], reason=["", "", "not tried: past 1 s"])
-    (place,) = sb.ranking(table).itertuples()
+    assert sb.ranking(table)["case"].item() == "mask"  # without our mark, it is the user's own
+    (place,) = sb.ranking(table.assign(format=1)).itertuples()
     assert (place.case, place.n, place.untried, place.median) == ("sparse-matrix", 2, 1, 3)
 
 

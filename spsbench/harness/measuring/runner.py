@@ -166,7 +166,7 @@ def _turn(lane: Lane, solves: list[Solve], race: Race) -> Turn:
         values.update(time_limit=effort.time_limit, max_iterations=effort.max_iterations)
         if status != Status.UNTRIED:  # even a failure holds only for these data
             values["instance"] = lane.instances.timed(cell.case, cell.size, seed).digest
-        turn[cell] = Record(lane.key(cell), status, seed, reason, values)
+        turn[cell] = Record(lane.key(cell), status, seed, reason, values).shareable()
     return turn
 
 

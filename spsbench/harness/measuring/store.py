@@ -4,7 +4,7 @@ import json
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from itertools import compress
 from operator import itemgetter
 from pathlib import Path
@@ -59,17 +59,27 @@ def measure(
     return measured
 
 
-def begin(folder: Path, command: str, fresh: bool) -> Row:
-    """Note in the folder what is asked of it, before any work, and return that request.
+@contextmanager
+def measuring_into(folder: Path, command: str, fresh: bool) -> Iterator[Row]:
+    """Note in the folder what is asked of it, before any work, and yield that request.
 
     Its `measurement` says when the last fresh command began. Only the rows that carry it count, so
-    resuming never picks up what a fresh command was about to replace.
+    resuming never picks up what a fresh command was about to replace. `is_fresh` says whether the
+    folder has had such a command at all.
     """
-    resumed = None if fresh else request_of(folder).get("measurement")
-    command = without_private_paths(command)
-    request = {"format": REQUEST_FORMAT, "command": command, "measurement": resumed or time.time()}
+    resumed = {} if fresh else request_of(folder)
+    request = {
+        "format": REQUEST_FORMAT,
+        "command": without_private_paths(command),
+        "measurement": resumed.get("measurement", time.time()),
+        "is_fresh": resumed.get("is_fresh", fresh),
+    }
     write_json(folder / REQUEST_FILE, request)
-    return request
+    try:
+        yield request
+    except (KeyboardInterrupt, SystemExit) as interruption:
+        interruption.add_note("to go on, repeat the command with --resume (in Python, fresh=False)")
+        raise
 
 
 def request_of(folder: Path) -> Row:

@@ -132,8 +132,6 @@ def select_run(
         )
 
     current = results[~results["superseded"]]
-    if current.empty:
-        raise InputError("a later command, which was interrupted, has superseded all these solves")
     deciding = current[[*RUN, "status", "side", "raced", "superseded", "stop", "trial", "order"]]
     best = max((run for _, run in deciding.groupby(RUN)), key=merit)
     return current.loc[best.index].reset_index(drop=True)
@@ -159,12 +157,19 @@ def _rows_of(folder: Path) -> list[Row]:
     raced = is_race(folder)
     try:
         rows = migrated(list(_stored_in(folder)))
-        counts = counting(rows, request_of(folder) if raced else {})
+        counts = counting(rows, _last_request(folder, rows) if raced else {})
     except KeyError as error:
         raise InputError(f"a record of a solve in {folder} lacks its {error}") from error
     for row, does_count in zip(rows, counts, strict=True):
         row.update(superseded=not does_count, raced=raced)
     return rows
+
+
+def _last_request(race: Path, rows: list[Row]) -> Row:
+    """A command that was stopped before its first solve has replaced nothing."""
+    newest = max((row["measurement"] for row in rows if "measurement" in row), default=None)
+    request = request_of(race)
+    return request if request.get("measurement") == newest else {"measurement": newest}
 
 
 def _stored_in(folder: Path) -> Iterator[Row]:

@@ -38,9 +38,11 @@ def migrated(stored: list[Row]) -> list[Row]:
     return rows
 
 
-def points_in_journal(stored: list[Row]) -> Iterator[tuple[Row, Row]]:
-    """A released sweep's points, each with its result. Its lines were no records."""
-    return ((line["point"], line["result"]) for line in stored if "point" in line)
+def points_in_journal(stored: list[Row], strategy: str) -> Iterator[tuple[Row, Row]]:
+    """A strategy's points in a released sweep, each with its result. Its lines were no records."""
+    for line in stored:
+        if line.get("point", {}).get("strategy") == strategy:
+            yield line["point"], line["result"]
 
 
 def _with_keys(run: list[Row]) -> list[Row]:

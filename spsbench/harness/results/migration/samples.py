@@ -10,8 +10,8 @@ from .records import NOT_TRIED
 
 
 def migrated_samples(table: pd.DataFrame) -> pd.DataFrame:
-    """A table of today has `wall_seconds`, and comes back as it is."""
-    if "wall_seconds" in table:
+    """A user's table, which has no `format`, stays as it is. So does one of today."""
+    if "format" not in table or "wall_seconds" in table:
         return table
     table = table.assign(wall_seconds=table["seconds"])
     if "queued" in table:
