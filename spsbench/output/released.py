@@ -46,7 +46,7 @@ _RELEASED = [
     ("asv/benchmarks.json", rb'"version": 2', "report records", "asv.log example.npz .repository"),
     ("solves/race.jsonl", _RECORD, "race", _OF_A_RACE),
     ("solves/race.jsonl", _RECORD, "race records", "solves run.json"),
-    ("run.json", rb'"command": "spsbench reproduce', "reproduce", "summary.csv factors.csv"),
+    ("run.json", rb'(?s)"format".*"finished"', "report records", "run.json"),
     ("journal.jsonl", _RECORD, "sweep", "sweep.csv sweep.png"),
     ("journal.jsonl", _RECORD, "sweep records", "journal.jsonl"),
     ("summary.json", _SUMMARY + rb'(?s:.*)"lambda1"', "solve", _OF_A_SOLVE),

@@ -140,6 +140,12 @@ def test_a_released_report_is_known_by_its_marks(tmp_path, releases):
         assert {"asv", "example.npz", "gate_rates.csv"} <= left and "cost.png" not in left
 
 
+def test_the_state_of_a_released_reproduce_is_ours(tmp_path):
+    fill(tmp_path, ["run.json"], json.dumps({"format": 1, "fingerprint": "a", "finished": True}))
+    with owned(tmp_path, "report", records=["run.json"]) as folder:
+        assert "run.json" in folder.owners
+
+
 def test_paths_say_nothing_of_this_machine(tmp_path, monkeypatch):
     (work := tmp_path / "home/work").mkdir(parents=True)
     monkeypatch.chdir(work)

@@ -134,7 +134,7 @@ def quality_figure(report: Contents, setting: str, *measures: str) -> Figure | N
     """Our solver's images by size, with a line for each value of the setting that met several."""
     rows = _of(report.paper("gap", setting), FAST).assign(suite="")
     rows = rows[rows.groupby(setting)["size"].transform("nunique") > 1]
-    panels = [Panel("", rows, y=column) for column in measures]
+    panels = [Panel("", rows.sort_values(setting), y=column) for column in measures]
     note = "At a gap of 1e-6. A dotted line is the paper's one instance, at ratio 0.3 and radius 1."
     if figure := _figure(report.rows, panels, 4.4, note, _BANDS):
         for axes, measure in zip(figure.axes, measures, strict=False):
