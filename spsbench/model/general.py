@@ -188,6 +188,14 @@ class GeneralDecoupling:
         target = self.data(image)
         return target - self.data(self.solve(target))
 
+    def rough_hessian(self, image: Array) -> Array:
+        """With two corrections by P⁻¹ for U⁻¹. It exceeds H by the square of the error in P⁻¹."""
+        inverse = self.tested_preconditioner
+        target = self.data(image.astype(inverse.precision))
+        smooth = inverse(target)
+        smooth += inverse(target - self._normal(smooth))
+        return target - self.data(smooth)
+
     def lipschitz(self) -> float:
         return self._lipschitz
 

@@ -17,6 +17,8 @@ from .work import ROUND_STEPS, Method, Work
 COHERENT, VERY_COHERENT = 0.7, 0.85
 PATIENCE = 100  # iterations of gradient steps, beside those that exact columns would cost
 CHEAP = 2000  # iterations: what exact columns may cost where steps are known to crawl
+STRONGEST_ROUND = 15  # iterations, which cost as much as a round on the strongest pixels
+QUICK_SOLVE = 6  # steps of conjugate gradients, up to which rough columns serve
 FEW_ROWS = 300  # of a matrix
 
 
@@ -27,13 +29,13 @@ def choose(work: Work) -> Method | None:
     |---------------------------------------------------------|-----------------------------|
     | L1 is not the identity                                  | ADMM                        |
     | neighbours look alike under a blur                      | pivoting on tiles           |
+    | the rounds have cost more than H on the support would   | pivoting on exact columns   |
     | neighbours look alike off the grid                      | pivoting on the strongest   |
-    | steps have cost more than H on the support would        | pivoting on exact columns   |
     | M has no closed form, and U is not factorised at once   | L-BFGS on both parts        |
     | H is a filter, and steps crawl on a large support       | ADMM                        |
     | else                                                    | Barzilai–Borwein            |
 
-    L-BFGS and Barzilai–Borwein each get a second go, in float64.
+    L-BFGS and Barzilai–Borwein each get a second go, in float64. So do columns that were rough.
     """
     return next((method for method in _in_order(work) if method not in work.exhausted), None)
 
@@ -46,10 +48,12 @@ def _in_order(work: Work) -> Iterator[Method]:
     plain = unweighted(problem.operator)[0]
     if isinstance(plain, Convolution) and plain.kernel.size > 1 and _neighbours_look_alike(work):
         yield pivoting.ON_TILES
+    if general and _columns_pay(work, general):
+        if _has_quick_solves(work):
+            yield pivoting.ON_ROUGH_COLUMNS
+        yield pivoting.ON_COLUMNS
     if isinstance(plain, NonuniformSampling) and _neighbours_look_alike(work):
         yield pivoting.ON_STRONGEST
-    if general and _columns_pay(work, general):
-        yield pivoting.ON_COLUMNS
     if problem.joint:
         yield from (joint.METHOD, joint.IN_FLOAT64)
         return
@@ -63,14 +67,21 @@ def _neighbours_look_alike(work: Work) -> bool:
     return work.coherence > (VERY_COHERENT if work.run.iterations < ROUND_STEPS else COHERENT)
 
 
+def _has_quick_solves(work: Work) -> bool:
+    general = work.problem.iterative
+    return bool(general and general.steps_a_solve <= QUICK_SOLVE)
+
+
 def _columns_pay(work: Work, general: GeneralDecoupling) -> bool:
     """Without S⁺ each step solves with U, and all of H from a few rows costs some dozen steps."""
     problem, iterations = work.problem, work.run.iterations
     is_at_hand = (
         general.has_rows and not general.stiffness.invertible and problem.y.size <= FEW_ROWS
     )
-    if is_at_hand or work.method is pivoting.ON_COLUMNS:
+    if is_at_hand or work.method in (pivoting.ON_ROUGH_COLUMNS, pivoting.ON_COLUMNS):
         return True
+    if work.method is pivoting.ON_STRONGEST:
+        iterations *= STRONGEST_ROUND
     steps_would_crawl = pivoting.ON_STRONGEST in work.exhausted
     if iterations < PATIENCE and not steps_would_crawl:
         return False
@@ -79,5 +90,6 @@ def _columns_pay(work: Work, general: GeneralDecoupling) -> bool:
         return False
     if general.has_rows:  # a factorisation runs ten times as fast as a product
         return iterations >= PATIENCE + math.prod(problem.shape) / 8 and bool(general.factors)
-    cost = support * (2 * general.steps_a_solve if problem.iterative else 1)  # in iterations
+    is_dear = problem.iterative and not _has_quick_solves(work)
+    cost = support * (2 * general.steps_a_solve if is_dear else 1)  # in iterations
     return support > 0 if steps_would_crawl and cost < CHEAP else iterations >= PATIENCE + cost

@@ -36,6 +36,7 @@ LARGEST_TILE = 64, 1024  # in pixels, likewise
 TILE_ROOM = 300  # pixels of support in a tile; twice as many without a closed form
 SET_ROOM = 2000  # pixels of support in one working set
 CANDIDATES = 3000  # pixels of a working set whose H is read from a table
+COLUMN = 1e-4  # the accuracy of one that takes an iterative solve
 NEWCOMERS = 0.2  # of the support, and at least ten, get their exact columns at a time
 
 
@@ -165,7 +166,7 @@ class _OnStrongest(_Pivoting):
 
     def move(self, correlation: Array, entry: Entry) -> bool:
         priority = np.where(self.sparse != 0, np.inf, self.problem.attraction(correlation.ravel()))
-        pixels = np.argsort(-priority)[:CANDIDATES]
+        pixels = np.argpartition(-priority, min(CANDIDATES, priority.size) - 1)[:CANDIDATES]
         rows, columns = np.divmod(pixels, self.problem.shape[-1])
         of = rows * self._lags.shape[1] + columns
         lookup = self._lags.ravel(), of + self._lags.size // 2, of
@@ -175,12 +176,13 @@ class _OnStrongest(_Pivoting):
 class _OnColumns(_Pivoting):
     """H's exact entries: all at once from a matrix's rows, else for a growing set of pixels."""
 
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: Work, is_rough: bool = False) -> None:
         super().__init__(work)
         general = self.problem.general
         assert general
         self.is_complete = general.has_rows
-        self._gram_of = gram_matrices(self.problem, partial(general.hessian, accuracy=ROUGH))
+        hessian = general.rough_hessian if is_rough else partial(general.hessian, accuracy=COLUMN)
+        self._gram_of = gram_matrices(self.problem, hessian)
         self._pixels, self._table = np.zeros(0, int), np.zeros(0)
 
     def move(self, correlation: Array, entry: Entry) -> bool:
@@ -204,6 +206,7 @@ class _OnColumns(_Pivoting):
 ON_TILES = Method("pivoting on tiles", lambda work: _OnTiles(work).rounds())
 ON_STRONGEST = Method("pivoting on the strongest pixels", lambda work: _OnStrongest(work).rounds())
 ON_COLUMNS = Method("pivoting on exact columns", lambda work: _OnColumns(work).rounds())
+ON_ROUGH_COLUMNS = Method(ON_COLUMNS.name, lambda work: _OnColumns(work, is_rough=True).rounds())
 
 
 def _check(run: Run, sparse: Array, old: Array, before: Certificate) -> Certificate:
