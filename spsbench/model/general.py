@@ -19,7 +19,7 @@ from .operators import Operator, inner, noise
 from .preconditioning import Preconditioner
 from .spectral import warn_of_missing_mean
 
-SLOW_STEPS = 30  # of conjugate gradients, in which a good preconditioner gains three digits
+QUICK_STEPS, SLOW_STEPS = 6, 30  # of conjugate gradients, to gain three digits
 EXTREME = 1e10  # a ratio of S to T past which U may be singular in floating point
 # The error that an iterative solve may leave in a correlation, as a share of its peak.
 EXACT, ROUGH, FOLLOWING, FIRST = 1e-11, 1e-6, 1e-2, 0.1
@@ -110,6 +110,11 @@ class GeneralDecoupling:
     def steps_a_solve(self) -> float:
         """Of conjugate gradients, for one column of H. Infinite if they are slow."""
         return self._trial_steps(self.tested_preconditioner)
+
+    @property
+    def has_quick_solves(self) -> bool:
+        """Whether they are iterative, and P⁻¹ is so near U⁻¹ that `rough_hessian` is near H."""
+        return self.plan.never and self.steps_a_solve <= QUICK_STEPS
 
     def _trial_steps(self, inverse: Preconditioner) -> float:
         point = np.zeros(self.shape, inverse.precision)

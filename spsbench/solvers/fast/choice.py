@@ -18,7 +18,6 @@ COHERENT, VERY_COHERENT = 0.7, 0.85
 PATIENCE = 100  # iterations of gradient steps, beside those that exact columns would cost
 CHEAP = 2000  # iterations: what exact columns may cost where steps are known to crawl
 STRONGEST_ROUND = 15  # iterations, which cost as much as a round on the strongest pixels
-QUICK_SOLVE = 6  # steps of conjugate gradients, up to which rough columns serve
 FEW_ROWS = 300  # of a matrix
 
 
@@ -49,7 +48,7 @@ def _in_order(work: Work) -> Iterator[Method]:
     if isinstance(plain, Convolution) and plain.kernel.size > 1 and _neighbours_look_alike(work):
         yield pivoting.ON_TILES
     if general and _columns_pay(work, general):
-        if _has_quick_solves(work):
+        if general.has_quick_solves:
             yield pivoting.ON_ROUGH_COLUMNS
         yield pivoting.ON_COLUMNS
     if isinstance(plain, NonuniformSampling) and _neighbours_look_alike(work):
@@ -65,11 +64,6 @@ def _in_order(work: Work) -> Iterator[Method]:
 def _neighbours_look_alike(work: Work) -> bool:
     """In doubt, gradient steps get one round first."""
     return work.coherence > (VERY_COHERENT if work.run.iterations < ROUND_STEPS else COHERENT)
-
-
-def _has_quick_solves(work: Work) -> bool:
-    general = work.problem.iterative
-    return bool(general and general.steps_a_solve <= QUICK_SOLVE)
 
 
 def _columns_pay(work: Work, general: GeneralDecoupling) -> bool:
@@ -90,6 +84,6 @@ def _columns_pay(work: Work, general: GeneralDecoupling) -> bool:
         return False
     if general.has_rows:  # a factorisation runs ten times as fast as a product
         return iterations >= PATIENCE + math.prod(problem.shape) / 8 and bool(general.factors)
-    is_dear = problem.iterative and not _has_quick_solves(work)
+    is_dear = problem.iterative and not general.has_quick_solves
     cost = support * (2 * general.steps_a_solve if is_dear else 1)  # in iterations
     return support > 0 if steps_would_crawl and cost < CHEAP else iterations >= PATIENCE + cost
