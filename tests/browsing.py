@@ -82,7 +82,7 @@ def place_of_point(page, number):
     """Of the graph's first line."""
     return page.evaluate(
         """number => { const plot = $('#main-graph').data('plot');
-        const [x, y] = plot.getData()[0].data[number];
+        const [x, y] = plot.getData()[0].data.at(number);
         const at = plot.pointOffset({x, y}); return {x: at.left, y: at.top} }""",
         number,
     )

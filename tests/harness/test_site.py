@@ -300,7 +300,7 @@ def test_every_button_of_a_graph_leaves_its_points_in_view(visit, our_site, name
         if label in ("commit", "ratio", "strategy"):
             drawn(page, buttons.get_by_text("size", exact=True).click)
     page.click("#reference")
-    place = place_of_point(page, 1)
+    place = place_of_point(page, -1)
     assert drawn(page, lambda: page.click("#main-graph", position=place))["visible"] > 1
 
 
