@@ -43,7 +43,7 @@ def hubble(size: int, seed: int) -> Instance:
     image = color.rgb2gray(data.hubble_deep_field())
     if size > min(image.shape):
         raise InputError(f"the picture has only {min(image.shape)} rows")
-    top, left = ((side - size) // 2 for side in image.shape)
+    top, left = ((length - size) // 2 for length in image.shape)
     operator = simulate(size, 0.3, seed).operator
     return {"A": operator, "y": operator.apply(image[top : top + size, left : left + size])}
 

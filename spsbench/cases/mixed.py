@@ -27,8 +27,8 @@ def mixed(size: int, seed: int, family: str | None = None) -> Instance:
         raise InputError(f"mixed has no family {family!r}; it has {', '.join(FAMILIES)}")
     rng = np.random.default_rng([seed, 1])
     family = family or family_of(seed)
-    side = int(rng.integers(min(SMALLEST, size), min(LARGEST.get(family, size), size) + 1))
-    shape = (8 * side,) if family == "signal" else (side, side)
+    length = int(rng.integers(min(SMALLEST, size), min(LARGEST.get(family, size), size) + 1))
+    shape = (8 * length,) if family == "signal" else (length, length)
     instance = FAMILIES[family](shape, rng)
     if positive := "L1" not in instance and rng.random() < 0.25:
         instance["nonnegative"] = True
@@ -89,10 +89,10 @@ def _mri_points(shape: Shape, rng: Random) -> Instance:
     return {"A": FourierSampling(shape, np.argwhere(rng.random(shape) < density))}
 
 
-def _spokes(side: int, count: float) -> Array:
+def _spokes(length: int, count: float) -> Array:
     """At the golden angle."""
     angles = np.pi * (np.sqrt(5) - 1) / 2 * np.arange(count)
-    steps = np.arange(side) - side // 2
+    steps = np.arange(length) - length // 2
     return np.column_stack([np.outer(wave(angles), steps).ravel() for wave in (np.cos, np.sin)])
 
 
@@ -167,18 +167,18 @@ def _tomography(shape: Shape, rng: Random) -> Instance:
     """Parallel beams as a sparse matrix. A pixel is shared between the two nearest detectors."""
     import scipy.sparse
 
-    side = shape[0]
+    length = shape[0]
     views = int(rng.uniform(0.3, 0.8) * shape[0])
     angles = np.pi * np.arange(views)[:, None] / views
-    detectors = 3 * side // 2 + 3
-    down, across = (np.indices(shape) - (side - 1) / 2).reshape(2, -1)
+    detectors = 3 * length // 2 + 3
+    down, across = (np.indices(shape) - (length - 1) / 2).reshape(2, -1)
     place = down * np.cos(angles) + across * np.sin(angles) + (detectors - 1) / 2
     first = np.floor(place).astype(int)
     rows = first + detectors * np.arange(views)[:, None]
     shares = place - first
-    places = np.stack([rows, rows + 1]).ravel(), np.tile(np.arange(side**2), 2 * views)
+    places = np.stack([rows, rows + 1]).ravel(), np.tile(np.arange(length**2), 2 * views)
     entries = np.stack([1 - shares, shares]).ravel()
-    return {"A": scipy.sparse.csr_array((entries, places), (views * detectors, side**2))}
+    return {"A": scipy.sparse.csr_array((entries, places), (views * detectors, length**2))}
 
 
 def _signal(shape: Shape, rng: Random) -> Instance:

@@ -47,9 +47,9 @@ def masked(size: int, seed: int, lambda2: float | None = None) -> Instance:
     rng = np.random.default_rng(seed)
     image = scene.sparse + scene.smooth
     weights = 1.0 * (rng.random(image.shape) >= DEAD)
-    side = round(HOLE * size)
-    top, left = rng.integers(size - side, size=2)
-    weights[top : top + side, left : left + side] = 0
+    length = round(HOLE * size)
+    top, left = rng.integers(size - length, size=2)
+    weights[top : top + length, left : left + length] = 0
     y = weights * (image + PIXEL_NOISE * rng.standard_normal(image.shape))
     truth = scene.sparse, scene.smooth
     return {

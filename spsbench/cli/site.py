@@ -25,10 +25,10 @@ def run(options: Namespace) -> int:
     conf = configuration(repository)
     conf.project, conf.project_url = project_name(repository), "report/index.html"
     conf.results_dir, conf.html_dir, conf.branches = options.results, options.out, ["HEAD"]
-    published = write_site(conf, choose=partial(choose, options=options))
-    for sentence in published.warnings:
+    news, sentences = write_site(conf, choose=partial(choose, options=options))
+    for sentence in sentences:
         warnings.warn(sentence, stacklevel=1)
-    print(published.news)
+    print(news)
     serve = f"python3 -m http.server --bind 127.0.0.1 --directory {shlex.quote(str(options.out))}"
     print(f"The site is in {options.out}. To view it: {serve}")
     return 0

@@ -50,9 +50,9 @@ def is_ours(benchmark: str) -> bool:
     return bool(suite_of(benchmark)) or is_released(benchmark)
 
 
-def benchmark_name(benchmark: str, point: tuple[Any, ...]) -> str:
-    """As ASV prints it, and as `--bench` selects it."""
-    return f"{benchmark}({', '.join(map(repr, point))})"
+def benchmark_name(benchmark: str, place: int) -> str:
+    """Of one of its cells, as ASV prints it, and as `--bench` selects it."""
+    return f"{benchmark}({', '.join(map(repr, points(suite_of(benchmark))[place]))})"
 
 
 @cache

@@ -15,7 +15,6 @@ import pandas as pd
 import pytest
 from asv.benchmarks import Benchmarks
 from asv.main import main as asv_main
-from stored import record
 
 from spsbench.cases.fourier import FOURIER
 from spsbench.cli import main
@@ -144,14 +143,6 @@ def test_compare_shows_values_that_agree_with_their_ratio(here, mine):
             store(mine, commit, "celer", seed, seconds=1, iterations=count)
     said = here.asv("compare", *COMMITS)
     assert table_in(said, "EqualAccuracy.track_iter") == {"celer": ["", "47.0", "47.0", "1.00"]}
-
-
-def test_compare_takes_the_history_from_the_ratios_to_the_anchor(here, mine):
-    for day, (commit, ratio) in enumerate(zip(COMMITS, [0.5, 0.75], strict=True), 1):
-        record(here.results, day, ratio, machine="mine", commit=commit)
-    said = here.asv("compare", *COMMITS)
-    assert table_in(said, "History") == {"blur 64², decoupled-fast": ["+", "0.5", "0.75", "1.50"]}
-    assert "drift" not in said
 
 
 def test_a_run_that_asv_removes_is_gone_from_every_table(root, here):

@@ -151,6 +151,8 @@ def test_the_history_has_one_set_of_files_whichever_command_measures_it(story):
     plan = history.plan_for(watched())
     left = history.unmeasured(plan, stored, story.commits[1])
     assert [cell.name for cell in plan if cell not in left] == [LINE]
+    said = story.command("asv", "compare", *story.commits, "--only-changed")
+    assert re.search(rf"\| \+ .*History.track_relative\('{LINE}'\)", said)
 
 
 def test_a_commit_is_not_timed_with_the_kernels_of_the_one_before(story):

@@ -12,15 +12,13 @@ from asv.results import Results
 
 from ...errors import InputError
 from ..commits.anchors import anchor_in
-from ..commits.history import SUMMARIES, add_summary, measure_commit, plan_for, unmeasured
+from ..commits.history import RELATIVE, add_summary, measure_commit, plan_for, unmeasured
 from ..commits.project import opened
 from ..measuring.cells import MAX_INSTANCES, Cell, Effort, Plan, current_profile
-from ..measuring.records import Status, read_rows
+from ..measuring.records import Record, Status, read_rows
 from ..measuring.store import measure
 from ..measuring.watching import watched
-from ..report.history import history_text
-from ..results import asv_files
-from ..results.history import history_table
+from ..results import asv_files, kinds
 from ..results.reading import stored_in
 from ..results.summary import summarise
 from ..results.table import table_of
@@ -29,7 +27,7 @@ from ..suites import is_ours, suite_of
 from .building import side_in
 from .planning import chosen_of_the_history, obey, plan_of, refuse, request_in
 from .selecting import variables
-from .summaries import destination, stored_solves, sum_up
+from .summaries import destination, sum_up
 
 _LOGGED = ["problem", "sides", "strategy", "stop", "solved", "n", "median", "gap", "peak_images"]
 
@@ -63,7 +61,7 @@ def run_benchmarks(
             _measure_history(of_the_history, benchmarks._conf, results, is_trial)
         elif not plan:
             raise InputError("nothing was measured: these cells do not exist")
-    for _ in ours:
+    for _ in range(len(ours) * max(entry.get("rounds", 1) for entry in benchmarks.values())):
         log.step()
     return results
 
@@ -73,7 +71,7 @@ def _skipped(benchmarks: Any, results: Results) -> list[str]:
     request, skipped = request_in(benchmarks._conf), []
     for name in results.get_result_keys(benchmarks):
         has_failed = None in results.get_result_value(name, benchmarks[name]["params"])
-        if request.keeps_failed if has_failed else request.keeps_solved:
+        if request.keeps(has_failed):
             skipped.append(name)
     return skipped
 
@@ -90,12 +88,16 @@ def _measure_alone(
         file, run = destination(results, conf, is_trial)
         run |= {"measurement": request.measurement} if request.measurement else {}
         plan = _with_later_seeds(plan, file) if appends else plan
+
+    def keeps(records: list[Record]) -> bool:
+        return appends or request.keeps(any(one.status == Status.FAILED for one in records))
+
     log.flush()  # or the progress bar would start within ASV's last line
-    measured = measure(plan, file, run, bool if appends else request.keeps)
+    measured = measure(plan, file, run, keeps)
     solves = table_of(record for records in measured.values() for record in records)
-    shown = stored_solves(conf, run) if run else solves
+    shown = kinds.benchmarks(stored_in(Path(conf.results_dir), file)) if run else solves
     sum_up(results, benchmarks, shown, options.get("record_samples", False))
-    log_cells(solves, options.get("show_stderr", False))
+    _log_cells(solves, options.get("show_stderr", False))
 
     # One solve yields all benchmarks of its class, and is booked under `time_solve`.
     timed_last = sorted(filter(suite_of, benchmarks), key=lambda name: name.endswith(".time_solve"))
@@ -117,29 +119,26 @@ def _measure_history(plan: Plan, conf: Any, results: Results, is_trial: bool) ->
     folder, commit = Path(conf.results_dir), results.commit_hash
     if not commit:
         raise InputError("History measures commits: name some, or give --set-commit-hash")
-    if left := unmeasured(plan, stored_in(folder), commit):
-        log.flush()
-        with opened(Path(conf.repo)) as project:
-            anchor = anchor_in(project.repository, folder) or commit
-            measure_commit(project, commit, left, folder, results.params, anchor, is_trial)
-    else:
-        log.info("History: already measured")
-    stored = stored_in(folder)
-    history = history_table(stored)
-    points = history[history["commit"] == commit]
-    if len(points):
-        log.info(history_text(history[history["order"] <= points["order"].max()], [commit]))
+    if not (left := unmeasured(plan, stored_in(folder), commit)):
+        return log.info("History: already measured")
+    log.flush()
+    with opened(Path(conf.repo)) as project:
+        anchor = anchor_in(project.repository, folder) or commit
+        points = measure_commit(project, commit, left, folder, results.params, anchor, is_trial)
     if not request_in(conf).is_stored:  # `asv find` reads them here
         add_summary(results, points, [cell.name for cell in watched()])
-    own = stored[(stored["commit"] == commit) & ~stored["superseded"]]
-    results.errcode[next(iter(SUMMARIES))] = int(own["status"].eq(Status.FAILED).any())
+    results.errcode[RELATIVE] = int(points["status"].ne(Status.OK).any())
+    _log_table("Time over the anchor's", points[["line", "relative", "low", "high", "gap"]])
 
 
-def log_cells(solves: pd.DataFrame, with_tracebacks: bool) -> None:
+def _log_table(title: str, table: pd.DataFrame) -> None:
+    text = table.dropna(axis=1, how="all").to_string(index=False, na_rep="", float_format="%.3g")
+    log.info(f"{title}:\n{text}")
+
+
+def _log_cells(solves: pd.DataFrame, with_tracebacks: bool) -> None:
     """A line for each, with its time beside its gap."""
-    cells = summarise(tidy(solves))[[*_LOGGED, "reason"]]
-    table = cells.dropna(axis=1, how="all").to_string(index=False, na_rep="", float_format="%.3g")
-    log.info(f"Solves, with times in seconds:\n{table}")
+    _log_table("Solves, with times in seconds", summarise(tidy(solves))[[*_LOGGED, "reason"]])
     if with_tracebacks:
         for traceback in filter(None, solves["traceback"].unique()):
             log.error(traceback)

@@ -9,7 +9,6 @@ from ...errors import InputError
 from ...validation import positive
 from ..commits.history import SUMMARIES
 from ..measuring.cells import MAX_INSTANCES, PROFILES, Cell, Effort, Plan, current_profile
-from ..measuring.records import Record, Status
 from ..measuring.watching import watched
 from ..suites import cells_of, suite_of, suites
 
@@ -26,8 +25,7 @@ class Request:
     plan: Plan | None = None  # in place of the profile's
     measurement: float | None = None  # from `store.begin`
 
-    def keeps(self, records: list[Record]) -> bool:
-        has_failed = any(record.status == Status.FAILED for record in records)
+    def keeps(self, has_failed: bool) -> bool:
         return self.keeps_failed if has_failed else self.keeps_solved
 
 
@@ -35,14 +33,13 @@ def request_in(conf: Any) -> Request:
     return getattr(conf, "request", Request())
 
 
-def chosen_cells(benchmarks: Any) -> list[tuple[Any, Cell]]:
-    """Those that `--bench` has chosen, each with its class."""
+def chosen_cells(benchmarks: Any) -> list[tuple[str, int, Cell]]:
+    """Those that `--bench` has chosen, each after its class's name and its place there."""
     selection = benchmarks.benchmark_selection
     places = {(suite_of(name), k) for name in benchmarks for k in selection[name] or ()}
     return [
-        (suite, cell)
-        for suite in suites().values()
-        if any(suite_of(name) is suite for name in benchmarks)
+        (prefix, place, cell)
+        for prefix, suite in suites().items()
         for place, cell in cells_of(suite).items()
         if (suite, place) in places
     ]
@@ -62,11 +59,11 @@ def plan_of(benchmarks: Any) -> Plan:
     """
     profile, chosen = current_profile(), chosen_cells(benchmarks)
     plan: dict[Cell, Effort] = {}
-    for suite, cell in chosen:
-        effort = suite.effort(cell, profile)
+    for prefix, _, cell in chosen:
+        effort = suites()[prefix].effort(cell, profile)
         if effort and (cell not in plan or effort.instances > plan[cell].instances):
             plan[cell] = effort
-    cells = list(dict.fromkeys(cell for _, cell in chosen))
+    cells = list(dict.fromkeys(cell for *_, cell in chosen))
     if plan or len(cells) <= FEW:
         patient = replace(PROFILES[profile], time_limit=Effort.time_limit)
         return plan or dict.fromkeys(cells, patient)

@@ -33,8 +33,8 @@ def publish(_: Any, conf: Any, range_spec: str | None = None, pull: bool = True)
 
     if not Path(conf.repo).is_dir():
         raise InputError(f'the site needs "repo" to be a folder, such as ".", not {conf.repo}')
-    published = write_site(conf, range_spec)
+    news, sentences = write_site(conf, range_spec)
     log.flush()
-    for sentence in published.warnings:
+    for sentence in sentences:
         print(f"Warning: {sentence}")
-    print(f"{published.news}\nThe site is in {conf.html_dir}. To view it: asv preview")
+    print(f"{news}\nThe site is in {conf.html_dir}. To view it: asv preview")

@@ -14,10 +14,8 @@ from ...errors import InputError
 from ...output.atomic import write_text
 from ..measuring.machines import hardware, run_details
 from ..measuring.records import Row
-from ..results import kinds
 from ..results.asv_files import SUMMARY, column_of
 from ..results.comparison import by_instance, quartiles
-from ..results.reading import read_results, select_run
 from ..suites import is_ours, placed_in, points, suite_of
 
 
@@ -40,12 +38,6 @@ def destination(results: Results, conf: Any, is_trial: bool) -> tuple[Path, Row]
         results.save(conf.results_dir)
     run = run_details(results.params, results.commit_hash, results.env_name, results.date)
     return file.with_suffix(".jsonl"), run | {"trial": is_trial}
-
-
-def stored_solves(conf: Any, run: Row) -> pd.DataFrame:
-    """Those of the run that count."""
-    results = read_results(conf.results_dir)
-    return kinds.benchmarks(select_run(results, run["machine"], run["commit"], run["environment"]))
 
 
 def sum_up(results: Results, benchmarks: Any, solves: pd.DataFrame, with_samples: bool) -> None:

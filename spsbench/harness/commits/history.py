@@ -1,12 +1,12 @@
 """Bringing the history up to date: measuring the commits that it lacks."""
 
 import math
-import sysconfig
 import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from sysconfig import get_python_version
 
 import pandas as pd
 from asv.results import Results
@@ -29,9 +29,10 @@ from .project import Project
 from .racing import Pair, say
 from .trees import OWN, offered_in
 
-ENVIRONMENT = f"exported-py{sysconfig.get_python_version()}"
+ENVIRONMENT = f"exported-py{get_python_version()}"
 # The benchmarks of the ASV class `History`, each with its column in the history's table.
 SUMMARIES = {f"history.History.track_{name}": name for name in ("relative", "seconds", "gap")}
+RELATIVE = "history.History.track_relative"
 
 
 def measure_history(
@@ -92,11 +93,18 @@ def measure_commit(
     machine: dict[str, str],
     anchor: str,
     is_trial: bool = False,
-) -> None:
-    """For `spsbench history` and `asv run` alike: store its records, and ASV's summary of them."""
-    summary = exported_run(project.repository, commit, results, machine)
-    file = Path(results, summary._filename).with_suffix(".jsonl")
-    run = run_details(machine, commit, ENVIRONMENT, summary.date) | {"trial": is_trial}
+) -> pd.DataFrame:
+    """For `spsbench history` and `asv run` alike. Returns the commit's points of the history.
+
+    It stores the records, ASV's summary of them, and the two files by which ASV knows a folder.
+    """
+    folder = results / machine["machine"]
+    if not (results / "benchmarks.json").exists():
+        write_json(results / "benchmarks.json", {"version": asv_files.FORMAT})
+    if not (folder / "machine.json").exists():
+        write_json(folder / "machine.json", machine | {"version": 1})
+    file, date = folder / f"{commit:.8}-{ENVIRONMENT}.jsonl", date_of(project.repository, commit)
+    run = run_details(machine, commit, ENVIRONMENT, date) | {"trial": is_trial}
     try:
         head = project.side(commit)
     except BuildError as error:
@@ -107,21 +115,11 @@ def measure_commit(
     pack(file)
     history = history_table(stored_in(results))
     points = history[history["commit"] == commit]
+    summary = Results(machine, {}, commit, date, get_python_version(), ENVIRONMENT, {})
+    summary.load_data(results)
     add_summary(summary, points, list(points["line"]))
     summary.save(results)
-
-
-def exported_run(repository: Path, commit: str, results: Path, machine: dict[str, str]) -> Results:
-    """ASV's results of an exported commit. It also writes the files by which ASV knows a folder."""
-    folder = results / machine["machine"]
-    if not (results / "benchmarks.json").exists():
-        write_json(results / "benchmarks.json", {"version": asv_files.FORMAT})
-    if not (folder / "machine.json").exists():
-        write_json(folder / "machine.json", machine | {"version": 1})
-    python, date = sysconfig.get_python_version(), date_of(repository, commit)
-    run = Results(machine, {}, commit, date, python, ENVIRONMENT, {})
-    run.load_data(results)
-    return run
+    return points
 
 
 def add_summary(run: Results, points: pd.DataFrame, lines: list[str]) -> None:

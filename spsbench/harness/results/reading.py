@@ -1,5 +1,6 @@
 """Folders of results as the one table, and choosing one run from it."""
 
+import glob
 import json
 import os
 from collections.abc import Iterator, Sequence
@@ -46,9 +47,9 @@ def read_results(path: Folder | Sequence[Folder], *more: Folder) -> pd.DataFrame
     return _in_order(table_of(rows), folders[0])
 
 
-def stored_in(folder: Path) -> pd.DataFrame:
-    """The same table, of a folder of ASV's results that may hold no solve yet."""
-    return _in_order(table_of(_rows_of(folder)), folder)
+def stored_in(folder: Path, run: Path | None = None) -> pd.DataFrame:
+    """The same table, of ASV's folder, which may hold no solve yet. `run` is one run's file."""
+    return _in_order(table_of(_rows_of(folder, run)), folder)
 
 
 def _in_order(table: pd.DataFrame, folder: Path) -> pd.DataFrame:
@@ -152,11 +153,11 @@ def passed_over(results: pd.DataFrame, run: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _rows_of(folder: Path) -> list[Row]:
+def _rows_of(folder: Path, run: Path | None = None) -> list[Row]:
     """In today's format, and marked where they are superseded."""
     raced = is_race(folder)
     try:
-        rows = migrated(list(_stored_in(folder)))
+        rows = migrated(list(_stored_in(folder, run)))
         counts = counting(rows, _last_request(folder, rows) if raced else {})
     except KeyError as error:
         raise InputError(f"a record of a solve in {folder} lacks its {error}") from error
@@ -172,17 +173,18 @@ def _last_request(race: Path, rows: list[Row]) -> Row:
     return request if request.get("measurement") == newest else {"measurement": newest}
 
 
-def _stored_in(folder: Path) -> Iterator[Row]:
+def _stored_in(folder: Path, run: Path | None) -> Iterator[Row]:
     if is_race(folder):
         yield from read_rows(folder / RACE_FILE)
         return
     index = folder / "benchmarks.json"
     benchmarks = _asv_file(index) if index.exists() else {}
-    recorded = record_files(folder)
+    recorded = [run] if run else record_files(folder)
+    stem = glob.escape(f"{run.parent.name}/{run.stem}") if run else "*/*"
     for file in recorded:
         yield from read_rows(file)
     # The plug-in keeps a file whose results it would overwrite as NAME.json.1.
-    files = {file for end in ("", ".gz", ".[0-9]*") for file in folder.glob(f"*/*.json{end}")}
+    files = {file for end in ("", ".gz", ".[0-9]*") for file in folder.glob(f"{stem}.json{end}")}
     for file in sorted(files - set(folder.glob("*/machine.json"))):
         content = _asv_file(file)
         has_records = Path(str(file).removesuffix(".gz")).with_suffix(".jsonl") in recorded

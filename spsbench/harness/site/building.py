@@ -12,7 +12,7 @@ import tomllib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 from asv.commands.publish import Publish
@@ -38,21 +38,15 @@ from .pages import add_pages
 from .scripts import copy_scripts
 
 
-class Published(NamedTuple):
-    """What the site's author is told."""
-
-    news: str
-    warnings: list[str]
-
-
 def write_site(
     conf: Any,
     revisions: str | None = None,
     choose: Callable[[pd.DataFrame], pd.DataFrame] = select_run,
-) -> Published:
+) -> tuple[str, list[str]]:
     """Write the site of ASV's configuration `conf`, with the commits of a range or of its branches.
 
-    The report is on the run that `choose` picks from the results.
+    The report is on the run that `choose` picks from the results. Returns what is new, and the
+    warnings for the site's author.
     """
     repository, folder = top_of(Path(conf.repo)), results_folder(Path(conf.results_dir))
     shown = shlex.split(revisions or "") or [branch or "HEAD" for branch in conf.branches]
@@ -71,10 +65,8 @@ def write_site(
         log.set_level(logging.WARNING),  # under ASV, fontTools would log a thousand lines
     ):
         index = _publish_ordinary(conf, folder, site, revisions)
-        measured = dates.keys() & {*results["commit"], *history["commit"]}
-        _add_graphs(site, index, ours, conf, {commit: dates[commit] for commit in measured})
-        named = sorted({*index["revision_to_hash"].values(), *history["commit"]})
-        index["subjects"] = subjects(repository, "--no-walk", "--ignore-missing", *named)
+        _add_graphs(site, index, ours, conf, dates)
+        index["subjects"] = subjects(repository, *shown)
         index["cases"] = cases
         if conf.show_commit_url == "#":
             index["show_commit_url"] = commit_address(repository) or "#"
@@ -86,7 +78,7 @@ def write_site(
             write_report(results, run, site / "report", example, "../index.html", conf.project)
             notes += passed_over(results, run)
         notes += copy_scripts(site)
-    return Published(f"{history_text(history)}\n{newer_in_words(newer)}".strip(), notes)
+    return (f"{history_text(history)}\n{newer_in_words(newer)}".strip(), notes)
 
 
 def project_name(repository: Path) -> str:
@@ -135,7 +127,7 @@ def _copy_ordinary(results: Path, target: Path) -> None:
 def _add_graphs(
     site: Path, index: Any, ours: list[graphs.Graph], conf: Any, dates: dict[str, int]
 ) -> None:
-    """Also their commits, which have these `dates`, and their machines."""
+    """Also their commits, which have these `dates`."""
     revisions = get_repo(conf).get_revisions(dates)
     for commit, revision in revisions.items():
         index["revision_to_hash"][str(revision)] = commit
@@ -143,10 +135,8 @@ def _add_graphs(
     for graph in ours:
         graph.write(site, revisions)
     index["benchmarks"] = {graph.name: graph.benchmark() for graph in ours} | index["benchmarks"]
-    # ASV's page draws these as HTML.
+    # ASV's page draws a tag as HTML.
     index["tags"] = {html.escape(tag): revision for tag, revision in index["tags"].items()}
-    for details in index["machines"].values():
-        details.update({name: html.escape(str(value)) for name, value in details.items()})
 
 
 def _dates(repository: Path, shown: list[str]) -> dict[str, int]:

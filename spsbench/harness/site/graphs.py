@@ -128,14 +128,10 @@ def _of_a_benchmark(suite: Any, prefix: str, method: str, measured: pd.DataFrame
         if isinstance(listed[0], str):
             axes[name].sort(key=listed.index)
 
-    # The tile and the first view are of the machine that has measured one cell most often.
-    repeats = values.groupby("machine").count()
-    machine = repeats.sum(axis=1)[repeats.max(axis=1) == repeats.max(axis=None)].idxmax()
-    numeric = (name for name, axis in axes.items() if axis[1:] and not isinstance(axis[0], str))
-    x_axis = next(numeric, None) if repeats.max(axis=None) == 1 else None
-    own = values.xs(machine).dropna(axis=1, how="all")
-    tile, opens_on = _over_an_axis(own, x_axis) if x_axis else _over_commits(own)
-
+    # The tile and the first view are of the machine that has the most commits.
+    machine = values.groupby("machine").size().idxmax()
+    tile, opens_on = _first_view(values.xs(machine).dropna(axis=1, how="all"))
+    x_axis = "".join(opens_on.get("x-axis", []))
     benchmark = getattr(suite, method)
     return Graph(
         f"{prefix}.{method}",
@@ -149,29 +145,26 @@ def _of_a_benchmark(suite: Any, prefix: str, method: str, measured: pd.DataFrame
     )
 
 
-def _over_commits(values: pd.DataFrame) -> tuple[pd.Series, dict[str, list[str]]]:
-    """The tile and the first view: a line for each size, at the cell that most commits have.
+def _first_view(values: pd.DataFrame) -> tuple[pd.Series, dict[str, list[str]]]:
+    """The tile and the graph's first lines, through the first cell that most commits have.
 
-    The tile is the geometric mean of such cells. One of all would jump wherever the grid changes.
+    They run over commits if it has two. Else they run over the first parameter that varies.
+    A mean of all cells would jump wherever the grid changes.
     """
-    fullest = values.dropna(axis=1, thresh=values.count().max())
-    tile = np.exp(np.log(fullest.dropna().clip(math.ulp(1))).mean(axis=1))
-    first_cell = zip(values.columns.names, fullest.columns.tolist()[0], strict=True)
-    opens_on = {f"p-{name}": [repr(value)] for name, value in first_cell}
-    return tile, opens_on | {"p-size": list(map(repr, values.columns.unique("size")))}
-
-
-def _over_an_axis(values: pd.DataFrame, x_axis: str) -> tuple[pd.Series, dict[str, list[str]]]:
-    """The same where no cell has two commits: the first strategies, at the fullest other values."""
-    cells = values.columns.to_frame(index=False).assign(value=values.max().to_numpy())
-    opens_on = {"x-axis": [x_axis], "y-axis-scale": ["log"]}
-    line = cells
-    for name in values.columns.names:
-        if name == "strategy":
-            chosen = cells[name].unique()[:MOST_STRATEGIES].tolist()
-        else:
-            chosen = [cells[name].value_counts(sort=False).nlargest(1).index.item()]
-        opens_on[f"p-{name}"] = list(map(repr, chosen))
-        if name != x_axis:
-            line = line[line[name] == chosen[0]]
-    return line.sort_values(x_axis, ignore_index=True)["value"], opens_on
+    cells, counts = values.columns.to_frame(index=False), values.count()
+    through = cells.astype(object).iloc[counts.argmax()]
+    chosen = {name: [value] for name, value in through.items()}
+    varying = cells.select_dtypes("number").nunique().loc[lambda counted: counted > 1].index
+    if counts.max() > 1 or varying.empty:
+        tile, view = values.iloc[:, counts.argmax()].dropna(), {}
+        chosen["size"] = cells["size"].unique()
+    else:
+        x_axis = varying[0]
+        is_on_the_line = (cells == through).drop(columns=x_axis).all(axis=1)
+        tile = values.max().set_axis(cells[x_axis])[is_on_the_line.array].sort_index()
+        tile, view = tile.reset_index(drop=True), {"x-axis": [x_axis], "y-axis-scale": ["log"]}
+        chosen[x_axis] = cells[x_axis].mode()[:1]  # for when the reader takes another axis
+        chosen["strategy"] = cells["strategy"].unique()[:MOST_STRATEGIES]
+    for name in cells:
+        view[f"p-{name}"] = list(map(repr, np.array(chosen[name]).tolist()))
+    return tile, view
