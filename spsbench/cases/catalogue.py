@@ -96,13 +96,12 @@ def checked_sizes(sizes: int | Iterable[int]) -> list[int]:
 
 
 @cache
-def listed(name: str, version: int | None = None) -> Case | None:
+def listed(name: str) -> Case | None:
     """The catalogue's case for a stored name, which must not make us import a file."""
     try:
-        case = None if ".py:" in name.lower() else find(name)
+        return None if ".py:" in name.lower() else find(name)
     except InputError:
         return None
-    return case and replace(case, version=version or case.version)
 
 
 def refresh() -> None:
