@@ -42,7 +42,7 @@ from spsbench.cli import main
 from spsbench.harness.commits.gate import rules
 from spsbench.harness.measuring import lanes
 from spsbench.harness.measuring.cells import PROFILES, ROUND, Effort
-PROFILES["history"] = Effort(4 * ROUND, fewest=4 * ROUND, best_of=2)
+PROFILES["history"] = Effort(4 * ROUND, fewest=4 * ROUND)
 rules.ROUNDS_TO_FAIL, lanes.ROUND_SECONDS = 4, 0.05
 raise SystemExit(main())
 """

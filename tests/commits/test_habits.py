@@ -72,7 +72,7 @@ def uncounted(problem, budget):
 def with_operator(size, seed, gain=1.0):
     blur = sb.Convolution((4, 4), [[0.1, 0.8, 0.1]])
     def apply(x):
-        spin(0.001 if CHANGED else 0)
+        spin(0.0003 if CHANGED else 0)
         return gain * blur.apply(x.reshape(4, 4)).ravel()
     y = np.random.default_rng().laplace(size=16)  # each side would draw its own
     A = LinearOperator((16, 16), apply, apply, dtype=float)

@@ -21,6 +21,7 @@ from spsbench.harness.measuring.jobs.loading import load_instance
 from spsbench.harness.measuring.jobs.system import lost_to_strangers
 from spsbench.harness.measuring.records import read_rows, record_files
 from spsbench.harness.measuring.store import measure
+from spsbench.harness.measuring.workers import Side
 from spsbench.solvers.strategies.decoupled_apgd import solve as apgd
 from spsbench.variants import Variant
 
@@ -50,7 +51,8 @@ def test_an_operator_keeps_its_gains_on_the_way_to_the_worker(tmp_path):
     )
     y = operator.apply(np.eye(16))
     case = Case("", "", lambda size, seed: {"A": operator, "y": y})
-    loaded = load_instance(write_instance(tmp_path / "file", case, 16, 0).path)
+    stored = write_instance(tmp_path, case, 16, 0)
+    loaded = load_instance(stored.file_for(Side()))
     assert np.allclose(loaded["A"].apply(np.eye(16)), y) and not np.allclose(
         plain.apply(np.eye(16)), y
     )
@@ -67,7 +69,7 @@ def test_no_timed_solve_profits_from_an_earlier_one():
         return last[key]
 
     cold = sb.solve(sb.Problem(**{k: v for k, v in ONE.make(16, 0).items() if k != "truth"}), apgd)
-    rows = rows_of(remembers, Effort(2, best_of=2))
+    rows = rows_of(remembers, Effort(2))
     assert [row["iterations"] for row in rows] == [cold.iterations] * 2
 
 
@@ -192,10 +194,7 @@ def test_a_case_that_ignores_its_seed_is_made_once_for_a_time_and_its_curve(tmp_
     assert timed == traced and len(set(timed)) == 2
 
 
-def test_only_our_own_instances_give_way_on_disk(tmp_path, monkeypatch):
-    monkeypatch.setattr("spsbench.harness.measuring.instances.KEPT_BYTES", 0)
-    instances, ours, users = Instances(tmp_path), find("fourier"), Case.of("users", ONE.make)
-    made = [instances.timed(case, 8, seed) for seed in range(20) for case in (ours, users)]
-    assert [os.path.exists(stored.path) for stored in made[:2] + made[-2:]] == [0, 1, 1, 1]
-    again = instances.timed(ours, 8, 0)
-    assert again.digest == made[0].digest and os.path.exists(again.path)
+def test_our_own_instances_do_not_fill_the_disk(tmp_path):
+    instances, cell = Instances(tmp_path), Cell(find("fourier"), 8)
+    digests = [instances.timed(cell, seed).digest for seed in [*range(20), 0]]
+    assert digests[0] == digests[-1] and len(list(tmp_path.iterdir())) <= 3

@@ -29,12 +29,12 @@ def anchor_in(repository: Path, results: Path, named: str | None = None) -> str 
 
 
 def against_anchors(plan: Plan, project: Project, head: Side, anchor: str) -> dict[Cell, Effort]:
-    """Each cell and its peak memory, on the side "head" and, with its Python, on the "anchor"."""
+    """Each cell and its peak memory, on the sides "head" and "anchor"."""
     doubled: dict[Cell, Effort] = {}
     for cell, effort in plan.items():
         later = cell.case.anchor if (project.source, anchor) == (OWN, ANCHOR) else ""
         commit = resolve(project.repository, later or anchor)
-        fixed = replace(project.side(commit, "anchor"), commit=commit, python=head.python)
+        fixed = replace(project.side(commit, "anchor"), commit=commit)
         moving = replace(head, name="head", commit=commit)
         both = {cell: replace(effort, until=is_precise)}
         both[peak_cell(cell)] = Effort(1, effort.time_limit)

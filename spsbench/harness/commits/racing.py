@@ -1,13 +1,12 @@
 """Racing two commits: the one way, for the gate, the history and `asv continuous`."""
 
 import sys
-from collections import defaultdict
 from dataclasses import replace
 
 from ..measuring.bench import Bench
 from ..measuring.cells import Cell, Effort, Plan
 from ..measuring.records import Record
-from ..measuring.runner import take_turns
+from ..measuring.store import measure
 from ..measuring.workers import Side
 
 LEEWAY = 10  # on head's time limit, so that a solve near base's limit is no false alarm
@@ -41,10 +40,7 @@ class Pair(Bench):
 
     def race(self, plan: Plan, title: str = "") -> dict[Cell, Turns]:
         """Measure each cell on both sides. To store them, `measure` `on_both_sides` instead."""
-        records = defaultdict(list)
-        for cell, record in take_turns(self, on_both_sides(plan, *self.sides), title=title):
-            records[cell].append(record)
-
+        records = measure(on_both_sides(plan, *self.sides), bench=self, title=title)
         turns = {}
         for cell in plan:
             base, head = (records[replace(cell, side=side)] for side in self.sides)

@@ -39,7 +39,6 @@ class Effort:
     time_limit: float = 3600
     budget: float = math.inf
     fewest: int = 5
-    best_of: int = 1
     max_iterations: int | None = None
     until: Callable[[list[Record], list[Record]], bool] | None = None
     seeds: range = range(MAX_INSTANCES)  # two commits repeat the first `ROUND` of them
@@ -56,7 +55,7 @@ Plan = Mapping["Cell", Effort]
 PROFILES = {
     "quick": Effort(5, 30, budget=2, fewest=2),
     "paper": Effort(20, 5, budget=4, fewest=3),
-    "history": Effort(30 * ROUND, budget=20, fewest=6 * ROUND, best_of=2),
+    "history": Effort(30 * ROUND, budget=20, fewest=6 * ROUND),
     "smoke": Effort(2, 2),
 }
 

@@ -2,13 +2,16 @@
 
 import inspect
 import pickle
+import shutil
 import sys
 import threading
-from collections import OrderedDict
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache, lru_cache, partial
 from pathlib import Path
+from tempfile import mkdtemp
 from typing import Any
 
 import cloudpickle
@@ -22,13 +25,11 @@ from ...model.nonuniform import NonuniformSampling
 from ...model.problem import Problem
 from ...model.sampling import FourierSampling
 from ...variants import described, module_of
-from .cells import MAX_INSTANCES, ROUND, Cell
+from .cells import MAX_INSTANCES, Cell
 from .records import Status
 from .workers import Answer, Side
 
 WARM_UP_SEED = MAX_INSTANCES
-KEPT_BYTES = 2**29
-IN_USE = ROUND + 2  # instances that lanes may need at one time, with those to warm up on
 # The public constructor's arguments after the shape. An option is left out at its default, as an
 # old commit may lack it.
 _RECIPES: dict[type, Callable[[Any], Any]] = {
@@ -42,70 +43,46 @@ _RECIPES: dict[type, Callable[[Any], Any]] = {
 
 @dataclass
 class Stored:
-    """An instance on disk, with the digest of all of it.
+    """An instance in a folder that lasts as long as this does, with the digest of all of it.
 
     If the case made none, its `failure` stands for every cell of the turn.
     """
 
-    path: str
+    folder: Path
     seed: int
     digest: str = "none"
     failure: Answer | None = None
-    coded: Sequence[str] = ()  # the arguments that bring code of their own; they end the file
-    data_bytes: int = 0  # of the file, before those
-    # By a side's folders, the same data with that side's code. Empty if the sides disagree.
-    own_paths: dict[Any, str] | None = None
+    coded: Sequence[str] = ()  # the arguments that bring code of their own, apart from the data
+    # By a side's folders, the file in which that side has built them. Empty if the sides disagree.
+    own_files: dict[Any, str] | None = None
 
-    def path_for(self, side: Side) -> str:
-        return (self.own_paths or {}).get(side.folders, self.path)
+    def file_for(self, side: Side) -> str:
+        return str(self.folder / (self.own_files or {}).get(side.folders, "code"))
 
     def truth(self) -> Any:
         """The true images, if the case knows them."""
-        return pickle.loads(Path(f"{self.path}-truth").read_bytes())
-
-    def files(self) -> list[Path]:
-        return [] if self.failure else [Path(self.path), Path(f"{self.path}-truth")]
+        return pickle.loads((self.folder / "truth").read_bytes())
 
 
 class Instances:
-    """Each is made once, into `folder`, as a case may ignore its seed.
-
-    Our own cases do not, so past `KEPT_BYTES` their oldest instances give way.
-    """
+    """They lie in `folder`. An added case may ignore its seed, so each of its is made only once."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.lock = folder, threading.RLock()
-        self._made: dict[Any, Stored] = {}
-        self._own_bytes: OrderedDict[Any, int] = OrderedDict()  # the last used comes last
+        self._kept = cache(partial(write_instance, folder))
+        self._recent = lru_cache(3)(partial(write_instance, folder))  # enough for one turn
 
-    def timed(self, case: Case, size: int, seed: int, altered: bool = False) -> Stored:
-        key = case, size, seed, altered
+    def timed(self, cell: Cell, seed: int, altered: bool = False) -> Stored:
+        find = self._kept if cell.case.is_added or cell.in_rounds else self._recent
         with self.lock:
-            if key not in self._made:
-                path = f"{self.folder}/{fingerprint(case.name, case.key, *key[1:])}"
-                self._made[key] = stored = write_instance(path, *key)
-                if not case.is_added:
-                    self._own_bytes[key] = sum(file.stat().st_size for file in stored.files())
-                    self._make_room()
-            if key in self._own_bytes:
-                self._own_bytes.move_to_end(key)
-            return self._made[key]
+            return find(cell.case, cell.size, seed, altered)
 
-    def for_warm_up(self, case: Case, size: int, seed: int) -> Stored:
+    def for_warm_up(self, cell: Cell, seed: int) -> Stored:
         """Never the timed one, even if the case has only one."""
-        timed = self.timed(case, size, seed)
-        if timed.failure:
-            return timed
-        other = self.timed(case, size, WARM_UP_SEED)
-        if other.digest == timed.digest:
-            return self.timed(case, size, WARM_UP_SEED, altered=True)
+        other = self.timed(cell, WARM_UP_SEED)
+        if other.digest == self.timed(cell, seed).digest:
+            return self.timed(cell, WARM_UP_SEED, altered=True)
         return other
-
-    def _make_room(self) -> None:
-        while len(self._own_bytes) > IN_USE and sum(self._own_bytes.values()) > KEPT_BYTES:
-            oldest, _ = self._own_bytes.popitem(last=False)
-            for file in self._made.pop(oldest).files():
-                file.unlink()
 
     def strategy(self, cell: Cell) -> list[str]:
         """The arguments of a worker's `load_strategy`. A function goes with the values it uses."""
@@ -129,8 +106,10 @@ class _Pickler(cloudpickle.Pickler):
         return _recipe(thing)
 
 
-def write_instance(path: str, case: Case, size: int, seed: int, altered: bool = False) -> Stored:
+def write_instance(parent: Path, case: Case, size: int, seed: int, altered: bool = False) -> Stored:
     """Store the arguments of `Problem`. An `altered` one has its measurements out of place."""
+    stored = Stored(Path(mkdtemp(dir=parent)), seed)
+    weakref.finalize(stored, shutil.rmtree, stored.folder, ignore_errors=True)
     try:
         arguments = dict(case.make(size, seed))
         truth = arguments.pop("truth", None)
@@ -141,19 +120,18 @@ def write_instance(path: str, case: Case, size: int, seed: int, altered: bool = 
             y = np.nan_to_num(arguments["y"])
             # Conjugate Fourier samples are the flipped image's; rolled ones would fit no real one.
             arguments["y"] = y.conj() if np.iscomplexobj(y) else np.roll(y, y.size // 3 + 1)
-        coded = {name: value for name, value in arguments.items() if _brings_code(name, value)}
-        with open(path, "wb") as file, _by_value(case.make):
-            _Pickler(file).dump({name: arguments[name] for name in arguments if name not in coded})
-            data_bytes = file.tell()
-            _Pickler(file).dump(coded)
-        Path(f"{path}-truth").write_bytes(pickle.dumps(truth))
-        return Stored(path, seed, instance_digest(arguments), None, list(coded), data_bytes)
+        code = {name: value for name, value in arguments.items() if _brings_code(name, value)}
+        data = {name: value for name, value in arguments.items() if name not in code}
+        for name, part in ("data", data), ("code", code), ("truth", truth):
+            with open(stored.folder / name, "wb") as file, _by_value(case.make):
+                _Pickler(file).dump(part)
+        stored.digest, stored.coded = instance_digest(arguments), list(code)
     except InputError as error:  # a package is missing, or the size is out of its range
-        failure = Answer(Status.SKIPPED, str(error))
+        stored.failure = Answer(Status.SKIPPED, str(error))
     except Exception as error:
         cause = described(error, module_of(case.make))
-        failure = Answer(Status.FAILED, f"the case could not make an instance: {cause}")
-    return Stored(path, seed, failure=failure)
+        stored.failure = Answer(Status.FAILED, f"the case could not make an instance: {cause}")
+    return stored
 
 
 def instance_digest(arguments: dict[str, Any]) -> str:

@@ -10,9 +10,10 @@ import math
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import Any
 
 from tqdm import tqdm
 
@@ -27,13 +28,6 @@ Race = dict[Cell, list[Record]]  # with a record for each turn so far
 Turn = dict[Cell, Record]
 
 
-def races_of(cells: Iterable[Cell]) -> list[list[Cell]]:
-    races = defaultdict(list)
-    for cell in cells:
-        races[cell.race].append(cell)
-    return list(races.values())
-
-
 def take_turns(
     bench: Bench, plan: Plan, done: Race | None = None, baseline: str = "", title: str = ""
 ) -> Iterator[tuple[Cell, Record]]:
@@ -43,37 +37,29 @@ def take_turns(
     that this factor is paired. That is the strategy `baseline`, or else the quickest. With a
     `title`, a progress bar counts the finished cells.
     """
-    races = [{cell: done[cell] if done else [] for cell in race} for race in races_of(plan)]
-    running = [(race, unfinished(race, plan)) for race in races]
-    with _progress_bar(title, sum(len(cells) for _, cells in running)) as bar:
-        for race, cells in _in_order(bench, running):
-            bar.set_description_str(cells[0].name, refresh=False)
-            if cells[0].in_rounds:
-                turns = _next_rounds(bench, race, plan)
-            else:
-                turns = [_next_turn(bench.lanes[0], race, cells, plan, baseline)]
-            left = unfinished(race, plan)
-            for turn in turns:
-                for cell, record in turn.items():
-                    record.values["last"] = turn is turns[-1] and cell not in left
-                    yield cell, record
-            bar.update(len(cells) - len(left))
-            cells[:] = left
-
-
-def _in_order(
-    bench: Bench, running: list[tuple[Race, list[Cell]]]
-) -> Iterator[tuple[Race, list[Cell]]]:
-    """The race to go on with, until the caller has emptied each list of unfinished cells.
-
-    Rounds come first, and go through all their cases before the processes are renewed.
-    """
-    while in_rounds := [(race, cells) for race, cells in running if cells and cells[0].in_rounds]:
-        bench.renew()
-        yield from in_rounds
-    for race, cells in running:
-        while cells:
-            yield race, cells
+    by_race: dict[Any, Race] = defaultdict(dict)
+    for cell in plan:
+        by_race[cell.race][cell] = done[cell] if done else []
+    races = [race for race in by_race.values() if unfinished(race, plan)]
+    with _progress_bar(title, sum(len(unfinished(race, plan)) for race in races)) as bar:
+        while races:
+            # Rounds come first, and go through all their cases before the processes are renewed.
+            if in_rounds := [race for race in races if next(iter(race)).in_rounds]:
+                bench.renew()
+            for race in in_rounds or races[:1]:
+                cells = unfinished(race, plan)
+                bar.set_description_str(cells[0].name, refresh=False)
+                if in_rounds:
+                    turns = _next_rounds(bench, race, plan)
+                else:
+                    turns = [_next_turn(bench.lanes[0], race, cells, plan, baseline)]
+                if not (left := unfinished(race, plan)):
+                    races.remove(race)
+                for turn in turns:
+                    for cell, record in turn.items():
+                        record.values["last"] = turn is turns[-1] and cell not in left
+                        yield cell, record
+                bar.update(len(cells) - len(left))
 
 
 def unfinished(race: Race, plan: Plan) -> list[Cell]:
@@ -136,7 +122,7 @@ def _round(race: Race, plan: Plan, lane: Lane, start: int) -> list[Turn]:
         order = cells[::-1] if (seed + number) % 2 else cells
         turns.append(_turn(lane, _solves(order, plan, seed, number), so_far))
         for cell, record in turns[-1].items():
-            record.values["round"] = began + lane.number * 1e-3  # lanes may begin in one instant
+            record.values["round"] = began
             so_far[cell].append(record)
     return turns
 
@@ -165,7 +151,7 @@ def _turn(lane: Lane, solves: list[Solve], race: Race) -> Turn:
         values = cell.columns | lane.code(cell) | measured | {"turn": began, "round": began}
         values.update(time_limit=effort.time_limit, max_iterations=effort.max_iterations)
         if status != Status.UNTRIED:  # even a failure holds only for these data
-            values["instance"] = lane.instances.timed(cell.case, cell.size, seed).digest
+            values["instance"] = lane.instances.timed(cell, seed).digest
         turn[cell] = Record(lane.key(cell), status, seed, reason, values).shareable()
     return turn
 

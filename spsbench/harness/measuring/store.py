@@ -156,12 +156,11 @@ def _still_valid(
     bench: Bench, plan: Plan, stored: dict[Key, list[Record]], keeps: Keeps
 ) -> Iterator[tuple[Cell, list[Record]]]:
     """The records of each cell under today's key, if today's instances and limits gave them."""
-    today = bench.instances.timed
     for cell, effort in plan.items():
         records = stored.get(bench.key(cell), [])
         same_limits = all(_holds_under(effort, record) for record in records)
         same_instances = (
-            record.values["instance"] == today(cell.case, cell.size, record.seed).digest
+            record.values["instance"] == bench.instances.timed(cell, record.seed).digest
             for record in records
             if "instance" in record.values
         )

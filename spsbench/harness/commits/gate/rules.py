@@ -142,8 +142,9 @@ def _add_counts(
                 words = f"{count} rose {rise.factor:.2f}×"
                 _add_ratio(finding, rise, thresholds.time, is_last, words)
         return
-    may_be_faster = time.n < ROUNDS_TO_PASS or time.low < 1 / (1 + thresholds.counters) < time.high
-    status = Verdict.UNDECIDED if may_be_faster and not is_last else Verdict.REGRESSION
+    # A second round shows that the counts do not vary; later ones, that it is not faster after all.
+    is_settled = is_last or time.n >= (ROUNDS_TO_FAIL if time.factor < 1 else 2)
+    status = Verdict.REGRESSION if is_settled else Verdict.UNDECIDED
     for reason in more_work(finding.counters[0], finding.counters[1], thresholds.counters):
         finding.add(status, reason, "functions")
 

@@ -32,7 +32,7 @@ def judge(pair: Pair, limits: dict[Cell, float], outcome: Outcome) -> None:
         _require_answers(cell, limits[cell], turns)
         return assess(cell, limits[cell], turns, thresholds)
 
-    effort = partial(Effort, rules.MOST_ROUNDS * ROUND, fewest=1, best_of=2)
+    effort = partial(Effort, rules.MOST_ROUNDS * ROUND, fewest=1)
     plan = {cell: effort(limits[cell], until=partial(is_decided, cell)) for cell in limits}
     findings = []
     for cell, turns in pair.race(plan, "timing").items():
@@ -40,7 +40,7 @@ def judge(pair: Pair, limits: dict[Cell, float], outcome: Outcome) -> None:
         if finding.status == Verdict.LEFT_OUT:
             outcome.notes.append(f"Left out: {cell.name} ({finding.reasons[0]}).")
             continue
-        if pair.instances.timed(cell.case, cell.size, 0).own_paths == {} and finding.counters:
+        if pair.instances.timed(cell, 0).own_files == {} and finding.counters:
             outcome.notes.append(
                 f"Both sides ran head's operators on {cell.name}, as base's pose another problem."
             )

@@ -6,9 +6,7 @@ import re
 import sys
 import sysconfig
 from functools import cache
-from importlib.machinery import PathFinder
 from pathlib import Path
-from typing import Any
 
 from .loading import Answer, budget_kind
 
@@ -46,7 +44,9 @@ def require_own_modules(side: Answer) -> None:
         if not isinstance(file, str) or file.startswith(tuple(side["first"])):
             continue
         in_checkout = side["checkout"] and file.startswith(side["checkout"])
-        if package in owned or (in_checkout and _is_the_users(package) and package != "spsbench"):
+        is_installed = file.startswith(_OF_PYTHON) or re.search("/(site|dist)-packages/", file)
+        is_ours = package in ("spsbench", __package__)
+        if package in owned or (in_checkout and not is_installed and not is_ours):
             raise ImportError(
                 f"the commit's build lacks the module {name}, so another copy of it would be timed"
             )
@@ -62,17 +62,3 @@ def _installed() -> dict[str, str]:
 
 def _packages(*modules: str) -> set[str]:
     return {module.partition(".")[0] for module in modules}
-
-
-def _is_the_users(package: str) -> bool:
-    """Whether it is neither Python's, nor an installed library, nor this worker."""
-    if package in (__package__, "__main__") or package in sys.stdlib_module_names:
-        return False
-    if not (spec := _spec(package)):
-        return False
-    place = spec.origin or next(iter(spec.submodule_search_locations or ()), "")
-    return not (place.startswith(_OF_PYTHON) or re.search("/(site|dist)-packages/", place))
-
-
-def _spec(package: str) -> Any:
-    return getattr(sys.modules.get(package), "__spec__", None) or PathFinder.find_spec(package)

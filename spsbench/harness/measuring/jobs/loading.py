@@ -26,9 +26,12 @@ class _Unpickler(pickle.Unpickler):
 
 
 def load_instance(path: str) -> Answer:
-    """Afresh for every solve, so that nothing can be kept in an operator."""
-    with open(path, "rb") as file:
-        arguments = _Unpickler(file).load() | _Unpickler(file).load()  # data, then code
+    """The arguments in this file, with the data beside it.
+
+    They are loaded afresh for every solve, so that nothing can be kept in an operator.
+    """
+    with open(Path(path).with_name("data"), "rb") as data, open(path, "rb") as code:
+        arguments = _Unpickler(data).load() | _Unpickler(code).load()
     try:
         inspect.signature(sb.Problem).bind(**arguments)
     except TypeError as error:

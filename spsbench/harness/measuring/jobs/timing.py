@@ -61,9 +61,7 @@ def search(task: Task, seconds: float) -> Answer:
     }
 
 
-def solve(
-    task: Task, best_of: int = 1, with_floor: bool = False, with_fft_pair: bool = False
-) -> Answer:
+def solve(task: Task, with_floor: bool = False, with_fft_pair: bool = False) -> Answer:
     """Time `Problem(...)` and `solve(...)`, and save the images.
 
     The answer is `KNOWN` if only a new process can time it.
@@ -72,22 +70,20 @@ def solve(
     if first and first.options != _asked(task):
         return KNOWN
     solved = timed(load_instance(task["instance"]), task)
-    if not solved.warm_seconds:  # which code it needs depends on the instance
-        if solved.result.converged:
-            best_of += 1
-        else:  # loading may have used up its time
-            solved = timed(load_instance(task["instance"]), task)
+    has_loaded = not solved.warm_seconds  # which code it needs depends on the instance
+    if has_loaded and not solved.result.converged:  # loading may have used up its time
+        solved, has_loaded = timed(load_instance(task["instance"]), task), False
     if _has_profited(task, solved):
         return KNOWN
-    details, timings = _described(solved, task["solution"]), [solved.timing]
+    details = _described(solved, task["solution"]) | solved.timing
     del solved  # its memory is free for the next solve
-    while len(timings) < best_of and (timing := repeat(task)):
-        timings.append(timing)
+    if has_loaded:
+        details |= repeat(task)
     if with_floor and details["converged"] and hasattr(sb, "vary"):  # else it takes no function
         details["floor"] = _floor(load_instance(task["instance"]), np.load(task["solution"])[0])
     if with_fft_pair:
         details["fft_pair"] = fft_pair(details["shape"])["seconds"]
-    return details | min(timings, key=lambda timing: timing["seconds"])
+    return details
 
 
 def repeat(task: Task) -> Answer:
