@@ -1,6 +1,8 @@
 """Building the commits of a plug-in, in its own repository."""
 
 import shutil
+import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -11,6 +13,7 @@ from spsbench.harness.commits.checkouts import BuildError
 from spsbench.harness.commits.git import git
 from spsbench.harness.commits.installer import pip
 from spsbench.harness.commits.trees import export, offered_in
+from spsbench.harness.measuring.jobs.code import require_own_modules
 
 pytestmark = pytest.mark.slow
 FROM_TAGS = """
@@ -40,10 +43,17 @@ def test_a_build_that_lacks_the_module_is_an_error_though_a_copy_is_installed(pl
         export(plugin.folder, commit, tmp_path / "cache", Path())
 
 
-def test_a_helper_from_outside_the_commit_is_an_error(plugin):
-    plugin.commit({"helper.py": ""}, top="import helper")
-    outcome = plugin.gate("HEAD", PYTHONPATH=str(plugin.folder))
-    assert outcome["status"] == 2 and "lacks the module helper" in outcome["error"]
+def test_a_helper_from_outside_the_commit_is_an_error(tmp_path, monkeypatch):
+    (tree := tmp_path / "tree").mkdir()
+    (checkout := tmp_path / "checkout").mkdir()
+    (checkout / "helper.py").touch()
+    monkeypatch.syspath_prepend(checkout)
+    import_module("helper")
+    try:
+        with pytest.raises(ImportError, match="lacks the module helper"):
+            require_own_modules({"first": [str(tree)], "modules": [], "checkout": f"{checkout}/"})
+    finally:
+        del sys.modules["helper"]
 
 
 def test_whatever_pip_builds_in_a_checkout_is_measured(plugin, tmp_path):

@@ -89,11 +89,10 @@ class Lane:
         It returns the answer of each cell that cannot go on to solve this instance.
         """
         cells = [solve.cell for solve in solves]
-        for solve in solves[:1]:
-            for find in self.instances.timed, self.instances.for_warm_up:
-                if (instance := find(solve.cell, solve.seed)).failure:
-                    return dict.fromkeys(cells, instance.failure)
-                self._find_own_operators(instance, cells)
+        for find in self.instances.timed, self.instances.for_warm_up:
+            if (instance := find(cells[0], solves[0].seed)).failure:
+                return dict.fromkeys(cells, instance.failure)
+            self._find_own_operators(instance, cells)
         for cell in cells:
             if cell.job in ("memory", "peak") and self._worker(cell).warm:
                 self._worker(cell).close()  # a process keeps some of what it has once used
@@ -135,7 +134,7 @@ class Lane:
     def _in_pairs(self, solves: list[Solve], at_once: bool) -> Pair:
         """Two commits, `at_once` on one core, where they meet the same noise, or else by turns.
 
-        They take turns if one has helpers, threads or processes, whose wait for the core is unknown.
+        They take turns if one has other threads or processes, whose wait for the core is unknown.
         """
         if any(self._search(solve).status != Status.OK for solve in solves):
             return {}

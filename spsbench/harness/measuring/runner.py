@@ -144,7 +144,8 @@ def _solves(cells: list[Cell], plan: Plan, seed: int, core: int) -> list[Solve]:
 
 def _turn(lane: Lane, solves: list[Solve], race: Race) -> Turn:
     began, answers = time.time(), dict(_untried(race))
-    answers |= lane.measure([solve for solve in solves if solve.cell not in answers])
+    if tried := [solve for solve in solves if solve.cell not in answers]:
+        answers |= lane.measure(tried)
     turn = {}
     for cell, effort, seed, *_ in solves:
         status, reason, measured = answers[cell]
