@@ -1,6 +1,7 @@
 """The store: which stored rows count, and measuring what a plan wants and a file lacks."""
 
 import json
+import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -49,6 +50,8 @@ def measure(
             seeds = plan[cell].seeds[: plan[cell].instances]
             measured[cell] = [record for record in records if record.seed in seeds]
             batches[cell] = records[0].values["batch"]
+        if kept := sum(map(len, measured.values())):
+            print(f"{title}: going on from {kept} stored solves", file=sys.stderr)
         done = {cell: _one_for_each_turn(cell, records) for cell, records in measured.items()}
         for cell, record in take_turns(bench, plan, done, baseline, title):
             require_unchanged()
