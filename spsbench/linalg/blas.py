@@ -1,6 +1,8 @@
 """Keeping BLAS to the threads that were asked for.
 
 Its own threads gain nothing on our small products, and spin between them on the cores that we need.
+`threadpoolctl` finds and sets the libraries. Its own `threadpool_limits` would also raise a count,
+and if two threads' solves overlapped, would leave BLAS on one thread for good.
 """
 
 import threading

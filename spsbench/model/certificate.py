@@ -40,13 +40,9 @@ def certify(
     support = np.flatnonzero(sparse != 0)  # one pass over the image serves every sum
     if by_pair and smooth is not None:
         fit = by_pair.fit_pair(sparse, smooth)
-    elif support.size:
-        fit = problem.decoupling.fit(sparse)
-    else:  # solvers change the correlation in place
-        fit = replace(problem.at_zero, correlation=problem.at_zero.correlation.copy())
-    is_flat = smooth is None and not support.size and problem.has_no_spikes()
-    # Under x1 ≥ 0, λ1max is also zero if every pixel is drawn down. That takes the usual proof.
-    if is_flat and not problem.lambda1_max and fit.correlation.max() >= 0:
+    else:
+        fit = problem.decoupling.fit(sparse) if support.size else _own_fit_at_zero(problem)
+    if smooth is None and not support.size and _is_flat(problem, fit):
         return Certificate(fit.energy / 2, _relative(_roughness(problem, fit), fit.energy), fit)
 
     correlation = by_pair.levelled(fit.correlation) if by_pair else fit.correlation
@@ -71,22 +67,43 @@ def certify(
         distance += _pair_distance(by_pair, fit, scale, point.correlation)
     else:
         distance += (1 - scale) ** 2 * fit.energy / 2 + (objective - at_fit)
-    if point.shift is not None:
-        before = inner(point.shift, correlation)
-        fall = before - inner(point.shift, point.correlation)
-        distance += scale * (1 - scale) * before + scale**2 * fall / 2
-    if point.error:
-        size = min(max_abs(fit.correlation), max_abs(point.correlation))
-        distance += objective * point.error / max(size, point.error)
+    distance += _shift_distance(point, correlation, scale) + objective * _error_share(point, fit)
     return Certificate(objective, _relative(distance, objective), fit)
+
+
+def _own_fit_at_zero(problem: Problem) -> Fit:
+    """Solvers change the correlation in place."""
+    return replace(problem.at_zero, correlation=problem.at_zero.correlation.copy())
+
+
+def _is_flat(problem: Problem, at_zero: Fit) -> bool:
+    """Under x1 ≥ 0, λ1max is also zero if every pixel is drawn down. That takes the usual proof."""
+    return problem.has_no_spikes() and not problem.lambda1_max and at_zero.correlation.max() >= 0
+
+
+def _shift_distance(point: DualPoint, correlation: Array, scale: float) -> float:
+    """What the dual value loses, as its point was shifted away from this `correlation`."""
+    if point.shift is None:
+        return 0.0
+    before = inner(point.shift, correlation)
+    fall = before - inner(point.shift, point.correlation)
+    return scale * (1 - scale) * before + scale**2 * fall / 2
+
+
+def _error_share(point: DualPoint, fit: Fit) -> float:
+    """The share of the correlation that rounding and linear solves may have got wrong."""
+    if not point.error:
+        return 0.0
+    size = min(max_abs(fit.correlation), max_abs(point.correlation))
+    return point.error / max(size, point.error)
 
 
 def _pair_distance(general: GeneralDecoupling, fit: Fit, scale: float, correlation: Array) -> float:
     """The quadratic terms of P − D, with no linear solve, however far x2 is from the best one.
 
     Let r be the pair's residual less its projection on what A makes of the null space of S,
-    q = Aᵀr and S = λ2 L2ᵀL2. Then s·r is
-    dual feasible, and the terms are ½‖residual − s r‖² + ½‖S x2 − s q‖² under S⁺.
+    q = Aᵀr and S = λ2 L2ᵀL2. Then s·r is dual feasible, and the terms are
+    ½‖residual − s r‖² + ½‖S x2 − s q‖² under S⁺.
     """
     projected = float(np.sum(general.free_level(fit.correlation) * fit.correlation))
     rest = inner(fit.residual, fit.residual) - projected

@@ -134,54 +134,68 @@ def search(execute: Callable[[Run], None], fresh: Run, kind: str) -> Run:
     Each call gets a copy of the `fresh` run. The history has a point for each call up to that
     budget, and further calls fill it in, as looser accuracies are read off it.
     """
-    best, stall = fresh, Stall(fresh.rule.tol / 1000)
-    verdicts: dict[float, bool] = {}
-    points: list[Checkpoint] = []
-
-    def is_enough(level: int) -> bool:
-        nonlocal best
-        budget = min(max(RESOLUTION**-level, TIGHTEST), LOOSEST)
-        if kind == "iterations":
-            budget = min(math.ceil(RESOLUTION**level), fresh.max_iterations)
-        if budget not in verdicts:
-            if verdicts and fresh.is_late():  # nothing may be able to stop another call
-                raise deadline.OutOfTime
-            run = copy.copy(fresh)
-            run.budget = budget
-            execute(run)
-            assert run.certificate
-            if (
-                not best.certificate
-                or run.converged
-                or run.certificate.bound < best.certificate.bound
-            ):
-                best = run
-            stall.note(0, run.certificate)
-            points.extend(run.history or ())
-            verdicts[budget] = run.converged
-        return verdicts[budget]
-
-    # Most budgets are meant to fall short, which their solver may warn of.
-    with suppress(deadline.OutOfTime), warnings.catch_warnings(action="ignore"):
-        at_first = is_enough(0)  # a tolerance may be in the data's units, and so too tight
-        sign = -1 if at_first else 1
-        stride = sign * STRIDES[kind]
-        for level in range(stride, sign * LEVELS, stride):
-            if is_enough(level) != at_first:
-                bisect.bisect(range(*sorted([level - stride, level])), False, key=is_enough)
-                break
-            has_gained = stall.idle_checks < len(verdicts) - 1
-            if stall.idle_checks >= PATIENCE[kind] * (1 if has_gained else 2):
-                break
-    least = best
+    calls = _Calls(execute, fresh, kind)
+    with suppress(deadline.OutOfTime):
+        _bracket_and_bisect(calls, kind)
+    least = calls.best
     if fresh.history is None:
         return least
     if least.converged:
-        with suppress(deadline.OutOfTime), warnings.catch_warnings(action="ignore"):
-            for level in range(0, LEVELS, CURVE_STRIDES[kind]):
-                if is_enough(level):
-                    break
-    points.sort(key=lambda point: point.iteration or -(point.budget or 0))
+        with suppress(deadline.OutOfTime):
+            any(map(calls.is_enough, range(0, LEVELS, CURVE_STRIDES[kind])))
+    points = sorted(calls.points, key=lambda point: point.iteration or -(point.budget or 0))
     budgets = [point.budget for point in points]
     least.history = points[: budgets.index(least.budget) + 1] if least.converged else points
     return least
+
+
+class _Calls:
+    """Those of one search. No budget is tried twice."""
+
+    def __init__(self, execute: Callable[[Run], None], fresh: Run, kind: str) -> None:
+        self._execute, self._fresh, self._kind = execute, fresh, kind
+        self.best = fresh  # the latest that converged, or else the one with the lowest gap
+        self.points: list[Checkpoint] = []
+        self._verdicts: dict[float, bool] = {}
+        self._stall = Stall(fresh.rule.tol / 1000)
+
+    def is_enough(self, level: int) -> bool:
+        budget = min(max(RESOLUTION**-level, TIGHTEST), LOOSEST)
+        if self._kind == "iterations":
+            budget = min(math.ceil(RESOLUTION**level), self._fresh.max_iterations)
+        if budget not in self._verdicts:
+            self._verdicts[budget] = self._converges(budget)
+        return self._verdicts[budget]
+
+    def have_stalled(self) -> bool:
+        idle = self._stall.idle_checks
+        has_gained = idle < len(self._verdicts) - 1
+        return idle >= PATIENCE[self._kind] * (1 if has_gained else 2)
+
+    def _converges(self, budget: float) -> bool:
+        if self._verdicts and self._fresh.is_late():  # nothing may be able to stop another call
+            raise deadline.OutOfTime
+        run = copy.copy(self._fresh)
+        run.budget = budget
+        with warnings.catch_warnings(action="ignore"):  # most budgets are meant to fall short
+            self._execute(run)
+        certificate, earlier = run.certificate, self.best.certificate
+        assert certificate
+        if run.converged or not earlier or certificate.bound < earlier.bound:
+            self.best = run
+        self._stall.note(0, certificate)
+        self.points.extend(run.history or ())
+        return run.converged
+
+
+def _bracket_and_bisect(calls: _Calls, kind: str) -> None:
+    """Stride from level zero until the verdict changes. A tolerance may already be too tight."""
+    at_first = calls.is_enough(0)
+    sign = -1 if at_first else 1
+    stride = sign * STRIDES[kind]
+    for level in range(stride, sign * LEVELS, stride):
+        if calls.is_enough(level) != at_first:
+            bisect.bisect(range(*sorted([level - stride, level])), False, key=calls.is_enough)
+            return
+        if calls.have_stalled():
+            return

@@ -1,10 +1,20 @@
 """What a strategy may need of a problem."""
 
+import warnings
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
 from ..errors import UnsupportedProblem
 from ..model.problem import Problem
 from ..model.spectral import SpectralDecoupling
+from ..validation import Array
 from .run import Run
 from .stopping import GapStop
+
+Routine = Callable[..., Array]
+Inputs = Callable[[], tuple]
 
 
 def require_lasso(problem: Problem) -> None:
@@ -31,7 +41,21 @@ def require_gap_rule(run: Run) -> None:
         raise UnsupportedProblem("it has no rule on the step")
 
 
-def is_tested(version: str, oldest: tuple[int, int], newest: tuple[int, int]) -> bool:
-    """Whether a library's private routine was tested on this version, and so may be called."""
-    major, minor = version.split(".")[:2]
-    return oldest <= (int(major), int(minor)) <= newest
+def require_same_answer(library: str, private: Routine, public: Routine, tiny: Inputs) -> None:
+    """Decline unless a library's `private` routine does what its `public` call does on `tiny`.
+
+    The public call is no stand-in: its checks of the arguments would slow the library in a race.
+    """
+    if not _agree(private, public, tiny):
+        raise UnsupportedProblem(
+            f"this version of {library} has changed the compiled routine that it calls"
+        )
+
+
+@cache
+def _agree(private: Routine, public: Routine, tiny: Inputs) -> bool:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # that it has not converged
+            return np.allclose(private(*tiny()), public(*tiny()), rtol=1e-9, atol=1e-12)
+    except Exception:
+        return False

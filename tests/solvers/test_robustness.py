@@ -3,6 +3,7 @@
 import os
 import pickle
 import time
+from contextvars import copy_context
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ import spsbench as sb
 from spsbench.cases.catalogue import find
 from spsbench.cases.mixed import FAMILIES, mixed
 from spsbench.harness.measuring.watching import watched
-from spsbench.linalg import blas, deadline
+from spsbench.linalg import blas, deadline, fft
 from spsbench.model.matrices import dense_matrix
 from spsbench.solvers.fast import choice, pivoting
 from spsbench.solvers.fast.work import Method
@@ -157,6 +158,13 @@ def test_blas_has_one_thread_within_a_solve_and_its_own_count_after():
         before = counts()
         sb.solve(problem, watching)
         assert seen == [{1}] and counts() == before
+        threads = [(copy_context(), fft.using()) for _ in range(2)]  # the first ends first
+        for in_thread, block in threads:
+            in_thread.run(block.__enter__)
+        for in_thread, block in threads:
+            assert counts() == {1}
+            in_thread.run(block.__exit__, None, None, None)
+        assert counts() == before
 
 
 @pytest.mark.parametrize(

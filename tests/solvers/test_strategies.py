@@ -1,5 +1,7 @@
 import tempfile
 import warnings
+from functools import partial
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -173,19 +175,33 @@ def test_the_peers_reach_the_optimum_of_cvxpy(strategy, as_matrix):
         sb.solve(problem, strategy, "step")
 
 
-@pytest.mark.parametrize("strategy", ["scipy-lbfgsb", "scikit-learn"])
-@pytest.mark.parametrize("case", ["fourier", "non-negative", "masked"])
-def test_a_private_routine_gives_the_answer_of_the_public_call(strategy, case, monkeypatch):
-    if strategy not in sb.strategies():
-        pytest.skip("it is missing")
-    arguments = find(case).make(24, 0)
-    del arguments["truth"]
-    private = sb.solve(sb.Problem(**arguments), strategy)
-    module = f"spsbench.solvers.strategies.{strategy.replace('-', '_')}"
-    monkeypatch.setattr(f"{module}.TESTED", ((0, 0), (0, 0)))
-    public = sb.solve(sb.Problem(**arguments), strategy)
-    assert private.iterations == public.iterations
-    assert np.allclose(private.sparse, public.sparse, rtol=1e-10, atol=0)
+def another_signature(routine, *arguments):
+    return routine(*arguments[1:])
+
+
+def another_meaning(routine, *arguments):
+    """Both routines have a float that moves the answer: λ1, or the tolerance."""
+    return routine(*(9 * value if isinstance(value, float) else value for value in arguments))
+
+
+@pytest.mark.parametrize("change", [None, another_signature, another_meaning])
+@pytest.mark.parametrize(
+    ("strategy", "library"), [("scipy-lbfgsb", "scipy"), ("scikit-learn", "sklearn")]
+)
+def test_a_rival_takes_its_private_routine_on_any_version_unless_that_has_changed(
+    strategy, library, change, monkeypatch
+):
+    monkeypatch.setattr(pytest.importorskip(library), "__version__", "9.9.9")
+    module = import_module(f"spsbench.solvers.strategies.{strategy.replace('-', '_')}")
+    public, public_calls = module._public, []
+    monkeypatch.setattr(module, "_public", lambda *given: public_calls.append(1) or public(*given))
+    if change:
+        monkeypatch.setattr(module, "_compiled", partial(change, module._compiled))
+        with pytest.raises(sb.UnsupportedProblem, match="has changed the compiled routine"):
+            sb.solve(simulated(16), strategy)
+    else:
+        assert all(sb.solve(simulated(side), strategy).converged for side in (12, 16))
+        assert len(public_calls) == 1
 
 
 @pytest.mark.parametrize("shape", [(7, 12), (6, 5), (15,)])

@@ -7,24 +7,28 @@ import numpy as np
 
 from ...model.problem import Problem
 from ...validation import Array
-from ..requirements import is_tested
+from ..requirements import require_same_answer
 from ..run import Run
 from ..working_set import Subproblem, solve_on_sets
 
 LIBRARY = "scikit-learn"
 REQUIRES = ("sklearn",)
-TESTED = (1, 4), (1, 9)  # the versions whose compiled routine is called directly
 
 
 def solve(problem: Problem, run: Run) -> Array:
-    from sklearn import __version__
-
-    solver = _compiled if is_tested(__version__, *TESTED) else _public
+    require_same_answer(LIBRARY, _compiled, _public, _tiny)
+    solver = partial(_compiled, problem.lambda1, problem.nonnegative)
     with warnings.catch_warnings(action="ignore"):  # the next round goes on where it stopped
-        return solve_on_sets(problem, run, partial(solver, problem))
+        return solve_on_sets(problem, run, solver)
 
 
-def _compiled(problem: Problem, part: Subproblem) -> Array:
+def _tiny() -> tuple[float, bool, Subproblem]:
+    """It runs out of epochs, and the sign binds."""
+    gram = 0.8 + 0.2 * np.eye(3)
+    return 0.1, True, Subproblem(gram, np.array([2.0, -1, 1.9]), np.ones(3), 50.0, 1e-9, 3)
+
+
+def _compiled(weight: float, positive: bool, part: Subproblem) -> Array:
     """`_public`, without its checks of the arguments. Of y, only the norm is read."""
     from sklearn.linear_model._cd_fast import enet_coordinate_descent_gram
     from sklearn.utils import check_random_state
@@ -32,22 +36,20 @@ def _compiled(problem: Problem, part: Subproblem) -> Array:
     data = part.gram, part.target, np.sqrt([part.energy])
     stop = part.epochs, part.gap / part.energy
     cyclic = check_random_state(None), False
-    return enet_coordinate_descent_gram(
-        part.start, problem.lambda1, 0.0, *data, *stop, *cyclic, problem.nonnegative
-    )[0]
+    return enet_coordinate_descent_gram(part.start, weight, 0.0, *data, *stop, *cyclic, positive)[0]
 
 
-def _public(problem: Problem, part: Subproblem) -> Array:
+def _public(weight: float, positive: bool, part: Subproblem) -> Array:
     from sklearn.linear_model import lasso_path
 
     return lasso_path(
         np.zeros((1, len(part.start)), order="F"),  # given the Gram matrix, only its shape is read
         np.sqrt([part.energy]),
-        alphas=np.array([problem.lambda1]),
+        alphas=np.array([weight]),
         precompute=part.gram,
         Xy=part.target,
         coef_init=part.start,
-        positive=problem.nonnegative,
+        positive=positive,
         tol=part.gap / part.energy,
         max_iter=part.epochs,
         check_input=False,

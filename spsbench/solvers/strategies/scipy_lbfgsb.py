@@ -20,11 +20,10 @@ from ...model.normal import precision_for
 from ...model.preconditioning import find_holes
 from ...model.problem import Problem
 from ...validation import Array, max_abs
-from ..requirements import is_tested, require_gap_rule, require_lasso
+from ..requirements import require_gap_rule, require_lasso, require_same_answer
 from ..run import Parts, Run
 
 LIBRARY = "SciPy"
-TESTED = (1, 15), (1, 17)  # the versions whose compiled routine is called directly
 # Tuned on seeds from 1000.
 MEMORY = 4  # pairs; but one, past `MANY_UNKNOWNS`, where more cost more than they save
 MANY_UNKNOWNS = 128**2
@@ -42,6 +41,7 @@ Objective = Callable[[Array], tuple[float, Array]]
 def solve(problem: Problem, run: Run) -> Parts:
     require_lasso(problem)
     require_gap_rule(run)
+    require_same_answer(LIBRARY, _compiled, _public, _tiny)
     general, sparse, smooth = problem.general, run.start(), None
     unknowns: _Pair | _Sparse
     if general and general.stiffness.invertible:
@@ -166,27 +166,38 @@ def _round(
     enough = AIM * run.rule.tol * problem.lambda1 * unknowns.unit / scale
     share = LATE_SHARE if is_settling else EARLY_SHARE
     aim = min(max(share * projected, enough), MOST_SHARE * projected)
-    steps = _minimise(objective, lowest, descent.size, aim)
+    lower = np.append(lowest, np.full(for_u.size, -math.inf))
+    steps = _compiled(objective, lower, MEMORY if lower.size <= MANY_UNKNOWNS else 1, aim)
     move = scale * units * steps
     move[:count] = np.where(steps[:count] > lowest, move[:count], -start)
     sparse[pixels] += move[:count]
     return unknowns.smooth(fit, pixels, move)
 
 
-def _minimise(objective: Objective, lowest: Array, size: int, aim: float) -> Array:
-    """From zero to a projected gradient of `aim`. The first of the unknowns have lower bounds.
+def _tiny() -> tuple[Objective, Array, int, float]:
+    """It stops before the minimum, and a bound binds."""
+    curvatures, target = np.array([1.0, 3, 10, 30]), np.array([1.0, -1, 1, -1])
 
-    `minimize` converts the bounds one at a time, in Python, which can take most of its time. So on
-    the `TESTED` versions, its loop around the compiled routine is run here.
-    """
-    from scipy import __version__, optimize
+    def objective(point: Array) -> tuple[float, Array]:
+        return point @ (curvatures * point / 2 - target), curvatures * point - target
 
-    memory = MEMORY if size <= MANY_UNKNOWNS else 1
-    point, lower = np.zeros(size), np.append(lowest, np.full(size - lowest.size, -math.inf))
-    if not is_tested(__version__, *TESTED):
-        options = {"maxcor": memory, "maxiter": ROUND_STEPS, "ftol": 0, "gtol": aim}
-        settings = {"method": "L-BFGS-B", "jac": True, "options": options}
-        return optimize.minimize(objective, point, bounds=optimize.Bounds(lower), **settings).x
+    return objective, np.array([-0.1, -0.1, -math.inf, -math.inf]), 2, 0.05
+
+
+def _public(objective: Objective, lower: Array, memory: int, aim: float) -> Array:
+    """From zero to a projected gradient of `aim`."""
+    from scipy.optimize import Bounds, minimize
+
+    options = {"maxcor": memory, "maxiter": ROUND_STEPS, "ftol": 0, "gtol": aim}
+    settings = {"method": "L-BFGS-B", "jac": True, "options": options}
+    return minimize(objective, np.zeros(lower.size), bounds=Bounds(lower), **settings).x
+
+
+def _compiled(objective: Objective, lower: Array, memory: int, aim: float) -> Array:
+    """`_public`, which would spend most of its time on converting the bounds, one at a time."""
+    from scipy import optimize
+
+    size, point = lower.size, np.zeros(lower.size)
     bounds = lower, np.zeros(size), np.isfinite(lower).astype(np.int32)
     floats = np.zeros((2 * memory + 5) * size + 11 * memory**2 + 8 * memory)
     integers, task, flags, counters, line_task = (
