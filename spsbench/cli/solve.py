@@ -93,17 +93,17 @@ def run(options: Namespace) -> int:
 
 
 def _folders(inputs: list[Path], out: Path) -> list[Path]:
-    """Each is named by its file's stem; or, if those clash, by as much of its path as differs."""
+    """Each is named by its file's stem, after those of its folders that the others do not share."""
     if len(inputs) == 1:
         return [out]
-    paths = [Path(os.path.abspath(path)) for path in inputs]
-    common = os.path.commonpath([path.parent for path in paths])
-    stems = [path.stem for path in paths]
-    for names in stems, ["_".join(path.relative_to(common).parts) for path in paths]:
-        names = [name.replace(".", "_", name.startswith(".")) for name in names]
-        if len(set(map(str.casefold, names))) == len(inputs):
-            return [out / name for name in names]
-    raise InputError("two inputs would share a folder; give each file once")
+    common = os.path.commonpath([path.absolute().parent for path in inputs])
+    names = [
+        re.sub(r"[\\/]|^\.", "_", os.path.relpath(path.parent / path.stem, common))
+        for path in inputs
+    ]
+    if len(set(map(str.casefold, names))) < len(inputs):
+        raise InputError("two inputs have the same stem, and would share a folder; rename one")
+    return [out / name for name in names]
 
 
 def _options_by_input(options: Namespace) -> dict[Path, Namespace]:
@@ -136,9 +136,6 @@ def _solve_each(folders: list[Path], options: Namespace) -> int:
         if statuses[-1] == INTERRUPTED:
             return INTERRUPTED
     print(f"Solved {statuses.count(0)} of {len(statuses)} inputs without a fault.")
-    for path, status in zip(options.inputs, statuses, strict=True):
-        if status:
-            print(f"{path}: {'not solved' if status == FAILED else 'written, but in doubt'}")
     return max(statuses)
 
 

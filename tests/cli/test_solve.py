@@ -133,5 +133,5 @@ def test_files_of_one_name_get_a_folder_each(refused, undrawn):
     for name in "monday/a.csv", "friday/a.csv":
         write_spectrum(name, 0)
     assert main(["solve", "monday/a.csv", "friday/a.csv", "--no-auto", "--out", "out"]) == 0
-    assert {folder.name for folder in Path("out").iterdir()} == {"friday_a.csv", "monday_a.csv"}
-    assert "once" in refused("solve", "monday/a.csv", "monday/a.csv", "--out", "out")
+    assert {folder.name for folder in Path("out").iterdir()} == {"friday_a", "monday_a"}
+    assert "same stem" in refused("solve", "monday/a.csv", "monday/a.csv", "--out", "out")

@@ -113,17 +113,15 @@ def sky_axes(frame: FitsFrame) -> tuple[Array, str] | None:
     try:
         with warnings.catch_warnings(action="ignore"):
             wcs = WCS(frame.header, fits.HDUList([fits.PrimaryHDU(), *frame.tables])).celestial
-            pixels = (centre + np.eye(3, 2, -1)).T
-            angles = wcs.pixel_to_world_values(*pixels)
+            angles = wcs.pixel_to_world_values(*(centre + np.eye(3, 2, -1)).T)
             places = SkyCoord(angles[wcs.wcs.lng], angles[wcs.wcs.lat], unit="deg")
-            if (system := wcs.wcs.lngtyp) == "RA":
-                places = wcs.pixel_to_world(*pixels).icrs
             steps = np.array([angle.rad for angle in places[0].spherical_offsets_to(places[1:])])
     except (ValueError, KeyError, AttributeError, TypeError, IndexError, MemoryError):  # wcslib's
         return None
     if not (np.isfinite(steps).all() and np.linalg.det(steps)):
         return None
-    if system != "RA":
-        longitude, latitude = places[0].to_string().split()
-        return steps, f"l = {longitude}°, b = {latitude}° ({_SYSTEMS.get(system, system)})"
-    return steps, places[0].to_string("hmsdms", precision=3) + " (ICRS)"
+    if (system := wcs.wcs.lngtyp) == "RA":
+        return steps, f"{places[0].to_string('hmsdms', precision=3)} ({wcs.wcs.radesys})"
+    return steps, "l = {}°, b = {}° ({})".format(
+        *places[0].to_string().split(), _SYSTEMS.get(system, system)
+    )

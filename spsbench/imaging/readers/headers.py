@@ -5,7 +5,10 @@ import re
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from ...output.angles import ANGLES
+from ...validation import Array
 
 # As keywords they are in degrees. A table has these units, unless it states others.
 BEAM = {"BMAJ": "arcsec", "BMIN": "arcsec", "BPA": "deg"}
@@ -24,6 +27,14 @@ def printable(header: Any) -> Any:
         card._image if card._image and not card._modified else card.image for card in header.cards
     )
     return type(header).fromstring(re.sub(r"[^ -~]", " ", "".join(cards)))
+
+
+def along(header: Any, axis: int, step: Array | None = None) -> Array:
+    """The coordinates of the pixels on a linear axis."""
+    offsets = np.arange(1, header[f"NAXIS{axis}"] + 1) - header.get(f"CRPIX{axis}", 1)
+    stated = header.get(f"CDELT{axis}", 1) * header.get(f"PC{axis}_{axis}", 1)
+    stated = header.get(f"CD{axis}_{axis}", stated)
+    return header[f"CRVAL{axis}"] + offsets * (stated if step is None else step)
 
 
 def stated_beam(header: Any, primary: Any, units: Any) -> dict[str, float]:

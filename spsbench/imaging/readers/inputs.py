@@ -18,8 +18,7 @@ from .images import read_picture
 from .opening import opened
 from .picture import Axis, FitsFrame, Picture, check_no_mosaic, from_numpy
 from .reading import FilePath, Reading
-from .spectra import or_spectrum
-from .spectra_text import read_spectrum
+from .spectra import or_spectrum, text_spectrum
 from .uvfits import is_uvfits, read_uvfits
 from .visibilities import Visibilities
 
@@ -120,9 +119,9 @@ def _from_file(path: Path, start: bytes, reading: Reading) -> Content:
         if y.size != len(sampling.frequencies):
             raise InputError(f"y has length {y.size}, for {len(sampling.frequencies)} frequencies")
         return Measurements(sampling, y)
-    lines = text.read_lines(path)
-    table = tables.read_table(lines, reading)
-    return _from_table(table, reading) if table else read_spectrum(lines, reading)
+    columns, lines = text.read_table(path, reading.decimal)
+    table = tables.fourier_table(columns, lines, reading.unweighted)
+    return _from_table(table, reading) if table else text_spectrum(columns, lines, reading)
 
 
 def _from_array(values: ArrayLike, reading: Reading) -> Picture:

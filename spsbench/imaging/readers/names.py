@@ -1,6 +1,7 @@
 """What the names of a file's columns or images say: which is the signal, and which weigh it."""
 
 import re
+import textwrap
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,20 +9,24 @@ import numpy as np
 from ...errors import InputError
 from ...validation import Array
 
-MAX_LISTED = 8  # images or signals, in a message
+_AXES = (
+    "x|wave|wavelengths?|wavenumbers?|lambda|λ|loglam|shift|frequency|freq|energy|"
+    "theta|θ|angle|time"
+)
 # A name with one of these words has that role. The first role that fits counts.
 _WORDS = {
+    "other": rf"({_AXES}) (err|error|sigma|var)|xerr",
     "weight": "weight|weights|wt|wgt|wht|ivar|invvar|inv|inverse",
     "variance": "var|variance",
-    "sigma": "x?y?err|fluxerr|errors?|i?sigma|σ|std|stdev|stddev|stderr|sd|esd|deviation|dy|unc|"
+    "sigma": "y?err|fluxerr|errors?|i?sigma|σ|std|stdev|stddev|stderr|sd|esd|deviation|dy|unc|"
     "uncert|uncertainty|^e flux|^noise$|^rms$",
     "good": "good|valid",
     "flag": "flags?|flagged|mask|masked|dq|qual|quality|bad|bpm",
     "flux": "^flux$|^sci$",
     "signal": "^(intensity|counts?|cps|signal|absorbance|y|i|data|image|primary)$",
-    "axis": "^x$|wave|wavelengths?|wavenumbers?|lambda|λ|loglam|shift|frequency|freq|energy|theta|θ"
-    "|angle|time",
+    "axis": _AXES,
 }
+_RANKS = {"flux": 0, "signal": 1, "": 2}  # as the signal; any other role comes last
 POWERS = {"weight": 1, "variance": -1, "sigma": -2}  # that give 1/σ²
 WEIGHING = (*POWERS, "good", "flag")
 _BRACKETS = r"\s*([(\[/].*)?"  # a unit or a shape, after a name
@@ -31,7 +36,8 @@ Labels = dict[int, str]  # the names of a file's columns or images, by their num
 
 def role(name: str) -> str:
     """A key of `_WORDS`, or "" if the name says nothing."""
-    words = " ".join(_words(name))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(_BRACKETS + "$", "", name))
+    words = " ".join(re.findall(r"[^\W\d_]+", spaced.casefold()))
     return next((key for key, some in _WORDS.items() if re.search(rf"\b({some})\b", words)), "")
 
 
@@ -40,9 +46,8 @@ def choose(labels: Labels, wanted: str | None, kind: str, flag: str) -> int:
     if not labels:
         raise InputError("it holds no image")
     if wanted is None:
-        roles = {number: role(label) for number, label in labels.items()}
-        ranks = ["flux"], ["signal"], [""], ["axis", *WEIGHING]
-        found = next(filter(None, ([k for k in roles if roles[k] in rank] for rank in ranks)))
+        ranks = {k: _RANKS.get(role(label), len(_RANKS)) for k, label in labels.items()}
+        found = [k for k in ranks if ranks[k] == min(ranks.values())]
         cause = f"choose with {flag} among its several {kind}"
     else:
         name = re.compile(re.escape(str(wanted).strip()) + _BRACKETS, re.IGNORECASE)
@@ -50,19 +55,15 @@ def choose(labels: Labels, wanted: str | None, kind: str, flag: str) -> int:
         found = found or [number for number in labels if name.fullmatch(str(number))]
         cause = f"{flag} {wanted} does not name one of its {kind}"
     if len(found) != 1:
-        entries = [f"{number} {label}".strip() for number, label in labels.items()]
-        more = ", …" if entries[MAX_LISTED:] else ""
-        raise InputError(f"{cause}: {', '.join(entries[:MAX_LISTED])}{more}")
+        listed = ", ".join(f"{number} {label}".strip() for number, label in labels.items())
+        raise InputError(f"{cause}: {textwrap.shorten(listed, 200)}")
     return found[0]
 
 
 def weighing(labels: Labels, signal: int) -> list[int]:
-    """Those that hold the signal's noise or flags, and no other's. The next after it go first."""
+    """Those that hold the signal's noise or flags. The next after it go first."""
     weighs = [k for k in labels if k != signal and role(labels[k]) in WEIGHING]
-    others = {word for k in labels if k not in weighs for word in _words(labels[k])}
-    others -= set(_words(labels[signal]))
-    own = [k for k in weighs if others.isdisjoint(_words(labels[k]))]
-    return sorted(own, key=lambda number: number < signal)
+    return sorted(weighs, key=lambda number: number < signal)
 
 
 def stated_weights(values: Array, companions: Iterable[tuple[str, Array]]) -> Array:
@@ -87,8 +88,3 @@ def stated_weights(values: Array, companions: Iterable[tuple[str, Array]]) -> Ar
                 if np.allclose(weights * values, values > 0, 0.05):  # σ = √counts, and 0 is a count
                     weights[values == 0] = 1
     return good if weights is None else good * np.nan_to_num(weights, posinf=0)
-
-
-def _words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(_BRACKETS + "$", "", name))
-    return re.findall(r"[^\W\d_]+", spaced.casefold())

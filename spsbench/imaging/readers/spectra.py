@@ -3,14 +3,13 @@
 import numpy as np
 
 from ...errors import InputError, warn
-from ...validation import Array
+from ...validation import Array, image_shape
 from .names import WEIGHING, choose, role, stated_weights, weighing
 from .picture import Axis, Picture, grey
 from .reading import Reading
-from .text import Column
+from .text import Column, Columns
 
 FEWEST = 16  # rows
-Columns = dict[int, Column]  # by their numbers in the file, from 1
 
 
 def spectrum(columns: Columns, reading: Reading) -> Picture:
@@ -18,7 +17,7 @@ def spectrum(columns: Columns, reading: Reading) -> Picture:
     names = {k: column.name for k, column in columns.items()}
     axes = _axes(columns)
     signal = _signal(columns, reading.column)
-    heights = columns[signal].values
+    heights = columns[signal].used()
     companions = [] if reading.unweighted else weighing(names, signal)
     weights = stated_weights(heights, [(names[k], columns[k].used()) for k in companions])
     axis = next((columns[k] for k in axes if k != signal), None)
@@ -30,11 +29,31 @@ def spectrum(columns: Columns, reading: Reading) -> Picture:
     return Picture(grey(heights[placed]), None, Axis(places[placed], *labels), weights[placed])
 
 
+def text_spectrum(columns: Columns, lines: Array, reading: Reading) -> Picture:
+    """Numbers above the rows, such as their count or an exposure, look like rows themselves."""
+    if lines.size < max(FEWEST, len(columns) * (reading.column is None)):
+        raise InputError(
+            f"it has {lines.size} row(s) of {len(columns)} cell(s), so it is no spectrum, nor has "
+            "it the columns u and v. If its spectra lie in rows, transpose it"
+        )
+    image_shape(lines.size)
+    name, first, _ = columns[1]
+    jump = min(abs(np.diff(first[:8])).max(), abs(first[0] - first[8]))
+    is_count = first[0] == first.size - 1 and first[0] != first[1] + 1
+    is_settled = reading.column or role(name) in ("flux", "signal", len(columns) > 1 and "axis")
+    if not is_settled and (is_count or 0 < 3 * np.ptp(first[8:24]) < jump):
+        raise InputError(
+            f"line {lines[0]} may hold a setting or a count, as the first numbers do not fit the "
+            "next. Put # before such lines, or take them as data with --column"
+        )
+    return spectrum(columns, reading)
+
+
 def or_spectrum(values: Array, reading: Reading) -> Picture:
     """A long, narrow array that starts with an axis is a spectrum, unless its shape is given."""
     lines = values if len(values) < FEWEST else values.T
     is_narrow = values.ndim == 2 and 1 < len(lines) < FEWEST <= lines.shape[1]
-    if is_narrow and values.shape != reading.shape and is_axis(lines[0]):
+    if is_narrow and values.shape != reading.shape and _is_axis(lines[0]):
         return spectrum({k: Column("", line) for k, line in enumerate(lines, 1)}, reading)
     return Picture(values)
 
@@ -47,7 +66,7 @@ def one_row(rows: Array, row: int | None) -> Array:
     return rows[row - 1]
 
 
-def is_axis(values: Array) -> bool:
+def _is_axis(values: Array) -> bool:
     """Whether they rise or fall. Some may repeat, but not nearly all, as a sorted u does."""
     return _moves(values) > values.size / 4
 
@@ -59,18 +78,17 @@ def _moves(values: Array) -> int:
 
 
 def _signal(columns: Columns, wanted: str | None) -> int:
-    """Unless it is named, a signal is no column that only rises or falls."""
+    """Unless it is asked for, a signal is no column that only rises or falls."""
     candidates = {
         k: name
         for k, (name, values, _) in columns.items()
-        if wanted is not None or role(name) in ("flux", "signal") or _moves(values) < 0
+        if wanted is not None or _moves(values) < 0
     }
-    signal = choose(candidates, wanted, "signals", "--column") if candidates else 0
-    if not signal or np.isnan(columns[signal].used()).all():
+    if not candidates:
         raise InputError(
             "its signal column is empty, or only rises or falls; choose one with --column"
         )
-    return signal
+    return choose(candidates, wanted, "signals", "--column")
 
 
 def _axes(columns: Columns) -> list[int]:
@@ -78,7 +96,7 @@ def _axes(columns: Columns) -> list[int]:
     roles = {k: role(name) for k, (name, values, _) in columns.items() if _moves(values)}
     varied = [k for k in roles if roles[k] not in WEIGHING]
     named = [k for k in roles if roles[k] == "axis"]
-    axes = [k for k in named or varied if is_axis(columns[k].values)]
+    axes = [k for k in named or varied if _is_axis(columns[k].values)]
     if len(varied) > 1 and not axes:
         raise InputError(
             "as a spectrum, it needs a column x that rises or falls from row to row, so save "

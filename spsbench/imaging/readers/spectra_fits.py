@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...validation import Array
+from .headers import along
 from .picture import Axis, FitsFrame, Picture
 from .reading import Reading
 from .spectra import FEWEST, one_row, spectrum
@@ -47,9 +48,7 @@ def image_spectrum(picture: Picture, frame: FitsFrame, reading: Reading) -> Pict
     if not is_few or f"CRVAL{number}" not in header:
         return None
     start = header[f"CRVAL{number}"]
-    step = header.get(f"CDELT{number}", 1) * header.get(f"PC{number}_{number}", 1)
-    step = header.get(f"CD{number}_{number}", step)
-    places = start + step * (np.arange(1, length + 1) - header.get(f"CRPIX{number}", 0))
+    places = along(header, number)
     kind = header.get(f"CTYPE{number}") or "x"
     if re.fullmatch(r"MULTISPE|....-(TAB|GR[AI]|.2.)", kind):
         raise InputError(f"its axis {kind} is not linear; save it as a table of x and y")

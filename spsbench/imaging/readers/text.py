@@ -1,10 +1,10 @@
-"""Columns of numbers in a text file. We find the rows and the decimal mark; pandas parses them."""
+"""The table in a text file: pandas splits the lines, and we find the rows and their header."""
 
 import csv
 import io
 import re
+import statistics
 import unicodedata
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,46 +14,29 @@ from ...errors import InputError, warn
 from ...validation import Array
 from .names import role
 
-MAX_TABLE_BYTES = 2**30  # reading takes about ten times as much memory
+MAX_TABLE_BYTES = 2**30  # reading takes up to twenty times as much memory
 HEAD = 1100  # lines: a header within the first 1,000, and enough rows to tell their layout
-SEPARATORS = ";\t| ,"  # a comma comes last, as it may mark decimals
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_SEPARATORS = ";\t| ,"  # a comma comes last, as it may mark decimals
+_GROUPED = r"[-+]?[1-9]\d{0,2}([., ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?"
+_NUMBER = re.compile(_GROUPED + r"|[-+]?(\d+\.?|\d*[.,]\d+)([eE][-+]?\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal, or thousands
-_HUNDREDS = re.compile(r"-?\d{3}")
-_AMBIGUOUS = "is ambiguous; pass --decimal comma or --decimal point"
-NUMBER = re.compile(_GROUPED.pattern + r"|[-+]?(\d+\.?|\d*[.,]\d+)([eE][-+]?\d+)?")
-_CELL = re.compile(NUMBER.pattern + "||[-+]?(nan|inf)|#?n/?a|#.+[!?]", re.IGNORECASE)
-_SPELLINGS = {
-    "[−–]": "-",
-    r"['’\xa0\u202f](?<=\d.)(?=\d{3})|[\0\x1a\ufeff]": "",  # between groups of digits; stray marks
-    r"D(?<=\dD)(?=[-+]\d)": "E",  # Fortran's exponent
-}
+_MISSING = r"(?i:[-+]?(nan|inf)|#?n/?a|#.+[!?])"
 # What a spreadsheet writes in place of a number, such as #N/A, #DIV/0! or ####, is no comment.
-_NO_ROW = re.compile(r"\s*($|%|#(?![A-Z/0]+[!?]|N/?[AV]\b|#+[\s,;|]+[-+.\d]))")
-_TOTAL = re.compile(r"\b(totals?|sum)\b:?\"?($|\s*[,;|\t]|\s+-?\d)", re.IGNORECASE)
+_COMMENT = r"%|#(?![A-Z/0]+[!?]|N/?[AV]\b|#+$)"
+_PACKED_JCAMP = r"(?i)##(XYDATA|DATA ?TABLE)\s*=\s*\(X\+\+"
+_SPELLINGS = {
+    r"\r\n?": "\n",
+    "[−–]": "-",
+    r"['’](?=\d{3})|[\0\x1a\ufeff]": "",  # between groups of digits; stray marks
+    r"D(?<=\dD)(?=[-+]\d)": "E",  # Fortran's exponent
+    r'\n""(?=\n)': "\nnan",  # as pandas writes it in a single column
+    r"([#%]) +|\t(?<=\t\t)(#)": r"\1\2",  # so that names in a comment stand above their columns
+    r" +(?=[(\[]|[\w/^. -]{1,20}[)\]])": "",  # a unit stays with its name
+}
 _MARKS = {None: "", "point": ".", ".": ".", "comma": ",", ",": ","}
-_TRUTH = {"true": "1", "t": "1", "yes": "1", "false": "0", "f": "0", "no": "0"}
-_VERDICTS = {"ok": "0", "good": "0", "bad": "1"}
-
-
-class Layout(NamedTuple):
-    """Rows of `width` cells follow `preamble` lines. A row has a number in column `key`."""
-
-    separator: str
-    preamble: int
-    header: str
-    width: int
-    key: int
-
-    def sketch(self, lines: list[str]) -> str:
-        """A letter for each line: r for a row, t for text, and a space if it holds nothing."""
-        letters = ""
-        for line in lines:
-            cells = split_cells(line, self.separator)
-            has_key = len(cells) >= max(self.key, min(self.width, 2))
-            is_row = has_key and _CELL.fullmatch(cells[self.key - 1]) and not _TOTAL.search(line)
-            letters += " " if _NO_ROW.match(line) or not any(cells) else "r" if is_row else "t"
-        return letters
+_AMBIGUOUS = "is ambiguous; pass --decimal comma or --decimal point"
+_TRUTH = {"true": 1, "t": 1, "yes": 1, "false": 0, "f": 0, "no": 0}
+_VERDICTS = {"ok": 0, "good": 0, "bad": 1}
 
 
 class Column(NamedTuple):
@@ -69,129 +52,164 @@ class Column(NamedTuple):
         return self.values
 
 
+Numeric = tuple[bool, ...]  # for each cell of a line, whether it is a number
+Columns = dict[int, Column]  # by their numbers in the file, from 1
+
+
 def check_size(table_bytes: int) -> None:
     if table_bytes > MAX_TABLE_BYTES:
         raise InputError("it is past the size limit of 1 GiB for a table; use NPY, .npz or UVFITS")
 
 
-def read_lines(path: Path) -> list[str]:
-    """With numbers spelt as pandas reads them."""
+def read_table(path: Path, decimal: str | None) -> tuple[Columns, Array]:
+    """The columns, and each row's line."""
     from bs4 import UnicodeDammit
 
-    check_size(path.stat().st_size)
-    text = str(
-        UnicodeDammit(
-            path.read_bytes(), user_encodings=["utf-8", "cp1252", "latin-1"]
-        ).unicode_markup
-    )
-    for spelling, plain in _SPELLINGS.items():
-        text = re.sub(spelling, plain, text)
-    return unicodedata.normalize("NFKC", text).splitlines()
-
-
-def split_cells(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        line = " ".join(line.split())
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return [cell.strip() for cell in cells]
-
-
-def header_cells(line: str, separator: str) -> list[str]:
-    """A header may be written as a comment, and a unit in brackets stays with its name."""
-    if separator == " ":
-        line = re.sub(r"\s+(?=[(\[]|[^(\[]*[)\]])", "", line)
-    return split_cells(line.lstrip("#% ").rstrip(separator + " "), separator)
-
-
-def read_columns(
-    lines: list[str], layout: Layout, names: dict[int, str], decimal: str | None
-) -> tuple[dict[int, Column], Array]:
-    """The columns that have `names`, by their numbers from 1; and each row's line."""
     if decimal not in _MARKS:
         raise InputError(f"decimal must be 'point' or 'comma', got {decimal!r}")
-    body = _body(lines, layout)
-    filled = list(filter(None, body))
-    sample = (split_cells(line, layout.separator) for line in filled[:: 1 + len(filled) // HEAD])
-    cells = [it for k, it in enumerate(zip_longest(*sample, fillvalue=""), 1) if k in names]
-    mark, thousands = _marks(cells, _MARKS[decimal])
-    rows = _rows(body, layout, mark)
-    columns = {k: _column(rows[str(k)], name, mark, thousands) for k, name in names.items()}
+    check_size(path.stat().st_size)
+    decoded = UnicodeDammit(path.read_bytes(), user_encodings=["utf-8", "cp1252", "latin-1"])
+    text = unicodedata.normalize("NFKC", str(decoded.unicode_markup))
+    for spelling, plain in _SPELLINGS.items():
+        text = re.sub(spelling, plain, text)
+    if re.search(_PACKED_JCAMP, text[:100_000]):
+        raise InputError("it is packed JCAMP-DX; export it as two columns of text, x and y")
+    separator, usual = _layout(text.split("\n", HEAD)[:HEAD], _MARKS[decimal])
+    names, rows = _names_and_rows(_cells(text, separator, len(usual)), usual, separator)
+    # Between spaces, a cell that is left out shifts the others.
+    is_short = rows.iloc[:, -2].eq("") & (separator == " " and len(usual) > 2)
+    for line in rows.index[is_short | rows.iloc[:, -1].ne("")]:
+        hint = "; decimal commas need quotes or another separator" if separator == "," else ""
+        raise InputError(f"line {line} does not have the table's {len(usual)} cell(s){hint}")
+    marks = _marks(rows[:: 1 + len(rows) // HEAD], _MARKS[decimal])
+    columns = {k + 1: _column(rows[k], name, *marks) for k, name in enumerate(names)}
     return columns, rows.index.to_numpy()
 
 
-def _body(lines: list[str], layout: Layout) -> list[str]:
-    """The lines between the titles and the footer. Comments are emptied, so that lines count."""
-    # A table's header comes again on each page. Above a single column, it starts another block.
-    repeated = layout.width > 1 and layout.header
-    body = ["" if it == repeated or _NO_ROW.match(it) else it for it in lines[layout.preamble :]]
-    # A footer is text that no three rows follow.
-    if footer := re.search(r"(?:r *){3}(t(?!.*(r *){3}).*)", layout.sketch(body[-HEAD:])):
-        del body[-len(footer[1]) :]
-        warn(f"what follows its rows, from line {layout.preamble + len(body) + 1} on, is not used")
-    return body
+def _layout(head: list[str], decimal: str) -> tuple[str, Numeric]:
+    """The separator that gives the most numbers, and which cells of the usual row hold one."""
+    rows = {mark: _numeric(head, mark) for mark in _SEPARATORS}
+    # 54,5 is one number, unless the digits on one side of such commas count up or down.
+    pairs = np.array(re.findall(r"(?m)^(-?\d+\.?\d*)[, ](\d+\.?\d*)$", "\n".join(head)), float)
+    counts = len(pairs) > 1 and abs(np.sign(np.diff(pairs, axis=0)).mean(axis=0)).max() > 0.9
+    is_single = len(rows[";"]) > 0.9 * max(map(len, rows.values())) and (
+        decimal == "," or not counts
+    )
+    separator = (
+        ";" if is_single else max(rows, key=lambda mark: sum(min(sum(it), 2) for it in rows[mark]))
+    )
+    if not rows[separator]:
+        raise InputError(
+            "it is not an .npz, PNG, JPEG, TIFF, FITS, UVFITS or NPY file, nor a table of numbers"
+        )
+    return separator, statistics.mode(rows[separator])
 
 
-def _rows(body: list[str], layout: Layout, mark: str) -> Any:
-    """A DataFrame by line, with the columns "1", "2" and so on."""
+def _numeric(lines: list[str], separator: str) -> list[Numeric]:
+    """For the lines that hold a number."""
+    if separator == " ":
+        lines = [" ".join(line.split()) for line in lines]
+    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return list(
+        filter(any, (tuple(bool(_NUMBER.fullmatch(it.strip())) for it in row) for row in rows))
+    )
+
+
+def _cells(text: str, separator: str, width: int) -> Any:
+    """A DataFrame of strings, by line. One more column shows the lines that are too long."""
     import pandas as pd
 
-    separator, preamble, _, width, _ = layout
-    labels = [str(k + 1) for k in range(width + 1)]  # one more shows the rows that are too long
-    rows = pd.read_csv(
-        io.StringIO("\n".join([separator.join(labels), *body, ""])),
+    labels = [str(k) for k in range(width + 1)]
+    cells = pd.read_csv(
+        io.StringIO(f"{separator.join(labels)}\n{text}"),
         sep=separator.replace(" ", r"\s+"),
-        decimal=mark,
         usecols=labels,
         index_col=False,
         skipinitialspace=True,
         skip_blank_lines=False,
-        low_memory=False,
+        na_filter=False,
+        dtype=object,
     )
-    rows.index += preamble + 1
-    # In a single column, a row that says NaN holds its place.
-    rows = rows.dropna(how="all") if width > 1 else rows[list(map(bool, body))]
-    # Between spaces, a cell that is left out shifts the others.
-    may_be_short = rows[labels[-2]].isna() & (separator == " " and width > 2)
-    for line in rows.index[may_be_short | rows[labels[-1]].notna()]:
-        written = body[line - preamble - 1]
-        if len(split_cells(written, separator)) != width:
-            hint = "; decimal commas need quotes or another separator" if separator == "," else ""
-            raise InputError(f"line {line}, {written[:40]!r}, does not have {width} cell(s){hint}")
-    return rows
+    cells.index += 1
+    return cells.rename(columns=int)[cells.ne("").any(axis=1)]
 
 
-def _marks(columns: list[tuple[str, ...]], given: str) -> tuple[str, bool]:
+def _names_and_rows(cells: Any, usual: Numeric, separator: str) -> tuple[list[str], Any]:
+    """Titles and a footer may hold numbers too, so the rows are where three follow each other."""
+    width, key = len(usual), usual.index(True)
+    head, tail = cells[:HEAD], cells[-HEAD:]
+    fewest = width if separator == " " else min(sum(usual), 2)
+    is_full = head.ne("").sum(axis=1) >= fewest
+    fits = is_full & head[width].eq("")
+    start = len(re.split("(?:rc*){3}|r[rct]{0,2}$", _sketch(head, key, fits))[0])
+    above = head[:start]
+    titles = above[(fits if separator == " " else is_full)[:start]]
+    names, header = _header(titles.drop(columns=width))
+    if start and above.index[-1] != header and any(map(_NUMBER.fullmatch, above.iloc[-1])):
+        warn(f"line {above.index[-1]} is not like its rows, and is left out")
+    rows = cells[start:]
+    is_total = tail.map(str.lower).isin(["total", "total:", "sum"]).any(axis=1)
+    if footer := re.search("(?:rc*){3}(t(?!.*(rc*){3}).*)", _sketch(tail, key, ~is_total)):
+        warn(f"what follows its rows, from line {tail.index[footer.start(1)]} on, is not used")
+        rows = rows[: -len(footer[1])]
+    # A header comes again on each page. Above a single column, it starts another block.
+    is_header = rows[key].eq(cells[key].get(header)) & (width > 1)
+    return names, rows[~is_header & ~rows[0].str.match(_COMMENT)]
+
+
+def _sketch(cells: Any, key: int, may_be_row: Any) -> str:
+    """A letter for each line: c for a comment, r for a row, and t for text."""
+    has_key = cells[key].str.strip().str.fullmatch(f"{_NUMBER.pattern}|{_MISSING}")
+    return "".join(np.select([cells[0].str.match(_COMMENT), has_key & may_be_row], [*"cr"], "t"))
+
+
+def _header(titles: Any) -> tuple[list[str], int]:
+    """The names and their line: that with the most known names, or else the last one of words.
+
+    A later line of words holds their units.
+    """
+    lines = {0: [""] * titles.shape[1]}
+    lines |= {line: [it.strip(" #%") for it in cells] for line, *cells in titles.itertuples()}
+    words = 0 if any(map(_NUMBER.fullmatch, lines[max(lines)])) else max(lines)
+
+    def score(line: int) -> tuple[int, bool]:
+        known = {name for name in lines[line] if role(name) or re.match(r"(?i)[uv]\b", name)}
+        return len(known), line == words
+
+    header = max(lines, key=score)
+    units = lines[words if words > header else 0]
+    pairs = zip(lines[header], units, strict=True)
+    return [f"{name} ({unit})" if unit else name for name, unit in pairs], header
+
+
+def _marks(sample: Any, given: str) -> tuple[str, bool]:
     """The decimal mark, and whether the other mark is known to group thousands."""
-    numbers = [cell for column in columns for cell in filter(NUMBER.fullmatch, column)]
+    numbers = filter(_NUMBER.fullmatch, sample.to_numpy().flat)
     shown = [re.sub(r"[^.,]", "", cell) for cell in numbers if not _EITHER.fullmatch(cell)]
-    for column in () if given or any(shown) else columns:
-        if any(map(_EITHER.fullmatch, column)) and any(map(_HUNDREDS.fullmatch, column)):
+    for _, column in () if given or any(shown) else sample.items():
+        if any(map(_EITHER.fullmatch, column)) and column.str.fullmatch(r"\d{3}").any():
             raise InputError(f"a column with numbers like 987 and 1.234 {_AMBIGUOUS}")
     is_comma = shown.count(",") + shown.count(".,") > shown.count(".") + shown.count(",.")
     return given or ".,"[is_comma], bool(given) or any(marks[1:] for marks in shown)
 
 
 def _column(cells: Any, name: str, mark: str, thousands: bool) -> Column:
-    """pandas leaves a column as text if any cell is a word, or has grouped digits."""
+    """What pandas takes for no number may be missing, a flag, or have grouped digits."""
     import pandas as pd
 
-    values = cells
-    if cells.dtype.kind == "O":
-        plain = cells.map(lambda cell: _plain(str(cell).strip().lower(), mark, thousands))
-        plain = plain.replace(_TRUTH | _VERDICTS if role(name) == "flag" else _TRUTH)
-        values = pd.to_numeric(plain, errors="coerce")
-    values = values.to_numpy(float)
-    fault = ""
-    for line, cell in cells[cells.notna() & np.isnan(values)].iloc[:1].items():
-        fault = f"line {line}: {name or 'a cell'} must be a number like 1{mark}5, got {cell[:40]!r}"
-        if _GROUPED.fullmatch(cell.strip()):
-            raise InputError(f"{fault}, which {_AMBIGUOUS}")
-    return Column(name, np.where(np.isinf(values), np.nan, values), fault)
-
-
-def _plain(cell: str, mark: str, thousands: bool) -> str:
-    other = ".,".replace(mark, "")
-    if other in cell and not (thousands and _GROUPED.fullmatch(cell)):
-        return ""
-    digits = cell.replace(" ", "") if _GROUPED.fullmatch(cell) else cell
-    return digits.replace(other, "").replace(mark, ".")
+    pointed = cells.str.translate(str.maketrans(",.", ".,")) if mark == "," else cells
+    values = pd.to_numeric(pointed, errors="coerce").astype(float)
+    others = pointed[values.isna() & pointed.ne("")].str.strip().str.lower()
+    grouped = others[others.str.fullmatch(r"[-+]?[1-9]\d{0,2}([, ]\d{3})+(\.\d*)?")]
+    for line in () if thousands else grouped.index[grouped.str.fullmatch(_EITHER.pattern)]:
+        raise InputError(f"line {line}: {cells[line]!r} {_AMBIGUOUS}")
+    values.update(grouped.str.replace("[, ]", "", regex=True).astype(float))
+    values.update(others.map(_TRUTH | _VERDICTS if role(name) == "flag" else _TRUTH))
+    bad = others.index[values[others.index].isna() & ~others.str.fullmatch(_MISSING)]
+    faults = (
+        f"line {it}: {name or 'a cell'} must be a number like 1{mark}5, got {cells[it][:40]!r}"
+        for it in bad
+    )
+    return Column(
+        name, values.replace([np.inf, -np.inf], np.nan).to_numpy(copy=True), next(faults, "")
+    )

@@ -1,6 +1,5 @@
 """TIFF files: the stored values of one plane, upright."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +18,7 @@ def read_tiff(path: Path, wanted: str | None = None) -> Array:
     import tifffile
 
     # Microscopes spread a stack over files that name each other. Only this one's planes count.
-    own: dict[str, Any] = {"is_mmstack": False, "is_ndtiff": False}
-    with tifffile.TiffFile(path, **own) as tiff:
-        if len(set(re.findall(r'FileName="([^"]*)"', tiff.ome_metadata or ""))) > 1:
-            own["is_ome"] = False
-    with tifffile.TiffFile(path, **own) as tiff:
+    with tifffile.TiffFile(path, is_ome=False, is_mmstack=False, is_ndtiff=False) as tiff:
         whole = [series for series in tiff.series if not series.keyframe.is_reduced] or tiff.series
         labels = {k: f"({'x'.join(map(str, series.shape))})" for k, series in enumerate(whole, 1)}
         series = whole[choose(labels, wanted, "images", "--hdu") - 1]

@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...validation import Array
 from .fits import fits_module
-from .headers import printable
+from .headers import along, printable
 from .visibilities import JANSKYS, Visibilities, check_count, size_of, unflagged
 
 _HANDS = (1,), (-1, -2), (-5, -6)  # the codes whose mean is I: itself, RR and LL, XX and YY
@@ -32,27 +32,22 @@ def read_uvfits(path: Path) -> Visibilities:
         last = [1 - axes[name] for name in ("FREQ", "STOKES", "COMPLEX")]
         samples = header["GCOUNT"] * math.prod(np.delete(primary.shape[:-1], last[1:]).tolist())
         check_count(samples)
-        if (stored := path.stat().st_size - primary.fileinfo()["datLoc"]) < primary.size:
-            raise InputError(
-                f"it is truncated: it has {stored:,} of its {primary.size:,} bytes of data"
-            )
-        if not samples:
-            raise InputError("it holds no samples")
+        if not samples or path.stat().st_size - primary.fileinfo()["datLoc"] < primary.size:
+            raise InputError("it is truncated, or holds no samples")
         groups = primary.data
         source = np.unique(_parameter(groups, "SOURCE|SOURCE ID", np.nan))
         if source.size > 1:
             raise InputError("it holds several sources; split off one")
-        for name in groups.parnames:
-            if name.upper().strip().endswith("NCP"):
-                raise InputError(
-                    f"its baselines are in the NCP projection ({name}); convert them to SIN, as "
-                    "by reading and writing it with pyuvdata"
-                )
+        if "NCP" in str(groups.parnames).upper():
+            raise InputError(
+                "its baselines are in the NCP projection; convert them to SIN, as by reading and "
+                "writing it with pyuvdata"
+            )
         data = np.moveaxis(groups.data, last, [-3, -2, -1])
         if offset := header.get("BZERO", 0) - (primary.columns[-1].bzero or 0):
             data = data + offset  # astropy applies only BSCALE to groups
         data = data.reshape(len(groups), -1, *data.shape[-3:])
-        codes = list(map(round, _along(header, axes["STOKES"])))
+        codes = list(map(round, along(header, axes["STOKES"])))
         y, weights = _stokes_i(data, codes)
         if str(header.get("POLCONV")).strip().lower() == "sum" and 1 not in codes:
             y *= 2
@@ -67,14 +62,12 @@ def read_uvfits(path: Path) -> Visibilities:
             raise InputError(
                 "it has flags in an AIPS FG table; apply them first, as AIPS's SPLIT or UVCOP does"
             )
-        # Programs that do not know the noise write ones.
-        states_noise = data.shape[-1] > 2 and bool(((data[..., 2] > 0) & (data[..., 2] != 1)).any())
     # An antenna's correlation with itself holds the receiver's noise, and no spacing.
     weights[(u == 0) & (v == 0)] = 0
     unit = str(header.get("BUNIT", "")).strip()
     if size := size_of(unit, JANSKYS):
         y, weights, unit = y * size, weights / size**2, "Jy"
-    return unflagged(Visibilities(u, v, y, weights, w, states_noise, cards, unit))
+    return unflagged(Visibilities(u, v, y, weights, w, cards=cards, unit=unit))
 
 
 def _axes(header: Any) -> dict[str, int]:
@@ -88,13 +81,6 @@ def _axes(header: Any) -> dict[str, int]:
     if any(header[f"NAXIS{axes[name]}"] > 1 for name in ("RA", "DEC") if name in axes):
         raise InputError("it holds several pointings; split off one")
     return axes
-
-
-def _along(header: Any, axis: int, step: Array | None = None) -> Array:
-    offsets = np.arange(1, header[f"NAXIS{axis}"] + 1) - header.get(f"CRPIX{axis}", 1)
-    return header[f"CRVAL{axis}"] + offsets * (
-        header.get(f"CDELT{axis}", 1) if step is None else step
-    )
 
 
 def _parameter(groups: Any, pattern: str, absent: float | None) -> Array:
@@ -124,23 +110,17 @@ def _stokes_i(data: Array, codes: list[int]) -> tuple[Array, Array]:
 
 
 def _frequencies(units: Any, header: Any, axis: int, bands: int) -> Array:
-    """In hertz, over (group or 1, IF, channel)."""
-    if "AIPS FQ" not in units:
-        if bands > 1:
-            raise InputError(f"it has {bands} IFs, but not the AIPS FQ table of their frequencies")
-        return _along(header, axis)[None, None]
-    table = units["AIPS FQ"].data
-    offsets = np.reshape(table["IF FREQ"], (len(table), -1, 1)).astype(float)
-    widths = None
-    if offsets.shape[1] != bands:
-        raise InputError(f"it has {bands} IFs, but its AIPS FQ table lists {offsets.shape[1]}")
-    if "CH WIDTH" in table.names and np.ptp(table["CH WIDTH"]):  # one CDELT cannot say that
-        widths = np.reshape(table["CH WIDTH"], offsets.shape).astype(float)
-    hertz = offsets + _along(header, axis, widths)
-    if len(table) == 1:
-        return hertz
-    chosen = _parameter(units[0].data, "FREQSEL", table["FRQSEL"][0])
-    return hertz[(chosen[:, None] == table["FRQSEL"]).argmax(axis=1)]
+    """In hertz, over (IF, channel)."""
+    table = units["AIPS FQ"].data if "AIPS FQ" in units else np.zeros(1, [("IF FREQ", float)])
+    offsets = table["IF FREQ"].reshape(-1, 1).astype(float)
+    if len(offsets) != bands:
+        raise InputError(
+            f"its {bands} IF(s) need an AIPS FQ table with one frequency for each; if it has "
+            "several set-ups, split off one"
+        )
+    # One CDELT cannot say that the IFs' channels differ in width or direction.
+    differ = "CH WIDTH" in table.dtype.names and np.ptp(table["CH WIDTH"])
+    return offsets + along(header, axis, table["CH WIDTH"].reshape(-1, 1) if differ else None)
 
 
 def _listed_source(units: Any, number: float) -> dict[str, Any]:

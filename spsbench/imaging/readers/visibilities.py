@@ -9,7 +9,6 @@ from ...errors import InputError
 from ...validation import Array
 
 MAX_SAMPLES = 2 * 10**7  # a solve takes about 250 bytes for each
-NEIGHBOURS = 10_000  # samples, whose scatter tests the weights
 JANSKYS = {"|jy|jansky": 1, "(?!(?-i:MJy))mjy": 1e-3, "[uμ]jy": 1e-6}
 
 
@@ -68,7 +67,7 @@ class Visibilities:
 def unflagged(seen: Visibilities) -> Visibilities:
     """Without the samples whose weight is not a positive number, or whose values are not finite.
 
-    Weights state no noise if the samples scatter far less than they say.
+    Weights state no noise if they are all one, or if the samples scatter far less than they say.
     """
     keep = seen.weights > 0
     for values in seen.weights, seen.y, seen.u, seen.v:
@@ -76,19 +75,12 @@ def unflagged(seen: Visibilities) -> Visibilities:
     if not keep.any():
         raise InputError(f"all of its {keep.size:,} samples are flagged")
     seen = seen.where(keep)
-    return replace(seen, noise_known=seen.noise_known and _chi2_of_neighbours(seen) > 0.25)
-
-
-def _chi2_of_neighbours(seen: Visibilities) -> float:
-    """About one if the weights are right. The sky can only add to it."""
-    from scipy.spatial import KDTree
-
-    if seen.y.size < 100:
-        return 1.0
-    places = np.column_stack([seen.u, seen.v])[:NEIGHBOURS]
-    this, nearest = KDTree(places).query(places, 2)[1].T
-    variances = 1 / seen.weights[this] + 1 / seen.weights[nearest]
-    return np.median(abs(seen.y[this] - seen.y[nearest]) ** 2 / variances) / np.log(4)
+    order = np.argsort(seen.lengths)
+    # Right weights give 0.9 or more, as the sky can only add to the noise.
+    scatter = np.diff(abs(seen.y[order])) ** 2 * seen.weights[order[1:]]
+    is_too_quiet = scatter.size >= 100 and scatter.mean() < 0.2
+    are_ones = np.isin(seen.weights, (0.5, 1, 2)).all()  # also as the sum or mean of two hands
+    return replace(seen, noise_known=not (are_ones or is_too_quiet))
 
 
 def size_of(unit: str, sizes: dict[str, float]) -> float | None:

@@ -49,8 +49,8 @@ def test_ordinary_spellings_read_like_the_clean_table(tmp_path, text):
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
-        ("1.5,0,1,1", "frequency u must be an integer"),
-        ("0,8,1,1", "frequency v must be an integer from -n"),
+        ("1.5,0,1,1", "must be integers"),
+        ("0,8,1,1", "integers from -n"),
         ("1,1,nan,1", "re is missing"),
         ("1,1,1e999,1", "re is missing, or is not finite"),
         ("1,1,1_0,1", "re must be a number"),
@@ -101,7 +101,7 @@ def test_whole_frequencies_have_weights_and_flags(tmp_path, name, cells):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("u,v,re\n1,1,1", "no im"), ("u,v,re,im", "no measurements"), ("u,v,re,im,U", "twice")],
+    [("u,v,re\n1,1,1", "no im"), ("u,v,re,im", "nor a table"), ("u,v,re,im,U\n1,1,1,1,1", "twice")],
 )
 def test_a_bad_header_is_refused(tmp_path, text, cause):
     with pytest.raises(sb.InputError, match=cause):
