@@ -92,7 +92,7 @@ class Table(NamedTuple):
         noise = next((size(name) for name in columns if name in POWERS), 1)
         length = units["u"] or units["v"] or "lambda"
         u, v, *w = (columns[it] * size(it, _LENGTHS, length) for it in "uvw" if it in columns)
-        return unflagged(Visibilities(u, v, y, weights / noise**2, *w))
+        return unflagged(Visibilities(u, v, y, weights / noise**2, w[0] if w else None))
 
 
 def fourier_table(read: Columns, lines: Array, unweighted: bool) -> Table | None:

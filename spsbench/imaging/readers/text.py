@@ -146,7 +146,9 @@ def _names_and_rows(cells: Any, usual: Numeric, separator: str) -> tuple[list[st
     titles = above[(fits if separator == " " else is_full)[:start]]
     names, header = _header(titles.drop(columns=width))
     if start and above.index[-1] != header and any(map(_NUMBER.fullmatch, above.iloc[-1])):
-        warn(f"line {above.index[-1]} is not like its rows, and is left out")
+        warn(
+            f"its rows start after line {above.index[-1]}, so the numbers up to there are left out"
+        )
     rows = cells[start:]
     is_total = tail.map(str.lower).isin(["total", "total:", "sum"]).any(axis=1)
     if footer := re.search("(?:rc*){3}(t(?!.*(rc*){3}).*)", _sketch(tail, key, ~is_total)):

@@ -119,7 +119,7 @@ def _frequencies(units: Any, header: Any, axis: int, bands: int) -> Array:
             "several set-ups, split off one"
         )
     # One CDELT cannot say that the IFs' channels differ in width or direction.
-    differ = "CH WIDTH" in table.dtype.names and np.ptp(table["CH WIDTH"])
+    differ = "CH WIDTH" in str(table.dtype.names) and np.ptp(table["CH WIDTH"])
     return offsets + along(header, axis, table["CH WIDTH"].reshape(-1, 1) if differ else None)
 
 

@@ -78,14 +78,14 @@ def test_a_spectrum_reads_alike_however_it_was_saved(
 @pytest.mark.parametrize("x", ["abc", "", "NaN", "inf", "#N/A", "about 11.5", "1.1.5"])
 def test_a_first_row_without_a_number_for_x_is_named(tmp_path, header, x):
     (tmp_path / "a").write_text(f"{header}{x},{Y[0]}\n" + as_text([X[1:], Y[1:]], ","))
-    with pytest.warns(UserWarning, match=f"(line {1 + bool(header)} |1 row).* left out"):
+    with pytest.warns(UserWarning, match=f"(line {1 + bool(header)},|1 row).* left out"):
         given = read(tmp_path / "a")
     assert np.allclose(given.y, Y[1:]) and given.axis.up == ("counts" if header else "y")
 
 
 def test_a_first_row_that_looks_like_a_title_is_named_too(tmp_path):
     (tmp_path / "a").write_text("? 1 2.5\n" + as_text(FORMS["four columns"]))
-    with pytest.warns(UserWarning, match="line 1 .* left out"):
+    with pytest.warns(UserWarning, match="line 1, .* left out"):
         assert np.allclose(read(tmp_path / "a").y, Y)
 
 
