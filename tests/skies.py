@@ -78,3 +78,46 @@ def chromatogram(seed, width, rows=3000, height=200):
     phase = 2 * np.pi * (x / rows * rng.uniform(0.3, 1) + rng.random())
     baseline = 100 + 30 * x / rows + 15 * np.sin(phase)
     return baseline + peaks + rng.standard_normal(rows), baseline, peaks
+
+
+def bells(x, centres, sigmas, heights):
+    return np.exp(-(((x[:, None] - centres) / sigmas) ** 2) / 2) @ heights
+
+
+def spectrum(seed, kind, rows=1200):
+    """x, the signal, its baseline and its five lines, under unit noise."""
+    rng, x = np.random.default_rng(seed), np.linspace(400, 1800, rows)
+    if kind == "uneven":  # a stretch is sampled six times as finely
+        start = rng.uniform(600, 1400)
+        x = np.unique(np.append(x[::2], np.linspace(start, start + 200, rows // 2)))
+    elif kind == "gap":
+        x = x[abs(x - rng.uniform(700, 1500)) > 60]
+    centres = 400 + 1400 * (np.arange(5) + rng.uniform(0.7, 1.3, 5)) / 6
+    heights = rng.uniform(40, 250, 5)
+    baseline = 800 + rng.choice([-1, 1]) * rng.uniform(0.5, 2) * x
+    if kind == "decay":
+        baseline = 3000 * np.exp((400 - x) / rng.uniform(300, 450))
+    elif kind == "both signs":
+        baseline = 300 + 6 * np.sin(x / 250 + rng.uniform(0, 6))
+        heights[rng.integers(5)] = -rng.uniform(15, 40)
+    lines = bells(x, centres, rng.uniform(5, 8, 5), heights)
+    return x, baseline + lines + rng.standard_normal(x.size), baseline, lines
+
+
+def raman(seed, glow, rows=1340):
+    """Photon counts, and the overlapping bands in them. The seed alone sets the bands."""
+    rng, x = np.random.default_rng(seed), np.linspace(200, 1800, rows)
+    centres = np.linspace(620, 1660, 24) + rng.uniform(-15, 15, 24)
+    offsets = (x[:, None] - centres) / rng.uniform(8, 25, 24)
+    bands = (np.exp(-(offsets**2) / 1.44) + 1 / (1 + offsets**2)) @ rng.uniform(100, 700, 24)
+    baseline = glow * np.exp(-(((x - rng.uniform(600, 1000)) / rng.uniform(950, 1300)) ** 2))
+    return 1.0 * np.random.default_rng([seed, glow]).poisson(baseline + bands), baseline, bands
+
+
+def vignetted(seed, side=128):
+    """A star field whose sky falls by up to 300 deviations into the corners."""
+    picture, background, stars, _, _ = star_field(seed, side)
+    rng = np.random.default_rng(seed)
+    offsets = np.indices((side, side)).T / side - rng.uniform(0.4, 0.6, 2)
+    fall = rng.uniform(300, 600) * (offsets**2).sum(axis=-1)
+    return picture - fall, background - fall, stars

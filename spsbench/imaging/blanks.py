@@ -8,7 +8,6 @@ from ..errors import warn
 from ..model.convolutions import Convolution
 from ..validation import Array
 from .readers.inputs import Measurements
-from .readers.picture import weights_of
 from .settings import deviation
 
 JUMP = 5  # noise deviations from a filler to the pixels beside it, where values are whole numbers
@@ -26,7 +25,8 @@ def without_blanks(given: Measurements) -> Measurements:
         "gaps, and count as not measured; --keep-blank takes them as data"
     )
     image = np.where(blank, np.nan, image)
-    return replace(given, y=image, image=image, weights=weights_of(image))
+    weights = np.where(blank, 0.0, 1 if given.weights is None else given.weights)
+    return replace(given, y=image, image=image, weights=weights)
 
 
 def _marks(image: Array) -> Array:
@@ -36,18 +36,17 @@ def _marks(image: Array) -> Array:
     rest = image[image >= 0]
     few = 0 < values.size <= 2 and not (values % 1).any() and rest.size > negative.sum()
     # Rounded noise around zero has its −1 too, but in no solid run.
-    return negative & (few and _solid(negative)[negative].mean() > 0.5)
+    return negative & (few and _solid(negative, 16)[negative].mean() > 0.5)
 
 
 def _frame(image: Array) -> Array:
-    """Solid areas of zeros that reach the edge, around pixels that are noisy and never zero."""
+    """Solid areas of zeros, among pixels that are noisy and never zero."""
     from scipy import ndimage
 
     zero = image == 0
     if not zero.any():
         return zero
-    edge = ~ndimage.binary_erosion(np.ones_like(zero))
-    frame = ndimage.binary_propagation(_solid(zero) & edge, mask=zero)
+    frame = ndimage.binary_propagation(_solid(zero, 3 if zero.ndim == 1 else 16), mask=zero)
     rest = ~frame & np.isfinite(image)
     if not frame.any() or rest.mean() < 0.1 or zero[rest].mean() > 0.01:
         return frame & False
@@ -59,12 +58,12 @@ def _frame(image: Array) -> Array:
     return frame & (solid and noise > 0 and not clipped)
 
 
-def _solid(flags: Array) -> Array:
-    """Those in a straight run of 16, or across the whole picture."""
+def _solid(flags: Array, length: int) -> Array:
+    """Those in a straight run of that length, or across the whole picture."""
     from scipy.ndimage import binary_opening
 
     runs = (
-        np.ones(np.where(np.arange(flags.ndim) == k, min(16, n), 1))
+        np.ones(np.where(np.arange(flags.ndim) == k, min(length, n), 1))
         for k, n in enumerate(flags.shape)
         if n > 1
     )

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import warn
 from ..validation import Array
-from .settings import deviation
+from .settings import MAX_SCALE, deviation, white_noise
 
 CELLS = {1: 512, 2: 40}  # along an axis, by dimension: the search runs on means over blocks
 WINDOW = {1: 1 / 4, 2: 1 / 2}  # of an axis: that of the running median
@@ -17,11 +16,12 @@ COMPACT = {1: 0.27, 2: 0.48}
 TALL = {1: 10, 2: 35}  # deviations of the noise; the backgrounds of pictures have lower hills
 FOOT = 10  # deviations of the noise
 APART = 10  # deviations of the rest of the image about that median
+WIDTHS = 6  # of a source: a scale that bridges it
 LOPSIDED = 2.5  # or so many times the deepest dip: crowded peaks are one-sided, and waves are not
 
 
 class Bump(NamedTuple):
-    """In pixels, and in the image's units."""
+    """In pixels, and in deviations of the noise."""
 
     place: Array
     width: float  # in full, at half height
@@ -54,7 +54,7 @@ def tallest_bump(image: Array, noise: float, cap: Array | None = None) -> Bump |
     stands_out = height > min(APART * deviation(excess), LOPSIDED * -excess.min())
     if not (is_compact and stands_out):
         return None
-    return Bump(top * blocks + blocks // 2, width * geometric_mean(blocks), height)
+    return Bump(top * blocks + blocks // 2, width * geometric_mean(blocks), height / noise)
 
 
 def diameter(area: float, image: Array) -> float:
@@ -78,23 +78,28 @@ def _over_median(means: Array, reach: Array) -> Array:
     return means - ndimage.median_filter(wide, 2 * reach + 1)[inner]
 
 
-def white_noise(image: Array) -> float:
-    """Its deviation, from second differences, which neither a slope nor a wide source reaches."""
-    rows = np.atleast_2d(image)
-    rows = rows if rows.shape[1] > 2 else rows.T
-    differences = np.diff(rows[:: max(len(rows) // 256, 1)], 2)
-    known = differences[np.isfinite(differences)]
-    return deviation(known) / math.sqrt(6) if known.size else 0.0
+def _swallowed(sparse: Array, smooth: Array, picture: Array) -> Bump | None:
+    """A source in the smooth part as a whole; or in a picture, the foot of one."""
+    if not (noise := white_noise(picture)):
+        return None
+    whole = tallest_bump(smooth, noise)
+    return whole if whole or picture.ndim == 1 else tallest_bump(smooth, noise, sparse)
 
 
-def warn_of_swallowing(sparse: Array, smooth: Array, picture: Array, scale: float) -> None:
-    """Of a source as a whole, or of the foot of one whose top is sparse."""
-    noise = white_noise(picture)
-    if noise and (bump := tallest_bump(smooth, noise) or tallest_bump(smooth, noise, sparse)):
-        where = "row {}, column {}" if len(bump.place) == 2 else "row {}"
-        larger = min(max(6 * bump.width, 2 * scale), 1e4)
-        warn(
-            f"the smooth part holds all or part of a feature about {bump.width:.0f} pixels wide at "
-            f"{where.format(*bump.place)}, which stands {bump.height / noise:.0f} deviations out "
-            f"of the noise; if that is a source, try --scale {larger:.0f}"
-        )
+def scale_above_bumps(sparse: Array, smooth: Array, picture: Array) -> float:
+    """At which the smooth part would leave its tallest source alone, if the picture is so large."""
+    bump = _swallowed(sparse, smooth, picture)
+    return WIDTHS * bump.width if bump and WIDTHS * bump.width <= max(picture.shape) else 0
+
+
+def swallowed_source(sparse: Array, smooth: Array, picture: Array, scale: float) -> str:
+    """A sentence about one, if there is one."""
+    if not (bump := _swallowed(sparse, smooth, picture)):
+        return ""
+    where = "row {}, column {}" if len(bump.place) == 2 else "row {}"
+    larger = min(max(WIDTHS * bump.width, 2 * scale), MAX_SCALE)
+    return (
+        f"the smooth part holds all or part of a feature about {bump.width:.0f} pixels wide at "
+        f"{where.format(*bump.place)}, which stands {bump.height:.0f} deviations out of the noise; "
+        f"if that is a source, try --scale {larger:.0f}"
+    )

@@ -1,12 +1,14 @@
 """What the two parts leave of the data, and whether that is more than noise."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ..errors import warn
 from ..model.phase import stands_out
-from ..model.sampling import FourierSampling
-from ..validation import Array
+from ..validation import Array, max_abs
 from .readers.inputs import Measurements
+from .settings import NEGLIGIBLE
 
 POOR_FIT = 3.0  # a reduced χ²
 POOR_SHARE = 0.25  # of the data's sum of squares, where the noise is unknown and may be uneven
@@ -19,18 +21,48 @@ def unexplained_share(y: Array, misfit: Array, weights: Array | None) -> float:
     return float(left / total) if total else 0.0
 
 
-def warn_of_a_poor_fit(given: Measurements, misfit: Array, reduced_chi2: float | None) -> None:
+def excess_variance(residual: Array, sparse: Array, weights: Array | None) -> float:
+    """Of a signal's residual beside its sources, beyond the noise's and as a share of that.
+
+    It counts for less where sources crowd, as the valleys between them are not flat.
+    """
+    left = (residual * np.sqrt(1 if weights is None else weights))[sparse == 0]
+    left = left[np.isfinite(left)]
+    if left.size < 16:
+        return 0.0
+    noise = np.mean((left[4:] - left[:-4]) ** 2) / 2  # over four rows, as it may be correlated
+    noise += (NEGLIGIBLE * max_abs(sparse)) ** 2
+    return (np.mean(left**2) / noise - 1) * np.mean(sparse == 0) ** 2 if noise else 0.0
+
+
+def told(doubts: Iterable[str]) -> tuple[str, ...]:
+    """Warn of each reason to distrust the parts. An empty one is none."""
+    reasons = tuple(filter(None, doubts))
+    for reason in reasons:
+        warn(reason)
+    return reasons
+
+
+def poor_baseline(residual: Array, sparse: Array, weights: Array | None) -> str:
+    """For a signal."""
+    if excess_variance(residual, sparse, weights) < 1:
+        return ""
+    return (
+        "the residual holds far more than noise, so do not trust the parts: the baseline may be "
+        "too stiff (--scale), or the lines may have both signs (--no-nonnegative)"
+    )
+
+
+def poor_fit(given: Measurements, misfit: Array, reduced_chi2: float | None) -> str:
     """For Fourier samples off the grid. On it, `Problem` has refused what no real image fits."""
-    if isinstance(given.operator, FourierSampling):
-        return
     share = unexplained_share(given.y, misfit, given.weights)
     if reduced_chi2 is not None and reduced_chi2 > POOR_FIT:
         evidence = f"the reduced χ² is {reduced_chi2:.3g}"
     elif reduced_chi2 is None and share > POOR_SHARE and _is_no_noise(given, misfit):
         evidence = f"{100 * share:.0f} % of the data is unexplained"
     else:
-        return
-    warn(
+        return ""
+    return (
         f"the fit is far worse than the noise: {evidence}, so do not trust the image. The data may "
         "be uncalibrated or have a phase, the field too small (--shape, --uv-min), "
         "or the model too stiff (--scale, --threshold)"

@@ -15,6 +15,7 @@ from . import choosing, sky
 from .beams import under_stated_beam
 from .blanks import without_blanks
 from .memory import require_room
+from .misfits import told
 from .readers.inputs import Data, Measurements, Reading, read_input
 from .readers.visibilities import Visibilities
 from .settings import Settings, pose
@@ -35,7 +36,7 @@ class Posed:
     flags: list[str]
     refits: bool
     beam: bool  # whether the blur is the beam that the header states
-    strays: bool  # whether the user has been told of a source outside the field
+    doubts: tuple[str, ...]  # about the field, of which the user has been told
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -58,15 +59,15 @@ def posed(data: Data, options: dict[str, Any], stages: Stages) -> Posed:
     automatic = reading.auto or isinstance(given, Visibilities)
     refits = automatic if reading.refit is None else reading.refit
     field = beamed = None
-    strays = False
+    doubts: tuple[str, ...] = ()
     flags = []
     with fft.using(), stages.during("choosing the settings"):
         if isinstance(given, Visibilities):
             field = sky.choose_field(given, reading.pixel, reading.shape, reading.uv_min)
             flags = field.flags
             given = field.measurements()
-            strays = sky.warns_of_a_source_outside(field)
-            if strays and stages.limit == math.inf:
+            doubts = told(sky.doubts_about(field))
+            if field.outside and stages.limit == math.inf:
                 stages.limit = HOPELESS
             settings = choosing.choose_for_sky(given, settings, field, refits)
         else:
@@ -77,11 +78,11 @@ def posed(data: Data, options: dict[str, Any], stages: Stages) -> Posed:
             if reading.psf is None and (beamed := under_stated_beam(given)):
                 given = beamed
             if automatic:
-                settings = choosing.choose_for_picture(given, settings, refits)
+                settings = choosing.choose_for_picture(given, settings)
         problem = pose(given, settings, bool(field and field.seen.noise_known))
     if automatic:
         flags = [*flags, *settings.flags(), "--refit" if refits else "--no-refit"]
-    return Posed(given, field, settings, problem, flags, refits, bool(beamed), strays)
+    return Posed(given, field, settings, problem, flags, refits, bool(beamed), doubts)
 
 
 def options_for_all(inputs: Sequence[Data], options: dict[str, Any]) -> dict[str, Any]:

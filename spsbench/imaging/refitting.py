@@ -14,17 +14,9 @@ from ..model.problem import Problem
 from ..model.weighted import unweighted
 from ..solvers.solving import Result
 from ..validation import Array
-from .beams import FULL_WIDTH
-from .bumps import diameter
-from .filling import smooth_through
-from .settings import deviation, measured, picture_gain
+from .masking import around_sources
+from .settings import picture_gain
 
-GROWTH = 1.5  # in the sources' widths, beside one pixel
-WING = 2.5  # deviations of the filtered residual, down to which a source is followed
-FAINT = 4.5  # and from which a source counts that the threshold missed
-CLIP, WIDEST = 8, {1: 8, 2: 2}  # before that filter, in deviations; its width, by dimension
-LEAST_SKY = 0.05  # the share of the pixels that must remain for the smooth part
-SIDE_LOBES = 0.35  # of the flux of the prevailing sign, in a signal
 FLUX_COST = 0.005  # of the misfit
 STEPS = 60
 
@@ -74,7 +66,7 @@ def refit(problem: Problem, result: Result) -> tuple[Array, Array]:
         return result.sparse.copy(), result.smooth.copy()
     with fft.using():
         if gain := picture_gain(problem):
-            return _around_sources(problem, result, gain)
+            return around_sources(problem, result, gain)
         sparse, smooth = _on_support(problem, result.sparse)
         return sparse, smooth + _towards_lowest_samples(problem, sparse + smooth)
 
@@ -101,94 +93,6 @@ def _towards_lowest_samples(problem: Problem, image: Array) -> Array | float:
     most = math.sqrt(FLUX_COST * inner(left, left) * response.sum())
     change = np.clip(amplitude - image.sum(), -most, most)
     return change / response.sum() * response
-
-
-def _around_sources(problem: Problem, result: Result, gain: float) -> tuple[Array, Array]:
-    from scipy import ndimage
-
-    weights = problem.weights
-    seen = measured(problem)
-    picture = problem.y if gain == 1 else problem.y / gain
-    if weights is not None:
-        picture = picture / np.sqrt(np.where(seen, weights, 1))
-    support = _without_side_lobes(result.sparse) if picture.ndim == 1 else result.sparse != 0
-
-    def beside(sources: Array) -> Array:
-        rest = ~sources if weights is None else weights * ~sources
-        return smooth_through(picture, rest, problem.L2, problem.lambda2 / gain**2)
-
-    def leaves_sky(sources: Array) -> bool:
-        return np.mean(~sources[seen]) >= LEAST_SKY
-
-    if not leaves_sky(support):
-        return result.sparse.copy(), result.smooth.copy()
-    width = _width((picture - result.smooth) * seen, result.sparse)
-    radius = GROWTH * width + 1 if width else 0
-    while not leaves_sky(sources := _grown(support, radius)):
-        radius /= 2
-    smooth = beside(sources)
-    if width:  # bright sources reach further, and faint ones were missed. Again could run away.
-        excess = (picture - smooth) * seen
-        sky = seen & ~sources
-        most = CLIP * _noise(excess[sky]) or np.inf  # else the filter would widen them
-        excess = ndimage.gaussian_filter(excess.clip(-most, most), min(width, WIDEST[picture.ndim]))
-        level = WING * _noise(excess[sky])
-        excess = excess if problem.nonnegative else abs(excess)
-        patches = ndimage.label((excess > level) | support)[0]
-        found = np.isin(patches, patches[support | (excess > FAINT / WING * level)])
-        del excess, patches, sky  # their memory is free for the next fit
-        if leaves_sky(found := ndimage.binary_dilation(found)):
-            sources = found
-            smooth = beside(found)
-    return np.where(sources & seen, picture - smooth, 0), smooth
-
-
-def _without_side_lobes(sparse: Array) -> Array:
-    """Wide dips drag the smooth part down, and what lies between them then passes for peaks.
-
-    So where one sign prevails, only its support counts. Real sources of the other are found again.
-    """
-    down = -sparse.clip(max=0).sum()
-    up = sparse.clip(0).sum()
-    if min(down, up) > SIDE_LOBES * max(down, up):
-        return sparse != 0
-    return sparse > 0 if up > down else sparse < 0
-
-
-def _grown(support: Array, radius: float) -> Array:
-    """The pixels within `radius` of it. Strip by strip, as distances take 40 bytes a pixel."""
-    from scipy.ndimage import distance_transform_edt
-
-    grown = np.zeros_like(support)
-    reach = int(radius)
-    height = max(2**20 // support[0].size, 1)
-    for top in range(0, len(support), height):
-        first = max(top - reach, 0)
-        if (strip := support[first : top + height + reach]).any():
-            near = distance_transform_edt(~strip) <= radius
-            grown[top : top + height] = near[top - first :][:height]
-    return grown
-
-
-def _noise(values: Array) -> float:
-    """From the darker half, which no wing reaches."""
-    middle, low = np.quantile(values, [0.5, 0.1587])
-    return min(middle - low, deviation(values))
-
-
-def _width(excess: Array, sparse: Array) -> float:
-    """The σ of a Gaussian that falls to half where the brighter sources do; 0 for single pixels."""
-    from scipy import ndimage
-
-    patches, count = ndimage.label(sparse != 0)
-    sources = patches[sparse != 0] - 1
-    heights = abs(excess[sparse != 0])
-    peaks = ndimage.maximum(heights, sources, np.arange(count))
-    bright = peaks >= np.sort(peaks)[-max(count // 3, 1)]
-    if np.median(np.bincount(sources)[bright]) <= 1:
-        return 0.0
-    areas = np.bincount(sources, heights >= peaks[sources] / 2)
-    return max(diameter(np.median(areas[bright]), sparse) / FULL_WIDTH, 0.5)
 
 
 def _on_support(problem: Problem, sparse: Array) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, nearest, warn
+from ..errors import InputError, nearest
 from ..linalg import deadline, fft
 from ..linalg.stencils import PADDING
 from ..model.convolutions import Convolution
@@ -15,8 +15,8 @@ from ..solvers.solving import Result, solve
 from ..validation import Array, Shape, max_abs
 from ..variants import Variant
 from . import sky
-from .bumps import warn_of_swallowing
-from .misfits import unexplained_share, warn_of_a_poor_fit
+from .bumps import swallowed_source
+from .misfits import poor_baseline, poor_fit, told, unexplained_share
 from .posing import Posed, among, posed
 from .readers.inputs import Data, FilePath, Reading
 from .refitting import refit
@@ -105,8 +105,8 @@ def separate(data: Data, **options: Option) -> Separation:
         A spike must stand this many noise deviations high. Or give `alpha1` or `lambda1`.
     nonnegative : bool
         Whether spikes must be positive.
-    edges : {"wrap", "reflect"}
-        How the smooth part continues past the edges.
+    edges : {"free", "wrap", "reflect"}
+        How the smooth part continues past the edges. With "free", it may slope there.
     refit : bool
         Whether to undo the threshold's bias; by default, if `auto` is on.
     psf : path or array
@@ -167,6 +167,7 @@ def separate(data: Data, **options: Option) -> Separation:
 def finish(found: Posed, stages: Stages, options: dict[str, Any]) -> Separation:
     """Solve and refit, with those of the `options` that are in `SOLVING`."""
     parts = None
+    doubts = []
     with fft.using(threads=options.get("threads")):
         with stages.during("solving"):
             result = solve(found.problem, progress=stages.progress, **among(options, SOLVING))
@@ -176,16 +177,18 @@ def finish(found: Posed, stages: Stages, options: dict[str, Any]) -> Separation:
                     deadline.check()
                     parts = refit(found.problem, result)
             except deadline.OutOfTime:
-                warn("the refit was cut short, so the parts keep the threshold's bias")
-        return _separation(found, result, parts)
+                doubts.append("the refit was cut short, so the parts keep the threshold's bias")
+        return _separation(found, result, parts, doubts)
 
 
-def _separation(found: Posed, result: Result, parts: tuple[Array, Array] | None) -> Separation:
+def _separation(
+    found: Posed, result: Result, parts: tuple[Array, Array] | None, doubts: list[str]
+) -> Separation:
     """Measure what the parts leave, and warn of what is wrong with them."""
     given = found.given
     sparse, smooth = parts or (result.sparse, result.smooth)
     if found.settings.scale and given.image is not None and not HALT.is_set():
-        warn_of_swallowing(sparse, smooth, given.image, found.settings.scale)
+        doubts.append(swallowed_source(sparse, smooth, given.image, found.settings.scale))
     if found.beam:  # so that the parts add up to the map, in its Jy/beam
         sparse = _blurred(found, sparse)
         smooth = _blurred(found, smooth)
@@ -197,13 +200,23 @@ def _separation(found: Posed, result: Result, parts: tuple[Array, Array] | None)
     chi2 = None
     if found.field and found.field.seen.noise_known:
         chi2 = float(np.mean(given.weights * abs(misfit) ** 2)) / 2
-    if given.image is None and not found.strays and not HALT.is_set():
-        strays = found.field and sky.warns_of_a_source_outside(found.field, misfit)
-        if not strays:
-            warn_of_a_poor_fit(given, misfit, chi2)
-    share = unexplained_share(given.y, misfit, found.problem.weights)
-    images = sparse, smooth, given.as_image(misfit)
-    return Separation(*images, found.settings, result, bool(parts), chi2, predicted, found, share)
+    if found.field and not found.field.outside and not HALT.is_set():
+        doubts.append(sky.source_outside(found.field, misfit)[0] or poor_fit(given, misfit, chi2))
+    elif parts and found.settings.scale and sparse.ndim == 1 and given.y is given.image:
+        doubts.append(poor_baseline(misfit, sparse, given.weights))
+    return Separation(
+        sparse,
+        smooth,
+        residual=given.as_image(misfit),
+        settings=found.settings,
+        result=result,
+        refitted=bool(parts),
+        reduced_chi2=chi2,
+        predicted=predicted,
+        posed=found,
+        unexplained=unexplained_share(given.y, misfit, found.problem.weights),
+        doubts=found.doubts + told(doubts),
+    )
 
 
 def _blurred(found: Posed, image: Array) -> Array:
@@ -212,5 +225,5 @@ def _blurred(found: Posed, image: Array) -> Array:
     assert isinstance(found.given.operator, Convolution)
     kernel = found.given.operator.kernel
     margins = [[side // 2] for side in kernel.shape]
-    padded = np.pad(image, margins, PADDING[found.settings.edges or "wrap"])
+    padded = np.pad(image, margins, PADDING.get(found.settings.edges or "wrap", "edge"))
     return fftconvolve(padded, kernel, "valid")

@@ -10,17 +10,22 @@ import numpy as np
 from ..errors import ConvergenceWarning, InputError, MeanNotMeasuredWarning
 from ..linalg import deadline, fft
 from ..model.convolutions import Convolution, Laplacian, stiffness_for
+from ..model.free_edges import FreeLaplacian
 from ..model.normal import pixel_gain
+from ..model.operators import Operator
 from ..model.problem import Problem
 from ..model.weighted import unweighted
 from ..solvers.solving import Result, solve
 from ..validation import Array, positive
 from .readers.inputs import Measurements
 
+LEAST_SCALE = 16  # that is chosen: below it, the smooth part eats the stars
+MAX_SCALE = 100_000  # past it, the rounding of the smooth part shows in the gap
 NOISE_ROUNDS = 5
 LOWEST_ALPHA1 = 1e-6  # where the data have no noise
+NEGLIGIBLE = 3e-4  # of the tallest peak: what passes for noise in a signal that has none
 FEW_PHOTONS = 50  # a pixel
-DETAIL = 41  # rows of a signal, within which its noise may be correlated
+DETAIL = 24  # rows of a signal: the scale below which all but its peaks is noise
 BLUR_TAIL = 1e-3  # the share of a blur that may reach across an edge
 
 
@@ -44,8 +49,8 @@ class Settings:
                 raise InputError(f"give --{given[0]} or --{given[1]}, not both")
             for name in given:
                 positive(name, getattr(self, name))
-        if self.scale is not None and not 2 <= self.scale <= 1e4:
-            raise InputError(f"--scale must be from 2 to 10,000 pixels, got {self.scale:g}")
+        if self.scale is not None and not 2 <= self.scale <= MAX_SCALE:
+            raise InputError(f"--scale must be from 2 to {MAX_SCALE:,} pixels, got {self.scale:g}")
 
     @property
     def sets_smoothness(self) -> bool:
@@ -68,7 +73,6 @@ class Settings:
 def pose(given: Measurements, settings: Settings, noise_known: bool = False) -> Problem:
     """The problem that the settings mean. With `noise_known`, the weights are 1/σ²."""
     operator = given.operator
-    edges = settings.edges or "wrap"
     lambda2 = settings.lambda2
     if settings.scale is not None:
         lambda2 = _gain(given, settings.scale) * stiffness_for(settings.scale)
@@ -79,7 +83,7 @@ def pose(given: Measurements, settings: Settings, noise_known: bool = False) -> 
         alpha2=settings.alpha2,
         lambda1=settings.lambda1,
         lambda2=lambda2,
-        L2=Laplacian(operator.shape, edges=edges),
+        L2=roughness(given, settings.edges or "wrap"),
         weights=_used_weights(given, settings),
         nonnegative=bool(settings.nonnegative),
     )
@@ -88,6 +92,31 @@ def pose(given: Measurements, settings: Settings, noise_known: bool = False) -> 
     if noise_known:
         return _at(problem, settings.threshold * stated_noise(problem))
     return _at_measured_noise(problem, settings.threshold)
+
+
+def roughness(given: Measurements, edges: str) -> Operator:
+    """L2. With free edges, it follows a spectrum's own x."""
+    if edges == "free" and given.axis:
+        return FreeLaplacian(given.operator.shape, places=places_of(given))
+    return Laplacian(given.operator.shape, edges=edges)
+
+
+def places_of(given: Measurements) -> Array:
+    """A signal's x from zero up, in median steps. Rows that share a rounded x are spread evenly."""
+    rows = np.arange(float(given.operator.shape[0]))
+    if given.axis is None:
+        return rows
+    x = np.asarray(given.axis.places, float)
+    distances = abs(x - x[0])
+    distinct, firsts, counts = np.unique(distances, return_index=True, return_counts=True)
+    steps = np.diff(distinct, append=np.inf)
+    spacings = steps.clip(max=np.median(steps)) / counts
+    places = distances + (rows - firsts.repeat(counts)) * spacings.repeat(counts)
+    return places / np.median(np.diff(places))
+
+
+def pixel_weights(given: Measurements) -> Array:
+    return np.ones(given.y.shape) if given.weights is None else given.weights
 
 
 def stated_noise(problem: Problem) -> float:
@@ -108,6 +137,15 @@ def pilot(problem: Problem, warm_start: Result | None = None) -> Result:
 def deviation(values: Array) -> float:
     """The standard deviation by the median absolute deviation, which spikes do not move."""
     return 1.4826 * float(np.median(abs(values - np.median(values))))
+
+
+def white_noise(image: Array) -> float:
+    """Its deviation, from second differences, which neither a slope nor a wide source reaches."""
+    rows = np.atleast_2d(image)
+    rows = rows if rows.shape[1] > 2 else rows.T
+    differences = np.diff(rows[:: max(len(rows) // 256, 1)], 2)
+    known = differences[np.isfinite(differences)]
+    return deviation(known) / math.sqrt(6) if known.size else 0.0
 
 
 def picture_gain(problem: Problem) -> float | None:
@@ -140,16 +178,26 @@ def _at_measured_noise(problem: Problem, threshold: float) -> Problem:
     # Whole numbers have been rounded, even where most of them are the same.
     floor = 12**-0.5 * (problem.y.dtype.kind == "f" and not (problem.y % 1).any())
     floor *= math.sqrt(problem.data_product.symbol("wrap").mean())
-    ceiling = _most_noise(problem)
+    # The threshold holds where the noise is least, so that no pixel's noise passes for a spike.
+    unevenness: Array | float = 1.0
+    if problem.weights is not None and problem.y.shape == problem.shape:
+        weights = problem.weights[seen]
+        unevenness = np.sqrt(np.quantile(weights, 0.95) / weights)
+    ceiling = _most_noise(problem, unevenness)
     correlation = problem.rough_at_zero.correlation
+    is_plain = problem.weights is None and picture_gain(problem) == 1 and not floor
+    least = white_noise(problem.y) if is_plain else 0  # once that is reached, no bowls are left
     rough = None
     before = math.inf
     for _ in range(NOISE_ROUNDS):
         noise = max(
-            min(deviation(correlation[seen]), ceiling), floor, _of_counts(problem, rough, threshold)
+            min(deviation(correlation[seen] * unevenness), ceiling),
+            _along_edges(problem, correlation),
+            floor,
+            _of_counts(problem, rough, threshold),
         )
         problem = _at(problem, threshold * noise)
-        if noise > 0.9 * before or deadline.remaining() < 0:
+        if noise > 0.9 * before or noise < 1.1 * least or deadline.remaining() < 0:
             break
         rough = pilot(problem, rough)
         before = noise
@@ -159,22 +207,25 @@ def _at_measured_noise(problem: Problem, threshold: float) -> Problem:
     return problem
 
 
-def _most_noise(problem: Problem) -> float:
+def _most_noise(problem: Problem, unevenness: Array | float) -> float:
     """Wide peaks may fill most of a signal, and would pass for noise. Fine detail is not theirs."""
-    if len(problem.shape) > 1 or picture_gain(problem) != 1:
+    if len(problem.shape) > 1 or picture_gain(problem) != 1 or problem.y.size < 4 * DETAIL:
         return math.inf
-    from scipy.signal import savgol_filter
+    roots = np.sqrt(1.0 if problem.weights is None else problem.weights)
+    smooth = FreeLaplacian(problem.shape).solver(roots**2, stiffness_for(DETAIL))(roots * problem.y)
+    detail = roots * (problem.y - roots * smooth)
+    return 1.15 * deviation(detail[measured(problem)] * unevenness) or math.inf
 
-    signal = problem.y[measured(problem)]
-    if signal.size < 4 * DETAIL:
-        return math.inf
-    return 1.5 * deviation(signal - savgol_filter(signal, DETAIL, 3)) or math.inf
+
+def _along_edges(problem: Problem, correlation: Array) -> float:
+    """A background that is curved at a free edge leaves a misfit there, which is no spike."""
+    if not isinstance(problem.L2, FreeLaplacian) or correlation.ndim == 1:
+        return 0.0
+    return np.quantile(abs(np.append(correlation[[0, -1]], correlation[:, [0, -1]])), 0.75) / 1.5
 
 
 def _of_counts(problem: Problem, rough: Result | None, threshold: float) -> float:
     """For few photons: the deviation of a Gaussian whose tail at `threshold` is theirs."""
-    from scipy.stats import norm, poisson
-
     counts = problem.y
     if rough is None or not picture_gain(problem) or counts.min() < 0:
         return 0.0
@@ -183,6 +234,8 @@ def _of_counts(problem: Problem, rough: Result | None, threshold: float) -> floa
         return 0.0
     if not mean / 3 < np.var(counts[sky] - rough.smooth[sky]) < 2 * mean:
         return 0.0
+    from scipy.stats import norm, poisson
+
     level = max(np.quantile(rough.smooth[sky], 0.95), mean)
     threshold = min(threshold, 7)
     return (poisson.isf(norm.sf(threshold), level) + 0.5 - level) / threshold
@@ -206,10 +259,11 @@ def _gain(given: Measurements, scale: float) -> float:
 def _used_weights(given: Measurements, settings: Settings) -> Array | None:
     """A blur wraps around. Where the picture does not, the pixels that it mixes are unused."""
     blur = given.operator
-    if settings.edges != "reflect" or not isinstance(blur, Convolution) or blur.kernel.size == 1:
+    wraps = settings.edges in (None, "wrap")
+    if wraps or not isinstance(blur, Convolution) or blur.kernel.size == 1:
         return given.weights
     kernel = abs(blur.kernel)
-    weights = np.ones(given.y.shape) if given.weights is None else given.weights.copy()
+    weights = pixel_weights(given).copy()
     for axis, side in enumerate(kernel.shape):
         profile = kernel.swapaxes(0, axis).reshape(side, -1).sum(axis=1) / kernel.sum()
         tails = np.bincount(abs(np.arange(side) - side // 2), profile)[::-1].cumsum()

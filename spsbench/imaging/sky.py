@@ -2,7 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class Field:
     shape: Shape
     pixel: float  # radians
     flags: list[str]  # that repeat the choices made here
+    outside: str = ""  # about a source that lies outside of it
 
     def fringe(self, quantile: float = 1.0) -> float:
         """The period of a baseline's fringe, in pixels; by default of the longest."""
@@ -80,7 +82,7 @@ class Field:
 def choose_field(
     seen: Visibilities, pixel: str | None, shape: Shape | None, uv_min: float | None
 ) -> Field:
-    """What is not given follows from the coverage. Warns of a grid that cannot fit the samples."""
+    """What is not given follows from the coverage. It takes in a stray source, if it can."""
     lengths = seen.lengths
     longest = lengths.max()
     is_open = pixel is None or shape is None
@@ -110,25 +112,24 @@ def choose_field(
         pixel = angle_text(min(usual, fitting))
         flags += ["--pixel", pixel]
     radians = _radians(pixel)
+    side = next((side for side in SIDES if side * radians >= 0.9 * wanted), SIDES[-1])
+    field = Field(seen, image_shape(shape or (side, side)), radians, flags)
+    if max(field.shape) * radians > 1:
+        raise InputError(f"{max(field.shape)} pixels of {pixel} span more than a radian of sky")
+    outside, needed = source_outside(field)
     if shape is None:
-        side = next((side for side in SIDES if side * radians >= 0.9 * wanted), SIDES[-1])
-        shape = side, side
-        flags += ["--shape", f"{side}x{side}"]
-        if side * radians < wanted / 2:
-            warn(
-                f"the field is {angle_text(side * radians)} wide, but the short baselines see "
-                f"{angle_text(wanted / FIELD)}; widen it with --shape or --pixel"
-            )
-    field = Field(seen, image_shape(shape), radians, flags)
-    side = max(field.shape)
-    if side * radians > 1:
-        raise InputError(f"{side} pixels of {pixel} span more than a radian of sky")
-    _check(seen, radians, side)
-    return field
+        while outside and needed <= SIDES[-1]:
+            field = replace(field, shape=(needed, needed))
+            outside, needed = source_outside(field)
+        flags += ["--shape", "{}x{}".format(*field.shape)]
+    return replace(field, outside=outside)
 
 
-def warns_of_a_source_outside(field: Field, misfit: Array | None = None) -> bool:
-    """If one stands out of the `misfit`, or else of the samples less their brightest points."""
+def source_outside(field: Field, misfit: Array | None = None) -> tuple[str, int]:
+    """A sentence about one, if there is one, and the side of a field that takes it in.
+
+    It must stand out of the `misfit`, or else of the samples less their brightest points.
+    """
     seen = field.seen
     y = seen.y if misfit is None else misfit / field.sampling()[1]
     for _ in range(PEELED + 1 if misfit is None else 1):
@@ -140,14 +141,13 @@ def warns_of_a_source_outside(field: Field, misfit: Array | None = None) -> bool
         distances = abs(offsets) / field.pixel
         if any(2 * distances >= field.shape):
             needed = 32 * math.ceil(2.2 * distances.max() / 32)
-            warn(
+            return (
                 f"a source of {flux:.2g} {seen.unit} or more lies outside the field, "
                 f"{_in_words(north, west)} of its centre, so do not trust the image; "
                 f"--shape {needed}x{needed} --pixel {angle_text(field.pixel)} takes it in"
-            )
-            return True
+            ), needed
         y = y - flux * np.exp(2j * np.pi * (seen.v * north - seen.u * west))
-    return False
+    return "", 0
 
 
 def _in_words(north: float, west: float) -> str:
@@ -204,19 +204,23 @@ def _isolating(lengths: np.ndarray) -> float:
     return 10.0 ** math.floor(math.log10(ordered[gaps[-1] + 1] / 2)) if gaps.size else 0.0
 
 
-def _check(seen: Visibilities, pixel: float, side: int) -> None:
+def doubts_about(field: Field) -> Iterator[str]:
+    """Why the grid cannot fit the samples."""
+    seen = field.seen
+    if field.outside:
+        yield field.outside
     reach = np.abs([seen.u, seen.v]).max()
-    if reach * pixel > 0.5:
-        warn(
+    if reach * field.pixel > 0.5:
+        yield (
             "the pixel is too coarse for the samples: the longest baselines alias unless it is "
             f"under {angle_text(0.5 / reach)}"
         )
     # Without a w, a typical one is as long as u.
     w = seen.lengths / math.sqrt(2) if seen.w is None else np.nan_to_num(seen.w)
-    edge = side * pixel / 2
+    edge = max(field.shape) * field.pixel / 2
     phase = math.pi * edge**2 * math.sqrt(np.average(w**2, weights=seen.weights))
     if phase > W_PHASE:
-        warn(
+        yield (
             f"the field is so wide that the ignored w term matters: {phase:.2g} rad at its edge. "
             f"Sources beyond {angle_text(edge * math.sqrt(W_PHASE / phase))} from the centre smear"
         )

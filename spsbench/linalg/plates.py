@@ -30,6 +30,13 @@ class _Axis:
         self.slopes = self.curvature[:, None] * self.at_edges
 
 
+def _diagonal(shares: Array, inverse: Array, weight: float, own: _Axis, other: _Axis) -> Array:
+    """That of C for the two ends of each row of the spectrum, in a form that does not cancel."""
+    curvature, squares = own.curvature[:, None], other.at_edges**2
+    bending = curvature * (inverse @ squares) + inverse @ (2 * other.slopes * other.at_edges)
+    return shares @ squares + weight * curvature * bending
+
+
 class PlateFilter:
     """`gain` holds G's eigenvalues. For G = 0 it is S⁺/λ, up to a plane. It keeps float32."""
 
@@ -41,17 +48,15 @@ class PlateFilter:
         self._weight = weight
         self._down, self._across = down, across = _Axis(min(self._plane)), _Axis(max(self._plane))
         gain = self._lying(np.broadcast_to(gain, self._plane))
-        rows, columns = down.curvature[:, None], across.curvature
-        total = gain + weight * (rows + columns) ** 2
-        inverse = 1 / np.where(total > 0, total, np.inf)
-        self._inverses = {np.dtype(float): self._lying(inverse).copy()}
+        total = gain + weight * np.add.outer(down.curvature, across.curvature) ** 2
+        total[0, 0] = total[0, 0] or np.inf
+        inverse = np.reciprocal(total, out=total)
+        self._inverses = {np.dtype(float): np.ascontiguousarray(self._lying(inverse))}
 
-        def diagonal(along: Array, other: Array) -> Array:
-            """1 − λ along² R, in a form that does not cancel."""
-            return (gain + weight * other * (other + 2 * along)) * inverse + (total == 0)
-
-        of_rows = diagonal(columns, rows) @ across.at_edges**2
-        of_columns = diagonal(rows, columns).T @ down.at_edges**2
+        shares = gain * inverse
+        shares[0, 0] = 1  # also where nothing is known of the mean
+        of_rows = _diagonal(shares, inverse, weight, down, across)
+        of_columns = _diagonal(shares.T, inverse.T, weight, across, down)
         of_rows[of_rows == 0] = of_columns[of_columns == 0] = 1  # the slope of a plane
         self._blocks = []
         for p, q in itertools.product(range(min(2, *self._plane)), range(2)):

@@ -32,27 +32,33 @@ class FreeLaplacian(Operator):
         self.shape, self.radius = image_shape(shape), radius
         height, width = fft.plane(self.shape)
         self.places = np.arange(float(width)) if places is None else places
-        first_down, second_down = _differences(np.arange(float(height)), radius)
-        first_across, second_across = _differences(self.places, radius)
-        terms = [
-            (eye_array(height), second_across),
-            (second_down, eye_array(width)),
-            (2**0.5 * first_down, first_across),
-        ]
+        self._taps = _bending_taps(self.places)
         # Each term takes an image X to left·X·rightᵀ.
-        self._terms = terms[:1] if height == 1 else terms
+        self._terms = [(eye_array(height), _second(self._taps, width, radius))]
+        if height > 1:
+            down = _second(_bending_taps(np.arange(float(height))), height, radius)
+            mixed = 2**0.5 * _first(height, radius), _first(width, radius)
+            self._terms += [(down, eye_array(width)), mixed]
         self._sizes = [left.shape[0] * right.shape[0] for left, right in self._terms]
         self.outputs = sum(self._sizes)
 
     def apply(self, image: ArrayLike) -> Array:
         plane = as_image(image, fft.plane(self.shape))
-        return np.concatenate([right @ (left @ plane).T for left, right in self._terms], None)
+        if len(plane) == 1:
+            return self._terms[0][1] @ plane[0]
+        if self.radius == 1:  # four times as quick as the matrices
+            across = np.diff(plane)
+            parts = [np.diff(across), np.diff(plane, 2, axis=0), 2**0.5 * np.diff(across, axis=0)]
+            return np.concatenate(parts, None)
+        return np.concatenate([left @ plane @ right.T for left, right in self._terms], None)
 
     def adjoint(self, measurements: ArrayLike) -> Array:
+        if len(self._terms) == 1:
+            return (as_image(measurements, (-1,)) @ self._terms[0][1]).reshape(self.shape)
         parts = np.split(as_image(measurements, (-1,)), np.cumsum(self._sizes))
         image = np.zeros(fft.plane(self.shape))
         for (left, right), part in zip(self._terms, parts, strict=False):
-            image += left.T @ (right.T @ part.reshape(right.shape[0], left.shape[0])).T
+            image += left.T @ part.reshape(left.shape[0], right.shape[0]) @ right
         return image.reshape(self.shape)
 
     def norm_squared(self) -> float:
@@ -69,7 +75,7 @@ class FreeLaplacian(Operator):
         from ..linalg.kernels.banded import banded_factor  # it loads numba
 
         roots = np.sqrt(np.broadcast_to(gains, self.shape))
-        factor = banded_factor(roots, weight**0.5 * bending_taps(self.places)).T
+        factor = banded_factor(roots, weight**0.5 * self._taps).T
         return partial(cho_solve_banded, (factor, True), check_finite=False)
 
     def inverse_energy(self, signal: Array) -> float:
@@ -81,12 +87,10 @@ class FreeLaplacian(Operator):
     def matrix(self) -> Any:
         from scipy.sparse import kron, vstack
 
-        rows = vstack([kron(right, left) for left, right in self._terms], "csc")
-        height, width = fft.plane(self.shape)
-        return rows[:, np.arange(height * width).reshape(width, height).T.ravel()].tocsr()
+        return vstack([kron(left, right) for left, right in self._terms], "csr")
 
 
-def bending_taps(places: Array) -> Array:
+def _bending_taps(places: Array) -> Array:
     """Row i weighs the values at places i to i + 2. The squares of the rows sum to ∫ f″² dx."""
     steps = np.diff(places)
     before, after = 1 / steps[:-1], 1 / steps[1:]
@@ -94,20 +98,25 @@ def bending_taps(places: Array) -> Array:
     return np.column_stack([before, -before - after, after]) / np.sqrt(lengths)[:, None]
 
 
-def _differences(places: Array, radius: int) -> tuple[Any, Any]:
-    """The first and the second ones along an axis, over each reach up to `radius` that fits."""
-    from scipy.sparse import csr_array, diags_array, eye_array, vstack
+def _first(side: int, radius: int) -> Any:
+    """The differences over each reach up to `radius` that fits."""
+    from scipy.sparse import eye_array, vstack
 
-    side = places.size
+    rows = eye_array(side, format="csr")
+    return vstack([rows[h:] - rows[:-h] for h in range(1, radius + 1)]) / radius**0.5
+
+
+def _second(taps: Array, side: int, radius: int) -> Any:
+    """At each inner pixel, the sum over the reaches that fit, over `radius`."""
+    from scipy.sparse import csr_array, diags_array, eye_array
+
     if side < 3:
-        return csr_array(np.diff(np.eye(side), axis=0)), csr_array((0, side))
-    reaches = range(1, min(radius, side - 1) + 1)
-    first = vstack([eye_array(side - h, side, k=h) - eye_array(side - h, side) for h in reaches])
-    second = diags_array(bending_taps(places).T, offsets=range(3), shape=(side - 2, side))
+        return csr_array((0, side))
+    second = diags_array(taps.T, offsets=range(3), shape=(side - 2, side))
     for h in range(2, min(radius, (side - 1) // 2) + 1):
         wide = diags_array([1.0, -2.0, 1.0], offsets=[0, h, 2 * h], shape=(side - 2 * h, side))
         second = second + eye_array(side - 2, side - 2 * h, k=1 - h) @ wide
-    return first / radius**0.5, second.tocsr() / radius
+    return second.tocsr() / radius
 
 
 class Planes:

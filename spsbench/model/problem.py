@@ -15,6 +15,7 @@ from ..validation import Array, Shape, as_image, image_shape, max_abs, positive
 from .convolutions import Identity, Laplacian, nearest_power
 from .cosine import CosineDecoupling
 from .decoupling import ASSUMPTION_2, Decoupling, Fit
+from .free_edges import FreeLaplacian
 from .general import GeneralDecoupling
 from .lasso import plain_lasso
 from .matrices import as_operator
@@ -314,6 +315,8 @@ def spectral_penalty(penalty: Operator) -> tuple[Power, Array] | None:
     """If L2ᵀL2 is a convolution: its symbol, and the flat positions where that is zero."""
     if isinstance(penalty, Laplacian):
         return (penalty.power, np.zeros(1, np.int64)) if penalty.edges == "wrap" else None
+    if isinstance(penalty, FreeLaplacian):
+        return None
     power, exact = nearest_power(penalty)
     if not exact:
         return None

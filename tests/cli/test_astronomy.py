@@ -20,10 +20,10 @@ def solved(tmp_path, monkeypatch, capsys, request, near_search):
     """Runs `spsbench solve`. It draws until the first run that is not asked to."""
     monkeypatch.chdir(tmp_path)
 
-    def run(*arguments, draw=False):
+    def run(*arguments, draw=False, status=0):
         if not draw:
             request.getfixturevalue("undrawn")
-        assert main(["solve", *arguments, "--out", "out"]) == 0
+        assert main(["solve", *arguments, "--out", "out"]) == status
         with np.load("out/solution.npz") as solution, open("out/summary.json") as summary:
             return dict(solution), json.load(summary), capsys.readouterr()
 
@@ -77,7 +77,7 @@ def test_weights_of_one_hide_no_faint_source_and_the_unit_is_the_files(solved):
 )
 def test_the_user_is_told_what_is_wrong_with_the_image(solved, file, options, told):
     skies.write_uvfits("a.uvfits", **file)
-    assert told in solved("a.uvfits", *options, "--tol", "1e-2")[2].err
+    assert told in solved("a.uvfits", *options, "--tol", "1e-2", status=1)[2].err
 
 
 @pytest.mark.parametrize(
@@ -107,7 +107,7 @@ def test_auto_finds_the_stars_and_leaves_the_empty_sky_alone(solved, seed):
     rim = np.pad(np.zeros((250, 250), bool), 3, constant_values=True)
     assert spikes[empty].mean() < 1e-3 and spikes[empty & rim].mean() < 1e-3
     assert (solution["smooth"] - background).std() < 0.7
-    assert {"--nonnegative", "reflect"} <= set(chosen_flags(printed))
+    assert {"--nonnegative", "free"} <= set(chosen_flags(printed))
     assert np.array_equal(solved("a.npy", *chosen_flags(printed))[0]["sparse"], solution["sparse"])
 
 

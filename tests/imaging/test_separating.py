@@ -160,6 +160,15 @@ def test_a_source_outside_the_field_is_named(tmp_path):
         )
 
 
+def test_a_field_that_was_not_given_takes_in_a_far_source(tmp_path):
+    spacings = RNG(1).uniform(2e7, 5e7, 1500) * np.exp(2j * np.pi * RNG(2).random(1500))
+    y = 1 + 0.5 * np.exp(2j * np.pi * 60 * MAS * spacings.imag)
+    file = write_samples(tmp_path / "far.csv", spacings.real, spacings.imag, y, 0.1)
+    found = sb.separate(file, pixel="1mas", tol=1e-2)
+    north = found.sparse[len(found.sparse) // 2 + 50 :].sum()
+    assert north == pytest.approx(0.5, 0.1) and not found.doubts
+
+
 def test_the_field_fits_a_source_that_the_short_baselines_do_not_resolve(tmp_path):
     from scipy.special import j0
 

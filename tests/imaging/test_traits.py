@@ -3,7 +3,6 @@
 import itertools
 import json
 import time
-import tracemalloc
 import warnings
 
 import numpy as np
@@ -14,7 +13,7 @@ from skies import MAS, chromatogram, star_field
 
 import spsbench as sb
 from spsbench.cli import main
-from spsbench.imaging import filling, memory, separating
+from spsbench.imaging import memory, separating
 from spsbench.imaging.readers.fits import read_fits
 
 SKY = {
@@ -34,16 +33,20 @@ def test_the_area_of_narrow_and_of_wide_peaks_is_sparse(width, sign):
     assert sb.separate(sign * signal).sparse.sum() == pytest.approx(sign * peaks.sum(), rel=0.05)
 
 
-def test_a_smooth_part_that_swallows_a_source_is_told_of():
-    with pytest.warns(UserWarning, match="try --scale"):
-        sb.separate(chromatogram(7, 120)[0], scale=30)
-    picture, (rows, columns) = star_field(0, 128)[0], np.indices((128, 128))
-    with warnings.catch_warnings(action="error"):
-        sb.separate(picture)
-    with pytest.warns(UserWarning, match=r"row [45]\d, column [67]\d.*try --scale"):
-        sb.separate(
-            picture + 300 * np.exp(-((rows - 50) ** 2 + (columns - 70) ** 2) / 98), scale=16
-        )
+def test_a_smooth_part_that_swallows_a_source_ends_with_status_1(tmp_path, capsys, undrawn):
+    np.save(file := tmp_path / "wide.npy", chromatogram(7, 120)[0])
+    with warnings.catch_warnings(action="always"):
+        assert main(["solve", str(file), "--scale=30", f"--out={tmp_path}"]) == 1
+    assert "try --scale" in capsys.readouterr().err and (tmp_path / "components.csv").exists()
+
+
+def test_a_galaxy_among_stars_is_a_source():
+    picture, background, stars, _, _ = star_field(0, 128)
+    rows, columns = np.indices(picture.shape)
+    galaxy = 300 * np.exp(-((rows - 50) ** 2 + (columns - 70) ** 2) / 98)
+    found = sb.separate(picture + galaxy)
+    assert found.sparse.sum() == pytest.approx(np.sum(stars + galaxy), 0.1) and not found.doubts
+    assert np.std(found.smooth - background) < 1.5
 
 
 @pytest.mark.parametrize(("flux", "stated"), [(0.5, 0.01), (0.02, 0.5)])
@@ -119,20 +122,6 @@ def test_every_stage_shows_that_it_is_at_work(capsys):
     sb.separate(star_field(0, 48)[0], progress=True)
     said = capsys.readouterr().err
     assert said.index("choosing") < said.index("solving") < said.index("refitting")
-
-
-@pytest.mark.parametrize("edges", ["wrap", "reflect"])
-def test_filling_piece_by_piece_equals_filling_at_once_in_less_memory(monkeypatch, edges):
-    picture = star_field(0, 400)[0]
-    arguments = picture, picture < 150, sb.Laplacian(picture.shape, edges=edges), 43.0
-    found, peaks = [], []
-    for piece in 512, 128:
-        monkeypatch.setattr(filling, "PIECE", piece)
-        tracemalloc.start()
-        found.append(filling.smooth_through(*arguments))
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert 0 < np.abs(found[0] - found[1]).max() < 0.02 and peaks[1] < 0.7 * peaks[0]
 
 
 def test_a_picture_that_cannot_fit_is_refused_at_once(monkeypatch):

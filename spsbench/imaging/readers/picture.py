@@ -56,12 +56,6 @@ def grey(pixels: Array) -> Array:
     return values
 
 
-def weights_of(image: Array) -> Array | None:
-    """Zero where it is NaN, or None if every pixel is measured."""
-    missing = np.isnan(image)
-    return 1.0 - missing if missing.any() else None
-
-
 def from_numpy(array: Array) -> Array:
     """The grey values of an array that says nothing about its axes."""
     if array.ndim > 2:

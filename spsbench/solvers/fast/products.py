@@ -163,6 +163,8 @@ class ConvolutionProducts(FilterProducts):
 class FreeProducts(ExactProducts):
     """H = W − W U⁻¹W, where A only weighs the pixels and U has a direct solve."""
 
+    highest = 1.0  # eigenvalue of H/peak
+
     def __init__(self, problem: Problem, general: GeneralDecoupling) -> None:
         super().__init__(problem)
         self._general, self._image = general, aligned(math.prod(problem.shape))

@@ -1,0 +1,111 @@
+"""Rough separations of a picture or a signal, from which its settings are read."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..linalg import deadline
+from ..model.convolutions import Identity, stiffness_for
+from ..model.normal import Stiffness
+from ..model.problem import Problem
+from ..validation import Array
+from .bumps import scale_above_bumps
+from .filling import smooth_through
+from .masking import source_size
+from .misfits import excess_variance
+from .peaks import peak_width, stray_share
+from .readers.inputs import Measurements
+from .refitting import refit
+from .settings import (
+    LEAST_SCALE,
+    MAX_SCALE,
+    Settings,
+    pilot,
+    pixel_weights,
+    places_of,
+    pose,
+    roughness,
+)
+
+PILOT_SCALE = 32
+SOURCE_SIZES = 1.8  # the least scale of a picture
+PEAK_WIDTHS = 16, 11, 8, 5.6, 4, 2.8  # the scales that are tried on a signal
+ROWS_A_PEAK, FEWEST_ROWS = 32, 4000  # down to which a long signal is thinned for the trials
+MISFIT = 0.15  # of the noise's variance: what a baseline may leave beyond it
+STRAY = 0.03  # the share of the sparse part that may be no peak
+
+
+class Trial(NamedTuple):
+    """`given` holds every `stride`-th row. Below `least_scale`, no source is bridged."""
+
+    given: Measurements
+    problem: Problem
+    spikes: Array
+    sparse: Array
+    smooth: Array
+    least_scale: float
+    stride: int = 1
+
+
+def rough_separation(given: Measurements, settings: Settings) -> Trial:
+    """`given` holds pixels, and `settings` a threshold."""
+    if settings.scale or np.count_nonzero(pixel_weights(given)) < LEAST_SCALE:
+        return _tried(given, settings, settings.scale or LEAST_SCALE)
+    if given.y.ndim == 1:
+        return _stiffest_that_fits(given, settings)
+    trial = _tried(given, settings, PILOT_SCALE)
+    least = scale_above_bumps(trial.sparse, trial.smooth, given.y)
+    return trial._replace(least_scale=max(least, SOURCE_SIZES * source_size(trial.spikes)))
+
+
+def _tried(given: Measurements, settings: Settings, scale: float) -> Trial:
+    problem = pose(given, replace(settings, scale=scale))
+    rough = pilot(problem)
+    sparse, smooth = rough.sparse, rough.smooth
+    with suppress(deadline.OutOfTime):
+        sparse, smooth = refit(problem, rough)
+    return Trial(given, problem, rough.sparse, sparse, smooth, scale)
+
+
+def _thinned(given: Measurements, stride: int) -> Measurements:
+    signal = given.y[::stride]
+    weights = None if given.weights is None else given.weights[::stride]
+    axis = given.axis and given.axis._replace(places=given.axis.places[::stride])
+    return Measurements(Identity(signal.shape), signal, signal, weights, axis=axis)
+
+
+def _stiffest_that_fits(given: Measurements, settings: Settings) -> Trial:
+    """A soft baseline climbs into overlapping peaks, and a stiff one misses a steep curve."""
+    from scipy.ndimage import minimum_filter
+
+    weights = pixel_weights(given)
+    seen = weights > 0
+    signal = np.where(seen, given.y, 0)
+    trend = Stiffness(roughness(given, "free"), stiffness_for(max(signal.size / 4, LEAST_SCALE)))
+    detail = np.sqrt(weights) * (signal - smooth_through(signal, weights, trend, signal))
+    # Peaks are judged at even steps, with the gaps closed. Without the trend, these leave no jump.
+    steps = np.diff(places_of(given)[seen], prepend=0)
+    step = np.quantile(steps, 0.9)
+    places = np.cumsum(steps.clip(max=step)) / step
+    even = np.arange(places[-1] + 1)
+    width = peak_width(np.interp(even, places, detail[seen]))
+    if (stride := min(width // ROWS_A_PEAK, signal.size // FEWEST_ROWS)) > 1:
+        trial = _stiffest_that_fits(_thinned(given, stride), settings)
+        return trial._replace(stride=stride * trial.stride)
+    trials = {}
+    for widths in PEAK_WIDTHS:
+        scale = widths * step * min(width, even.size / 48)
+        trial = _tried(given, settings, min(max(scale, LEAST_SCALE), MAX_SCALE))
+        misfit = excess_variance(given.y - trial.smooth, trial.sparse, given.weights)
+        strays = stray_share(np.interp(even, places, trial.sparse[seen]), width)
+        flaw = max(misfit / MISFIT, strays / STRAY)
+        trials[flaw] = trial
+        if flaw < 1 or scale <= LEAST_SCALE or deadline.remaining() < 0:
+            break
+    trial = trials[min(trials)]
+    sky = minimum_filter(np.interp(even, places, trial.sparse[seen]) == 0, 2 * width + 1)
+    crowd = np.diff(np.flatnonzero(np.r_[True, sky, True])).max() - 2 * width
+    bridging = max(step * max(5 * width, crowd), LEAST_SCALE)
+    return trial._replace(least_scale=min(trial.least_scale, bridging))

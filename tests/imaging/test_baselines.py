@@ -1,0 +1,117 @@
+"""The default split of spectra and pictures whose background slopes, curves or hides."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.ndimage import gaussian_filter, uniform_filter1d
+from skies import bells, raman, spectrum, star_field, vignetted
+
+import spsbench as sb
+from spsbench.cli import main
+from spsbench.linalg import fft
+
+SEEDS = 20, 21
+
+
+def rms(values):
+    return np.sqrt(np.nanmean(np.square(values)))
+
+
+def assert_right(found, background, sources, deviations=1):
+    assert rms(found.smooth - background) < deviations
+    assert found.sparse.sum() == pytest.approx(sources.sum(), rel=0.1)
+    assert found.result.converged and not found.doubts
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", ["ramp", "decay", "uneven", "gap", "both signs"])
+def test_the_command_splits_a_spectrum_rightly_by_default(tmp_path, undrawn, kind, seed):
+    x, signal, baseline, lines = spectrum(seed, kind)
+    pd.DataFrame({"wavelength": x, "intensity": signal}).to_csv(tmp_path / "a.csv", index=False)
+    assert main(["solve", str(tmp_path / "a.csv"), f"--out={tmp_path / 'out'}"]) == 0
+    table = pd.read_csv(tmp_path / "out" / "components.csv")
+    assert rms(table["smooth"] - baseline) < 1
+    for part in lines > 0.1, lines < -0.1:
+        assert table["sparse"][part].sum() == pytest.approx(lines[part].sum(), rel=0.1)
+
+
+def test_no_auto_gives_the_weights_of_the_paper():
+    signal = spectrum(0, "ramp")[1]
+    paper = sb.solve(sb.Problem(sb.Identity(signal.size), signal))
+    assert np.allclose(sb.separate(signal, auto=False).smooth, paper.smooth)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_vignetted_picture_keeps_its_stars(seed):
+    picture, background, stars = vignetted(seed)
+    assert_right(sb.separate(picture), background, stars)
+
+
+def test_a_dark_spot_among_stars_is_a_source():
+    picture, background, _, _, _ = star_field(2, 96)
+    spot = np.zeros(picture.shape)
+    spot[40, 70] = -1000
+    found = sb.separate(picture + gaussian_filter(spot, 1.5))
+    assert found.sparse[34:47, 64:77].sum() == pytest.approx(-1000, rel=0.1)
+    assert rms(found.smooth - background) < 0.3
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_overlapping_bands_keep_most_of_their_area_on_a_fading_glow(seed):
+    series = [raman(seed, glow) for glow in (20_000, 10_000, 5000)]
+    found = [sb.separate(counts) for counts, _, _ in series]
+    shares = np.array([each.sparse.sum() for each in found]) / series[0][2].sum()
+    scales = [each.settings.scale for each in found]
+    assert shares.min() > 0.5 and shares.max() < min(1.2, 1.35 * shares.min())
+    assert max(scales) < 1.5 * min(scales)
+
+
+@pytest.mark.parametrize("order", ["falling", "rounded"])
+def test_x_may_fall_or_repeat(order):
+    x, signal, baseline, lines = spectrum(3, "gap")
+    x = 2000 - x if order == "falling" else 2 * np.round(x / 2)
+    assert_right(sb.separate(np.column_stack([x, signal])), baseline, lines)
+
+
+@pytest.mark.parametrize("noise", ["none", "correlated", "photons"])
+def test_the_noise_need_not_be_white_or_even(noise):
+    rng, x = np.random.default_rng(4), np.arange(2000)
+    baseline = 100 + 20_000 * np.exp(-x / 500) if noise == "photons" else 300 + x / 10
+    lines = bells(x, np.array([300, 800, 1250, 1700]), 6, np.array([2000, 900, 400, 700]))
+    signal, deviations = baseline + lines, 1
+    if noise == "correlated":
+        signal += 5**0.5 * uniform_filter1d(rng.standard_normal(x.size), 5)
+    elif noise == "photons":
+        signal, deviations = rng.poisson(signal), rms(np.sqrt(baseline))
+    assert_right(sb.separate(signal), baseline, lines, deviations)
+
+
+def test_an_inner_run_of_zeros_is_not_measured():
+    _, signal, baseline, lines = spectrum(5, "ramp")
+    signal[500:506] = lines[500:506] = 0
+    with pytest.warns(UserWarning, match="6 pixels of exactly 0"):
+        assert_right(sb.separate(signal), baseline, lines)
+
+
+def test_spikes_without_any_noise_are_recovered_whole():
+    signal = np.zeros(300)
+    signal[[50, 170]] = 5
+    assert np.allclose(sb.separate(signal).sparse, signal)
+
+
+def test_a_baseline_that_cannot_follow_is_doubted():
+    with pytest.warns(UserWarning, match="far more than noise"):
+        assert sb.separate(spectrum(0, "ramp")[1], edges="reflect", scale=300, threshold=50).doubts
+
+
+def test_a_long_spectrum_takes_no_more_iterations_than_a_short_one():
+    x, signal, baseline, lines = spectrum(6, "decay", 100_000)
+    found = sb.separate(np.column_stack([x, signal]))
+    assert_right(found, baseline, lines)
+    assert found.result.iterations < 60
+
+
+def test_a_star_field_takes_few_transforms():
+    with fft.using() as transforms:
+        sb.separate(star_field(0)[0])
+    assert transforms.count < 250
