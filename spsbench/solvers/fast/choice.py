@@ -18,6 +18,7 @@ COHERENT, VERY_COHERENT = 0.7, 0.85
 PATIENCE = 100  # iterations of gradient steps, beside those that exact columns would cost
 CHEAP = 2000  # iterations: what exact columns may cost where steps are known to crawl
 STRONGEST_ROUND = 15  # iterations, which cost as much as a round on the strongest pixels
+EVEN_SUPPORT = 300  # pixels, on which pivoting costs as much as their rough columns
 FEW_ROWS = 300  # of a matrix
 
 
@@ -84,6 +85,8 @@ def _columns_pay(work: Work, general: GeneralDecoupling) -> bool:
         return False
     if general.has_rows:  # a factorisation runs ten times as fast as a product
         return iterations >= PATIENCE + math.prod(problem.shape) / 8 and bool(general.factors)
-    is_dear = problem.iterative and not general.has_quick_solves
-    cost = support * (2 * general.steps_a_solve if is_dear else 1)  # in iterations
+    column = 2 * general.steps_a_solve if problem.iterative else 1  # in iterations
+    if general.has_quick_solves:  # then the pivoting may cost more than its columns
+        column = 1 + (support / EVEN_SUPPORT) ** 2
+    cost = support * column
     return support > 0 if steps_would_crawl and cost < CHEAP else iterations >= PATIENCE + cost
