@@ -64,7 +64,7 @@ def _measure_into(folder: Path, options: Namespace) -> int:
     failing = [commit for commit in judged if commit in why]
     news += [f"- **{commit:.8} fails:** {as_text(why[commit])}" for commit in failing]
     text = history_text(table, [commit for commit, is_new in judged.items() if is_new])
-    print(text, *news, f"To draw it: spsbench report {options.results}", sep="\n")
+    print(text, *news, f"To draw it: spsbench site {options.results}", sep="\n")
     if news and (summary := os.environ.get("GITHUB_STEP_SUMMARY")):
         with open(summary, "a", encoding="utf-8", errors="replace") as file:
             print("### History", "", *news, sep="\n", file=file)

@@ -56,7 +56,7 @@ def _measured_commit(measured: set[str], revision: str) -> str:
 
 def run(options: Namespace) -> int:
     from ..harness.report.example import read_example
-    from ..harness.report.page import report_files, write_report
+    from ..harness.report.page import write_report
     from ..harness.report.terminal import report_text
     from ..harness.results.reading import is_race, read_results, results_folder
     from ..output.folders import owned
@@ -66,8 +66,7 @@ def run(options: Namespace) -> int:
     out = homes[0] / "report" if is_race(folders[0]) else homes[0]
     out = options.out or (out if len(folders) == 1 else Path("build", "report"))
     results, example = read_results(folders), next(filter(None, map(read_example, homes)), None)
-    needs = report_files(only_races=all(map(is_race, folders)))
-    with owned(out, "report", needs) as folder, folder.replacing() as scratch:
+    with owned(out, "report", ["index.html"]) as folder, folder.replacing() as scratch:
         report = write_report(results, choose(results, options), scratch, example, gap=options.gap)
     print(report_text(report, out))
     return 0

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from .atomic import write_json
-from .released import released_files
+from .released import REPLACEABLE, released_files
 
 LIST, _LOCK, _SCRATCH = ".spsbench-files", ".spsbench-lock", ".spsbench-scratch"
 
@@ -65,7 +65,7 @@ class Folder:
         """Refuse unless each name is free, or is the owner's."""
         for name in names:
             file, holder = self.path / name, self.owners.get(name)
-            if os.path.lexists(file) and holder != owner:
+            if os.path.lexists(file) and holder not in (owner, REPLACEABLE.format(owner)):
                 whose = "another command wrote it" if holder else "spsbench did not write it"
                 raise InputError(
                     f"{file} is in the way, and {whose}; move it, or choose another folder"

@@ -136,8 +136,21 @@ def test_a_released_report_is_known_by_its_marks(tmp_path, releases):
     for commit, results in releases.items():
         out = shutil.copytree(results, tmp_path / commit)
         write(out, "report", "index.html", "summary.csv", "timing.png")
-        left = {file.name for file in out.iterdir()}
-        assert {"asv", "example.npz", "gate_rates.csv"} <= left and "cost.png" not in left
+        assert (out / "timing.png").read_text() == "ours"
+        assert set(contents(out)) == {LIST, *contents(results)}
+
+
+@pytest.mark.parametrize("copied", [["summary.csv"], ["index.html"], ["index.html", "summary.csv"]])
+def test_copies_of_some_files_do_not_make_a_folder_ours(tmp_path, root, releases, copied):
+    for number, source in enumerate([root / "results", releases["38f3c89"]]):
+        fill(out := tmp_path / str(number), ["cost.pdf", "timing.pdf", "history.csv"])
+        for name in copied:
+            shutil.copy(source / name, out)
+        before = contents(out)
+        with pytest.raises(sb.InputError, match="in the way"):
+            write(out, "report", "timing.pdf")
+        write(out, "report", "races.png")
+        assert before.items() <= contents(out).items()
 
 
 def test_the_state_of_a_released_reproduce_is_ours(tmp_path):

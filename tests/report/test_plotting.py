@@ -14,9 +14,10 @@ from stored import SECONDS, store
 import spsbench as sb
 from spsbench.cli import main
 from spsbench.harness.report.figures import race_figure
+from spsbench.harness.report.pictures import solutions_figure
 from spsbench.harness.report.race_files import race_folder, write_race
 from spsbench.harness.report.rankings import each_race
-from spsbench.harness.results.tidy import tidy
+from spsbench.harness.results.tidy import tidy, timed
 from spsbench.output.latex import escaped
 
 
@@ -111,6 +112,27 @@ def test_a_measure_is_drawn_against_the_time_though_a_strategy_is_unsolved():
     axes.figure.draw_without_rendering()
     assert "slow, unsolved" in [text.get_text() for text in axes.get_legend().texts]
     assert drawn(rows, "seconds", "sparse_error")["quick, size 20"] == [[300, 0.1]]
+
+
+def test_an_error_that_rests_on_some_instances_says_so_and_lone_points_differ_in_marker():
+    rows = known(sparse_error=0.1)
+    rows.loc[rows.eval("strategy == 'slow' and size == 10 and seed > 2"), "status"] = "unsolved"
+    axes = sb.plot(rows, "seconds", "sparse_error", ax=Figure().subplots())
+    assert [text.get_text() for text in axes.texts] == ["3/5 solved"]
+    assert axes.lines[0].get_marker() != axes.lines[1].get_marker()
+
+
+def test_a_ranking_names_a_crash_and_a_time_out():
+    rows = known(status=2 * ["failed", "failed", "unsolved", "ok", "ok"] * 2)
+    rows["reason"] = rows["status"].map({"failed": "crashed", "unsolved": "past 1 s", "ok": ""})
+    assert set(sb.ranking(rows)["reason"]) == {"crashed; past 1 s"}
+
+
+def test_a_solver_that_crashed_has_no_picture_from_an_earlier_race(raced):
+    rows = timed(tidy(raced))
+    rows = rows.assign(gap=rows["gap"].mask(rows["strategy"] == "decoupled-apgd"))
+    titles = " ".join(axes.get_title() for axes in solutions_figure(rows, raced / "solves").axes)
+    assert "mine.py" in titles and "decoupled-apgd" not in titles
 
 
 def test_a_legend_gives_the_range_of_the_gaps_where_the_stop_promises_none():

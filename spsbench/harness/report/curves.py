@@ -20,7 +20,7 @@ from .formats import SETTINGS
 
 MAX_LINES = 60
 SOLVED = "solved"  # the y of a performance profile, which is no column
-COLUMNS = ["strategy", "setting", "x", "middle", "low", "high", "gap"]
+COLUMNS = ["strategy", "setting", "x", "middle", "low", "high", "gap", "mark"]
 Point = tuple[Any, ...]  # as COLUMNS
 CONVERGENCE_GAPS = [float(f"{10 ** (-half / 2):.3g}") for half in range(1, 25)]
 # What may differ between two solves of one strategy, so that each gets a line.
@@ -106,8 +106,8 @@ def _within_limits(found: list[Point], x: str, y: str) -> pd.DataFrame:
     points = pd.DataFrame(found, columns=COLUMNS)
     if (count := len(points[["strategy", "setting"]].drop_duplicates())) > MAX_LINES:
         raise InputError(
-            f"that would be {count} lines, past the limit of {MAX_LINES}; choose fewer "
-            "strategies, cases or sizes"
+            f"that would be {count} lines, past the limit of {MAX_LINES}; put what varies "
+            "on the x axis (--x), or choose fewer strategies, cases or sizes"
         )
     if points["x"].isna().all() or not np.isfinite(points["middle"].astype(float)).any():
         raise InputError(f"nothing to draw: no strategy has a median {y!r} at any {x!r}")
@@ -115,12 +115,17 @@ def _within_limits(found: list[Point], x: str, y: str) -> pd.DataFrame:
 
 
 def _points(rows: pd.DataFrame, x: str, y: str, unit: str) -> Iterator[Point]:
-    """One for each cell, or for each of its values of `x`. A measure is placed at its median."""
+    """One for each cell, or for each of its values of `x`. A measure is placed at its median.
+
+    Only a cost counts the unsolved instances, so any other point is marked with the share solved.
+    """
     places = rows["cell"].map(quartiles(rows, x)["median"]) if x in MEASURES else rows[x]
     rows = rows.assign(place=places)
     rows["point"] = rows.groupby(["cell", "place"], dropna=False).ngroup()
     points = rows.drop_duplicates("point").set_index("point")
     gaps = rows.groupby("point")["gap"].median()
+    is_solved = (rows["status"] == Status.OK).groupby(rows["point"])
+    marks = is_solved.agg(lambda own: "" if own.all() or y in COSTS else f"{own.sum()}/{len(own)}")
     if unit:
         units = dict(list(rows[rows["strategy"] == unit].groupby("race")))
         points = points[(points["strategy"] != unit) & points["race"].isin(units)]
@@ -130,9 +135,9 @@ def _points(rows: pd.DataFrame, x: str, y: str, unit: str) -> Iterator[Point]:
         values = quartiles(rows, y, "point").loc[points.index].to_numpy().tolist()
     for point, value in zip(points[["line", "setting", "place"]].itertuples(), values, strict=True):
         if point.place == np.inf:  # a cost of an unsolved cell, which has no place on the axis
-            yield point.line, point.setting, np.nan, np.inf, np.inf, np.inf, np.nan
+            yield point.line, point.setting, np.nan, np.inf, np.inf, np.inf, np.nan, ""
         else:
-            yield *point[1:], *value, gaps[point.Index]
+            yield *point[1:], *value, gaps[point.Index], marks[point.Index]
 
 
 def _gaps_by_iteration(cell: pd.DataFrame) -> Iterator[Point]:
@@ -144,7 +149,7 @@ def _gaps_by_iteration(cell: pd.DataFrame) -> Iterator[Point]:
     gaps = pd.DataFrame(courses).T.sort_index().ffill().loc[: np.ceil(np.median(ends))]
     line, setting = cell.iloc[0][["line", "setting"]]
     for iteration, middle, low, high in gaps.quantile([0.5, 0.25, 0.75], axis=1).T.itertuples():
-        yield line, setting, iteration, middle, low, high, middle
+        yield line, setting, iteration, middle, low, high, middle, ""
 
 
 def _shares_solved(rows: pd.DataFrame, x: str) -> Iterator[Point]:
@@ -157,7 +162,7 @@ def _shares_solved(rows: pd.DataFrame, x: str) -> Iterator[Point]:
         steps = [(start, 0.0), *zip(own[x], own["weight"].cumsum(), strict=True)]
         steps.append((end, steps[-1][1]))
         for place, share in steps:
-            yield strategy, "", place, share, np.nan, np.nan, np.nan
+            yield strategy, "", place, share, np.nan, np.nan, np.nan, ""
 
 
 def _settings(rows: pd.DataFrame, x: str) -> pd.Series:

@@ -17,8 +17,8 @@ from . import figures, findings, formats, heatmaps, history, pictures, rankings,
 from .contents import Contents
 from .csv_files import csv_tables
 
-_OF_RACES = "index.html ranking.csv ranking.tex overall.csv race_samples.csv races.png races.pdf"
 _TABLES = "samples summary other_samples other_summary factors outside goals machines history"
+_TABLES += " ranking overall race_samples"
 _FIGURES = {
     "timing": figures.timing_figure,
     "strategies": figures.strategies_figure,
@@ -33,15 +33,13 @@ _FIGURES = {
     "grain": lambda report: figures.quality_figure(
         report, "radius", "grain", "smooth_error", "jaccard"
     ),
-    "history": heatmaps.history_figure,
 }
 
 
-def report_files(only_races: bool = False) -> list[str]:
+def report_files() -> list[str]:
     """The names that a report may need."""
-    others = [f"{name}.csv" for name in _TABLES.split()]
-    others += [f"{name}.{kind}" for name in _FIGURES for kind in ["png", *_vector_kinds(name)]]
-    return _OF_RACES.split() + ([] if only_races else others)
+    names = ["index.html", "ranking.tex", *(f"{name}.csv" for name in _TABLES.split())]
+    return names + [f"{name}.{kind}" for name in _FIGURES for kind in ["png", *_vector_kinds(name)]]
 
 
 def write_report(

@@ -79,7 +79,8 @@ def solutions_figure(rows: pd.DataFrame, folder: Path) -> Figure | None:
 def _answers(race: pd.DataFrame, stem: str) -> list[tuple[str, dict[str, Array]]]:
     """The title and the parts of the truth and of each answer, if they were kept."""
     titles = {"truth": "the truth"}
-    for row in race[:MAX_ANSWERS].itertuples():
+    answered = race[race["gap"].notna()]  # another's file would be of an earlier race
+    for row in answered[:MAX_ANSWERS].itertuples():
         titles[row.solver] = f"{row.strategy}\ngap {accuracy(row.gap)}"
     files = {title: Path(f"{stem}-{key}.npz") for key, title in titles.items()}
     return [(title, read_npz(file, _PARTS)) for title, file in files.items() if file.is_file()]

@@ -60,7 +60,7 @@ class PaperFigure(Figure):
 
 class _Layout(NamedTuple):
     is_sideways: bool  # the bands lie along the x axis
-    is_apart: bool  # the x axis has names, so no line joins the points
+    is_apart: bool  # no line joins the points
     is_steps: bool
 
 
@@ -132,7 +132,8 @@ def plot(
     if names:
         points["x"] = points["x"].map(names.index, na_action="ignore") + _dodged(points)
     is_sideways = is_convergence(x, y) and (x == "seconds" or bool(unit))
-    layout = _Layout(is_sideways, is_apart=bool(names), is_steps=y == SOLVED)
+    is_apart = bool(names) or not points.duplicated(["strategy", "setting"]).any()
+    layout = _Layout(is_sideways, is_apart, is_steps=y == SOLVED)
     notes = _notes(points, shows_gaps="step" in set(rows["stop"]) and y in COSTS)
     line_looks, legend = _line_looks(points, looks, layout)
     with mpl.rc_context(smaller := _narrow_style(ax)):
@@ -205,6 +206,9 @@ def _draw_line(ax: Axes, line: pd.DataFrame, look: Look, layout: _Layout, alpha:
     if layout.is_steps:  # many of its points may lie at 1
         options |= {"drawstyle": "steps-post", "markevery": (0.1, 0.2)}
     ax.plot(*((middle, at) if layout.is_sideways else (at, middle)), label=label, **options)
+    for point in line[line["mark"] != ""].itertuples():
+        place = point.x, point.middle
+        ax.annotate(f"{point.mark} solved", place, (4, 4), textcoords="offset points", size="small")
     if layout.is_apart or len(at) == 1:
         (ax.hlines if layout.is_sideways else ax.vlines)(at, low, high, color=look.color)
     elif not layout.is_steps:

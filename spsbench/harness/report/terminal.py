@@ -12,7 +12,7 @@ from .formats import as_text
 from .history import headline
 from .rankings import each_race
 
-MAX_OTHER_RUNS = 4
+MAX_OTHER_RUNS = 5
 
 
 def report_text(report: Contents, out: Path) -> str:
@@ -26,7 +26,7 @@ def report_text(report: Contents, out: Path) -> str:
         lines += [findings.on_the_claim(report), findings.on_the_mathematics(report)]
     if len(report.history):
         lines.append(headline(report.history))
-    figures = (out / f"{name}.png" for name in ("timing", "strategies", "races", "history"))
+    figures = (out / f"{name}.png" for name in ("timing", "strategies", "races"))
     lines.append(next((f"The figure: {figure}" for figure in figures if figure.exists()), ""))
     return "\n".join(filter(None, [*lines, f"The report: {out / 'index.html'}"]))
 
@@ -38,15 +38,12 @@ def _whose_run(report: Contents) -> str:
 
 
 def _other_runs(report: Contents) -> list[str]:
-    """The options that choose each of the other runs of the benchmarks, the newest first."""
+    """The options that choose the newest other runs of the benchmarks."""
     rows = report.benchmarks[report.benchmarks["status"] == Status.OK]
     runs = rows.drop_duplicates(RUN)[RUN][::-1]
     runs = runs[(runs != report.run.iloc[0][RUN]).any(axis=1)]
-    lines = [
-        "For another run: "
-        + shlex.join(["--machine", machine, "--commit", commit[:8], "--environment", environment])
+    return [
+        f"For another run: --machine {shlex.quote(machine)} --commit {commit:.8} "
+        f"--environment {shlex.quote(environment)}"
         for machine, commit, environment in runs[:MAX_OTHER_RUNS].to_numpy()
     ]
-    if (more := len(runs) - len(lines)) > 0:
-        lines.append(f"--commit also chooses among {style.counted(more, 'older run')}.")
-    return lines

@@ -18,7 +18,7 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     may be `untried`.
 
     Its `status` is "ok" if that is all of them, "skipped" if it declined all, and else "failed"
-    or "unsolved". `reason` is that of the first instance that it did not solve. A cell that
+    or "unsolved". `reason` has that of its first crash, and of its first time-out. A cell that
     declined all has no instances and no medians.
     """
     cells = rows.groupby("cell")
@@ -29,7 +29,9 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     table["untried"] = (rows["status"] == Status.UNTRIED).groupby(rows["cell"]).sum()
     table["n"] -= table["untried"]
     table["status"] = cells["status"].agg(set).map(_status)
-    table["reason"] = rows[rows["status"] != Status.OK].groupby("cell")["reason"].first()
+    missed = rows[~rows["status"].isin([Status.OK, Status.UNTRIED])]
+    firsts = missed.drop_duplicates(["cell", "status"])
+    table["reason"] = firsts.groupby("cell")["reason"].agg("; ".join)
     table["reason"] = table["reason"].fillna("")
     table[["median", "q1", "q3"]] = quartiles(rows)
     for column in _OF_INSTANCES:
