@@ -52,7 +52,7 @@ class Convergence(InAWorker):
     track_seconds = tracked("seconds", "time to each gap", "seconds")
 
     def cell(self, size: int, strategy: str, gap: float) -> Cell:
-        """All gaps are read off one solve."""
+        """All gaps are read off one solve, whose clock stops for each check."""
         return Cell(FOURIER, size, strategy, tol=min(GAPS), job="trace")
 
     def shown(self, solves: pd.DataFrame) -> pd.DataFrame:

@@ -116,7 +116,8 @@ def test_the_first_page_names_what_it_counts(visit, history_site):
         "masked 64², decoupled-fast: 1.33× faster",
         "blur 64², decoupled-fast: 1.50× slower",
     ]
-    assert texts(page, "#verdicts li") == changes
+    against = [line.removesuffix(" than the anchor") for line in texts(page, "#verdicts li")]
+    assert against == changes
     expect(page.locator("#steps")).to_contain_text("6 measured commits have 5 steps")
     memory = "ridge 64², decoupled-fast: takes 1.30× the peak memory"
     assert texts(page, "#lasting .step") == [changes[0], memory]
@@ -249,7 +250,7 @@ def test_regressions_put_the_present_first_and_mark_what_has_recovered(visit, tm
     expect(page.locator("#first-page .newer")).to_contain_text("has no ratio")
     expect(page.locator("#first-page .newer li")).to_contain_text("Not measured")
     page.click("#nav-li-regressions a")
-    assert texts(page, "#now li") == ["ridge 64², decoupled-fast: 2.00× slower"]
+    assert texts(page, "#now li") == ["ridge 64², decoupled-fast: 2.00× slower than the anchor"]
     assert texts(page, "#not-recovered .step") == ["ridge 64², decoupled-fast: 3.00× slower"]
     assert texts(page, "#recovered .step") == [
         "dense 64², decoupled-fast: unsolved recovered",
@@ -283,6 +284,15 @@ def test_one_run_is_explored_by_size_by_ratio_and_by_strategy(visit, our_site):
 
 
 @slow
+def test_the_time_to_a_gap_is_one_number(visit, our_site):
+    page = visit(our_site)
+    ours = "p-strategy='decoupled-fast'"
+    ((_, by_gap),) = graph(page, f"resources.Convergence.track_seconds?x-axis=gap&{ours}")["lines"]
+    ((_, by_size),) = graph(page, f"{TIMES}?x-axis=size&{ours}")["lines"]
+    assert dict(by_gap)[1e-6] == pytest.approx(dict(by_size)[256])
+
+
+@slow
 @pytest.mark.parametrize("name", ["history.dense_24_decoupled_fast", "solves.PaperStop.time_solve"])
 def test_every_button_of_a_graph_leaves_its_points_in_view(visit, our_site, name):
     page = visit(our_site)
@@ -307,7 +317,7 @@ def test_every_button_of_a_graph_leaves_its_points_in_view(visit, our_site, name
 @slow
 def test_a_graph_shows_its_plot_on_a_phone(visit, our_site):
     page = visit(our_site, PHONE)
-    assert graph(page, "solves.PaperStop.time_solve")["visible"] > 1
+    assert graph(page, "history.total_variation_16_decoupled_fast")["visible"] > 1
     expect(page.locator("#main-graph")).to_be_in_viewport(ratio=1)
     assert page.locator("#main-graph").bounding_box()["width"] > 0.9 * PHONE["width"]
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]

@@ -1,6 +1,5 @@
 """The report's figures, each a few calls of `plot`. One is None if the run lacks its data."""
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -16,7 +15,6 @@ from ...errors import InputError
 from ...output.figures import caption, literal, new_figure
 from ..measuring.records import Status
 from ..results import traces
-from ..results.comparison import quartiles
 from ..results.factors import FAST, PAIRS, PLAIN, at_the_fullest_size, on_the_paper, preferring
 from ..results.table import parameter_columns
 from ..results.tidy import timed
@@ -126,7 +124,7 @@ def convergence_figure(report: Contents) -> Figure | None:
     size = rows["size"].max()
     note = f"When each gap was first reached, on the paper's problem at {size}²."
     if len(solves := report.paper("gap").query("size == @size")):
-        rows, note = _scaled_traces(rows, solves), f"{note} {_TRACES}"
+        rows, note = traces.scaled_traces(rows, solves), f"{note} {_TRACES}"
     return _figure(report.rows, [Panel("", rows, "seconds", "gap")], 5.4, note, _BANDS)
 
 
@@ -159,31 +157,12 @@ def race_figure(rows: pd.DataFrame) -> Figure | None:
         x, title = (axes.idxmax(), case) if axes.max() > 1 else ("strategy", where)
         panels.append(Panel(str(title), own, str(x)))
         if last["trace"].any():
-            panels.append(Panel(where, _scaled_traces(last, last), "seconds", "gap"))
+            panels.append(Panel(where, traces.scaled_traces(last, last), "seconds", "gap"))
     if rows["race"].nunique() > 1 and rows["strategy"].nunique() > 1:
         panels.append(Panel("Performance profile", rows, "relative", "solved"))
     height = 3.8 + 0.07 * min(rows["strategy"].nunique(), 30)
     note = _TRACES if rows["trace"].any() and (rows["target_gap"] > 0).any() else ""
     return _figure(rows, panels, height, _BANDS, note, across=2)
-
-
-def _scaled_traces(traced: pd.DataFrame, solves: pd.DataFrame) -> pd.DataFrame:
-    """The traces of one race, so that each curve passes through its strategy's timed median.
-
-    A trace leaves out the checks and the final smooth part, and was taken at another moment.
-    """
-    traced = traced[traced["strategy"].isin(solves["strategy"])]
-    if traced.empty or not (gap := solves["target_gap"].max()) > 0:
-        return traced
-    reached = quartiles(traces.at_gaps(traced, [gap]), by="strategy")["median"]
-    scales = quartiles(solves, by="strategy")["median"] / reached
-    scales = scales.replace([0, np.inf], np.nan).fillna(1)  # where either has no median
-    courses = zip(traced["trace"], traced["strategy"].map(scales), strict=True)
-    scaled = [
-        trace and json.dumps((traces.points_of(trace) * [1, scale, 1]).tolist())
-        for trace, scale in courses
-    ]
-    return traced.assign(trace=scaled)
 
 
 def _ratios(rows: pd.DataFrame) -> str:

@@ -108,7 +108,7 @@ def history_text(table: pd.DataFrame, new: Collection[str] = ()) -> str:
     """The headline, what is slower now, and the steps at the `new` commits, or else the newest."""
     lines, newest = [headline(table)], newest_points(table)
     for point in newest[newest["verdict"].isin([Verdict.SLOWER, Verdict.UNSOLVED])].itertuples():
-        lines.append(f"- {point.line}: {factor_in_words(point.relative)}")
+        lines.append(f"- {point.line}, against the anchor: {factor_in_words(point.relative)}")
     marked = named_steps(table)
     latest = marked[marked["commit"].isin(new or newest["commit"])]
     for _, same_range in latest.groupby(["order", "since"], sort=False):

@@ -12,6 +12,7 @@ import pandas as pd
 from ...errors import InputError
 from ...validation import Array, positive
 from ..measuring.records import RUN, Status
+from .comparison import quartiles
 from .table import QUALITY, REACHED
 
 ITERATION, SECONDS, GAP = range(3)
@@ -85,6 +86,25 @@ def at_gaps(rows: pd.DataFrame, gaps: Sequence[float]) -> pd.DataFrame:
         never_reached = stopped["seconds"].isna().groupby(rows["cell"]).transform("all")
         tables.append(stopped[(was_tried | never_reached) & ~(gap < rows["target_gap"])])
     return pd.concat(tables, ignore_index=True)
+
+
+def scaled_traces(traced: pd.DataFrame, solves: pd.DataFrame) -> pd.DataFrame:
+    """The traces of one race, so that each curve passes through its strategy's timed median.
+
+    A trace leaves out the checks and the final smooth part, and was taken at another moment.
+    """
+    traced = traced[traced["strategy"].isin(solves["strategy"])]
+    if traced.empty or not (gap := solves["target_gap"].max()) > 0:
+        return traced
+    reached = quartiles(at_gaps(traced, [gap]), by="strategy")["median"]
+    scales = quartiles(solves, by="strategy")["median"] / reached
+    scales = scales.replace([0, np.inf], np.nan).fillna(1)  # where either has no median
+    courses = zip(traced["trace"], traced["strategy"].map(scales), strict=True)
+    scaled = [
+        trace and json.dumps((points_of(trace) * [1, scale, 1]).tolist())
+        for trace, scale in courses
+    ]
+    return traced.assign(trace=scaled)
 
 
 def to_gap(rows: pd.DataFrame, gap: float) -> pd.DataFrame:

@@ -16,13 +16,15 @@ import numpy as np
 import pandas as pd
 from asv.graph import Graph as AsvGraph
 
+from ...cases.fourier import FOURIER
 from ...output.atomic import write_text
-from ..measuring.records import Status
+from ..measuring.records import RUN, Status
 from ..results import kinds
 from ..results.asv_files import column_of
 from ..results.comparison import quartiles
 from ..results.history import comparable
 from ..results.tidy import tidy
+from ..results.traces import scaled_traces
 from ..suites import placed_in, points, suites
 
 EVERYWHERE = "any-machine"  # ratios to the anchor compare across machines
@@ -105,6 +107,10 @@ def of_the_classes(results: pd.DataFrame) -> Iterator[Graph]:
     if rows.empty:
         return
     solves = tidy(rows.drop(columns="order"))  # of every run
+    for _, own in solves[solves["problem"] == FOURIER.name].groupby([*RUN, "size"]):
+        timed = own.query("job == 'solve' and stop == 'gap'")
+        scaled = scaled_traces(own[own["job"] == "trace"], timed)  # as in the report
+        solves.loc[scaled.index, "trace"] = scaled["trace"]
     for prefix, suite in suites().items():
         rows = placed_in(suite, solves)
         rows["cell"] = rows.groupby([*_POINT, "environment", "solver"]).ngroup()
