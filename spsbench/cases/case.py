@@ -91,20 +91,18 @@ class Case:
     def of(cls, name: str, make: Any) -> "Case":
         """From a bare function, whose docstring describes it. It may have an attribute `sizes`."""
         about = " ".join((make.__doc__ or "").strip().partition("\n\n")[0].split())
-        sizes = {"smoke": [32], "quick": [64], "paper": [64, 256]} | getattr(make, "sizes", {})
+        sizes = {"paper": [64, 256], "quick": [64], "smoke": [32]} | getattr(make, "sizes", {})
         schedule = [Timing(profile, sizes[profile]) for profile in sizes]
         watched = [Watched(size) for size in sizes["quick"][:1]]
         return cls(name, about, make, schedule, watched, is_added=True)
 
     @property
     def size(self) -> int:
-        """That of a race which names none."""
-        all_compete = [timing for timing in self.schedule if not timing.strategies]
-        paper_first = sorted(all_compete, key=lambda timing: timing.profile != "paper")
-        scheduled = [size for timing in paper_first for size in timing.sizes]
+        """That of a race which names none: the first that is watched, or at which all compete."""
+        scheduled = [size for line in self.schedule if not line.strategies for size in line.sizes]
         return [*(solve.size for solve in self.watched), *scheduled, 64][0]
 
-    def sides(self, size: int) -> str:
+    def size_label(self, size: int) -> str:
         """The label of an instance of this size: "64²" for an image, and "64" for a signal."""
         return f"{size}²" if self.dimensions == 2 else str(size)
 

@@ -107,7 +107,7 @@ CASES = [
         "hubble",
         "The centre of NASA's Hubble deep field; the seed draws the sampling.",
         with_weights(hubble),
-        [smoke(32), paper(128), alone(256)],
+        [paper(128), alone(256), smoke(32)],
         version=2,
     ),
 ]

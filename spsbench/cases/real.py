@@ -125,7 +125,7 @@ CASES = [
         "masked",
         "",
         with_weights(partial(masked, lambda2=STIFF)),
-        [smoke(24), _patient(256), alone(512)],
+        [_patient(256), alone(512), smoke(24)],
         [Watched(128)],
         version=2,
         describe=_about_masked,

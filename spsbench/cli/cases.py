@@ -14,7 +14,8 @@ def run(options: Namespace) -> int:
     width = max(map(len, cases()))
     for name, case in cases().items():
         watched = any(entry.watched for entry in entries() if entry.family == name)
-        print(f"{name:{width}} {'*' if watched else ' '} {case.sides(case.size):>5}  {case.about}")
+        size = case.size_label(case.size)
+        print(f"{name:{width}} {'*' if watched else ' '} {size:>5}  {case.about}")
         if case.parameters:
             print(f"{'':{width + 10}}Parameters: {with_parameters(name, case.parameters)}")
     print("\nThe size is that of a race which names none. * The gate and the history watch it.")

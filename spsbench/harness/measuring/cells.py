@@ -101,7 +101,7 @@ class Cell:
 
     @property
     def name(self) -> str:
-        sides = self.case.sides(self.size)
+        sides = self.case.size_label(self.size)
         return solve_name(self.case.name, sides, self.strategy, self.stop, self.tolerance)
 
     @property
