@@ -112,6 +112,8 @@ def _on_support(problem: Problem, sparse: Array) -> tuple[Array, Array]:
         deadline.check()
         image.flat[pixels] = move
         general = problem.iterative
+        if general and general.has_quick_solves:
+            return general.rough_hessian(image).take(pixels).astype(float)
         response = general.hessian(image, ROUGH**0.5) if general else decoupling.hessian(image)
         return response.take(pixels)
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.signal import fftconvolve
 
+from ..model.convolutions import Convolution
 from ..output.figures import save, theme
 from ..output.spreadsheets import write_csv
 from .beams import fitted_beam
@@ -28,7 +28,9 @@ def write_images(out: Path, title: str, found: Separation, note: str) -> list[st
         if field := found.posed.field:
             beam = fitted_beam(field)
             kernel = beam.kernel(np.diag([-field.pixel, field.pixel]), field.shape)
-            images.append(fftconvolve(found.sparse + found.smooth, kernel, "same") + found.residual)
+            sky = np.pad(found.sparse + found.smooth, [(0, side) for side in field.shape])
+            restored = Convolution(sky.shape, kernel).apply(sky)[: field.shape[0], : field.shape[1]]
+            images.append(restored + found.residual)
             beamed = marks | beam._asdict() | {"BUNIT": f"{field.seen.unit}/beam"}
         for name, image, cards in zip(
             FITS_FILES, images, (marks, marks, beamed, beamed), strict=False

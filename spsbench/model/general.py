@@ -117,7 +117,7 @@ class GeneralDecoupling:
         return self.plan.never and self.steps_a_solve <= QUICK_STEPS
 
     def _trial_steps(self, inverse: Preconditioner) -> float:
-        point = np.zeros(self.shape, inverse.precision)
+        point: Array = np.zeros(self.shape, inverse.precision)
         point[tuple(side // 3 for side in self.shape)] = 1
         solved = krylov.conjugate_gradients(
             self._normal, self.data(point), inverse, 1e-3, SLOW_STEPS

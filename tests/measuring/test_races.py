@@ -320,3 +320,27 @@ def test_the_traced_pass_gives_looser_gaps_and_can_be_added_later(race):
     rows = race("fourier", "decoupled-apgd", trace=True)
     assert [row["job"] for row in race.new] == ["trace"]
     assert sb.ranking(rows, gap=1e-2)["iterations"].item() < rows["iterations"].item()
+
+
+@pytest.mark.filterwarnings("ignore:.* failed on ")
+def test_the_reasons_name_float32_divergence_a_phase_and_a_complex_truth(race):
+    def single(problem, run):
+        return sb.solve(problem, "decoupled-apgd", tol=1e-12).sparse.astype(np.float32)
+
+    def wild(problem, run):
+        return np.full(problem.shape, np.nan)
+
+    def fourier(size, seed, phase=1, truth_phase=1):
+        image, every = sb.simulate(size, seed=seed).smooth + 1, np.argwhere(np.ones((size, size)))
+        truth = 0 * image, truth_phase * image
+        y = np.fft.fft2(phase * image).ravel()
+        return {"A": sb.FourierSampling(image.shape, every), "y": y, "truth": truth}
+
+    reasons = race("fourier", [single, wild], tol=1e-11).set_index("strategy")["reason"]
+    assert "float32" in reasons["single"] and "tol=1e-0" in reasons["single"]
+    assert "diverged" in reasons["wild"]
+    cases = {"phase": partial(fourier, phase=1j), "truth": partial(fourier, truth_phase=1j)}
+    race(cases | {"real": fourier}, "decoupled-apgd")
+    rows = {row["case"]: row for row in race.new}
+    assert "refused: no real image can fit" in rows["phase"]["reason"]
+    assert "truth is complex" in rows["truth"]["reason"] and rows["real"]["status"] == "ok"

@@ -82,7 +82,10 @@ class _Admm:
         self._problem, self._number = problem, precision
         self._state: Array = np.zeros((6, size), precision)
         self._neg_gradient, self._dz, self._du, self._input = self._state[2:]
-        self._bounds = np.ravel(weights).astype(precision), not problem.nonnegative
+        self._bounds: tuple[Array, bool] = (
+            np.ravel(weights).astype(precision),
+            not problem.nonnegative,
+        )
         self._steps, self._balance_at = 0, BALANCE_EVERY
         self._moves: deque[tuple[float, float]] = deque(maxlen=BALANCE_EVERY // 2)
         self._reference = self._length = 0.0
@@ -218,7 +221,7 @@ def _restart(state: Array, sparse: Array, unit: float, correlation: Array, weigh
 
 
 @kernel
-def _room(u0: float, bounds: Array, k: int, is_two_sided: bool) -> tuple[float, float]:
+def _room(u0: float, bounds: Array, k: int, is_two_sided: bool) -> tuple:
     """The limits of du at entry k."""
     bound = bounds[k] if bounds.size > 1 else bounds[0]
     return (-bound if is_two_sided else np.float32(-math.inf)) - u0, bound - u0

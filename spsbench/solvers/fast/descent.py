@@ -244,7 +244,7 @@ def _flagged_or_nonzero(flags: Array, sparse: Array, active: Array) -> Array:
         flags[at] |= sparse[at] != 0
     words, count = flags.view(np.uint64), 0
     for word in words:
-        count += np.int64(word * np.uint64(0x0101010101010101) >> np.uint64(56))  # its bytes' sum
+        count += int(word * np.uint64(0x0101010101010101) >> np.uint64(56))  # its bytes' sum
     found, count = np.empty(count + 1, np.int64), 0
     for k in range(words.size):
         if words[k]:

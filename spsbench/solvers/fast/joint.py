@@ -104,8 +104,7 @@ class _JointDescent:
         flags[self._support] = True
         active, self._threshold = flags.nonzero()[0], self._threshold * THRESHOLD_DECAY
         old = self._sparse[active] / self._unit
-        descents = [image.ravel() for image in (*self._descents, *self._earlier)]
-        point = state, active, old, *descents, variables.inverse.peak
+        point = state, active, old, self._descents, self._earlier, variables.inverse.peak
         move, slope, limit = _propose(*point, self._share)
         if not slope > 0:
             move, slope, limit = _propose(*point, 0.0)
@@ -151,10 +150,8 @@ def _propose(
     state: Array,
     active: Array,
     old: Array,
-    descent: Array,
-    v_descent: Array,
-    earlier: Array,
-    v_earlier: Array,
+    descents: tuple[Array, Array],
+    earlier_descents: tuple[Array, Array],
     peak: float,
     share: float,
 ) -> tuple[Array, float, float]:
@@ -164,6 +161,8 @@ def _propose(
     a = s·g / s·f, γ = s·f / f·Df, and the move is γ D(g − a f) + (2a − γ f·Dg / s·f) s.
     """
     imbalance, last, v_move, v_fall = state[0], state[1], state[2], state[3]
+    descent, v_descent = descents[0].ravel(), descents[1].ravel()
+    earlier, v_earlier = earlier_descents[0].ravel(), earlier_descents[1].ravel()
     s_f = s_g = f_df = f_dg = state.dtype.type(0)
     for k in range(v_move.size):
         s_f += v_move[k] * v_fall[k]

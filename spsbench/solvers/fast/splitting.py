@@ -113,8 +113,8 @@ class _Iterated(LinearStep):
         residual = np.stack([general.dirty + target, general.dirty]) - self._pair_product(pair)
         if scale := max_abs(residual):
             residual = (residual / scale).astype(general.tested_preconditioner.precision)
-            step = conjugate_gradients(self._pair_product, residual, self._pair_inverse, INEXACT)
-            pair += scale * step.solution.astype(float)
+            solved = conjugate_gradients(self._pair_product, residual, self._pair_inverse, INEXACT)
+            pair += scale * solved.solution.astype(float)
         level = self._mean_is_ignored * pair[0].mean()
         self.smooth = general.centred(pair[1] + level)
         return pair[0] - level

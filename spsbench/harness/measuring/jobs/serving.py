@@ -66,6 +66,8 @@ def _cause(error: BaseException) -> str:
         return "it ran out of memory"
     if type(error).__name__ == "StrategyError":  # it names the place in the user's code
         return str(error)
+    if type(error).__name__ == "InputError":  # as when `Problem` refuses the case's instance
+        return f"its input was refused: {error}"
     place = traceback.extract_tb(error.__traceback__)[-1]
     where = f"{Path(place.filename).name}:{place.lineno}, in {place.name}"
     return f"it crashed: {type(error).__name__}: {error!s:.300} at {where}"
