@@ -1,7 +1,7 @@
 """The refit of a picture or a signal: masking the sources, and fitting the rest, by turns."""
 
 import math
-from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from ..model.problem import Problem
 from ..solvers.solving import Result
 from ..validation import Array
 from .filling import smooth_through
-from .settings import NEGLIGIBLE, deviation
+from .settings import NEGLIGIBLE, white_noise
 
 BOXES = {1: (3, 9, 27), 2: (3, 5)}  # by dimension: the sides of the means that show sources
-WING = 2.5  # deviations of such a mean, down to which a source is followed
+WING = {1: 2, 2: 2.5}  # deviations of such a mean, down to which a source is followed
 FAINT = 4.5  # and from which a source counts that the threshold missed
 LEAST_SKY = 0.05  # the share of the pixels that must remain for the smooth part
 MARGIN = 0.6  # of the size of a picture's sources
@@ -23,39 +23,54 @@ POINT = 1.2  # a size below which they are single pixels
 # In a signal.
 ROUNDS, GROWING = 12, 2  # at most, and of those in which the mask may grow outwards
 SETTLED = 0.01  # of the mask: a smaller change ends the rounds
-BALANCED = 0.7  # the flux of one sign over that of the other, from which neither prevails
-FULL = 0.9  # the share of the rows near sources, from which there is no baseline to tell dips by
-CROWD = 5  # valleys
-
-# The data less the latest smooth part, with even noise, and the pixels that are not masked.
-Excess = Callable[[], tuple[Array, Array]]
+LOW_END = 10  # thresholds: lower spikes at an end are the baseline's
+# In units of χ²: of each row near a source; and of each row of a scale, for peaks, dips and both.
+ROW_COST, HANDICAPS = 3, (0, 1.5, 2.5)
 
 
 def around_sources(problem: Problem, result: Result, gain: float) -> tuple[Array, Array]:
     """The two parts, where A is `gain` times the identity."""
     weights = np.ones(problem.shape) if problem.weights is None else problem.weights
-    seen = weights > 0
-    roots = np.sqrt(weights)
-    picture = problem.y / (gain * np.where(seen, roots, 1))
+    picture = problem.y / (gain * np.sqrt(np.where(weights > 0, weights, 1)))
     stiffness = Stiffness(problem.L2, problem.lambda2 / gain**2)
-    sources, smooth = result.sparse != 0, result.smooth
-
-    def excess() -> tuple[Array, Array]:
-        return roots * (picture - smooth), seen & ~sources
-
-    if picture.ndim == 1:
-        spikes = _without_low_ends(result.sparse, 3 * problem.lambda1 / gain**2)
-        masks = _signal_masks(spikes, excess, 2 * math.pi * stiffness.weight**0.25)
+    start = _Masked(picture, weights, stiffness, result.sparse != 0, result.smooth)
+    if picture.ndim == 2:
+        masked = _in_a_picture(start, result.sparse, problem.nonnegative)
     else:
-        masks = _picture_masks(result.sparse, excess, problem.nonnegative)
-    for mask in masks:
+        masked = _in_a_signal(
+            start, _without_low_ends(result.sparse, LOW_END * problem.lambda1 / gain**2)
+        )
+    if masked is start:
+        return result.sparse.copy(), result.smooth.copy()
+    return np.where(masked.sources & (weights > 0), picture - masked.smooth, 0), masked.smooth
+
+
+@dataclass(frozen=True)
+class _Masked:
+    """A picture or a signal, and its smooth part beside the `sources`."""
+
+    picture: Array
+    weights: Array
+    stiffness: Stiffness
+    sources: Array
+    smooth: Array
+
+    @property
+    def excess(self) -> Array:
+        """The data less the smooth part, with even noise."""
+        return np.sqrt(self.weights) * (self.picture - self.smooth)
+
+    @property
+    def sky(self) -> Array:
+        return (self.weights > 0) & ~self.sources
+
+    def beside(self, sources: Array) -> "_Masked":
+        """Fitted again, if these leave enough pixels."""
         deadline.check()
-        if np.mean(~mask[seen]) >= LEAST_SKY:
-            sources = mask
-            smooth = smooth_through(picture, weights * ~sources, stiffness, smooth)
-    if smooth is result.smooth:
-        return result.sparse.copy(), smooth.copy()
-    return np.where(sources & seen, picture - smooth, 0), smooth
+        if np.mean(~sources[self.weights > 0]) < LEAST_SKY:
+            return self
+        smooth = smooth_through(self.picture, self.weights * ~sources, self.stiffness, self.smooth)
+        return replace(self, sources=sources, smooth=smooth)
 
 
 def source_size(spikes: Array) -> float:
@@ -66,66 +81,76 @@ def source_size(spikes: Array) -> float:
     return math.sqrt(areas @ areas / max(areas.sum(), 1))
 
 
-def _picture_masks(spikes: Array, excess: Excess, nonnegative: bool) -> Iterator[Array]:
+def _in_a_picture(masked: _Masked, spikes: Array, nonnegative: bool) -> _Masked:
     """The spikes with a margin, and then all that stands out. More rounds would mask the hills."""
     if (size := source_size(spikes)) < POINT:
-        yield spikes != 0
-        return
-    yield _grown(spikes != 0, 3 + MARGIN * size)
-    values, sky = excess()
-    found = _above(values, spikes > 0, sky)
-    yield found if nonnegative else found | _above(-values, spikes < 0, sky)
+        return masked.beside(spikes != 0)
+    masked = masked.beside(_grown(spikes != 0, 3 + MARGIN * size))
+    found = _above(masked.excess, spikes > 0, masked.sky)
+    if not nonnegative:
+        found |= _above(-masked.excess, spikes < 0, masked.sky)
+    return masked.beside(found)
 
 
-def _signal_masks(spikes: Array, excess: Excess, scale: float) -> Iterator[Array]:
-    """Until they settle. Soon they may only fill in, or they would creep down every hill."""
-    unevenness = _unevenness(excess()[0])
-    before = reach = np.zeros(spikes.size, bool)
+def _in_a_signal(start: _Masked, spikes: Array) -> _Masked:
+    """Between crowded peaks, the valleys pass for dips. So each sign is tried, and both."""
+    unevenness = _unevenness(start.excess)
+    signs = [sign for sign in (1, -1) if (sign * spikes > 0).any()]
+    if len(signs) < 2:
+        return _settled(start, spikes, signs or [1], unevenness)
+    noise = white_noise(start.excess / unevenness) or 1
+    scale = 2 * math.pi * start.stiffness.weight**0.25
+
+    def cost(masked: _Masked) -> float:
+        misfit = np.sum((masked.excess / unevenness)[masked.sky] ** 2)
+        bending = np.sum(masked.stiffness.penalty.apply(masked.smooth) ** 2)
+        busy = np.count_nonzero(_grown(masked.sources, scale / 8))
+        return (misfit + masked.stiffness.weight * bending) / noise**2 + ROW_COST * busy
+
+    both = [1, -1] if spikes.sum() > 0 else [-1, 1]
+    fits = [_settled(start, spikes, chosen, unevenness) for chosen in ([1], [-1], both)]
+    margin = min(scale, np.count_nonzero(fits[0].sources))
+    return fits[np.argmin([cost(fit) for fit in fits] + margin * np.array(HANDICAPS))]
+
+
+def _settled(masked: _Masked, spikes: Array, signs: list[int], unevenness: Array) -> _Masked:
+    """The first of the `signs` prevails. Soon the mask may only fill in, or it would creep on."""
+    from scipy.ndimage import minimum_filter, uniform_filter
+
+    scale = 2 * math.pi * masked.stiffness.weight**0.25
+    # The baseline rests on the deepest valleys: under a long mask, it would sag at will.
+    heights = uniform_filter(signs[0] * masked.excess / unevenness, 5)
+    if signs[1:]:
+        heights[_grown(signs[1] * spikes > 0, scale / 4)] = np.inf
+    is_deepest = heights == minimum_filter(heights, int(0.7 * scale) | 1)
+    valleys = _grown(is_deepest & np.isfinite(heights), max(scale / 40, 5))
     for done in range(ROUNDS):
-        values, sky = excess()
-        mask = _in_a_signal(values / unevenness, spikes, sky, scale)
+        excess = masked.excess / unevenness
+        found = _above(signs[0] * excess, signs[0] * spikes > 0, masked.sky)
+        if signs[1:]:
+            found |= _above(-signs[0] * excess, signs[0] * spikes < 0, masked.sky, math.inf)
+        found &= ~valleys
         if done < GROWING:
-            reach = ~_grown(~_grown(mask, scale / 2), scale / 2)
-        mask &= reach
-        if done and np.count_nonzero(mask ^ before) <= SETTLED * np.count_nonzero(mask):
-            return
-        yield (before := mask)
+            reach = ~_grown(~_grown(found, scale / 2), scale / 2)
+        found &= reach
+        if done and np.count_nonzero(found ^ masked.sources) <= SETTLED * np.count_nonzero(found):
+            break
+        masked = masked.beside(found)
+    return masked
 
 
-def _in_a_signal(excess: Array, spikes: Array, sky: Array, scale: float) -> Array:
-    """Between crowded peaks, the valleys pass for dips, so a dip counts only outside of crowds."""
-    from scipy.ndimage import label, minimum_filter, uniform_filter
-
-    up, down = spikes.clip(0).sum(), -spikes.clip(max=0).sum()
-    if up < BALANCED * down:
-        return _in_a_signal(-excess, -spikes, sky, scale)
-    peaks = _above(excess, spikes > 0, sky)
-    dips = _above(-excess, spikes < 0, sky) if down else spikes < 0
-    dips &= ~_grown(~_grown(~dips, 0.75 * scale), 0.75 * scale)  # so wide a dip is the baseline's
-    dips &= _grown(peaks | dips, 19).mean() < FULL
-    if down > BALANCED * up and dips.any():
-        return peaks | dips
-    groups = label(_grown(peaks | dips, scale / 8))[0]
-    valleys = np.bincount(groups, np.diff(dips, prepend=False) & dips)
-    has_spikes = np.bincount(groups, dips & (spikes < 0)) > 0
-    # The baseline rests on the deepest valleys: under a long crowd, it would sag at will.
-    heights = uniform_filter(excess, 5)
-    deepest = _grown(heights == minimum_filter(heights, int(0.7 * scale) | 1), 5)
-    return (peaks & ~deepest) | (dips & (has_spikes & (valleys < CROWD))[groups])
-
-
-def _above(excess: Array, spikes: Array, sky: Array) -> Array:
+def _above(excess: Array, spikes: Array, sky: Array, faint: float = FAINT) -> Array:
     """The spikes with their wings, and faint sources: from narrow means to wide ones."""
     from scipy.ndimage import label, uniform_filter
 
     excess = (excess / (abs(excess).max() or 1)).astype(np.float32)
     sample = np.flatnonzero(sky)[:: 1 + sky.size // 2**16]
     on_sky = excess.take(sample)
-    noise, apart = (deviation(on_sky - np.roll(on_sky, lag)) / 2**0.5 for lag in (1, 4))
+    noise, apart = (white_noise(on_sky, lag) for lag in (1, 4))
     white = np.diff(on_sky).std() / 2**0.5  # where most values are alike, as a few counts are
-    if apart > 2.5 * noise:  # the sky is smooth, so there is no noise to end a wing
+    if apart > 6 * noise:  # the sky is smooth, so there is no noise to end a wing
         white = max(white, 10 * NEGLIGIBLE)
-    found = spikes & (excess > WING * noise)
+    found = spikes & (excess > 3 * noise)
     most = 8 * noise
     for side in BOXES[excess.ndim]:
         # What is found already is cut down, or the mean would widen it.
@@ -133,11 +158,11 @@ def _above(excess: Array, spikes: Array, sky: Array) -> Array:
         middle, low = np.quantile(means.take(sample), [0.5, 0.1587])  # no wing reaches that half
         spread = middle - low
         if excess.ndim == 1 and noise:  # correlated noise may exceed white noise, but misfit not
-            spread = min(spread, 1.1 * apart**3 / noise**2 / side**0.5)
+            spread = min(spread, apart**2 / noise / side**0.5)
         spread = max(spread, 0.7 * white / side ** (excess.ndim / 2))
-        patches, count = label((means > WING * spread) | found)
+        patches, count = label((means > WING[excess.ndim] * spread) | found)
         is_source = np.zeros(count + 1, bool)
-        is_source[patches[found | (means > FAINT * spread)]] = True
+        is_source[patches[found | (means / faint > spread)]] = True
         if excess.ndim == 1:  # a rise towards an end may be the baseline's
             for end in patches[0], patches[-1]:
                 top = np.where(patches == end, means, -np.inf).argmax()

@@ -1,5 +1,6 @@
 """What the two parts leave of the data, and whether that is more than noise."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from ..errors import warn
 from ..model.phase import stands_out
 from ..validation import Array, max_abs
+from .peaks import stray_share
 from .readers.inputs import Measurements
 from .settings import NEGLIGIBLE
 
 POOR_FIT = 3.0  # a reduced χ²
+LEAST_BASELINE, MOST_STRAY = 0.1, 0.3  # shares of a signal's rows, and of its sparse part
 POOR_SHARE = 0.25  # of the data's sum of squares, where the noise is unknown and may be uneven
 
 
@@ -43,14 +46,17 @@ def told(doubts: Iterable[str]) -> tuple[str, ...]:
     return reasons
 
 
-def poor_baseline(residual: Array, sparse: Array, weights: Array | None) -> str:
+def poor_baseline(residual: Array, sparse: Array, weights: Array | None, scale: float) -> str:
     """For a signal."""
-    if excess_variance(residual, sparse, weights) < 1:
+    if excess_variance(residual, sparse, weights) > 1:
+        evidence = "the residual holds far more than noise"
+    elif np.mean(sparse == 0) < LEAST_BASELINE:
+        evidence = "the sparse part leaves hardly any row for the baseline"
+    elif stray_share(sparse, math.ceil(scale / 8)) > MOST_STRAY:
+        evidence = "much of the sparse part is too wide to be peaks"
+    else:
         return ""
-    return (
-        "the residual holds far more than noise, so do not trust the parts: the baseline may be "
-        "too stiff (--scale), or the lines may have both signs (--no-nonnegative)"
-    )
+    return f"{evidence}, so do not trust the parts; a smaller --scale follows the baseline closer"
 
 
 def poor_fit(given: Measurements, misfit: Array, reduced_chi2: float | None) -> str:

@@ -203,7 +203,7 @@ def _separation(
     if found.field and not found.field.outside and not HALT.is_set():
         doubts.append(sky.source_outside(found.field, misfit)[0] or poor_fit(given, misfit, chi2))
     elif parts and found.settings.scale and sparse.ndim == 1 and given.y is given.image:
-        doubts.append(poor_baseline(misfit, sparse, given.weights))
+        doubts.append(poor_baseline(misfit, sparse, given.weights, found.settings.scale))
     return Separation(
         sparse,
         smooth,

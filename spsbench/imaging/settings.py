@@ -139,11 +139,12 @@ def deviation(values: Array) -> float:
     return 1.4826 * float(np.median(abs(values - np.median(values))))
 
 
-def white_noise(image: Array) -> float:
+def white_noise(image: Array, lag: int = 1) -> float:
     """Its deviation, from second differences, which neither a slope nor a wide source reaches."""
     rows = np.atleast_2d(image)
     rows = rows if rows.shape[1] > 2 else rows.T
-    differences = np.diff(rows[:: max(len(rows) // 256, 1)], 2)
+    rows = rows[:: max(len(rows) // 256, 1)]
+    differences = rows[:, 2 * lag :] - 2 * rows[:, lag:-lag] + rows[:, : -2 * lag]
     known = differences[np.isfinite(differences)]
     return deviation(known) / math.sqrt(6) if known.size else 0.0
 

@@ -1,5 +1,6 @@
 """Rough separations of a picture or a signal, from which its settings are read."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -35,6 +36,10 @@ PEAK_WIDTHS = 16, 11, 8, 5.6, 4, 2.8  # the scales that are tried on a signal
 ROWS_A_PEAK, FEWEST_ROWS = 32, 4000  # down to which a long signal is thinned for the trials
 MISFIT = 0.15  # of the noise's variance: what a baseline may leave beyond it
 STRAY = 0.03  # the share of the sparse part that may be no peak
+BLEND, STEADY = (
+    7,
+    0.85,
+)  # or so many times that, if this share of the area is left at the next scale
 
 
 class Trial(NamedTuple):
@@ -94,18 +99,38 @@ def _stiffest_that_fits(given: Measurements, settings: Settings) -> Trial:
     if (stride := min(width // ROWS_A_PEAK, signal.size // FEWEST_ROWS)) > 1:
         trial = _stiffest_that_fits(_thinned(given, stride), settings)
         return trial._replace(stride=stride * trial.stride)
-    trials = {}
-    for widths in PEAK_WIDTHS:
+
+    def judged(widths: float) -> _Judged:
         scale = widths * step * min(width, even.size / 48)
         trial = _tried(given, settings, min(max(scale, LEAST_SCALE), MAX_SCALE))
         misfit = excess_variance(given.y - trial.smooth, trial.sparse, given.weights)
         strays = stray_share(np.interp(even, places, trial.sparse[seen]), width)
-        flaw = max(misfit / MISFIT, strays / STRAY)
-        trials[flaw] = trial
-        if flaw < 1 or scale <= LEAST_SCALE or deadline.remaining() < 0:
-            break
-    trial = trials[min(trials)]
-    sky = minimum_filter(np.interp(even, places, trial.sparse[seen]) == 0, 2 * width + 1)
-    crowd = np.diff(np.flatnonzero(np.r_[True, sky, True])).max() - 2 * width
+        return _Judged(trial, misfit / MISFIT, strays / STRAY)
+
+    trial = _first_without_a_flaw(map(judged, PEAK_WIDTHS))
+    sky = minimum_filter(np.interp(even, places, trial.sparse[seen]) == 0, 4 * width + 1)
+    crowd = np.diff(np.flatnonzero(np.r_[True, sky, True])).max() - 4 * width
     bridging = max(step * max(5 * width, crowd), LEAST_SCALE)
     return trial._replace(least_scale=min(trial.least_scale, bridging))
+
+
+class _Judged(NamedTuple):
+    """Each flaw is a share of what is allowed."""
+
+    trial: Trial
+    misfit: float
+    strays: float
+
+
+def _first_without_a_flaw(candidates: Iterable[_Judged]) -> Trial:
+    """Or else the best. A pedestal that a softer baseline leaves too is a blend of peaks."""
+    tried: list[_Judged] = []
+    for latest in candidates:
+        if tried and tried[-1].misfit < 1 and tried[-1].strays < BLEND:
+            stiffer = tried[-1].trial
+            if abs(latest.trial.sparse).sum() > STEADY * abs(stiffer.sparse).sum():
+                return stiffer
+        tried.append(latest)
+        if max(latest.misfit, latest.strays) < 1 or deadline.remaining() < 0:
+            break
+    return min(tried, key=lambda judged: max(judged.misfit, judged.strays)).trial

@@ -66,6 +66,14 @@ def test_overlapping_bands_keep_most_of_their_area_on_a_fading_glow(seed):
     assert max(scales) < 1.5 * min(scales)
 
 
+def test_many_lines_of_both_signs_are_all_sources():
+    rng, x = np.random.default_rng(0), np.arange(2000)
+    heights = rng.uniform(20, 200, 30) * rng.choice([-1, 1], 30)
+    lines = bells(x, np.linspace(50, 1950, 30) + rng.uniform(-15, 15, 30), rng.uniform(3, 8, 30), heights)
+    baseline = 300 + 20 * np.sin(x / 400)
+    assert rms(sb.separate(baseline + lines + rng.standard_normal(x.size)).smooth - baseline) < 1
+
+
 @pytest.mark.parametrize("order", ["falling", "rounded"])
 def test_x_may_fall_or_repeat(order):
     x, signal, baseline, lines = spectrum(3, "gap")
@@ -100,7 +108,7 @@ def test_spikes_without_any_noise_are_recovered_whole():
 
 
 def test_a_baseline_that_cannot_follow_is_doubted():
-    with pytest.warns(UserWarning, match="far more than noise"):
+    with pytest.warns(UserWarning, match="do not trust the parts"):
         assert sb.separate(spectrum(0, "ramp")[1], edges="reflect", scale=300, threshold=50).doubts
 
 
