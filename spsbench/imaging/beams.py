@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,15 @@ class Beam(NamedTuple):
         down, across = np.minimum(reach, (np.array(shape) - 1) // 2).astype(int)
         pixels = np.mgrid[-down : down + 1, -across : across + 1][::-1]
         return np.exp(-np.square(np.tensordot(to_sigmas, pixels, 1)).sum(axis=0) / 2)
+
+
+def blurred(image: Array, kernel: Array, padding: Any = "constant") -> Array:
+    """`padding` is the mode of `np.pad` that continues the image."""
+    margins = np.array(kernel.shape) // 2
+    padded = np.pad(image, margins[:, None], padding)
+    return Convolution(padded.shape, kernel).apply(padded)[
+        tuple(map(slice, margins, margins + image.shape))
+    ]
 
 
 def under_stated_beam(given: Measurements) -> Measurements | None:

@@ -15,6 +15,7 @@ from ..solvers.solving import Result, solve
 from ..validation import Array, Shape, max_abs
 from ..variants import Variant
 from . import sky
+from .beams import blurred
 from .bumps import swallowed_source
 from .misfits import poor_baseline, poor_fit, told, unexplained_share
 from .posing import Posed, among, posed
@@ -190,8 +191,11 @@ def _separation(
     if found.settings.scale and given.image is not None and not HALT.is_set():
         doubts.append(swallowed_source(sparse, smooth, given.image, found.settings.scale))
     if found.beam:  # so that the parts add up to the map, in its Jy/beam
-        sparse = _blurred(found, sparse)
-        smooth = _blurred(found, smooth)
+        assert isinstance(given.operator, Convolution)
+        padding = PADDING.get(found.settings.edges or "wrap", "edge")
+        sparse, smooth = (
+            blurred(part, given.operator.kernel, padding) for part in (sparse, smooth)
+        )
         sparse[abs(sparse) < 1e-6 * max_abs(sparse)] = 0
     predicted = sparse + smooth
     if not found.beam:
@@ -217,13 +221,3 @@ def _separation(
         unexplained=unexplained_share(given.y, misfit, found.problem.weights),
         doubts=found.doubts + told(doubts),
     )
-
-
-def _blurred(found: Posed, image: Array) -> Array:
-    from scipy.signal import fftconvolve
-
-    assert isinstance(found.given.operator, Convolution)
-    kernel = found.given.operator.kernel
-    margins = [[side // 2] for side in kernel.shape]
-    padded = np.pad(image, margins, PADDING.get(found.settings.edges or "wrap", "edge"))
-    return fftconvolve(padded, kernel, "valid")

@@ -69,7 +69,9 @@ def test_overlapping_bands_keep_most_of_their_area_on_a_fading_glow(seed):
 def test_many_lines_of_both_signs_are_all_sources():
     rng, x = np.random.default_rng(0), np.arange(2000)
     heights = rng.uniform(20, 200, 30) * rng.choice([-1, 1], 30)
-    lines = bells(x, np.linspace(50, 1950, 30) + rng.uniform(-15, 15, 30), rng.uniform(3, 8, 30), heights)
+    lines = bells(
+        x, np.linspace(50, 1950, 30) + rng.uniform(-15, 15, 30), rng.uniform(3, 8, 30), heights
+    )
     baseline = 300 + 20 * np.sin(x / 400)
     assert rms(sb.separate(baseline + lines + rng.standard_normal(x.size)).smooth - baseline) < 1
 
