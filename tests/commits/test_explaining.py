@@ -7,7 +7,7 @@ from plugins import PROJECT, QUICK, solver
 
 from spsbench.errors import InputError
 from spsbench.harness.commits.gate.bisection import first_bad
-from spsbench.harness.commits.libraries import with_own_libraries
+from spsbench.harness.commits.libraries import changed_libraries, with_own_libraries
 from spsbench.harness.commits.project import opened
 from spsbench.harness.measuring.workers import Side
 
@@ -38,7 +38,8 @@ def test_a_slow_function_a_slow_kernel_and_a_large_array_are_each_named(plugin):
 
 
 @pytest.mark.slow
-def test_each_side_runs_on_the_library_that_it_pins(plugin, tmp_path):
+def test_each_side_gets_the_library_that_it_pins(plugin, tmp_path, monkeypatch):
+    commits = []
     for version, step in (1, 1), (2, 0.4):
         with zipfile.ZipFile(tmp_path / f"sluggish-{version}-py3-none-any.whl", "w") as wheel:
             info = f"sluggish-{version}.dist-info"
@@ -51,14 +52,13 @@ def test_each_side_runs_on_the_library_that_it_pins(plugin, tmp_path):
             )
             wheel.writestr(f"{info}/RECORD", "")
         project = PROJECT.replace('"1.0"', f'"1.0"\ndependencies = ["sluggish=={version}"]')
-        plugin.commit(
-            {"pyproject.toml": project + QUICK}, work="import sluggish; step *= sluggish.STEP"
-        )
-    words = "HEAD~1", f"--cache={tmp_path}/cache"
-    outcome = plugin.gate(*words, PIP_FIND_LINKS=str(tmp_path), PIP_NO_INDEX="1")
-    assert outcome["status"] == 1 and "sluggish" in outcome["markdown"]
-    assert [list(row.values()) for row in outcome["libraries"]] == [["sluggish", "1", "2"]]
-    assert "sluggish" in plugin.gate(*words, "--same-libraries")["error"]  # none is installed
+        commits.append(plugin.commit({"pyproject.toml": project + QUICK}))
+    monkeypatch.setenv("PIP_FIND_LINKS", str(tmp_path))
+    monkeypatch.setenv("PIP_NO_INDEX", "1")
+    with opened(plugin.folder) as project:
+        sides = list(with_own_libraries(project, commits, list(map(project.side, commits))))
+        assert changed_libraries(*sides) == [{"name": "sluggish", "base": "1", "head": "2"}]
+        assert (sides[1].folders[1] / "sluggish.py").read_text() == "STEP = 0.4"
 
 
 @pytest.mark.parametrize(

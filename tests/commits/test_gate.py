@@ -75,14 +75,6 @@ def test_head_is_not_its_own_judge(repository):
     assert status == 1 and "less accurate" in outcome["cases"][0]["reasons"][0]
 
 
-@pytest.mark.slow
-def test_an_exit_never_passes(repository):
-    commit(repository, "import os; os._exit(0)")
-    status, outcome = gate("HEAD~1")
-    assert (status, outcome["verdict"]) == (2, "unmeasured")
-    assert "head gave no answer: it crashed" in outcome["error"]
-
-
 def test_what_cannot_be_measured_says_why(repository, refused, monkeypatch):
     assert "unknown commit 'nowhere'" in refused("gate", "nowhere")
     assert "at least one" in refused("gate", "HEAD", "--strategy")

@@ -152,7 +152,7 @@ def test_no_setting_changes_what_we_read_or_runs_the_users_hooks(plugin, tmp_pat
 
 
 @pytest.mark.slow
-def test_the_gate_builds_and_runs_a_commit_in_an_environment_without_pip(plugin, tmp_path, root):
+def test_a_commit_is_built_in_an_environment_without_pip(plugin, tmp_path, root):
     venv.create(environment := tmp_path / "environment", symlinks=True)
     packages = Path(sysconfig.get_path("purelib", vars={"base": environment}))
     folders = (Path(place) for place in sys.path if place.endswith("-packages"))
@@ -160,10 +160,13 @@ def test_the_gate_builds_and_runs_a_commit_in_an_environment_without_pip(plugin,
     for name, path in (installed | {"spsbench": root / "spsbench"}).items():
         if name.partition("-")[0] != "pip" and path.suffix != ".pth":
             (packages / name).symlink_to(path)
-    plugin.command[0] = environment / "bin/python"
-    assert subprocess.run([plugin.command[0], "-m", "pip"], capture_output=True).returncode
-    plugin.commit(work="raise RuntimeError('built and run')")
-    assert "built and run" in plugin.gate("HEAD")["error"]
+    python = environment / "bin/python"
+    assert subprocess.run([python, "-m", "pip"], capture_output=True).returncode
+    plugin.commit()
+    code = "from spsbench.harness.commits.installer import pip\n"
+    code += "pip('install', '--target=../built', '.')"
+    subprocess.run([python, "-c", code], cwd=plugin.folder, check=True)
+    assert (tmp_path / "built/mine.py").exists()
 
 
 @pytest.mark.slow

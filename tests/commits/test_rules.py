@@ -54,6 +54,7 @@ def test_an_interval_that_reaches_far_past_the_threshold_is_no_pass():
 
 def test_more_iterations_are_a_regression_unless_the_case_is_clearly_faster():
     assert decided(rounds(noisy(0.4, 0.03), iterations=300)).status == "ok"
+    assert decided(rounds([0.75, 1.02] * 20, iterations=300)).status == "ok"  # once that is clear
     finding = decided(rounds(noisy(1.0, 0.03), iterations=106, transforms=None))
     assert finding.status == "regression" and finding.reasons == ["iterations rose from 600 to 636"]
     assert finding.time.factor == pytest.approx(1, abs=0.04)

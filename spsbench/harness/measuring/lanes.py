@@ -30,7 +30,7 @@ SAME_OBJECTIVE = 1e-3  # as a share; it allows for float32, and for weights foun
 # four calls at the right budget, and bisecting four more. A looser tolerance may save no time.
 SEARCH = {"iterations": 8, "tolerance": 20}
 PICTURE_FORMAT = 1
-Pair = dict[Cell, Answer]  # of two solves at once
+Answers = dict[Cell, Answer]
 
 
 class Solve(NamedTuple):
@@ -75,15 +75,17 @@ class Lane:
             self.known[cell.program] = Answer(values=found | {"code": code})
         return self.known[cell.program].values
 
-    def measure(self, solves: list[Solve]) -> dict[Cell, Answer]:
+    def measure(self, solves: list[Solve]) -> Answers:
         """One turn, in this order."""
         answers = self.warm_up(solves)
         if not answers and len(solves) == 2 and solves[0].cell.in_rounds:
             at_once = can_share_a_core() and solves[0].core is not None
-            answers = self._in_pairs([solve._replace(stretch=2) for solve in solves], at_once)
+            shared = min(solve.effort.time_limit for solve in solves)  # the other side's part
+            both = [one._replace(stretch=1 + shared / one.effort.time_limit) for one in solves]
+            answers = self._in_pairs(both, at_once)
         return {solve.cell: answers.get(solve.cell) or self._alone(solve) for solve in solves}
 
-    def warm_up(self, solves: list[Solve]) -> dict[Cell, Answer]:
+    def warm_up(self, solves: list[Solve]) -> Answers:
         """Warm up the cold workers in parallel; nothing is timed here.
 
         It returns the answer of each cell that cannot go on to solve this instance.
@@ -131,7 +133,7 @@ class Lane:
         answer = worker.ask("timing.solve", patience, with_fft_pair=True, **request)
         return self._judged(solve, answer)
 
-    def _in_pairs(self, solves: list[Solve], at_once: bool) -> Pair:
+    def _in_pairs(self, solves: list[Solve], at_once: bool) -> Answers:
         """Two commits, `at_once` on one core, where they meet the same noise, or else by turns.
 
         They take turns if one has other threads or processes, whose wait for the core is unknown.
@@ -146,7 +148,7 @@ class Lane:
                 first[cell] = answer._replace(values=first[cell].values | answer.values)
         return {solve.cell: self._judged(solve, first[solve.cell]) for solve in solves}
 
-    def _repeated(self, solves: list[Solve], first: Pair, at_once: bool) -> list[Pair]:
+    def _repeated(self, solves: list[Solve], first: Answers, at_once: bool) -> list[Answers]:
         """As many pairs as fill the instance's share of a round, or else one that crashed."""
         pairs = [first]
         while sum(sum(_seconds(pair)) for pair in pairs) < ROUND_SECONDS / ROUND:
@@ -159,7 +161,7 @@ class Lane:
             pairs.append({cell: pair[cell] for cell in first})
         return pairs
 
-    def _ask_both(self, job: str, solves: list[Solve], at_once: bool) -> Pair:
+    def _ask_both(self, job: str, solves: list[Solve], at_once: bool) -> Answers:
         answers = {}
         for together in [solves] if at_once else [solves[:1], solves[1:]]:
             for solve in together:
@@ -268,12 +270,12 @@ class Lane:
         return self.workers.of(cell.side, cell.threads, "" if cell.side.name else cell.strategy)
 
 
-def _seconds(pair: Pair) -> list[float]:
+def _seconds(pair: Answers) -> list[float]:
     """0 for a repeat that does not count."""
     return [answer.values.get("seconds", 0) for answer in pair.values()]
 
 
-def _median_pair(pairs: list[Pair]) -> Pair:
+def _median_pair(pairs: list[Answers]) -> Answers:
     """By the ratio of its times. Of an even number, the first is left out."""
     if len(pairs) <= 2:
         return pairs[-1]

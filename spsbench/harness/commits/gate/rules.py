@@ -142,8 +142,10 @@ def _add_counts(
                 words = f"{count} rose {rise.factor:.2f}×"
                 _add_ratio(finding, rise, thresholds.time, is_last, words)
         return
-    # A second round shows that the counts do not vary; later ones, that it is not faster after all.
-    is_settled = is_last or time.n >= (ROUNDS_TO_FAIL if time.factor < 1 else 2)
+    # A second round shows that the counts do not vary; later ones, whether it is faster after all.
+    looks_faster = change(time.factor, threshold=thresholds.counters) == comparison.Verdict.FASTER
+    has_its_rounds = time.n >= (ROUNDS_TO_FAIL if time.factor < 1 else 2)
+    is_settled = is_last or (has_its_rounds and not looks_faster)
     status = Verdict.REGRESSION if is_settled else Verdict.UNDECIDED
     for reason in more_work(finding.counters[0], finding.counters[1], thresholds.counters):
         finding.add(status, reason, "functions")
