@@ -10,6 +10,7 @@ from spsbench.harness.commits.gate.trial import judge
 from spsbench.harness.commits.project import opened
 from spsbench.harness.commits.racing import Pair
 from spsbench.harness.measuring import lanes
+from spsbench.harness.measuring.watching import BRIEF
 from spsbench.harness.measuring.workers import Side
 
 HABITS = """
@@ -86,11 +87,15 @@ def hungry(problem, run):
         LAST["ballast"] = np.ones(2**23 if CHANGED else 1)
     return solve(problem, run)
 
+def stuck(problem, run):
+    return run.start()
+
 def tinier(size, seed):
     return tiny(8, seed)
 """
 STRATEGIES = ["sleeping", "dozing", "threaded", "forking", "random", "remembering", "quicker"]
 STRATEGIES += ["halting", "uncounted", "hungry"]
+OTHERS = ["solve", "stuck"]
 CASES = ["tiny", "with_operator", "altered", "tinier"]
 
 
@@ -99,7 +104,7 @@ def build(folder, name, cases=CASES, top=""):
     info = folder / name / "mine-1.0.dist-info"
     info.mkdir(parents=True)
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: mine\nVersion: 1.0\n")
-    lines = ["[spsbench.strategies]", *(f"{it} = mine:{it}" for it in [*STRATEGIES, "solve"])]
+    lines = ["[spsbench.strategies]", *(f"{it} = mine:{it}" for it in [*STRATEGIES, *OTHERS])]
     lines += ["[spsbench.cases]", *(f"{it} = mine:{it}" for it in cases)]
     (info / "entry_points.txt").write_text("\n".join(lines))
     code = solver(top=f"CHANGED = {name == 'head'}{HABITS}{top}", lambda2=30)
@@ -120,6 +125,8 @@ def found(tmp_path_factory):
         limits = project.watched([head, base], ["tiny"], STRATEGIES)
         limits |= project.watched([head, base], ["with_operator", "altered"], ["solve"])
         limits |= project.watched([head, base], ["tinier"], ["hungry"])
+        (blur,) = project.watched([head, base], ["blur"], ["stuck"])
+        limits[blur] = BRIEF
         with Pair(base, head) as pair:
             judge(pair, limits, outcome)
     findings = {"outcome": outcome}
@@ -166,8 +173,13 @@ def test_each_side_runs_its_own_operator_on_the_same_data(found):
 
 @pytest.mark.slow
 def test_operators_that_pose_different_problems_are_not_compared(found):
-    (note,) = found["outcome"].notes
+    note = found["outcome"].notes[-1]
     assert found["altered"].status == "ok" and "head's operators on altered" in note
+
+
+@pytest.mark.slow
+def test_a_case_of_ours_that_base_does_not_solve_in_a_brief_try_is_left_out(found):
+    assert "blur" not in found and "Left out: blur" in found["outcome"].notes[0]
 
 
 @pytest.mark.slow

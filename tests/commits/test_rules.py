@@ -7,7 +7,7 @@ from spsbench.cases.catalogue import find
 from spsbench.harness.commits.gate.rules import MOST_ROUNDS, Thresholds, Verdict, assess, worst
 from spsbench.harness.measuring.cells import PROFILES, ROUND, Cell
 from spsbench.harness.measuring.records import Key, Record, Status
-from spsbench.harness.measuring.watching import BRIEF, PATIENT, watched
+from spsbench.harness.measuring.watching import watched
 from spsbench.harness.results.changes import change, columns_of, is_precise, over_rounds
 
 CELL = Cell(find("fourier"), 64)
@@ -28,10 +28,10 @@ def rounds(ratios, base=(), instances=ROUND, **head):
     ]
 
 
-def decided(turns, threshold=0.1, cell=CELL, limit=PATIENT):
+def decided(turns, threshold=0.1, cell=CELL):
     """The finding at which the gate stops, if it looks after every two rounds."""
     for count in range(2 * ROUND, len(turns) + 1, 2 * ROUND):
-        finding = assess(cell, limit, turns[:count], Thresholds(threshold, 0.05))
+        finding = assess(cell, 60, turns[:count], Thresholds(threshold, 0.05))
         if finding.status != Verdict.UNDECIDED:
             break
     return finding
@@ -80,17 +80,17 @@ def test_under_the_step_rule_the_gap_is_held_against_that_of_base():
 
 
 @pytest.mark.parametrize(
-    ("base", "head", "limit", "expected"),
+    ("base", "head", "expected"),
     [
-        (Status.OK, Status.SKIPPED, PATIENT, "unmeasured"),
-        (Status.SKIPPED, Status.OK, PATIENT, "new"),
-        (Status.SKIPPED, Status.SKIPPED, PATIENT, "left out"),
-        (Status.UNSOLVED, Status.OK, BRIEF, "left out"),
-        (Status.UNSOLVED, Status.UNSOLVED, PATIENT, "unmeasured"),
+        (Status.OK, Status.SKIPPED, "unmeasured"),
+        (Status.SKIPPED, Status.OK, "new"),
+        (Status.SKIPPED, Status.SKIPPED, "left out"),
+        (Status.UNSOLVED, Status.OK, "new"),
+        (Status.UNSOLVED, Status.UNSOLVED, "unmeasured"),
     ],
 )
-def test_a_case_that_cannot_be_compared_is_no_pass(base, head, limit, expected):
-    finding = decided(rounds([1, 1], {"status": base}, status=head), limit=limit)
+def test_a_case_that_cannot_be_compared_is_no_pass(base, head, expected):
+    finding = decided(rounds([1, 1], {"status": base}, status=head))
     assert finding.status == expected and worst([finding]) == "unmeasured"
 
 

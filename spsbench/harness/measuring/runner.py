@@ -86,7 +86,8 @@ def _next_turn(lane: Lane, race: Race, cells: list[Cell], plan: Plan, baseline: 
     seeds = plan[due[0]].seeds
     solving = due + _baseline(race, number, baseline)
     order = solving[::-1] if number % 2 else solving
-    turn = _turn(lane, _solves(order, plan, seeds[number % len(seeds)], number // 2), race)
+    solves = _solves(order, plan, seeds[number % len(seeds)], number // 2)
+    turn = _turn(lane, solves, dict(_untried(race)))
     for cell in due:
         race[cell].append(turn[cell])
     return turn
@@ -120,7 +121,11 @@ def _round(race: Race, plan: Plan, lane: Lane, start: int) -> list[Turn]:
     for place in range(min(ROUND, effort.instances - start)):
         seed = effort.seeds[(place + lane.number * ROUND // 2) % min(ROUND, len(effort.seeds))]
         order = cells[::-1] if (seed + number) % 2 else cells
-        turns.append(_turn(lane, _solves(order, plan, seed, number), so_far))
+        untried = dict(_untried(so_far))
+        for record in race[cells[0]]:  # without base's time, head's is of no use
+            if record.seed == seed and record.reason.startswith(TIMED_OUT):
+                untried = dict.fromkeys(cells, _not_tried(record))
+        turns.append(_turn(lane, _solves(order, plan, seed, number), untried))
         for cell, record in turns[-1].items():
             record.values["round"] = began
             so_far[cell].append(record)
@@ -142,8 +147,8 @@ def _solves(cells: list[Cell], plan: Plan, seed: int, core: int) -> list[Solve]:
     return [Solve(cell, plan[cell], seed, core if cell.threads == 1 else None) for cell in cells]
 
 
-def _turn(lane: Lane, solves: list[Solve], race: Race) -> Turn:
-    began, answers = time.time(), dict(_untried(race))
+def _turn(lane: Lane, solves: list[Solve], untried: dict[Cell, Answer]) -> Turn:
+    began, answers = time.time(), dict(untried)
     if tried := [solve for solve in solves if solve.cell not in answers]:
         answers |= lane.measure(tried)
     turn = {}
@@ -163,7 +168,11 @@ def _untried(race: Race) -> Iterator[tuple[Cell, Answer]]:
         first = earlier[:HOPELESS]
         time_outs = sum(record.reason.startswith(TIMED_OUT) for record in first)
         if time_outs == HOPELESS and not cell.case.is_varied:
-            yield cell, Answer(Status.UNTRIED, f"not tried: {first[0].reason}")
+            yield cell, _not_tried(first[0])
+
+
+def _not_tried(time_out: Record) -> Answer:
+    return Answer(Status.UNTRIED, f"not tried: {time_out.reason}")
 
 
 def _progress_bar(title: str, cells: int) -> tqdm:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from ...measuring.cells import ROUND, Cell
 from ...measuring.lanes import MARGIN
 from ...measuring.records import Record, Status
-from ...measuring.watching import BRIEF
 from ...results import comparison
 from ...results.changes import change, columns_of, over_rounds
 from ...results.comparison import Columns, Comparison
@@ -33,7 +32,7 @@ class Verdict(StrEnum):
     UNMEASURED = "unmeasured"
     OK = "ok"
     NEW = "new"  # base cannot solve the case
-    LEFT_OUT = "left out"  # nor can head, or it had only a brief try
+    LEFT_OUT = "left out"  # nor can head
 
 
 SEVERITY = list(Verdict).index
@@ -83,7 +82,7 @@ class Finding:
 
 def assess(cell: Cell, limit: float, turns: Turns, thresholds: Thresholds) -> Finding:
     """The finding on a case after these rounds, but for its memory."""
-    if obstacle := _obstacle(turns, limit):
+    if obstacle := _obstacle(turns):
         return Finding(cell, limit, turns, obstacle[0], [obstacle[1]])
     finding = Finding(cell, limit, turns)
     answered = [turn for turn in turns if all("gap" in record.values for record in turn)]
@@ -107,12 +106,12 @@ def assess(cell: Cell, limit: float, turns: Turns, thresholds: Thresholds) -> Fi
     return finding
 
 
-def _obstacle(turns: Turns, limit: float) -> tuple[Verdict, str] | None:
+def _obstacle(turns: Turns) -> tuple[Verdict, str] | None:
     """Why the two sides cannot be compared on a case, if so."""
-    unable = [base.reason for base, _ in turns[:ROUND] if base.status != Status.OK]
+    unable = [base.reason for base, _ in turns if base.status != Status.OK]
     declined = [head.reason for _, head in turns if head.status == Status.SKIPPED]
     base_declines = all(base.status == Status.SKIPPED for base, _ in turns)
-    if unable and (limit == BRIEF or len(declined) == len(turns)):
+    if unable and len(declined) == len(turns):
         return Verdict.LEFT_OUT, unable[0]
     if any(head.status == Status.SKIPPED != base.status for base, head in turns):
         return Verdict.UNMEASURED, f"head: {declined[0]}"

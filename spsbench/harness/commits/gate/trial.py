@@ -1,12 +1,14 @@
 """Setting one commit against another, until each case has a verdict."""
 
+from dataclasses import replace
 from functools import partial
 from statistics import median
 
 from ....errors import InputError
 from ...measuring.cells import ROUND, Cell, Effort
-from ...measuring.records import BROKEN, Record
-from ...measuring.watching import BRIEF
+from ...measuring.records import BROKEN, Record, Status
+from ...measuring.store import measure
+from ...measuring.watching import BRIEF, PATIENT
 from ..racing import Pair, Turns, peak_cell
 from . import rules
 from .outcome import Outcome
@@ -24,12 +26,13 @@ class Crash(InputError):
 def judge(pair: Pair, limits: dict[Cell, float], outcome: Outcome) -> None:
     """Give the outcome a finding for each cell that can be compared, and its verdict."""
     thresholds = Thresholds(outcome.threshold, outcome.counter_threshold)
+    limits = _after_tries(pair, limits, outcome)
 
     def is_decided(cell: Cell, base: list[Record], head: list[Record]) -> bool:
         return assessed(cell, list(zip(base, head, strict=True))).status != Verdict.UNDECIDED
 
     def assessed(cell: Cell, turns: Turns) -> Finding:
-        _require_answers(cell, limits[cell], turns)
+        _require_answers(cell, turns)
         return assess(cell, limits[cell], turns, thresholds)
 
     effort = partial(Effort, rules.MOST_ROUNDS * ROUND, fewest=1)
@@ -49,10 +52,19 @@ def judge(pair: Pair, limits: dict[Cell, float], outcome: Outcome) -> None:
     outcome.findings, outcome.verdict = findings, worst(findings)
 
 
-def _require_answers(cell: Cell, limit: float, turns: Turns) -> None:
-    """A case that had only a brief try is left out instead, if base is at fault."""
-    if limit == BRIEF and any(base.status in BROKEN for base, _ in turns[:ROUND]):
-        return
+def _after_tries(pair: Pair, limits: dict[Cell, float], outcome: Outcome) -> dict[Cell, float]:
+    """Base alone makes the brief tries. A case that it solves in them gets the usual limit."""
+    brief = {replace(cell, side=pair.sides[0]): cell for cell in limits if limits[cell] == BRIEF}
+    tries = measure(dict.fromkeys(brief, Effort(ROUND, BRIEF)), bench=pair, title="trying cases")
+    limits = limits | dict.fromkeys(brief.values(), PATIENT)
+    for tried, cell in brief.items():
+        if reasons := [record.reason for record in tries[tried] if record.status != Status.OK]:
+            outcome.notes.append(f"Left out: {cell.name} ({reasons[0]}).")
+            del limits[cell]
+    return limits
+
+
+def _require_answers(cell: Cell, turns: Turns) -> None:
     for turn in turns:
         for record in turn:
             if record.status in BROKEN and "gap" not in record.values:
@@ -65,7 +77,7 @@ def _compare_memory(pair: Pair, finding: Finding) -> None:
         return
     alone = peak_cell(finding.case)
     turns = pair.race({alone: Effort(1, finding.limit)})[alone]
-    _require_answers(finding.case, 0, turns)
+    _require_answers(finding.case, turns)
     base, head = finding.peak_bytes = _peaks(turns)
     if needs_more_memory(base, head):
         rise = f"the peak memory rose from {base / 2**20:.0f} to {head / 2**20:.0f} MiB"
