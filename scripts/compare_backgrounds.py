@@ -10,6 +10,7 @@ for that picture or signal, which only the truth can tell.
 import runpy
 import sys
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -49,7 +50,9 @@ def error(estimate: np.ndarray, truth: np.ndarray) -> float:
     return float(np.sqrt(np.mean((estimate - truth) ** 2)))
 
 
-def best_background(estimate, picture: np.ndarray, truth: np.ndarray, width: float) -> np.ndarray:
+def best_background(
+    estimate: Callable[..., np.ndarray], picture: np.ndarray, truth: np.ndarray, width: float
+) -> np.ndarray:
     wrong = partial(error, truth=truth)
     best = min((estimate(picture, *mesh, None) for mesh in MESHES), key=wrong)
     for _ in range(ROUNDS):
@@ -126,5 +129,5 @@ if __name__ == "__main__":
     publish(out, [scores(*field, seed) for field in FIELDS for seed in SEEDS], ["stars", "width"])
     rows = [peak_scores(width, seed) for width in WIDTHS for seed in SEEDS]
     publish(out.with_name("baselines.csv"), rows, ["width"])
-    rows = [slope_scores(kind, seed) for kind in KINDS for seed in SEEDS]
-    publish(out.with_name("slopes.csv"), rows, ["background"])
+    slopes = [slope_scores(kind, seed) for kind in KINDS for seed in SEEDS]
+    publish(out.with_name("slopes.csv"), slopes, ["background"])

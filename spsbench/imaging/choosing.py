@@ -13,7 +13,7 @@ from ..model.normal import Stiffness, pixel_gain
 from ..validation import Array
 from .filling import smooth_through
 from .readers.inputs import Measurements
-from .settings import LEAST_SCALE, MAX_SCALE, Settings, pilot, pixel_weights, pose
+from .settings import LEAST_SCALE, MAX_SCALE, Settings, pilot, pixel_weights, pose, roughness
 from .sky import Field
 from .trials import Trial, rough_separation
 
@@ -53,17 +53,17 @@ def _from_a_trial(given: Measurements, settings: Settings, is_blurred: bool) -> 
     weights = pixel_weights(trial.given)
     if settings.nonnegative is None:
         heights = trial.sparse * np.sqrt(weights)
-        down = -heights[heights < -DEEP * trial.problem.lambda1].sum()
+        down = -heights[heights < -DEEP * trial.threshold].sum()
         most = NEGATIVE_SHARE[heights.ndim] * heights.clip(0).sum()
         settings = replace(settings, nonnegative=bool(down <= most))
     if settings.sets_smoothness:
         return settings
     if is_blurred and weights.ndim == 2:  # without the blur, the sources are narrow
         trial = trial._replace(least_scale=0)
-    return replace(settings, scale=_best_scale(trial, weights))
+    return replace(settings, scale=_best_scale(trial, weights, settings.edges or "free"))
 
 
-def _best_scale(trial: Trial, weights: Array) -> int:
+def _best_scale(trial: Trial, weights: Array, edges: str) -> int:
     """The scale with the least expected error of the smooth part, by Stein's estimate."""
     smooth = trial.smooth
     residual = np.where((weights > 0) & (trial.sparse == 0), trial.given.y - smooth, 0)
@@ -72,11 +72,12 @@ def _best_scale(trial: Trial, weights: Array) -> int:
     dimensions = max(background.squeeze().ndim, 1)
     best = scale = trial.least_scale if smooth.ndim == 1 else LEAST_SCALE
     lowest = math.inf
+    penalty = roughness(trial.given, edges)
     while (
         scale <= min(MOST_SCALE[dimensions], REACH[dimensions] * best, smooth.size)
         and deadline.remaining() > 0
     ):
-        stiffness = Stiffness(trial.problem.L2, stiffness_for(scale))
+        stiffness = Stiffness(penalty, stiffness_for(scale))
         smooth = smooth_through(background, weights, stiffness, smooth)
         freedom = smooth.size * (2 * math.pi / 8**0.5 / scale) ** dimensions
         risk = np.sum(weights * (background - smooth) ** 2) + 2 * noise * freedom

@@ -1,5 +1,8 @@
 """`components.png`: a user's input, its two components, and what they leave unexplained."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
@@ -19,6 +22,7 @@ from .sky import Field
 BEAM = 0.7  # the width of the beam that shows the model, in fringes of the longest baseline
 FAINTEST = 1e-3  # of the peak: where the stretch of an interferometer's image turns linear
 ZOOM = 2  # the view reaches at most so many times as far as the source
+GAP = 10  # long steps of x
 SHOWN_SAMPLES = 5000
 
 
@@ -107,12 +111,16 @@ def _draw_signal(figure: Figure, found: Separation) -> None:
     top, middle, bottom = figure.subplots(
         3, sharex=True, height_ratios=[3, 2, 1], gridspec_kw=margins
     )
-    top.plot(places, found.posed.given.shown(), color=".35", linewidth=0.8, label="input")
+    steps = abs(np.diff(places))
+    gaps: Any = np.flatnonzero(steps > GAP * np.quantile(steps, 0.9)) + 1 if steps.size else []
+    broken = partial(np.insert, obj=gaps, values=np.nan)  # no line is drawn across a gap
+    x = broken(1.0 * places)
+    top.plot(x, broken(found.posed.given.shown()), color=".35", linewidth=0.8, label="input")
     top.plot(places, found.smooth, color="#D55E00", label="smooth")
     top.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
     top.set_ylabel(literal(up))
     for axes, name in (middle, "sparse"), (bottom, "residual"):
-        axes.plot(places, getattr(found, name), color=BLUE, linewidth=0.8)
+        axes.plot(x, broken(getattr(found, name)), color=BLUE, linewidth=0.8)
         axes.set_ylabel(name)
     bottom.set(xlabel=literal(across), xlim=(places[0] - 1e-9, places[-1]))
 

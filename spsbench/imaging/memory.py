@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..errors import InputError
 
-BYTES_A_PIXEL = 150  # at the peak, under --auto; below 2048², the refit's pieces add to it
+BYTES_A_PIXEL = 300  # at the peak, which is in the refit
 
 
 def require_room(pixels: int) -> None:

@@ -10,7 +10,6 @@ import numpy as np
 from ..linalg import deadline
 from ..model.convolutions import Identity, stiffness_for
 from ..model.normal import Stiffness
-from ..model.problem import Problem
 from ..validation import Array
 from .bumps import scale_above_bumps
 from .filling import smooth_through
@@ -46,7 +45,7 @@ class Trial(NamedTuple):
     """`given` holds every `stride`-th row. Below `least_scale`, no source is bridged."""
 
     given: Measurements
-    problem: Problem
+    threshold: float
     spikes: Array
     sparse: Array
     smooth: Array
@@ -71,7 +70,7 @@ def _tried(given: Measurements, settings: Settings, scale: float) -> Trial:
     sparse, smooth = rough.sparse, rough.smooth
     with suppress(deadline.OutOfTime):
         sparse, smooth = refit(problem, rough)
-    return Trial(given, problem, rough.sparse, sparse, smooth, scale)
+    return Trial(given, problem.lambda1, rough.sparse, sparse, smooth, scale)
 
 
 def _thinned(given: Measurements, stride: int) -> Measurements:

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..model.convolutions import Convolution
 from ..output.figures import save, theme
 from ..output.spreadsheets import write_csv
-from .beams import fitted_beam
+from .beams import blurred, fitted_beam
 from .components import axis_of, components_figure
 from .readers.fits import write_fits
 from .separating import Separation
@@ -28,9 +27,7 @@ def write_images(out: Path, title: str, found: Separation, note: str) -> list[st
         if field := found.posed.field:
             beam = fitted_beam(field)
             kernel = beam.kernel(np.diag([-field.pixel, field.pixel]), field.shape)
-            sky = np.pad(found.sparse + found.smooth, [(0, side) for side in field.shape])
-            restored = Convolution(sky.shape, kernel).apply(sky)[: field.shape[0], : field.shape[1]]
-            images.append(restored + found.residual)
+            images.append(blurred(found.sparse + found.smooth, kernel) + found.residual)
             beamed = marks | beam._asdict() | {"BUNIT": f"{field.seen.unit}/beam"}
         for name, image, cards in zip(
             FITS_FILES, images, (marks, marks, beamed, beamed), strict=False
