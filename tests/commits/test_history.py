@@ -65,6 +65,14 @@ def test_a_first_range_is_raced_against_its_start(past):
 
 
 @pytest.mark.slow
+def test_a_points_memory_is_that_of_processes_which_solved_nothing_else(past):
+    rows = read_results(past.folder / "one").query("commit == @past.slow and strategy == 'mine'")
+    peaks = rows[rows["job"] == "peak"].set_index("side")["peak_bytes"]
+    point = history_table(read_results(past.folder / "one")).iloc[-1]
+    assert point["memory"] == pytest.approx(peaks["head"] / peaks["anchor"], rel=1e-9)
+
+
+@pytest.mark.slow
 def test_a_commit_that_stops_converging_is_a_step_to_unsolved(past):
     assert past.second.returncode == 1
     for text in past.second.stdout, past.second.summary:

@@ -66,7 +66,7 @@ class _Locator(caching.InTreeCacheLocator):
 
 class _SharedCache(caching.FunctionCache):
     class _impl_class(caching.CompileResultCacheImpl):
-        _locator_classes = (_Locator,)
+        _locator_classes = [_Locator]  # noqa: RUF012
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """One at a time: two processes could give one file's name to different signatures."""
