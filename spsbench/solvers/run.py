@@ -236,6 +236,11 @@ class Run:
         self.undo(sparse)
         return sparse
 
+    def end(self, sparse: Array, smooth: Array) -> None:
+        """Keep the answer, and let go of the strategy's state, which may refer back to this run."""
+        shape = self.problem.shape
+        self.parts, self._latest = (sparse.reshape(shape), smooth.reshape(shape)), None
+
     def _checked_without_solving(self, sparse: Array, smooth: Array | None) -> Certificate:
         if not (general := self.problem.general) or (
             general.has_factors and not self.problem.joint

@@ -311,7 +311,7 @@ def _execute(name: str, strategy: Strategy, run: Run) -> None:
         judged = counter.count
         smooth = run.problem.decoupling.smooth(run.certificate.fit)
         run.judge_transforms += counter.count - judged
-    run.parts = sparse.reshape(run.problem.shape), smooth.reshape(run.problem.shape)
+    run.end(sparse, smooth)
     run.transforms = counter.count - before
 
 

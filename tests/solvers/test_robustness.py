@@ -1,8 +1,10 @@
 """Off the catalogue: no rubbish, no overrun, and no work that a strategy does not use."""
 
+import gc
 import os
 import pickle
 import time
+import weakref
 from contextvars import copy_context
 
 import numpy as np
@@ -188,3 +190,21 @@ def test_reading_or_solving_a_problem_changes_no_later_solve(case, changes):
         result = sb.solve(used, max_iterations=250)
         assert result.iterations == expected.iterations
         assert np.array_equal(result.sparse, expected.sparse)
+
+
+@pytest.mark.parametrize(
+    "case", ["fourier[alpha1=0.003]", "total-variation", "masked", "tracks", "seeing-2", "dense"]
+)
+def test_a_solve_frees_its_arrays_without_the_garbage_collector(case):
+    """Else the next solve would have to fault in new pages."""
+    instance = find(case).make(40, 0)
+    sb.solve(posed(instance))  # compiling leaves cycles of its own
+    gc.disable()
+    try:
+        problem = posed(instance)
+        sb.solve(problem)
+        left = weakref.ref(problem.decoupling)
+        del problem
+        assert left() is None
+    finally:
+        gc.enable()
