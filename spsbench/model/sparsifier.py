@@ -50,7 +50,9 @@ class Sparsifier:
             operator = Weighted(Identity(operator.shape), weights**2)
         self.operator, self.gram = operator, operator.gram
         self.power, self.is_convolution = typical_power(operator)
-        self.scale = float(self.power.mean()) or 1.0
+        probe = noise(operator.shape)  # on a few pixels, that of `power` may miss most of L1
+        least_scale = 0.1 * inner(probe, self.gram(probe)) / probe.size
+        self.scale = max(float(self.power.mean()), least_scale) or 1.0
         factors = None if self.is_convolution else self._factors()
         self._is_exact = self.is_convolution or factors is not None
         self._ridge = self.scale * (EXACT_RIDGE if self._is_exact else ROUGH_RIDGE)

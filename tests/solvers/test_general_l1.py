@@ -179,3 +179,14 @@ def test_extreme_weights_give_an_answer_with_a_true_gap(shape, alpha1, alpha2):
     feasible = problem.objective(least_squares, np.zeros(shape))
     assert result.objective == pytest.approx(problem.objective(result.sparse, result.smooth))
     assert result.gap is None or result.gap >= 1 - feasible / result.objective - 1e-9
+
+
+@pytest.mark.filterwarnings("ignore::spsbench.ConvergenceWarning")
+@pytest.mark.parametrize("ignored", range(4))
+def test_a_tiny_image_gets_an_answer_whichever_pixel_a_large_l1_ignores(ignored):
+    L1, y = np.full((5, 4), 1e4), np.array([[1.0, -2], [0.5, 3]])
+    L1[:, ignored] = 0
+    problem = sb.Problem(sb.Identity((2, 2)), y, L1=L1, lambda1=1e-6)
+    result = sb.solve(problem, max_iterations=200)
+    assert result.objective == pytest.approx(problem.objective(result.sparse, result.smooth))
+    assert result.objective < problem.at_zero.energy / 2
