@@ -50,9 +50,10 @@ class Sparsifier:
             operator = Weighted(Identity(operator.shape), weights**2)
         self.operator, self.gram = operator, operator.gram
         self.power, self.is_convolution = typical_power(operator)
-        probe = noise(operator.shape)  # on a few pixels, that of `power` may miss most of L1
-        least_scale = 0.1 * inner(probe, self.gram(probe)) / probe.size
-        self.scale = max(float(self.power.mean()), least_scale) or 1.0
+        self.scale = float(self.power.mean()) or 1.0
+        if not self.is_convolution:  # on a few pixels, the probe of `power` may miss most of L1
+            probe = noise(operator.shape)
+            self.scale = max(self.scale, 0.1 * inner(probe, self.gram(probe)) / probe.size)
         factors = None if self.is_convolution else self._factors()
         self._is_exact = self.is_convolution or factors is not None
         self._ridge = self.scale * (EXACT_RIDGE if self._is_exact else ROUGH_RIDGE)
