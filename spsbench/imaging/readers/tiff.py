@@ -1,5 +1,6 @@
 """TIFF files: the stored values of one plane, upright."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,10 @@ def read_tiff(path: Path, wanted: str | None = None) -> Array:
     """Grey values, or colours on the last axis; NaN where the file declares no data."""
     import tifffile
 
-    # Microscopes spread a stack over files that name each other. Only this one's planes count.
-    with tifffile.TiffFile(path, is_ome=False, is_mmstack=False, is_ndtiff=False) as tiff:
+    with tifffile.TiffFile(path, is_mmstack=False, is_ndtiff=False) as tiff:
+        # Microscopes spread a stack over files that name each other. Only this one's planes count.
+        if len(set(re.findall(r'FileName="([^"]*)"', tiff.ome_metadata or ""))) > 1:
+            vars(tiff)["is_ome"] = False
         whole = [series for series in tiff.series if not series.keyframe.is_reduced] or tiff.series
         labels = {k: f"({'x'.join(map(str, series.shape))})" for k, series in enumerate(whole, 1)}
         series = whole[choose(labels, wanted, "images", "--hdu") - 1]

@@ -110,17 +110,21 @@ def _stokes_i(data: Array, codes: list[int]) -> tuple[Array, Array]:
 
 
 def _frequencies(units: Any, header: Any, axis: int, bands: int) -> Array:
-    """In hertz, over (IF, channel)."""
+    """In hertz, over (group, IF, channel). Each group names its set-up, if there are several."""
     table = units["AIPS FQ"].data if "AIPS FQ" in units else np.zeros(1, [("IF FREQ", float)])
-    offsets = table["IF FREQ"].reshape(-1, 1).astype(float)
-    if len(offsets) != bands:
-        raise InputError(
-            f"its {bands} IF(s) need an AIPS FQ table with one frequency for each; if it has "
-            "several set-ups, split off one"
-        )
+    offsets = table["IF FREQ"].reshape(len(table), -1, 1).astype(float)
+    if offsets.shape[1] != bands:
+        raise InputError(f"its {bands} IF(s) need an AIPS FQ table with one frequency for each")
     # One CDELT cannot say that the IFs' channels differ in width or direction.
     differ = "CH WIDTH" in str(table.dtype.names) and np.ptp(table["CH WIDTH"])
-    return offsets + along(header, axis, table["CH WIDTH"].reshape(-1, 1) if differ else None)
+    widths = table["CH WIDTH"].reshape(offsets.shape) if differ else None
+    hertz = offsets + along(header, axis, widths)
+    if len(table) == 1:
+        return hertz
+    is_named = _parameter(units[0].data, "FREQSEL", 1)[:, None] == table["FRQSEL"]
+    if not is_named.any(axis=1).all():
+        raise InputError("some samples name a set-up that its table AIPS FQ lacks")
+    return hertz[is_named.argmax(axis=1)]
 
 
 def _listed_source(units: Any, number: float) -> dict[str, Any]:

@@ -223,3 +223,10 @@ def test_a_psf_that_peaks_in_its_corner_is_refused():
     with pytest.raises(sb.InputError, match="peaks in its corner"):
         read(FIELD, psf=np.fft.ifftshift(psf))
     assert read(FIELD, psf=np.ones((3, 3))).operator.kernel.sum() == pytest.approx(1)
+
+
+def test_hdu_chooses_among_the_images_of_one_shape_in_an_ome_tiff(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.ome.tif", ome=True) as tiff:
+        tiff.write(FIELD)
+        tiff.write(FIELD // 2)
+    assert np.array_equal(read(tmp_path / "a.ome.tif", hdu="2").y, FIELD // 2)

@@ -155,3 +155,15 @@ def test_a_table_past_the_limit_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_SAMPLES", 2)
     with pytest.raises(sb.InputError, match="size limit"):
         table(tmp_path, "u,v,re,im,sigma" + "\n2e6,1e6,1,1,1" * 3)
+
+
+def test_each_group_has_the_frequencies_of_its_set_up(tmp_path):
+    set_ups = 1 + np.arange(150) % 2
+    write_uvfits(tmp_path / "a", parameters={"FREQSEL": set_ups})
+    numbers = fits.Column("FRQSEL", "J", array=[2, 1])
+    offsets = fits.Column("IF FREQ", "2D", array=[[1e9, 14e8], [0, 4e8]])
+    with fits.open(tmp_path / "a", "update") as units:
+        units[1] = fits.BinTableHDU.from_columns([numbers, offsets], name="AIPS FQ")
+    hertz = HERTZ + 1e9 * (set_ups - 1)[:, None, None]
+    expected = baselines()[0][:, None, None] * hertz
+    assert np.allclose(sb.read_visibilities(tmp_path / "a").u, expected.ravel())
