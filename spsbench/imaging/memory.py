@@ -1,4 +1,4 @@
-"""Refusing a picture that would not fit in memory, before the work starts."""
+"""Refusing data that would not fit in memory, before the work starts."""
 
 import math
 import re
@@ -7,14 +7,11 @@ from pathlib import Path
 
 from ..errors import InputError
 
-BYTES_A_PIXEL = 300  # at the peak, which is in the refit
 
-
-def require_room(pixels: int) -> None:
-    if (needed := BYTES_A_PIXEL * pixels) > (free := available()):
+def require_room(needed: int, task: str, advice: str) -> None:
+    if needed > (free := available()):
         raise InputError(
-            f"--auto needs about {needed / 1e9:.1f} GB for {pixels:,} pixels, but "
-            f"{free / 1e9:.1f} GB are free; cut the picture into parts, or bin it"
+            f"{task} needs about {needed / 1e9:.1f} GB, but {free / 1e9:.1f} GB are free; {advice}"
         )
 
 

@@ -22,6 +22,7 @@ from .settings import Settings, pose
 from .stages import Stages
 
 HOPELESS = 40  # seconds, unless there is a limit, for an image that cannot be right
+BYTES_A_PIXEL = 300  # at the peak, which is in the refit
 MOST_CONSULTED = 5  # inputs of a series, for its settings
 
 
@@ -72,7 +73,8 @@ def posed(data: Data, options: dict[str, Any], stages: Stages) -> Posed:
             settings = choosing.choose_for_sky(given, settings, field, refits)
         else:
             if automatic:
-                require_room(math.prod(given.operator.shape))
+                needed = BYTES_A_PIXEL * math.prod(given.operator.shape)
+                require_room(needed, "--auto", "cut the picture into parts, or bin it")
             if not reading.keep_blank:
                 given = without_blanks(given)
             if reading.psf is None and (beamed := under_stated_beam(given)):

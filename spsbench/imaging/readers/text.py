@@ -12,9 +12,11 @@ import numpy as np
 
 from ...errors import InputError, warn
 from ...validation import Array
+from ..memory import require_room
 from .names import role
 
-MAX_TABLE_BYTES = 2**30  # reading takes up to twenty times as much memory
+MAX_TABLE_BYTES = 2**30
+MEMORY = 20  # times its size, to read a text
 HEAD = 1100  # lines: a header within the first 1,000, and enough rows to tell their layout
 _SEPARATORS = ";\t| ,"  # a comma comes last, as it may mark decimals
 _GROUPED = r"[-+]?[1-9]\d{0,2}([., ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?"
@@ -67,7 +69,8 @@ def read_table(path: Path, decimal: str | None) -> tuple[Columns, Array]:
 
     if decimal not in _MARKS:
         raise InputError(f"decimal must be 'point' or 'comma', got {decimal!r}")
-    check_size(path.stat().st_size)
+    check_size(size := path.stat().st_size)
+    require_room(MEMORY * size, "reading it", "save it as NPY, .npz or UVFITS")
     decoded = UnicodeDammit(path.read_bytes(), user_encodings=["utf-8", "cp1252", "latin-1"])
     text = unicodedata.normalize("NFKC", str(decoded.unicode_markup))
     for spelling, plain in _SPELLINGS.items():
@@ -145,7 +148,13 @@ def _names_and_rows(cells: Any, usual: Numeric, separator: str) -> tuple[list[st
     above = head[:start]
     titles = above[(fits if separator == " " else is_full)[:start]]
     names, header = _header(titles.drop(columns=width))
-    if start and above.index[-1] != header and any(map(_NUMBER.fullmatch, above.iloc[-1])):
+    if width == 1:  # a damaged cell passes for a header, and the rows above it for titles
+        loses_numbers = above[0].str.match(r"[-+]?[.,]?\d").any()
+    else:
+        loses_numbers = (
+            above[-1:].drop(index=header, errors="ignore").map(_NUMBER.fullmatch).any(axis=None)
+        )
+    if loses_numbers:
         warn(
             f"its rows start after line {above.index[-1]}, so the numbers up to there are left out"
         )

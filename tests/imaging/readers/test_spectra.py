@@ -346,3 +346,17 @@ def test_one_of_several_signals_is_chosen_by_name_or_number(tmp_path, refused):
 def test_what_holds_no_spectrum_is_refused_by_name(tmp_path, refused, text, words):
     (tmp_path / "a").write_text(text)
     assert words in refused("solve", tmp_path / "a", "--out", tmp_path)
+
+
+@pytest.mark.parametrize("above", ["54.1\n54.2\nerror", "counts\n54.1\n-", "54.1x", "y\n54..1"])
+def test_a_bad_cell_at_the_top_of_a_single_column_is_named(tmp_path, above):
+    (tmp_path / "a").write_text(f"{above}\n" + as_text([Y]))
+    with pytest.warns(UserWarning, match=f"after line {len(above.splitlines())}, .* left out"):
+        assert np.allclose(read(tmp_path / "a").y, Y)
+
+
+def test_a_text_that_cannot_fit_in_memory_is_refused_unread(tmp_path, monkeypatch):
+    (tmp_path / "a").write_text(as_text([X, Y]))
+    monkeypatch.setattr("spsbench.imaging.memory.available", lambda: 10_000)
+    with pytest.raises(sb.InputError, match=r"reading it needs .* GB are free"):
+        read(tmp_path / "a")
