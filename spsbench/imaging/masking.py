@@ -115,15 +115,17 @@ def _in_a_signal(start: _Masked, spikes: Array) -> _Masked:
 
 def _settled(masked: _Masked, spikes: Array, signs: list[int], unevenness: Array) -> _Masked:
     """The first of the `signs` prevails. Soon the mask may only fill in, or it would creep on."""
-    from scipy.ndimage import minimum_filter, uniform_filter
+    from scipy.ndimage import median_filter, minimum_filter, uniform_filter
 
     scale = 2 * math.pi * masked.stiffness.weight**0.25
     # The baseline rests on the deepest valleys: under a long mask, it would sag at will.
-    heights = uniform_filter(signs[0] * masked.excess / unevenness, 5)
+    rises = signs[0] * masked.excess / unevenness
+    heights = uniform_filter(rises, 5)
     if signs[1:]:
         heights[_grown(signs[1] * spikes > 0, scale / 4)] = np.inf
     is_deepest = heights == minimum_filter(heights, int(0.7 * scale) | 1)
     valleys = _grown(is_deepest & np.isfinite(heights), max(scale / 40, 5))
+    valleys &= rises - median_filter(rises, 7) <= FAINT * white_noise(rises)  # but no cosmic ray
     for done in range(ROUNDS):
         excess = masked.excess / unevenness
         found = _above(signs[0] * excess, signs[0] * spikes > 0, masked.sky)

@@ -49,11 +49,17 @@ def _detail(signal: Array, width: int) -> Array:
     return np.pad(abs(detail), 5 * width // 2)
 
 
+def pedestals(signal: Array, width: int) -> Array:
+    """The size of the signal, cut down wherever it is narrower than `width`."""
+    from scipy.ndimage import grey_opening
+
+    return grey_opening(abs(signal), width + 1, mode="nearest")
+
+
 def stray_share(sparse: Array, width: int) -> float:
     """The share of its area in pedestals that are taller than the peaks on them."""
-    from scipy.ndimage import grey_opening, maximum_filter
+    from scipy.ndimage import maximum_filter
 
-    sizes = abs(sparse)
-    pedestals = grey_opening(sizes, 4 * width + 1, mode="nearest")
-    peaks = maximum_filter(sizes - pedestals, 4 * width + 1)
-    return (pedestals - peaks).clip(0).sum() / (sizes.sum() or 1)
+    wide = pedestals(sparse, 4 * width)
+    peaks = maximum_filter(abs(sparse) - wide, 4 * width + 1)
+    return (wide - peaks).clip(0).sum() / (abs(sparse).sum() or 1)

@@ -17,7 +17,7 @@ from ..variants import Variant
 from . import sky
 from .beams import blurred
 from .bumps import swallowed_source
-from .misfits import poor_baseline, poor_fit, told, unexplained_share
+from .misfits import hills_alone, poor_baseline, poor_fit, told, unexplained_share
 from .posing import Posed, among, posed
 from .readers.inputs import Data, FilePath, Reading
 from .refitting import refit
@@ -208,6 +208,7 @@ def _separation(
         doubts.append(sky.source_outside(found.field, misfit)[0] or poor_fit(given, misfit, chi2))
     elif parts and found.settings.scale and sparse.ndim == 1 and given.y is given.image:
         doubts.append(poor_baseline(misfit, sparse, given.weights, found.settings.scale))
+        doubts.append(hills_alone(given.y, sparse, smooth))
     return Separation(
         sparse,
         smooth,

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -31,14 +32,13 @@ from .settings import (
 
 PILOT_SCALE = 32
 SOURCE_SIZES = 1.8  # the least scale of a picture
-PEAK_WIDTHS = 16, 11, 8, 5.6, 4, 2.8  # the scales that are tried on a signal
+PEAK_WIDTHS = np.array([16, 11, 8, 5.6, 4, 2.8, 2])  # the scales that are tried on a signal
 ROWS_A_PEAK, FEWEST_ROWS = 32, 4000  # down to which a long signal is thinned for the trials
 MISFIT = 0.15  # of the noise's variance: what a baseline may leave beyond it
 STRAY = 0.03  # the share of the sparse part that may be no peak
-BLEND, STEADY = (
-    7,
-    0.85,
-)  # or so many times that, if this share of the area is left at the next scale
+BLEND = 7  # or so many times that, if the next scale leaves the area steady
+ROOMY = 0.25  # of the rows: a sparse part that covers fewer hides no baseline
+STEADY, COLLAPSE = 0.9, 0.7  # what the next scale leaves: of the area, and of the rows covered
 
 
 class Trial(NamedTuple):
@@ -99,14 +99,15 @@ def _stiffest_that_fits(given: Measurements, settings: Settings) -> Trial:
         trial = _stiffest_that_fits(_thinned(given, stride), settings)
         return trial._replace(stride=stride * trial.stride)
 
-    def judged(widths: float) -> _Judged:
-        scale = widths * step * min(width, even.size / 48)
-        trial = _tried(given, settings, min(max(scale, LEAST_SCALE), MAX_SCALE))
+    def judged(scale: float) -> _Judged:
+        trial = _tried(given, settings, scale)
         misfit = excess_variance(given.y - trial.smooth, trial.sparse, given.weights)
         strays = stray_share(np.interp(even, places, trial.sparse[seen]), width)
-        return _Judged(trial, misfit / MISFIT, strays / STRAY)
+        sizes = abs(trial.sparse[seen])
+        return _Judged(trial, misfit / MISFIT, strays / STRAY, sizes.sum(), np.mean(sizes > 0))
 
-    trial = _first_without_a_flaw(map(judged, PEAK_WIDTHS))
+    scales = np.clip(step * min(width, even.size / 48) * PEAK_WIDTHS, LEAST_SCALE, MAX_SCALE)
+    trial = _stiffest_without_a_flaw(map(judged, np.unique(scales)[::-1]))
     sky = minimum_filter(np.interp(even, places, trial.sparse[seen]) == 0, 4 * width + 1)
     crowd = np.diff(np.flatnonzero(np.r_[True, sky, True])).max() - 4 * width
     bridging = max(step * max(5 * width, crowd), LEAST_SCALE)
@@ -114,22 +115,45 @@ def _stiffest_that_fits(given: Measurements, settings: Settings) -> Trial:
 
 
 class _Judged(NamedTuple):
-    """Each flaw is a share of what is allowed."""
+    """The two flaws are shares of what is allowed. The sparse part covers a share of the rows."""
 
     trial: Trial
     misfit: float
     strays: float
+    area: float
+    cover: float
+
+    @property
+    def flaw(self) -> float:
+        return max(self.misfit, self.strays)
 
 
-def _first_without_a_flaw(candidates: Iterable[_Judged]) -> Trial:
-    """Or else the best. A pedestal that a softer baseline leaves too is a blend of peaks."""
+def _stiffest_without_a_flaw(stiff_to_soft: Iterable[_Judged]) -> Trial:
+    """Or else the best. A pedestal that a softer baseline leaves too is a blend of peaks.
+
+    Peaks lose their area gradually as the baseline softens. Fringes or a decay that passed for
+    peaks leave the sparse part at once, and what remains is steady.
+    """
     tried: list[_Judged] = []
-    for latest in candidates:
-        if tried and tried[-1].misfit < 1 and tried[-1].strays < BLEND:
-            stiffer = tried[-1].trial
-            if abs(latest.trial.sparse).sum() > STEADY * abs(stiffer.sparse).sum():
-                return stiffer
+    for latest in stiff_to_soft:
+        if not tried and latest.flaw < 1 and latest.cover < ROOMY:
+            return latest.trial
         tried.append(latest)
-        if max(latest.misfit, latest.strays) < 1 or deadline.remaining() < 0:
+        if deadline.remaining() < 0:
             break
-    return min(tried, key=lambda judged: max(judged.misfit, judged.strays)).trial
+    first = 0
+    for k in range(1, len(tried) - 1):
+        stiffer, judged, softer = tried[k - 1 : k + 2]
+        has_cleared = judged.cover < max(ROOMY, COLLAPSE * stiffer.cover)
+        if has_cleared and not _is_steady(stiffer, judged) and _is_steady(judged, softer):
+            first = k
+    tried = tried[first:]
+    for judged, softer in pairwise([*tried, tried[-1]]):
+        is_blend = judged.strays < BLEND and softer is not judged and _is_steady(judged, softer)
+        if judged.flaw < 1 or (judged.misfit < 1 and is_blend):
+            return judged.trial
+    return min(tried, key=lambda judged: judged.flaw).trial
+
+
+def _is_steady(stiffer: _Judged, softer: _Judged) -> bool:
+    return softer.area > STEADY * stiffer.area

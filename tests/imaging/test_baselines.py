@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.ndimage import gaussian_filter, uniform_filter1d
-from skies import bells, raman, spectrum, star_field, vignetted
+from skies import bells, chromatogram, raman, spectrum, star_field, vignetted
 
 import spsbench as sb
 from spsbench.cli import main
@@ -64,6 +64,38 @@ def test_overlapping_bands_keep_most_of_their_area_on_a_fading_glow(seed):
     scales = [each.settings.scale for each in found]
     assert shares.min() > 0.5 and shares.max() < min(1.2, 1.35 * shares.min())
     assert max(scales) < 1.5 * min(scales)
+
+
+@pytest.mark.parametrize("seed", [40, 44, 46])
+@pytest.mark.parametrize("trait", ["fringes", "steep decay", "hump", "cosmic rays"])
+def test_the_shape_of_a_baseline_does_not_pass_for_peaks(trait, seed):
+    rng, x = np.random.default_rng(seed), np.arange(2000)
+    noise, centres = rng.standard_normal(x.size), rng.uniform(100, 1900, 8)
+    lines = bells(x, centres, rng.uniform(3, 8, 8), rng.uniform(20, 200, 8))
+    baseline = 300 + 20 * np.sin(x / 400 + seed)
+    if trait == "fringes":
+        baseline = 300 + 50 * np.sin(x / 50 + seed)
+    elif trait == "steep decay":
+        baseline = 3000 * np.exp(-x / 150)
+    elif trait == "hump":
+        baseline += 150 * np.exp(-(((x - 900) / 200) ** 2) / 2)
+    else:  # in the valleys beside the lines
+        lines[centres[:3].astype(int) + 40] += 3000
+    assert_right(sb.separate(baseline + lines + noise), baseline, lines, deviations=3)
+
+
+@pytest.mark.parametrize(("seed", "cause"), [(41, "tall hills"), (44, "too wide and crowded")])
+def test_peaks_as_wide_as_a_baseline_are_doubted(seed, cause):
+    with pytest.warns(UserWarning, match=cause):
+        assert sb.separate(chromatogram(seed, 300)[0]).doubts
+
+
+@pytest.mark.parametrize("baseline", ["decay", "glow"])
+def test_a_blank_spectrum_is_not_doubted(baseline):
+    x = np.linspace(0, 1, 1500)
+    heights = 3000 * np.exp(-5 * (x if baseline == "decay" else (x - 0.4) ** 2))
+    found = sb.separate(heights + np.random.default_rng(0).standard_normal(x.size))
+    assert rms(found.smooth - heights) < 1 and not found.doubts
 
 
 def test_many_lines_of_both_signs_are_all_sources():
