@@ -139,7 +139,7 @@ class Problem:
             self.data_product = data_product(self.operator)
             self.lambda2 = lambda2 or alpha2 * _norm_ratio(self.data_product, self.L2)
             if isinstance(self.operator, FourierSampling):
-                require_real_image(self.operator, self.y)
+                require_real_image(self.operator, self.y, self.weights)
             self.decoupling = self._decouple()
             self._is_posed_by_alpha1 = lambda1 is None  # then λ1max is at hand
             self.lambda1 = lambda1 or alpha1 * self.lambda1_max

@@ -52,3 +52,20 @@ def test_noise_does_not_pass_for_a_phase_whether_or_not_the_weights_describe_it(
         assert posed(IMAGES[image], coverage, noise, deviations**-2).lambda1 > 0
     for noise in 0, 1, 10:
         assert posed(IMAGES[image], coverage, noise).lambda1 > 0
+
+
+@pytest.mark.parametrize("noise", ["two levels", "heavy tails", "white, under gains and a taper"])
+def test_noise_of_uneven_size_does_not_pass_for_a_phase(noise):
+    rng, count = np.random.default_rng(2), len(ALL)
+    errors, gains, weights = rng.standard_normal(2 * count).view(complex), None, None
+    if noise == "two levels":
+        errors *= np.where(rng.random(count) < 0.3, 2, 0.3)
+    elif noise == "heavy tails":
+        errors = rng.standard_t(3, 2 * count).view(complex)
+    else:
+        gains = rng.lognormal(0, 1, count)
+        weights = np.exp(-np.sum(np.minimum(ALL, SIDE - ALL) ** 2, axis=1) / 20)
+    sampling = sb.FourierSampling((SIDE, SIDE), ALL, gains=gains)
+    clean = sampling.apply(IMAGES["extended"])
+    y = clean + 3 * np.sqrt(np.mean(np.abs(clean) ** 2)) * errors
+    assert sb.Problem(sampling, y, weights=weights).lambda1 > 0
