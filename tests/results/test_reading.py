@@ -3,7 +3,7 @@ import json
 
 import pytest
 from repositories import commit_all
-from stored import store
+from stored import record, store
 
 import spsbench as sb
 from spsbench.cli import main
@@ -57,6 +57,18 @@ def test_one_run_is_chosen_and_never_pooled(tmp_path):
     assert chosen(commit="CCC") == ("one", "c")
     with pytest.raises(sb.InputError, match=r"'three'.*one, two"):
         chosen(machine="three")
+
+
+def test_a_commits_benchmarks_are_chosen_before_its_history(tmp_path):
+    store(tmp_path, "a", seconds={"decoupled-fast": 1}, suites=["EqualAccuracy"])
+    record(tmp_path, 1, 1.0, commit="a" * 40)
+    assert set(select_run(read_results(tmp_path), commit="a")["suite"]) == {"EqualAccuracy"}
+
+
+def test_the_papers_figures_have_every_size_of_a_chosen_grid(tmp_path):
+    store(tmp_path)
+    results = read_results(tmp_path).replace({"size": {1024: 32}})
+    assert set(Contents(results, select_run(results)).paper("step")["size"]) == {32, 64}
 
 
 def test_a_checksum_shows_the_commit_that_solved_other_instances(tmp_path):

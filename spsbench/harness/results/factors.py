@@ -12,6 +12,7 @@ from ...solvers.registry import DEFAULT_STRATEGY as FAST
 from ...solvers.registry import is_outside
 from ...solvers.stopping import GapStop
 from .comparison import COSTS, by_cell, compare
+from .samples import MAIN_SUITES
 from .summary import summarise
 from .table import stacked
 from .tidy import timed
@@ -34,7 +35,7 @@ SPLIT += ["settled"]
 
 
 def on_the_paper(rows: pd.DataFrame, *varying: str) -> pd.DataFrame:
-    """The rows of the paper's problem, at its sizes and with all but these parameters as it has.
+    """The rows of the paper's problem, on its grid, with all but these parameters as it has.
 
     A choice that would leave nothing is not made, so a run at another ratio still has its rows.
     """
@@ -44,7 +45,7 @@ def on_the_paper(rows: pd.DataFrame, *varying: str) -> pd.DataFrame:
             rows = preferring(rows, rows[name] == value)
     if "threads" not in varying:
         rows = preferring(rows, rows["threads"] == rows["threads"].min())
-    return preferring(rows, rows["size"].isin(SIZES))
+    return preferring(rows, rows["size"].isin(SIZES) | rows["suite"].isin(MAIN_SUITES))
 
 
 def at_equal_accuracy(rows: pd.DataFrame) -> pd.DataFrame:

@@ -98,8 +98,8 @@ def select_run(
     -------
     pandas.DataFrame
         Among the runs that match, the newest commit that measured both stops, else the newest
-        that measured anything. Trials, and then uncommitted changes, come last. No row is
-        superseded.
+        that measured one, else anything. Trials, and then uncommitted changes, come last. No row
+        is superseded.
 
     Raises
     ------
@@ -120,12 +120,12 @@ def select_run(
 
     def merit(run: pd.DataFrame) -> tuple[Any, ...]:
         solved = run[run["status"] == Status.OK]
-        has_both_stops = {"step", "gap"} <= set(kinds.benchmarks(solved)["stop"])
+        stops = {"step", "gap"} & set(kinds.benchmarks(solved)["stop"])  # the history aside
         is_in_full = not solved["trial"].all()
         is_clean = not run["environment"].iloc[0].startswith("modified")
         return (
             is_in_full,
-            has_both_stops,
+            len(stops),
             len(solved) > 0,
             is_clean,
             run["order"].iloc[0],
