@@ -33,7 +33,7 @@ def _measure_into(folder: Path, options: Namespace) -> int:
     from ..harness.commits.gate.outcome import as_text
     from ..harness.commits.history import explain, faults, measure_history
     from ..harness.commits.project import opened
-    from ..harness.report.history import change_in_words, history_text, named_steps, range_in_words
+    from ..harness.report import history as words
     from ..harness.results.history import UNSOLVED, history_table
     from ..harness.results.reading import read_results
 
@@ -51,20 +51,20 @@ def _measure_into(folder: Path, options: Namespace) -> int:
             push(Path(), branch, folder)
         results = read_results(folder)
         table = history_table(results)
-        steps = named_steps(table)
-        for _, step in steps[(steps["step"] > 1) & steps["commit"].map(judged).eq(True)].iterrows():
-            words = f"{step.line}: {change_in_words(step)}, {range_in_words(step)}"
-            news.append(f"- **New step:** {as_text(words)}")
+        steps = words.named_steps(table)
+        for _, step in steps[steps["commit"].map(judged).eq(True)].iterrows():
+            change = f"{step.line}: {words.change_in_words(step)}, {words.range_in_words(step)}"
+            news.append(f"- **New step:** {as_text(change)}")
             try:
-                if step.step != UNSOLVED:
+                if 1 < step.step < UNSOLVED:
                     news += [f"  - {place}" for place in explain(project, step)]
             except InputError as error:
                 news.append(f"  - It could not be profiled: {as_text(str(error))}")
     why = faults(results, table)
     failing = [commit for commit in judged if commit in why]
     news += [f"- **{commit:.8} fails:** {as_text(why[commit])}" for commit in failing]
-    text = history_text(table, [commit for commit, is_new in judged.items() if is_new])
-    print(text, *news, f"To draw it: spsbench site {options.results}", sep="\n")
+    print(words.present_in_words(table), *news, sep="\n")
+    print(f"To draw it: spsbench site {options.results}")
     if news and (summary := os.environ.get("GITHUB_STEP_SUMMARY")):
         with open(summary, "a", encoding="utf-8", errors="replace") as file:
             print("### History", "", *news, sep="\n", file=file)

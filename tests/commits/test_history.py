@@ -58,7 +58,7 @@ def past(tmp_path_factory):
 @pytest.mark.slow
 def test_a_first_range_is_raced_against_its_start(past):
     assert past.first.returncode == 0, past.first.stderr
-    assert "got slower" in past.first.stdout
+    assert "got slower" in past.first.stdout and past.first.stdout.count("Tidy up") == 1
     for words in "New step", "× slower", "Tidy up ²", "dawdle (mine.py:":
         assert words in past.first.summary
     assert set(history_table(read_results(past.folder / "one"))["anchor"]) == {past.start}
@@ -96,7 +96,7 @@ def test_what_any_machine_has_measured_is_skipped_and_still_fails_if_it_is_named
     assert past.history("three").returncode == 0
     again = past.history("three", "HEAD")
     assert again.returncode == 1 and "already measured" in again.stderr
-    assert "unsolved" in again.summary
+    assert "unsolved" in again.summary and "New step" not in again.stdout
     assert set(read_results(past.folder / "three")["machine"]) == {"one", "two"}
     assert not list((past.folder / "three").rglob("*.jsonl"))  # they are packed
 

@@ -58,8 +58,6 @@ def test_a_loss_after_a_gain_is_named_with_its_range(tmp_path, monkeypatch):
     assert "got faster" in headline and f"in {commits[2][:7]}..{commits[5][:7]}" in where
     assert re.findall(r"Change \d|and \d more", where) == ["Change 3", "Change 4", "and 1 more"]
     assert loss.endswith("1.40× slower") and others.endswith(": 1.")
-    _, where, gain, _ = history_text(table, new=[commits[1]]).splitlines()
-    assert f"at {commits[1][:7]} “Change 1” on 1970-01-03" in where and "2.00× faster" in gain
 
 
 def test_after_a_move_of_the_anchor_the_interval_includes_the_links(tmp_path):

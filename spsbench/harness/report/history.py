@@ -104,13 +104,18 @@ def newer_in_words(commits: Collection[str]) -> str:
     return f"{subject} no ratio to the anchor yet: run 'spsbench history'."
 
 
-def history_text(table: pd.DataFrame, new: Collection[str] = ()) -> str:
-    """The headline, what is slower now, and the steps at the `new` commits, or else the newest."""
+def present_in_words(table: pd.DataFrame) -> str:
+    """The headline, and what is slower now."""
     lines, newest = [headline(table)], newest_points(table)
     for point in newest[newest["verdict"].isin([Verdict.SLOWER, Verdict.UNSOLVED])].itertuples():
         lines.append(f"- {point.line}, against the anchor: {factor_in_words(point.relative)}")
-    marked = named_steps(table)
-    latest = marked[marked["commit"].isin(new or newest["commit"])]
+    return "\n".join(lines)
+
+
+def history_text(table: pd.DataFrame) -> str:
+    """The present, and the steps at the newest commit."""
+    lines, marked = [present_in_words(table)], named_steps(table)
+    latest = marked[marked["commit"].isin(newest_points(table)["commit"])]
     for _, same_range in latest.groupby(["order", "since"], sort=False):
         lines.append(f"New steps, {range_in_words(next(same_range.itertuples()))}:")
         lines += [f"- {step.line}: {change_in_words(step)}" for step in same_range.itertuples()]
