@@ -19,7 +19,6 @@ import pandas as pd
 from ..cases.case import Case
 from ..cases.catalogue import checked_sizes, find
 from ..errors import InputError
-from ..output.atomic import write_json
 from ..output.paths import without_private_paths
 from ..solvers import registry
 from ..solvers.stopping import stopping_rule
@@ -31,7 +30,7 @@ from .measuring.cells import RACE_TIME_LIMIT, Cell, Effort, instance_count
 from .measuring.machines import machine_named, run_details
 from .measuring.records import Record, Row, Status
 from .measuring.runner import Race
-from .measuring.store import REQUEST_FILE, measure, measuring_into
+from .measuring.store import measure, measuring_into, note_cells
 from .measuring.workers import require_posix
 from .report.race_files import race_folder, write_race
 from .results.reading import RACE_FILE
@@ -148,11 +147,7 @@ def run_race(
         if trace:
             bench.renew()  # as these processes know the instances
             measured |= _traced(bench, measured, file, run, effort)
-    counts = {
-        " ".join(records[0].key[:3]): max(record.seed for record in records) + 1
-        for records in measured.values()
-    }
-    write_json(out / REQUEST_FILE, request | run | {"cells": counts})
+    note_cells(out, run, measured)
     return table_of(chain(*measured.values())).assign(raced=True)
 
 

@@ -20,7 +20,7 @@ from .asv_plugin.planning import Request
 from .asv_plugin.selecting import variables
 from .commits.git import own_checkout, resolve, scratch_repository
 from .measuring.cells import PROFILES, Effort, Plan, instance_count
-from .measuring.store import measuring_into
+from .measuring.store import is_asked, measuring_into, request_of
 from .measuring.workers import require_posix
 from .races import at_sizes, entered, this_run
 from .results import kinds
@@ -80,19 +80,18 @@ def run_profile(
     is_history = profile == "history" and not plan
     install()
     with (
-        measuring_into(out, f"spsbench reproduce --profile {profile}", fresh) as request,
+        measuring_into(out, f"spsbench reproduce --profile {profile}", fresh),
         chdir(repository),
         variables({"SPSBENCH_PROFILE": profile, ENVIRONMENT_LABEL: label}),
         _logged_to(out / "asv.log"),
     ):
-        measurement = request["measurement"]
         conf = configuration(repository)
         vars(conf).update(
             environment_type="virtualenv",
             branches=[full_hash],
             benchmark_dir=BENCHMARKS,
             results_dir=str(out / "asv"),
-            request=Request(plan=plan, measurement=measurement),
+            request=Request(plan=plan, folder=out),
         )
         Run.run(
             conf,
@@ -105,22 +104,15 @@ def run_profile(
             record_samples=True,
             pull=False,
         )
-    results = stored_in(out / "asv")
-    run = kinds.anchored(results) if is_history else _asked(results, measurement, plan)
-    run = run[run["environment"].str.startswith("exported" if is_history else label)]
+    results, request = stored_in(out / "asv"), request_of(out)
+    if is_history:
+        run = kinds.anchored(results)
+    else:
+        run = kinds.benchmarks(results)
+        run = run.loc[[is_asked(row, request) for row in run.to_dict("records")]]
     if not (run["commit"].eq(full_hash) & run["machine"].eq(here["machine"])).any():
         raise InputError(f"ASV measured nothing; see {out / 'asv.log'}")
     return results, select_run(run, here["machine"], full_hash)
-
-
-def _asked(results: pd.DataFrame, measurement: float, plan: Plan | None) -> pd.DataFrame:
-    """The folder may also hold an earlier measurement, and other cells than the plan's."""
-    rows = kinds.benchmarks(results[results["measurement"] == measurement])
-    if not plan:
-        return rows
-    counts = {(cell.experiment, cell.strategy): effort.instances for cell, effort in plan.items()}
-    cells = zip(rows["experiment"], rows["strategy"], strict=True)
-    return rows[rows["seed"] < [counts.get(cell, 0) for cell in cells]]
 
 
 @contextmanager

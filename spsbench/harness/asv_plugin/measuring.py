@@ -16,7 +16,7 @@ from ..commits.history import RELATIVE, add_summary, measure_commit, plan_for, u
 from ..commits.project import opened
 from ..measuring.cells import MAX_INSTANCES, Cell, Effort, Plan, current_profile
 from ..measuring.records import Record, Status, read_rows
-from ..measuring.store import measure
+from ..measuring.store import measure, note_cells, request_of
 from ..measuring.watching import watched
 from ..results import asv_files, kinds
 from ..results.reading import stored_in
@@ -83,17 +83,20 @@ def _measure_alone(
     conf, side, appends = benchmarks._conf, side_in(env), options.get("append_samples")
     request = request_in(conf)
     plan = {replace(cell, side=side): effort for cell, effort in plan.items()}
-    file, run = None, None
+    file, run = None, {}
     if results._filename:
         file, run = destination(results, conf, is_trial)
-        run |= {"measurement": request.measurement} if request.measurement else {}
         plan = _with_later_seeds(plan, file) if appends else plan
+    if request.folder:
+        run["measurement"] = request_of(request.folder)["measurement"]
 
     def keeps(records: list[Record]) -> bool:
         return appends or request.keeps(any(one.status == Status.FAILED for one in records))
 
     log.flush()  # or the progress bar would start within ASV's last line
     measured = measure(plan, file, run, keeps)
+    if request.folder:
+        note_cells(request.folder, run, measured)
     solves = table_of(record for records in measured.values() for record in records)
     shown = kinds.benchmarks(stored_in(Path(conf.results_dir), file)) if run else solves
     sum_up(results, benchmarks, shown, options.get("record_samples", False))

@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
@@ -23,7 +24,7 @@ class Request:
     keeps_failed: bool = False
     is_stored: bool = True
     plan: Plan | None = None  # in place of the profile's
-    measurement: float | None = None  # from `store.begin`
+    folder: Path | None = None  # that the command is `store.measuring_into`
 
     def keeps(self, has_failed: bool) -> bool:
         return self.keeps_failed if has_failed else self.keeps_solved

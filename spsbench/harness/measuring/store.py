@@ -94,6 +94,25 @@ def request_of(folder: Path) -> Row:
     return request if isinstance(request, dict) else {}
 
 
+def note_cells(folder: Path, run: Row, measured: Race) -> None:
+    """Complete the folder's request with its run, and how many instances it took of which cells."""
+    counts = {
+        " ".join(records[0].key[:3]): max(record.seed for record in records) + 1
+        for records in measured.values()
+    }
+    write_json(folder / REQUEST_FILE, request_of(folder) | run | {"cells": counts})
+
+
+def is_asked(row: Row, request: Row) -> bool:
+    """A folder may also hold an earlier measurement, and other cells than the request's."""
+    if "measurement" in request and row.get("measurement") != request["measurement"]:
+        return False
+    if "cells" not in request:
+        return True
+    cell = f"{row['experiment']} {row['solver']} {row['job']}"
+    return _run_of(row) == _run_of(request) and row["seed"] < request["cells"].get(cell, 0)
+
+
 def counting(rows: list[Row], request: Row) -> list[bool]:
     """Whether each row counts. This is the one rule for that.
 
@@ -107,7 +126,7 @@ def counting(rows: list[Row], request: Row) -> list[bool]:
     return [
         rank == highest[place]
         and not (row.get("trial") and _run_of(row) in in_full)
-        and _is_asked(row, request)
+        and is_asked(row, request)
         for row, place, rank in zip(rows, places, ranks, strict=True)
     ]
 
@@ -143,16 +162,6 @@ def watch(files: Iterable[Path]) -> Callable[[], None]:
 
 def _run_of(row: Row) -> tuple[str | None, ...]:
     return tuple(map(row.get, RUN))
-
-
-def _is_asked(row: Row, request: Row) -> bool:
-    """A race that has ended also names its run, and how many instances it took of which cells."""
-    if "measurement" in request and row.get("measurement") != request["measurement"]:
-        return False
-    if "cells" not in request:
-        return True
-    cell = f"{row['experiment']} {row['solver']} {row['job']}"
-    return _run_of(row) == _run_of(request) and row["seed"] < request["cells"].get(cell, 0)
 
 
 def _still_valid(
