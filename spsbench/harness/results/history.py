@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..measuring.cells import solve_name
 from ..measuring.records import RUN, Row, Status
+from . import kinds
 from .changes import change, over_rounds
 from .comparison import Verdict, costs
 from .steps import find_steps
@@ -26,9 +27,8 @@ Line = dict[str, Row]  # its points, by commit
 
 
 def comparable(rows: pd.DataFrame) -> pd.DataFrame:
-    """What may share a line: no trial, no modified tree, and each case at its newest version."""
-    rows = rows[~rows["superseded"] & ~rows["trial"]]
-    rows = rows[~rows["environment"].str.startswith("modified")]
+    """Of one kind, what may share a line: no trial or modified tree, and no older case version."""
+    rows = rows[~rows["trial"] & ~rows["environment"].str.startswith("modified")]
     return rows[rows["version"] == rows.groupby("problem")["version"].transform("max")]
 
 
@@ -38,7 +38,7 @@ def history_table(results: pd.DataFrame) -> pd.DataFrame:
     A `step` is the new level over the old. A commit that leaves an instance unsolved which the
     anchor solved has the `status` "unsolved", and took for ever.
     """
-    rows = comparable(results[results["side"] != ""])
+    rows = comparable(kinds.anchored(results))
     points = [point for _, line in rows.groupby(SOLVE) for point in _line(line)]
     table = pd.DataFrame(points, columns=[*_COLUMNS, "order", *_LATER_COLUMNS])
     table[TIME + MEMORY] = table[TIME + MEMORY].astype(float)
@@ -175,7 +175,7 @@ def _point(both: pd.DataFrame, peak_job: str) -> Row | None:
 
 def _sides_of(both: pd.DataFrame, job: str) -> list[pd.DataFrame]:
     rows = both[both["job"] == job]
-    return [rows[rows["side"] == side] for side in ("head", "anchor")]
+    return [kinds.anchored(rows, side) for side in ("head", "anchor")]
 
 
 def _memory(head: pd.DataFrame, anchor: pd.DataFrame) -> Row:
