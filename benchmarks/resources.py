@@ -1,16 +1,12 @@
 """Costs other than the time of a whole solve, on the paper's problem."""
 
-import math
 from typing import Any, ClassVar
 
 import pandas as pd
 
 from spsbench.cases.fourier import FOURIER, RATIOS, SIZES
 from spsbench.harness.measuring.cells import Cell
-from spsbench.harness.measuring.records import Status
-from spsbench.harness.measuring.store import measure
-from spsbench.harness.results.comparison import costs
-from spsbench.harness.results.table import GAPS, table_of
+from spsbench.harness.results.table import GAPS
 from spsbench.harness.results.traces import at_gaps
 
 from . import profiles
@@ -18,29 +14,11 @@ from .profiles import ALL, AT_RATIO
 from .suite import Suite, described
 
 
-def tracked(column: str, name: str, unit: str) -> Any:
-    """A benchmark whose samples are one column of the solves that `setup` made."""
-
-    def track(self: "InAWorker", *params: Any) -> Any:
-        samples = list(filter(math.isfinite, costs(self.solves, column)))
-        return {"samples": samples, "number": 1} if samples else math.nan
-
-    track.__name__ = f"track_{column}"
-    return described(name, unit)(track)
-
-
 class InAWorker(Suite):
-    """What ASV's own timers cannot measure."""
+    """What ASV's own timers cannot measure. Each benchmark names a column of the records."""
 
     def setup(self, *params: Any) -> None:
-        cell, effort = self.chosen(*params)
-        records = measure({cell: effort})[cell]
-        for record in records:
-            if record.status == Status.SKIPPED:
-                raise NotImplementedError(record.reason)
-            if record.status != Status.OK:
-                raise RuntimeError(record.reason)
-        self.solves = self.shown(table_of(records).assign(point=[params] * len(records)))
+        raise NotImplementedError("only our plug-in measures this")
 
 
 class Convergence(InAWorker):
@@ -49,7 +27,9 @@ class Convergence(InAWorker):
     param_names: ClassVar = ["size", "strategy", "gap"]
     params: ClassVar = [[64, 256], list(ALL), GAPS]
     compared: ClassVar = ["track_seconds"]
-    track_seconds = tracked("seconds", "time to each gap", "seconds")
+
+    @described("time to each gap", "seconds")
+    def track_seconds(self, *params: Any) -> None: ...
 
     def cell(self, size: int, strategy: str, gap: float) -> Cell:
         """All gaps are read off one solve, whose clock stops for each check."""
@@ -66,8 +46,12 @@ class Memory(InAWorker):
     param_names: ClassVar = ["size", "ratio", "strategy"]
     params: ClassVar = [SIZES, RATIOS, list(ALL)]
     compared: ClassVar = ["track_peak_bytes", "track_peak_images"]
-    track_peak_bytes = tracked("peak_bytes", "peak of the process", "bytes")
-    track_peak_images = tracked("peak_images", "peak of the solve", "float64 images")
+
+    @described("peak of the process", "bytes")
+    def track_peak_bytes(self, *params: Any) -> None: ...
+
+    @described("peak of the solve", "float64 images")
+    def track_peak_images(self, *params: Any) -> None: ...
 
     def cell(self, size: int, ratio: float, strategy: str) -> Cell:
         return Cell(AT_RATIO[ratio], size, strategy, job="memory")
@@ -79,7 +63,9 @@ class Startup(InAWorker):
     param_names: ClassVar = ["size"]
     params: ClassVar = [[64]]
     compared: ClassVar = ["track_seconds"]
-    track_seconds = tracked("seconds", "time to a first solution", "seconds")
+
+    @described("time to a first solution", "seconds")
+    def track_seconds(self, *params: Any) -> None: ...
 
     def cell(self, size: int) -> Cell:
         return Cell(FOURIER, size, job="startup")

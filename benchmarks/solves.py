@@ -7,7 +7,7 @@ import spsbench as sb
 from spsbench.cases.catalogue import entries
 from spsbench.cases.fourier import FOURIER, RATIOS, SIZES
 from spsbench.cases.quality import scores
-from spsbench.harness.measuring.cells import Cell
+from spsbench.harness.measuring.cells import Cell, current_profile
 
 from . import profiles
 from .profiles import ALL, AT_RATIO
@@ -38,13 +38,16 @@ class PaperStop(Suite):
         return Cell(AT_RATIO[ratio], size, strategy, self.stop)
 
     def setup(self, *params: Any) -> None:
-        self.measured, _ = self.chosen(*params)
-        if self.seed < 0:  # importing and compiling are not timed
-            self._draw(999)
-            try:
+        """For plain ASV, which takes `NotImplementedError` for a skip."""
+        try:
+            self.measured = self.cell(*params)
+            if not self.effort(self.measured, current_profile()):
+                raise NotImplementedError("not in this profile")
+            if self.seed < 0:  # importing and compiling are not timed
+                self._draw(999)
                 self._solve(max_iterations=10)
-            except sb.InputError as error:  # the strategy is missing, or declines
-                raise NotImplementedError(str(error)) from error
+        except sb.InputError as error:  # there is no such cell, or the strategy declines
+            raise NotImplementedError(str(error)) from error
         self.seed += 1
         self._draw(self.seed)
 

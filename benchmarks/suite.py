@@ -5,14 +5,13 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-import spsbench as sb
-from spsbench.harness.measuring.cells import Cell, Effort, current_profile
+from spsbench.harness.measuring.cells import Cell, Effort
 
 from .profiles import Row, effort_in
 
 
 class Suite(abc.ABC):
-    """Plain ASV calls the benchmarks. Our plug-in instead gives each `cell` its `effort`."""
+    """Our plug-in calls no benchmark: it gives each `cell` its `effort`."""
 
     version = "1"  # so that an edit of a class does not outdate its stored results
     timeout = 24 * 3600
@@ -31,16 +30,6 @@ class Suite(abc.ABC):
     def shown(self, solves: pd.DataFrame) -> pd.DataFrame:
         """The solves of its cells as it shows them. Each has the `place` of its `point`."""
         return solves
-
-    def chosen(self, *params: Any) -> tuple[Cell, Effort]:
-        """Raises what ASV takes for a skip, unless the profile has the cell."""
-        try:
-            cell = self.cell(*params)
-        except sb.InputError as error:
-            raise NotImplementedError(str(error)) from error
-        if not (effort := self.effort(cell, current_profile())):
-            raise NotImplementedError("not in this profile")
-        return cell, effort
 
 
 def described(name: str, unit: str) -> Any:

@@ -104,7 +104,7 @@ def _measure_alone(
 
     # One solve yields all benchmarks of its class, and is booked under `time_solve`.
     timed_last = sorted(filter(suite_of, benchmarks), key=lambda name: name.endswith(".time_solve"))
-    booked_under = {asv_files.suite_of(name): name for name in timed_last}
+    booked_under = {asv_files.class_name(name): name for name in timed_last}
     for suite, seconds in solves.groupby("suite")["seconds"].sum().items():
         results.duration[booked_under[suite]] = seconds
         if options.get("profile"):

@@ -14,7 +14,7 @@ _COLUMN_OF = {
 }
 
 
-def suite_of(benchmark: str) -> str:
+def class_name(benchmark: str) -> str:
     """The class in a benchmark's dotted name."""
     return ["", *benchmark.split(".")][-2]
 

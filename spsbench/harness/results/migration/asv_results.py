@@ -11,7 +11,7 @@ from typing import Any
 
 from ...measuring.machines import run_details
 from ...measuring.records import Row, from_stored
-from ..asv_files import SUMMARY, column_of, failed_run, suite_of
+from ..asv_files import SUMMARY, class_name, column_of, failed_run
 from .names import CLASSES, STRATEGY, TOLERANCES, paper_at
 
 Values = list[Any] | None  # a cell's samples: None where it failed, and none where it was skipped
@@ -104,7 +104,7 @@ def _entries(stored: Row) -> Iterator[tuple[str, Row]]:
 
 def _class_of(benchmark: str) -> str:
     """The scores of a class had one of their own."""
-    return suite_of(benchmark).removesuffix("Scores")
+    return class_name(benchmark).removesuffix("Scores")
 
 
 def _is_whole(entry: Any) -> bool:
