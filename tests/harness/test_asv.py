@@ -145,6 +145,15 @@ def test_compare_shows_values_that_agree_with_their_ratio(here, mine):
     assert table_in(said, "EqualAccuracy.track_iter") == {"celer": ["", "47.0", "47.0", "1.00"]}
 
 
+def test_compare_sorts_ratios_as_numbers_and_sees_no_drift_between_runs_that_took_turns(here, mine):
+    factors = {"skglm": 12, "celer": 9, "coupled-apgd": 0.5}
+    for (strategy, factor), seed in itertools.product(factors.items(), range(3)):
+        store(mine, COMMITS[0], strategy, seed, seconds=1, turn=seed)
+        store(mine, COMMITS[1], strategy, seed, seconds=factor, turn=seed)
+    said = here.asv("compare", *COMMITS, "--sort=ratio")
+    assert list(table_in(said, "EqualAccuracy")) == list(factors) and "drift" not in said
+
+
 def test_a_run_that_asv_removes_is_gone_from_every_table(root, here):
     shutil.copytree(root / "results" / "asv", here.results)
     before = here.solves()

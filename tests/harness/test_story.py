@@ -19,7 +19,7 @@ from spsbench.harness.commits import history
 from spsbench.harness.commits.git import git
 from spsbench.harness.measuring.watching import watched
 from spsbench.harness.results import kinds
-from spsbench.harness.results.reading import read_results
+from spsbench.harness.results.reading import read_results, select_run
 
 pytestmark = pytest.mark.slow
 LINE = "fourier 64², coupled-apgd, step stop"  # of the history
@@ -143,6 +143,17 @@ def test_the_class_and_the_slow_down_reach_one_table_and_the_site(story):
             assert all("added.Added.track_work" in row for row in texts(page, rows))
             page.click("#nav-li-summarylist a")
             expect(page.locator("#summarylist-body tbody tr")).to_have_count(2)
+
+
+def test_continuous_passes_unchanged_code_and_stores_it_as_a_trial(story):
+    shown = select_run(read_results(story.clone / "results"))
+    words = "HEAD~2", "HEAD~1", f"--bench={CELL}", "--factor=2", "--no-stats"
+    assert "NOT SIGNIFICANTLY CHANGED" in story.command("asv", "continuous", *words)
+    assert "(64, 0.3, 'coupled-apgd'): " in story.command("asv", "show", "HEAD~2")
+    results = read_results(story.clone / "results")
+    stored = kinds.benchmarks(results).query("suite == 'PaperStop' and commit == @story.commits[0]")
+    assert set(stored["seed"]) == set(range(6)) and stored["trial"].all()
+    assert select_run(results)["started"].equals(shown["started"])
 
 
 def test_the_history_has_one_set_of_files_whichever_command_measures_it(story):

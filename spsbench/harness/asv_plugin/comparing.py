@@ -74,11 +74,12 @@ def print_stored(_: Any, conf: Any, *commits: str, **options: Any) -> None:
     if options["env_names"]:
         solves = solves[solves["environment"].isin(options["env_names"])]
     of_each = [solves[solves["commit"].str.startswith(commit)] for commit in commits]
-    ours = list(_of_our_classes(of_each, options)) if all(map(len, of_each)) else []
+    runs = [select_run(rows) for rows in of_each if len(rows)]
+    ours = list(_of_our_classes(runs, options)) if len(runs) == 2 else []
     if not (lines := ours + judged_by_asv(conf, commits, options)):
         raise InputError(f"{options['machine']} has no results that both commits share")
     print_table(lines, commits, options)
-    if ours:
+    if ours and not runs[0]["turn"].dropna().isin(runs[1]["turn"]).any():
         print(DRIFT)
 
 
@@ -86,8 +87,10 @@ def print_table(lines: list[Line], commits: Sequence[str], options: Any) -> None
     """As ASV's `options` say."""
     if options["only_changed"]:
         lines = [line for line in lines if line.mark in WORSE + BETTER]
-    if (key := options["sort"]) != "default":
-        lines = sorted(lines, key=lambda line: getattr(line, key), reverse=key == "ratio")
+    if options["sort"] == "name":
+        lines = sorted(lines, key=lambda line: line.name)
+    elif options["sort"] == "ratio":
+        lines = sorted(lines, key=_ratio_of, reverse=True)
     before, after = commits
     headers = ["Change", f"Before [{before:.8}]", f"After [{after:.8}]", "Ratio"]
     headers += ["Benchmark (Parameter)", "95 % interval"]
@@ -123,9 +126,13 @@ def judged_by_asv(conf: Any, commits: Sequence[str], options: Any) -> list[Line]
     return [Line(*(cell.strip() or " " for cell in row.split("|", 4))) for row in rows[1:]]
 
 
-def _of_our_classes(of_each: list[pd.DataFrame], options: Any) -> Iterator[Line]:
+def _ratio_of(line: Line) -> float:
+    """ASV puts a tilde before one that is not significant."""
+    return math.inf if line.ratio == "n/a" else float(line.ratio.removeprefix("~"))
+
+
+def _of_our_classes(runs: list[pd.DataFrame], options: Any) -> Iterator[Line]:
     """Each cost and error of each cell that both commits have."""
-    runs = list(map(select_run, of_each))
     for prefix, suite in suites().items():
         old, new = (dict(list(placed_in(suite, run).groupby("place"))) for run in runs)
         for method in suite.compared:

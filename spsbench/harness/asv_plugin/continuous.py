@@ -5,24 +5,31 @@ import re
 from dataclasses import replace
 from itertools import filterfalse
 from pathlib import Path
+from sysconfig import get_python_version
 from typing import Any
 
 from asv.benchmarks import Benchmarks
 from asv.commands.run import Run
 from asv.console import log
+from asv.machine import Machine
 from asv.repo import get_repo
+from asv.results import Results
 
 from ...errors import InputError
 from ..commits.gate.outcome import Outcome
 from ..commits.gate.rules import Finding, Verdict
 from ..commits.gate.run import run_gate
-from ..commits.git import resolve
+from ..commits.git import date_of, resolve
 from ..commits.profiles import in_words
 from ..commits.project import opened
+from ..measuring.records import append_row
+from ..results import kinds
 from ..results.comparison import Comparison
+from ..results.reading import stored_in
 from ..suites import benchmark_name, is_ours
 from .comparing import BETTER, WORSE, Line, judged_by_asv, line_of, mark_of, print_table
 from .planning import chosen_cells, chosen_of_the_history, obey, plan_of, refuse
+from .summaries import destination, sum_up
 
 _NOT_FOR_RUNS = "branch", "base", "factor", "split", "only_changed", "sort", "use_stats"
 _CHANGED = "\nSOME BENCHMARKS HAVE CHANGED SIGNIFICANTLY.\nPERFORMANCE {}."
@@ -70,6 +77,7 @@ def _compare(conf: Any, options: Any) -> tuple[set[str], bool]:
         outcome.notes += [f"  {in_words(at)}" for grown in finding.places.values() for at in grown]
     if outcome.notes:
         print("", *outcome.notes, sep="\n")
+    _store(conf, benchmarks, outcome, options)
     return {line.mark for line in lines}, is_incomplete
 
 
@@ -78,7 +86,6 @@ def _gate(conf: Any, benchmarks: Any, outcome: Outcome, options: Any) -> list[Li
     pythons = set(options["env_spec"] or ())
     others = pythons - {":same", "existing:same", "existing"}
     refuse(others, "--environment or --python", "the gate uses this Python")
-    refuse(not options["use_stats"], "--no-stats", "the gate decides by an interval")
     asked = obey(options["attribute"], options["quick"], options["launch_method"])
     if "instances" in asked:
         outcome.notes.append("The gate chose its own rounds, whatever --quick or -a repeat say.")
@@ -100,13 +107,34 @@ def _gate(conf: Any, benchmarks: Any, outcome: Outcome, options: Any) -> list[Li
 
 
 def _line(finding: Finding, name: str | None, options: Any) -> Line:
-    """The gate alone says what is worse."""
+    """The gate has more reasons to fail a solve than its time."""
     ratio = finding.time or Comparison(math.nan, math.nan, math.nan, 0)
-    mark = "+" if finding.status == Verdict.REGRESSION else " "
-    if mark == " " and mark_of(ratio, options) == "-":
-        mark = "-"
+    mark = "+" if finding.status == Verdict.REGRESSION else mark_of(ratio, options)
     seconds = finding.seconds or [math.nan, math.nan]
     return line_of(mark, name or finding.case.name, "seconds", seconds, ratio)
+
+
+def _store(conf: Any, benchmarks: Any, outcome: Outcome, options: Any) -> None:
+    """The solves of the classes' cells, as trials: the two commits shared a core."""
+    turns = {finding.case: finding.turns for finding in outcome.findings}
+    cells = [cell for *_, cell in chosen_cells(benchmarks) if cell in turns]
+    if not cells:
+        return
+    folder, python = Path(conf.results_dir), get_python_version()
+    machine = Machine.load(machine_name=options["machine"], interactive=True)
+    machine.save(folder)
+    benchmarks.save()
+    for side, commit in enumerate([outcome.base, outcome.head]):
+        date = date_of(Path(conf.repo), commit)
+        results = Results(vars(machine), {}, commit, date, python, f"continuous-py{python}", {})
+        results.load_data(folder)
+        file, run = destination(results, conf, is_trial=True)
+        for cell in dict.fromkeys(cells):
+            for turn in turns[cell]:
+                append_row(file, turn[side].row() | run | {**cell.labels, "side": ""})
+        solves = kinds.benchmarks(stored_in(folder, file))
+        sum_up(results, benchmarks, solves, options["record_samples"])
+        results.save(folder)
 
 
 def _run_ordinary(
