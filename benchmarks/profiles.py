@@ -14,7 +14,7 @@ from spsbench.cases import published
 from spsbench.cases.case import Case
 from spsbench.cases.catalogue import entries
 from spsbench.cases.fourier import FOURIER, RATIOS, SIZES
-from spsbench.harness.measuring.cells import PROFILES, Cell, Effort
+from spsbench.harness.measuring.cells import PROFILES, Effort
 from spsbench.harness.results.comparison import Precision
 from spsbench.solvers.registry import DEFAULT_STRATEGY
 
@@ -120,11 +120,3 @@ STARTUP = [
     Row("smoke", PAPERS, [64], OURS, Effort(1)),
     Row("paper", PAPERS, [64], OURS, Effort(5)),
 ]
-
-
-def effort_in(table: Sequence[Row], cell: Cell, profile: str) -> Effort | None:
-    for row in table:
-        fits = row.profile == profile and cell.size in row.sizes and cell.strategy in row.strategies
-        if fits and cell.case in row.cases:
-            return row.effort
-    return None

@@ -7,7 +7,7 @@ import pandas as pd
 
 from spsbench.harness.measuring.cells import Cell, Effort
 
-from .profiles import Row, effort_in
+from .profiles import Row
 
 
 class Suite(abc.ABC):
@@ -25,7 +25,11 @@ class Suite(abc.ABC):
 
     def effort(self, cell: Cell, profile: str) -> Effort | None:
         """None leaves the cell out of the profile."""
-        return effort_in(self.table, cell, profile)
+        for row in self.table:
+            fits = row.profile == profile and cell.size in row.sizes
+            if fits and cell.strategy in row.strategies and cell.case in row.cases:
+                return row.effort
+        return None
 
     def shown(self, solves: pd.DataFrame) -> pd.DataFrame:
         """The solves of its cells as it shows them. Each has the `place` of its `point`."""

@@ -15,7 +15,7 @@ from ..commits.anchors import anchor_in
 from ..commits.history import RELATIVE, add_summary, measure_commit, plan_for, unmeasured
 from ..commits.project import opened
 from ..measuring.cells import MAX_INSTANCES, Cell, Effort, Plan, current_profile
-from ..measuring.records import Record, Status, read_rows
+from ..measuring.records import Record, Row, Status, read_rows
 from ..measuring.store import measure, note_cells, request_of
 from ..measuring.watching import watched
 from ..results import asv_files, kinds
@@ -83,7 +83,8 @@ def _measure_alone(
     conf, side, appends = benchmarks._conf, side_in(env), options.get("append_samples")
     request = request_in(conf)
     plan = {replace(cell, side=side): effort for cell, effort in plan.items()}
-    file, run = None, {}
+    file = None
+    run: Row = {}
     if results._filename:
         file, run = destination(results, conf, is_trial)
         plan = _with_later_seeds(plan, file) if appends else plan
