@@ -264,9 +264,10 @@ def _reason(run: Run, strategy: Strategy, given_budget: float | None) -> str:
     if not certificate.objective <= DIVERGED * inner(problem.y, problem.y):
         return "it diverged"
     ending = _ending(run, strategy, given_budget)
-    if names := problem.single_precision:
-        source = " and ".join(names)
-    elif certificate.bound < FLOAT32_GAP and _is_float32(run.parts[0]):
+    is_near = certificate.bound < FLOAT32_GAP
+    if problem.single_precision and (is_near or run.stalled):
+        source = " and ".join(problem.single_precision)
+    elif is_near and _is_float32(run.parts[0]):
         source = "it"
     else:
         return ending

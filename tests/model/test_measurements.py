@@ -99,6 +99,8 @@ def test_an_operator_in_float32_stops_soon_and_names_the_cause(shape, strategy):
     with pytest.warns(sb.ConvergenceWarning, match="A computes in float32"):
         result = sb.solve(problem, strategy, tol=1e-11)
     assert not result.converged and result.iterations < 5000 and result.gap < 1e-3
+    with pytest.warns(sb.ConvergenceWarning):
+        assert sb.solve(problem, strategy, max_iterations=1).reason == "the limit is 1"
 
 
 def flat_cases():
