@@ -25,12 +25,7 @@ class CoverageFilter:
     """
 
     def __init__(
-        self,
-        lags: Array,
-        gain: Array,
-        stiffness: Array,
-        edges: str,
-        block_side: int = LARGEST_BLOCK,
+        self, lags: Array, gain: Array, stiffness: Array, edges: str, block_side: int
     ) -> None:
         self._shape, wraps = ((len(lags) + 1) // 2, (lags.shape[1] + 1) // 2), edges == "wrap"
         (rows, down), (columns, across) = (

@@ -81,9 +81,8 @@ class Plan:
             return self._sparse_factors
         if self.matrices:
             rows, penalty = self.matrices
-            if penalty.shape[0] == self._pixels > WIDE * rows.shape[0] and isinstance(
-                penalty, np.ndarray
-            ):
+            is_square = isinstance(penalty, np.ndarray) and len(penalty) == self._pixels
+            if is_square and self._pixels > WIDE * rows.shape[0]:
                 with suppress(np.linalg.LinAlgError):
                     return WideFactors(dense(rows), penalty, self._stiffness.weight)
             return DenseFactors(dense(self._normal_matrix()))

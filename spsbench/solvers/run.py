@@ -242,9 +242,8 @@ class Run:
         self.parts, self._latest = (sparse.reshape(shape), smooth.reshape(shape)), None
 
     def _checked_without_solving(self, sparse: Array, smooth: Array | None) -> Certificate:
-        if not (general := self.problem.general) or (
-            general.has_factors and not self.problem.joint
-        ):
+        general = self.problem.general
+        if not general or (general.has_factors and general.plan.at_once):
             return self.check(sparse)
         smooth = np.zeros(general.shape) if smooth is None else smooth
         if general.stiffness.invertible or not self._late:
@@ -267,9 +266,8 @@ class Run:
         try:
             return self._image(finite_array("its solution", part))
         except InputError:
-            if (values := np.asarray(part)).dtype.kind == "f" and not max_abs(
-                values
-            ) <= MAX_MAGNITUDE:
+            values = np.asarray(part)
+            if values.dtype.kind == "f" and not max_abs(values) <= MAX_MAGNITUDE:
                 raise Diverged from None
             raise
 

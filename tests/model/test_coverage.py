@@ -6,7 +6,7 @@ import pytest
 import spsbench as sb
 from spsbench.cases.catalogue import find
 from spsbench.linalg import tiles
-from spsbench.linalg.coverage import CoverageFilter
+from spsbench.linalg.coverage import LARGEST_BLOCK, CoverageFilter
 from spsbench.model.matrices import dense_matrix
 from spsbench.model.normal import Stiffness, data_product
 
@@ -15,7 +15,8 @@ def parts(shape, edges, weight):
     frequencies = np.random.default_rng(0).normal(0, 0.2, (40, len(shape))) * shape
     data = data_product(sb.NonuniformSampling(shape, frequencies))
     stiffness = Stiffness(sb.Laplacian(shape, edges=edges), weight)
-    return data, stiffness, CoverageFilter(data.lags, data.symbol(edges), stiffness.symbol, edges)
+    symbols = data.symbol(edges), stiffness.symbol
+    return data, stiffness, CoverageFilter(data.lags, *symbols, edges, LARGEST_BLOCK)
 
 
 @pytest.mark.parametrize("edges", ["wrap", "reflect"])

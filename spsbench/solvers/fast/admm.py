@@ -22,7 +22,7 @@ from ...model.sparsifier import Sparsifier
 from ...validation import Array
 from ..run import Run
 from ..stopping import GapStop
-from .products import FilterProducts, FreeProducts
+from .products import ResolventProducts
 from .splitting import linear_step
 from .work import AIM, Method, Work
 
@@ -63,7 +63,7 @@ METHOD = Method("ADMM", rounds)
 def _admm_for(work: Work) -> "_Admm":
     problem = work.problem
     weights = 1.0 if problem.L1 is None else problem.sparsifier.pixel_weights
-    if weights is None or not isinstance(work.products, FilterProducts | FreeProducts):
+    if weights is None or not isinstance(work.products, ResolventProducts):
         return _OnCoefficients(work.run, work.sparse, weights)
     return _OnPixels(work.run, work.sparse, weights, work.products)
 
@@ -132,14 +132,10 @@ class _Admm:
 class _OnPixels(_Admm):
     """Where H is a filter and L1 diagonal. Only the changes within a round are float32."""
 
-    _most_rho = 1.2  # past H's diagonal, the balance takes a slower z for a reason to go on rising
+    _most_rho = 1.2  # of H's diagonal: a larger ρ slows z, which makes `_balance` raise ρ again
 
     def __init__(
-        self,
-        run: Run,
-        sparse: Array,
-        weights: Array | float,
-        products: FilterProducts | FreeProducts,
+        self, run: Run, sparse: Array, weights: Array | float, products: ResolventProducts
     ) -> None:
         super().__init__(run.problem, sparse.size, np.float32, weights)
         self._run, self._sparse, self._products = run, sparse, products
@@ -147,12 +143,10 @@ class _OnPixels(_Admm):
         self._relaxation = 1.8 - 0.25 / products.highest  # the nearer H is to I, the less
         self._set_rho(RHO_ON_PIXELS)
         certificate = run.certificate or run.check(sparse)
-        highest, self._du[:] = (
-            self._bounds[0],
-            certificate.fit.correlation.ravel() / run.problem.lambda1,
-        )
+        self._du[:] = certificate.fit.correlation.ravel() / run.problem.lambda1
         support = np.flatnonzero(sparse != 0)
         self._du[support] = np.copysign(math.inf, sparse[support])
+        highest = self._bounds[0]
         self._du.clip(-math.inf if run.problem.nonnegative else -highest, highest, out=self._du)
 
     def begin_round(self) -> None:

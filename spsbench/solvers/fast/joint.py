@@ -87,10 +87,8 @@ class _JointDescent:
         imbalance = fit.correlation - variables.stiffness(fit.smooth)
         self._state: Array = np.zeros((6, *problem.shape), precision)
         self._imbalance, self._move, self._v_move, _, self._correlation, self._moved = self._state
-        self._correlation[:], self._imbalance[:] = (
-            fit.correlation / self._unit,
-            imbalance / self._unit,
-        )
+        self._correlation[:] = fit.correlation / self._unit
+        self._imbalance[:] = imbalance / self._unit
         self._descents = self._earlier = variables.descents(self._correlation, self._imbalance)
         self._share, self._norms = 0.0, (math.inf, 0.0)
 

@@ -36,7 +36,7 @@ LARGEST_TILE = 64, 1024  # in pixels, likewise
 TILE_ROOM = 300  # pixels of support in a tile; twice as many without a closed form
 SET_ROOM = 2000  # pixels of support in one working set
 CANDIDATES = 3000  # pixels of a working set whose H is read from a table
-COLUMN = 1e-4  # the accuracy of one that takes an iterative solve
+COLUMN = 1e-4  # the accuracy of a column of H that takes an iterative solve
 NEWCOMERS = 0.2  # of the support, and at least ten, get their exact columns at a time
 
 

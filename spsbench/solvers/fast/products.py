@@ -192,6 +192,9 @@ class FreeProducts(ExactProducts):
         return filtered
 
 
+ResolventProducts = FilterProducts | FreeProducts  # with them, ADMM's linear step is a filter
+
+
 def hessian_products(problem: Problem) -> ExactProducts:
     if isinstance(problem.decoupling, CosineDecoupling):
         curvatures = problem.decoupling.curvatures

@@ -10,7 +10,7 @@ from ...validation import Array, max_abs
 from ..run import Run
 from ..stopping import GapStop, StepStop
 from .descent import Descent
-from .products import ExactProducts, FilterProducts, FreeProducts
+from .products import ExactProducts, ResolventProducts
 from .work import AIM, ROUND_STEPS, THRESHOLD_DECAY, Method, Work
 
 # A working set that should hold the final support.
@@ -66,9 +66,7 @@ def _round(work: Work, products: ExactProducts) -> None:
         if _grow_sets(run, descent, products):
             return
         threshold = 0.0
-    admm_is_untried = (
-        by_gap and isinstance(products, FilterProducts | FreeProducts) and not work.crawls
-    )
+    admm_is_untried = by_gap and isinstance(products, ResolventProducts) and not work.crawls
     for steps in range(ROUND_STEPS):
         if admm_is_untried and _crawls(descent, steps):
             work.crawls = True
