@@ -150,3 +150,11 @@ def test_a_peak_that_other_cases_shared_is_on_no_line_with_a_cases_own(tmp_path)
     own["peak_bytes"] = np.where(own["side"] == "head", 171, 59)
     table = history_table(pd.concat([rows, own], ignore_index=True))
     assert list(table["memory"]) == pytest.approx([1, math.nan, 171 / 59], nan_ok=True)
+
+
+def test_a_solve_stays_slower_until_it_is_measured_again(tmp_path):
+    record(tmp_path, 1, 1.5, case="blur")
+    for day in 1, 2:
+        record(tmp_path, day, 0.5, case="ridge")
+    said = headline(history_table(read_results(tmp_path)))
+    assert "1 got slower" in said and "For 1 of them, the newest point is of an earlier" in said

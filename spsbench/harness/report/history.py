@@ -11,7 +11,7 @@ import pandas as pd
 from ..commits.git import own_checkout, subjects
 from ..results.changes import THRESHOLD
 from ..results.comparison import Verdict
-from ..results.history import SOLVED_AGAIN, UNSOLVED, newest_points, steps
+from ..results.history import SOLVED_AGAIN, UNSOLVED, newest_commit, newest_points, steps
 
 MAX_NAMED = 2  # commits of a step's range, in a sentence
 OUTCOMES = {
@@ -79,7 +79,11 @@ def headline(table: pd.DataFrame) -> str:
         subject = {1: "the one solve", 2: "both solves"}.get(total, f"all {total} solves")
     clauses = [f"{counts[verdict]} {OUTCOMES[verdict]}" for verdict in others]
     outcome = _listed([f"{subject} {OUTCOMES[first]}", *clauses])
-    return f"From {start} to commit {newest['commit'].iloc[0][:7]}, {outcome}."
+    end = newest_commit(newest)
+    sentence = f"From {start} to commit {end[:7]}, {outcome}."
+    if earlier := (newest["commit"] != end).sum():
+        return f"{sentence} For {earlier} of them, the newest point is of an earlier commit."
+    return sentence
 
 
 def steps_in_words(table: pd.DataFrame) -> str:
@@ -115,7 +119,7 @@ def present_in_words(table: pd.DataFrame) -> str:
 def history_text(table: pd.DataFrame) -> str:
     """The present, and the steps at the newest commit."""
     lines, marked = [present_in_words(table)], named_steps(table)
-    latest = marked[marked["commit"].isin(newest_points(table)["commit"])]
+    latest = marked[marked["commit"] == newest_commit(table)]
     for _, same_range in latest.groupby(["order", "since"], sort=False):
         lines.append(f"New steps, {range_in_words(next(same_range.itertuples()))}:")
         lines += [f"- {step.line}: {change_in_words(step)}" for step in same_range.itertuples()]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..measuring.records import Status
 from ..results.factors import PAIRS
-from ..results.history import steps
+from ..results.history import newest_points, steps
 from ..results.ranking import rank
 from .contents import Contents
 from .findings import by_ratio, claim
@@ -82,8 +82,7 @@ def progress_table(report: Contents) -> pd.DataFrame:
     places = defaultdict(list)
     for step in steps(report.history)[::-1].itertuples():
         places[step.line].append(f"to {kind_of(step)} in {step.since[:7]}..{step.commit[:7]}")
-    points = report.history[report.history["commit"] != report.history["anchor"]]
-    newest = points.drop_duplicates("line", keep="last").sort_values("relative", ascending=False)
+    newest = newest_points(report.history)[::-1]
     return formatted(
         newest,
         {

@@ -53,17 +53,22 @@ def history_table(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def newest_points(table: pd.DataFrame) -> pd.DataFrame:
-    """Those of the newest commit that is not their anchor, each with its `verdict` against it.
+    """Each line's newest, with its `verdict` against the anchor.
 
     A factor that is too small for a step is a tie.
     """
     points = table[table["commit"] != table["anchor"]]
-    points = points[points["order"] == points["order"].max()]
+    points = points.drop_duplicates("line", keep="last")
     verdicts = [
         Verdict.UNSOLVED if factor == math.inf else change(factor, low, high)
         for factor, low, high in points[TIME[:3]].to_numpy()
     ]
     return points.assign(verdict=verdicts).sort_values("relative")
+
+
+def newest_commit(table: pd.DataFrame) -> str:
+    """The newest that has a point, if any has."""
+    return next(iter(table.sort_values("order", ascending=False)["commit"]), "")
 
 
 def as_stored(table: pd.DataFrame) -> pd.DataFrame:

@@ -30,7 +30,7 @@ from ..report.example import read_example
 from ..report.history import history_text, newer_in_words
 from ..report.page import case_sentences, write_report
 from ..results.asv_files import FORMAT
-from ..results.history import history_table, newest_points
+from ..results.history import history_table, newest_commit
 from ..results.reading import passed_over, results_folder, select_run, stored_in
 from ..suites import is_ours
 from . import graphs
@@ -147,8 +147,8 @@ def _dates(repository: Path, shown: list[str]) -> dict[str, int]:
 
 def _newer(history: pd.DataFrame, repository: Path, shown: list[str]) -> dict[str, str]:
     """The subjects of the commits that follow the history's newest."""
-    newest = [f"^{commit}" for commit in newest_points(history)["commit"].unique()]
-    return subjects(repository, "--no-merges", *shown, *newest) if newest else {}
+    newest = newest_commit(history)
+    return subjects(repository, "--no-merges", *shown, f"^{newest}") if newest else {}
 
 
 def _left_out(results: pd.DataFrame, is_shown: pd.Series, repository: Path) -> list[str]:
