@@ -1,10 +1,11 @@
-"""The FFT pair and the start-up leave out the wait for a core, as a solve's time does."""
+"""The FFT pair, the start-up and a profile leave out the wait for a core, as a solve's time does."""
 
+import marshal
 import time
 
 import ducc0
 
-from spsbench.harness.measuring.jobs import system, timing
+from spsbench.harness.measuring.jobs import profiling, system, timing
 
 
 def test_the_fft_pair_leaves_out_the_time_in_which_it_did_not_run(monkeypatch):
@@ -17,3 +18,23 @@ def test_the_start_up_leaves_out_its_wait(monkeypatch):
     monkeypatch.setattr(system, "waited", lambda process: 0.125)
     found = timing.startup(8)
     assert found["seconds"] == found["wall_seconds"] - 0.125
+
+
+def test_a_profile_leaves_out_the_wait_but_not_a_sleep(monkeypatch):
+    clock = {"now": 0.0, "waited": 0.0}
+
+    def queued():
+        clock["now"] += 5
+        clock["waited"] += 4
+
+    def asleep():
+        clock["now"] += 2
+
+    monkeypatch.setattr(time, "perf_counter", lambda: clock["now"])
+    monkeypatch.setattr(system, "waited", lambda *_: clock["waited"])
+    monkeypatch.setattr(profiling, "warm_up", id)
+    monkeypatch.setattr(profiling, "load_instance", id)
+    monkeypatch.setattr(profiling, "timed", lambda *_: (queued(), asleep()))
+    stats = marshal.loads(bytes.fromhex(profiling.profile({"instance": ""})["profile"]))
+    seconds = {name: round(row[2]) for (*_, name), row in stats.items()}
+    assert (seconds["queued"], seconds["asleep"]) == (1, 2)

@@ -3,16 +3,20 @@
 import cProfile
 import marshal
 import sys
+import time
 import tracemalloc
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from . import system
 from .loading import Answer, Task, load_instance
 from .timing import timed, warm_up
 
 LARGE = 2**22  # bytes, below which no array is named
+SHORTEST_WAIT = 1e-4  # seconds; asking the system after each shorter step would distort a profile
 
 
 def profile(task: Task) -> Answer:
@@ -85,10 +89,28 @@ def peak(task: Task) -> Answer:
 def _profiled(task: Task) -> dict[Any, Any]:
     warm_up(task)
     arguments = load_instance(task["instance"])
-    with cProfile.Profile() as profiler:
+    with cProfile.Profile(_own_clock()) as profiler:
         timed(arguments, task)
     profiler.create_stats()
     return profiler.stats
+
+
+def _own_clock() -> Callable[[], float]:
+    """One that stands still while the main thread waits for a core."""
+    seconds, waited, last = 0.0, system.waited(), time.perf_counter()
+
+    def read() -> float:
+        nonlocal seconds, waited, last
+        now = time.perf_counter()
+        step, last = now - last, now
+        if step > SHORTEST_WAIT:
+            before, waited = waited, system.waited("self")
+            step = max(step - (waited - before), 0)
+            last = time.perf_counter()  # asking is no part of the next step
+        seconds += step
+        return seconds
+
+    return read
 
 
 def _tested(file: str) -> str:
