@@ -202,3 +202,12 @@ def test_a_case_that_head_has_lost_is_an_error_unless_others_are_named(tmp_path,
         with pytest.raises(InputError, match=f"head has lost the case .*{cause}"):
             project.watched(sides, None)
         assert {cell.case.name for cell in project.watched(sides, ["blur"])} == {"blur"}
+
+
+def test_a_case_of_which_head_makes_no_instance_is_not_left_out(tmp_path):
+    refusing = "def altered(size, seed): raise sb.InputError('no data')"
+    base, head = build(tmp_path, "base"), build(tmp_path, "head", top=refusing)
+    with project_in(tmp_path / "repository") as project, Pair(base, head) as pair:
+        limits = project.watched([head, base], ["altered"], ["solve"])
+        with pytest.raises(InputError, match=r"no instance of .*altered.*no data"):
+            judge(pair, limits, Outcome("base", "head", 0.1, 0.05))

@@ -94,6 +94,24 @@ def test_a_case_that_cannot_be_compared_is_no_pass(base, head, expected):
     assert finding.status == expected and worst([finding]) == "unmeasured"
 
 
+def with_a_time_out(turns, **base):
+    """Base runs out of time on the first instance, with these columns."""
+    late = rounds([1] * (len(turns) // ROUND), base | {"status": Status.UNSOLVED})
+    turns[::ROUND] = [(a, b) for (a, _), (_, b) in zip(late[::ROUND], turns[::ROUND], strict=True)]
+    return turns
+
+
+def test_the_iterations_that_base_had_no_time_for_are_no_rise():
+    turns = with_a_time_out(rounds(noisy(1, 0.01)), iterations=10, gap=0.1, converged=False)
+    assert decided(turns).status == "ok"
+
+
+def test_an_instance_that_base_leaves_unsolved_excuses_nothing_on_the_others():
+    coarse = with_a_time_out(rounds(noisy(1, 0.01), {"gap": 1e-2}, gap=2e-2), gap=0.5)
+    assert decided(coarse, cell=Cell(find("fourier"), 64, stop="step")).status == "regression"
+    assert decided(with_a_time_out(rounds([1, 1], status=Status.SKIPPED))).status == "unmeasured"
+
+
 @pytest.mark.parametrize(
     ("ratio", "expected"),
     [

@@ -85,7 +85,10 @@ def assess(cell: Cell, limit: float, turns: Turns, thresholds: Thresholds) -> Fi
     if obstacle := _obstacle(turns):
         return Finding(cell, limit, turns, obstacle[0], [obstacle[1]])
     finding = Finding(cell, limit, turns)
-    answered = [turn for turn in turns if all("gap" in record.values for record in turn)]
+    # Where base stopped early, its counts are too low to be a standard, and its gap too high.
+    answered = [turn for turn in turns if turn[0].status == Status.OK and "gap" in turn[1].values]
+    if not answered:
+        return Finding(cell, limit, turns, Verdict.REGRESSION, _left_unsolved(turns))
     base, head = zip(*answered, strict=True)
     finding.counters = [_counters(base), _counters(head)]
     finding.counters_vary = _counters_vary(base) or _counters_vary(head)
@@ -108,16 +111,15 @@ def assess(cell: Cell, limit: float, turns: Turns, thresholds: Thresholds) -> Fi
 
 def _obstacle(turns: Turns) -> tuple[Verdict, str] | None:
     """Why the two sides cannot be compared on a case, if so."""
-    unable = [base.reason for base, _ in turns if base.status != Status.OK]
-    declined = [head.reason for _, head in turns if head.status == Status.SKIPPED]
-    base_declines = all(base.status == Status.SKIPPED for base, _ in turns)
-    if unable and len(declined) == len(turns):
-        return Verdict.LEFT_OUT, unable[0]
-    if any(head.status == Status.SKIPPED != base.status for base, head in turns):
-        return Verdict.UNMEASURED, f"head: {declined[0]}"
-    if all(base.status != Status.OK for base, _ in turns):
-        is_new = base_declines or all(head.status == Status.OK for _, head in turns)
-        return Verdict.NEW if is_new else Verdict.UNMEASURED, f"base: {unable[0]}"
+    of_base, of_head = ({record.status for record in side} for side in zip(*turns, strict=True))
+    if Status.OK not in of_base and of_head == {Status.SKIPPED}:
+        return Verdict.LEFT_OUT, turns[0][0].reason
+    for base, head in turns:
+        if head.status == Status.SKIPPED and base.status != Status.SKIPPED:
+            return Verdict.UNMEASURED, f"head: {head.reason}"
+    if Status.OK not in of_base:
+        is_new = of_base == {Status.SKIPPED} or of_head == {Status.OK}
+        return Verdict.NEW if is_new else Verdict.UNMEASURED, f"base: {turns[0][0].reason}"
     return None
 
 
@@ -185,14 +187,10 @@ def needs_more_memory(base: float, head: float) -> bool:
 
 
 def less_accuracy(case: Cell, base: Counters, head: Counters) -> list[str]:
-    reasons = []
-    promised = MARGIN * case.tolerance
-    allowed = max(promised, base.gap) if case.stop == "gap" else STEP_GAP_GROWTH * base.gap
-    if not head.gap <= allowed:
-        reasons.append(f"less accurate: the gap is {head.gap:.1e}, above {allowed:.1e}")
-    if base.converged and not head.converged:
-        reasons.append("no longer converges")
-    return reasons
+    allowed = MARGIN * case.tolerance if case.stop == "gap" else STEP_GAP_GROWTH * base.gap
+    if head.gap <= allowed:
+        return []
+    return [f"less accurate: the gap is {head.gap:.1e}, above {allowed:.1e}"]
 
 
 def worst(findings: list[Finding]) -> Verdict:

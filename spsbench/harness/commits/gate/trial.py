@@ -40,10 +40,13 @@ def judge(pair: Pair, limits: dict[Cell, float], outcome: Outcome) -> None:
     findings = []
     for cell, turns in pair.race(plan, "timing").items():
         finding = assessed(cell, turns)
+        instance = pair.instances.timed(cell, 0)
+        if instance.failure and cell.case.is_added:
+            raise InputError(f"head makes no instance of {cell.name}: {instance.failure.reason}")
         if finding.status == Verdict.LEFT_OUT:
             outcome.notes.append(f"Left out: {cell.name} ({finding.reasons[0]}).")
             continue
-        if pair.instances.timed(cell, 0).own_files == {} and finding.counters:
+        if instance.own_files == {} and finding.counters:
             outcome.notes.append(
                 f"Both sides ran head's operators on {cell.name}, as base's pose another problem."
             )
