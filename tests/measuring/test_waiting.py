@@ -1,4 +1,4 @@
-"""The FFT pair, the start-up and a profile leave out the wait for a core, as a solve's time does."""
+"""The FFT pair, the start-up and a profile leave out the wait for a core, as a solve does."""
 
 import marshal
 import time

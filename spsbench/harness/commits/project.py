@@ -61,7 +61,7 @@ class Project:
                 find(name)
             return watched(strategies, cases)
         trees = [side.folders[0] for side in sides]
-        offered = sorted({name for tree in trees for name in offered_in(tree, ENTRY_POINT_GROUP)})
+        offered = sorted({name for tree in trees for name in offered_in(tree)})
         if not offered:
             raise InputError(f"this package has no entry point in the group {ENTRY_POINT_GROUP}")
         if not set(strategies or ()) <= set(offered):

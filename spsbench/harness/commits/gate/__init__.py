@@ -1,1 +1,1 @@
-"""The regression gate: exact counters first, then interleaved timings. See docs/gate.md."""
+"""The regression gate: accuracy, time, counters and memory. See docs/gate.md."""

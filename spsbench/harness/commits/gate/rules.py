@@ -71,7 +71,7 @@ class Finding:
     # The "functions" or the "arrays" that grew most, if it costs more time or memory.
     places: dict[str, Places] = field(default_factory=dict)
 
-    def add(self, status: Verdict, reason: str = "", profile: str = "") -> None:
+    def add(self, status: Verdict, reason: str, profile: str = "") -> None:
         """The worst status holds. `profile` is the job that can explain a regression."""
         self.status = min(self.status, status, key=SEVERITY)
         if status == Verdict.REGRESSION and profile:
@@ -88,7 +88,7 @@ def assess(cell: Cell, limit: float, turns: Turns, thresholds: Thresholds) -> Fi
     # Where base stopped early, its counts are too low to be a standard, and its gap too high.
     answered = [turn for turn in turns if turn[0].status == Status.OK and "gap" in turn[1].values]
     if not answered:
-        return Finding(cell, limit, turns, Verdict.REGRESSION, _left_unsolved(turns))
+        return Finding(cell, limit, turns, Verdict.REGRESSION, [_left_unsolved(turns)])
     base, head = zip(*answered, strict=True)
     finding.counters = [_counters(base), _counters(head)]
     finding.counters_vary = _counters_vary(base) or _counters_vary(head)
@@ -98,9 +98,8 @@ def assess(cell: Cell, limit: float, turns: Turns, thresholds: Thresholds) -> Fi
         finding.time = over_rounds(head_costs, base_costs)
         seconds = median(base_costs["seconds"])
         finding.seconds = [seconds, seconds * finding.time.factor]
-    if faults := less_accuracy(cell, *finding.counters) or _left_unsolved(turns):
-        for fault in faults:  # its time then says nothing
-            finding.add(Verdict.REGRESSION, fault)
+    if fault := _less_accuracy(cell, *finding.counters) or _left_unsolved(turns):
+        finding.add(Verdict.REGRESSION, fault)  # its time then says nothing
     elif finding.time:
         is_last = len(turns) >= MOST_ROUNDS * ROUND
         _add_ratio(finding, finding.time, thresholds.time, is_last, "slower")
@@ -123,9 +122,9 @@ def _obstacle(turns: Turns) -> tuple[Verdict, str] | None:
     return None
 
 
-def _left_unsolved(turns: Turns) -> list[str]:
+def _left_unsolved(turns: Turns) -> str:
     lost = [head for base, head in turns if base.status == Status.OK != head.status]
-    return [f"no longer solved: {head.reason}" for head in lost[:1]]
+    return f"no longer solved: {lost[0].reason}" if lost else ""
 
 
 def _is_faster(time: Comparison, threshold: float) -> bool:
@@ -186,11 +185,11 @@ def needs_more_memory(base: float, head: float) -> bool:
     return head - base > max(MEMORY_SHARE * base, MEMORY_BYTES)
 
 
-def less_accuracy(case: Cell, base: Counters, head: Counters) -> list[str]:
+def _less_accuracy(case: Cell, base: Counters, head: Counters) -> str:
     allowed = MARGIN * case.tolerance if case.stop == "gap" else STEP_GAP_GROWTH * base.gap
     if head.gap <= allowed:
-        return []
-    return [f"less accurate: the gap is {head.gap:.1e}, above {allowed:.1e}"]
+        return ""
+    return f"less accurate: the gap is {head.gap:.1e}, above {allowed:.1e}"
 
 
 def worst(findings: list[Finding]) -> Verdict:

@@ -28,7 +28,8 @@ def installed_digest() -> str:
 
 def libraries() -> str:
     """The installed libraries that this process has loaded, with their versions."""
-    names = sorted(_DISTRIBUTIONS.get(package, package) for package in _packages(*sys.modules))
+    packages = {module.partition(".")[0] for module in list(sys.modules)}
+    names = sorted(_DISTRIBUTIONS.get(package, package) for package in packages)
     versions = ((name, _installed().get(name.lower().replace("-", "_"))) for name in names)
     return ", ".join(f"{name} {version}" for name, version in versions if version)
 
@@ -58,7 +59,3 @@ def _installed() -> dict[str, str]:
     folders = (found for place in reversed(sys.path) for found in Path(place).glob("*.dist-info"))
     names = (folder.stem.lower().partition("-") for folder in folders)
     return dict(sorted({name: version for name, _, version in names}.items()))
-
-
-def _packages(*modules: str) -> set[str]:
-    return {module.partition(".")[0] for module in modules}
