@@ -204,6 +204,13 @@ def test_a_case_that_head_has_lost_is_an_error_unless_others_are_named(tmp_path,
         assert {cell.case.name for cell in project.watched(sides, ["blur"])} == {"blur"}
 
 
+def test_head_cannot_take_its_own_case_off_the_watch(tmp_path):
+    unsized = "def altered(size, seed): pass\naltered.sizes = {'quick': []}"
+    sides = [build(tmp_path, "head", top=unsized), build(tmp_path, "base")]
+    with project_in(tmp_path / "repository") as project:
+        assert "altered" in {cell.case.name for cell in project.watched(sides, None)}
+
+
 def test_a_case_of_which_head_makes_no_instance_is_not_left_out(tmp_path):
     refusing = "def altered(size, seed): raise sb.InputError('no data')"
     base, head = build(tmp_path, "base"), build(tmp_path, "head", top=refusing)

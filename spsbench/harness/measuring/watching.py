@@ -18,7 +18,7 @@ def watched(
     A strategy that no case names takes every watched case. Its speed there is unknown, so past the
     paper's case, those of plug-ins and those in `names`, it gets a brief try.
     """
-    usual_cases = [case for case in entries() if case.watched]
+    usual_cases = [case for case in entries() if case.watched or case.is_added]
     listed = {solve.strategy for case in usual_cases for solve in case.watched}
     limits: dict[Cell, float] = {}
     for case in map(find, names) if names else usual_cases:
