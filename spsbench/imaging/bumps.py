@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..validation import Array
+from ..validation import Array, max_abs
+from .peaks import pedestals
 from .settings import MAX_SCALE, deviation, white_noise
 
 CELLS = {1: 512, 2: 40}  # along an axis, by dimension: the search runs on means over blocks
@@ -49,17 +50,13 @@ def tallest_bump(image: Array, noise: float, cap: Array | None = None) -> Bump |
     if sign * foot[top] < FOOT * noise or height <= TALL[plane.ndim] * noise:
         return None
     patches = ndimage.label(excess > height / 2)[0]
-    width = diameter(np.sum(patches == patches[top]), plane)
+    area = np.sum(patches == patches[top])
+    width = 2 * math.sqrt(area / math.pi) if plane.ndim == 2 else area
     is_compact = width < COMPACT[plane.ndim] * geometric_mean(2 * reach + 1)
     stands_out = height > min(APART * deviation(excess), LOPSIDED * -excess.min())
     if not (is_compact and stands_out):
         return None
     return Bump(top * blocks + blocks // 2, width * geometric_mean(blocks), height / noise)
-
-
-def diameter(area: float, image: Array) -> float:
-    """Of a disc of so many pixels, or of a stretch of a signal."""
-    return 2 * math.sqrt(area / math.pi) if image.squeeze().ndim == 2 else area
 
 
 def _block_means(plane: Array, blocks: Array) -> Array:
@@ -95,11 +92,27 @@ def scale_above_bumps(sparse: Array, smooth: Array, picture: Array) -> float:
 def swallowed_source(sparse: Array, smooth: Array, picture: Array, scale: float) -> str:
     """A sentence about one, if there is one."""
     if not (bump := _swallowed(sparse, smooth, picture)):
-        return ""
+        return _hills_alone(sparse, smooth, picture) if picture.ndim == 1 else ""
     where = "row {}, column {}" if len(bump.place) == 2 else "row {}"
     larger = min(max(WIDTHS * bump.width, 2 * scale), MAX_SCALE)
     return (
         f"the smooth part holds all or part of a feature about {bump.width:.0f} pixels wide at "
         f"{where.format(*bump.place)}, which stands {bump.height:.0f} deviations out of the noise; "
         f"if that is a source, try --scale {larger:.0f}"
+    )
+
+
+def _hills_alone(sparse: Array, smooth: Array, signal: Array) -> str:
+    """Without a narrow peak beside them, nothing tells wide peaks from a baseline's waves."""
+    from scipy.ndimage import label
+
+    tall = TALL[1] * white_noise(signal)
+    if max_abs(sparse) >= tall:
+        return ""
+    heights = smooth - smooth.min()
+    if (hills := label(heights - pedestals(heights, signal.size // 6) > tall)[1]) < 2:
+        return ""
+    return (
+        f"no peak was found, but the smooth part has {hills} tall hills; if they are peaks, "
+        f"try --scale {min(signal.size // 3, MAX_SCALE)}"
     )

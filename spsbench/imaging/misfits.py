@@ -10,12 +10,11 @@ from ..model.phase import stands_out
 from ..validation import Array, max_abs
 from .peaks import pedestals, stray_share
 from .readers.inputs import Measurements
-from .settings import MAX_SCALE, NEGLIGIBLE, white_noise
+from .settings import NEGLIGIBLE
 
 POOR_FIT = 3.0  # a reduced χ²
 LEAST_BASELINE, MOST_STRAY = 0.1, 0.3  # shares of a signal's rows, and of its sparse part
 CROWDED, WIDE = 0.3, 0.8  # the same shares: rows of baseline, and area wider than a 20th of all
-TALL = 10  # deviations of the noise
 POOR_SHARE = 0.25  # of the data's sum of squares, where the noise is unknown and may be uneven
 
 
@@ -63,23 +62,7 @@ def poor_baseline(residual: Array, sparse: Array, weights: Array | None, scale: 
         evidence = "the peaks are too wide and crowded to show the baseline"
     else:
         return ""
-    return f"{evidence}, so do not trust the parts; a smaller --scale follows the baseline closer"
-
-
-def hills_alone(signal: Array, sparse: Array, smooth: Array) -> str:
-    """Without a narrow peak beside them, nothing tells wide peaks from a baseline's waves."""
-    from scipy.ndimage import label
-
-    tall = TALL * white_noise(signal)
-    if max_abs(sparse) >= tall:
-        return ""
-    heights = smooth - smooth.min()
-    if (hills := label(heights - pedestals(heights, signal.size // 6) > tall)[1]) < 2:
-        return ""
-    return (
-        f"no peak was found, but the smooth part has {hills} tall hills; if they are peaks, "
-        f"try --scale {min(signal.size // 3, MAX_SCALE)}"
-    )
+    return f"{evidence}, so do not trust the parts; another --scale may suit the baseline"
 
 
 def poor_fit(given: Measurements, misfit: Array, reduced_chi2: float | None) -> str:

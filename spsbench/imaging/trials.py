@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -32,13 +31,13 @@ from .settings import (
 
 PILOT_SCALE = 32
 SOURCE_SIZES = 1.8  # the least scale of a picture
-PEAK_WIDTHS = np.array([16, 11, 8, 5.6, 4, 2.8, 2])  # the scales that are tried on a signal
+PEAK_WIDTHS = np.array([16, 11, 8, 5.6, 4, 2.8, 2, 1.4])  # the scales that are tried on a signal
 ROWS_A_PEAK, FEWEST_ROWS = 32, 4000  # down to which a long signal is thinned for the trials
 MISFIT = 0.15  # of the noise's variance: what a baseline may leave beyond it
 STRAY = 0.03  # the share of the sparse part that may be no peak
-BLEND = 7  # or so many times that, if the next scale leaves the area steady
 ROOMY = 0.25  # of the rows: a sparse part that covers fewer hides no baseline
-STEADY, COLLAPSE = 0.9, 0.7  # what the next scale leaves: of the area, and of the rows covered
+CLEARED = 0.7  # of the rows that it covered at the scale before
+COLLAPSED, STEADY = 0.9, 0.94  # of its area at the scale before
 
 
 class Trial(NamedTuple):
@@ -104,10 +103,11 @@ def _stiffest_that_fits(given: Measurements, settings: Settings) -> Trial:
         misfit = excess_variance(given.y - trial.smooth, trial.sparse, given.weights)
         strays = stray_share(np.interp(even, places, trial.sparse[seen]), width)
         sizes = abs(trial.sparse[seen])
-        return _Judged(trial, misfit / MISFIT, strays / STRAY, sizes.sum(), np.mean(sizes > 0))
+        return _Judged(trial, max(misfit / MISFIT, strays / STRAY), sizes.sum(), np.mean(sizes > 0))
 
-    scales = np.clip(step * min(width, even.size / 48) * PEAK_WIDTHS, LEAST_SCALE, MAX_SCALE)
-    trial = _stiffest_without_a_flaw(map(judged, np.unique(scales)[::-1]))
+    scales = (step * min(width, even.size / 48) * PEAK_WIDTHS).clip(max=MAX_SCALE)
+    scales = np.unique(scales[scales >= LEAST_SCALE])[::-1].tolist() or [LEAST_SCALE]
+    trial = _stiffest_without_a_flaw(map(judged, scales))
     sky = minimum_filter(np.interp(even, places, trial.sparse[seen]) == 0, 4 * width + 1)
     crowd = np.diff(np.flatnonzero(np.r_[True, sky, True])).max() - 4 * width
     bridging = max(step * max(5 * width, crowd), LEAST_SCALE)
@@ -115,21 +115,16 @@ def _stiffest_that_fits(given: Measurements, settings: Settings) -> Trial:
 
 
 class _Judged(NamedTuple):
-    """The two flaws are shares of what is allowed. The sparse part covers a share of the rows."""
+    """The `flaw` is a share of what is allowed. The sparse part covers a share of the rows."""
 
     trial: Trial
-    misfit: float
-    strays: float
+    flaw: float
     area: float
     cover: float
 
-    @property
-    def flaw(self) -> float:
-        return max(self.misfit, self.strays)
-
 
 def _stiffest_without_a_flaw(stiff_to_soft: Iterable[_Judged]) -> Trial:
-    """Or else the best. A pedestal that a softer baseline leaves too is a blend of peaks.
+    """Or else the one with the least.
 
     Peaks lose their area gradually as the baseline softens. Fringes or a decay that passed for
     peaks leave the sparse part at once, and what remains is steady.
@@ -141,19 +136,13 @@ def _stiffest_without_a_flaw(stiff_to_soft: Iterable[_Judged]) -> Trial:
         tried.append(latest)
         if deadline.remaining() < 0:
             break
-    first = 0
-    for k in range(1, len(tried) - 1):
-        stiffer, judged, softer = tried[k - 1 : k + 2]
-        has_cleared = judged.cover < max(ROOMY, COLLAPSE * stiffer.cover)
-        if has_cleared and not _is_steady(stiffer, judged) and _is_steady(judged, softer):
-            first = k
-    tried = tried[first:]
-    for judged, softer in pairwise([*tried, tried[-1]]):
-        is_blend = judged.strays < BLEND and softer is not judged and _is_steady(judged, softer)
-        if judged.flaw < 1 or (judged.misfit < 1 and is_blend):
-            return judged.trial
-    return min(tried, key=lambda judged: judged.flaw).trial
+    first = next((k for k in range(1, len(tried) - 1) if _is_a_collapse(*tried[k - 1 : k + 2])), 0)
+    return min(tried[first:], key=lambda judged: max(judged.flaw, 1)).trial
 
 
-def _is_steady(stiffer: _Judged, softer: _Judged) -> bool:
-    return softer.area > STEADY * stiffer.area
+def _is_a_collapse(stiffer: _Judged, judged: _Judged, softer: _Judged) -> bool:
+    return (
+        judged.cover < max(ROOMY, CLEARED * stiffer.cover)
+        and judged.area < COLLAPSED * stiffer.area
+        and softer.area > STEADY * judged.area
+    )

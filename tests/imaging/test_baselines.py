@@ -66,7 +66,7 @@ def test_overlapping_bands_keep_most_of_their_area_on_a_fading_glow(seed):
     assert max(scales) < 1.5 * min(scales)
 
 
-@pytest.mark.parametrize("seed", [40, 44, 46])
+@pytest.mark.parametrize("seed", [40, 44, 46, 73])
 @pytest.mark.parametrize("trait", ["fringes", "steep decay", "hump", "cosmic rays"])
 def test_the_shape_of_a_baseline_does_not_pass_for_peaks(trait, seed):
     rng, x = np.random.default_rng(seed), np.arange(2000)
