@@ -136,6 +136,11 @@ def _solve_each(folders: list[Path], options: Namespace) -> int:
         if statuses[-1] == INTERRUPTED:
             return INTERRUPTED
     print(f"Solved {statuses.count(0)} of {len(statuses)} inputs without a fault.")
+    for status, fate in (1, "In doubt"), (FAILED, "Not solved"):
+        if paths := [
+            str(path) for path, own in zip(options.inputs, statuses, strict=True) if own == status
+        ]:
+            print(f"{fate}: {', '.join(paths)}")
     return max(statuses)
 
 

@@ -17,7 +17,7 @@ from ..variants import Variant
 from . import sky
 from .beams import blurred
 from .bumps import swallowed_source
-from .misfits import hills_alone, poor_baseline, poor_fit, told, unexplained_share
+from .misfits import poor_baseline, poor_fit, told, unexplained_share
 from .posing import Posed, among, posed
 from .readers.inputs import Data, FilePath, Reading
 from .refitting import refit
@@ -85,7 +85,7 @@ class Separation:
 def separate(data: Data, **options: Option) -> Separation:
     """Split a picture, a spectrum or Fourier samples into a sparse and a smooth part.
 
-    This is `spsbench solve` without the files that it writes, and with `auto` on by default.
+    This is `spsbench solve` without the files that it writes.
 
     Parameters
     ----------
@@ -118,6 +118,10 @@ def separate(data: Data, **options: Option) -> Separation:
         Take a frame of zeros, or a detector's gaps of −1, as data.
     hdu, column : str or int
         Which image or table of a file, and which of its signals, by name or by number.
+    row : int
+        Which row of a FITS file that has a spectrum in each, from 1.
+    unweighted : bool
+        Ignore a file's columns or planes of errors and flags.
     decimal : {"point", "comma"}
         A text file's decimal mark, if the file leaves that open.
     shape : tuple of int
@@ -208,7 +212,6 @@ def _separation(
         doubts.append(sky.source_outside(found.field, misfit)[0] or poor_fit(given, misfit, chi2))
     elif parts and found.settings.scale and sparse.ndim == 1 and given.y is given.image:
         doubts.append(poor_baseline(misfit, sparse, given.weights, found.settings.scale))
-        doubts.append(hills_alone(given.y, sparse, smooth))
     return Separation(
         sparse,
         smooth,

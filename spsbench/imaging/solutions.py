@@ -50,6 +50,8 @@ def write_solution(out: Path, found: Separation, options: dict[str, Any], second
         "nonzeros": np.count_nonzero(arrays["sparse"]),
         **result,
     }
+    if axis := posed.given.axis:
+        summary |= {"axis": axis.across, "signal": axis.up}
     if posed.field:
         summary["pixel_mas"] = posed.field.pixel / ANGLES["mas"]
     if found.reduced_chi2 is not None:

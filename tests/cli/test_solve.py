@@ -107,12 +107,14 @@ def test_several_files_share_their_settings_and_a_bad_one_stops_no_other(capsys,
     truths = {name: write_spectrum(f"{name}.csv", seed) for seed, name in enumerate("ab")}
     Path("bad.csv").write_text("nothing of use")
     assert main(["solve", "a.csv", "bad.csv", "absent.csv", "b.csv", "--out", "out"]) == 2
-    errors = capsys.readouterr().err
+    printed, errors = capsys.readouterr()
+    assert printed.endswith("Not solved: bad.csv, absent.csv\n")
     assert "error: bad.csv: it is not" in errors and "error: absent.csv: No such" in errors
     assert sorted(folder.name for folder in Path("out").iterdir()) == ["a", "b"]
     summaries = [json.loads(Path(f"out/{name}/summary.json").read_text()) for name in truths]
     assert [summary["input"] for summary in summaries] == ["a.csv", "b.csv"]
     assert summaries[0]["scale"] == summaries[1]["scale"]
+    assert {summaries[0]["axis"], summaries[0]["signal"]} <= set(pd.read_csv("a.csv"))
     for name, (baseline, peaks) in truths.items():
         table = pd.read_csv(f"out/{name}/components.csv")
         assert np.allclose(table["corrected"], table["input"] - table["smooth"])
