@@ -35,7 +35,8 @@ PEAK_WIDTHS = np.array([16, 11, 8, 5.6, 4, 2.8, 2, 1.4])  # the scales that are 
 ROWS_A_PEAK, FEWEST_ROWS = 32, 4000  # down to which a long signal is thinned for the trials
 MISFIT = 0.15  # of the noise's variance: what a baseline may leave beyond it
 STRAY = 0.03  # the share of the sparse part that may be no peak
-ROOMY = 0.25  # of the rows: a sparse part that covers fewer hides no baseline
+# A sparse part hides no baseline if it covers less of the rows; or than the second, and is steady.
+ROOMY, CROWDED = 0.25, 0.75
 CLEARED = 0.7  # of the rows that it covered at the scale before
 COLLAPSED, STEADY = 0.9, 0.94  # of its area at the scale before
 
@@ -103,7 +104,7 @@ def _stiffest_that_fits(given: Measurements, settings: Settings) -> Trial:
         misfit = excess_variance(given.y - trial.smooth, trial.sparse, given.weights)
         strays = stray_share(np.interp(even, places, trial.sparse[seen]), width)
         sizes = abs(trial.sparse[seen])
-        return _Judged(trial, max(misfit / MISFIT, strays / STRAY), sizes.sum(), np.mean(sizes > 0))
+        return _Judged(trial, max(misfit / MISFIT, strays / STRAY), sizes.sum(), (sizes > 0).mean())
 
     scales = (step * min(width, even.size / 48) * PEAK_WIDTHS).clip(max=MAX_SCALE)
     scales = np.unique(scales[scales >= LEAST_SCALE])[::-1].tolist() or [LEAST_SCALE]
@@ -131,9 +132,11 @@ def _stiffest_without_a_flaw(stiff_to_soft: Iterable[_Judged]) -> Trial:
     """
     tried: list[_Judged] = []
     for latest in stiff_to_soft:
-        if not tried and latest.flaw < 1 and latest.cover < ROOMY:
-            return latest.trial
         tried.append(latest)
+        stiffest = tried[0]
+        is_steady = latest is not stiffest and latest.area > STEADY * stiffest.area
+        if stiffest.flaw < 1 and stiffest.cover < (CROWDED if is_steady else ROOMY):
+            return stiffest.trial
         if deadline.remaining() < 0:
             break
     first = next((k for k in range(1, len(tried) - 1) if _is_a_collapse(*tried[k - 1 : k + 2])), 0)
