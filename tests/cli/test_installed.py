@@ -76,13 +76,13 @@ def test_every_strategy_is_timed_beside_its_gap_on_the_same_instances(reproduced
     assert samples.query("stop == 'gap' and not unsolved")["gap"].le(1.01e-6).all()
     assert samples.query("strategy == 'lies'")["gap"].gt(0.1).all()
     assert list(samples.groupby("seed")["checksum"].nunique()) == [1, 1]
-    assert "Installed release" in said and "45.4×" in said
+    assert "Installed release" in said and "45.4×" in (out / "index.html").read_text()
     assert all((out / f"timing.{kind}").stat().st_size > 5000 for kind in ("png", "svg", "pdf"))
 
 
 def test_every_other_suite_runs(reproduced):
     others = pd.read_csv(reproduced[0] / "other_summary.csv")
-    assert others.query("status == 'ok'")["suite"].nunique() == 7
+    assert set(others.query("status == 'ok'")["suite"]) == {"Cases", "Memory", "Startup"}
     assert set(others.query("status == 'failed'")["strategy"]) == {"crashes"}
     assert "motion" in set(pd.read_csv(reproduced[0] / "ranking.csv")["case"])
 
@@ -103,7 +103,7 @@ def test_solve_takes_plug_ins_but_not_their_word(installed):
         ("lies", 1, "NOT converged"),
         ("crashes", 2, "crashed: RuntimeError('on purpose')"),
     ):
-        done = installed("solve", "image.npy", "--out", "solved", "--strategy", strategy)
+        done = installed("solve", "image.npy", "--no-auto", "--out=solved", "--strategy", strategy)
         assert done.returncode == status and words in done.stdout + done.stderr
 
 

@@ -10,8 +10,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
-from xopen import xopen
-
 from ...errors import InputError
 
 MAX_UNPACKED_BYTES = 3 * 2**30
@@ -20,6 +18,8 @@ MAX_UNPACKED_BYTES = 3 * 2**30
 @contextmanager
 def opened(path: Path) -> Iterator[tuple[Path, bytes]]:
     """A file with the content of `path`, unpacked if need be, and its first FITS block of bytes."""
+    from xopen import xopen
+
     with _naming(path), tempfile.TemporaryDirectory() as scratch:
         if (path / "table.dat").exists():
             raise InputError(

@@ -10,8 +10,8 @@ from .records import NOT_TRIED
 
 
 def migrated_samples(table: pd.DataFrame) -> pd.DataFrame:
-    """A user's table, which has no `format`, stays as it is. So does one of today."""
-    if "format" not in table or "wall_seconds" in table:
+    """A table of today has `wall_seconds`, and comes back as it is."""
+    if "wall_seconds" in table:
         return table
     table = table.assign(wall_seconds=table["seconds"])
     if "queued" in table:
@@ -19,7 +19,7 @@ def migrated_samples(table: pd.DataFrame) -> pd.DataFrame:
     if {"status", "reason"} <= set(table):
         is_untried = table["reason"].astype(str).str.startswith(NOT_TRIED)
         table["status"] = table["status"].mask(is_untried, Status.UNTRIED.value)
-    if "case" in table:
+    if {"case", "format"} <= set(table):  # without our mark, the names are the user's own
         table["case"] = table["case"].map(todays_name)
     gaps = {name: gap for gap in GAPS if (name := f"seconds_to_{gap:.0e}") in table}
     if gaps and "trace" not in table:
