@@ -84,7 +84,7 @@ def _add_published(axes: Axes, factors: pd.Series) -> None:
             offset = 0, -17 if value < other else 9
             axes.annotate(f"{value:.0f}×", (size, value), offset, color=line.get_color(), **_LABEL)
     axes.set(yscale="linear", ylim=(0, 1.1 * axes.get_ylim()[1]), ylabel="coupled ÷ decoupled")
-    axes.legend([ours, theirs], ["measured here", "the authors' measurement"], loc="lower left")
+    axes.legend([ours, theirs], ["measured here", "the authors' measurement"], loc="upper right")
 
 
 def strategies_figure(report: Contents) -> Figure | None:
