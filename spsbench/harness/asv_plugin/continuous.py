@@ -13,13 +13,13 @@ from asv.commands.run import Run
 from asv.console import log
 from asv.machine import Machine
 from asv.repo import get_repo
-from asv.results import Results
 
 from ...errors import InputError
 from ..commits.gate.outcome import Outcome
 from ..commits.gate.rules import Finding, Verdict
 from ..commits.gate.run import run_gate
-from ..commits.git import date_of, resolve
+from ..commits.git import resolve
+from ..commits.history import asv_results
 from ..commits.profiles import in_words
 from ..commits.project import opened
 from ..measuring.records import append_row
@@ -31,6 +31,7 @@ from .comparing import BETTER, WORSE, Line, judged_by_asv, line_of, mark_of, pri
 from .planning import chosen_cells, chosen_of_the_history, obey, plan_of, refuse
 from .summaries import destination, sum_up
 
+ENVIRONMENT = f"continuous-py{get_python_version()}"
 _NOT_FOR_RUNS = "branch", "base", "factor", "split", "only_changed", "sort", "use_stats"
 _CHANGED = "\nSOME BENCHMARKS HAVE CHANGED SIGNIFICANTLY.\nPERFORMANCE {}."
 
@@ -117,19 +118,17 @@ def _line(finding: Finding, name: str | None, options: Any) -> Line:
 def _store(conf: Any, benchmarks: Any, outcome: Outcome, options: Any) -> None:
     """The solves of the classes' cells, as trials: the two commits shared a core."""
     turns = {finding.case: finding.turns for finding in outcome.findings}
-    cells = [cell for *_, cell in chosen_cells(benchmarks) if cell in turns]
+    cells = dict.fromkeys(cell for *_, cell in chosen_cells(benchmarks) if cell in turns)
     if not cells:
         return
-    folder, python = Path(conf.results_dir), get_python_version()
+    folder = Path(conf.results_dir)
     machine = Machine.load(machine_name=options["machine"], interactive=True)
     machine.save(folder)
     benchmarks.save()
     for side, commit in enumerate([outcome.base, outcome.head]):
-        date = date_of(Path(conf.repo), commit)
-        results = Results(vars(machine), {}, commit, date, python, f"continuous-py{python}", {})
-        results.load_data(folder)
+        results = asv_results(folder, Path(conf.repo), vars(machine), commit, ENVIRONMENT)
         file, run = destination(results, conf, is_trial=True)
-        for cell in dict.fromkeys(cells):
+        for cell in cells:
             for turn in turns[cell]:
                 append_row(file, turn[side].row() | run | {**cell.labels, "side": ""})
         solves = kinds.benchmarks(stored_in(folder, file))

@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 from asv.results import Results
-from asv.runner import BenchmarkResult
 
 from ...errors import InputError
 from ...output.atomic import write_text
+from ..commits.history import asv_result
 from ..measuring.machines import hardware, run_details
 from ..measuring.records import Row
 from ..results.asv_files import SUMMARY, column_of
@@ -41,25 +41,18 @@ def destination(results: Results, conf: Any, is_trial: bool) -> tuple[Path, Row]
 
 
 def sum_up(results: Results, benchmarks: Any, solves: pd.DataFrame, with_samples: bool) -> None:
-    """Give ASV every benchmark of the chosen classes: one solve yields them all.
-
-    ASV's marks are NaN for a cell that was not measured, and None for one that failed.
-    """
+    """Give ASV every benchmark of the chosen classes: one solve yields them all."""
     shown = {suite: placed_in(suite, solves) for suite in set(map(suite_of, benchmarks)) if suite}
     for name, benchmark in benchmarks._all_benchmarks.items():
         if (suite := suite_of(name)) not in shown:
             continue
-        rows, places = shown[suite], range(len(points(suite)))
-        column = column_of(name.rpartition(".")[2])
+        rows, column = shown[suite], column_of(name.rpartition(".")[2])
         has_failed = quartiles(rows, by="place")["median"] == math.inf
         medians = quartiles(rows, column, by="place")["median"]
-        medians = medians.mask(has_failed, math.inf).reindex(places)
-        values = [None if value == math.inf else value for value in medians]
+        medians = medians.mask(has_failed, math.inf).reindex(range(len(points(suite))))
         solved = by_instance(rows, column, by="place")
         samples = solved[solved < math.inf].groupby(level=0).agg(list).to_dict()
-        no_statistics = [None] * len(places)
-        result = BenchmarkResult(values, map(samples.get, places), no_statistics, 0, "", None)
-        results.add_result(benchmark, result, record_samples=with_samples)
+        results.add_result(benchmark, asv_result(medians, samples), record_samples=with_samples)
 
 
 def remove(original: Any, results: Results, folder: str) -> None:

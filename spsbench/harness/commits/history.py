@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 from sysconfig import get_python_version
 
@@ -103,33 +104,50 @@ def measure_commit(
         write_json(results / "benchmarks.json", {"version": asv_files.FORMAT})
     if not (folder / "machine.json").exists():
         write_json(folder / "machine.json", machine | {"version": 1})
-    file, date = folder / f"{commit:.8}-{ENVIRONMENT}.jsonl", date_of(project.repository, commit)
-    run = run_details(machine, commit, ENVIRONMENT, date) | {"trial": is_trial}
+    summary = asv_results(results, project.repository, machine, commit, ENVIRONMENT)
+    file = Path(results, summary._filename).with_suffix(".jsonl")
+    run = run_details(machine, commit, ENVIRONMENT, summary.date) | {"trial": is_trial}
     try:
         head = project.side(commit)
     except BuildError as error:
         say(str(error))
         append_row(file, asv_files.failed_run(run, str(error)) | {"batch": time.time()})
     else:
-        measure(against_anchors(plan, project, head, anchor), file, run, _has_no_crash)
+        measure(against_anchors(plan, project, head, anchor), file, run, has_no_crash)
     pack(file)
     history = history_table(stored_in(results))
     points = history[history["commit"] == commit]
-    summary = Results(machine, {}, commit, date, get_python_version(), ENVIRONMENT, {})
-    summary.load_data(results)
     add_summary(summary, points, list(points["line"]))
     summary.save(results)
     return points
 
 
+def asv_results(
+    folder: Path, repository: Path, machine: dict[str, str], commit: str, environment: str
+) -> Results:
+    """ASV's summary of a run that is not its own, with what the `folder` holds of it."""
+    date = date_of(repository, commit)
+    results = Results(machine, {}, commit, date, get_python_version(), environment, {})
+    results.load_data(folder)
+    return results
+
+
+def asv_result(values: pd.Series, samples: dict[int, list[float]]) -> BenchmarkResult:
+    """ASV's marks are NaN for a cell that was not measured, and None for one that failed."""
+    marked = [None if value == math.inf else value for value in values]
+    return BenchmarkResult(marked, map(samples.get, values.index), repeat(None), 0, "", None)
+
+
 def add_summary(run: Results, points: pd.DataFrame, lines: list[str]) -> None:
-    """Of one commit's points. ASV's mark for a solve that failed is None."""
+    """Of one commit's points."""
+    by_line = points.set_index("line").reindex(lines)
     for name, column in SUMMARIES.items():
-        known = points.set_index("line")[column].reindex(lines)
-        values = [None if value == math.inf else value for value in known]
         benchmark = {"name": name, "version": asv_files.SUMMARY, "params": [list(map(repr, lines))]}
-        nothing = [None] * len(lines)
-        run.add_result(benchmark, BenchmarkResult(values, nothing, nothing, 0, "", None))
+        run.add_result(benchmark, asv_result(by_line[column], {}))
+
+
+def has_no_crash(records: list[Record]) -> bool:
+    return all(record.status != Status.FAILED for record in records)
 
 
 def faults(results: pd.DataFrame, history: pd.DataFrame) -> dict[str, str]:
@@ -201,7 +219,3 @@ def _first_anchor(project: Project, revisions: list[str]) -> str:
             if project.source == OWN or offered_in(tree):
                 break
     return resolve(project.repository, revision)
-
-
-def _has_no_crash(records: list[Record]) -> bool:
-    return all(record.status != Status.FAILED for record in records)
