@@ -32,7 +32,7 @@ def source_folder(repository: Path, start: Path) -> Path:
     return OWN
 
 
-def export(repository: Path, commit: str, cache: Path, source: Path = OWN) -> Path:
+def export(repository: Path, commit: str, cache: Path, source: Path) -> Path:
     """A folder in `cache` that holds `source` at `commit`. Old commits compile kernels into it."""
     content = commit  # a plug-in's build may read any file of its commit
     if source == OWN and commit != WORKING_TREE:

@@ -1,6 +1,5 @@
 """When a difference is a regression. Nothing here measures."""
 
-from collections import defaultdict
 from dataclasses import dataclass, field
 from enum import StrEnum
 from statistics import median
@@ -11,7 +10,7 @@ from ...measuring.lanes import MARGIN
 from ...measuring.records import Record, Status
 from ...results import comparison
 from ...results.changes import change, columns_of, over_rounds
-from ...results.comparison import Columns, Comparison
+from ...results.comparison import Comparison
 from ..profiles import Places
 from ..racing import Turns
 
@@ -71,6 +70,10 @@ class Finding:
     # The "functions" or the "arrays" that grew most, if it costs more time or memory.
     places: dict[str, Places] = field(default_factory=dict)
 
+    @property
+    def is_last_round(self) -> bool:
+        return len(self.turns) >= MOST_ROUNDS * ROUND
+
     def add(self, status: Verdict, reason: str, profile: str = "") -> None:
         """The worst status holds. `profile` is the job that can explain a regression."""
         self.status = min(self.status, status, key=SEVERITY)
@@ -92,8 +95,7 @@ def assess(cell: Cell, limit: float, turns: Turns, thresholds: Thresholds) -> Fi
     base, head = zip(*answered, strict=True)
     finding.counters = [_counters(base), _counters(head)]
     finding.counters_vary = _counters_vary(base) or _counters_vary(head)
-    solved = [turn for turn in turns if all(record.status == Status.OK for record in turn)]
-    if solved:
+    if solved := [turn for turn in answered if turn[1].status == Status.OK]:
         base_costs, head_costs = map(columns_of, zip(*solved, strict=True))
         finding.time = over_rounds(head_costs, base_costs)
         seconds = median(base_costs["seconds"])
@@ -101,10 +103,15 @@ def assess(cell: Cell, limit: float, turns: Turns, thresholds: Thresholds) -> Fi
     if fault := _less_accuracy(cell, *finding.counters) or _left_unsolved(turns):
         finding.add(Verdict.REGRESSION, fault)  # its time then says nothing
     elif finding.time:
-        is_last = len(turns) >= MOST_ROUNDS * ROUND
-        _add_ratio(finding, finding.time, thresholds.time, is_last, "slower")
-        if not _is_faster(finding.time, thresholds.counters):  # else its steps are cheaper ones
-            _add_counts(finding, head_costs, base_costs, thresholds, is_last)
+        _add_ratio(finding, finding.time, thresholds.time, "slower")
+        if _change(finding.time, thresholds.counters) == comparison.Verdict.FASTER:
+            return finding  # its steps are cheaper ones
+        if finding.counters_vary:
+            for count in COUNTS:
+                if (rise := over_rounds(head_costs, base_costs, count)).n:
+                    _add_ratio(finding, rise, thresholds.time, f"{count} rose {rise.factor:.2f}×")
+        else:
+            _add_counts(finding, finding.time, thresholds.counters)
     return finding
 
 
@@ -127,58 +134,33 @@ def _left_unsolved(turns: Turns) -> str:
     return f"no longer solved: {lost[0].reason}" if lost else ""
 
 
-def _is_faster(time: Comparison, threshold: float) -> bool:
-    return time.n > 1 and change(*time[:3], threshold=threshold) == comparison.Verdict.FASTER
+def _change(ratio: Comparison, threshold: float) -> comparison.Verdict | None:
+    """One round shows none."""
+    return change(*ratio[:3], threshold=threshold) if ratio.n > 1 else None
 
 
-def _add_counts(
-    finding: Finding, head: Columns, base: Columns, thresholds: Thresholds, is_last: bool
-) -> None:
-    assert finding.time
-    time = finding.time
-    if finding.counters_vary:
-        for count in COUNTS:
-            if (rise := over_rounds(head, base, count)).n:
-                words = f"{count} rose {rise.factor:.2f}×"
-                _add_ratio(finding, rise, thresholds.time, is_last, words)
-        return
+def _add_counts(finding: Finding, time: Comparison, threshold: float) -> None:
     # A second round shows that the counts do not vary; later ones, whether it is faster after all.
-    looks_faster = change(time.factor, threshold=thresholds.counters) == comparison.Verdict.FASTER
+    looks_faster = change(time.factor, threshold=threshold) == comparison.Verdict.FASTER
     has_its_rounds = time.n >= (ROUNDS_TO_FAIL if time.factor < 1 else 2)
-    is_settled = is_last or (has_its_rounds and not looks_faster)
+    is_settled = finding.is_last_round or (has_its_rounds and not looks_faster)
     status = Verdict.REGRESSION if is_settled else Verdict.UNDECIDED
-    for reason in more_work(finding.counters[0], finding.counters[1], thresholds.counters):
-        finding.add(status, reason, "functions")
+    for name, before, after in zip(COUNTS, *finding.counters, strict=False):
+        if before and after and after > before * (1 + threshold):
+            finding.add(status, f"{name} rose from {before} to {after}", "functions")
 
 
-def _add_ratio(
-    finding: Finding, ratio: Comparison, threshold: float, is_last: bool, reason: str
-) -> None:
-    status = ratio_status(ratio, threshold, is_last)
-    if status == Verdict.UNMEASURED:
-        reason = "too noisy to tell"
-    finding.add(status, reason, "functions")
-
-
-def ratio_status(ratio: Comparison, threshold: float, is_last: bool) -> Verdict:
+def _add_ratio(finding: Finding, ratio: Comparison, threshold: float, reason: str) -> None:
     """For head over base. Rounds go on until the interval excludes the threshold."""
     limit = 1 + threshold
     is_below = ratio.n >= ROUNDS_TO_PASS and ratio.high <= limit
     is_above = ratio.n >= ROUNDS_TO_FAIL and ratio.low > limit
-    if not (is_below or is_above or is_last):
-        return Verdict.UNDECIDED
-    if ratio.n > 1 and change(*ratio[:3], threshold=threshold) == comparison.Verdict.SLOWER:
-        return Verdict.REGRESSION
-    is_cleared = ratio.factor <= limit and ratio.high <= limit + max(threshold, LEAST_DOUBT)
-    return Verdict.OK if is_cleared else Verdict.UNMEASURED
-
-
-def more_work(base: Counters, head: Counters, threshold: float) -> list[str]:
-    return [
-        f"{name} rose from {before} to {after}"
-        for name, before, after in zip(COUNTS, base, head, strict=False)
-        if before and after and after > before * (1 + threshold)
-    ]
+    if not (is_below or is_above or finding.is_last_round):
+        finding.add(Verdict.UNDECIDED, reason)
+    elif _change(ratio, threshold) == comparison.Verdict.SLOWER:
+        finding.add(Verdict.REGRESSION, reason, "functions")
+    elif not (ratio.factor <= limit and ratio.high <= limit + max(threshold, LEAST_DOUBT)):
+        finding.add(Verdict.UNMEASURED, "too noisy to tell")
 
 
 def needs_more_memory(base: float, head: float) -> bool:
@@ -208,7 +190,5 @@ def _counters(records: tuple[Record, ...]) -> Counters:
 
 
 def _counters_vary(records: tuple[Record, ...]) -> bool:
-    by_seed = defaultdict(set)
-    for record in records:
-        by_seed[record.seed].add(tuple(map(record.values.get, COUNTS)))
-    return any(len(counts) > 1 for counts in by_seed.values())
+    outcomes = {(record.seed, *map(record.values.get, COUNTS)) for record in records}
+    return len(outcomes) > len({record.seed for record in records})

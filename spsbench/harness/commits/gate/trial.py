@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from statistics import median
 
 from ....errors import InputError
@@ -68,10 +69,9 @@ def _after_tries(pair: Pair, limits: dict[Cell, float], outcome: Outcome) -> dic
 
 
 def _require_answers(cell: Cell, turns: Turns) -> None:
-    for turn in turns:
-        for record in turn:
-            if record.status in BROKEN and "gap" not in record.values:
-                raise Crash(cell, record)
+    for record in chain(*turns):
+        if record.status in BROKEN and "gap" not in record.values:
+            raise Crash(cell, record)
 
 
 def _compare_memory(pair: Pair, finding: Finding) -> None:
