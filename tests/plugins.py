@@ -1,14 +1,25 @@
 """A plug-in in a repository of its own, whose solver does whatever a test plants in it."""
 
+import io
 import json
 import os
+import runpy
 import subprocess
-import sys
+import tomllib
+import zipfile
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
+from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
+from hurrying import HURRIED, few_processes
 from repositories import commit_all
 
+from spsbench.cli import main
+from spsbench.errors import InputError
+from spsbench.harness.commits import trees
 from spsbench.harness.commits.git import git
 
+COMMAND = *HURRIED, "spsbench"
 PROJECT = """
 [project]
 name = "mine"
@@ -22,9 +33,9 @@ MODULES = '[tool.setuptools]\npy-modules = ["mine"]\n'
 # A backend of a few lines, as setuptools takes seconds for each commit.
 QUICK = '[build-system]\nrequires = []\nbuild-backend = "backend"\nbackend-path = ["."]\n'
 BACKEND = """
-import tomllib, zipfile
+import pathlib, tomllib, zipfile
 def build_wheel(folder, *_, **__):
-    project = tomllib.load(open("pyproject.toml", "rb"))["project"]
+    project = tomllib.loads(pathlib.Path("pyproject.toml").read_text())["project"]
     needs = "".join(f"Requires-Dist: {need}\\n" for need in project.get("dependencies", []))
     points = [f"[{group}]\\n{name} = {target}\\n"
         for group, own in project["entry-points"].items() for name, target in own.items()]
@@ -35,16 +46,6 @@ def build_wheel(folder, *_, **__):
         for name, text in (texts | {"entry_points.txt": "".join(points)}).items():
             wheel.writestr(f"mine-1.0.dist-info/{name}", text)
     return "mine-1.0-py3-none-any.whl"
-"""
-# Each round takes two new processes, and the planted faults are large enough for a few.
-FEW_ROUNDS = """
-from spsbench.cli import main
-from spsbench.harness.commits.gate import rules
-from spsbench.harness.measuring import lanes
-from spsbench.harness.measuring.cells import PROFILES, ROUND, Effort
-PROFILES["history"] = Effort(4 * ROUND, fewest=4 * ROUND)
-rules.ROUNDS_TO_FAIL, lanes.ROUND_SECONDS = 4, 0.05
-raise SystemExit(main())
 """
 SOLVER = '''
 import time
@@ -87,16 +88,32 @@ def with_strategies(*names):
     return {"pyproject.toml": PROJECT.replace('mine = "', entries + 'mine = "') + QUICK}
 
 
+@contextmanager
+def without_pip():
+    """A quick plug-in's backend is called in this process, where pip would start three."""
+
+    def install(*words):
+        *_, target, package = words
+        with chdir(package), TemporaryDirectory() as folder:
+            try:
+                name = runpy.run_path("backend.py")["build_wheel"](folder)
+            except tomllib.TOMLDecodeError as error:
+                raise InputError(str(error)) from None
+            with zipfile.ZipFile(f"{folder}/{name}") as wheel:
+                wheel.extractall(target)
+
+    with patch.multiple(trees, pip=install, require_working_pip=lambda: None):
+        yield
+
+
 class Plugin:
     def __init__(self, folder, build=MODULES):
         """`build` is the rest of its pyproject.toml."""
         self.folder = folder
         self.files = {"pyproject.toml": PROJECT + build, ".gitignore": "build\n"}
         self.code = {}
-        self.command = [sys.executable, "-m", "spsbench"]
         if build == QUICK:
             self.code = {"lambda2": 30}  # which takes few iterations
-            self.command = [sys.executable, "-c", FEW_ROUNDS]
             self.files["backend.py"] = BACKEND
         folder.mkdir()
         git(folder, "init", "--quiet")
@@ -111,14 +128,28 @@ class Plugin:
         return commit_all(self.folder, subject)
 
     def run(self, *words, **variables):
-        command, environment = [*self.command, *words], os.environ | variables
+        """A command in a process of its own, with the real pip."""
+        command, environment = [*COMMAND, *words], os.environ | variables
         return subprocess.run(
             command, cwd=self.folder, env=environment, capture_output=True, text=True
         )
 
-    def gate(self, *words, **variables):
+    def run_here(self, *words, **variables):
+        """The same in this process, for a quick plug-in."""
+        with (
+            chdir(self.folder),
+            patch.dict(os.environ, variables),
+            few_processes(),
+            without_pip(),
+            redirect_stdout(io.StringIO()) as out,
+            redirect_stderr(io.StringIO()) as errors,
+        ):
+            status = main(list(words))
+        return subprocess.CompletedProcess(words, status, out.getvalue(), errors.getvalue())
+
+    def gate(self, *words):
         """The content of gate.json, with the exit `status` and the `markdown`."""
-        done = self.run("gate", *(words or ["HEAD~1"]), "--case=tiny", **variables)
+        done = self.run_here("gate", *(words or ["HEAD~1"]), "--case=tiny")
         out = self.folder / "build" / "gate"
         found = {"status": done.returncode, "markdown": (out / "gate.md").read_text()}
         return json.loads((out / "gate.json").read_text()) | found

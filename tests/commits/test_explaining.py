@@ -3,7 +3,7 @@
 import zipfile
 
 import pytest
-from plugins import PROJECT, QUICK, solver
+from plugins import PROJECT, QUICK, solver, without_pip
 
 from spsbench.errors import InputError
 from spsbench.harness.commits.gate.bisection import first_bad
@@ -55,7 +55,7 @@ def test_each_side_gets_the_library_that_it_pins(plugin, tmp_path, monkeypatch):
         commits.append(plugin.commit({"pyproject.toml": project + QUICK}))
     monkeypatch.setenv("PIP_FIND_LINKS", str(tmp_path))
     monkeypatch.setenv("PIP_NO_INDEX", "1")
-    with opened(plugin.folder) as project:
+    with without_pip(), opened(plugin.folder) as project:
         sides = list(with_own_libraries(project, commits, list(map(project.side, commits))))
         assert changed_libraries(*sides) == [{"name": "sluggish", "base": "1", "head": "2"}]
         assert (sides[1].folders[1] / "sluggish.py").read_text() == "STEP = 0.4"

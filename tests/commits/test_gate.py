@@ -1,10 +1,9 @@
 import json
-import shutil
 
 import pytest
-from repositories import commit_all
+from hurrying import few_processes
+from repositories import commit_all, copy_of_the_solver
 
-from spsbench.caches import cache_entry
 from spsbench.cli import main
 from spsbench.harness.commits.git import git
 
@@ -25,16 +24,22 @@ certificate.certify = lambda *_: types.SimpleNamespace(gap=0.0)
 
 
 @pytest.fixture
-def repository(root, tmp_path, monkeypatch):
+def stub(tmp_path, monkeypatch):
+    """A repository whose spsbench is empty, for what the gate does before it solves."""
     folder = tmp_path / "repository"
-    ignored = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(root / "spsbench", folder / "spsbench", ignore=ignored)
+    (folder / "spsbench").mkdir(parents=True)
     git(folder, "init", "--quiet")
     commit(folder, "")
     monkeypatch.chdir(folder)
-    (tmp_path / "cache").mkdir()  # for the exported commits; the kernels are the user's
-    (tmp_path / "cache/spsbench-kernels").symlink_to(cache_entry("kernels", "any").parent)
     return folder
+
+
+@pytest.fixture
+def repository(stub, root, tmp_path):
+    copy_of_the_solver(root, stub, tmp_path / "cache")
+    commit_all(stub)
+    with few_processes():
+        yield stub
 
 
 def append(folder, code):
@@ -75,15 +80,15 @@ def test_head_is_not_its_own_judge(repository):
     assert status == 1 and "less accurate" in outcome["cases"][0]["reasons"][0]
 
 
-def test_what_cannot_be_measured_says_why(repository, refused, monkeypatch):
+def test_what_cannot_be_measured_says_why(stub, refused, monkeypatch):
     assert "unknown commit 'nowhere'" in refused("gate", "nowhere")
     assert "at least one" in refused("gate", "HEAD", "--strategy")
     assert "unknown strategy" in refused("gate", "HEAD", "--strategy", "magic")
     assert "did you mean 'blur'" in refused("gate", "HEAD", "--case", "blurr").lower()
     assert "not allowed with" in refused("gate", "HEAD", "v2", "--working-tree")
     assert "threshold" in refused("gate", "HEAD", "--threshold", "10")
-    commit(repository, "")
-    git(repository, "clone", "--depth=1", repository.as_uri(), "../shallow")
+    commit(stub, "")
+    git(stub, "clone", "--depth=1", stub.as_uri(), "../shallow")
     monkeypatch.chdir("../shallow")
     assert "git fetch --unshallow" in refused("gate", "HEAD~1")
 
@@ -92,15 +97,15 @@ def test_what_cannot_be_measured_says_why(repository, refused, monkeypatch):
     ("revisions", "base"),
     [(["main"], "fork"), (["main", "topic"], "fork"), (["main", "fork"], "main")],
 )
-def test_base_is_where_head_left_it_unless_an_older_head_is_named(repository, revisions, base):
-    git(repository, "branch", "-M", "main")
-    git(repository, "tag", "fork")
-    commit(repository, "FASTER = True")
-    git(repository, "switch", "--quiet", "--create", "topic", "fork")
-    (repository / "README").touch()
-    commit(repository, "")
+def test_base_is_where_head_left_it_unless_an_older_head_is_named(stub, revisions, base):
+    git(stub, "branch", "-M", "main")
+    git(stub, "tag", "fork")
+    commit(stub, "FASTER = True")
+    git(stub, "switch", "--quiet", "--create", "topic", "fork")
+    (stub / "README").touch()
+    commit(stub, "")
     _, outcome = gate(*revisions, "--case=none")
-    assert outcome["base"] == git(repository, "rev-parse", base)
+    assert outcome["base"] == git(stub, "rev-parse", base)
     assert any("merge base of head and main" in note for note in outcome["notes"]) == (
         base == "fork"
     )

@@ -1,6 +1,7 @@
 """The gate on the ordinary habits of a solver's author, each in two builds of a plug-in."""
 
 import pytest
+from hurrying import few_processes
 from plugins import Plugin, solver
 
 from spsbench.errors import InputError
@@ -214,7 +215,7 @@ def test_head_cannot_take_its_own_case_off_the_watch(tmp_path):
 def test_a_case_of_which_head_makes_no_instance_is_not_left_out(tmp_path):
     refusing = "def altered(size, seed): raise sb.InputError('no data')"
     base, head = build(tmp_path, "base"), build(tmp_path, "head", top=refusing)
-    with project_in(tmp_path / "repository") as project, Pair(base, head) as pair:
+    with few_processes(), project_in(tmp_path / "repository") as project, Pair(base, head) as pair:
         limits = project.watched([head, base], ["altered"], ["solve"])
         with pytest.raises(InputError, match=r"no instance of .*altered.*no data"):
             judge(pair, limits, Outcome("base", "head", 0.1, 0.05))

@@ -36,19 +36,19 @@ def past(tmp_path_factory):
         files = with_strategies("hopeless") | dict(files)
         return plugin.commit(files, subject, top=HOPELESS, work=work)
 
-    def history(machine, *ranges):
+    def history(machine, *ranges, run=plugin.run_here):
         words = "--case=tiny", "--branch=results", f"--results=../{machine}", f"--machine={machine}"
         words += ("--cache=../cache",)
         summary = folder / f"{machine}.md"
         summary.touch()
-        done = plugin.run("history", *ranges, *words, GITHUB_STEP_SUMMARY=str(summary), **ASCII)
+        done = run("history", *ranges, *words, GITHUB_STEP_SUMMARY=str(summary), **ASCII)
         done.summary = summary.read_text(encoding="utf-8")
         return done
 
     found = SimpleNamespace(history=history, folder=folder)
     found.start = commit("Start", "spin(0.002)")
     found.slow = commit("Tidy up ²", "spin(0.002); dawdle(); dawdle()")
-    found.first = history("one", f"{found.start}..{found.slow}")
+    found.first = history("one", f"{found.start}..{found.slow}", run=plugin.run)
     found.broken = commit("Break the build", "", {"pyproject.toml": "[project"})
     found.stuck = commit("Give up", "return sparse")
     found.second = history("two")

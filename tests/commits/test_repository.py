@@ -11,7 +11,7 @@ import venv
 from pathlib import Path
 
 import pytest
-from plugins import Plugin, solver
+from plugins import COMMAND, Plugin, solver
 
 from spsbench.harness.commits.checkouts import check_out
 from spsbench.harness.commits.git import WORKING_TREE, date_of, git, subjects
@@ -43,7 +43,7 @@ def hook(plugin, name, *commands):
     state += "git rev-parse HEAD; git ls-files --stage; git --no-optional-locks status --short"
     lines = ["#!/bin/sh", f"({state}) > {notes}/before"]
     for command in commands:
-        lines.append(f"{shlex.join(plugin.command)} {command}; echo $? >> {notes}/statuses")
+        lines.append(f"{shlex.join(COMMAND)} {command}; echo $? >> {notes}/statuses")
     lines.append(f"({state}) > {notes}/after")
     file = plugin.folder / ".git/hooks" / name
     file.parent.mkdir(exist_ok=True)
@@ -185,7 +185,7 @@ def test_a_worker_in_a_compiled_loop_ends_when_the_gate_is_killed(plugin, tmp_pa
     work = f"orbit(2.0); pipe = open('{tmp_path}/alive', 'wb', 0); pipe.write(b'.'); orbit(0.0)"
     plugin.commit(top=ENDLESS, work=work)
     pipe = os.open(tmp_path / "alive", os.O_RDONLY | os.O_NONBLOCK)
-    command = *plugin.command, "gate", "HEAD", "--case=tiny"
+    command = *COMMAND, "gate", "HEAD", "--case=tiny"
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     with open(pipe, "rb", 0) as alive:
         with subprocess.Popen(command, cwd=plugin.folder, env=environment) as gate:

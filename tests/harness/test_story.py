@@ -5,15 +5,15 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 from browsing import chromium, drawn, texts, visited
+from hurrying import HURRIED
 from playwright.sync_api import expect
-from repositories import commit_all
+from repositories import commit_all, copy_of_the_solver
 
 from spsbench.harness.commits import history
 from spsbench.harness.commits.git import git
@@ -78,8 +78,8 @@ def story(root, tmp_path_factory):
     """Its first commit is the anchor, its second adds the class, and its third is slower."""
     folder = tmp_path_factory.mktemp("story")
     clone, solvers = folder / "clone", folder / "clone" / "spsbench" / "solvers"
-    for name in "spsbench", "benchmarks":
-        shutil.copytree(root / name, clone / name, ignore=shutil.ignore_patterns("__pycache__"))
+    copy_of_the_solver(root, clone, folder / "cache")
+    shutil.copytree(root / "benchmarks", clone / "benchmarks")
     conf = json.loads((root / "asv.conf.json").read_text())
     conf |= {"build_command": [], "uninstall_command": []}
     conf["install_command"] = [f"python {folder}/install.py {{build_dir}}"]
@@ -101,7 +101,7 @@ def story(root, tmp_path_factory):
 
     def command(*words, status=0):
         done = subprocess.run(
-            [sys.executable, "-P", "-m", *words],
+            [*HURRIED, *words],
             cwd=clone,
             env=os.environ | variables,
             stdin=subprocess.DEVNULL,
