@@ -1,16 +1,14 @@
 """The gate on the ordinary habits of a solver's author, each in two builds of a plug-in."""
 
 import pytest
-from hurrying import few_processes
+from hurrying import few_processes, few_rounds
 from plugins import Plugin, solver
 
 from spsbench.errors import InputError
-from spsbench.harness.commits.gate import rules
 from spsbench.harness.commits.gate.outcome import Outcome, markdown
 from spsbench.harness.commits.gate.trial import judge
 from spsbench.harness.commits.project import opened
 from spsbench.harness.commits.racing import Pair
-from spsbench.harness.measuring import lanes
 from spsbench.harness.measuring.watching import BRIEF
 from spsbench.harness.measuring.workers import Side
 
@@ -120,9 +118,7 @@ def found(tmp_path_factory):
     base, head = build(folder, "base"), build(folder, "head")
     outcome = Outcome("base", "head", threshold=0.5, counter_threshold=0.05)
     plugin = folder / "repository"
-    with pytest.MonkeyPatch.context() as patch, project_in(plugin) as project:
-        patch.setattr(rules, "ROUNDS_TO_FAIL", 4)
-        patch.setattr(lanes, "ROUND_SECONDS", 0.1)
+    with few_rounds(), project_in(plugin) as project:
         limits = project.watched([head, base], ["tiny"], STRATEGIES)
         limits |= project.watched([head, base], ["with_operator", "altered"], ["solve"])
         limits |= project.watched([head, base], ["tinier"], ["hungry"])

@@ -286,11 +286,10 @@ def test_plain_asv_times_the_classes_and_the_report_reads_them_as_unpaired(here,
     here.config.write_text(json.dumps(here.conf | {"plugins": []}, default=str))
     cells = r"PaperStop.(time_solve|peakmem_solve|track_gap)\(64, 0.3, '(de)?coupled-apgd'"
     run = "run", "--python=same", "--set-commit-hash=HEAD", "--record-samples", f"--bench={cells}"
-    for words in ("machine", "--yes"), run:  # in processes that have no patches
-        variables = os.environ | {"HOME": str(here.home), "SPSBENCH_PROFILE": "smoke"}
-        subprocess.run(
-            [sys.executable, "-m", "asv", *words], cwd=here.home, env=variables, check=True
-        )
+    here.asv("machine", "--yes")
+    variables = os.environ | {"HOME": str(here.home), "SPSBENCH_PROFILE": "smoke"}
+    # In a process that has no patches.
+    subprocess.run([sys.executable, "-m", "asv", *run], cwd=here.home, env=variables, check=True)
     solves = here.solves()
     assert list(solves["status"]) == ["ok"] * 40 and solves["turn"].isna().all()
     assert solves["gap"].between(1e-4, 0.1).all() and solves["peak_bytes"].gt(2**24).all()

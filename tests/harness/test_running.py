@@ -15,10 +15,16 @@ from asv.util import UserError
 from spsbench.cli import main
 from spsbench.harness import running
 from spsbench.harness.commits.git import scratch_repository
+from spsbench.harness.report import page
 
 
 @pytest.mark.slow
 def test_a_grid_is_measured_in_turns_drawn_and_resumed(tmp_path, capsys, monkeypatch):
+    def save_only_timing(figure, path, **options):
+        return save(figure, path, **options) if path.name == "timing.png" else b"png"
+
+    save = page.save
+    monkeypatch.setattr(page, "save", save_only_timing)
     names = ["coupled-apgd", "decoupled-apgd"]
     words = ["reproduce", "--strategy", *names, "--stop=step", f"--out={tmp_path}"]
     grid = ["--size", "16", "24", "--ratio", "0.3", "0.5", "--instances=2"]
@@ -29,7 +35,7 @@ def test_a_grid_is_measured_in_turns_drawn_and_resumed(tmp_path, capsys, monkeyp
     assert pd.read_csv(tmp_path / "factors.csv")["paired"].all()
     assert "÷ coupled-apgd" in capsys.readouterr().out and (tmp_path / "timing.png").exists()
 
-    monkeypatch.setattr("spsbench.harness.report.page.save", lambda *_, **__: b"png")
+    monkeypatch.setattr(page, "save", lambda *_, **__: b"png")
     assert main([*words, "--size=16", "--instances=3", "--resume"]) == 0
     resumed = pd.read_csv(tmp_path / "samples.csv")
     assert set(resumed["size"]) == {16} and set(resumed["ratio"]) == {0.3}

@@ -166,6 +166,11 @@ def test_the_history_has_one_set_of_files_whichever_command_measures_it(story):
     assert re.search(rf"\| \+ .*History.track_relative\('{LINE}'\)", said)
 
 
+def test_asv_skips_an_ordinary_benchmark_that_is_stored(story):
+    said = story.command("asv", "run", "HEAD^!", "-k", "--bench=Added")
+    assert "track_work" in story.said and "track_work" not in said
+
+
 def test_a_commit_is_not_timed_with_the_kernels_of_the_one_before(story):
     own = story.solves.query("strategy == 'decoupled-pyproximal'")
     assert list(own.groupby("commit")["iterations"].agg(set)[story.commits]) == [{100}, {200}]
