@@ -61,8 +61,8 @@ def mark_of(ratio: Comparison, options: Any) -> str:
         return "!"
     if ratio.verdict == Verdict.RIVAL_UNSOLVED:
         return "*"
-    interval = (ratio.low, ratio.high) if options["use_stats"] else ()
-    return MARKS[change(ratio.factor, *interval, threshold=options["factor"] - 1)]
+    low, high = (ratio.low, ratio.high) if options["use_stats"] else (math.nan, math.nan)
+    return MARKS[change(ratio.factor, low, high, options["factor"] - 1)]
 
 
 def print_stored(_: Any, conf: Any, *commits: str, **options: Any) -> None:
