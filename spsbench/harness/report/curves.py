@@ -1,7 +1,6 @@
 """The points of a figure: any column against any axis. Nothing here draws."""
 
 import re
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,8 @@ from .formats import SETTINGS
 
 MAX_LINES = 60
 SOLVED = "solved"  # the y of a performance profile, which is no column
-COLUMNS = ["strategy", "setting", "x", "middle", "low", "high", "gap", "mark"]
-Point = tuple[Any, ...]  # as COLUMNS
+LINE = ["line", "setting"]  # the strategy without the parameter on the axis, and what else differs
+BAND = ["middle", "low", "high"]
 CONVERGENCE_GAPS = [float(f"{10 ** (-half / 2):.3g}") for half in range(1, 25)]
 # What may differ between two solves of one strategy, so that each gets a line.
 _SETTINGS = {"size": "size {}", "stop": "{} stop", "tol": "tolerance {}", **SETTINGS}
@@ -80,41 +79,39 @@ def curves(rows: pd.DataFrame, x: str, y: str, unit: str) -> pd.DataFrame:
     """For rows that are `shown`, a row for each point: the median between its quartiles.
 
     With a `unit`, it is the factor over that strategy, in its 95 % interval. A line that lacks
-    the parameter `x` has one point, at NaN. When each gap was reached has the gap as its `x`.
+    the parameter `x` has one point, whose `place` is NaN. When each gap was reached has the gap
+    as its place.
     """
     if not (rows["status"] == Status.OK).any() and not is_convergence(x, y):
         raise InputError("nothing to draw: no instance in these rows was solved")
-    if y == SOLVED:
-        if unit:
-            raise InputError("a share solved is no factor, so it takes no `against`")
-        return _within_limits(list(_shares_solved(rows, x)), x, y)
-    rows = rows[(rows["status"] != Status.SKIPPED).groupby(rows["cell"]).transform("any")]
-    parameter = x.removeprefix("parameter_").removeprefix("strategy_")
-    line = "" if x == "strategy" else rows["strategy"].apply(without_parameter, name=parameter)
-    rows = rows.assign(line=line, setting=_settings(rows, x))
-    if (x, y, unit) == ("iterations", "gap", ""):
-        points = [point for _, cell in rows.groupby("cell") for point in _gaps_by_iteration(cell)]
-    elif is_convergence(x, y):
-        gaps = sorted({*CONVERGENCE_GAPS, *rows["target_gap"].dropna()})
-        points = list(_points(traces.at_gaps(rows, gaps), "target_gap", x, unit))
-    else:
-        points = list(_points(rows, x, y, unit))
-    return _within_limits(points, x, y)
-
-
-def _within_limits(found: list[Point], x: str, y: str) -> pd.DataFrame:
-    points = pd.DataFrame(found, columns=COLUMNS)
-    if (count := len(points[["strategy", "setting"]].drop_duplicates())) > MAX_LINES:
+    if y == SOLVED and unit:
+        raise InputError("a share solved is no factor, so it takes no `against`")
+    points = _shares_solved(rows, x) if y == SOLVED else _measures(rows, x, y, unit)
+    points = points.reindex(columns=[*LINE, "place", *BAND, "gap", "mark"])
+    if (count := points.groupby(LINE).ngroups) > MAX_LINES:
         raise InputError(
             f"that would be {count} lines, past the limit of {MAX_LINES}; put what varies "
             "on the x axis (--x), or choose fewer strategies, cases or sizes"
         )
-    if points["x"].isna().all() or not np.isfinite(points["middle"].astype(float)).any():
+    if points["place"].isna().all() or not np.isfinite(points["middle"]).any():
         raise InputError(f"nothing to draw: no strategy has a median {y!r} at any {x!r}")
     return points
 
 
-def _points(rows: pd.DataFrame, x: str, y: str, unit: str) -> Iterator[Point]:
+def _measures(rows: pd.DataFrame, x: str, y: str, unit: str) -> pd.DataFrame:
+    rows = rows[(rows["status"] != Status.SKIPPED).groupby(rows["cell"]).transform("any")]
+    parameter = x.removeprefix("parameter_").removeprefix("strategy_")
+    line = "" if x == "strategy" else rows["strategy"].apply(without_parameter, name=parameter)
+    rows = rows.assign(line=line, setting=_settings(rows, x))
+    if not is_convergence(x, y):
+        return _points(rows, x, y, unit)
+    if x == "iterations" and not unit:
+        return pd.concat(_gaps_by_iteration(cell) for _, cell in rows.groupby("cell"))
+    gaps = sorted({*CONVERGENCE_GAPS, *rows["target_gap"].dropna()})
+    return _points(traces.at_gaps(rows, gaps), "target_gap", x, unit)
+
+
+def _points(rows: pd.DataFrame, x: str, y: str, unit: str) -> pd.DataFrame:
     """One for each cell, or for each of its values of `x`. A measure is placed at its median.
 
     Only a cost counts the unsolved instances, so any other point is marked with the share solved.
@@ -122,47 +119,49 @@ def _points(rows: pd.DataFrame, x: str, y: str, unit: str) -> Iterator[Point]:
     places = rows["cell"].map(quartiles(rows, x)["median"]) if x in MEASURES else rows[x]
     rows = rows.assign(place=places)
     rows["point"] = rows.groupby(["cell", "place"], dropna=False).ngroup()
-    points = rows.drop_duplicates("point").set_index("point")
-    gaps = rows.groupby("point")["gap"].median()
-    is_solved = (rows["status"] == Status.OK).groupby(rows["point"])
-    marks = is_solved.agg(lambda own: "" if own.all() or y in COSTS else f"{own.sum()}/{len(own)}")
+    solves = rows.groupby("point")
+    points = rows.drop_duplicates("point").set_index("point").assign(gap=solves["gap"].median())
+    if y not in COSTS:
+        points["mark"] = solves["status"].agg(_share_if_short)
     if unit:
         units = dict(list(rows[rows["strategy"] == unit].groupby("race")))
         points = points[(points["strategy"] != unit) & points["race"].isin(units)]
-        solves = dict(list(rows.groupby("point")))
-        values = [compare(solves[k], units[race], y)[:3] for k, race in points["race"].items()]
+        factors = [compare(solves.get_group(k), units[r], y)[:3] for k, r in points["race"].items()]
+        points[BAND] = np.reshape(factors, (-1, 3))
     else:
-        values = quartiles(rows, y, "point").loc[points.index].to_numpy().tolist()
-    for point, value in zip(points[["line", "setting", "place"]].itertuples(), values, strict=True):
-        if point.place == np.inf:  # a cost of an unsolved cell, which has no place on the axis
-            yield point.line, point.setting, np.nan, np.inf, np.inf, np.inf, np.nan, ""
-        else:
-            yield *point[1:], *value, gaps[point.Index], marks[point.Index]
+        points[BAND] = quartiles(rows, y, "point")
+    if x in COSTS:  # an unsolved cell has no place on the axis
+        points.loc[points["place"] == np.inf, ["place", "middle"]] = np.nan, np.inf
+    return points
 
 
-def _gaps_by_iteration(cell: pd.DataFrame) -> Iterator[Point]:
+def _share_if_short(statuses: pd.Series) -> str | None:
+    solved = (statuses == Status.OK).sum()
+    return f"{solved}/{len(statuses)}" if solved < len(statuses) else None
+
+
+def _gaps_by_iteration(cell: pd.DataFrame) -> pd.DataFrame:
     """The quartiles of the gap itself, so that a rise shows. It ends with the median solve."""
     solves = map(traces.points_of, cell.drop_duplicates("seed")["trace"])
     courses = [{iteration: gap for iteration, _, gap in own if iteration > 0} for own in solves]
     if not (ends := [max(course) for course in courses if course]):
-        return
+        return pd.DataFrame()
     gaps = pd.DataFrame(courses).T.sort_index().ffill().loc[: np.ceil(np.median(ends))]
-    line, setting = cell.iloc[0][["line", "setting"]]
-    for iteration, middle, low, high in gaps.quantile([0.5, 0.25, 0.75], axis=1).T.itertuples():
-        yield line, setting, iteration, middle, low, high, middle, ""
+    points = gaps.quantile([0.5, 0.25, 0.75], axis=1).set_axis(BAND).T
+    return points.reset_index(names="place").assign(**cell.iloc[0][LINE])
 
 
-def _shares_solved(rows: pd.DataFrame, x: str) -> Iterator[Point]:
+def _shares_solved(rows: pd.DataFrame, x: str) -> pd.DataFrame:
     """Each line runs from the smallest `x` to a little past the largest."""
     instances = instance_times(rows).sort_values(x, kind="stable")
     solved = instances[instances[x] < np.inf]
     start, end = solved[x].min(), 1.2 * solved[x].max()
+    lines = []
     for strategy in rows["strategy"].unique():
         own = solved[solved["strategy"] == strategy]
-        steps = [(start, 0.0), *zip(own[x], own["weight"].cumsum(), strict=True)]
-        steps.append((end, steps[-1][1]))
-        for place, share in steps:
-            yield strategy, "", place, share, np.nan, np.nan, np.nan, ""
+        places, shares = [start, *own[x], end], np.cumsum([0, *own["weight"], 0])
+        lines.append(pd.DataFrame({"line": strategy, "place": places, "middle": shares}))
+    return pd.concat(lines).assign(setting="")
 
 
 def _settings(rows: pd.DataFrame, x: str) -> pd.Series:

@@ -63,8 +63,8 @@ def timing_figure(report: Contents) -> Figure | None:
     pair = _of(rows, slow, quick)
     pair = preferring(pair, pair["ratio"] == published.RATIO)
     panels = [
-        Panel("Time to the paper's stop", rows.assign(suite=""), options={"labels": _ROLES}),
-        _factor_panel("How many times faster decoupling is", pair.assign(suite=""), "size", quick),
+        Panel("Time to the paper's stop", rows, options={"labels": _ROLES}),
+        _factor_panel("How many times faster decoupling is", pair, "size", quick),
     ]
     is_unpaired = findings.is_unpaired(report)
     pairing = "Unpaired: a drift in the machine's speed is in the factors." if is_unpaired else ""
@@ -130,7 +130,7 @@ def convergence_figure(report: Contents) -> Figure | None:
 
 def quality_figure(report: Contents, setting: str, *measures: str) -> Figure | None:
     """Our solver's images by size, with a line for each value of the setting that met several."""
-    rows = _of(report.paper("gap", setting), FAST).assign(suite="")
+    rows = _of(report.paper("gap", setting), FAST)
     rows = rows[rows.groupby(setting)["size"].transform("nunique") > 1]
     panels = [Panel("", rows.sort_values(setting), y=column) for column in measures]
     note = "At a gap of 1e-6. A dotted line is the paper's one instance, at ratio 0.3 and radius 1."
@@ -183,7 +183,10 @@ def _factor_panel(title: str, rows: pd.DataFrame, x: str, unit: str) -> Panel:
 def _figure(
     run: pd.DataFrame, panels: Sequence[Panel], height: float, *notes: str, across: int = 3
 ) -> Figure | None:
-    """The panels that have something to draw. Each strategy of the `run` keeps its look."""
+    """The panels that have something to draw. Each strategy of the `run` keeps its look.
+
+    Without their suite, a panel's rows are drawn whole.
+    """
     if not (panels := [panel for panel in panels if (panel.rows["status"] == Status.OK).any()]):
         return None
     looks = style.looks(run["strategy"])
@@ -193,7 +196,7 @@ def _figure(
         axes = figure.add_subplot(down, min(across, len(panels)), place)
         try:
             with mpl.rc_context({"legend.fontsize": 8.5}):
-                plot(own, x, y, ax=axes, looks=looks, **options)
+                plot(own.assign(suite=""), x, y, ax=axes, looks=looks, **options)
         except InputError:  # its rows give no point, or too many lines
             axes.remove()
             continue

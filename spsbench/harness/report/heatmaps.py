@@ -1,7 +1,5 @@
 """Heat maps: the gain of decoupling, and a sweep."""
 
-import math
-
 import pandas as pd
 import seaborn as sns
 from matplotlib.colors import LogNorm
@@ -13,6 +11,7 @@ from . import style
 from .contents import Contents
 from .formats import MARKS, NOT_SETTLED, factor_text
 
+GAINS = 0.02, 50  # the ends of the colour scale
 _SWEPT = {
     "jaccard": ("Jaccard index", "cividis", ".2f"),
     "smooth_error": ("smooth error", "cividis_r", ".3f"),
@@ -30,15 +29,13 @@ def gain_figure(report: Contents) -> Figure | None:
     ]
     grids = gains.assign(words=words).pivot(index="alpha2", columns="ratio")[::-1]
     figure = new_figure(5)
-    factors = grids["factor"].astype(float)
-    most = max([2, *(max(gain, 1 / gain) for gain in gains["factor"] if 0 < gain < math.inf)])
     axes = sns.heatmap(
-        factors.clip(1 / most, most),  # an endless factor has the colour of the largest
+        grids["factor"].astype(float).clip(*GAINS),
         annot=grids["words"],
         annot_kws={"size": 8.5},
         fmt="",
         cmap="RdBu",
-        norm=LogNorm(1 / most, most),
+        norm=LogNorm(*GAINS),
         cbar=False,
         ax=figure.subplots(),
     )

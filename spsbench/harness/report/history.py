@@ -101,10 +101,10 @@ def newer_in_words(commits: Collection[str]) -> str:
     """Of the commits that follow the newest point, oldest first."""
     if not commits:
         return ""
-    first, last = (f"{commit:.7}" for commit in (next(iter(commits)), list(commits)[-1]))
-    subject = f"The {len(commits)} newer commits, {first} to {last}, have"
-    if len(commits) == 1:
-        subject = f"The newer commit {last} has"
+    *older, last = (commit[:7] for commit in commits)
+    subject = f"The newer commit {last} has"
+    if older:
+        subject = f"The {len(commits)} newer commits, {older[0]} to {last}, have"
     return f"{subject} no ratio to the anchor yet: run 'spsbench history'."
 
 

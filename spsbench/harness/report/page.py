@@ -53,21 +53,17 @@ def write_report(
 ) -> Contents:
     """Report on `run`, one of the runs in `results`, into the empty folder `out`."""
     report = Contents(results, run, gap, example)
-    by_name = {f"{name}.csv": table for name, table in csv_tables(report).items()}
-    written = [name for name, table in by_name.items() if len(table)]
-    for name in written:
-        write_csv(out / name, by_name[name], derived="samples" not in name)
-    if blocks := rankings.by_size(report.races_ranked):
-        write_text(out / "ranking.tex", formats.as_latex(blocks))
-        written.append("ranking.tex")
-    images = _write_figures(report, out)
+    written = {f"{name}.csv": table for name, table in csv_tables(report).items() if len(table)}
+    for name, table in written.items():
+        write_csv(out / name, table, derived="samples" not in name)
+    rankings.write_latex(out, report.races_ranked)
     source = (files(__package__) / "page.html.jinja").read_text("utf-8")
     template = Template(
         source, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     page = template.render(
         report=report,
-        images=images,
+        images=_write_figures(report, out),
         written=written,
         project=project,
         cases=case_sentences(results),
@@ -89,9 +85,9 @@ def case_sentences(results: pd.DataFrame) -> dict[str, str]:
     rows = results[(results["status"] != "skipped") & (results["problem"] != "")]
     stored = rows.drop_duplicates(["problem", "about"]).groupby("problem")["about"].max()
     return {
-        str(name): about or (case.about if (case := listed(str(name))) else "")
-        for name, about in stored.items()
-        if "alpha2=" not in str(name) or about
+        name: about or (case.about if (case := listed(name)) else "")
+        for name, about in stored.to_dict().items()
+        if "alpha2=" not in name or about
     }
 
 

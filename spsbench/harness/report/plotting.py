@@ -1,9 +1,9 @@
 """The one way to draw a measure against an axis, for the report and for the user's own paper."""
 
-import itertools
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from itertools import cycle, product
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -20,10 +20,11 @@ from ..results.comparison import COSTS
 from ..results.table import among
 from ..results.tidy import Solves, tidy
 from . import style
-from .curves import SOLVED, as_word, curves, is_convergence, shown
+from .curves import BAND, LINE, SOLVED, as_word, curves, is_convergence, shown
 from .formats import accuracy
 from .style import Look
 
+Options = dict[str, Any]  # of a Matplotlib line
 WIDTHS = 1, 50  # inches
 _NARROW: Any = {"font.size": 8, "lines.markersize": 3.6, "lines.linewidth": 1.1}
 MAX_MARKERS = 8  # on a line
@@ -56,12 +57,6 @@ class PaperFigure(Figure):
     def savefig(self, *arguments: Any, **options: Any) -> None:
         with mpl.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
             super().savefig(*arguments, **options)
-
-
-class _Layout(NamedTuple):
-    is_sideways: bool  # the bands lie along the x axis
-    is_apart: bool  # no line joins the points
-    is_steps: bool
 
 
 def plot(
@@ -130,32 +125,38 @@ def plot(
         ax = figure.subplots()
     names = _names_on_the_axis(points)
     if names:
-        points["x"] = points["x"].map(names.index, na_action="ignore") + _dodged(points)
-    is_sideways = is_convergence(x, y) and (x == "seconds" or bool(unit))
-    is_apart = bool(names) or not points.duplicated(["strategy", "setting"]).any()
-    layout = _Layout(is_sideways, is_apart, is_steps=y == SOLVED)
+        points["place"] = points["place"].map(names.index, na_action="ignore") + _dodged(points)
+    is_sideways = is_convergence(x, y) and (x == "seconds" or bool(unit))  # bands lie along x
+    shared: Options = {"markeredgewidth": 0}
+    if is_apart := bool(names) or not points.duplicated(LINE).any():
+        shared["linestyle"] = ""
+    if y == SOLVED:  # many of its points may lie at 1
+        shared |= {"drawstyle": "steps-post", "markevery": (0.1, 0.2)}
     notes = _notes(points, shows_gaps="step" in set(rows["stop"]) and y in COSTS)
-    line_looks, legend = _line_looks(points, looks, layout)
+    line_looks, legend = _line_looks(points, looks, is_apart)
+    alpha = min(0.2, 1 / len(line_looks))
     with mpl.rc_context(smaller := _narrow_style(ax)):
-        for name, line in points.groupby(["strategy", "setting"], sort=False):
-            _draw_line(ax, line, line_looks[name], layout, alpha=min(0.2, 1 / len(line_looks)))
+        for name, line in points.groupby(LINE, sort=False):
+            label = literal(", ".join(filter(None, name)))
+            _draw_line(ax, line, line_looks[name] | shared | {"label": label}, is_sideways, alpha)
         if legend:
-            handles = [Line2D([], [], **_options(look, layout)) for look in legend.values()]
+            handles = [Line2D([], [], **look | shared) for look in legend.values()]
             _legend(ax, handles, [_named(name, labels) + notes.get(name, "") for name in legend])
         if "font.size" in smaller:
             _resize_text(ax)
-    if unit:  # before the ticks are chosen, as it widens the axis
-        (ax.axvline if is_sideways else ax.axhline)(1, color=".6", linewidth=0.8, zorder=0)
     ax.set(xlabel=_in_words(x), ylabel=_in_words(y) + (_aim(rows) if y in COSTS else ""))
+    if unit:  # before the ticks are chosen, as the line widens the axis
+        measure, axis, rule = (
+            (x, ax.xaxis, ax.axvline) if is_sideways else (y, ax.yaxis, ax.axhline)
+        )
+        rule(1, color=".6", linewidth=0.8, zorder=0)
+        words = "time" if measure == "seconds" else _in_words(measure)
+        axis.set_label_text(words + literal(" ÷ that of ") + _named(unit, labels))
     if is_convergence(x, y) or y == SOLVED:
         _axes_of_a_course(ax, points, x, y)
     else:
         _x_axis(ax, points, x, [_named(name, labels) for name in names])
         _y_axis(ax, points, y)
-    if unit:
-        measure = x if is_sideways else y
-        words = ("time" if measure == "seconds" else _in_words(measure)) + literal(" ÷ that of ")
-        (ax.set_xlabel if is_sideways else ax.set_ylabel)(words + _named(unit, labels))
     return ax
 
 
@@ -166,84 +167,68 @@ def size_for(width: float | None) -> tuple[float, float] | None:
 
 
 def _line_looks(
-    points: pd.DataFrame, given: Mapping[str, Look] | None, layout: _Layout
-) -> tuple[dict[Any, Look], dict[str, Look]]:
-    """The look of each strategy and setting, and the legend that explains them.
+    points: pd.DataFrame, given: Mapping[str, Look] | None, is_apart: bool
+) -> tuple[dict[Any, Options], dict[str, Options]]:
+    """The look of each line, and the legend that explains them.
 
-    A strategy has a colour and a setting a dash, if both vary.
+    If both vary, a strategy has a colour and a setting a dash, or a marker where points are apart.
     """
-    strategies = list(points["strategy"].unique())
-    settings = list(points["setting"].unique())
-    lines = list(itertools.product(strategies, settings))
-    if len(settings) == 1:
-        legend = _looks(strategies, given)
-        looks = {(strategy, setting): legend[strategy] for strategy, setting in lines}
-    elif len(strategies) == 1:
-        legend = _looks(settings, given)
-        looks = {(strategy, setting): legend[setting] for strategy, setting in lines}
-    else:
-        trait, kinds = ("marker", style.MARKERS) if layout.is_apart else ("linestyle", _DASHES)
-        changes: Any = {name: {trait: kind} for name, kind in zip(settings, itertools.cycle(kinds))}
-        colours = _looks(strategies, given)
-        looks = {
-            (name, setting): colours[name]._replace(**changes[setting]) for name, setting in lines
-        }
-        legend = {name: look._replace(linestyle="-") for name, look in colours.items()}
-        legend |= {name: Look(".4", "", "-")._replace(**changes[name]) for name in settings}
-    return looks, {name: look for name, look in legend.items() if name}
+    strategies, settings = (list(points[name].unique()) for name in LINE)
+    legend = _looks(settings if len(strategies) == 1 < len(settings) else strategies, given)
+    looks = list(legend.values())
+    if len(strategies) > 1 and len(settings) > 1:
+        trait, kinds = ("marker", style.MARKERS) if is_apart else ("linestyle", _DASHES)
+        changes = {name: {trait: kind} for name, kind in zip(settings, cycle(kinds))}
+        looks = [look | change for look, change in product(looks, changes.values())]
+        legend = {name: look | {"linestyle": "-"} for name, look in legend.items()}
+        legend |= {name: {"color": ".4"} | change for name, change in changes.items()}
+    legend.pop("", None)
+    return dict(zip(product(strategies, settings), looks, strict=True)), legend
 
 
-def _draw_line(ax: Axes, line: pd.DataFrame, look: Look, layout: _Layout, alpha: float) -> None:
-    """With its band, or with a bar where a point stands alone."""
-    label = literal(", ".join(filter(None, line.iloc[0][["strategy", "setting"]])))
-    values = line[["x", "middle", "low", "high"]].astype(float).replace(np.inf, np.nan)
-    at, middle, low, high = values.sort_values("x", kind="stable").to_numpy().T
-    if np.isnan(at).all():  # it has no such parameter
-        ax.axhline(middle[0], color=look.color, linestyle=look.linestyle, label=label)
-        return
-    options = _options(look, layout)
-    options["markevery"] = math.ceil(len(at) / MAX_MARKERS)
-    if layout.is_steps:  # many of its points may lie at 1
-        options |= {"drawstyle": "steps-post", "markevery": (0.1, 0.2)}
-    ax.plot(*((middle, at) if layout.is_sideways else (at, middle)), label=label, **options)
-    for point in line[line["mark"] != ""].itertuples():
-        place = point.x, point.middle
-        ax.annotate(f"{point.mark} solved", place, (4, 4), textcoords="offset points", size="small")
-    if layout.is_apart or len(at) == 1:
-        (ax.hlines if layout.is_sideways else ax.vlines)(at, low, high, color=look.color)
-    elif not layout.is_steps:
-        fill = ax.fill_betweenx if layout.is_sideways else ax.fill_between
-        fill(at, low, np.fmax(high, middle), color=look.color, alpha=alpha, linewidth=0)
-
-
-def _looks(names: list[str], given: Mapping[str, Look] | None) -> dict[str, Look]:
+def _looks(names: list[str], given: Mapping[str, Look] | None) -> dict[str, Options]:
     """Ours, unless the user has a cycle of styles."""
-    ours = {"": Look("#0072B2", "o", "-"), **style.looks(names)}
-    ours |= {name: Look(*look) for name, look in (given or {}).items()}
-    if (cycle := mpl.rcParams["axes.prop_cycle"]) == mpl.rcParamsDefault["axes.prop_cycle"]:
-        return {name: ours[name] for name in names}
+    ours = {"": ("#0072B2", "o", "-"), **style.looks(names), **(given or {})}
+    styles = mpl.rcParams["axes.prop_cycle"]
+    if styles == mpl.rcParamsDefault["axes.prop_cycle"]:
+        styles = [{}]
     return {
-        name: ours[name]._replace(**{key: own[key] for key in Look._fields if key in own})
-        for name, own in zip(names, itertools.cycle(cycle))
+        name: dict(zip(("color", "marker", "linestyle"), ours[name], strict=True)) | users
+        for name, users in zip(names, cycle(styles))
     }
 
 
-def _options(look: Look, layout: _Layout) -> dict[str, Any]:
-    size = mpl.rcParams["lines.markersize"] * (1.7 if look.marker == "*" else 1)
-    look = look._replace(linestyle="") if layout.is_apart else look
-    return look._asdict() | {"markersize": size, "markeredgewidth": 0}
+def _draw_line(
+    ax: Axes, line: pd.DataFrame, look: Options, is_sideways: bool, alpha: float
+) -> None:
+    """With its band, or with a bar where a point stands alone."""
+    values = line[["place", *BAND]].astype(float).replace(np.inf, np.nan)
+    at, middle, low, high = values.sort_values("place", kind="stable").to_numpy().T
+    if np.isnan(at).all():  # it has no such parameter
+        ax.axhline(middle[0], color=look["color"], ls=look["linestyle"] or "-", label=look["label"])
+        return
+    look.setdefault("markevery", math.ceil(len(at) / MAX_MARKERS))
+    ax.plot(*((middle, at) if is_sideways else (at, middle)), **look)
+    for point in line.dropna(subset="mark").itertuples():
+        place = point.place, point.middle
+        ax.annotate(f"{point.mark} solved", place, (4, 4), textcoords="offset points", size="small")
+    if not look["linestyle"] or len(at) == 1:
+        (ax.hlines if is_sideways else ax.vlines)(at, low, high, color=look["color"])
+    else:
+        fill = ax.fill_betweenx if is_sideways else ax.fill_between
+        fill(at, low, np.fmax(high, middle), color=look["color"], alpha=alpha, linewidth=0)
 
 
 def _names_on_the_axis(points: pd.DataFrame) -> list[Any]:
     """Its values, unless all are numbers."""
-    values = points["x"].dropna().infer_objects()
+    values = points["place"].dropna().infer_objects()
     if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
         return []
     return list(values.unique())
 
 
 def _dodged(points: pd.DataFrame) -> pd.Series:
-    lines = points.groupby(["strategy", "setting"], sort=False)
+    lines = points.groupby(LINE, sort=False)
     return 0.6 * (lines.ngroup() - (len(lines) - 1) / 2) / len(lines)
 
 
@@ -253,7 +238,7 @@ def _axes_of_a_course(ax: Axes, points: pd.DataFrame, x: str, y: str) -> None:
         ax.set_ylim(0, 1.03)
     else:
         ax.set_yscale("log")
-    ends = points.groupby(["strategy", "setting"])["x"].max()
+    ends = points.groupby(LINE)["place"].max()
     if x != "iterations" or ends.max() > 10 * ends.min():
         ax.set_xscale("log")
         style.plain_log_axis(ax.xaxis)
@@ -265,7 +250,7 @@ def _x_axis(ax: Axes, points: pd.DataFrame, x: str, names: list[str]) -> None:
         ax.set_xticks(range(len(names)), names, **(slant if len("".join(names)) > 24 else {}))
         ax.set_xlim(-0.5, len(names) - 0.5)
         return
-    values = sorted(points["x"].dropna().unique())
+    values = sorted(points["place"].dropna().unique())
     if values[0] > 0 and (x == "size" or values[-1] >= 8 * values[0]):
         ax.set_xscale("log")
     if len(values) <= 8:
@@ -298,7 +283,7 @@ def _aim(rows: pd.DataFrame) -> str:
 def _notes(points: pd.DataFrame, shows_gaps: bool) -> dict[str, str]:
     """For the legend: who has no point, and the range of the points' gaps."""
     notes = {}
-    for name, line in points.groupby("strategy"):
+    for name, line in points.groupby("line"):
         gaps = line.loc[line["middle"] < np.inf, "gap"].dropna()
         if (line["middle"] == np.inf).all():
             notes[str(name)] = ", unsolved"

@@ -18,10 +18,10 @@ from ..results.samples import race_samples
 from ..results.tidy import tidy, timed
 from .csv_files import stored_ranking, with_origin
 from .figures import race_figure
-from .formats import as_latex, as_text
+from .formats import as_text
 from .methods import methods
 from .pictures import solutions_figure
-from .rankings import OVERALL_RULE, by_size, each_race, overall_table
+from .rankings import OVERALL_RULE, overall_table, races_as_text, write_latex
 
 _FILES = ["race.png", "solutions.png", "ranking.csv", "ranking.tex", "overall.csv", "samples.csv"]
 _FILES += ["methods.md", "crashes.txt"]
@@ -36,33 +36,25 @@ def race_folder(out: Path) -> AbstractContextManager[Folder]:
 
 def write_race(solves: pd.DataFrame, folder: Folder, against: str | None = None) -> str:
     """Returns the ranking as text."""
-    with folder.replacing() as scratch:
-        return _write(solves, folder.path, scratch, against)
-
-
-def _write(solves: pd.DataFrame, home: Path, out: Path, against: str | None) -> str:
-    rows = timed(tidy(solves))
+    home, rows = folder.path, timed(tidy(solves))
     ranked = rank(rows, against or None)
-    write_csv(out / "samples.csv", race_samples(solves))
-    write_csv(out / "ranking.csv", stored_ranking(ranked), derived=True)
-    command = request_of(home).get("command", "")
-    write_text(out / "methods.md", methods(rows, command))
-    if blocks := by_size(ranked):
-        write_text(out / "ranking.tex", as_latex(blocks))
-    parts = [f"{title}:\n{as_text(table)}" for title, table in each_race(ranked)]
-    if len(parts) > 1:
-        table = with_origin(overall(rows, ranked), rows)
-        write_csv(out / "overall.csv", table, derived=True)
-        parts.append(
-            f"Over all {len(parts)}:\n{as_text(overall_table(table))}\n{fill(OVERALL_RULE, 100)}"
-        )
-    if len(crashes := solves[solves["traceback"] != ""].drop_duplicates("traceback")):
-        texts = (f"{r.strategy} on {r.problem}:\n{r.traceback}\n" for r in crashes.itertuples())
-        write_text(out / "crashes.txt", "\n".join(texts))
-        parts.append(f"The tracebacks: {home / 'crashes.txt'}")
-    with theme():
-        pictures = solutions_figure(rows, (home / RACE_FILE).parent)
-        for name, figure in ("race.png", race_figure(rows)), ("solutions.png", pictures):
-            if figure:
-                save(figure, out / name)
+    parts = races_as_text(ranked)
+    with folder.replacing() as out, theme():
+        write_csv(out / "samples.csv", race_samples(solves))
+        write_csv(out / "ranking.csv", stored_ranking(ranked), derived=True)
+        write_text(out / "methods.md", methods(rows, request_of(home).get("command", "")))
+        write_latex(out, ranked)
+        if len(parts) > 1:
+            table = with_origin(overall(rows, ranked), rows)
+            write_csv(out / "overall.csv", table, derived=True)
+            rule = fill(OVERALL_RULE, 100)
+            parts.append(f"Over all {len(parts)}:\n{as_text(overall_table(table))}\n{rule}")
+        if len(crashes := solves[solves["traceback"] != ""].drop_duplicates("traceback")):
+            texts = (f"{r.strategy} on {r.problem}:\n{r.traceback}\n" for r in crashes.itertuples())
+            write_text(out / "crashes.txt", "\n".join(texts))
+            parts.append(f"The tracebacks: {home / 'crashes.txt'}")
+        if figure := race_figure(rows):
+            save(figure, out / "race.png")
+        if figure := solutions_figure(rows, (home / RACE_FILE).parent):
+            save(figure, out / "solutions.png")
     return "\n\n".join(parts)

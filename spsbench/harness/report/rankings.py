@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ...output.atomic import write_text
 from ..results.ranking import SHIFT
-from .formats import SETTINGS, accuracy, factor_text, formatted, marks, number
+from .formats import SETTINGS, accuracy, as_latex, as_text, factor_text, formatted, marks, number
 
 Block = tuple[str, pd.DataFrame]  # a title and its table
 OVERALL_RULE = (
@@ -35,6 +37,15 @@ def each_race(ranked: pd.DataFrame) -> Iterator[Block]:
             },
         )
         yield _title(first, ranked, f"size {first.size}"), table
+
+
+def races_as_text(ranked: pd.DataFrame) -> list[str]:
+    return [f"{title}:\n{as_text(table)}" for title, table in each_race(ranked)]
+
+
+def write_latex(out: Path, ranked: pd.DataFrame) -> None:
+    if blocks := by_size(ranked):
+        write_text(out / "ranking.tex", as_latex(blocks))
 
 
 def by_size(ranked: pd.DataFrame) -> list[Block]:

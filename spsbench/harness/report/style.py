@@ -2,33 +2,28 @@
 
 from collections.abc import Iterable
 from itertools import cycle, repeat
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.markers import MarkerStyle
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from ..measuring.records import RUN
 
-
-class Look(NamedTuple):
-    color: str
-    marker: str
-    linestyle: Any
-
-
+Look = tuple[str, Any, Any]  # a colour, a marker and a line style
 # Okabe and Ito's colours. Markers alone tell the strategies apart in greyscale.
 _LOOKS = {
-    "coupled-paper": Look("#D55E00", "s", "--"),
-    "coupled-pyxu": Look("#882255", "P", "--"),
-    "decoupled-pyxu": Look("#0072B2", "o", "-"),
-    "coupled-apgd": Look("#E69F00", "D", "--"),
-    "coupled-preconditioned": Look("#8C510A", "H", "--"),
-    "decoupled-apgd": Look("#56B4E9", "^", "-"),
-    "decoupled-pyproximal": Look("#CC79A7", "X", "-."),
-    "decoupled-fw": Look("#009E73", "v", "-."),
-    "decoupled-fast": Look("#000000", "*", "-"),
+    "coupled-paper": ("#D55E00", "s", "--"),
+    "coupled-pyxu": ("#882255", "P", "--"),
+    "decoupled-pyxu": ("#0072B2", "o", "-"),
+    "coupled-apgd": ("#E69F00", "D", "--"),
+    "coupled-preconditioned": ("#8C510A", "H", "--"),
+    "decoupled-apgd": ("#56B4E9", "^", "-"),
+    "decoupled-pyproximal": ("#CC79A7", "X", "-."),
+    "decoupled-fw": ("#009E73", "v", "-."),
+    "decoupled-fast": ("#000000", MarkerStyle("*").scaled(1.7), "-"),
 }
 MARKERS = "osD^v<>phP8Xd"
 _COLOURS = ["#CC6677", "#332288", "#999933", "#44AA99", "#AA4499", "#117733", "#777777"]
@@ -36,11 +31,10 @@ COLUMN = 5  # inches, below which Matplotlib's own sizes are too large
 
 
 def looks(strategies: Iterable[str]) -> dict[str, Look]:
-    """For all the strategies of a run, ours first, so that each figure can take its share."""
-    names = set(strategies) - {""}
-    generic = map(Look, cycle(_COLOURS), cycle(MARKERS), repeat("-"))
-    others = dict(zip(sorted(names - set(_LOOKS)), generic, strict=False))
-    return {name: look for name, look in _LOOKS.items() if name in names} | others
+    """By name. Ask for all the strategies of a run, so that each figure can take its share."""
+    others = sorted(set(strategies) - {"", *_LOOKS})
+    generic = zip(cycle(_COLOURS), cycle(MARKERS), repeat("-"))
+    return _LOOKS | dict(zip(others, generic, strict=False))
 
 
 def is_narrow(axes: Axes) -> bool:

@@ -10,7 +10,7 @@ from . import findings, style, tables
 from .contents import Contents
 from .formats import as_text
 from .history import headline
-from .rankings import each_race
+from .rankings import races_as_text
 
 MAX_OTHER_RUNS = 5
 
@@ -20,7 +20,7 @@ def report_text(report: Contents, out: Path) -> str:
     lines = [_whose_run(report), *_other_runs(report), *passed_over(report.results, report.run)]
     if len(failures := tables.failures_table(report)):
         lines.append(f"Failed:\n{as_text(failures)}")
-    lines += [f"\n{title}:\n{as_text(table)}" for title, table in each_race(report.races_ranked)]
+    lines += [f"\n{race}" for race in races_as_text(report.races_ranked)]
     lines.append(findings.on_changed_instances(report))
     if "fourier" in set(report.rows["case"]):
         lines += [findings.on_the_claim(report), findings.on_the_mathematics(report)]
