@@ -75,18 +75,15 @@ class Folder:
                     raise InputError(f"{step} is in the way of a folder; move it")
 
     def _list(self, names: Iterable[str], owner: str) -> None:
-        listed = dict(sorted((self.owners | dict.fromkeys(names, owner)).items()))
-        write_json(self.path / LIST, listed)
-        self.owners.clear()
-        self.owners.update(listed)
+        self.owners.update(dict.fromkeys(names, owner))
+        write_json(self.path / LIST, dict(sorted(self.owners.items())))
 
     def _delete(self, name: str) -> None:
         """With the subfolders that this empties."""
         (self.path / name).unlink(missing_ok=True)
         del self.owners[name]
         with suppress(OSError):
-            for parent in Path(name).parents[:-1]:
-                (self.path / parent).rmdir()
+            os.removedirs((self.path / name).parent)  # up to the folder, which holds the list
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,7 @@ class Graph:
     title: str
     unit: str
     about: str
-    values: pd.DataFrame
+    values: pd.DataFrame | pd.Series
     tile: pd.Series
     axes: dict[str, list[str]] = field(default_factory=dict)  # each value as its `repr`
     opens_on: dict[str, list[str]] = field(default_factory=dict)  # as in the graph's address
@@ -71,8 +72,7 @@ class Graph:
         """`revisions` has the place of each commit along the axis."""
         self._write_line(site, {"summary": ""}, self.tile.rename(revisions))
         for machine, rows in self.values.groupby("machine"):
-            by_commit = (rows if self.axes else rows.squeeze(axis=1)).loc[machine]
-            self._write_line(site, {"machine": machine}, by_commit.rename(revisions))
+            self._write_line(site, {"machine": machine}, rows.xs(machine).rename(revisions))
 
     def _write_line(self, site: Path, params: dict[str, Any], by_place: Any) -> None:
         """What is unsolved is null. ASV's own graphs would drop that at the newest commit."""
@@ -90,7 +90,7 @@ def of_the_history(history: pd.DataFrame, cases: dict[str, str]) -> Iterator[Gra
     """`cases` has a sentence on each."""
 
     def graph(line: str, unit: str, about: str, values: pd.Series) -> Graph:
-        return Graph(graph_of(line), line, unit, about, values.to_frame(), values[EVERYWHERE])
+        return Graph(graph_of(line), line, unit, about, values, values[EVERYWHERE])
 
     ratios = history.assign(machine=EVERYWHERE).set_index(_RUN)
     for line, rows in ratios.groupby("line", sort=False):
@@ -126,17 +126,17 @@ def of_the_classes(results: pd.DataFrame) -> Iterator[Graph]:
 
 def _of_a_benchmark(suite: Any, prefix: str, method: str, measured: pd.DataFrame) -> Graph:
     """Its axes have only the values that were measured, and numbers stand in order."""
-    by_place = measured.pivot(index=_RUN, columns="place", values="value")
-    cells = pd.MultiIndex.from_tuples([points(suite)[k] for k in by_place], names=suite.param_names)
-    values = by_place.set_axis(cells, axis=1)
-    axes = {name: sorted(cells.unique(name)) for name in suite.param_names}
-    for name, listed in zip(suite.param_names, suite.params, strict=True):
-        if isinstance(listed[0], str):
-            axes[name].sort(key=listed.index)
+    names, grid = list(suite.param_names), points(suite)
+    rows = measured.join(pd.DataFrame(grid, columns=names), "place").sort_values("place")
+    axes = {
+        name: sorted(set(rows[name]), key=listed.index if isinstance(listed[0], str) else None)
+        for name, listed in zip(names, suite.params, strict=True)
+    }
+    values = rows.pivot(index=_RUN, columns="place", values="value")
 
     # The tile and the first view are of the machine that has the most commits.
     machine = values.groupby("machine").size().idxmax()
-    tile, opens_on = _first_view(values.xs(machine).dropna(axis=1, how="all"))
+    tile, opens_on = _first_view(rows[rows["machine"] == machine], names)
     x_axis = "".join(opens_on.get("x-axis", []))
     benchmark = getattr(suite, method)
     return Graph(
@@ -144,33 +144,30 @@ def _of_a_benchmark(suite: Any, prefix: str, method: str, measured: pd.DataFrame
         f"{suite.title}: {benchmark.pretty_name}" + (f", by {x_axis}" if x_axis else ""),
         benchmark.unit,
         "Each point is the median of its instances, on one machine.",
-        values.reindex(columns=pd.MultiIndex.from_product(axes.values())),
+        values.reindex(columns=list(map(grid.index, product(*axes.values())))),
         tile,
         {name: list(map(repr, axis)) for name, axis in axes.items()},
         opens_on,
     )
 
 
-def _first_view(values: pd.DataFrame) -> tuple[pd.Series, dict[str, list[str]]]:
+def _first_view(rows: pd.DataFrame, names: list[str]) -> tuple[pd.Series, dict[str, list[str]]]:
     """The tile and the graph's first lines, through the first cell that most commits have.
 
     They run over commits if it has two. Else they run over the first parameter that varies.
     A mean of all cells would jump wherever the grid changes.
     """
-    cells, counts = values.columns.to_frame(index=False), values.count()
-    through = cells.astype(object).iloc[counts.argmax()]
-    chosen = {name: [value] for name, value in through.items()}
-    varying = cells.select_dtypes("number").nunique().loc[lambda counted: counted > 1].index
-    if counts.max() > 1 or varying.empty:
-        tile, view = values.iloc[:, counts.argmax()].dropna(), {}
-        chosen["size"] = cells["size"].unique()
+    cell = rows[rows["place"] == rows["place"].mode()[0]]
+    chosen = {name: cell[name].unique() for name in names}
+    varying = [name for name in rows[names].select_dtypes("number") if rows[name].nunique() > 1]
+    if len(cell) > 1 or not varying:
+        tile, view = cell.set_index("commit")["value"], {}
+        chosen["size"] = rows["size"].unique()
     else:
         x_axis = varying[0]
-        is_on_the_line = (cells == through).drop(columns=x_axis).all(axis=1)
-        tile = values.max().set_axis(cells[x_axis])[is_on_the_line.array].sort_index()
-        tile, view = tile.reset_index(drop=True), {"x-axis": [x_axis], "y-axis-scale": ["log"]}
-        chosen[x_axis] = cells[x_axis].mode()[:1]  # for when the reader takes another axis
-        chosen["strategy"] = cells["strategy"].unique()[:MOST_STRATEGIES]
-    for name in cells:
-        view[f"p-{name}"] = list(map(repr, np.array(chosen[name]).tolist()))
-    return tile, view
+        line = rows.merge(cell[names].drop(columns=x_axis))
+        tile = line.sort_values(x_axis, ignore_index=True)["value"]
+        view = {"x-axis": [x_axis], "y-axis-scale": ["log"]}
+        chosen[x_axis] = rows[x_axis].mode()[:1]  # for when the reader takes another axis
+        chosen["strategy"] = rows["strategy"].unique()[:MOST_STRATEGIES]
+    return tile, view | {f"p-{name}": list(map(repr, chosen[name].tolist())) for name in names}
