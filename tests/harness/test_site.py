@@ -10,6 +10,7 @@ from contextlib import ExitStack
 import pandas as pd
 import pytest
 from browsing import chromium, drawn, graph, place_of_point, texts, visited
+from matplotlib.figure import Figure
 from playwright.sync_api import expect
 from plugins import Plugin
 from stored import record
@@ -18,6 +19,7 @@ from spsbench.cases.fourier import FOURIER
 from spsbench.cli import main
 from spsbench.errors import InputError
 from spsbench.harness.commits.git import git
+from spsbench.harness.report.page import _FIGURES
 from spsbench.harness.results.migration.asv_results import columns_of
 from spsbench.harness.site.pages import edit
 
@@ -52,7 +54,11 @@ def published(folder, out):
 
 @pytest.fixture(scope="module")
 def our_site(browser, root, tmp_path_factory):
-    return published(root, tmp_path_factory.mktemp("site"))
+    """With blank figures: test_stored.py draws those of the same results."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in _FIGURES:
+            patch.setitem(_FIGURES, name, lambda _: Figure())
+        return published(root, tmp_path_factory.mktemp("site"))
 
 
 @pytest.fixture(scope="module")

@@ -65,6 +65,12 @@ def test_no_command_touches_files_named_like_its_own(
     assert contents(out) == before
 
 
+def test_a_site_is_refused_before_its_results_are_read(tmp_path, root, refused, monkeypatch):
+    monkeypatch.chdir(root)
+    fill(tmp_path, ["asv/benchmarks.json", "asv/one/damaged.jsonl.gz", "out/index.html"])
+    assert "index.html is in the way" in refused("site", tmp_path, "--out", tmp_path / "out")
+
+
 def test_a_result_replaces_the_earlier_one_and_nothing_else(tmp_path):
     write(tmp_path, "site", "index.html", "graphs/old/a.json")
     write(tmp_path, "gate", "gate.md")

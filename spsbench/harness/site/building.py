@@ -50,35 +50,38 @@ def write_site(
     """
     repository, folder = top_of(Path(conf.repo)), results_folder(Path(conf.results_dir))
     shown = shlex.split(revisions or "") or [branch or "HEAD" for branch in conf.branches]
-    results, dates = stored_in(folder), _dates(repository, shown)
-    history, cases = history_table(results), case_sentences(results)
-    is_shown = results["commit"].isin(dates)
-    ours = [
-        *graphs.of_the_history(history[history["commit"].isin(dates)], cases),
-        *graphs.of_the_classes(results[is_shown]),
-    ]
-    notes, newer = _left_out(results, is_shown, repository), _newer(history, repository, shown)
-    run = choose(results) if len(results) else None
     with (
         owned(Path(conf.html_dir), "site", ["index.html", "index.json"]) as home,
         home.replacing() as site,
-        log.set_level(logging.WARNING),  # under ASV, fontTools would log a thousand lines
+        log.set_level(logging.WARNING),
     ):
-        index = _publish_ordinary(conf, folder, site, revisions)
+        results, dates = stored_in(folder), _dates(repository, shown)
+        run = choose(results) if (has_report := not results.empty) else results
+        index = _publish_ordinary(conf, folder, site, revisions)  # first, as it empties the site
+        if has_report:
+            example = read_example(folder.parent)
+            report = write_report(
+                results, run, site / "report", example, "../index.html", conf.project
+            )
+        history = report.history if has_report else history_table(results)
+        cases = case_sentences(results)
+        is_shown = results["commit"].isin(dates)
+        ours = [
+            *graphs.of_the_history(history[history["commit"].isin(dates)], cases),
+            *graphs.of_the_classes(results[is_shown]),
+        ]
         _add_graphs(site, index, ours, conf, dates)
-        index["subjects"] = subjects(repository, *shown)
-        index["cases"] = cases
+        index |= {"subjects": subjects(repository, *shown), "cases": cases}
         if conf.show_commit_url == "#":
             index["show_commit_url"] = commit_address(repository) or "#"
         write_json(site / "index.json", index)
-        has_report = run is not None
+
+        notes, newer = _left_out(results, is_shown, repository), _newer(history, repository, shown)
         add_pages(site, index, history, repository, notes=notes, newer=newer, has_report=has_report)
-        if run is not None:
-            example = read_example(folder.parent)
-            write_report(results, run, site / "report", example, "../index.html", conf.project)
+        if has_report:
             notes += passed_over(results, run)
         notes += copy_scripts(site)
-    return (f"{history_text(history)}\n{newer_in_words(newer)}".strip(), notes)
+    return f"{history_text(history)}\n{newer_in_words(newer)}".strip(), notes
 
 
 def project_name(repository: Path) -> str:
