@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
+from types import ModuleType
 from typing import Any
 
 from ..errors import InputError, nearest
@@ -20,17 +21,16 @@ ENTRY_POINT_GROUP = "spsbench.strategies"
 
 @dataclass(frozen=True)
 class Strategy:
-    """A solver, or the reason why it cannot run here."""
-
-    solve: Callable[..., Any] | None
-    missing_because: str = ""
+    solve: Callable[..., Any]
     built_in: bool = False
-    library: str = ""  # the outside one that does the solving
 
     @property
     def is_black_box(self) -> bool:
         """Whether `solve` takes a budget in place of a run."""
         return bool(budget_kind(self.solve))
+
+
+Entries = dict[str, Strategy | str]  # a text is the reason why that strategy cannot run here
 
 
 def strategies() -> list[str]:
@@ -46,7 +46,7 @@ def strategies() -> list[str]:
     >>> "decoupled-fast" in strategies()
     True
     """
-    return [name for name, strategy in _all().items() if strategy.solve]
+    return [name for name, entry in _all().items() if isinstance(entry, Strategy)]
 
 
 def missing_strategies() -> dict[str, str]:
@@ -62,14 +62,13 @@ def missing_strategies() -> dict[str, str]:
     >>> "decoupled-fast" in missing_strategies()
     False
     """
-    return {name: found.missing_because for name, found in _all().items() if not found.solve}
+    return {name: entry for name, entry in _all().items() if isinstance(entry, str)}
 
 
 def find(name: Any) -> Strategy:
     """The strategy for a name, FILE.py:NAME, a function or an entry of `vary`."""
     variant = one_variant(name)
     found = _named(str(variant.target)) if variant.is_registered else Strategy(variant.function())
-    assert found.solve
     if variant.parameters or not variant.is_registered:
         check_parameters(f"the strategy {variant.family!r}", found.solve, variant.parameters)
         return replace(found, solve=partial(found.solve, **variant.parameters))
@@ -82,35 +81,37 @@ def _named(name: str) -> Strategy:
     if strategy is None:
         hint = f"{nearest(name, strategies())}; choose from {', '.join(strategies())}"
         raise InputError(f"unknown strategy {name!r}{hint}")
-    if strategy.solve is None:
-        raise InputError(f"the strategy {name!r} cannot run here: {strategy.missing_because}")
+    if isinstance(strategy, str):
+        raise InputError(f"the strategy {name!r} cannot run here: {strategy}")
     return strategy
 
 
 def is_outside(name: str) -> bool:
     """Whether another library does the solving for this built-in strategy, at any parameters."""
-    strategy = _built_in().get(name.partition("[")[0])
-    return bool(strategy and strategy.library)
+    module = _modules().get(name.partition("[")[0])
+    return hasattr(module, "LIBRARY")
 
 
 def is_plug_in(name: str) -> bool:
     return name in _plug_ins()
 
 
-def _all() -> dict[str, Strategy]:
+def _all() -> Entries:
     return _built_in() | _plug_ins()
 
 
 @cache
-def _built_in() -> dict[str, Strategy]:
-    found = {}
-    for file in pkgutil.iter_modules(built_in.__path__):
-        module = import_module(f"{built_in.__name__}.{file.name}")
+def _modules() -> dict[str, ModuleType]:
+    names = (file.name for file in pkgutil.iter_modules(built_in.__path__))
+    return {name.replace("_", "-"): import_module(f".{name}", built_in.__name__) for name in names}
+
+
+@cache
+def _built_in() -> Entries:
+    found: Entries = {}
+    for name, module in _modules().items():
         absent = [package for package in getattr(module, "REQUIRES", ()) if not find_spec(package)]
-        strategy = Strategy(module.solve, built_in=True, library=getattr(module, "LIBRARY", ""))
-        if absent:
-            strategy = replace(strategy, solve=None, missing_because=_how_to_get(absent[0]))
-        found[file.name.replace("_", "-")] = strategy
+        found[name] = _how_to_get(absent[0]) if absent else Strategy(module.solve, built_in=True)
     return found
 
 
@@ -122,23 +123,21 @@ def _how_to_get(package: str) -> str:
 
 
 @cache
-def _plug_ins() -> dict[str, Strategy]:
+def _plug_ins() -> Entries:
     from importlib.metadata import entry_points
 
-    found = {}
+    found: Entries = {}
     for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name):
         if entry.name in _built_in() or entry.name in found:
-            found[f"{entry.name} ({entry.value})"] = Strategy(None, "its name is already taken")
+            found[f"{entry.name} ({entry.value})"] = "its name is already taken"
         else:
             found[entry.name] = _loaded(entry)
     return found
 
 
-def _loaded(entry: Any) -> Strategy:
+def _loaded(entry: Any) -> Strategy | str:
     try:
         solve = entry.load()
     except (Exception, SystemExit) as error:
-        return Strategy(None, f"{entry.value} failed to import: {described(error, entry.module)}")
-    return (
-        Strategy(solve) if callable(solve) else Strategy(None, f"{entry.value} is not a function")
-    )
+        return f"{entry.value} failed to import: {described(error, entry.module)}"
+    return Strategy(solve) if callable(solve) else f"{entry.value} is not a function"

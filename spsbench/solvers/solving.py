@@ -319,7 +319,6 @@ def _execute(name: str, strategy: Strategy, run: Run) -> None:
 def _certified_answer(name: str, strategy: Strategy, run: Run) -> Parts:
     """The two parts, whose certificate is then `run.certificate`."""
     problem, rule, function = run.problem, run.rule, strategy.solve
-    assert function
     if problem.has_no_spikes():
         sparse, run.converged, run.budget = np.zeros(problem.shape), True, None
         run.dual = None if problem.L1 is None else np.zeros(problem.L1.outputs)
