@@ -167,12 +167,8 @@ class Run:
         bool
             True if the rule is met, a limit is reached, or the gap has stopped falling or is NaN.
         """
-        self.count(sparse, smooth)
-        if isinstance(self.rule, StepStop):
-            step, previous = norms() if norms else self._norms(sparse, smooth)
-            self.converged = bool(self.rule.met(self.iterations, step, previous))
-            self.stalled |= not math.isfinite(previous)
-        elif self.iterations >= self._next_check:
+        self.count(sparse, smooth, norms)
+        if isinstance(self.rule, GapStop) and self.iterations >= self._next_check:
             certificate = self.check(sparse, smooth)
             self.stalled |= not math.isfinite(certificate.objective)
             gap = math.nan if certificate.gap is None else certificate.gap
@@ -180,9 +176,13 @@ class Run:
             self._next_check = self.iterations + self.rule.wait(self._checks)
         return self.finished
 
-    def count(self, sparse: Lazy, smooth: Lazy | None = None) -> None:
-        """Count one iteration, for a strategy that decides by itself when to `check`."""
+    def count(self, sparse: Lazy, smooth: Lazy | None = None, norms: Norms | None = None) -> None:
+        """`advance`, for a strategy that decides by itself when to `check` the gap."""
         self.iterations += 1
+        if isinstance(self.rule, StepStop):
+            step, previous = norms() if norms else self._norms(sparse, smooth)
+            self.converged = bool(self.rule.met(self.iterations, step, previous))
+            self.stalled |= not math.isfinite(previous)
         self.certificate, self._latest = None, (sparse, smooth)
         self._late = self.is_late()
         if self.watcher:

@@ -12,21 +12,18 @@ with a bound on u for each pixel, and then z is the answer: its zeros are exact.
 import math
 from collections import deque
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from ...linalg.kernels.compiling import kernel
 from ...model.convolutions import Identity
-from ...model.problem import Problem
 from ...model.sparsifier import Sparsifier
 from ...validation import Array
-from ..run import Run
-from ..stopping import GapStop
 from .products import ResolventProducts
 from .splitting import linear_step
 from .work import AIM, Method, Work
 
-RHO_ON_PIXELS, RHO_ON_COEFFICIENTS = 1.0, 2.0  # at first
 LEAST_RHO = 1e-5
 BALANCE_EVERY = 12  # iterations, or a tenth of those done: ever rarer changes keep the convergence
 BALANCE_POWER = 0.3  # of the ratio of the squared moves
@@ -37,21 +34,19 @@ ROUND_GAIN = 3e-3  # of the residual: what a round asks at most
 
 def rounds(work: Work) -> Iterator[None]:
     """One long round, as ADMM's objective does not fall at every check."""
-    run, admm = work.run, _admm_for(work)
+    run, admm, length = work.run, _admm_for(work), 0.0
     while not run.finished:
         gap = (run.certificate and run.certificate.gap) or 1.0
-        wanted = max(AIM * run.rule.tol / gap, ROUND_GAIN)
+        wanted, reference = max(AIM * run.rule.tol / gap, ROUND_GAIN), length
         admm.begin_round()
         for _ in range(ROUND_STEPS):
-            residual = admm.step()
-            if isinstance(run.rule, GapStop):
-                run.count(admm.sparse, admm.smooth())
-            else:
-                run.advance(admm.sparse(), admm.smooth())
-            if run.finished or residual <= wanted:
+            length = admm.step()
+            reference = reference or length  # the last step before this round, or else its first
+            run.count(admm.sparse, admm.smooth)
+            if run.finished or length <= wanted * reference:
                 break
         work.sparse[:] = admm.sparse().ravel()
-        run.check(work.sparse, admm.smooth())
+        run.check(work.sparse, admm.smooth)
         if work.problem.L1 is None and np.count_nonzero(work.sparse != 0) < work.products.capacity:
             break  # steps on a working set cost less
     yield
@@ -60,64 +55,52 @@ def rounds(work: Work) -> Iterator[None]:
 METHOD = Method("ADMM", rounds)
 
 
-def _admm_for(work: Work) -> "_Admm":
+def _admm_for(work: Work) -> "_OnPixels | _OnCoefficients":
     problem = work.problem
     weights = 1.0 if problem.L1 is None else problem.sparsifier.pixel_weights
     if weights is None or not isinstance(work.products, ResolventProducts):
-        return _OnCoefficients(work.run, work.sparse, weights)
-    return _OnPixels(work.run, work.sparse, weights, work.products)
+        return _OnCoefficients(work, weights)
+    return _OnPixels(work, weights, work.products)
 
 
 class _Admm:
     """The iteration and the choice of ρ. z and u are kept as changes from z₀ and u₀.
 
     `bounds` is the limit on u, or one for each entry, and whether it holds from below too.
-    `input` is `neg_gradient` + ρ dz − du.
+    `input` is `neg_gradient` + ρ dz − du. A subclass has `sparse`, which gives the answer so far.
     """
 
+    smooth: Array | None = None  # beside it, where that came on the way
     # Under total variation, a relaxation γ of 1.8 takes a third more iterations.
-    _relaxation, _most_rho = 1.6, 1e5
+    _relaxation, _rho, _most_rho = 1.6, 2.0, 1e5
+    _steps, _balance_at = 0, BALANCE_EVERY
 
-    def __init__(self, problem: Problem, size: int, precision: type, weights: Array | float):
-        self._problem, self._number = problem, precision
+    def __init__(self, work: Work, size: int, precision: type, weights: Array | float) -> None:
+        self._run, self._problem, self._number = work.run, work.problem, precision
         self._state: Array = np.zeros((6, size), precision)
         self._neg_gradient, self._dz, self._du, self._input = self._state[2:]
         self._bounds: tuple[Array, bool] = (
             np.ravel(weights).astype(precision),
-            not problem.nonnegative,
+            not work.problem.nonnegative,
         )
-        self._steps, self._balance_at = 0, BALANCE_EVERY
         self._moves: deque[tuple[float, float]] = deque(maxlen=BALANCE_EVERY // 2)
-        self._reference = self._length = 0.0
 
     def begin_round(self) -> None:
-        self._reference = self._length
+        pass
 
     def step(self) -> float:
-        """Returns the length of the step, as a share of the last one before this round."""
+        """Returns the length of the step."""
         if self._steps == self._balance_at:
             self._balance()
         rho, relaxation = self._number(self._rho), self._number(self._relaxation)
         moves = _advance(self._response(), rho, relaxation, self._state, *self._bounds)
         self._moves.append(moves)
         self._steps += 1
-        self._length = math.sqrt(sum(moves))
-        self._reference = self._reference or self._length
-        return self._length / self._reference if self._reference else 0.0
-
-    def sparse(self) -> Array:
-        raise NotImplementedError
-
-    def smooth(self) -> Array | None:
-        return None
+        return math.sqrt(sum(moves))
 
     def _response(self) -> Array:
         """ρ(L1 x − z₀), after the linear step."""
         raise NotImplementedError
-
-    def _set_rho(self, rho: float) -> None:
-        self._rho = rho
-        self._input[:] = self._neg_gradient + self._number(rho) * self._dz - self._du
 
     def _balance(self) -> None:
         """z lags where ρ is too large, and u where it is too small."""
@@ -126,32 +109,30 @@ class _Admm:
         factor = (of_u / of_z) ** BALANCE_POWER if of_z else 2
         rho = min(max(self._rho * factor, LEAST_RHO), self._most_rho)
         if abs(rho / self._rho - 1) > LEAST_CHANGE:
-            self._set_rho(rho)
+            self._rho = rho
+            self._input[:] = self._neg_gradient + self._number(rho) * self._dz - self._du
 
 
 class _OnPixels(_Admm):
     """Where H is a filter and L1 diagonal. Only the changes within a round are float32."""
 
-    _most_rho = 1.2  # of H's diagonal: a larger ρ slows z, which makes `_balance` raise ρ again
+    _rho, _most_rho = 1.0, 1.2  # a larger ρ slows z, which makes `_balance` raise ρ again
 
-    def __init__(
-        self, run: Run, sparse: Array, weights: Array | float, products: ResolventProducts
-    ) -> None:
-        super().__init__(run.problem, sparse.size, np.float32, weights)
-        self._run, self._sparse, self._products = run, sparse, products
-        self._unit = run.problem.lambda1 / products.peak
+    def __init__(self, work: Work, weights: Array | float, products: ResolventProducts) -> None:
+        problem, sparse = work.problem, work.sparse
+        super().__init__(work, sparse.size, np.float32, weights)
+        self._sparse, self._resolvent = sparse, lru_cache(maxsize=1)(products.resolvent)
+        self._unit = problem.lambda1 / products.peak
         self._relaxation = 1.8 - 0.25 / products.highest  # the nearer H is to I, the less
-        self._set_rho(RHO_ON_PIXELS)
-        certificate = run.certificate or run.check(sparse)
-        self._du[:] = certificate.fit.correlation.ravel() / run.problem.lambda1
+        certificate = work.run.certificate or work.run.check(sparse)
+        self._du[:] = certificate.fit.correlation.ravel() / problem.lambda1
         support = np.flatnonzero(sparse != 0)
         self._du[support] = np.copysign(math.inf, sparse[support])
         highest = self._bounds[0]
-        self._du.clip(-math.inf if run.problem.nonnegative else -highest, highest, out=self._du)
+        self._du.clip(-math.inf if problem.nonnegative else -highest, highest, out=self._du)
 
     def begin_round(self) -> None:
         """Make the certified point z₀, and the present multiplier u₀."""
-        super().begin_round()
         assert self._run.certificate
         correlation = self._run.certificate.fit.correlation.ravel()
         _restart(self._state, self._sparse, self._unit, correlation, self._problem.lambda1)
@@ -161,48 +142,36 @@ class _OnPixels(_Admm):
         return _sparse_part(self._state, self._sparse, self._unit, *self._bounds)
 
     def _response(self) -> Array:
-        return self._filter(self._input.reshape(self._problem.shape)).ravel()
-
-    def _set_rho(self, rho: float) -> None:
-        super()._set_rho(rho)
-        self._filter = self._products.resolvent(rho)
+        return self._resolvent(self._rho)(self._input.reshape(self._problem.shape)).ravel()
 
 
 class _OnCoefficients(_Admm):
     """For any L1 and any H, in float64, with z₀ = u₀ = 0."""
 
-    def __init__(self, run: Run, sparse: Array, weights: Array | float | None) -> None:
-        problem = run.problem
-        self._is_diagonal = weights is not None
+    def __init__(self, work: Work, weights: Array | float | None) -> None:
+        problem, self._is_diagonal = work.problem, weights is not None
         sparsifier = (
             Sparsifier(Identity(problem.shape)) if self._is_diagonal else problem.sparsifier
         )
-        super().__init__(
-            problem, sparsifier.operator.outputs, np.float64, 1.0 if weights is None else weights
-        )
-        self._run, self._operator = run, sparsifier.operator
-        self._linear, self._x = linear_step(problem, sparsifier), sparse.reshape(problem.shape)
-        self._unit = problem.lambda1 / self._linear.balance
+        self._operator, self._x = sparsifier.operator, work.sparse.reshape(problem.shape)
+        bounds = 1.0 if weights is None else weights
+        super().__init__(work, self._operator.outputs, np.float64, bounds)
+        self._solve, self._rho_unit = linear_step(problem, sparsifier)
+        self._unit = problem.lambda1 / self._rho_unit
         self._dz[:] = self._operator.apply(self._x).ravel() / self._unit
-        self._set_rho(RHO_ON_COEFFICIENTS)
+        self._input[:] = self._rho * self._dz
 
     def sparse(self) -> Array:
         return self._unit * self._dz if self._is_diagonal else self._x
 
-    def smooth(self) -> Array | None:
-        return self._linear.smooth
-
     def _response(self) -> Array:
         """The linear step's optimality condition gives the judge a u with L1ᵀu = AᵀMr."""
         weight = self._problem.lambda1
-        self._x = self._linear.solve(weight * self._operator.adjoint(self._input), self._x)
+        target, last = weight * self._operator.adjoint(self._input), (self._x, self.smooth)
+        self._x, self.smooth = self._solve(self._rho * self._rho_unit, target, last)
         response = self._rho / self._unit * self._operator.apply(self._x).ravel()
         self._run.dual = weight * (response - self._input)
         return response
-
-    def _set_rho(self, rho: float) -> None:
-        super()._set_rho(rho)
-        self._linear.set_rho(rho * self._linear.balance)
 
 
 @kernel
@@ -237,6 +206,7 @@ def _advance(
     response: Array, rho: float, relaxation: float, state: Array, bounds: Array, is_two_sided: bool
 ) -> tuple[float, float]:
     """Leaves the linear step's next input, and returns the squared moves of ρz and of u."""
+    # Rows that are unpacked, and not indexed, lose their layout: the loop would not vectorise.
     z0, u0, neg_gradient, dz, du, out = state[0], state[1], state[2], state[3], state[4], state[5]
     of_z = of_u = rho - rho  # zero, in the precision of the state
     inverse = np.reciprocal(rho)

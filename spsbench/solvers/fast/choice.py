@@ -9,7 +9,6 @@ from ...model.convolutions import Convolution
 from ...model.general import GeneralDecoupling
 from ...model.nonuniform import NonuniformSampling
 from ...model.weighted import unweighted
-from ..stopping import GapStop
 from . import admm, joint, pivoting, steps
 from .work import ROUND_STEPS, Method, Work
 
@@ -57,7 +56,7 @@ def _in_order(work: Work) -> Iterator[Method]:
     if problem.joint:
         yield from (joint.METHOD, joint.IN_FLOAT64)
         return
-    if work.crawls and isinstance(work.run.rule, GapStop):
+    if work.crawls and work.by_gap:
         yield admm.METHOD
     yield from (steps.METHOD, steps.IN_FLOAT64)
 

@@ -37,7 +37,6 @@ class Descent:
         threshold: float = 0.0,
     ) -> None:
         self.sparse, self.correlation, self.objective = sparse, correlation, objective
-        self.step_norm, self.previous_norm = math.inf, 0.0
         self._weight, self._product, self._peak = float(problem.lambda1), product, peak
         # A negative entry is penalised, and a negative correlation barred, this many times as much.
         self._negative = math.inf if problem.nonnegative else 1.0
@@ -56,19 +55,17 @@ class Descent:
         """
         point, penalty = (self.sparse, self.correlation), (self._weight, self._negative)
         if isinstance(self._product, Gram):
-            change, self.step_norm, self.previous_norm = _burst(
+            change, self._length, self._norm = _burst(
                 *point, *penalty, self._product.triangle, self._peak, self._memory
             )
             self.objective += change
             self.active = np.arange(self.sparse.size)
             self._measure()
-            return self.step_norm > 0
+            return self._length > 0
 
-        move, slope, length, self.previous_norm = _propose(
-            *point, *penalty, self.active, self._memory[0]
-        )
+        move, slope, length, self._norm = _propose(*point, *penalty, self.active, self._memory[0])
         if length == 0 or slope >= 0:
-            self.step_norm = 0.0
+            self._length = 0.0
             return False
         response, factor, diagonal = self._product(self.active, move)
         step = self.active, move, slope, response, factor, diagonal
@@ -76,9 +73,13 @@ class Descent:
             self.sparse, self.correlation, self._weight, *step, self._peak, self._memory
         )
         self.objective += change
-        self.step_norm = share * math.sqrt(length)
+        self._length = share * math.sqrt(length)
         self._subtract(response, share * factor, max(next_threshold, self._weight))
         return True
+
+    def norms(self) -> tuple[float, float]:
+        """Of the last step, and of the point before it."""
+        return self._length, self._norm
 
     def catch_up(self, pixels: Array, move: Array, objective: float) -> None:
         """Follow a `move` that those entries of `sparse` have made elsewhere, by one product."""

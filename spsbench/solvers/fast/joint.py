@@ -15,9 +15,7 @@ from ...model.operators import inner
 from ...model.problem import Problem
 from ...validation import Array
 from ..nearly_decoupled import NearlyDecoupled
-from ..run import Run
-from ..stopping import StepStop
-from .work import AIM, ROUND_STEPS, THRESHOLD_DECAY, Method, Work
+from .work import ROUND_STEPS, THRESHOLD_DECAY, Method, Work
 
 WHOLE_STEP = 0.6  # if the best share of a step is above this, all of it is taken: it makes zeros
 
@@ -44,10 +42,10 @@ def rounds(work: Work, in_float64: bool = False) -> Iterator[None]:
         for _ in range(ROUND_STEPS):
             if not descent.step():
                 break
-            run.count(sparse, descent.smooth)
-            if run.finished or descent.arrived(run):
+            run.count(sparse, descent.smooth, descent.norms)
+            if run.finished or (work.by_gap and descent.is_within(work.aim)):
                 break
-        if isinstance(run.rule, StepStop) and (run.converged or run.iterations == before):
+        if not work.by_gap and (run.converged or run.iterations == before):
             run.converged, run.certificate = True, None  # the judge then finds the best x2
             return
         certificate = run.check(sparse, decoupling.centred(descent.smooth()))
@@ -90,10 +88,14 @@ class _JointDescent:
         self._correlation[:] = fit.correlation / self._unit
         self._imbalance[:] = imbalance / self._unit
         self._descents = self._earlier = variables.descents(self._correlation, self._imbalance)
-        self._share, self._norms = 0.0, (math.inf, 0.0)
+        self._share = 0.0
 
     def smooth(self) -> Array:
         return self._start + self._unit * self._moved.astype(np.float64)
+
+    def norms(self) -> tuple[float, float]:
+        """Of the last step in x1, and of x1 before it."""
+        return self._norms
 
     def step(self) -> bool:
         """False if there was nowhere to go."""
@@ -128,15 +130,12 @@ class _JointDescent:
         self._descents = variables.descents(self._correlation, self._imbalance)
         return True
 
-    def arrived(self, run: Run) -> bool:
-        """Whether the rule is met; for the gap, by the judge's formula on the running values."""
-        if isinstance(run.rule, StepStop):
-            run.converged = run.rule.met(run.iterations, *self._norms)
-            return run.converged
+    def is_within(self, gap: float) -> bool:
+        """By the judge's formula on the running values."""
         values, stiffness = self._sparse[self._support] / self._unit, self._variables.stiffness
         scale = 1 / max(self._problem.dual_norm(self._correlation), 1)
         penalty = np.abs(values).sum()
-        room = AIM * run.rule.tol * self._objective - (1 - scale) ** 2 * (self._objective - penalty)
+        room = gap * self._objective - (1 - scale) ** 2 * (self._objective - penalty)
         room -= penalty - scale * inner(values, self._correlation.take(self._support))
         if room < inner(self._imbalance, self._descents[1]) / 2:  # at most the last term
             return False

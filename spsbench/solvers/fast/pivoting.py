@@ -6,7 +6,7 @@ three models differ in their groups, and in where they get H.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -20,11 +20,12 @@ from ...model.preconditioning import stationary_curvature
 from ...validation import Array
 from ..grams import gram_matrices
 from ..run import Run
-from ..stopping import StepStop
 from .active import Entry, solve_group, solve_tile
 from .work import Method, Work
 
 Lookup = tuple[Array, Array, Array]  # table, at and of, with H[i, j] = table[at[i] − of[j]]
+# Minimises a model's objective in place, from the correlation. False if the support has no room.
+Move = Callable[[Array, Entry], bool]
 
 MARGIN = 0.1  # of the gap times λ1: what a pixel must gain to enter
 # Or this share of the largest excess over λ1, so that a rough model's errors make no spikes.
@@ -40,173 +41,166 @@ COLUMN = 1e-4  # the accuracy of a column of H that takes an iterative solve
 NEWCOMERS = 0.2  # of the support, and at least ten, get their exact columns at a time
 
 
-class _Pivoting:
-    """The rounds. A subclass supplies `move`, and says how good its model of H is."""
+def _rounds(
+    work: Work,
+    move: Move,
+    patience: int = SLOW_ROUNDS,
+    model_margin: float = 0.0,
+    is_complete: bool = False,
+    convolution: FourierFilter | None = None,
+) -> Iterator[None]:
+    """It gives up if the model has no room, or the gap does not halve in `patience` rounds.
 
-    patience = SLOW_ROUNDS
-    model_margin = 0.0  # if the model is only near H
-    is_complete = False  # whether it is H on all pixels, so that one round can finish
-    convolution: FourierFilter | None = None  # the model, if the rounds need momentum
-
-    def __init__(self, work: Work) -> None:
-        self.run, self.problem, self.sparse = work.run, work.problem, work.sparse
-
-    def move(self, correlation: Array, entry: Entry) -> bool:
-        """Minimise the model's objective, in `sparse`. False if the support has no room."""
-        raise NotImplementedError
-
-    def rounds(self) -> Iterator[None]:
-        """It gives up if the model has no room, or gains too slowly.
-
-        In a hole of a mask a convolution is far too stiff a model, and would creep. So its rounds
-        get Nesterov's momentum, through `surplus`: its product with the last move, less H's.
-        """
-        run, sparse = self.run, self.sparse
-        after, gaps = run.certificate or run.check(sparse), [math.inf] * self.patience
-        streak, surplus = 0, np.zeros(())
-        while not run.finished:
-            old, before = sparse.copy(), after
-            correlation = before.fit.correlation + streak / (streak + 3) * surplus
-            gaps.append(min(before.gap or 0, gaps[-1]))
-            is_slow = gaps[-1] > gaps[-self.patience] / 2
-            has_moved = not is_slow and self.move(correlation, self._entry(correlation, gaps[-1]))
-            if not (has_moved and math.isfinite(sparse.sum())):
-                sparse[:] = old
-                return
-            run.count(sparse)
+    A model that is only near H has a `model_margin`. One that is H on all pixels `is_complete`, so
+    that one round can finish. In a hole of a mask a `convolution` is far too stiff a model, and
+    would creep. So its rounds get Nesterov's momentum, through `surplus`: its product with the
+    last move, less H's.
+    """
+    run, problem, sparse = work.run, work.problem, work.sparse
+    weight, negative = float(problem.lambda1), float(not problem.nonnegative)
+    after, gaps = run.certificate or run.check(sparse), [math.inf] * patience
+    streak, surplus = 0, np.zeros(())
+    while not run.finished:
+        old, before = sparse.copy(), after
+        correlation = before.fit.correlation + streak / (streak + 3) * surplus
+        gaps.append(min(before.gap or 0, gaps[-1]))
+        if gaps[-1] > gaps[-patience] / 2:
+            return
+        margin = MARGIN * weight * (run.rule.tol if is_complete else gaps[-1])
+        if model_margin:
+            margin = max(margin, model_margin * (problem.dual_norm(correlation) - weight))
+        if not (move(correlation, (weight, negative, margin)) and math.isfinite(sparse.sum())):
+            sparse[:] = old
+            return
+        step = sparse - old
+        run.count(sparse, norms=lambda: (norm(step), norm(old)))  # noqa: B023 (called at once)
+        after = _check(run, sparse, old, before)
+        if (share := _best_share(step, before, after)) < 1:
+            sparse[:] = old + share * step
             after = _check(run, sparse, old, before)
-            if (share := _best_share(sparse - old, before, after)) < 1:
-                sparse[:] = old + share * (sparse - old)
-                after = _check(run, sparse, old, before)
-            if isinstance(run.rule, StepStop):
-                run.converged = run.rule.met(run.iterations, norm(sparse - old), norm(old))
-            if share < 1 and streak:  # the round is not over: it starts afresh
+            if streak:  # the round is not over: it starts afresh
                 streak = 0
                 continue
-            if share == 1 and self.convolution:
-                streak += 1
-                surplus = self.convolution((sparse - old).reshape(self.problem.shape))
-                surplus += after.fit.correlation - before.fit.correlation
-            yield
-
-    def solve_set(
-        self, pixels: Array, correlation: Array, lookup: Lookup, entry: Entry, ridges: list[float]
-    ) -> bool:
-        """While the table is indefinite, the last of `ridges` goes onto its diagonal for good."""
-        table, at, of = lookup
-        room = min(pixels.size, SET_ROOM) + 1
-        scratch = np.empty((room, pixels.size)), np.empty((room, room))
-        while True:
-            values = self.sparse[pixels]
-            if solve_group(table, at, of, values, correlation.take(pixels), entry, *scratch):
-                self.sparse[pixels] = values
-                return True
-            if not ridges or deadline.remaining() < 0:
-                return False
-            table[np.unique(at - of)] *= 1 + ridges.pop()
-
-    def _entry(self, correlation: Array, gap: float) -> Entry:
-        problem, weight = self.problem, float(self.problem.lambda1)
-        margin = MARGIN * weight * (self.run.rule.tol if self.is_complete else min(gap, 1))
-        if self.model_margin:
-            margin = max(margin, self.model_margin * (problem.dual_norm(correlation) - weight))
-        return weight, float(not problem.nonnegative), margin
+        if share == 1 and convolution:
+            streak += 1
+            surplus = convolution(step.reshape(problem.shape))
+            surplus += after.fit.correlation - before.fit.correlation
+        yield
 
 
-class _OnTiles(_Pivoting):
+def _on_tiles(work: Work) -> Iterator[None]:
     """Under a blur, distant pixels hardly interact. The tiles shift from round to round."""
+    problem, general, plane = work.problem, work.problem.general, fft.plane(work.problem.shape)
+    convolution = None
+    if general:  # unlike a column of H, the nearest convolution is semidefinite
+        convolution = FourierFilter(stationary_curvature(general.data, general.stiffness), plane)
+    hessian = convolution or problem.decoupling.hessian
+    response = hessian(np.fft.fftshift(impulse(problem.shape))).reshape(plane)
+    is_a_signal = int(min(plane) == 1)
+    widths = np.ptp(np.argwhere(response > response.max() / 2), axis=0) + 1
+    side = np.clip(TILE[is_a_signal] * widths, 32 if general else 16, LARGEST_TILE[is_a_signal])
+    side = np.minimum(side, plane)
+    spans = np.ogrid[-2 * side[0] : 2 * side[0] + 1, -2 * side[1] : 2 * side[1] + 1]
+    lags = _even(response[tuple((span + n // 2) % n for span, n in zip(spans, plane, strict=True))])
+    room = min(side.prod(), TILE_ROOM * (2 if general else 1))
+    scratch = np.empty((room, side.prod())), np.empty((room, room))
+    corners = np.mgrid[: plane[0] : side[0], : plane[1] : side[1]].reshape(2, -1).T
 
-    patience = PATIENT_ROUNDS
-
-    def __init__(self, work: Work) -> None:
-        super().__init__(work)
-        problem, general = self.problem, self.problem.general
-        self._plane = plane = fft.plane(problem.shape)
-        if general:  # unlike a column of H, the nearest convolution is semidefinite
-            symbol = stationary_curvature(general.data, general.stiffness)
-            self.convolution, self.model_margin = FourierFilter(symbol, plane), TILE_MARGIN
-        hessian = self.convolution or problem.decoupling.hessian
-        response = hessian(np.fft.fftshift(impulse(problem.shape))).reshape(plane)
-        is_a_signal = int(min(plane) == 1)
-        widths = np.ptp(np.argwhere(response > response.max() / 2), axis=0) + 1
-        side = np.clip(TILE[is_a_signal] * widths, 32 if general else 16, LARGEST_TILE[is_a_signal])
-        self._side = side = np.minimum(side, plane)
-        spans = np.ogrid[-2 * side[0] : 2 * side[0] + 1, -2 * side[1] : 2 * side[1] + 1]
-        lags = response[tuple((span + n // 2) % n for span, n in zip(spans, plane, strict=True))]
-        self._lags = (lags + lags[::-1, ::-1]) / 2
-        room = min(side.prod(), TILE_ROOM * (2 if general else 1))
-        self._scratch = np.empty((room, side.prod())), np.empty((room, room))
-        self._corners = np.mgrid[: plane[0] : side[0], : plane[1] : side[1]].reshape(2, -1).T
-
-    def move(self, correlation: Array, entry: Entry) -> bool:
-        images = self.sparse.reshape(self._plane), correlation.reshape(self._plane)
-        shift = self._side * (self.run.iterations * np.array([0.382, 0.618]) % 1)
-        for top, left in (self._corners + shift.astype(int)).tolist():
+    def move(correlation: Array, entry: Entry) -> bool:
+        images = work.sparse.reshape(plane), correlation.reshape(plane)
+        shift = side * (work.run.iterations * np.array([0.382, 0.618]) % 1)
+        for top, left in (corners + shift.astype(int)).tolist():
             if deadline.remaining() < 0:
                 break
-            if not solve_tile(self._lags, *images, self._side, top, left, entry, *self._scratch):
+            if not solve_tile(lags, *images, side, top, left, entry, *scratch):
                 return False
         return True
 
+    margin = TILE_MARGIN if general else 0.0
+    return _rounds(work, move, PATIENT_ROUNDS, margin, convolution=convolution)
 
-class _OnStrongest(_Pivoting):
+
+def _on_strongest(work: Work) -> Iterator[None]:
     """Off the grid, side lobes reach far. H is its central column, and zero past half the image."""
+    problem, sparse = work.problem, work.sparse
+    assert problem.general
+    centre = np.fft.fftshift(impulse(problem.shape))
+    response = np.atleast_2d(problem.general.hessian(centre, ROUGH))
+    lags = _even(np.pad(response, [(n - n // 2, n // 2 + 1) for n in response.shape]))
+    ridges = [0.3, 0.1, 3e-2, 1e-2, 3e-3, 1e-3]
 
-    model_margin = STRONGEST_MARGIN
-
-    def __init__(self, work: Work) -> None:
-        super().__init__(work)
-        general = self.problem.general
-        assert general
-        centre = np.fft.fftshift(impulse(self.problem.shape))
-        response = np.atleast_2d(general.hessian(centre, ROUGH))
-        lags = np.pad(response, [(n - n // 2, n // 2 + 1) for n in response.shape])
-        self._lags = (lags + lags[::-1, ::-1]) / 2
-        self._ridges = [0.3, 0.1, 3e-2, 1e-2, 3e-3, 1e-3]
-
-    def move(self, correlation: Array, entry: Entry) -> bool:
-        priority = np.where(self.sparse != 0, np.inf, self.problem.attraction(correlation.ravel()))
+    def move(correlation: Array, entry: Entry) -> bool:
+        priority = np.where(sparse != 0, np.inf, problem.attraction(correlation.ravel()))
         pixels = np.argpartition(-priority, min(CANDIDATES, priority.size) - 1)[:CANDIDATES]
-        rows, columns = np.divmod(pixels, self.problem.shape[-1])
-        of = rows * self._lags.shape[1] + columns
-        lookup = self._lags.ravel(), of + self._lags.size // 2, of
-        return self.solve_set(pixels, correlation, lookup, entry, self._ridges)
+        rows, columns = np.divmod(pixels, problem.shape[-1])
+        of = rows * lags.shape[1] + columns
+        lookup = lags.ravel(), of + lags.size // 2, of
+        return _solve_set(sparse, pixels, correlation, lookup, entry, ridges)
+
+    return _rounds(work, move, model_margin=STRONGEST_MARGIN)
 
 
-class _OnColumns(_Pivoting):
+def _on_columns(work: Work, is_rough: bool = False) -> Iterator[None]:
     """H's exact entries: all at once from a matrix's rows, else for a growing set of pixels."""
+    problem, sparse, general = work.problem, work.sparse, work.problem.general
+    assert general
+    hessian = general.rough_hessian if is_rough else partial(general.hessian, accuracy=COLUMN)
+    gram_of, is_complete = gram_matrices(problem, hessian), general.has_rows
+    known, table = np.zeros(0, int), np.zeros(0)
 
-    def __init__(self, work: Work, is_rough: bool = False) -> None:
-        super().__init__(work)
-        general = self.problem.general
-        assert general
-        self.is_complete = general.has_rows
-        hessian = general.rough_hessian if is_rough else partial(general.hessian, accuracy=COLUMN)
-        self._gram_of = gram_matrices(self.problem, hessian)
-        self._pixels, self._table = np.zeros(0, int), np.zeros(0)
-
-    def move(self, correlation: Array, entry: Entry) -> bool:
-        pixels = np.arange(self.sparse.size) if self.is_complete else self._grown(correlation)
-        if pixels.size > self._pixels.size:
-            if pixels.size > 2 * SET_ROOM and not self.is_complete:
+    def move(correlation: Array, entry: Entry) -> bool:
+        nonlocal known, table
+        pixels = np.arange(sparse.size) if is_complete else _grown(work, known, correlation)
+        if pixels.size > known.size:
+            if pixels.size > 2 * SET_ROOM and not is_complete:
                 return False
-            self._pixels, self._table = pixels, self._gram_of(pixels).ravel()
+            known, table = pixels, gram_of(pixels).ravel()
         places, ridges = np.arange(pixels.size), [1e-3, 1e-4, 1e-5, 1e-6, 1e-7]
-        lookup = self._table, places, -pixels.size * places
-        return self.solve_set(pixels, correlation, lookup, entry, ridges)
+        lookup = table, places, -pixels.size * places
+        return _solve_set(sparse, pixels, correlation, lookup, entry, ridges)
 
-    def _grown(self, correlation: Array) -> Array:
-        attraction, support = self.problem.attraction(correlation.ravel()), self.sparse.nonzero()[0]
-        violators = np.setdiff1d(np.flatnonzero(attraction > self.problem.lambda1), self._pixels)
-        count = max(10, int(NEWCOMERS * support.size))
-        strongest = violators[np.argsort(-attraction[violators])[:count]]
-        return np.unique(np.concatenate([self._pixels, support, strongest]))
+    return _rounds(work, move, is_complete=is_complete)
 
 
-ON_TILES = Method("pivoting on tiles", lambda work: _OnTiles(work).rounds())
-ON_STRONGEST = Method("pivoting on the strongest pixels", lambda work: _OnStrongest(work).rounds())
-ON_COLUMNS = Method("pivoting on exact columns", lambda work: _OnColumns(work).rounds())
-ON_ROUGH_COLUMNS = Method(ON_COLUMNS.name, lambda work: _OnColumns(work, is_rough=True).rounds())
+ON_TILES = Method("pivoting on tiles", _on_tiles)
+ON_STRONGEST = Method("pivoting on the strongest pixels", _on_strongest)
+ON_COLUMNS = Method("pivoting on exact columns", _on_columns)
+ON_ROUGH_COLUMNS = Method(ON_COLUMNS.name, partial(_on_columns, is_rough=True))
+
+
+def _even(lags: Array) -> Array:
+    return (lags + lags[::-1, ::-1]) / 2
+
+
+def _grown(work: Work, pixels: Array, correlation: Array) -> Array:
+    """With the support, and the strongest violators."""
+    attraction, support = work.problem.attraction(correlation.ravel()), work.sparse.nonzero()[0]
+    violators = np.setdiff1d(np.flatnonzero(attraction > work.problem.lambda1), pixels)
+    count = max(10, int(NEWCOMERS * support.size))
+    strongest = violators[np.argsort(-attraction[violators])[:count]]
+    return np.unique(np.concatenate([pixels, support, strongest]))
+
+
+def _solve_set(
+    sparse: Array,
+    pixels: Array,
+    correlation: Array,
+    lookup: Lookup,
+    entry: Entry,
+    ridges: list[float],
+) -> bool:
+    """While the table is indefinite, the last of `ridges` goes onto its diagonal for good."""
+    table, at, of = lookup
+    room = min(pixels.size, SET_ROOM) + 1
+    scratch = np.empty((room, pixels.size)), np.empty((room, room))
+    while True:
+        values = sparse[pixels]
+        if solve_group(*lookup, values, correlation.take(pixels), entry, *scratch):
+            sparse[pixels] = values
+            return True
+        if not ridges or deadline.remaining() < 0:
+            return False
+        table[np.unique(at - of)] *= 1 + ridges.pop()
 
 
 def _check(run: Run, sparse: Array, old: Array, before: Certificate) -> Certificate:

@@ -1,12 +1,15 @@
 """ADMM's linear step under a general L1: solve (H + ρ L1ᵀL1) x = AᵀMy + target, with H = AᵀMA."""
 
 import math
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from ...linalg import fft
 from ...linalg.filters import FourierFilter
-from ...linalg.krylov import conjugate_gradients
+from ...linalg.krylov import Map, conjugate_gradients
+from ...model.general import GeneralDecoupling
 from ...model.matrices import dense_matrix
 from ...model.normal import Stiffness
 from ...model.operators import Operator, impulse
@@ -15,126 +18,124 @@ from ...model.problem import Problem
 from ...model.sparsifier import Sparsifier
 from ...model.spectral import SpectralDecoupling
 from ...validation import Array, max_abs
+from ..run import Parts
 
 INEXACT = 0.3  # the share of its residual that an iterative step leaves
 MAX_DENSE = 1024  # pixels up to which the step is factorised
 ROUNDING = 1e-10  # of the mean eigenvalue
 
+# From ρ, the target and the last solution, to the next. It has an x2 if that came on the way.
+Solve = Callable[[float, Array, Parts], Parts]
 
-def linear_step(problem: Problem, sparsifier: Sparsifier) -> "LinearStep":
-    """The quickest way to solve. Each keeps out of x what both penalties ignore."""
-    decoupling = problem.decoupling
-    if isinstance(decoupling, SpectralDecoupling):
-        symbol = np.maximum(fft.forward(decoupling.hessian(impulse(problem.shape))).real, 0)
-        if sparsifier.is_convolution:
-            return LinearStep(problem, sparsifier, symbol)
+
+def linear_step(problem: Problem, sparsifier: Sparsifier) -> tuple[Solve, float]:
+    """The quickest way to solve, and the ρ at which the two terms weigh the same.
+
+    Each way keeps out of x what both penalties ignore.
+    """
+    is_spectral = isinstance(problem.decoupling, SpectralDecoupling)
+    if is_spectral:
+        symbol = fft.forward(problem.decoupling.hessian(impulse(problem.shape))).real.clip(0)
     else:
         symbol = stationary_curvature(problem.data_product, Stiffness(problem.L2, problem.lambda2))
-    kind = _Diagonalised if math.prod(problem.shape) <= MAX_DENSE else _Iterated
-    return kind(problem, sparsifier, symbol)
+    balance = float(symbol.mean()) / sparsifier.scale
+    if is_spectral and sparsifier.is_convolution:
+        return _by_fft(problem, sparsifier.power, symbol), balance
+    if math.prod(problem.shape) <= MAX_DENSE:
+        return _diagonalised(problem, sparsifier, balance)
+    return _iterated(problem, sparsifier, symbol), balance
 
 
-class LinearStep:
-    """By FFT. `symbol` is about that of H, and at ρ = `balance` the two terms weigh the same."""
+def _by_fft(problem: Problem, power: Array, symbol: Array) -> Solve:
+    """`power` is the symbol of L1ᵀL1, and `symbol` that of H."""
 
-    smooth: Array | None = None  # beside the last solution, where that came on the way
+    @lru_cache(maxsize=1)
+    def inverse(rho: float) -> Map:
+        total = symbol + rho * power
+        total[(power == 0) & (total <= ROUNDING**1.5 * symbol.max())] = math.inf
+        return FourierFilter(1 / total, problem.shape)
 
-    def __init__(self, problem: Problem, sparsifier: Sparsifier, symbol: Array) -> None:
-        self._problem, self._sparsifier, self._symbol = problem, sparsifier, symbol
-        self.balance = float(symbol.mean()) / sparsifier.scale
-
-    def set_rho(self, rho: float) -> None:
-        total = self._symbol + rho * self._sparsifier.power
-        is_unseen = (self._sparsifier.power == 0) & (total <= ROUNDING**1.5 * self._symbol.max())
-        total[is_unseen] = math.inf
-        self._filter = FourierFilter(1 / total, self._problem.shape)
-
-    def solve(self, target: Array, previous: Array) -> Array:
-        return self._filter(self._problem.at_zero.correlation + target)
+    return lambda rho, target, _: (inverse(rho)(problem.at_zero.correlation + target), None)
 
 
-class _Diagonalised(LinearStep):
+def _diagonalised(problem: Problem, sparsifier: Sparsifier, balance: float) -> tuple[Solve, float]:
     """By one factorisation for all ρ. A slight pull to the last solution makes it definite."""
+    import scipy.linalg
 
-    def __init__(self, problem: Problem, sparsifier: Sparsifier, symbol: Array) -> None:
-        import scipy.linalg
+    gram = dense_matrix(sparsifier.gram, problem.shape)
+    hessian = dense_matrix(problem.decoupling.hessian, problem.shape)
+    balance = balance or np.abs(hessian.diagonal()).mean() / sparsifier.scale
+    base = hessian + balance * gram
+    asymmetry, base = float(np.linalg.norm(base - base.T)), (base + base.T) / 2
+    lowest = scipy.linalg.eigvalsh(base, subset_by_index=(0, 0))[0]  # below 0 by rounding
+    least = max(ROUNDING, problem.precision) * base.diagonal().mean()
+    anchor = max(least, 10 * asymmetry, -10 * lowest)
+    base += anchor * np.eye(len(base))
+    shares, basis = scipy.linalg.eigh(gram, base)
+    is_seen = anchor * (basis**2).sum(axis=0) < 0.5
+    shares, basis = shares[is_seen].clip(0, 1 / balance), basis[:, is_seen]
 
-        super().__init__(problem, sparsifier, symbol)
-        gram = dense_matrix(sparsifier.gram, problem.shape)
-        hessian = dense_matrix(problem.decoupling.hessian, problem.shape)
-        self.balance = self.balance or np.abs(hessian.diagonal()).mean() / sparsifier.scale
-        base = hessian + self.balance * gram
-        asymmetry, base = float(np.linalg.norm(base - base.T)), (base + base.T) / 2
-        lowest = scipy.linalg.eigvalsh(base, subset_by_index=(0, 0))[0]  # below 0 by rounding
-        least = max(ROUNDING, problem.precision) * base.diagonal().mean()
-        self._anchor = max(least, 10 * asymmetry, -10 * lowest)
-        base += self._anchor * np.eye(len(base))
-        shares, basis = scipy.linalg.eigh(gram, base)
-        is_seen = self._anchor * (basis**2).sum(axis=0) < 0.5
-        self._shares, self._basis = shares[is_seen].clip(0, 1 / self.balance), basis[:, is_seen]
+    def solve(rho: float, target: Array, last: Parts) -> Parts:
+        right = problem.at_zero.correlation + target + anchor * last[0]
+        scales = 1 + (rho - balance) * shares
+        return (basis @ (right.ravel() @ basis / scales)).reshape(right.shape), None
 
-    def set_rho(self, rho: float) -> None:
-        self._scales = 1 + (rho - self.balance) * self._shares
-
-    def solve(self, target: Array, previous: Array) -> Array:
-        right = self._problem.at_zero.correlation + target + self._anchor * previous
-        return (self._basis @ (right.ravel() @ self._basis / self._scales)).reshape(right.shape)
+    return solve, balance
 
 
-class _Iterated(LinearStep):
-    """By a few steps of conjugate gradients from the last solution.
+def _iterated(problem: Problem, sparsifier: Sparsifier, symbol: Array) -> Solve:
+    """By a few steps of conjugate gradients from the last solution. `symbol` is about that of H."""
+    mean_is_ignored = all(map(_ignores_constants, (sparsifier.operator, problem.L2)))
 
-    Where M has no closed form, x2 is a second unknown, which saves a solve in each step.
-    """
-
-    def __init__(self, problem: Problem, sparsifier: Sparsifier, symbol: Array) -> None:
-        super().__init__(problem, sparsifier, symbol)
-        self._general = problem.general
-        if self._general:
-            self.smooth = self._general.smooth(self._general.first_fit)
-        self._mean_is_ignored = all(map(_ignores_constants, (sparsifier.operator, problem.L2)))
-
-    def set_rho(self, rho: float) -> None:
-        total = self._symbol + rho * self._sparsifier.power
+    @lru_cache(maxsize=1)
+    def inverse(rho: float) -> Map:
+        total = symbol + rho * sparsifier.power
         total += ROUNDING * total.mean()
-        if self._mean_is_ignored:
+        if mean_is_ignored:
             total.flat[0] = math.inf
-        self._rho, self._filter = rho, FourierFilter(1 / total, self._problem.shape)
+        return FourierFilter(1 / total, problem.shape)
 
-    def solve(self, target: Array, previous: Array) -> Array:
-        if self.smooth is None:
-            residual = self._problem.at_zero.correlation + target - self._product(previous)
-            step = conjugate_gradients(self._product, residual, self._filter, INEXACT).solution
-            sparse = previous + step
-            return sparse - self._mean_is_ignored * sparse.mean()
-        general = self._general
-        assert general
-        pair = np.stack([previous, self.smooth])
-        residual = np.stack([general.dirty + target, general.dirty]) - self._pair_product(pair)
-        if scale := max_abs(residual):
-            residual = (residual / scale).astype(general.tested_preconditioner.precision)
-            solved = conjugate_gradients(self._pair_product, residual, self._pair_inverse, INEXACT)
-            pair += scale * solved.solution.astype(float)
-        level = self._mean_is_ignored * pair[0].mean()
-        self.smooth = general.centred(pair[1] + level)
-        return pair[0] - level
+    def solve(rho: float, target: Array, last: Parts) -> Parts:
+        if general := problem.general:
+            sparse, smooth = _with_smooth(general, sparsifier.gram, inverse(rho), rho, target, last)
+            level = mean_is_ignored * sparse.mean()
+            return sparse - level, general.centred(smooth + level)
 
-    def _product(self, image: Array) -> Array:
-        return self._problem.decoupling.hessian(image) + self._rho * self._sparsifier.gram(image)
+        def product(image: Array) -> Array:
+            return problem.decoupling.hessian(image) + rho * sparsifier.gram(image)
 
-    def _pair_product(self, pair: Array) -> Array:
-        assert self._general
-        seen = self._general.data(pair[0] + pair[1])
-        first = seen + self._rho * self._sparsifier.gram(pair[0]).astype(pair.dtype, copy=False)
-        return np.stack([first, seen + self._general.stiffness(pair[1])])
+        residual = problem.at_zero.correlation + target - product(last[0])
+        sparse = last[0] + conjugate_gradients(product, residual, inverse(rho), INEXACT).solution
+        return sparse - mean_is_ignored * sparse.mean(), None
 
-    def _pair_inverse(self, pair: Array) -> Array:
-        """Block elimination, with P ≈ U for U and a convolution for H."""
-        assert self._general
-        inverse, stiffness = self._general.tested_preconditioner, self._general.stiffness
-        smooth = inverse(pair[1])
-        sparse = self._filter(pair[0] - pair[1] + stiffness(smooth))
-        return np.stack([sparse, smooth - sparse + inverse(stiffness(sparse))])
+    return solve
+
+
+def _with_smooth(
+    general: GeneralDecoupling, gram: Map, convolution: Map, rho: float, target: Array, last: Parts
+) -> Array:
+    """Where M has no closed form, x2 is a second unknown, which saves a solve in each step."""
+    near_u, stiffness = general.tested_preconditioner, general.stiffness
+
+    def product(pair: Array) -> Array:
+        seen = general.data(pair[0] + pair[1])
+        first = seen + rho * gram(pair[0]).astype(pair.dtype, copy=False)
+        return np.stack([first, seen + stiffness(pair[1])])
+
+    def inverse(pair: Array) -> Array:
+        """Block elimination, with P ≈ U for U and the `convolution` for (H + ρ L1ᵀL1)⁻¹."""
+        smooth = near_u(pair[1])
+        sparse = convolution(pair[0] - pair[1] + stiffness(smooth))
+        return np.stack([sparse, smooth - sparse + near_u(stiffness(sparse))])
+
+    sparse, smooth = last
+    pair = np.stack([sparse, general.smooth(general.first_fit) if smooth is None else smooth])
+    residual = np.stack([general.dirty + target, general.dirty]) - product(pair)
+    if scale := max_abs(residual):
+        residual = (residual / scale).astype(near_u.precision)
+        solved = conjugate_gradients(product, residual, inverse, INEXACT)
+        pair += scale * solved.solution.astype(float)
+    return pair
 
 
 def _ignores_constants(operator: Operator) -> bool:

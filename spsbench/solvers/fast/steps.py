@@ -8,10 +8,9 @@ import numpy as np
 from ...model.operators import norm
 from ...validation import Array, max_abs
 from ..run import Run
-from ..stopping import GapStop, StepStop
 from .descent import Descent
 from .products import ExactProducts, ResolventProducts
-from .work import AIM, ROUND_STEPS, THRESHOLD_DECAY, Method, Work
+from .work import ROUND_STEPS, THRESHOLD_DECAY, Method, Work
 
 # A working set that should hold the final support.
 SETTLED = 1.5  # the support has settled when no correlation exceeds λ1 by more than this share
@@ -37,7 +36,7 @@ def rounds(work: Work, in_float64: bool = False) -> Iterator[None]:
         _round(work, products)
         run.check(sparse)
         is_fixed_point = run.iterations == before
-        if isinstance(run.rule, StepStop) and (run.converged or is_fixed_point):
+        if not work.by_gap and (run.converged or is_fixed_point):
             allowed = run.rule.tol * norm(sparse)
             run.converged = _largest_entry(work, products) <= allowed
         if is_fixed_point:
@@ -61,12 +60,11 @@ def _round(work: Work, products: ExactProducts) -> None:
     descent = Descent(
         problem, sparse, correlation, objective, products.full, products.peak, threshold
     )
-    by_gap = isinstance(run.rule, GapStop)
-    if by_gap and products.thin and problem.lambda1 >= FEW_SPIKES * problem.lambda1_max:
-        if _grow_sets(run, descent, products):
+    if work.by_gap and products.thin and problem.lambda1 >= FEW_SPIKES * problem.lambda1_max:
+        if _grow_sets(work, descent, products):
             return
         threshold = 0.0
-    admm_is_untried = by_gap and isinstance(products, ResolventProducts) and not work.crawls
+    admm_is_untried = work.by_gap and isinstance(products, ResolventProducts) and not work.crawls
     for steps in range(ROUND_STEPS):
         if admm_is_untried and _crawls(descent, steps):
             work.crawls = True
@@ -74,15 +72,15 @@ def _round(work: Work, products: ExactProducts) -> None:
         threshold *= THRESHOLD_DECAY
         if not descent.step(threshold):
             return
-        run.count(sparse)
+        run.count(sparse, norms=descent.norms)
         if run.finished:
             return
         if threshold > problem.lambda1:
             continue
-        if _arrived(run, descent):
+        if descent.gap <= work.aim:
             return
         if (pixels := _settled_set(descent, products, problem.lambda1)) is not None:
-            _solve_on(pixels, run, descent, products)
+            _solve_on(pixels, run, descent, products, work.aim)
             return
 
 
@@ -101,12 +99,12 @@ def _settled_set(descent: Descent, products: ExactProducts, weight: float) -> Ar
     return pixels if pixels.size <= most else None
 
 
-def _grow_sets(run: Run, descent: Descent, products: ExactProducts) -> bool:
+def _grow_sets(work: Work, descent: Descent, products: ExactProducts) -> bool:
     """Solve on the support and the strongest violators, and repeat. False if they get crowded.
 
     With few samples the side lobes are high, and steps on the whole image would let them in.
     """
-    newcomers = int(NEWCOMERS * products.gram_capacity)
+    run, newcomers = work.run, int(NEWCOMERS * products.gram_capacity)
     for _ in range(ROUND_STEPS):
         pixels = descent.near_active(run.problem.lambda1)
         is_new = descent.sparse[pixels] == 0
@@ -117,18 +115,19 @@ def _grow_sets(run: Run, descent: Descent, products: ExactProducts) -> bool:
             priority = np.where(is_new, np.abs(descent.correlation[pixels]), np.inf)
             pixels = np.sort(pixels[np.argpartition(priority, -most)[-most:]])
         start = descent.sparse[pixels]
-        objective = _solve_on(pixels, run, descent, products, FORCING * descent.gap**1.5)
+        enough = max(FORCING * descent.gap**1.5, work.aim)
+        objective = _solve_on(pixels, run, descent, products, enough)
         move = descent.sparse[pixels] - start
         if run.finished or not move.any():
             break
         descent.catch_up(pixels, move, objective)
-        if _arrived(run, descent):
+        if descent.gap <= work.aim:
             break
     return True
 
 
 def _solve_on(
-    pixels: Array, run: Run, outer: Descent, products: ExactProducts, enough: float = 0.0
+    pixels: Array, run: Run, outer: Descent, products: ExactProducts, enough: float
 ) -> float:
     """Move those pixels until the rule is met, or their gap is `enough`. Returns the objective."""
     sparse = outer.sparse
@@ -141,18 +140,11 @@ def _solve_on(
 
     for _ in range(ROUND_STEPS):
         has_moved = inner.step()
-        run.count(whole_image)
-        if run.finished or _arrived(run, inner) or inner.gap <= enough or not has_moved:
+        run.count(whole_image, norms=inner.norms)
+        if run.finished or inner.gap <= enough or not has_moved:
             break
     whole_image()
     return inner.objective
-
-
-def _arrived(run: Run, descent: Descent) -> bool:
-    if isinstance(run.rule, GapStop):
-        return descent.gap <= AIM * run.rule.tol
-    run.converged = run.rule.met(run.iterations, descent.step_norm, descent.previous_norm)
-    return run.converged
 
 
 def _largest_entry(work: Work, products: ExactProducts) -> float:

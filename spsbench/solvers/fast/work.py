@@ -1,5 +1,6 @@
 """What the methods of `decoupled-fast` share, and the interface that each has."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 from ...model.preconditioning import coherence
 from ...model.spectral import SpectralDecoupling
 from ..run import Run
+from ..stopping import GapStop
 from .products import ExactProducts, hessian_products
 
 AIM = 0.5  # of the tolerance: room for what float32 hides from the running gap
@@ -19,6 +21,8 @@ class Work:
 
     def __init__(self, run: Run) -> None:
         self.run, self.problem, self.sparse = run, run.problem, run.start().ravel()
+        self.by_gap = isinstance(run.rule, GapStop)
+        self.aim = AIM * run.rule.tol if self.by_gap else -math.inf  # for a round's running gap
         self.method: Method | None = None  # that is running
         self.exhausted: list[Method] = []  # those that gave up, or had a round without a gain
         self.crawls = False  # set by gradient steps that make little headway on a large support
