@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from ..validation import Array, Shape
-from . import fft
 from .factorising import DenseFactors
-from .tiles import Tiles
+from .filters import filter_with
+from .tiles import tiled_filter
+from .vectors import ByPrecision
 
 LARGEST_BLOCK = 31  # waves along each axis
 
@@ -19,7 +20,7 @@ def balanced_block(shape: Shape) -> int:
 
 
 class CoverageFilter:
-    """Exact on a block of low waves and on `Tiles` around it; 1/(gain + stiffness) elsewhere.
+    """Exact on a block of low waves and on tiles around it; 1/(gain + stiffness) elsewhere.
 
     Both are symbols: of the convolution nearest to T, and of S. It keeps float32.
     """
@@ -27,61 +28,33 @@ class CoverageFilter:
     def __init__(
         self, lags: Array, gain: Array, stiffness: Array, edges: str, block_side: int
     ) -> None:
-        self._shape, wraps = ((len(lags) + 1) // 2, (lags.shape[1] + 1) // 2), edges == "wrap"
+        self._shape = (len(lags) + 1) // 2, (lags.shape[1] + 1) // 2
         (rows, down), (columns, across) = (
             _waves(n, min(n, block_side), edges) for n in self._shape
         )
         low, taken = np.ix_(rows, np.abs(columns)), np.zeros(gain.shape, bool)
         taken[low] = True
         # Between two products of waves, T is its lags summed against their overlaps on each axis.
-        block = _overlaps(down) @ lags @ _overlaps(across).T
+        overlaps = _overlaps(down)
+        block = overlaps @ lags @ (overlaps if down.shape == across.shape else _overlaps(across)).T
         block = block.reshape(len(down), len(down), len(across), len(across)).swapaxes(1, 2)
         block = block.reshape(len(down) * len(across), -1)
         floor = 1e-11 * block.diagonal().max()  # above the error of the lags
         block[np.diag_indices_from(block)] += stiffness[low].ravel() + floor
         self._block = DenseFactors(block)
-        reader = _from_fourier if wraps else _from_cosines
-        self._at, self._read, self._write = reader(self._shape, rows[:, None], columns)
+        self._down, self._across = ByPrecision(down), ByPrecision(across)
 
-        self._tiles = Tiles(self._shape, lags, gain, stiffness, taken) if wraps else None
-        taken |= self._tiles.covered if self._tiles else False
-        total = np.where(taken, math.inf, gain + stiffness)
-        rest = 1 / np.where(total > 1e-14 * gain.max(), total, gain.max()) / math.prod(self._shape)
-        rest = np.repeat(rest, 2, axis=1) if wraps else rest / 4
-        self._rest = {np.dtype(kind): rest.ravel().astype(kind) for kind in (np.float32, float)}
+        total = gain + stiffness
+        rest = ~taken / np.where(total > 1e-14 * gain.max(), total, gain.max())
+        tiled = edges == "wrap" and tiled_filter(self._shape, lags, gain, stiffness, rest)
+        self._rest = tiled or filter_with(rest, self._shape, edges)
 
     def __call__(self, image: Array) -> Array:
-        plane, kind = image.reshape(self._shape), image.dtype
-        spectrum = fft.forward(plane) if self._tiles else fft.cosine(plane, inverse=False)
-        reals = spectrum.view(kind).ravel()
-        low = self._block((reals.take(self._at) * self._read).sum(axis=0))
-        tiled = self._tiles.solve(spectrum) if self._tiles else 0
-        reals *= self._rest[kind]
-        np.add.at(reals, self._at.ravel(), (self._write * low).astype(kind).ravel())
-        if not self._tiles:
-            return fft.cosine(spectrum, inverse=True).reshape(image.shape)
-        np.add.at(spectrum.ravel(), self._tiles.at.ravel(), tiled)
-        return fft.backward(spectrum, image.shape)
-
-
-def _from_fourier(shape: Shape, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
-    """The floats of a half spectrum that make each wave's share; their factors there and back.
-
-    cas(a) cas(b) = cos(a − b) + sin(a + b), where cas is cos + sin.
-    """
-    (height, width), signs = shape, np.where(columns < 0, -1, 1)
-    cosines, sines = (
-        2 * (side * signs * rows % height * (width // 2 + 1) + np.abs(columns)) for side in (-1, 1)
-    )
-    read = np.stack(np.broadcast_arrays(1.0, -signs, rows)[:2]) / math.sqrt(height * width)
-    return np.stack([cosines, sines + 1]), read, read / fft.column_weights(shape)[np.abs(columns)]
-
-
-def _from_cosines(shape: Shape, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
-    """The same for a DCT-II, whose first wave along each axis is longer by √2."""
-    longer = np.sqrt((1 + (rows == 0)) * (1 + (columns == 0)))[None]
-    scale = 1 / math.sqrt(4 * math.prod(shape))
-    return (rows * shape[1] + columns)[None], scale / longer, scale * longer
+        down, across = self._down[image.dtype], self._across[image.dtype]
+        low = self._block(down @ image.reshape(self._shape) @ across.T).astype(image.dtype)
+        result = self._rest(image)
+        result += (down.T @ (low @ across)).reshape(image.shape)
+        return result
 
 
 def _waves(side: int, count: int, edges: str) -> tuple[Array, Array]:

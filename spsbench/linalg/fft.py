@@ -1,6 +1,6 @@
 """The one seam to the FFT libraries: back end, thread count and transform counter.
 
-Transforms are unnormalised in both directions and act on the last axis as a real transform.
+Fourier transforms are unnormalised in both directions, and real along the last axis.
 A one-dimensional signal is treated as an image of one row.
 """
 
@@ -78,7 +78,7 @@ def spectrum_shape(shape: Shape) -> tuple[int, int]:
 
 def forward(image: Array, out: Array | None = None) -> Array:
     """The half spectrum of `image`. `out` is a buffer that the back end may use."""
-    settings = _counted()
+    settings = tally(1)
     image = image.reshape(plane(image.shape))
     if settings.backend == "ducc0":
         return _library("ducc0").r2c(image, out=out, nthreads=settings.threads)
@@ -87,7 +87,7 @@ def forward(image: Array, out: Array | None = None) -> Array:
 
 def backward(spectrum: Array, shape: Shape, out: Array | None = None) -> Array:
     """Re Σₖ wₖ spectrumₖ exp(+2πi k·x), with w of `column_weights`. Destroys `spectrum`."""
-    settings = _counted()
+    settings = tally(1)
     rows, columns = plane(shape)
     if settings.backend == "ducc0":
         image = _library("ducc0").c2r(
@@ -106,12 +106,14 @@ def backward(spectrum: Array, shape: Shape, out: Array | None = None) -> Array:
 
 
 def cosine(image: Array, *, inverse: bool) -> Array:
-    """The DCT-II of a plane, or the DCT-III, which destroys it. Together they multiply by 4N."""
-    settings, kind = _counted(), 3 if inverse else 2
+    """The orthonormal DCT-II of a plane, or its inverse, which destroys the plane."""
+    settings, kind = tally(1), 3 if inverse else 2
     if settings.backend == "ducc0":
         out = image if inverse else None
-        return _library("ducc0").dct(image, kind, out=out, nthreads=settings.threads)
-    return _library("scipy").dctn(image, kind, overwrite_x=inverse, workers=settings.threads)
+        return _library("ducc0").dct(image, kind, inorm=1, out=out, nthreads=settings.threads)
+    return _library("scipy").dctn(
+        image, kind, norm="ortho", overwrite_x=inverse, workers=settings.threads
+    )
 
 
 def column_weights(shape: Shape) -> Array:
@@ -130,14 +132,10 @@ def filtered(image: Array, symbol: Array) -> Array:
     return result
 
 
-def tally(transforms: int) -> None:
-    """Count image transforms that ran outside this module."""
-    active().count += transforms
-
-
-def _counted() -> Transforms:
+def tally(transforms: int) -> Transforms:
+    """Count image transforms under the settings in force, which are returned."""
     settings = active()
-    settings.count += 1
+    settings.count += transforms
     return settings
 
 

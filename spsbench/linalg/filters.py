@@ -8,6 +8,7 @@ import numpy as np
 from ..validation import Array, Shape
 from . import fft
 from .krylov import Map
+from .vectors import ByPrecision
 
 
 class FourierFilter:
@@ -53,15 +54,11 @@ class CosineFilter:
     """The convolution with reflecting edges whose eigenvalues, under the DCT-II, are `symbol`."""
 
     def __init__(self, symbol: Array) -> None:
-        self._symbol = symbol
-        self._factors: dict[np.dtype, Array] = {}
+        self._plane, self._symbol = symbol.shape, ByPrecision(symbol)
 
     def __call__(self, image: Array) -> Array:
-        symbol, precision = self._symbol, image.dtype
-        if precision not in self._factors:
-            self._factors[precision] = (symbol / (4 * symbol.size)).astype(precision, copy=False)
-        spectrum = fft.cosine(image.reshape(symbol.shape), inverse=False)
-        spectrum *= self._factors[precision]
+        spectrum = fft.cosine(image.reshape(self._plane), inverse=False)
+        spectrum *= self._symbol[image.dtype]
         return fft.cosine(spectrum, inverse=True).reshape(image.shape)
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..validation import Array, Shape
 from . import fft
+from .vectors import ByPrecision
 
 
 class _Axis:
@@ -24,9 +25,10 @@ class _Axis:
         waves = np.arange(side)
         angles = np.pi / (2 * side) * waves
         self.curvature = 4 * np.sin(angles) ** 2
-        self.norms = 1 / np.sqrt(side * np.where(waves, 2, 4))[:, None]  # make the DCT orthonormal
+        # The orthonormal cosines at the first pixel. At the last they differ only in sign.
+        first = np.cos(angles) * np.sqrt(np.where(waves, 2, 1) / side)
         is_of_parity = waves[:, None] % 2 == np.arange(2)
-        self.at_edges = 8**0.5 * self.norms * np.cos(angles)[:, None] * is_of_parity
+        self.at_edges = 2**0.5 * first[:, None] * is_of_parity
         self.slopes = self.curvature[:, None] * self.at_edges
 
 
@@ -51,7 +53,7 @@ class PlateFilter:
         total = gain + weight * np.add.outer(down.curvature, across.curvature) ** 2
         total[0, 0] = total[0, 0] or np.inf
         inverse = np.reciprocal(total, out=total)
-        self._inverses = {np.dtype(float): np.ascontiguousarray(self._lying(inverse))}
+        self._inverse = ByPrecision(np.ascontiguousarray(self._lying(inverse)))
 
         shares = gain * inverse
         shares[0, 0] = 1  # also where nothing is known of the mean
@@ -68,20 +70,17 @@ class PlateFilter:
 
     def __call__(self, image: Array) -> Array:
         down, across, precision = self._down, self._across, image.dtype
-        if precision not in self._inverses:
-            self._inverses[precision] = self._inverses[np.dtype(float)].astype(precision)
-        inverse = self._inverses[precision]
+        inverse = self._inverse[precision]
         spectrum = fft.cosine(image.reshape(self._plane), inverse=False)
         reflecting = self._lying(spectrum * inverse)
-        of_rows = down.norms * (reflecting @ (across.norms * across.slopes).astype(precision))
-        of_columns = across.norms * (reflecting.T @ (down.norms * down.slopes).astype(precision))
+        of_rows = (reflecting @ across.slopes.astype(precision)).astype(float)
+        of_columns = (reflecting.T @ down.slopes.astype(precision)).astype(float)
         self._solve(of_rows, of_columns)
-        left = self._weight * np.hstack([of_rows, down.slopes]) / down.norms
-        right = np.hstack([across.slopes, of_columns]) / across.norms
+        left = self._weight * np.hstack([of_rows, down.slopes])
+        right = np.hstack([across.slopes, of_columns])
         np.matmul(left.astype(precision), right.T.astype(precision), out=reflecting)
         spectrum += self._lying(reflecting)
         spectrum *= inverse
-        spectrum *= 1 / (4 * image.size)
         return fft.cosine(spectrum, inverse=True).reshape(image.shape)
 
     def _solve(self, of_rows: Array, of_columns: Array) -> None:

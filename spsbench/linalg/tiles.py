@@ -4,9 +4,14 @@ A sample couples only the frequencies around it. Where S is weak, the gaps betwe
 far from any convolution, and a tile sees them.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ..validation import Array, Shape
+from . import fft
+from .krylov import Map
+from .vectors import ByPrecision
 
 SIDE, STRIDE = 11, 8  # frequencies along each axis; tiles that only abut do worse than none
 WEAK = 0.03  # a tile pays where S is somewhere below this share of T's symbol
@@ -15,42 +20,60 @@ FARTHEST = 64  # strides from the centre
 MAX_TILES = 1000  # the lowest; each takes 350 kB
 
 
-class Tiles:
-    """The inverses of U on the tiles that need one beside a solve on the frequencies `taken`."""
+def tiled_filter(
+    shape: Shape, lags: Array, gain: Array, stiffness: Array, rest: Array
+) -> Map | None:
+    """U⁻¹ on the tiles that need it, and the symbol `rest` elsewhere. None if no tile does.
 
-    def __init__(
-        self, shape: Shape, lags: Array, gain: Array, stiffness: Array, taken: Array
-    ) -> None:
-        height, width = shape
-        rows, columns = _tiles(shape)
-        # Each tile stands for its mirror image too, and only columns from zero on are stored.
-        signs = np.where(columns < 0, -1, 1)[:, None, :].repeat(SIDE, 1)
-        at = signs * rows[:, :, None] % height * gain.shape[1] + np.abs(columns)[:, None, :]
-        at, signs = at.reshape(-1, SIDE**2), signs.reshape(-1, SIDE**2)
-        weak = (stiffness < WEAK * gain) & ~taken
-        wanted = np.flatnonzero(weak.take(at).any(axis=1))[:MAX_TILES]
-        self.at, self._signs = at[wanted], signs[wanted].astype(np.float32)
-        # The first column is averaged with its mirror.
-        shares = np.where(self.at % gain.shape[1], 1, 2)
-        cover = np.bincount(self.at.ravel(), shares.ravel(), gain.size).reshape(gain.shape)
-        cover[:, 0] = (cover[:, 0] + cover[-np.arange(height), 0]) / 2
-        self.covered = cover > 0
+    `rest` is zero at the frequencies that another solve has taken.
+    """
+    height, width = shape
+    rows, columns = _tiles(shape)
+    # Each tile stands for its mirror image too, and only columns from zero on are stored.
+    signs = np.where(columns < 0, -1, 1)[:, None, :].repeat(SIDE, 1)
+    at = signs * rows[:, :, None] % height * gain.shape[1] + np.abs(columns)[:, None, :]
+    at, signs = at.reshape(-1, SIDE**2), signs.reshape(-1, SIDE**2)
+    taken = rest == 0
+    weak = (stiffness < WEAK * gain) & ~taken
+    wanted = np.flatnonzero(weak.take(at).any(axis=1))[:MAX_TILES]
+    if not wanted.size:
+        return None
+    at, signs = at[wanted], signs[wanted].astype(np.float32)
+    # The first column is averaged with its mirror.
+    shares = np.where(at % gain.shape[1], 1, 2)
+    cover = np.bincount(at.ravel(), shares.ravel(), gain.size).reshape(gain.shape)
+    cover[:, 0] = (cover[:, 0] + cover[-np.arange(height), 0]) / 2
 
-        blocks = _blocks(lags, rows[wanted], columns[wanted])
-        diagonals = np.einsum("kii->ki", blocks)
-        # Where S rules, the tiles that overlap then sum to its inverse.
-        diagonals += ((cover + taken) * stiffness).take(self.at)
-        diagonals += FLOOR * diagonals.real.max(axis=1, keepdims=True)
-        inverses = np.linalg.inv(blocks) * (shares[:, :, None] / (height * width))
-        self._inverses = {np.dtype(kind): inverses.astype(kind) for kind in (np.complex64, complex)}
+    blocks = _blocks(lags, rows[wanted], columns[wanted])
+    diagonals = np.einsum("kii->ki", blocks)
+    # Where S rules, the tiles that overlap then sum to its inverse.
+    diagonals += ((cover + taken) * stiffness).take(at)
+    diagonals += FLOOR * diagonals.real.max(axis=1, keepdims=True)
+    inverses = np.array([_inverse(block) for block in blocks])
+    inverses *= shares[:, :, None] / (height * width)
+    elsewhere = rest * (cover == 0) / (height * width)
+    return partial(_filtered, at, signs, ByPrecision(inverses), ByPrecision(elsewhere))
 
-    def solve(self, spectrum: Array) -> Array:
-        """What to add to a half spectrum `at` the tiles, for an unnormalised inverse transform."""
-        values = spectrum.take(self.at)
-        values.imag *= self._signs
-        values = (self._inverses[spectrum.dtype] @ values[:, :, None])[:, :, 0]
-        values.imag *= self._signs
-        return values.ravel()
+
+def _filtered(
+    at: Array, signs: Array, inverses: ByPrecision, elsewhere: ByPrecision, image: Array
+) -> Array:
+    spectrum = fft.forward(image)
+    values = spectrum.take(at)
+    values.imag *= signs
+    values = (inverses[spectrum.dtype] @ values[:, :, None])[:, :, 0]
+    values.imag *= signs
+    spectrum *= elsewhere[spectrum.dtype]
+    np.add.at(spectrum.ravel(), at.ravel(), values.ravel())
+    return fft.backward(spectrum, image.shape)
+
+
+def _inverse(block: Array) -> Array:
+    """By Cholesky's factor, which is quicker than `np.linalg.inv`."""
+    from scipy.linalg.lapack import zpotrf, zpotri
+
+    upper = zpotri(zpotrf(block)[0], overwrite_c=True)[0]
+    return upper + np.triu(upper, 1).conj().T
 
 
 def _tiles(shape: Shape) -> tuple[Array, Array]:
@@ -68,8 +91,6 @@ def _blocks(lags: Array, rows: Array, columns: Array) -> Array:
     Along one axis of n pixels, T[k, k] is the transform at k of the lags times 1 − |lag|/n. With G
     that of the lags times their sign, T[k, l] = (G[k] − G[l]) / (n (1 − exp(2πi (l − k)/n))).
     """
-    if not len(rows):
-        return np.zeros((0, SIDE**2, SIDE**2), complex)
     mixers, transforms = [], lags
     for axis in 0, 1:
         n, one, (k, other) = (lags.shape[axis] + 1) // 2, np.eye(SIDE), np.indices((SIDE, SIDE))

@@ -1,4 +1,4 @@
-"""The inner product of images."""
+"""The inner product of images, and factors that keep an image's precision."""
 
 import numpy as np
 
@@ -18,3 +18,15 @@ def inner(first: Array, second: Array) -> float:
         reals = (np.ravel(array).view(array.real.dtype) for array in (first, second))
         return float(np.einsum("i,i", *reals))
     return float(np.vdot(first, second).real)
+
+
+class ByPrecision(dict[np.dtype, Array]):
+    """An array in whichever dtype is looked up. It is rounded once for each."""
+
+    def __init__(self, values: Array) -> None:
+        self._values = values
+
+    def __missing__(self, precision: np.dtype) -> Array:
+        return self.setdefault(
+            precision, self._values.astype(precision, casting="same_kind", copy=False)
+        )

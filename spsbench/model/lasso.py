@@ -65,18 +65,13 @@ def _by_fourier(decoupling: SpectralDecoupling) -> Regression:
 
 def _by_cosine(decoupling: CosineDecoupling) -> Regression:
     """The roots of the Hessian's eigenvalues times the orthonormal DCT."""
-    curvatures = decoupling.curvatures
-    doubled = np.ones(curvatures.shape)  # the DCT-III is the DCT-II's adjoint but for these
-    doubled[0] *= 2
-    doubled[:, 0] *= 2
-    root = np.sqrt(curvatures / (4 * curvatures.size * doubled))
-    adjoint_root = doubled * root
+    root = np.sqrt(decoupling.curvatures)
 
     def apply(image: Array) -> Array:
         return (root * fft.cosine(image.reshape(root.shape), inverse=False)).ravel()
 
     def adjoint(rows: Array) -> Array:
-        return fft.cosine(adjoint_root * rows.reshape(root.shape), inverse=True)
+        return fft.cosine(root * rows.reshape(root.shape), inverse=True)
 
     return (apply, adjoint, apply(decoupling.picture))
 

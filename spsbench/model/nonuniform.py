@@ -87,8 +87,8 @@ class NonuniformSampling(Operator):
 
 def _options(grid: Shape) -> dict[str, Any]:
     """A fork inherits OpenMP's pool without its threads, and would wait for them for ever."""
-    fft.tally(1)
-    threads = 1 if _threaded - {os.getpid()} else fft.active().threads
+    settings = fft.tally(1)
+    threads = 1 if _threaded - {os.getpid()} else settings.threads
     if threads > 1:
         _threaded.add(os.getpid())
     return {"eps": max(ACCURACY, ROUNDING * max(grid)), "nthreads": threads}

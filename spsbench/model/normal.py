@@ -11,6 +11,7 @@ from ..linalg import fft, stencils
 from ..linalg.filters import FourierFilter, filter_with
 from ..linalg.krylov import Map, largest_eigenvalue
 from ..linalg.plates import PlateFilter
+from ..linalg.vectors import ByPrecision
 from ..validation import Array, Shape
 from .convolutions import Convolution, Laplacian, nearest_power
 from .free_edges import FreeLaplacian, edge_slopes
@@ -61,13 +62,10 @@ class PixelProduct(DataProduct):
     def __init__(self, operator: Operator, gain: float) -> None:
         super().__init__(operator)
         self.gains = np.asarray(gain**2 * self._weights)
+        self._gains = ByPrecision(self.gains)
 
     def __call__(self, image: Array) -> Array:
-        return image * (self._single if image.dtype == np.float32 else self.gains)
-
-    @cached_property
-    def _single(self) -> Array:
-        return self.gains.astype(np.float32)
+        return image * self._gains[image.dtype]
 
     def norm(self) -> float:
         return float(self.gains.max())

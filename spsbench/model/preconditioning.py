@@ -56,7 +56,9 @@ class Preconditioner:
         self._patch = find_holes(data, stiffness)
 
     def __call__(self, image: Array) -> Array:
-        return self._patch.around(self._filter, image) if self._patch else self._filter(image)
+        if not self._patch:
+            return self._filter(image)
+        return self._patch.fill(self._filter(self._patch.spread(image)), image)
 
 
 def find_holes(data: DataProduct, stiffness: Stiffness) -> "Holes | None":
@@ -133,9 +135,6 @@ class Holes:
         self._pixels, self._near = pixels, np.flatnonzero(np.bincount(rows.indices))
         self._rows, self._solve = rows[:, self._near], SparseFactors(rows[:, pixels])
         self._columns = self._rows.T
-
-    def around(self, other: Map, image: Array) -> Array:
-        return self.fill(other(self.spread(image)), image)
 
     def spread(self, image: Array) -> Array:
         """The residual that is left of `image` after a solve in the holes alone."""

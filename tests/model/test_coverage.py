@@ -7,16 +7,17 @@ import spsbench as sb
 from spsbench.cases.catalogue import find
 from spsbench.linalg import tiles
 from spsbench.linalg.coverage import LARGEST_BLOCK, CoverageFilter
+from spsbench.linalg.filters import FourierFilter
 from spsbench.model.matrices import dense_matrix
 from spsbench.model.normal import Stiffness, data_product
 
 
-def parts(shape, edges, weight):
+def parts(shape, edges, weight, block=LARGEST_BLOCK):
     frequencies = np.random.default_rng(0).normal(0, 0.2, (40, len(shape))) * shape
     data = data_product(sb.NonuniformSampling(shape, frequencies))
     stiffness = Stiffness(sb.Laplacian(shape, edges=edges), weight)
     symbols = data.symbol(edges), stiffness.symbol
-    return data, stiffness, CoverageFilter(data.lags, *symbols, edges, LARGEST_BLOCK)
+    return data, stiffness, CoverageFilter(data.lags, *symbols, edges, block)
 
 
 @pytest.mark.parametrize("edges", ["wrap", "reflect"])
@@ -29,11 +30,10 @@ def test_it_is_the_inverse_where_the_lowest_waves_are_all_waves(shape, edges):
     assert np.allclose(inverse(pull.astype(np.float32)), image, atol=2e-2)
 
 
-@pytest.mark.slow
 def test_with_tiles_it_is_symmetric_and_definite():
-    inverse = parts((44, 45), "wrap", 1e-2)[2]
-    matrix = dense_matrix(inverse, (44, 45))
-    assert inverse._tiles.covered.any()
+    inverse = parts((28, 29), "wrap", 1e-2, block=15)[2]
+    matrix = dense_matrix(inverse, (28, 29))
+    assert not isinstance(inverse._rest, FourierFilter)
     assert np.allclose(matrix, matrix.T, atol=1e-7 * matrix.max())
     np.linalg.cholesky(matrix)  # it raises otherwise
 
@@ -52,7 +52,7 @@ def test_a_tile_holds_the_products_between_its_waves():
 
 @pytest.mark.slow
 def test_tiles_save_iterations_on_tracks(monkeypatch):
-    instance = find("tracks").make(192, 0)
+    instance = find("tracks").make(128, 0)
     del instance["truth"]
     tiled = sb.solve(sb.Problem(**instance))
     monkeypatch.setattr(tiles, "WEAK", 0)
