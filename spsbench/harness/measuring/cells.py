@@ -72,11 +72,6 @@ def instance_count(given: int | None, default: int) -> int:
     return count
 
 
-def experiment_key(case: str, size: int, stop: str, tol: float, threads: int) -> str:
-    """`case` is the `Case.key`, and `tol` the tolerance in force."""
-    return fingerprint(case, size, stop, tol, threads)
-
-
 @dataclass(frozen=True)
 class Cell:
     """One strategy on one case at one size.
@@ -110,7 +105,7 @@ class Cell:
 
     @cached_property
     def experiment(self) -> str:
-        return experiment_key(self.case.key, self.size, self.stop, self.tolerance, self.threads)
+        return fingerprint(self.case.key, self.size, self.stop, self.tolerance, self.threads)
 
     @property
     def race(self) -> tuple[Any, ...]:
@@ -122,11 +117,6 @@ class Cell:
     def in_rounds(self) -> bool:
         """Whether it is timed against another commit."""
         return bool(self.side.name) and self.job == "solve"
-
-    @property
-    def program(self) -> tuple[Side, str]:
-        """What the cells that run the same code share."""
-        return self.side, self.strategy
 
     @property
     def files(self) -> list[Path]:

@@ -13,13 +13,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from tqdm import tqdm
 
 from .bench import Bench
 from .cells import ROUND, Cell, Plan
-from .lanes import Lane, Solve
+from .lanes import Solve, measure_turn, warm_up
 from .records import TIMED_OUT, Record, Status
 from .workers import Answer
 
@@ -29,7 +30,7 @@ Turn = dict[Cell, Record]
 
 
 def take_turns(
-    bench: Bench, plan: Plan, done: Race | None = None, baseline: str = "", title: str = ""
+    bench: Bench, plan: Plan, done: Race, baseline: str, title: str
 ) -> Iterator[tuple[Cell, Record]]:
     """The solves of each turn or round as it ends. What is `done` counts towards a cell's effort.
 
@@ -39,21 +40,21 @@ def take_turns(
     """
     by_race: dict[Any, Race] = defaultdict(dict)
     for cell in plan:
-        by_race[cell.race][cell] = done[cell] if done else []
-    races = [race for race in by_race.values() if unfinished(race, plan)]
-    with _progress_bar(title, sum(len(unfinished(race, plan)) for race in races)) as bar:
+        by_race[cell.race][cell] = done[cell]
+    races = [race for race in by_race.values() if _unfinished(race, plan)]
+    with _progress_bar(title, sum(len(_unfinished(race, plan)) for race in races)) as bar:
         while races:
             # Rounds come first, and go through all their cases before the processes are renewed.
             if in_rounds := [race for race in races if next(iter(race)).in_rounds]:
                 bench.renew()
             for race in in_rounds or races[:1]:
-                cells = unfinished(race, plan)
+                cells = _unfinished(race, plan)
                 bar.set_description_str(cells[0].name, refresh=False)
                 if in_rounds:
                     turns = _next_rounds(bench, race, plan)
                 else:
-                    turns = [_next_turn(bench.lanes[0], race, cells, plan, baseline)]
-                if not (left := unfinished(race, plan)):
+                    turns = [_next_turn(bench, race, cells, plan, baseline)]
+                if not (left := _unfinished(race, plan)):
                     races.remove(race)
                 for turn in turns:
                     for cell, record in turn.items():
@@ -62,7 +63,7 @@ def take_turns(
                 bar.update(len(cells) - len(left))
 
 
-def unfinished(race: Race, plan: Plan) -> list[Cell]:
+def _unfinished(race: Race, plan: Plan) -> list[Cell]:
     """The cells that need another instance. Those with an `until` end together."""
     ended = {cell for cell in race if plan[cell].is_met(race[cell])}
     together = [cell for cell in race if plan[cell].until]
@@ -79,53 +80,53 @@ def _is_precise(race: Race, cells: list[Cell], plan: Plan) -> bool:
     return all(effort.until(race[leader], race[other]) for other in others)
 
 
-def _next_turn(lane: Lane, race: Race, cells: list[Cell], plan: Plan, baseline: str) -> Turn:
+def _next_turn(bench: Bench, race: Race, cells: list[Cell], plan: Plan, baseline: str) -> Turn:
     """Of those `cells` that are furthest behind."""
     number = min(len(race[cell]) for cell in cells)
     due = [cell for cell in cells if len(race[cell]) == number]
     seeds = plan[due[0]].seeds
     solving = due + _baseline(race, number, baseline)
     order = solving[::-1] if number % 2 else solving
-    solves = _solves(order, plan, seeds[number % len(seeds)], number // 2)
-    turn = _turn(lane, solves, dict(_untried(race)))
+    solves = _solves(bench, plan, order, seeds[number % len(seeds)], number // 2)
+    turn = _turn(solves, _hopeless(race))
     for cell in due:
         race[cell].append(turn[cell])
     return turn
 
 
 def _next_rounds(bench: Bench, race: Race, plan: Plan) -> list[Turn]:
-    """One on each lane, as far as the effort allows."""
+    """One in each lane, as far as the effort allows."""
     cells = list(race)
     effort, count = plan[cells[0]], min(map(len, race.values()))
-    lanes = bench.lanes if cells[0].threads == 1 else bench.lanes[:1]
+    lanes = bench.lanes if cells[0].threads == 1 else 1
     if not count:  # one lane compiles for all
-        lanes[0].warm_up(_solves(cells, plan, effort.seeds[0], 0))
-    pool = ThreadPoolExecutor(len(lanes))
+        warm_up(_solves(bench, plan, cells, effort.seeds[0], 0))
+    pool = ThreadPoolExecutor(lanes)
     try:
         starts = range(count, effort.instances, ROUND)
-        rounds = list(pool.map(partial(_round, race, plan), lanes, starts))
+        rounds = pool.map(partial(_round, bench, race, plan), range(lanes), starts)
+        turns = list(chain(*rounds))
     finally:
         pool.shutdown(wait=False)  # after an interruption, closing the bench ends the rounds
-    turns = [turn for own_turns in rounds for turn in own_turns]
     for cell in cells:
         race[cell] += [turn[cell] for turn in turns]
     return turns
 
 
-def _round(race: Race, plan: Plan, lane: Lane, start: int) -> list[Turn]:
+def _round(bench: Bench, race: Race, plan: Plan, lane: int, start: int) -> list[Turn]:
     """`start` counts the turns before it. Lanes start at different seeds, to share the judging."""
     cells, number, began = list(race), start // ROUND, time.time()
     effort = plan[cells[0]]
     so_far = {cell: list(records) for cell, records in race.items()}
     turns = []
     for place in range(min(ROUND, effort.instances - start)):
-        seed = effort.seeds[(place + lane.number * ROUND // 2) % min(ROUND, len(effort.seeds))]
+        seed = effort.seeds[(place + lane * ROUND // 2) % min(ROUND, len(effort.seeds))]
         order = cells[::-1] if (seed + number) % 2 else cells
-        untried = dict(_untried(so_far))
+        time_outs = _hopeless(so_far)
         for record in race[cells[0]]:  # without base's time, head's is of no use
             if record.seed == seed and record.reason.startswith(TIMED_OUT):
-                untried = dict.fromkeys(cells, _not_tried(record))
-        turns.append(_turn(lane, _solves(order, plan, seed, number), untried))
+                time_outs = dict.fromkeys(cells, record)
+        turns.append(_turn(_solves(bench, plan, order, seed, number, lane), time_outs))
         for cell, record in turns[-1].items():
             record.values["round"] = began
             so_far[cell].append(record)
@@ -143,36 +144,45 @@ def _baseline(race: Race, number: int, wanted: str) -> list[Cell]:
     return sorted(solvers, key=preference)[:1]
 
 
-def _solves(cells: list[Cell], plan: Plan, seed: int, core: int) -> list[Solve]:
-    return [Solve(cell, plan[cell], seed, core if cell.threads == 1 else None) for cell in cells]
+def _solves(
+    bench: Bench, plan: Plan, cells: list[Cell], seed: int, core: int, lane: int = 0
+) -> list[Solve]:
+    solves = []
+    for cell in cells:
+        own_core = core if cell.threads == 1 else None
+        solves.append(Solve(bench, lane, cell, plan[cell], seed, own_core, plan[cell].time_limit))
+    return solves
 
 
-def _turn(lane: Lane, solves: list[Solve], untried: dict[Cell, Answer]) -> Turn:
-    began, answers = time.time(), dict(untried)
+def _turn(solves: list[Solve], time_outs: Turn) -> Turn:
+    """A cell that has one of the earlier `time_outs` is not tried."""
+    began = time.time()
+    answers = {
+        cell: Answer(Status.UNTRIED, f"not tried: {record.reason}")
+        for cell, record in time_outs.items()
+    }
     if tried := [solve for solve in solves if solve.cell not in answers]:
-        answers |= lane.measure(tried)
-    turn = {}
-    for cell, effort, seed, *_ in solves:
-        status, reason, measured = answers[cell]
-        values = cell.columns | lane.code(cell) | measured | {"turn": began, "round": began}
-        values.update(time_limit=effort.time_limit, max_iterations=effort.max_iterations)
-        if status != Status.UNTRIED:  # even a failure holds only for these data
-            values["instance"] = lane.instances.timed(cell, seed).digest
-        turn[cell] = Record(lane.key(cell), status, seed, reason, values).shareable()
-    return turn
+        answers |= measure_turn(tried)
+    return {solve.cell: _record(solve, answers[solve.cell], began) for solve in solves}
 
 
-def _untried(race: Race) -> Iterator[tuple[Cell, Answer]]:
-    """The cells that are hopeless, each with the answer that it gets without a try."""
-    for cell, earlier in race.items():
-        first = earlier[:HOPELESS]
-        time_outs = sum(record.reason.startswith(TIMED_OUT) for record in first)
-        if time_outs == HOPELESS and not cell.case.is_varied:
-            yield cell, _not_tried(first[0])
+def _record(solve: Solve, answer: Answer, turn: float) -> Record:
+    bench, lane, cell, effort, seed, *_ = solve
+    values = cell.columns | bench.code(cell, lane) | answer.values | {"turn": turn, "round": turn}
+    values.update(time_limit=effort.time_limit, max_iterations=effort.max_iterations)
+    if answer.status != Status.UNTRIED:  # even a failure holds only for these data
+        values["instance"] = solve.instance.digest
+    return Record(bench.key(cell), answer.status, seed, answer.reason, values).shareable()
 
 
-def _not_tried(time_out: Record) -> Answer:
-    return Answer(Status.UNTRIED, f"not tried: {time_out.reason}")
+def _hopeless(race: Race) -> Turn:
+    """The cells whose first instances all ran out of time, each with the first of them."""
+    return {
+        cell: records[0]
+        for cell, records in race.items()
+        if sum(record.reason.startswith(TIMED_OUT) for record in records[:HOPELESS]) == HOPELESS
+        and not cell.case.is_varied
+    }
 
 
 def _progress_bar(title: str, cells: int) -> tqdm:

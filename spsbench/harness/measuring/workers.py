@@ -156,30 +156,3 @@ class Worker:
         elif newest := _FRAME.search(log):
             cause += newest.expand(r" at \1:\2, in \3")
         return self._end(Status.FAILED, f"it crashed: {cause}", log)
-
-
-class Workers:
-    """One for each side, count of threads, strategy and duty. A dead one is replaced."""
-
-    def __init__(self) -> None:
-        self._by_role: dict[tuple[Side, int, str, str], Worker] = {}
-        self._is_open = True
-
-    def of(self, side: Side, threads: int = 1, strategy: str = "", duty: str = "timing") -> Worker:
-        if not self._is_open:  # so ends a lane that was interrupted
-            raise RuntimeError("the bench is closed")
-        role = side, threads, strategy, duty
-        if role not in self._by_role or not self._by_role[role].alive:
-            self._by_role[role] = Worker(side, threads)
-        return self._by_role[role]
-
-    def renew(self) -> None:
-        """End those that are timed."""
-        for (*_, duty), worker in self._by_role.items():
-            if duty == "timing":
-                worker.close()
-
-    def close(self) -> None:
-        self._is_open = False
-        for worker in list(self._by_role.values()):
-            worker.close()
