@@ -11,7 +11,7 @@ from spsbench.harness.measuring.jobs import profiling, system, timing
 def test_the_fft_pair_leaves_out_the_time_in_which_it_did_not_run(monkeypatch):
     forward = ducc0.fft.r2c
     monkeypatch.setattr(ducc0.fft, "r2c", lambda *a, **k: time.sleep(0.05) or forward(*a, **k))
-    assert timing.fft_pair(8)["seconds"] < 0.05
+    assert timing.fft_pair((8, 8))["seconds"] < 0.05
 
 
 def test_the_start_up_leaves_out_its_wait(monkeypatch):

@@ -44,11 +44,10 @@ class Effort:
     seeds: range = range(MAX_INSTANCES)  # two commits repeat the first `ROUND` of them
 
     def is_met(self, records: list[Record]) -> bool:
-        used = sum(record.values.get("seconds", 0) for record in records)
-        if not any("seconds" in record.values for record in records):  # declined, or crashed
-            used = math.inf  # further instances are drawn only if they were asked for
-        count = len(records)
-        return count >= self.instances or (count >= self.fewest and used > self.budget)
+        times = [record.values["seconds"] for record in records if "seconds" in record.values]
+        # After only refusals or crashes, further instances are drawn if they were asked for.
+        is_spent = sum(times or [math.inf]) > self.budget
+        return len(records) >= self.instances or (is_spent and len(records) >= self.fewest)
 
 
 Plan = Mapping["Cell", Effort]

@@ -44,8 +44,8 @@ def load_strategy(name: str, pickled: str = "") -> Any:
     """What `solve` takes: the name, or else the `Variant` in the file `pickled`."""
     if not pickled:
         if name not in sb.strategies():
-            reasons: Answer = getattr(sb, "missing_strategies", dict)()
-            raise sb.UnsupportedProblem(reasons.get(name, "this commit lacks the strategy"))
+            reason = sb.missing_strategies().get(name, "this commit lacks the strategy")
+            raise sb.UnsupportedProblem(reason)
         return name
     variant = pickle.loads(Path(pickled).read_bytes())
     function = inspect.unwrap(getattr(variant.target, "func", variant.target))
@@ -63,6 +63,7 @@ def load_strategy(name: str, pickled: str = "") -> Any:
 def budget_kind(strategy: list[str]) -> str:
     """What a black box takes as its budget; nothing for others. Old commits have none."""
     with suppress(sb.InputError, ImportError):
-        found = import_module("spsbench.solvers.registry").find(load_strategy(*strategy))
-        return import_module("spsbench.solvers.black_box").budget_kind(found.solve)
+        from spsbench.solvers import black_box, registry
+
+        return black_box.budget_kind(registry.find(load_strategy(*strategy)).solve)
     return ""

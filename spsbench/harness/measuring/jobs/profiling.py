@@ -54,15 +54,16 @@ def arrays(task: Task) -> Answer:
     tracemalloc.start(16)
     sys.setprofile(watch)
     try:
-        timed(arguments, task)
+        timed(task, arguments)
     finally:
         sys.setprofile(None)
         tracemalloc.stop()
     held: Counter[Any] = Counter()
     for group in snapshot.statistics("traceback") if snapshot else ():
-        frames = [frame for frame in group.traceback if _tested(frame.filename)]
-        for frame in frames[-1:]:
-            held[_tested(frame.filename), frame.lineno, ""] += group.size
+        for frame in reversed(group.traceback):
+            if file := _tested(frame.filename):
+                held[file, frame.lineno, ""] += group.size
+                break
     for module in list(sys.modules.values()):  # these may have been made before the solve
         names = getattr(module, "__dict__", {})
         if file := _tested(names.get("__file__") or ""):
@@ -75,22 +76,22 @@ def arrays(task: Task) -> Answer:
 def memory(task: Task) -> Answer:
     """For 30 iterations at most: later ones allocate nothing new."""
     arguments = load_instance(task["instance"])
-    peak = timed(arguments, task, max_iterations=30).timing["peak_bytes"]
+    peak = timed(task, arguments, max_iterations=30).timing["peak_bytes"]
     tracemalloc.start()
-    images = timed(arguments, task, max_iterations=30).result.sparse.nbytes
+    images = timed(task, arguments, max_iterations=30).result.sparse.nbytes
     return {"peak_bytes": peak, "peak_images": tracemalloc.get_traced_memory()[1] / images}
 
 
 def peak(task: Task) -> Answer:
     """Of a whole solve."""
-    return {"peak_bytes": timed(load_instance(task["instance"]), task).timing["peak_bytes"]}
+    return {"peak_bytes": timed(task).timing["peak_bytes"]}
 
 
 def _profiled(task: Task) -> dict[Any, Any]:
     warm_up(task)
     arguments = load_instance(task["instance"])
     with cProfile.Profile(_own_clock()) as profiler:
-        timed(arguments, task)
+        timed(task, arguments)
     profiler.create_stats()
     return profiler.stats
 

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from glob import glob
 from pathlib import Path
 
 
@@ -73,13 +74,12 @@ def _allow(cores: list[int]) -> None:
 
 def _tasks(except_of: int = 0) -> list[str]:
     """The folders of all threads in this session, which the worker leads."""
-    tasks, leader = [], os.getpid()
-    for process in filter(str.isdigit, os.listdir("/proc") if os.path.isdir("/proc") else ()):
-        try:
-            if os.getsid(int(process)) == leader and int(process) != except_of:
-                tasks += [task.path for task in os.scandir(f"/proc/{process}/task")]
-        except OSError:  # it has ended
-            continue
+    tasks: list[str] = []
+    leader = os.getpid()
+    for process in map(int, glob("[0-9]*", root_dir="/proc")):
+        with suppress(OSError):  # it has ended
+            if process != except_of and os.getsid(process) == leader:
+                tasks += glob(f"/proc/{process}/task/*")
     return tasks
 
 

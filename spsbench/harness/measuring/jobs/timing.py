@@ -46,18 +46,17 @@ def warm_up(task: Task) -> Answer:
     """A few iterations, which import, compile, and take back the processor's caches."""
     is_open_ended = budget_kind(task["strategy"]) == "tolerance"
     brief: Answer = {"budget": 0.1} if is_open_ended else {"max_iterations": 10}
-    return {"seconds": timed(load_instance(task["instance"]), task, **brief).warm_seconds}
+    return {"seconds": timed(task, **brief).warm_seconds}
 
 
 def search(task: Task, seconds: float) -> Answer:
     """A black box's smallest `budget` that reaches the gap, and the search's points."""
     warm_up(task)
-    solved = timed(load_instance(task["instance"]), task, history=True, time_limit=seconds)
-    ran_out = solved.timing["wall_seconds"] > seconds
+    solved = timed(task, history=True, time_limit=seconds)
     return {
         "budget": solved.result.budget,
         "trace": solved.timing["trace"],
-        "search_ran_out": ran_out,
+        "search_ran_out": solved.timing["wall_seconds"] > seconds,
     }
 
 
@@ -69,10 +68,10 @@ def solve(task: Task, with_floor: bool = False, with_fft_pair: bool = False) -> 
     first = _first_work.get(_key(task))
     if first and first.options != _asked(task):
         return KNOWN
-    solved = timed(load_instance(task["instance"]), task)
+    solved = timed(task)
     has_loaded = not solved.warm_seconds  # which code it needs depends on the instance
     if has_loaded and not solved.result.converged:  # loading may have used up its time
-        solved, has_loaded = timed(load_instance(task["instance"]), task), False
+        solved, has_loaded = timed(task), False
     if _has_profited(task, solved):
         return KNOWN
     details = _described(solved, task["solution"]) | solved.timing
@@ -88,7 +87,7 @@ def solve(task: Task, with_floor: bool = False, with_fft_pair: bool = False) -> 
 
 def repeat(task: Task) -> Answer:
     """The timing of one more solve, or nothing if that does not count."""
-    solved = timed(load_instance(task["instance"]), task)
+    solved = timed(task)
     return {} if _has_profited(task, solved) else solved.timing
 
 
@@ -121,32 +120,35 @@ def startup(size: int) -> Answer:
     return {"seconds": seconds - queued, "wall_seconds": seconds, "queued": queued}
 
 
-def fft_pair(size: Any) -> Answer:
+def fft_pair(shape: tuple[int, ...]) -> Answer:
     """The median of a few warm float64 transforms with their inverses, on one thread.
 
     They are ducc0's, preallocated; without ducc0, SciPy's, which are slower.
     """
-    shape = [size, size] if isinstance(size, int) else size
     image = np.random.default_rng(0).standard_normal(shape)
     try:
         from ducc0.fft import c2r, r2c
 
         spectrum, out = r2c(image), image.copy()
-        back = {"lastsize": image.shape[-1], "out": out, "allow_overwriting_input": True}
+        back = {"lastsize": shape[-1], "out": out, "allow_overwriting_input": True}
         pair = lambda: c2r(r2c(image, out=spectrum), forward=False, **back)  # noqa: E731
     except ImportError:
         from scipy.fft import irfftn, rfftn
 
-        pair = lambda: irfftn(rfftn(image), image.shape, overwrite_x=True)  # noqa: E731
+        pair = lambda: irfftn(rfftn(image), shape, overwrite_x=True)  # noqa: E731
     clock = []
-    for _ in range(10 if max(image.shape) <= 256 else 4):
+    for _ in range(10 if max(shape) <= 256 else 4):
         pair()
         clock.append(time.thread_time())  # which leaves out the wait for the core
     return {"seconds": np.median(np.diff(clock))}
 
 
-def timed(arguments: Answer, task: Task, **changes: Any) -> Solved:
-    """Solve with the task's options and these. `queued` is the time that other programs took."""
+def timed(task: Task, arguments: Answer | None = None, **changes: Any) -> Solved:
+    """Solve with the task's options and these. `queued` is the time that other programs took.
+
+    A profile gives the `arguments` of `Problem`, as it must not see them being loaded.
+    """
+    arguments = arguments or load_instance(task["instance"])
     options = task["options"] | changes | {"strategy": load_strategy(*task["strategy"])}
     if "time_limit" not in inspect.signature(sb.solve).parameters:  # then the worker is killed
         del options["time_limit"]
