@@ -87,6 +87,11 @@ def test_on_windows_the_measuring_commands_say_so_at_once(refused, monkeypatch, 
     assert "Windows" in refused("history", "--results", tmp_path)
 
 
+def test_the_commands_start_without_the_module_resource_as_on_windows():
+    code = "import sys; sys.modules['resource'] = None; import spsbench.cli as c; c.main(['cases'])"
+    assert b"fourier" in subprocess.check_output([sys.executable, "-c", code])
+
+
 @pytest.mark.parametrize(
     ("settings", "said"),
     [

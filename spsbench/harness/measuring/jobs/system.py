@@ -1,7 +1,6 @@
 """What the system counts of a worker: its own threads and children are the solver's work."""
 
 import os
-import resource
 import sys
 import time
 from collections.abc import Iterator
@@ -9,6 +8,9 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from glob import glob
 from pathlib import Path
+
+with suppress(ImportError):  # Windows lacks it and cannot measure, but every command imports this
+    import resource
 
 
 def waited(process: int | str = "thread-self") -> float:
