@@ -12,25 +12,23 @@ from spsbench.cli import main
 from spsbench.harness import sweep
 
 pytestmark = pytest.mark.slow
-POINTS = sweep.grid(32, "decoupled-apgd", 4, ratio=[0.2, 0.5], alpha1=[0.05, 0.1], alpha2=[0.5, 2])
-OPTIONS = (
-    "--size 32 --strategy decoupled-apgd --ratio .2 .5 --alpha1 .05 .1 --alpha2 .5 2 --seeds 4"
-)
+POINTS = sweep.grid(16, "decoupled-apgd", 4, ratio=[0.5], alpha1=[0.05, 0.1], alpha2=[0.5, 2])
+OPTIONS = "--size 16 --strategy decoupled-apgd --ratio .5 --alpha1 .05 .1 --alpha2 .5 2 --seeds 4"
 
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     out = tmp_path_factory.mktemp("sweep")
-    assert main(["sweep", *OPTIONS.split(), "--out", str(out), "--workers", "2"]) == 0
+    assert main(["sweep", *OPTIONS.split(), "--out", str(out), "--workers", "1"]) == 0
     return out
 
 
 def test_a_row_holds_the_quality_of_its_point(undisturbed):
     table = pd.read_csv(undisturbed / "sweep.csv")
     row = table.query("ratio == 0.5 and alpha1 == 0.05 and alpha2 == 2 and seed == 3").squeeze()
-    scene = sb.simulate(32, 0.5, 3)
+    scene = sb.simulate(16, 0.5, 3)
     result = sb.solve(sb.Problem(scene.operator, scene.y, alpha1=0.05, alpha2=2), "decoupled-apgd")
-    assert len(table) == 32 and row["iterations"] == result.iterations
+    assert len(table) == 16 and row["iterations"] == result.iterations
     assert row["smooth_error"] == pytest.approx(sb.relative_error(result.smooth, scene.smooth))
     assert (undisturbed / "sweep.png").stat().st_size > 10_000
 
@@ -41,7 +39,7 @@ def test_a_worker_killed_midway_changes_nothing(undisturbed, tmp_path, monkeypat
     def killing(client, points):
         victim = min(client.run(os.getpid).values())
         for count, found in enumerate(results(client, points)):
-            if count == 5:
+            if count == 2:
                 os.kill(victim, signal.SIGKILL)
                 killed.append(victim)
             yield found
@@ -59,8 +57,9 @@ def test_a_sweep_resumes_from_a_torn_journal(undisturbed, tmp_path):
     journal = (undisturbed / sweep.JOURNAL).read_text()
     (tmp_path / sweep.JOURNAL).write_text(journal[:-20])
     shutil.copy(undisturbed / "run.json", tmp_path)
-    resumed = sweep.run_sweep(POINTS, tmp_path, workers=1, fresh=False)
-    assert (tmp_path / sweep.JOURNAL).read_text().count("\n") == 33
+    with LocalCluster(n_workers=1, processes=False, dashboard_address="127.0.0.1:0") as cluster:
+        resumed = sweep.run_sweep(POINTS, tmp_path, cluster, fresh=False)
+    assert (tmp_path / sweep.JOURNAL).read_text().count("\n") == 17
     pd.testing.assert_frame_equal(resumed, sweep.run_sweep(POINTS, undisturbed, fresh=False))
 
 

@@ -95,12 +95,15 @@ def test_resuming_an_interrupted_race_takes_nothing_from_the_one_before(race, tm
     assert len(race.new) == 1
 
 
-def test_a_trace_from_before_a_fresh_race_is_not_used(race):
+def test_a_trace_gives_looser_gaps_can_be_added_later_and_never_outlives_a_fresh_race(race):
     race("fourier", "decoupled-apgd", trace=True)
-    race("fourier", "decoupled-apgd", fresh=True)
+    rows = race("fourier", "decoupled-apgd", fresh=True)
+    with pytest.raises(sb.InputError, match="--no-trace"):
+        sb.ranking(rows, gap=1e-2)
     for jobs in ["trace"], []:
-        race("fourier", "decoupled-apgd", trace=True)
+        rows = race("fourier", "decoupled-apgd", trace=True)
         assert [row["job"] for row in race.new] == jobs
+        assert sb.ranking(rows, gap=1e-2)["iterations"].item() < rows["iterations"].item()
 
 
 def test_only_time_outs_end_a_solvers_tries():
@@ -311,15 +314,6 @@ def test_transforms_that_spsbench_cannot_see_are_unknown():
 
     rows = sb.race(scene, [own_products, "decoupled-apgd"], tol=1e-3, **SMALL)
     assert set(rows["status"]) == {"ok"} and rows["transforms"].isna().tolist() == [True, False]
-
-
-def test_the_traced_pass_gives_looser_gaps_and_can_be_added_later(race):
-    rows = race("fourier", "decoupled-apgd")
-    with pytest.raises(sb.InputError, match="--no-trace"):
-        sb.ranking(rows, gap=1e-2)
-    rows = race("fourier", "decoupled-apgd", trace=True)
-    assert [row["job"] for row in race.new] == ["trace"]
-    assert sb.ranking(rows, gap=1e-2)["iterations"].item() < rows["iterations"].item()
 
 
 @pytest.mark.filterwarnings("ignore:.* failed on ")

@@ -182,7 +182,9 @@ def test_only_the_solve_that_ends_a_race_is_marked_as_its_last():
 
 
 @pytest.mark.slow
-def test_a_case_that_ignores_its_seed_is_made_once_for_a_time_and_its_curve(tmp_path):
+def test_a_case_that_ignores_its_seed_is_made_once_for_a_time_and_its_curve(tmp_path, monkeypatch):
+    monkeypatch.setattr("spsbench.harness.races.write_race", lambda *_: None)
+
     def unseeded(size, seed):
         y = np.random.default_rng().laplace(size=(size, size))
         return {"A": sb.Identity(y.shape), "y": y, "lambda2": 30}
