@@ -13,7 +13,7 @@ from typing import Any
 import spsbench as sb
 
 Answer = dict[str, Any]
-Task = Answer  # as `Lane._task` makes it
+Task = Answer  # as `Solve._task` makes it
 
 
 class _Unpickler(pickle.Unpickler):
