@@ -158,3 +158,11 @@ def test_a_solve_stays_slower_until_it_is_measured_again(tmp_path):
         record(tmp_path, day, 0.5, case="ridge")
     said = headline(history_table(read_results(tmp_path)))
     assert "1 got slower" in said and "For 1 of them, the newest point is of an earlier" in said
+
+
+def test_two_anchors_that_raced_each_other_are_each_on_the_line_once(tmp_path):
+    record(tmp_path, 0, 2, anchor=1)
+    record(tmp_path, 1, 0.5, anchor=0)
+    table = history_table(read_results(tmp_path))
+    assert list(map(int, table["commit"])) == [0, 1]
+    assert list(table["relative"]) == pytest.approx([2, 1], rel=0.01)

@@ -39,16 +39,14 @@ def history_table(results: pd.DataFrame) -> pd.DataFrame:
     anchor solved has the `status` "unsolved", and took for ever.
     """
     rows = comparable(kinds.anchored(results))
-    points = [point for _, line in rows.groupby(SOLVE) for point in _line(line)]
+    points = [point for _, line in rows.groupby(SOLVE) for point in _lines(line)]
     table = pd.DataFrame(points, columns=[*_COLUMNS, "order", *_LATER_COLUMNS])
     table[TIME + MEMORY] = table[TIME + MEMORY].astype(float)
     table["date"] = results.groupby("commit")["date"].first().reindex(table["commit"]).array
     table = table.sort_values(["case", "size", "line", "order"])
     has_been_solved = table["status"].eq(Status.OK).groupby(table["line"]).cummax()
     table = table[has_been_solved].reset_index(drop=True)  # earlier commits just lack the means
-    for _, line in table.groupby("line"):
-        for column, changes in _steps_of(line).items():
-            table.loc[list(changes), column] = list(changes.values())
+    _mark_steps(table)
     return table
 
 
@@ -92,41 +90,31 @@ def steps(table: pd.DataFrame) -> pd.DataFrame:
     return marked[[*columns, "date"]]
 
 
-def _steps_of(line: pd.DataFrame) -> dict[str, dict[int, float]]:
-    """For each column of steps, their sizes by row."""
-    found = {}
+def _mark_steps(table: pd.DataFrame) -> None:
     for value, low, high, step in MEASURES.values():
-        known = line[np.isfinite(line[value])]
-        places = find_steps(*known[[value, low, high]].to_numpy().T)
-        found[step] = {known.index[place]: factor for place, factor in places.items()}
-    is_solved = line["status"] == Status.OK
-    for row in line.index[is_solved != is_solved.shift(fill_value=True)]:
-        # A commit that solves it again at another level has that step instead.
-        found["step"].setdefault(row, SOLVED_AGAIN if is_solved[row] else UNSOLVED)
-    return found
+        for _, line in table[np.isfinite(table[value])].groupby("line"):
+            for place, factor in find_steps(*line[[value, low, high]].to_numpy().T).items():
+                table.loc[line.index[place], step] = factor
+    is_solved = table["status"] == Status.OK
+    was_solved = is_solved.groupby(table["line"]).shift(fill_value=True)
+    table.loc[was_solved & ~is_solved, "step"] = UNSOLVED
+    # A commit that solves it again at another level has that step instead.
+    table.loc[is_solved & ~was_solved & table["step"].isna(), "step"] = SOLVED_AGAIN
 
 
-def _line_name(rows: pd.DataFrame) -> str:
-    problem, size, *rest = rows[SOLVE].iloc[0]
-    shape = next(iter(rows["shape"].dropna()), None)
-    return solve_name(problem, sides(shape, size), *rest)
-
-
-def _line(rows: pd.DataFrame) -> Iterator[Row]:
+def _lines(rows: pd.DataFrame) -> Iterator[Row]:
     """The points of one solve. Those against an anchor that is on no line start another."""
     lines: dict[str, Line] = {}  # by their first anchors
     for point in _points(rows):
         first = _line_of(point["anchor"], lines)
-        if first not in lines:
-            labels = {name: point[name] for name in ("case", "size", "strategy", "machine")}
-            lines[first] = {first: labels | _at_the_anchor(point)}
-        elif first == point["anchor"]:  # an earlier point may have had no peak
-            lines[first][first] |= _at_the_anchor(point)
-        _enter(point, lines[first], first)
-    name = _line_name(rows)
+        _enter(point, lines.setdefault(first, {}), first)
+    problem, size, strategy, *aim = rows[SOLVE].iloc[0]
+    shape = next(iter(rows["shape"].dropna()), None)
+    name = solve_name(problem, sides(shape, size), strategy, *aim)
     for number, (anchor, points) in enumerate(lines.items()):
         line = f"{name}, against {anchor[:8]}" if number else name
-        yield from (point | {"line": line} for point in points.values())
+        labels = {"case": problem, "size": size, "strategy": strategy, "line": line}
+        yield from (point | labels | {"anchor": anchor} for point in points.values())
 
 
 def _points(rows: pd.DataFrame) -> list[Row]:
@@ -151,15 +139,14 @@ def _line_of(anchor: str, lines: dict[str, Line]) -> str:
 
 
 def _enter(point: Row, line: Line, first: str) -> None:
-    """A ratio to a later anchor is multiplied by that anchor's own."""
+    """The `first` anchor stays at 1. A ratio to a later one is multiplied by that anchor's own."""
     anchor, commit = point["anchor"], point["commit"]
-    if commit == first:  # raced against itself
-        line[commit] = point | _at_the_anchor(point)
-    elif anchor == first:
-        line[commit] = point
-    elif commit != anchor:
-        scaled = _product(point, line[anchor], TIME) | _product(point, line[anchor], MEMORY)
-        line[commit] = point | scaled | {"anchor": first}
+    if anchor == first:
+        line[commit] = point  # which is the anchor's own, if that was raced against itself
+        line[first] = line.get(first, {"machine": point["machine"]}) | _at_the_anchor(point)
+    elif commit not in (anchor, first):
+        link = line[anchor]
+        line[commit] = point | _product(point, link, TIME) | _product(point, link, MEMORY)
 
 
 def _point(both: pd.DataFrame, peak_job: str) -> Row | None:
@@ -168,9 +155,8 @@ def _point(both: pd.DataFrame, peak_job: str) -> Row | None:
     time = over_rounds(head, anchor)
     if not (time.lost or 0 < time.factor < math.inf):
         return None
-    last = head.iloc[-1]
-    labels = ["commit", "size", "strategy", "anchor", "machine", "order", "anchor_order", "batch"]
-    point = dict(last[labels], case=last["problem"], rounds=time.n)
+    labels = ["commit", "anchor", "machine", "order", "anchor_order", "batch"]
+    point = dict(head.iloc[-1][labels], rounds=time.n)
     if time.lost:
         return point | {"status": Status.UNSOLVED.value, "relative": math.inf}
     point |= dict(zip(TIME, time[:3], strict=False))
@@ -194,7 +180,7 @@ def _memory(head: pd.DataFrame, anchor: pd.DataFrame) -> Row:
 def _at_the_anchor(point: Row) -> Row:
     """The place and the ratios of this point's anchor."""
     ratios = TIME[:3] + MEMORY[:3] if point.get("memory", 0) > 0 else TIME[:3]
-    place = {"commit": point["anchor"], "anchor": point["anchor"], "order": point["anchor_order"]}
+    place = {"commit": point["anchor"], "order": point["anchor_order"]}
     return dict.fromkeys(ratios, 1.0) | place | {"status": Status.OK.value}
 
 

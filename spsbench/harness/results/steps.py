@@ -1,6 +1,5 @@
 """Where a line of ratios changes its level, judged by the points' own intervals."""
 
-import itertools
 import math
 
 import numpy as np
@@ -23,16 +22,13 @@ def find_steps(ratios: Array, low: Array, high: Array) -> dict[int, float]:
     logs, count = np.log(ratios), len(ratios)
     weights = 1 / (np.nan_to_num(np.log(high / low) / WIDTH, nan=UNKNOWN) ** 2 + FLOOR**2)
     mass, first, second = (np.append(0, np.cumsum(weights * logs**k)) for k in range(3))
-    costs, starts = np.zeros(count + 1), np.zeros(count + 1, int)  # of the best split up to a point
+    costs, splits = np.zeros(count + 1), [[0]]  # of the best split up to a point; its edges
     for end in range(1, count + 1):
         sums = first[end] - first[:end]
         totals = costs[:end] + second[end] - second[:end] - sums**2 / (mass[end] - mass[:end])
-        starts[end] = totals.argmin()
+        splits.append([*splits[totals.argmin()], end])
         costs[end] = totals.min() + 9 + 2 * math.log(count)
-    edges = [count]
-    while edges[0]:
-        edges.insert(0, int(starts[edges[0]]))
+    edges = splits[-1]
     levels = np.diff(first[edges]) / np.diff(mass[edges])
-    factors = (math.exp(after - before) for before, after in itertools.pairwise(levels))
-    steps = zip(edges[1:-1], factors, strict=True)
+    steps = zip(edges[1:-1], np.exp(np.diff(levels)), strict=True)
     return {place: factor for place, factor in steps if change(factor) != Verdict.TIE}
