@@ -123,25 +123,24 @@ def _options_by_input(options: Namespace) -> dict[Path, Namespace]:
 
 def _solve_each(folders: list[Path], options: Namespace) -> int:
     shared = _options_by_input(options)
-    statuses = []
+    by_status = defaultdict(list)
     for path, folder in zip(options.inputs, folders, strict=True):
         print(f"{path}:", flush=True)
         try:
             with warnings.catch_warnings():  # so that a warning of an earlier input comes again
-                statuses.append(_solve(path, folder, shared.get(path, options)))
+                status = _solve(path, folder, shared.get(path, options))
         except Exception as error:
             cause = str(error).removeprefix(f"{path}: ") or type(error).__name__
             print(f"spsbench: error: {path}: {cause}", file=sys.stderr)
-            statuses.append(FAILED)
-        if statuses[-1] == INTERRUPTED:
-            return INTERRUPTED
-    print(f"Solved {statuses.count(0)} of {len(statuses)} inputs without a fault.")
+            status = FAILED
+        if status == INTERRUPTED:
+            return status
+        by_status[status].append(str(path))
+    print(f"Solved {len(by_status[0])} of {len(folders)} inputs without a fault.")
     for status, fate in (1, "In doubt"), (FAILED, "Not solved"):
-        if paths := [
-            str(path) for path, own in zip(options.inputs, statuses, strict=True) if own == status
-        ]:
-            print(f"{fate}: {', '.join(paths)}")
-    return max(statuses)
+        if status in by_status:
+            print(f"{fate}: {', '.join(by_status[status])}")
+    return max(by_status)
 
 
 def _solve(path: Path, out: Path, options: Namespace) -> int:

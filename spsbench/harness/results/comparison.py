@@ -21,6 +21,7 @@ from ..measuring.records import Record, Status
 COSTS = "seconds", "iterations", "transforms"
 Columns: TypeAlias = pd.DataFrame | dict[str, Array]  # some solves
 SETTLED = 0.25  # a factor is settled if its interval lies within this share of it
+TRIM = 0.2  # the share of the ratios that is dropped at each end
 
 
 class Verdict(StrEnum):
@@ -95,7 +96,6 @@ def compare(
     *,
     by_round: bool = False,
     confidence: float = 0.95,
-    trim: float = 0.2,
 ) -> Comparison:
     """The cost of one strategy's or commit's rows over another's, on the instances of both.
 
@@ -120,7 +120,7 @@ def compare(
                 units[a.round if by_round else number].append(a.cost / b.cost)
     lost = sum(any(b.cost < a.cost == math.inf for a, b in pairs) for pairs in instances)
     unsolved = sum(any(a.cost + b.cost == math.inf for a, b in pairs) for pairs in instances)
-    found = _interval([median(ratios) for ratios in units.values()], confidence, trim)
+    found = _interval([median(ratios) for ratios in units.values()], confidence)
     return Comparison(*found, len(units), is_paired, lost, unsolved)
 
 
@@ -181,17 +181,17 @@ class Precision:
         return is_clear and found.high <= (1 + self.share) * found.factor
 
 
-def _interval(ratios: list[float], confidence: float, trim: float) -> tuple[float, float, float]:
-    """The geometric mean less the share `trim` at each end, with the Tukey–McLaughlin interval.
+def _interval(ratios: list[float], confidence: float) -> tuple[float, float, float]:
+    """The geometric mean less the share `TRIM` at each end, with the Tukey–McLaughlin interval.
 
-    Trimming drops the pairs in which the machine's speed changed between the two solves. Without
-    it, the interval is Student's. One ratio has no interval, and neither has an endless factor.
+    Trimming drops the pairs in which the machine's speed changed between the two solves. One ratio
+    has no interval, and neither has an endless factor.
     """
     from scipy.special import stdtrit
 
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.sort(np.log(ratios))
-        cut = int(trim * len(logs))
+        cut = int(TRIM * len(logs))
         kept = logs[cut : len(logs) - cut]
         mean, margin = kept.sum() / len(kept), math.nan
     if len(kept) > 1 and np.isfinite(mean):

@@ -132,10 +132,8 @@ def select_run(
             len(solved),
         )
 
-    current = results[~results["superseded"]]
-    deciding = current[[*RUN, "status", "side", "raced", "superseded", "stop", "trial", "order"]]
-    best = max((run for _, run in deciding.groupby(RUN)), key=merit)
-    return current.loc[best.index].reset_index(drop=True)
+    runs = results[~results["superseded"]].groupby(RUN)
+    return max((run for _, run in runs), key=merit).reset_index(drop=True)
 
 
 def passed_over(results: pd.DataFrame, run: pd.DataFrame) -> list[str]:
@@ -211,10 +209,9 @@ def _asv_file(file: Path) -> dict[str, Any]:
 def _commit_order(table: pd.DataFrame, folder: Path) -> dict[str, int]:
     """Of commits and anchors: by git, where a repository at hand knows them, and else by date."""
     commits = sorted({*table["commit"], *table["anchor"]} - {""})
-    dates = table.groupby("commit")["date"].first().reindex(commits)
-    dates = dates.fillna(pd.Timestamp(0, tz="UTC"))
     places = filter(None, (folder, Path(), own_checkout()))
     known = max((oldest_first(place, commits) for place in places), key=len)
-    keys = {commit: (date, len(known)) for commit, date in dates.items()}
-    keys |= {commit: (date, k) for k, (commit, date) in enumerate(dates[known].cummax().items())}
-    return {commit: k for k, commit in enumerate(sorted(keys, key=keys.__getitem__))}
+    dates = table.groupby("commit")["date"].first().reindex(dict.fromkeys(known + commits))
+    dates = dates.fillna(pd.Timestamp(0, tz="UTC"))
+    dates[known] = dates[known].cummax()
+    return {commit: k for k, commit in enumerate(dates.sort_values(kind="stable").index)}

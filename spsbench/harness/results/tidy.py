@@ -89,13 +89,10 @@ def _numbered(rows: pd.DataFrame, keys: list[str]) -> pd.Series:
 
 def _told_apart(rows: pd.DataFrame, label: str, key: str, within: list[str]) -> pd.Series:
     """Where a label stands for several keys, the second becomes "LABEL #2", and so on."""
-    entries = rows[[*within, label, key]].drop_duplicates()
-    entries["rank"] = entries.groupby([*within, label]).cumcount()
-    if not entries["rank"].any():
-        return rows[label]
-    ranks = rows[[*within, label, key]].merge(entries, how="left")["rank"]
-    names = [
-        name.replace(family_of(name), f"{family_of(name)} #{rank + 1}", 1) if rank else name
-        for name, rank in zip(rows[label], ranks, strict=True)
-    ]
-    return pd.Series(names, rows.index)
+    namesakes = _numbered(rows, [*within, label])
+    ranks = _numbered(rows, [*within, key]).groupby(namesakes).rank(method="dense")
+    names = rows[label].copy()
+    for row, rank in ranks[ranks > 1].items():
+        family = family_of(names[row])
+        names[row] = names[row].replace(family, f"{family} #{rank:.0f}", 1)
+    return names
