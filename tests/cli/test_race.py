@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -90,7 +91,7 @@ def test_solvers_that_misbehave_are_unsolved_and_leave_no_process(tmp_path, monk
 
 
 @pytest.mark.slow
-def test_an_interrupted_race_keeps_its_solves_and_resumes(tmp_path):
+def test_an_interrupted_race_keeps_its_solves_and_resumes(tmp_path, monkeypatch):
     words = "race fourier identity --size 16 --instances 12 --no-trace"
     words += " --strategy coupled-apgd decoupled-apgd"
     race, file = start(tmp_path, *words.split()), tmp_path / "build/race/solves/race.jsonl"
@@ -99,7 +100,8 @@ def test_an_interrupted_race_keeps_its_solves_and_resumes(tmp_path):
     os.kill(race.pid, signal.SIGINT)
     assert race.wait() == 130
     before = file.read_text()
-    assert start(tmp_path, *words.split()).wait() == 0 and file.read_text().startswith(before)
+    monkeypatch.chdir(tmp_path)
+    assert main([*words.split(), "--resume"]) == 0 and file.read_text().startswith(before)
     samples = pd.read_csv(tmp_path / "build/race/samples.csv")
     assert list(samples.groupby(["case", "strategy"])["seed"].agg(list)) == [list(range(12))] * 4
     assert list(pd.read_csv(tmp_path / "build/race/overall.csv")["share_solved"]) == [1, 1]
@@ -160,18 +162,17 @@ def test_a_black_box_from_a_file_gets_every_output(tmp_path, monkeypatch, capsys
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("where", ["a file", "another package"])
-def test_an_added_case_appears_everywhere(root, tmp_path, monkeypatch, where):
+def test_a_case_from_a_file_or_another_package_appears_everywhere(
+    root, tmp_path, monkeypatch, figureless
+):
     for name in "spsbench", "benchmarks":
         shutil.copytree(root / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
     (tmp_path / "benchmarks").rename(tmp_path / "spsbench_benchmarks")
-    if where == "a file":
-        (tmp_path / "spsbench/cases/added.py").write_text(CASE)
-    else:
-        (tmp_path / "theirs.py").write_text(CASE)
-        (info := tmp_path / "theirs-1.dist-info").mkdir()
-        (info / "METADATA").write_text("Name: theirs\nVersion: 1\n")
-        (info / "entry_points.txt").write_text("[spsbench.cases]\nadded = theirs:make")
+    (tmp_path / "spsbench/cases/added.py").write_text(CASE)
+    (tmp_path / "theirs.py").write_text(CASE)
+    (info := tmp_path / "theirs-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: theirs\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[spsbench.cases]\nforeign = theirs:make")
     git(tmp_path, "init", "--quiet")
     commit_all(tmp_path)
     config = {"version": 1, "project": "x", "repo": ".", "branches": ["HEAD"]}
@@ -187,13 +188,20 @@ def test_an_added_case_appears_everywhere(root, tmp_path, monkeypatch, where):
         assert done.returncode == words.startswith("gate"), done.stdout + done.stderr
         return done.stdout
 
-    assert "Newly added." in said("spsbench", "cases")
-    assert "winner" in said("spsbench", "race added --instances 1 --strategy decoupled-apgd")
+    assert said("spsbench", "cases").count("Newly added.") == 2
+    race = said("spsbench", "race added foreign --instances 1 --strategy decoupled-apgd")
+    assert race.count("÷ winner") == 2
     with (tmp_path / "spsbench/solvers/apgd.py").open("a") as file:
         file.write("MOMENTUM_DELAY = 10**6")
-    gate = said("spsbench", "gate HEAD --working-tree --case added --strategy decoupled-apgd")
-    assert "| added 64², decoupled-apgd |" in gate and "iterations rose" in gate
-    said("asv", "run --python=same --set-commit-hash=HEAD --quick --bench=added.*coupled-apgd")
-    said("spsbench", "report results")
-    assert set(pd.read_csv(tmp_path / "results/ranking.csv")["case"]) == {"added"}
-    assert ">added</a>, size 64" in (tmp_path / "results/index.html").read_text()
+    words = "gate HEAD --working-tree --case added foreign --strategy decoupled-apgd"
+    gate = said("spsbench", words)
+    for cases in ["added"], ["added", "foreign"]:
+        case = cases[-1]
+        assert re.search(rf"\| {case} 64², decoupled-apgd \|.*iterations rose", gate)
+        words = f"run --python=same --set-commit-hash=HEAD --quick --bench={case}.*coupled-apgd"
+        said("asv", words)
+        assert main(["report", str(tmp_path / "results")]) == 0
+        assert list(pd.read_csv(tmp_path / "results/ranking.csv")["case"].unique()) == cases
+        page = (tmp_path / "results/index.html").read_text()
+        assert f">{case}</dt><dd>Newly added." in page
+        assert len(cases) > 1 or ">added</a>, size 64" in page  # several get one table over all
