@@ -11,7 +11,7 @@ from ..model.convolutions import Convolution, Identity
 from ..validation import Array, Shape
 from .readers.fits import sky_axes
 from .readers.headers import beam_in_keywords
-from .readers.inputs import Measurements
+from .readers.picture import Measurements
 from .sky import Field
 
 FULL_WIDTH = math.sqrt(8 * math.log(2))  # at half maximum, in σ

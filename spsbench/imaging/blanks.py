@@ -7,16 +7,16 @@ import numpy as np
 from ..errors import warn
 from ..model.convolutions import Convolution
 from ..validation import Array
-from .readers.inputs import Measurements
+from .readers.picture import Measurements, as_picture
 from .settings import deviation
 
 JUMP = 5  # noise deviations from a filler to the pixels beside it, where values are whole numbers
 
 
 def without_blanks(given: Measurements) -> Measurements:
-    if not isinstance(given.operator, Convolution) or given.image is None:
+    if not isinstance(given.operator, Convolution):
         return given
-    image = given.image
+    image = given.y
     if not (blank := _marks(image) | _frame(image)).any():
         return given
     values = " or ".join(f"{value:g}" for value in np.unique(image[blank]))
@@ -24,9 +24,8 @@ def without_blanks(given: Measurements) -> Measurements:
         f"{np.count_nonzero(blank):,} pixels of exactly {values} look like a frame or a detector's "
         "gaps, and count as not measured; --keep-blank takes them as data"
     )
-    image = np.where(blank, np.nan, image)
-    weights = np.where(blank, 0.0, 1 if given.weights is None else given.weights)
-    return replace(given, y=image, image=image, weights=weights)
+    masked = as_picture(image, given.weights * ~blank, given.frame, given.axis)
+    return replace(masked, operator=given.operator)
 
 
 def _marks(image: Array) -> Array:

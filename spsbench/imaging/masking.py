@@ -61,6 +61,10 @@ class _Masked:
         return np.sqrt(self.weights) * (self.picture - self.smooth)
 
     @property
+    def scale(self) -> float:
+        return 2 * math.pi * self.stiffness.weight**0.25
+
+    @property
     def sky(self) -> Array:
         return (self.weights > 0) & ~self.sources
 
@@ -99,17 +103,16 @@ def _in_a_signal(start: _Masked, spikes: Array) -> _Masked:
     if len(signs) < 2:
         return _settled(start, spikes, signs or [1], unevenness)
     noise = white_noise(start.excess / unevenness) or 1
-    scale = 2 * math.pi * start.stiffness.weight**0.25
 
     def cost(masked: _Masked) -> float:
         misfit = np.sum((masked.excess / unevenness)[masked.sky] ** 2)
         bending = np.sum(masked.stiffness.penalty.apply(masked.smooth) ** 2)
-        busy = np.count_nonzero(_grown(masked.sources, scale / 8))
+        busy = np.count_nonzero(_grown(masked.sources, start.scale / 8))
         return (misfit + masked.stiffness.weight * bending) / noise**2 + ROW_COST * busy
 
     both = [1, -1] if spikes.sum() > 0 else [-1, 1]
     fits = [_settled(start, spikes, chosen, unevenness) for chosen in ([1], [-1], both)]
-    margin = min(scale, np.count_nonzero(fits[0].sources))
+    margin = min(start.scale, np.count_nonzero(fits[0].sources))
     return fits[np.argmin([cost(fit) for fit in fits] + margin * np.array(HANDICAPS))]
 
 
@@ -117,7 +120,7 @@ def _settled(masked: _Masked, spikes: Array, signs: list[int], unevenness: Array
     """The first of the `signs` prevails. Soon the mask may only fill in, or it would creep on."""
     from scipy.ndimage import median_filter, minimum_filter, uniform_filter
 
-    scale = 2 * math.pi * masked.stiffness.weight**0.25
+    scale = masked.scale
     # The baseline rests on the deepest valleys: under a long mask, it would sag at will.
     rises = signs[0] * masked.excess / unevenness
     heights = uniform_filter(rises, 5)

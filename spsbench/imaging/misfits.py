@@ -9,7 +9,7 @@ from ..errors import warn
 from ..model.phase import stands_out
 from ..validation import Array, max_abs
 from .peaks import pedestals, stray_share
-from .readers.inputs import Measurements
+from .readers.picture import Measurements
 from .settings import NEGLIGIBLE
 
 POOR_FIT = 3.0  # a reduced χ²
@@ -25,12 +25,12 @@ def unexplained_share(y: Array, misfit: Array, weights: Array | None) -> float:
     return float(left / total) if total else 0.0
 
 
-def excess_variance(residual: Array, sparse: Array, weights: Array | None) -> float:
+def excess_variance(residual: Array, sparse: Array, weights: Array) -> float:
     """Of a signal's residual beside its sources, beyond the noise's and as a share of that.
 
     It counts for less where sources crowd, as the valleys between them are not flat.
     """
-    left = (residual * np.sqrt(1 if weights is None else weights))[sparse == 0]
+    left = (residual * np.sqrt(weights))[sparse == 0]
     left = left[np.isfinite(left)]
     if left.size < 16:
         return 0.0
@@ -47,7 +47,7 @@ def told(doubts: Iterable[str]) -> tuple[str, ...]:
     return reasons
 
 
-def poor_baseline(residual: Array, sparse: Array, weights: Array | None, scale: float) -> str:
+def poor_baseline(residual: Array, sparse: Array, weights: Array, scale: float) -> str:
     """For a signal."""
     baseline = np.mean(sparse == 0)
     if excess_variance(residual, sparse, weights) > 1:
@@ -70,7 +70,11 @@ def poor_fit(given: Measurements, misfit: Array, reduced_chi2: float | None) -> 
     share = unexplained_share(given.y, misfit, given.weights)
     if reduced_chi2 is not None and reduced_chi2 > POOR_FIT:
         evidence = f"the reduced χ² is {reduced_chi2:.3g}"
-    elif reduced_chi2 is None and share > POOR_SHARE and _is_no_noise(given, misfit):
+    elif (
+        reduced_chi2 is None
+        and share > POOR_SHARE
+        and stands_out(misfit, given.as_image(1j * misfit), misfit)
+    ):
         evidence = f"{100 * share:.0f} % of the data is unexplained"
     else:
         return ""
@@ -79,7 +83,3 @@ def poor_fit(given: Measurements, misfit: Array, reduced_chi2: float | None) -> 
         "be uncalibrated or have a phase, the field too small (--shape, --uv-min), "
         "or the model too stiff (--scale, --threshold)"
     )
-
-
-def _is_no_noise(given: Measurements, misfit: Array) -> bool:
-    return stands_out(misfit, given.as_image(1j * misfit), misfit)

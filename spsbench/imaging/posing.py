@@ -16,7 +16,8 @@ from .beams import under_stated_beam
 from .blanks import without_blanks
 from .memory import require_room
 from .misfits import told
-from .readers.inputs import Data, Measurements, Reading, read_input
+from .readers.inputs import Data, Reading, read_input
+from .readers.picture import Measurements
 from .readers.visibilities import Visibilities
 from .settings import Settings, pose
 from .stages import Stages

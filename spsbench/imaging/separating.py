@@ -164,9 +164,8 @@ def separate(data: Data, **options: Option) -> Separation:
     known = [*SOLVING, "progress", "time_limit", *vars(Reading()), *vars(Settings())]
     for name in set(options) - set(known):
         raise InputError(f"unknown option {name!r}{nearest(name, known)}")
-    given: dict[str, Any] = {"auto": True} | options
-    stages = Stages(**among(given, ["time_limit", "progress"]))
-    return finish(posed(data, given, stages), stages, given)
+    stages = Stages(**among(options, ["time_limit", "progress"]))
+    return finish(posed(data, options, stages), stages, options)
 
 
 def finish(found: Posed, stages: Stages, options: dict[str, Any]) -> Separation:

@@ -17,9 +17,8 @@ from ..model.problem import Problem
 from ..model.weighted import unweighted
 from ..solvers.solving import Result, solve
 from ..validation import Array, positive
-from .readers.inputs import Measurements
+from .readers.picture import Measurements
 
-LEAST_SCALE = 16  # that is chosen: below it, the smooth part eats the stars
 MAX_SCALE = 100_000  # past it, the rounding of the smooth part shows in the gap
 NOISE_ROUNDS = 5
 LOWEST_ALPHA1 = 1e-6  # where the data have no noise
@@ -76,6 +75,7 @@ def pose(given: Measurements, settings: Settings, noise_known: bool = False) -> 
     lambda2 = settings.lambda2
     if settings.scale is not None:
         lambda2 = _gain(given, settings.scale) * stiffness_for(settings.scale)
+    weights = _used_weights(given, settings)
     problem = _with_lambda1_max(
         operator,
         given.y,
@@ -84,7 +84,7 @@ def pose(given: Measurements, settings: Settings, noise_known: bool = False) -> 
         lambda1=settings.lambda1,
         lambda2=lambda2,
         L2=roughness(given, settings.edges or "wrap"),
-        weights=_used_weights(given, settings),
+        weights=None if (weights == 1).all() else weights,
         nonnegative=bool(settings.nonnegative),
     )
     if settings.threshold is None or problem.lambda1_max == 0:
@@ -113,10 +113,6 @@ def places_of(given: Measurements) -> Array:
     spacings = steps.clip(max=np.median(steps)) / counts
     places = distances + (rows - firsts.repeat(counts)) * spacings.repeat(counts)
     return places / np.median(np.diff(places))
-
-
-def pixel_weights(given: Measurements) -> Array:
-    return np.ones(given.y.shape) if given.weights is None else given.weights
 
 
 def stated_noise(problem: Problem) -> float:
@@ -248,26 +244,24 @@ def _gain(given: Measurements, scale: float) -> float:
     if isinstance(operator, Convolution):
         return 1.0
     sides = np.array(operator.shape)
-    weights = 1.0 if given.weights is None else given.weights
     cycles = (operator.frequencies / sides + 0.5) % 1 - 0.5  # a pixel
     radii = np.linalg.norm(cycles, axis=1)
     # A coverage may have a hole in its centre, so the disc holds at least a hundredth of it.
     reach = max(1 / scale, np.quantile(radii, 0.01), 0.5 / sides.min())
     area = 2 * reach if min(fft.plane(operator.shape)) == 1 else math.pi * reach**2
-    return float(np.sum(weights * (radii <= reach))) / area
+    return float(given.weights[radii <= reach].sum()) / area
 
 
-def _used_weights(given: Measurements, settings: Settings) -> Array | None:
+def _used_weights(given: Measurements, settings: Settings) -> Array:
     """A blur wraps around. Where the picture does not, the pixels that it mixes are unused."""
     blur = given.operator
     wraps = settings.edges in (None, "wrap")
     if wraps or not isinstance(blur, Convolution) or blur.kernel.size == 1:
         return given.weights
-    kernel = abs(blur.kernel)
-    weights = pixel_weights(given).copy()
-    for axis, side in enumerate(kernel.shape):
-        profile = kernel.swapaxes(0, axis).reshape(side, -1).sum(axis=1) / kernel.sum()
-        tails = np.bincount(abs(np.arange(side) - side // 2), profile)[::-1].cumsum()
-        if margin := min(np.count_nonzero(tails > BLUR_TAIL) - 1, weights.shape[axis] // 8):
-            weights.swapaxes(0, axis)[np.r_[:margin, -margin:0]] = 0
-    return weights
+    taps = blur.kernel != 0
+    distances = abs(np.argwhere(taps) - np.array(taps.shape) // 2)
+    reach = np.quantile(
+        distances, 1 - BLUR_TAIL, axis=0, weights=abs(blur.kernel[taps]), method="inverted_cdf"
+    )
+    margins = np.minimum(reach, np.array(blur.shape) // 8)
+    return given.weights * np.pad(np.ones(blur.shape - 2 * margins), margins[:, None])

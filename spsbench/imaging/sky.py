@@ -12,9 +12,8 @@ from ..model.nonuniform import NonuniformSampling
 from ..output.angles import angle_text, angle_unit
 from ..validation import Array, Shape, image_shape, positive
 from .readers.fits import fits_module
-from .readers.inputs import Measurements
 from .readers.opening import extra
-from .readers.picture import FitsFrame
+from .readers.picture import FitsFrame, Measurements
 from .readers.visibilities import Visibilities
 
 PIXELS_A_FRINGE = 3.5  # on the longest baseline
@@ -54,12 +53,12 @@ class Field:
         """For an image in Jy a pixel."""
         sampling, phases = self.sampling()
         frame = FitsFrame(self._header(), self.shape)
-        return Measurements(sampling, self.seen.y * phases, None, self.seen.weights, frame)
+        return Measurements(sampling, self.seen.y * phases, self.seen.weights, frame=frame)
 
     def dirty_image(self, y: Array | float) -> Array:
         """Of visibilities on these baselines, under natural weights."""
         sampling, phases = self.sampling()
-        return Measurements(sampling, y * phases, weights=self.seen.weights).shown()
+        return Measurements(sampling, y * phases, self.seen.weights).shown()
 
     def sampling(self) -> tuple[NonuniformSampling, Array]:
         """The operator, and the phases that move the origin from the centre to its corner."""

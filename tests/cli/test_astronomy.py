@@ -7,11 +7,12 @@ import skies
 from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.wcs import WCS
+from files import read
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 from spsbench.cli import main
-from spsbench.imaging.readers.fits import read_fits, sky_axes
+from spsbench.imaging.readers.fits import sky_axes
 from spsbench.output.panels import Panels, linear
 
 
@@ -167,7 +168,7 @@ def test_north_is_up_and_east_is_left_however_the_picture_is_stored(tmp_path, an
     fits.writeto(tmp_path / "a", image, turned(angle, flip))
     figure = Figure((3, 3))
     axes = figure.add_axes((0, 0, 1, 1))
-    Panels(sky_axes(read_fits(tmp_path / "a").frame)[0], True).image(
+    Panels(sky_axes(read(tmp_path / "a").frame)[0], True).image(
         axes, image, "", linear(image), colours="Reds"
     )
     figure.savefig(tmp_path / "a.raw", dpi=50)

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from astropy.io import fits
+from files import read
 from skies import CENTRE, FLUX, MAS, star_field, write_uvfits
 
 import spsbench as sb
 from spsbench.cli import main
-from spsbench.imaging.readers.fits import read_fits, sky_axes
+from spsbench.imaging.readers.fits import sky_axes
 
 pytestmark = pytest.mark.usefixtures("near_search")
 
@@ -261,5 +262,5 @@ def test_uvfits_conventions_are_read_or_refused_by_name(tmp_path):
 def test_a_galactic_map_is_drawn_along_its_own_axes(tmp_path):
     cards = {"CTYPE1": "GLON-TAN", "CTYPE2": "GLAT-TAN", "CDELT1": -1e-3, "CDELT2": 1e-3}
     fits.writeto(tmp_path / "map.fits", slope(), fits.Header(cards | {"CRVAL1": 30.0}))
-    steps, centre = sky_axes(read_fits(tmp_path / "map.fits").frame)
+    steps, centre = sky_axes(read(tmp_path / "map.fits").frame)
     assert np.allclose(np.degrees(steps), np.diag([-1e-3, 1e-3]), atol=1e-6) and "l = " in centre

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from astropy.io import fits
+from files import read
 from skies import MAS, chromatogram, star_field
 
 import spsbench as sb
 from spsbench.cli import main
 from spsbench.imaging import memory, separating
-from spsbench.imaging.readers.fits import read_fits
 
 SKY = {
     "CTYPE1": "RA---SIN",
@@ -77,7 +77,7 @@ def test_a_beam_is_found_wherever_it_stands(tmp_path, where):
     else:
         primary.header.update(BEAM)
     fits.HDUList(units).writeto(tmp_path / "map.fits")
-    header = read_fits(tmp_path / "map.fits").frame.header
+    header = read(tmp_path / "map.fits").frame.header
     assert {name: header[name] for name in BEAM} == pytest.approx(BEAM)
 
 

@@ -12,7 +12,7 @@ from ...validation import Array
 from .headers import printable, stated_beam
 from .names import choose, stated_weights, weighing
 from .opening import extra
-from .picture import FitsFrame, Picture, check_shape, grey
+from .picture import FitsFrame, Measurements, as_picture, check_shape
 from .reading import Reading
 from .spectra_fits import image_spectrum, table_spectrum
 
@@ -22,14 +22,13 @@ _DISTORTIONS = "D2IMARR", "WCSDVARR", "WCS-TAB"
 _INHERITED = "BUNIT", "EQUINOX", "RADESYS", "OBJECT", "DATE-OBS"
 _OUTDATED = "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX", "EXTNAME", "EXTVER", "INHERIT"
 _SYSTEMS = {"GLON": "galactic", "ELON": "ecliptic", "SLON": "supergalactic"}
-_PLAIN = Reading()
 
 
 def fits_module() -> Any:
     return extra("astropy.io.fits", "FITS")
 
 
-def read_fits(path: Path, reading: Reading = _PLAIN) -> Picture:
+def read_fits(path: Path, reading: Reading) -> Measurements:
     """An image, or the spectrum in a table if there is no image or `--hdu` names the table."""
     # Scaled by astropy, unsigned integers would lose their BLANK, and others their precision.
     with fits_module().open(path, memmap=False, do_not_scale_image_data=True) as units:
@@ -70,16 +69,14 @@ def read_fits(path: Path, reading: Reading = _PLAIN) -> Picture:
                 header.setdefault(key, primary[key])
         header.update(stated_beam(header, primary, units))
         tables = tuple(other.copy() for other in units if other.name in _DISTORTIONS)
-    plane = grey(values.squeeze())
     frame = FitsFrame(header, unit.shape, tables)
-    picture = Picture(plane, frame, None, weights.reshape(plane.shape))
-    return image_spectrum(picture, frame, reading) or picture
+    return image_spectrum(values, weights, frame, reading) or as_picture(values, weights, frame)
 
 
 def _physical(unit: Any) -> Array:
     """An image's scaled values. BLANK holds only for integers."""
     check_shape(unit.shape)
-    stored = np.asarray(unit.data)
+    stored = np.atleast_1d(unit.data.squeeze())
     values = stored.astype(float) * unit.header.get("BSCALE", 1) + unit.header.get("BZERO", 0)
     if stored.dtype.kind != "f":
         values[stored == unit.header.get("BLANK", np.nan)] = np.nan

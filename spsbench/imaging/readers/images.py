@@ -9,9 +9,9 @@ from ...output.arrays import read_npy
 from ...validation import Array
 from .fits import FITS_START, read_fits
 from .opening import extra
-from .picture import Picture, check_shape, from_numpy, grey, through_palette, upright
+from .picture import Measurements, as_picture, check_shape, grey, through_palette, upright
 from .reading import Reading
-from .spectra import or_spectrum
+from .spectra import from_numpy
 from .tiff import TIFF_STARTS, read_tiff
 
 NPY_START = b"\x93NUMPY"
@@ -19,19 +19,19 @@ PNG_START = b"\x89PNG"
 _ORIENTATION = 0x0112
 
 
-def read_picture(path: Path, start: bytes, reading: Reading) -> Picture | None:
+def read_picture(path: Path, start: bytes, reading: Reading) -> Measurements | None:
     """The picture in a file that begins with `start`, or None if it is none."""
     if start.startswith(FITS_START):
         return read_fits(path, reading)
     if start.startswith(TIFF_STARTS):
-        return Picture(grey(read_tiff(path, reading.hdu)))
+        return as_picture(grey(read_tiff(path, reading.hdu)))
     if (reading.hdu, reading.row) != (None, None):
         raise InputError("--hdu is for FITS and TIFF files, and --row for FITS files")
     if start.startswith(NPY_START):
         with path.open("rb") as file:
-            return or_spectrum(from_numpy(read_npy(file, path.stat().st_size)), reading)
+            return from_numpy(read_npy(file, path.stat().st_size), reading)
     if start.startswith((PNG_START, b"\xff\xd8\xff")):
-        return Picture(grey(_png_or_jpeg(path, start)))
+        return as_picture(grey(_png_or_jpeg(path, start)))
     return None
 
 

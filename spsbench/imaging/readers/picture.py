@@ -1,10 +1,14 @@
-"""A picture as the readers return it, and the rules that they share."""
+"""Measurements as the readers return them, and the rules that pictures share."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError, warn
+from ...model.convolutions import Convolution, Identity
+from ...model.nonuniform import NonuniformSampling
+from ...model.sampling import FourierSampling
 from ...validation import Array, Shape, finite_array, image_shape
 
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722])  # ITU-R BT.709
@@ -26,45 +30,54 @@ class Axis(NamedTuple):
     up: str
 
 
-class Picture(NamedTuple):
-    """Grey values in the file's units; NaN is not measured. With a `frame`, row 0 is the bottom.
+@dataclass(frozen=True)
+class Measurements:
+    """What `Problem` needs; the picture if the file was one; and its place on the sky if known.
 
-    `weights` are 1/σ² in any unit, and zero where the file flags a value.
+    `weights` are 1/σ² in any unit. A pixel that is not measured is NaN, and has the weight zero.
+    With a `frame`, row 0 is the bottom.
     """
 
-    values: Array
+    operator: FourierSampling | NonuniformSampling | Convolution
+    y: Array
+    weights: Array
+    image: Array | None = None
     frame: FitsFrame | None = None
     axis: Axis | None = None
-    weights: Array | None = None
+
+    def as_image(self, y: Array) -> Array:
+        """Off the grid, the naturally weighted dirty image, where a point of 1 Jy peaks at one."""
+        if isinstance(self.operator, Convolution):
+            return y
+        if isinstance(self.operator, FourierSampling):
+            return self.operator.dirty_image(y)
+        return self.operator.adjoint(self.weights * y) / self.weights.sum()
+
+    def shown(self) -> Array:
+        """The picture, or else the dirty image."""
+        return self.as_image(self.y) if self.image is None else self.image
+
+
+def as_picture(
+    values: Array,
+    weights: Array | float = 1.0,
+    frame: FitsFrame | None = None,
+    axis: Axis | None = None,
+) -> Measurements:
+    """Grey values or a spectrum, with A = I. What is not finite has no weight, and the reverse."""
+    weights = weights * np.isfinite(values)
+    image = finite_array("the image", np.where(weights, values, 0))
+    image[weights == 0] = np.nan
+    return Measurements(Identity(image.shape), image, weights, image, frame, axis)
 
 
 def grey(pixels: Array) -> Array:
-    """Colour becomes luminance, and an alpha channel is dropped. Channels are the last axis.
-
-    What is not finite becomes NaN.
-    """
+    """Colour becomes luminance, and an alpha channel is dropped. Channels are the last axis."""
     if pixels.shape[2:] not in ((), (2,), (3,), (4,)):
         pixels = pixels.squeeze()
-    if pixels.ndim == 3 and pixels.shape[-1] <= 4:
-        pixels = pixels[..., 0] if pixels.shape[-1] == 2 else pixels[..., :3] @ LUMINANCE
-    check_shape(pixels.shape)
-    missing = ~np.isfinite(pixels)
-    if missing.all():
-        raise InputError("every pixel is NaN or marked as without data")
-    values = finite_array("the image", np.where(missing, 0, pixels))
-    values[missing] = np.nan
-    return values
-
-
-def from_numpy(array: Array) -> Array:
-    """The grey values of an array that says nothing about its axes."""
-    if array.ndim > 2:
-        array = array.squeeze()
-    if array.shape[2:] in ((3,), (4,)):
-        warn("its last axis is taken as red, green and blue")
-    else:
-        check_shape(array.shape)
-    return grey(array)
+    if pixels.ndim < 3:
+        return pixels
+    return pixels[..., 0] if pixels.shape[-1] == 2 else pixels[..., :3] @ LUMINANCE
 
 
 def check_shape(shape: Shape) -> None:

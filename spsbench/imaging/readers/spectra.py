@@ -3,16 +3,16 @@
 import numpy as np
 
 from ...errors import InputError, warn
-from ...validation import Array, image_shape
+from ...validation import Array
 from .names import WEIGHING, choose, role, stated_weights, weighing
-from .picture import Axis, Picture, grey
+from .picture import Axis, Measurements, as_picture, check_shape, grey
 from .reading import Reading
 from .text import Column, Columns
 
 FEWEST = 16  # rows
 
 
-def spectrum(columns: Columns, reading: Reading) -> Picture:
+def spectrum(columns: Columns, reading: Reading) -> Measurements:
     """Without a column for the axis, the rows are counted."""
     names = {k: column.name for k, column in columns.items()}
     axes = _axes(columns)
@@ -26,17 +26,16 @@ def spectrum(columns: Columns, reading: Reading) -> Picture:
     if not placed.all():
         warn(f"{np.count_nonzero(~placed):,} row(s) have no x, and are left out")
     labels = (axis.name or "x") if axis else "sample", names[signal] or "y"
-    return Picture(grey(heights[placed]), None, Axis(places[placed], *labels), weights[placed])
+    return as_picture(heights[placed], weights[placed], axis=Axis(places[placed], *labels))
 
 
-def text_spectrum(columns: Columns, lines: Array, reading: Reading) -> Picture:
+def text_spectrum(columns: Columns, lines: Array, reading: Reading) -> Measurements:
     """Numbers above the rows, such as their count or an exposure, look like rows themselves."""
     if lines.size < max(FEWEST, len(columns) * (reading.column is None)):
         raise InputError(
             f"it has {lines.size} row(s) of {len(columns)} cell(s), so it is no spectrum, nor has "
             "it the columns u and v. If its spectra lie in rows, transpose it"
         )
-    image_shape(lines.size)
     name, first, _ = columns[1]
     jump = min(abs(np.diff(first[:8])).max(), abs(first[0] - first[8]))
     is_count = first[0] == first.size - 1 and first[0] != first[1] + 1
@@ -49,17 +48,24 @@ def text_spectrum(columns: Columns, lines: Array, reading: Reading) -> Picture:
     return spectrum(columns, reading)
 
 
-def or_spectrum(values: Array, reading: Reading) -> Picture:
+def from_numpy(values: Array, reading: Reading) -> Measurements:
     """A long, narrow array that starts with an axis is a spectrum, unless its shape is given."""
+    if values.ndim > 2:
+        values = values.squeeze()
+    if values.shape[2:] in ((3,), (4,)):
+        warn("its last axis is taken as red, green and blue")
+        values = grey(values)
+    check_shape(values.shape)
     lines = values if len(values) < FEWEST else values.T
     is_narrow = values.ndim == 2 and 1 < len(lines) < FEWEST <= lines.shape[1]
     if is_narrow and values.shape != reading.shape and _is_axis(lines[0]):
         return spectrum({k: Column("", line) for k, line in enumerate(lines, 1)}, reading)
-    return Picture(values)
+    return as_picture(values)
 
 
-def one_row(rows: Array, row: int | None) -> Array:
+def one_row(values: Array, row: int | None) -> Array:
     """Of spectra that are stored one in each row."""
+    rows = values.reshape(-1, values.shape[-1])
     row = 1 if row is None and len(rows) == 1 else row
     if not row or row not in range(1, len(rows) + 1):
         raise InputError(f"each row holds a spectrum; choose with --row, from 1 to {len(rows)}")

@@ -9,13 +9,13 @@ import numpy as np
 from ...errors import InputError
 from ...validation import Array
 from .headers import along
-from .picture import Axis, FitsFrame, Picture
+from .picture import Axis, FitsFrame, Measurements, as_picture
 from .reading import Reading
 from .spectra import FEWEST, one_row, spectrum
 from .text import Column, check_size
 
 
-def table_spectrum(table: Any, reading: Reading) -> Picture:
+def table_spectrum(table: Any, reading: Reading) -> Measurements:
     """It has a row for each place, as JWST's, or all in one row, as ESO's."""
     check_size(table.size)
     cells = {
@@ -31,18 +31,19 @@ def table_spectrum(table: Any, reading: Reading) -> Picture:
         f"{field.name} ({field.unit})" if field.unit else field.name for field in table.columns
     ]
     columns = {
-        number: Column(names[number - 1], one_row(values.reshape(-1, shape[-1]), reading.row))
+        number: Column(names[number - 1], one_row(values, reading.row))
         for number, values in cells.items()
         if values.shape == shape
     }
     return spectrum(columns, reading)
 
 
-def image_spectrum(picture: Picture, frame: FitsFrame, reading: Reading) -> Picture | None:
+def image_spectrum(
+    values: Array, weights: Array, frame: FitsFrame, reading: Reading
+) -> Measurements | None:
     """If the image is one line, or a few long rows, and its header gives their axis."""
     header = frame.header
-    values = np.atleast_2d(picture.values)
-    count, length = values.shape
+    count, length = np.atleast_2d(values).shape
     number = frame.shape[::-1].index(length) + 1
     is_few = count == 1 or count < FEWEST < length / count or reading.row is not None
     if not is_few or f"CRVAL{number}" not in header:
@@ -58,8 +59,8 @@ def image_spectrum(picture: Picture, frame: FitsFrame, reading: Reading) -> Pict
         places = 10**places
     across = f"{kind} ({header.get(f'CUNIT{number}', '')})"
     axis = Axis(places, across.removesuffix(" ()"), header.get("BUNIT", "y"))
-    weights = one_row(np.array(picture.weights, ndmin=2), reading.row)
-    return Picture(one_row(values, reading.row), frame if count == 1 else None, axis, weights)
+    values, weights = (one_row(rows, reading.row) for rows in (values, weights))
+    return as_picture(values, weights, frame if count == 1 else None, axis)
 
 
 def _physical(rows: Any, field: Any) -> Array:

@@ -2,13 +2,15 @@
 
 import itertools
 import re
-from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError, warn
-from ...validation import MAX_PIXELS, Array, Shape
+from ...model.sampling import FourierSampling
+from ...validation import MAX_PIXELS, Array, Shape, image_shape
 from .names import POWERS, WEIGHING, stated_weights
+from .picture import Measurements
+from .reading import Reading
 from .text import Columns
 from .visibilities import JANSKYS, Visibilities, check_count, size_of, unflagged
 
@@ -37,70 +39,14 @@ _LENGTHS = {f"({it})[ -]?(lambdas?|λ|wavelengths?|wl)": size for it, size in _M
 _ANGLES = {"d|deg|degrees?|°": np.pi / 180, "rad|radians?": 1}
 
 
-class Table(NamedTuple):
-    """The rows that count: their columns and the units of those, and each row's line and weight."""
-
-    columns: dict[str, Array]
-    units: dict[str, str]
-    lines: Array
-    weights: Array
-
-    @property
-    def frequencies(self) -> Array:
-        """v is the frequency along axis 0."""
-        return np.column_stack([self.columns["v"], self.columns["u"]])
-
-    def holds_baselines(self, shape: Shape | None) -> bool:
-        """Whether u and v are in wavelengths, as against cycles an image."""
-        if "amp" in self.columns or self.units["u"] or self.units["v"]:
-            return True
-        too_large = abs(self.frequencies).max() > (max(shape) if shape else MAX_PIXELS**0.5)
-        if POWERS.keys() & self.columns:
-            return too_large or np.count_nonzero(self.frequencies % 1) > 0
-        return too_large and shape is None
-
-    def on_the_grid(self, shape: Shape) -> Array:
-        """The frequencies, which must be whole and fit `shape`."""
-        frequencies = self.frequencies
-        fit = (frequencies >= -np.array(shape)) & (frequencies < shape) & (frequencies % 1 == 0)
-        for line in self.lines[~fit.all(axis=1)]:
-            raise InputError(
-                f"line {line}: the frequencies must be integers from -n to n - 1 for shape "
-                f"{shape}; if u and v are in wavelengths, give --pixel"
-            )
-        return frequencies.astype(np.int64)
-
-    def visibilities(self) -> Visibilities:
-        """A column without a unit has that of the columns of its kind."""
-        columns, units, _, weights = self
-        check_count(weights.size)
-        flux = units["re"] or units["im"] if "re" in columns else units["amp"]
-
-        def size(name: str, sizes: dict[str, float] = JANSKYS, usual: str = flux) -> float:
-            if found := size_of(units[name] or usual, sizes):
-                return found
-            raise InputError(
-                f"the column {name} is in {units[name] or usual!r}, but must be in one of: lambda, "
-                "klambda, Mlambda or Glambda; Jy, mJy or uJy; deg or rad"
-            )
-
-        if "re" in columns:
-            y = columns["re"] * size("re") + 1j * columns["im"] * size("im")
-        else:
-            angle = size("phase", _ANGLES, units["phase"] or _unit_of_phases(columns["phase"]))
-            y = columns["amp"] * size("amp") * np.exp(1j * columns["phase"] * angle)
-        noise = next((size(name) for name in columns if name in POWERS), 1)
-        length = units["u"] or units["v"] or "lambda"
-        u, v, *w = (columns[it] * size(it, _LENGTHS, length) for it in "uvw" if it in columns)
-        return unflagged(Visibilities(u, v, y, weights / noise**2, w[0] if w else None))
-
-
-def fourier_table(read: Columns, lines: Array, unweighted: bool) -> Table | None:
+def fourier_table(
+    columns: Columns, lines: Array, reading: Reading
+) -> Measurements | Visibilities | None:
     """None if the columns are not those of such a table."""
     named, units = {}, {}
-    for (name, spellings), column in itertools.product(_SPELLINGS.items(), read.values()):
+    for (name, spellings), column in itertools.product(_SPELLINGS.items(), columns.values()):
         found = re.fullmatch(f"(?:{spellings}){_UNIT}", column.name, re.IGNORECASE)
-        if found and not (unweighted and name in WEIGHING):
+        if found and not (reading.unweighted and name in WEIGHING):
             if name in named and "u" in named:
                 raise InputError(f"the column {name} appears twice")
             named[name], units[name] = column, found["unit"]
@@ -111,17 +57,74 @@ def fourier_table(read: Columns, lines: Array, unweighted: bool) -> Table | None
         raise InputError(
             f"it needs the columns u, v and re, im or amp, phase, but has no {missing.pop()}"
         )
-    columns = {name: named[name].used() for name in named if name in (*required, "w", *WEIGHING)}
-    weights = stated_weights(lines, [it for it in columns.items() if it[0] in WEIGHING])
+    weights = stated_weights(lines, [(it, named[it].used()) for it in named if it in WEIGHING])
     kept = weights > 0
     if not kept.any():
         raise InputError("all of its samples are flagged")
     if not kept.all():
         warn(f"{np.count_nonzero(~kept):,} row(s) are flagged, or have no positive weight or sigma")
+    table = {it: named[it].used()[kept] for it in named if it in (*required, "w")}
     for name in sorted(required):
-        for line in lines[kept & np.isnan(columns[name])]:
+        for line in lines[kept][np.isnan(table[name])]:
             raise InputError(f"line {line}: {name} is missing, or is not finite")
-    return Table({name: columns[name][kept] for name in columns}, units, lines[kept], weights[kept])
+    frequencies = np.column_stack([table["v"], table["u"]])  # v is along axis 0
+    is_polar_or_has_units = "amp" in table or units["u"] or units["v"]
+    if (
+        reading.has_baselines
+        or is_polar_or_has_units
+        or _are_baselines(frequencies, units, reading.shape)
+    ):
+        return _visibilities(table, units, weights[kept])
+    sampling = _on_the_grid(frequencies, lines[kept], reading.shape)
+    return Measurements(sampling, table["re"] + 1j * table["im"], weights[kept])
+
+
+def _are_baselines(frequencies: Array, units: dict[str, str], shape: Shape | None) -> bool:
+    """Whether bare numbers are in wavelengths, as against cycles an image."""
+    too_large = abs(frequencies).max() > (max(shape) if shape else MAX_PIXELS**0.5)
+    if POWERS.keys() & units:
+        return bool(too_large or (frequencies % 1).any())
+    return too_large and shape is None
+
+
+def _on_the_grid(frequencies: Array, lines: Array, shape: Shape | None) -> FourierSampling:
+    if shape is None:
+        raise InputError(
+            "for whole frequencies, give the image's rows and columns, as in --shape 64x64; for u "
+            "and v in wavelengths, give --pixel"
+        )
+    shape = image_shape(shape)
+    fit = (frequencies >= -np.array(shape)) & (frequencies < shape) & (frequencies % 1 == 0)
+    for line in lines[~fit.all(axis=1)]:
+        raise InputError(
+            f"line {line}: the frequencies must be integers from -n to n - 1 for shape "
+            f"{shape}; if u and v are in wavelengths, give --pixel"
+        )
+    return FourierSampling(shape, frequencies.astype(np.int64))
+
+
+def _visibilities(table: dict[str, Array], units: dict[str, str], weights: Array) -> Visibilities:
+    """A column without a unit has that of the columns of its kind."""
+    check_count(weights.size)
+    flux = units["re"] or units["im"] if "re" in table else units["amp"]
+
+    def size(name: str, sizes: dict[str, float] = JANSKYS, usual: str = flux) -> float:
+        if found := size_of(units[name] or usual, sizes):
+            return found
+        raise InputError(
+            f"the column {name} is in {units[name] or usual!r}, but must be in one of: lambda, "
+            "klambda, Mlambda or Glambda; Jy, mJy or uJy; deg or rad"
+        )
+
+    if "re" in table:
+        y = table["re"] * size("re") + 1j * table["im"] * size("im")
+    else:
+        angle = size("phase", _ANGLES, units["phase"] or _unit_of_phases(table["phase"]))
+        y = table["amp"] * size("amp") * np.exp(1j * table["phase"] * angle)
+    noise = next((size(name) for name in units if name in POWERS), 1)
+    length = units["u"] or units["v"] or "lambda"
+    u, v, *w = (table[it] * size(it, _LENGTHS, length) for it in "uvw" if it in table)
+    return unflagged(Visibilities(u, v, y, weights / noise**2, w[0] if w else None))
 
 
 def _unit_of_phases(phases: Array) -> str:

@@ -171,7 +171,7 @@ def test_a_plane_of_a_set_of_files_is_read_alone(tmp_path):
 def test_blank_marks_nothing_in_an_image_of_floats(tmp_path):
     with pytest.warns(UserWarning, match="BLANK"):
         fits.writeto(tmp_path / "a", FIELD * ~HOLE * 1.0, fits.Header({"BLANK": 0}))
-        assert read(tmp_path / "a").weights is None
+        assert (read(tmp_path / "a").weights == 1).all()
 
 
 @pytest.mark.filterwarnings("ignore:.*not measured")
@@ -184,7 +184,7 @@ def test_planes_of_flags_and_noise_are_weights_wherever_they_stand(tmp_path, noi
     given = read(tmp_path / "a")
     assert np.array_equal(given.y, np.where(HOLE, np.nan, FIELD), equal_nan=True)
     assert np.allclose(given.weights, ~HOLE * 4 / sigmas**2)
-    assert read(tmp_path / "a", unweighted=True).weights is None
+    assert (read(tmp_path / "a", unweighted=True).weights == 1).all()
 
 
 @pytest.mark.filterwarnings("ignore:.*not measured")
@@ -192,7 +192,7 @@ def test_each_chip_has_its_own_flags(tmp_path):
     planes = [("SCI", FIELD, 1), ("DQ", 0 * FIELD, 1), ("SCI", FIELD, 2), ("DQ", 1 * HOLE, 2)]
     units = [fits.ImageHDU(values, name=name, ver=chip) for name, values, chip in planes]
     fits.HDUList([fits.PrimaryHDU(), *units]).writeto(tmp_path / "a")
-    assert read(tmp_path / "a", hdu="1").weights is None
+    assert (read(tmp_path / "a", hdu="1").weights == 1).all()
     assert np.array_equal(read(tmp_path / "a", hdu="3").weights, ~HOLE)
 
 

@@ -143,7 +143,7 @@ def test_whole_numbers_around_a_comma_are_two_columns_only_if_one_counts(tmp_pat
 def test_the_signal_and_its_axis_are_found_among_other_columns(tmp_path, header, columns):
     (tmp_path / "a").write_text(f"{header}\n" + as_text(columns, ","))
     given = read(tmp_path / "a")
-    assert np.allclose([given.y, given.axis.places], [Y, X]) and given.weights is None
+    assert np.allclose([given.y, given.axis.places], [Y, X]) and (given.weights == 1).all()
 
 
 @pytest.mark.parametrize(
@@ -162,7 +162,7 @@ def test_a_column_of_noise_gives_the_weights(tmp_path, name, stated):
     (tmp_path / "a").write_text(header + as_text([X, 1 + STEPS % 2, stated, Y], ","))
     given = read(tmp_path / "a")
     assert np.allclose(given.y, Y) and np.allclose(given.weights, 4 / SIGMAS**2)
-    assert read(tmp_path / "a", unweighted=True).weights is None
+    assert (read(tmp_path / "a", unweighted=True).weights == 1).all()
 
 
 def test_no_photon_is_a_measurement_though_its_error_is_zero(tmp_path):
