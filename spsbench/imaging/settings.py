@@ -211,7 +211,9 @@ def _most_noise(problem: Problem, unevenness: Array | float) -> float:
     roots = np.sqrt(1.0 if problem.weights is None else problem.weights)
     smooth = FreeLaplacian(problem.shape).solver(roots**2, stiffness_for(DETAIL))(roots * problem.y)
     detail = roots * (problem.y - roots * smooth)
-    return 1.15 * deviation(detail[measured(problem)] * unevenness) or math.inf
+    return max(
+        1.15 * deviation(detail[measured(problem)] * unevenness), NEGLIGIBLE * np.ptp(smooth)
+    )
 
 
 def _along_edges(problem: Problem, correlation: Array) -> float:

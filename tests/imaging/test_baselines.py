@@ -128,6 +128,13 @@ def test_the_noise_need_not_be_white_or_even(noise):
     assert_right(sb.separate(signal), baseline, lines, deviations)
 
 
+def test_lines_without_noise_leave_a_wavy_baseline_alone():
+    rng, x = np.random.default_rng(46), np.arange(2000)
+    lines = bells(x, np.linspace(200, 1800, 8), rng.uniform(3, 8, 8), rng.uniform(20, 200, 8))
+    baseline = 300 + 20 * np.sin(x / 400 + 46)
+    assert_right(sb.separate(baseline + lines), baseline, lines, deviations=0.1)
+
+
 def test_an_inner_run_of_zeros_is_not_measured():
     _, signal, baseline, lines = spectrum(5, "ramp")
     signal[500:506] = lines[500:506] = 0
