@@ -14,16 +14,18 @@ from typing import Any, NamedTuple
 import pandas as pd
 from asv.commands.compare import Compare
 from asv.console import log
+from asv.results import iter_results_for_machine_and_hash
 from asv.util import UserError, human_value
 from tabulate import tabulate
 
 from ...errors import InputError
+from ..commits.history import RELATIVE
 from ..results import kinds
 from ..results.asv_files import column_of
 from ..results.changes import change
 from ..results.comparison import Comparison, Verdict, by_instance, compare
 from ..results.reading import select_run, stored_in
-from ..suites import benchmark_name, placed_in, suites
+from ..suites import benchmark_name, is_ours, placed_in, suites
 
 WORSE, BETTER = "+!", "-*"  # ASV's marks: slower, newly unsolved; faster, newly solved
 MARKS = {Verdict.SLOWER: "+", Verdict.FASTER: "-", Verdict.TIE: " "}
@@ -102,11 +104,24 @@ def print_table(lines: list[Line], commits: Sequence[str], options: Any) -> None
 
 def judged_by_asv(conf: Any, commits: Sequence[str], options: Any) -> list[Line]:
     """The lines of ASV's own table: the ordinary benchmarks, and the ratios to the anchor."""
+
+    def stored(commit: str) -> Iterator[tuple[Any, ...]]:
+        machine, environments = options["machine"], options["env_names"]
+        for run in iter_results_for_machine_and_hash(conf.results_dir, machine, commit):
+            getters = run.get_result_value, run.get_result_stats, run.get_result_samples
+            for name, version in run.benchmark_version.items():
+                is_wanted = name == RELATIVE or not is_ours(name)
+                if is_wanted and run.env_name in (environments or [run.env_name]):
+                    params = run.get_result_params(name)
+                    measured = (get(name, params) for get in getters)
+                    yield name, params, *measured, version, machine, run.env_name
+
     asvs_own = inspect.unwrap(Compare.print_table)
-    asked = {name: options[name] for name in ("machine", "env_names", "factor", "use_stats")}
     log.flush()
     with redirect_stdout(io.StringIO()) as printed, suppress(UserError):  # if there are none
-        asvs_own(conf, *commits, split=False, **asked)
+        test = {"factor": options["factor"], "use_stats": options["use_stats"]}
+        old, new = map(stored, commits)
+        asvs_own(conf, *commits, split=False, resultset_1=old, resultset_2=new, **test)
     rows = [row[1:-1] for row in printed.getvalue().splitlines() if row.startswith("| ")]
     return [Line(*(cell.strip() or " " for cell in row.split("|", 4))) for row in rows[1:]]
 

@@ -15,7 +15,7 @@ from ..commits.anchors import anchor_in
 from ..commits.history import RELATIVE, add_summary, measure_commit, plan_for, unmeasured
 from ..commits.project import opened
 from ..measuring.cells import MAX_INSTANCES, Cell, Effort, Plan, current_profile
-from ..measuring.records import Row, Status, read_rows
+from ..measuring.records import Record, Row, Status, read_rows
 from ..measuring.store import measure, note_cells, request_of
 from ..measuring.watching import watched
 from ..results import asv_files, kinds
@@ -38,7 +38,7 @@ def run_benchmarks(
     """ASV's `original` keeps the ordinary benchmarks."""
     results = results or Results.unnamed()
     ours = list(filter(is_ours, benchmarks))
-    if ordinary := benchmarks.filter_out(ours):
+    if ordinary := benchmarks.filter_out(ours + _skipped(benchmarks, results)):
         original(ordinary, env, results, **options)
     if not ours:
         return results
@@ -66,6 +66,16 @@ def run_benchmarks(
     return results
 
 
+def _skipped(benchmarks: Any, results: Results) -> list[str]:
+    """The stored benchmarks that ASV itself would skip, as under `-k`."""
+    request, skipped = request_in(benchmarks._conf), []
+    for name in results.get_result_keys(benchmarks):
+        has_failed = None in results.get_result_value(name, benchmarks[name]["params"])
+        if request.keeps(has_failed):
+            skipped.append(name)
+    return skipped
+
+
 def _measure_alone(
     plan: Plan, benchmarks: Any, env: Any, results: Results, is_trial: bool, options: Any
 ) -> None:
@@ -80,8 +90,12 @@ def _measure_alone(
         plan = _with_later_seeds(plan, file) if appends else plan
     if request.folder:
         run["measurement"] = request_of(request.folder)["measurement"]
+
+    def keeps(records: list[Record]) -> bool:
+        return appends or request.keeps(any(one.status == Status.FAILED for one in records))
+
     log.flush()  # or the progress bar would start within ASV's last line
-    measured = measure(plan, file, run, bool if appends else request.keeps)
+    measured = measure(plan, file, run, keeps)
     if request.folder:
         note_cells(request.folder, run, measured)
     solves = table_of(record for records in measured.values() for record in records)

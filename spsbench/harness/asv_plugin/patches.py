@@ -30,8 +30,6 @@ def install() -> None:
     # Verdicts. ASV takes different instances for repeats, and measures one commit after the other.
     wrap(Continuous, "run", continuous.run)
     wrap(compare.Compare, "print_table", comparing.print_stored)
-    for command in run, compare:
-        wrap(command, "iter_results_for_machine_and_hash", selecting.judged_results)
 
     # What is skipped and stored. ASV skips a whole benchmark for one stored cell, and files
     # modified code, a dry run's records and a bisection's as if they were the commit's run. It

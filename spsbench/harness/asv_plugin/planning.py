@@ -8,9 +8,8 @@ from typing import Any
 
 from ...errors import InputError
 from ...validation import positive
-from ..commits.history import SUMMARIES, has_no_crash
+from ..commits.history import SUMMARIES
 from ..measuring.cells import MAX_INSTANCES, PROFILES, Cell, Effort, Plan, current_profile
-from ..measuring.records import Record
 from ..measuring.watching import watched
 from ..suites import cells_of, suite_of, suites
 
@@ -27,8 +26,8 @@ class Request:
     plan: Plan | None = None  # in place of the profile's
     folder: Path | None = None  # that the command is `store.measuring_into`
 
-    def keeps(self, records: list[Record]) -> bool:
-        return self.keeps_solved if has_no_crash(records) else self.keeps_failed
+    def keeps(self, has_failed: bool) -> bool:
+        return self.keeps_failed if has_failed else self.keeps_solved
 
 
 def request_in(conf: Any) -> Request:

@@ -4,25 +4,33 @@ import copy
 import os
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 from asv.benchmarks import Benchmarks
 from asv.environment import ExistingEnvironment
 
 from ..commits.git import differs_from
-from ..commits.history import RELATIVE
 from ..results.asv_files import SUMMARY
 from ..suites import is_ours
 from .machines import ENVIRONMENT_LABEL
 from .planning import request_in
 
-# Sets them for the processes that start in its block.
-variables = partial(patch.dict, os.environ)
+
+@contextmanager
+def variables(values: Mapping[str, str]) -> Iterator[None]:
+    """Set them for the processes that start in this block."""
+    before = {name: os.environ[name] for name in values if name in os.environ}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name in values:
+            del os.environ[name]
+        os.environ.update(before)
 
 
 def discover(
@@ -39,20 +47,12 @@ def discover(
     return benchmarks
 
 
-def judged_results(original: Any, *where: str) -> Iterator[Any]:
-    """The stored results that ASV may skip and compare: the ordinary ones, and the History's."""
-    for results in original(*where):
-        for name in set(filter(is_ours, results.get_all_result_keys())) - {RELATIVE}:
-            results.remove_result(name)
-        yield results
-
-
 def run(original: Any, conf: Any, **options: Any) -> Any:
-    """Our classes skip cell by cell, where ASV would skip a whole benchmark for one stored cell."""
+    """ASV is not told to skip, as it would skip a whole benchmark for one stored cell."""
     conf.request = replace(
         request_in(conf),
-        keeps_solved=options.get("skip_successful", False),
-        keeps_failed=options.get("skip_failed", False),
+        keeps_solved=options.pop("skip_successful", False),
+        keeps_failed=options.pop("skip_failed", False),
     )
     commit = options.get("set_commit_hash")
     is_modified = commit and differs_from(Path(conf.repo), commit)

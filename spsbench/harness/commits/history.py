@@ -113,7 +113,7 @@ def measure_commit(
         say(str(error))
         append_row(file, asv_files.failed_run(run, str(error)) | {"batch": time.time()})
     else:
-        measure(against_anchors(plan, project, head, anchor), file, run, has_no_crash)
+        measure(against_anchors(plan, project, head, anchor), file, run, _has_no_crash)
     pack(file)
     history = history_table(stored_in(results))
     points = history[history["commit"] == commit]
@@ -146,7 +146,7 @@ def add_summary(run: Results, points: pd.DataFrame, lines: list[str]) -> None:
         run.add_result(benchmark, asv_result(by_line[column], {}))
 
 
-def has_no_crash(records: list[Record]) -> bool:
+def _has_no_crash(records: list[Record]) -> bool:
     return all(record.status != Status.FAILED for record in records)
 
 
