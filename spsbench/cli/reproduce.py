@@ -37,9 +37,8 @@ def run(options: Namespace) -> int:
     from ..harness.commits.git import own_checkout
     from ..harness.measuring.store import REQUEST_FILE
     from ..harness.report.example import read_example, write_example
-    from ..harness.report.formats import as_text
     from ..harness.report.page import report_files, write_report
-    from ..harness.report.rankings import each_race
+    from ..harness.report.rankings import races_as_text
     from ..harness.report.terminal import report_text
     from ..harness.results.ranking import rank
     from ..harness.running import grid, run_profile
@@ -61,8 +60,8 @@ def run(options: Namespace) -> int:
         with folder.replacing() as scratch:
             report = write_report(results, run, scratch, read_example(out))
     if plan:  # each strategy is set against the first
-        for title, table in each_race(rank(report.rows, next(iter(plan)).strategy)):
-            print(f"{title}:\n{as_text(table)}\n")
+        ranked = rank(report.rows, next(iter(plan)).strategy)
+        print(*races_as_text(ranked), sep="\n\n", end="\n\n")
     print(report_text(report, out))
     failed = set(run.loc[run["status"] == "failed", "strategy"])
     return int(any(plan or not is_plug_in(strategy) for strategy in failed))
