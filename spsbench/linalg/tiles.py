@@ -72,7 +72,10 @@ def _inverse(block: Array) -> Array:
     """By Cholesky's factor, which is quicker than `np.linalg.inv`."""
     from scipy.linalg.lapack import zpotrf, zpotri
 
-    upper = zpotri(zpotrf(block)[0], overwrite_c=True)[0]
+    factor, has_failed = zpotrf(block)
+    if has_failed:  # rounding has left it indefinite
+        return np.linalg.inv(block)
+    upper = zpotri(factor, overwrite_c=True)[0]
     return upper + np.triu(upper, 1).conj().T
 
 

@@ -11,7 +11,7 @@ from . import style
 from .contents import Contents
 from .formats import MARKS, NOT_SETTLED, factor_text
 
-GAINS = 0.02, 50  # the ends of the colour scale
+GAINS = 0.01, 100  # the ends of the colour scale
 _SWEPT = {
     "jaccard": ("Jaccard index", "cividis", ".2f"),
     "smooth_error": ("smooth error", "cividis_r", ".3f"),

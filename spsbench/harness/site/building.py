@@ -53,10 +53,11 @@ def write_site(
     with (
         owned(Path(conf.html_dir), "site", ["index.html", "index.json"]) as home,
         home.replacing() as site,
-        log.set_level(logging.WARNING),
+        log.set_level(logging.WARNING),  # under ASV, fontTools would log a thousand lines
     ):
         results, dates = stored_in(folder), _dates(repository, shown)
-        run = choose(results) if (has_report := not results.empty) else results
+        has_report = not results.empty
+        run = choose(results) if has_report else results  # a bad choice is refused before any work
         index = _publish_ordinary(conf, folder, site, revisions)  # first, as it empties the site
         if has_report:
             example = read_example(folder.parent)

@@ -1,11 +1,12 @@
 """The rows of an ASV result file that plain ASV or an early release wrote: a benchmark a column."""
 
 import ast
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
-from itertools import cycle, islice, product
+from itertools import cycle, islice
 from typing import Any
 
 from ...measuring.machines import run_details
@@ -76,25 +77,18 @@ def columns_of(suite: str, params: dict[str, Any]) -> Row:
 
 def _cells(stored: Row, benchmarks: Row) -> dict[tuple[Any, ...], dict[str, Values]]:
     """The columns of each cell, by its class, whether it is outdated, and its parameters."""
-    latest = {
-        _class_of(name): entry
-        for name, entry in benchmarks.items()
-        if _is_whole(entry) and is_released(name)
-    }
+    benchmarks = {name: found for name, found in benchmarks.items() if _is_whole(found)}
+    classes = {name: {"param_names": axes.split(), "version": "1"} for name, axes in _AXES.items()}
+    classes |= {_class_of(name): found for name, found in benchmarks.items()}
     cells: dict[tuple[Any, ...], dict[str, Values]] = defaultdict(dict)
     for name, entry in _entries(stored):
         suite, method = _class_of(name), name.rpartition(".")[2]
         if suite not in _AXES or not is_released(name):  # it is the user's own
             continue
-        names, axes = _AXES[suite].split(), entry["params"]
-        current = latest.get(suite, {"param_names": names, "version": "1"})
+        current, axes = benchmarks.get(name) or classes[suite], entry["params"]
         versions = {entry.get("version"), current.get("version")} - {None}
-        has_its_grid = len(axes) == len(current["param_names"])
-        is_outdated = len(versions) > 1 or not has_its_grid
-        if has_its_grid:
-            names = current["param_names"]
-        elif len(axes) != len(names):  # of an edit that is undone, whose axes nothing names
-            continue
+        is_outdated = len(versions) > 1 or len(axes) != len(current["param_names"])
+        names = _former_names(axes, current) if is_outdated else current["param_names"]
         column = _ALONE if method.startswith("time_") else column_of(method)
         for params, values in _values(entry):
             cells[suite, is_outdated, *zip(names, params, strict=True)][column] = values
@@ -148,8 +142,23 @@ def _samples(columns: dict[str, Values]) -> Iterator[Row]:
             yield sample
 
 
+def _former_names(axes: list[list[str]], current: dict[str, Any]) -> list[str]:
+    """ASV stores no names with a result, so an old axis is known by its values, or its place."""
+    names = current["param_names"]
+    values = dict(zip(names, current.get("params", []), strict=False))
+    found = [
+        next((name for name in values if set(values[name]) & set(axis)), None) for axis in axes
+    ]
+    unused = itertools.chain(
+        (name for name in names if name not in found), map("axis{}".format, itertools.count(1))
+    )
+    return [
+        name if name and name not in found[:k] else next(unused) for k, name in enumerate(found)
+    ]
+
+
 def _values(entry: dict[str, Any]) -> Iterator[tuple[list[Any], Values]]:
-    grid = list(product(*entry.get("params") or []))
+    grid = list(itertools.product(*entry.get("params") or []))
     results, samples = (entry.get(key) or [None] * len(grid) for key in ("result", "samples"))
     for params, result, sample in zip(grid, results, samples, strict=True):
         values = None if result is None else [] if math.isnan(result) else sample or [result]
@@ -169,7 +178,8 @@ def _cell(suite: str, params: dict[str, Any]) -> dict[str, Any]:
     if cell["case"] == "fourier, 2 threads":
         return cell | {"problem": "fourier", "threads": 2}
     named = cell["case"] and suite != "Threads"
-    return cell | {"problem": cell["case"] if named else paper_at(params)}
+    setting = {name: params[name] for name in ("ratio", "radius", "alpha2") if name in params}
+    return cell | {"problem": cell["case"] if named else paper_at(**setting)}
 
 
 def _run_details(stored: Row) -> Row:

@@ -77,10 +77,10 @@ def todays_name(name: str) -> str:
     return with_parameters(*_RENAMED[name]) if name in _RENAMED else name
 
 
-def paper_at(setting: dict[str, Any]) -> str:
+def paper_at(**setting: float) -> str:
     """The name of the paper's case with these parameters, of which it shows no default."""
-    shown = {name: setting[name] for name in PAPER if setting.get(name, PAPER[name]) != PAPER[name]}
-    return with_parameters("fourier", shown)
+    shown = [name for name in PAPER if setting.get(name, PAPER[name]) != PAPER[name]]
+    return with_parameters("fourier", {name: setting[name] for name in shown})
 
 
 @cache

@@ -8,7 +8,7 @@ marked an instance that was not tried.
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import Any
 
@@ -20,14 +20,14 @@ from .names import CLASSES, GAPS, JOBS, ROUND, TOLERANCES, case_of, todays_name
 NOT_TRIED = "not tried: "
 _BLANK: Row = dict.fromkeys(["strategy", "stop", "case", "side", "anchor", "code"], "")
 _BLANK |= {"version": 1, "batch": 0}
-_CELL = "suite", "problem", "size", "stop", "strategy", "case", "side", "target_gap"
+_CELL = "suite", "problem", "size", "stop", "strategy", "case", "side"
 _key = cache(fingerprint)
 
 
 def migrated(stored: list[Row]) -> list[Row]:
     """The rows of one folder, of any format."""
     keyless = [row for row in stored if row.get("format", 1) == 1]
-    runs = _grouped(keyless, *RUN)
+    runs = _grouped(keyless, lambda row: [row[name] for name in RUN])
     rows = [row for run in runs for row in _with_keys(run)]
     rows += [row for row in stored if row.get("format", 1) > 1]
     for row in rows:
@@ -50,8 +50,8 @@ def _with_keys(run: list[Row]) -> list[Row]:
     rows: list[Row] = [_BLANK | row | {"problem": todays_name(row["problem"])} for row in run]
     raced = sorted((row for row in rows if row["suite"] == "Race"), key=lambda row: -row["size"])
     first_instances = {row["problem"]: row.get("checksum") for row in raced if not row["seed"]}
-    for cell in _grouped(rows, *_CELL):
-        sets = _grouped(cell, "batch")
+    for cell in _grouped(rows, lambda row: [*map(row.get, _CELL), str(row.get("target_gap"))]):
+        sets = _grouped(cell, lambda row: [row["batch"]])
         shown = _shown_set(sets)
         for own in sets:
             columns = _key_and_parameters(own, first_instances.get(own[0]["problem"]))
@@ -113,7 +113,9 @@ def _by_gap(traced: list[Row]) -> list[Row]:
     The first release stored such rows, and later ones a `history` of seconds and gaps.
     """
     rows = []
-    for own in _grouped(traced, "experiment", "solver", "batch", "seed"):
+    for own in _grouped(
+        traced, lambda r: [r["experiment"], r["solver"], r["batch"], r.get("seed")]
+    ):
         if history := own[0].pop("history", None):
             points = [(seconds, gap) for seconds, gap in history if gap is not None]
             first = {gap: next((t for t, found in points if found <= gap), None) for gap in GAPS}
@@ -133,9 +135,8 @@ def _by_gap(traced: list[Row]) -> list[Row]:
     return rows
 
 
-def _grouped(rows: list[Row], *columns: str) -> list[list[Row]]:
-    """A key that holds NaN still matches, as that is always the one object `math.nan`."""
+def _grouped(rows: Iterable[Row], key: Callable[[Row], list[Any]]) -> list[list[Row]]:
     groups = defaultdict(list)
     for row in rows:
-        groups[tuple(map(row.get, columns))].append(row)
+        groups[tuple(key(row))].append(row)
     return list(groups.values())
