@@ -19,6 +19,10 @@ FAINT = 4.5  # and from which a source counts that the threshold missed
 LEAST_SKY = 0.05  # the share of the pixels that must remain for the smooth part
 MARGIN = 0.6  # of the size of a picture's sources
 POINT = 1.2  # a size below which they are single pixels
+# Free edges straighten a curved background, and so miss it by more as the square of the scale.
+EDGE_MEAN, EDGE_NOISE = 15, 0.35  # pixels along an edge; deviations of their mean that are noise
+CURVED = 50  # the scale at which one deviation more shows a curved background
+DEGREE = 6  # of its trend, which then has no penalty. Elsewhere a trend would take in wide sources
 
 # In a signal.
 ROUNDS, GROWING = 12, 2  # at most, and of those in which the mask may grow outwards
@@ -54,6 +58,7 @@ class _Masked:
     stiffness: Stiffness
     sources: Array
     smooth: Array
+    has_trend: bool = False
 
     @property
     def excess(self) -> Array:
@@ -73,8 +78,27 @@ class _Masked:
         deadline.check()
         if np.mean(~sources[self.weights > 0]) < LEAST_SKY:
             return self
-        smooth = smooth_through(self.picture, self.weights * ~sources, self.stiffness, self.smooth)
-        return replace(self, sources=sources, smooth=smooth)
+        trend = _trend(self.smooth) if self.has_trend else 0
+        weights = self.weights * ~sources
+        rest = smooth_through(self.picture - trend, weights, self.stiffness, self.smooth - trend)
+        return replace(self, sources=sources, smooth=trend + rest)
+
+
+def _trend(image: Array) -> Array:
+    """The nearest polynomial of `DEGREE` along each axis."""
+    powers = (np.vander(np.linspace(-1, 1, side), DEGREE + 1) for side in image.shape)
+    down, across = (np.linalg.qr(columns).Q for columns in powers)
+    return down @ (down.T @ image @ across) @ across.T
+
+
+def _is_curved_at_its_edges(masked: _Masked) -> bool:
+    from scipy.ndimage import uniform_filter
+
+    excess = masked.excess
+    on_sky = np.where(masked.sky, excess, 0)
+    means = uniform_filter(np.append(on_sky[[0, -1]], on_sky.T[[0, -1]]), EDGE_MEAN)
+    allowed = (EDGE_NOISE + (masked.scale / CURVED) ** 2) * white_noise(excess)
+    return np.mean(means**2) > allowed**2
 
 
 def source_size(spikes: Array) -> float:
@@ -87,9 +111,13 @@ def source_size(spikes: Array) -> float:
 
 def _in_a_picture(masked: _Masked, spikes: Array, nonnegative: bool) -> _Masked:
     """The spikes with a margin, and then all that stands out. More rounds would mask the hills."""
-    if (size := source_size(spikes)) < POINT:
-        return masked.beside(spikes != 0)
-    masked = masked.beside(_grown(spikes != 0, 3 + MARGIN * size))
+    size = source_size(spikes)
+    sources = spikes != 0 if size < POINT else _grown(spikes != 0, 3 + MARGIN * size)
+    masked = masked.beside(sources)
+    if masked.stiffness.free and _is_curved_at_its_edges(masked):
+        masked = replace(masked, has_trend=True).beside(sources)
+    if size < POINT:
+        return masked
     found = _above(masked.excess, spikes > 0, masked.sky)
     if not nonnegative:
         found |= _above(-masked.excess, spikes < 0, masked.sky)

@@ -47,6 +47,21 @@ def test_a_vignetted_picture_keeps_its_stars(seed):
     assert_right(sb.separate(picture), background, stars)
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("shape", ["bowl", "quartic", "glow", "cosine"])
+def test_a_background_that_is_steeply_curved_at_its_edges_keeps_its_stars(seed, shape):
+    picture, background, stars, _, _ = star_field(seed, 128)
+    down, across = np.indices(picture.shape) / 128 - 0.5
+    squared = down**2 + across**2
+    curve = {
+        "bowl": 3000 * squared,
+        "quartic": -2000 * squared**2,
+        "glow": 40 * np.exp(-5 * down),
+        "cosine": 10_000 / (1 + squared) ** 2,
+    }[shape]
+    assert_right(sb.separate(picture + curve), background + curve, stars)
+
+
 def test_a_dark_spot_among_stars_is_a_source():
     picture, background, _, _, _ = star_field(2, 96)
     spot = np.zeros(picture.shape)
