@@ -86,7 +86,11 @@ def _swallowed(sparse: Array, smooth: Array, picture: Array) -> Bump | None:
 def scale_above_bumps(sparse: Array, smooth: Array, picture: Array) -> float:
     """At which the smooth part would leave its tallest source alone, if the picture is so large."""
     bump = _swallowed(sparse, smooth, picture)
-    return WIDTHS * bump.width if bump and WIDTHS * bump.width <= max(picture.shape) else 0
+    if not bump or WIDTHS * bump.width > max(picture.shape):
+        return 0
+    to_edges = np.minimum(bump.place, picture.squeeze().shape - bump.place)
+    may_be_a_glow = to_edges.max() < bump.width  # as an amplifier's, in a corner
+    return 0 if may_be_a_glow else WIDTHS * bump.width
 
 
 def swallowed_source(sparse: Array, smooth: Array, picture: Array, scale: float) -> str:

@@ -62,6 +62,15 @@ def test_a_background_that_is_steeply_curved_at_its_edges_keeps_its_stars(seed, 
     assert_right(sb.separate(picture + curve), background + curve, stars)
 
 
+def test_a_glow_in_a_corner_is_background_but_in_doubt():
+    picture, background, stars, _, _ = star_field(7, 200)
+    glow = 300 * np.exp(-np.hypot(*np.indices(picture.shape)) / 40)
+    with pytest.warns(UserWarning, match="if that is a source, try --scale"):
+        found = sb.separate(picture + glow)
+    assert rms(found.smooth - background - glow) < 1
+    assert found.sparse.sum() == pytest.approx(stars.sum(), rel=0.1)
+
+
 def test_a_dark_spot_among_stars_is_a_source():
     picture, background, _, _, _ = star_field(2, 96)
     spot = np.zeros(picture.shape)
