@@ -24,7 +24,7 @@ lint: install
 
 test: lint browser
 	$(BIN)/python -m compileall -q spsbench benchmarks
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses=2 --dist=loadfile
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses=2 --dist=loadfile --no-loadscope-reorder
 
 check: lint
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses=2 --dist=loadfile -m "not slow"
