@@ -73,13 +73,14 @@ SCENARIOS = {
 def gate(scenario: Scenario, clone: Path, words: list[str]) -> Row:
     """The content of gate.json. `words` are further options for a gate in the clone."""
     with tempfile.TemporaryDirectory() as scratch:
+        out = Path(scratch, "gate")
         if scenario.codes:
-            return plug_in(Path(scratch, "mine"), *scenario.codes).gate()
-        command = [sys.executable, "-P", "-m", "spsbench", "gate", "HEAD~1", "--out", scratch]
+            clone, words = plug_in(Path(scratch, "mine"), *scenario.codes), ["--case=tiny"]
+        command = [sys.executable, "-P", "-m", "spsbench", "gate", "HEAD~1", f"--out={out}"]
         command.append(f"--threshold={scenario.threshold}")
         environment = os.environ | {"FAULT": scenario.fault}
         subprocess.run([*command, *words], cwd=clone, env=environment, capture_output=True)
-        return json.loads(Path(scratch, "gate.json").read_bytes())
+        return json.loads((out / "gate.json").read_bytes())
 
 
 def is_right(scenario: Scenario, outcome: Row) -> bool:

@@ -67,13 +67,13 @@ REMEMBERING = {
 }
 
 
-def plug_in(folder: Path, before: dict[str, Any], after: dict[str, Any]) -> Any:
+def plug_in(folder: Path, before: dict[str, Any], after: dict[str, Any]) -> Path:
     """The tests' plug-in, beside a folder of results, with a commit for each of the two codes."""
     sys.path.append(str(Path(__file__).parents[1] / "tests"))
     repository = import_module("plugins").Plugin(folder)
     for code in before, after:
         repository.commit({"results/notes.txt": ""}, top=THREADS, **code)
-    return repository
+    return folder
 
 
 def faulty_clone(folder: Path) -> str:
