@@ -15,13 +15,14 @@ from spsbench.harness.results.comparison import Verdict
 from spsbench.harness.results.factors import FAST, PLAIN
 from spsbench.harness.results.ranking import overall, rank
 from spsbench.harness.results.reading import read_results, select_run
-from spsbench.harness.results.samples import COMMIT_DIGITS
 from spsbench.harness.results.summary import summarise
 from spsbench.harness.results.tidy import timed
 from spsbench.output.atomic import write_text
 
 ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"(<!-- measured: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+SCRIPTS_TABLES = "fast_profile", "backgrounds", "baselines", "slopes"
+ORIGIN = ["commit", "machine"]
 HEADLINE = (
     findings.on_the_claim,
     findings.on_the_mathematics,
@@ -34,6 +35,7 @@ def main() -> int:
     results = read_results(ROOT / "results")
     report = Contents(results, select_run(results))
     on_the_paper = report.leads.query("problem == 'fourier'")
+    gate_runs = stored("gate_rates")
     blocks = {
         "headline": "\n".join(f"- {answer(report)}" for answer in HEADLINE),
         "claim": markdown(tables.claim_table(report)),
@@ -45,12 +47,11 @@ def main() -> int:
         "gains": findings.on_every_set_up(report),
         "mixed": markdown(mixed(report)),
         "ranking": findings.on_the_ranking(report),
-        "baselines": markdown(stored("baselines", report)),
         "origin": style.provenance(report.run),
         "remarks": "\n".join(f"- **{a}: {b}.** {c}" for a, b, c in findings.remarks(report)),
-        "profile": markdown(stored("fast_profile", report)),
-        "backgrounds": markdown(stored("backgrounds", report)),
-        "rates": rates(stored("gate_rates", report)),
+        "rates": signed(rates(gate_runs)),
+        "sensitivity": sensitivity(gate_runs),
+        **{name: signed(stored(name)) for name in SCRIPTS_TABLES},
     }
     if empty := [name for name, text in blocks.items() if not text]:
         sys.exit(f"results/ gives nothing for {', '.join(empty)}")
@@ -93,30 +94,54 @@ def mixed(report: Contents) -> pd.DataFrame:
     )
 
 
-def rates(runs: pd.DataFrame) -> str:
-    table = runs.groupby("scenario", sort=False).agg(
+def rates(runs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each scenario. Those that differ only in the slowed case share one."""
+    scenario = runs["scenario"].str.replace(r"(slower|traffic): .*", r"\1: one case", regex=True)
+    table = runs.groupby([scenario, *ORIGIN], sort=False).agg(
         **{
-            "right verdicts": ("right", "sum"),
-            "runs": ("right", "size"),
-            "of them under load": ("loaded", "sum"),
-            "longest run (s)": ("seconds", "max"),
+            "right": ("right", tally),
+            "runs under load": ("loaded", "sum"),
+            "longest (s)": ("seconds", "max"),
         }
     )
-    return markdown(table.reset_index())
+    return table.reset_index()
 
 
-def stored(name: str, report: Contents) -> pd.DataFrame:
-    """A script's table, which must be of the report's commit and machine."""
+def tally(verdicts: pd.Series) -> str:
+    return f"{verdicts.sum()}/{len(verdicts)}"
+
+
+def sensitivity(runs: pd.DataFrame) -> str:
+    identical = runs[runs["scenario"] == "at 3%: identical code"]
+    slowed = runs[runs["scenario"].str.startswith("at 3%: 1.06x")]
+    seconds = runs[~runs["loaded"]].groupby("scenario")["seconds"].median()
+    return (
+        f"- [The gate](docs/gate.md#error-rates) takes {seconds['identical code']:.0f} s on 2 idle "
+        f"cores at its threshold of 10 %, and {seconds['at 3%: identical code']:.0f} s at 3 %. "
+        f"There it passed identical code in {tally(identical['right'])} runs, and caught "
+        f"1.06× on a single case in {tally(slowed['right'])}."
+    )
+
+
+def stored(name: str) -> pd.DataFrame:
+    """A script's table, which must be of one commit and one machine."""
     table = pd.read_csv(ROOT / "results" / f"{name}.csv", dtype={"commit": str})
-    machine, commit = report.run.iloc[0][["machine", "commit"]]
-    if (table[["machine", "commit"]] != [machine, commit[:COMMIT_DIGITS]]).any(axis=None):
-        sys.exit(f"results/{name}.csv is not of {commit:.8} on {machine}; measure it again there")
-    return table.drop(columns=["machine", "commit", "format"])
+    if len(table.drop_duplicates(ORIGIN)) > 1:
+        sys.exit(f"results/{name}.csv mixes commits or machines; measure it again")
+    return table.drop(columns="format")
+
+
+def signed(table: pd.DataFrame) -> str:
+    """The table, above the commit and the machine that measured it."""
+    commit, machine = table.iloc[0][ORIGIN]
+    cells = table.drop(columns=ORIGIN).astype(object).fillna("")
+    return f"{markdown(cells)}\n\nCommit {commit:.8} on {machine}."
 
 
 def markdown(table: pd.DataFrame) -> str:
-    rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
+    rows = [table.columns, *table.itertuples(index=False)]
     lines = [f"| {' | '.join(map(str, row))} |" for row in rows]
+    lines.insert(1, "|---" * table.shape[1] + "|")
     notes = [f"\n{note}.".replace("*", r"\*") for note in formats.notes(lines)]
     return "\n".join(lines + notes)
 
