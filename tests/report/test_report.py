@@ -115,7 +115,11 @@ def as_case(run, name):
 
 @pytest.mark.parametrize(
     ("coupled", "verdict"),
-    [(20, "The claim reproduces: at 1024²"), (8, "holds in direction"), (0.9, "fails")],
+    [
+        (20.4, "The claim reproduces: at 1024², decoupling is 20.4× as fast (95 % interval 20.4–"),
+        (8, "holds in direction"),
+        (0.9, "fails"),
+    ],
 )
 def test_the_verdict_follows_its_rule(tmp_path, coupled, verdict):
     report = contents(paired_run(tmp_path, coupled_paper=coupled))

@@ -102,9 +102,10 @@ def on_the_claim(report: Contents) -> str:
     verdict, row = judged(report)
     if row is None:
         return f"{verdict}."
-    interval = f"95 % interval {row.low:.0f}–{row.high:.0f}{'' if row.settled else ', not settled'}"
+    doubt = "" if row.settled else ", not settled"
+    interval = f"95 % interval {number(row.low)}–{number(row.high)}{doubt}"
     return (
-        f"{verdict}: at {row.sides}, decoupling is {row.factor:.0f}× as fast ({interval}), "
+        f"{verdict}: at {row.sides}, decoupling is {number(row.factor)}× as fast ({interval}), "
         f"where the authors measured {row.published:.0f}×."
     )
 
