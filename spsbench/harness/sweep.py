@@ -10,20 +10,16 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from ..cases.catalogue import checked_sizes
-from ..cases.quality import jaccard_index, relative_error
-from ..cases.simulation import simulate
 from ..errors import InputError
 from ..fingerprint import fingerprint
-from ..model.problem import Problem
 from ..solvers.registry import find
-from ..solvers.solving import solve
 from ..validation import positive, whole
 from ..variants import forget_files, one_variant
 from .measuring.jobs.code import installed_digest
+from .measuring.points import solve_point
 from .measuring.records import Key, Record, Row, Status, append_row, read_rows
 from .measuring.store import measuring_into, resumable, watch
 from .races import this_run
@@ -88,21 +84,6 @@ def run_sweep(
     table = table.rename(columns={"reason": "error"}).reindex(columns=_AXES + _MEASURES)
     words = {"status": {Status.UNSOLVED: "not converged"}}
     return table.replace(words).astype({"iterations": "Int64"})
-
-
-def solve_point(point: Row) -> Row:
-    """On one thread, so that the last digit does not depend on the worker."""
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        scene = simulate(point["size"], point["ratio"], point["seed"])
-        problem = Problem(scene.operator, scene.y, alpha1=point["alpha1"], alpha2=point["alpha2"])
-        result = solve(problem, point["strategy"], threads=1)
-        return {
-            "status": Status.OK if result.converged else Status.UNSOLVED,
-            "jaccard": jaccard_index(result.sparse, scene.sparse),
-            "smooth_error": relative_error(result.smooth, scene.smooth),
-            "iterations": result.iterations,
-            "gap": result.gap,
-        }
 
 
 def _results(client: Any, points: list[Row]) -> Iterator[tuple[Row, Row]]:
