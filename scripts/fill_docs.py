@@ -13,7 +13,7 @@ from spsbench.harness.report import findings, formats, style, tables
 from spsbench.harness.report.contents import Contents
 from spsbench.harness.results.comparison import Verdict
 from spsbench.harness.results.factors import FAST, PLAIN
-from spsbench.harness.results.ranking import overall, rank
+from spsbench.harness.results.ranking import instance_times, overall, rank
 from spsbench.harness.results.reading import read_results, select_run
 from spsbench.harness.results.summary import summarise
 from spsbench.harness.results.tidy import timed
@@ -80,16 +80,18 @@ def leads(factors: pd.DataFrame) -> str:
 
 
 def mixed(report: Contents) -> pd.DataFrame:
-    """Each strategy's share of the draws that all were given, and of all its own."""
+    """Each strategy's share and median on the draws that all were given, and its count on all."""
     rows = timed(report.rows.query("case == 'mixed'"))
     cells = summarise(rows).merge(overall(rows, rank(rows)), on="strategy")
+    shared = instance_times(rows).groupby("strategy")["seconds"].median()
+    cells["median"] = cells["strategy"].map(shared)
     return formats.formatted(
         cells[cells["n"] > 0].sort_values(["share_solved", "solved"], ascending=False),
         {
             "strategy": "strategy",
             "solved of the shared draws": "share_solved",
-            "of all its draws": lambda row: f"{row.solved}/{row.n}",
-            "median": "median",
+            "median on them": "median",
+            "solved of all its draws": lambda row: f"{row.solved}/{row.n}",
         },
     )
 
