@@ -273,26 +273,30 @@ def test_every_graph_of_the_committed_results_opens_on_a_line(visit, our_site):
     classes = {name.split(".")[1] for name in benchmarks if not name.startswith("history.")}
     assert classes == {"PaperStop", "EqualAccuracy", "Cases", "Memory", "Convergence", "Startup"}
     for name in benchmarks:
-        assert graph(page, name)["visible"] >= (1 if "Startup" in name else 2), name
+        opened = graph(page, name)
+        assert opened["visible"] >= (1 if "Startup" in name else 2), name
+        assert "Startup" in name or any(len(points) > 1 for _, points in opened["lines"]), name
 
 
 @slow
 def test_one_run_is_explored_by_size_by_ratio_and_by_strategy(visit, our_site):
     page = visit(our_site)
     medians = pd.read_csv(our_site / "report/summary.csv").query("stop == 'step'")
+    run = f"commit-last; machine-{medians['machine'].iloc[0]}"
     medians = medians.set_index(["strategy", "ratio", "size"])["median"].sort_index()
     by_size = drawn(page, page.locator("a[href='#solves.PaperStop.time_solve']").first.click)
-    points = dict(by_size["lines"])["commit-last; ratio-0.3; strategy-coupled-paper"]
+    points = dict(by_size["lines"])[f"{run}; ratio-0.3; strategy-coupled-paper"]
     assert dict(points) == pytest.approx(dict(medians["coupled-paper", 0.3]), rel=1e-4)
     by_ratio = drawn(page, page.get_by_text("ratio", exact=True).first.click)
-    points = dict(by_ratio["lines"])["commit-last; size-128; strategy-coupled-paper"]
+    points = dict(by_ratio["lines"])[f"{run}; size-128; strategy-coupled-paper"]
     assert dict(points) == pytest.approx(dict(medians["coupled-paper", :, 128]), rel=1e-4)
 
 
 @slow
 def test_the_time_to_a_gap_is_one_number(visit, our_site):
     page = visit(our_site)
-    ours = "p-strategy='decoupled-fast'"
+    machine = pd.read_csv(our_site / "report/summary.csv")["machine"][0]
+    ours = f"machine={machine}&p-strategy='decoupled-fast'"
     ((_, by_gap),) = graph(page, f"resources.Convergence.track_seconds?x-axis=gap&{ours}")["lines"]
     ((_, by_size),) = graph(page, f"{TIMES}?x-axis=size&{ours}")["lines"]
     assert dict(by_gap)[1e-6] == pytest.approx(dict(by_size)[256])

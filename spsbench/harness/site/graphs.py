@@ -152,12 +152,16 @@ def _of_a_benchmark(suite: Any, prefix: str, method: str, measured: pd.DataFrame
 
 
 def _first_view(rows: pd.DataFrame, names: list[str]) -> tuple[pd.Series, dict[str, list[str]]]:
-    """The tile and the graph's first lines, through the first cell that most commits have.
+    """The tile and the graph's first lines, through the cell that most commits have.
 
+    Of several, it is the first with the most sizes.
     They run over commits if it has two. Else they run over the first parameter that varies.
     A mean of all cells would jump wherever the grid changes.
     """
-    cell = rows[rows["place"] == rows["place"].mode()[0]]
+    commonest = rows[rows["place"].isin(rows["place"].mode())]
+    but_size = ["machine", *(name for name in names if name != "size")]
+    sizes = commonest.groupby(but_size)["size"].transform("nunique")
+    cell = rows[rows["place"] == commonest["place"].iloc[sizes.argmax()]]
     chosen = {name: cell[name].unique() for name in names}
     varying = [name for name in rows[names].select_dtypes("number") if rows[name].nunique() > 1]
     if len(cell) > 1 or not varying:
