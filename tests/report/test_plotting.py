@@ -223,6 +223,7 @@ def test_the_methods_give_the_command_the_libraries_and_the_stop(raced):
     text = (raced / "methods.md").read_text()
     assert "spsbench race" in text and "at most 0.0001" in text and "3 instances" in text
     assert f"numpy {np.__version__}" in text and "pyxu" not in text
+    assert ", spsbench " not in text  # pip's version of a checkout may be stale
     assert "`alpha1=0.2`" in text and "`alpha2=0.5`" in text
 
 

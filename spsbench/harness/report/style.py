@@ -69,12 +69,16 @@ def _run_in_words(run: Any) -> str:
 
 
 def libraries(rows: pd.DataFrame) -> str:
-    """Python, and each library that any of these solves had loaded."""
+    """Python, and each library that any of these solves had loaded.
+
+    spsbench is left to `provenance`: in a checkout, pip's version is that of the last install.
+    """
     pythons = [f"Python {version}" for version in rows["python"].unique() if version]
     loaded = {library for listed in rows["libraries"].unique() for library in listed.split(", ")}
+    others = [library for library in loaded if library and not library.startswith("spsbench ")]
     backends = sorted(set(rows["fft_backend"]) - {""})
     mixed = f" The solves used different FFTs: {' and '.join(backends)}." if backends[1:] else ""
-    return ", ".join([*pythons, *sorted(loaded - {""}, key=str.lower)]) + "." + mixed
+    return ", ".join([*pythons, *sorted(others, key=str.lower)]) + "." + mixed
 
 
 def instances(rows: pd.DataFrame) -> str:
