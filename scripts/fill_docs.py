@@ -15,6 +15,7 @@ from spsbench.harness.results.comparison import Verdict
 from spsbench.harness.results.factors import FAST, PLAIN
 from spsbench.harness.results.ranking import instance_times, overall, rank
 from spsbench.harness.results.reading import read_results, select_run
+from spsbench.harness.results.samples import COMMIT_DIGITS
 from spsbench.harness.results.summary import summarise
 from spsbench.harness.results.tidy import timed
 from spsbench.output.atomic import write_text
@@ -35,7 +36,7 @@ def main() -> int:
     results = read_results(ROOT / "results")
     report = Contents(results, select_run(results))
     on_the_paper = report.leads.query("problem == 'fourier'")
-    gate_runs = stored("gate_rates")
+    gate_runs = stored("gate_rates", report)
     blocks = {
         "headline": "\n".join(f"- {answer(report)}" for answer in HEADLINE),
         "claim": markdown(tables.claim_table(report)),
@@ -51,7 +52,7 @@ def main() -> int:
         "remarks": "\n".join(f"- **{a}: {b}.** {c}" for a, b, c in findings.remarks(report)),
         "rates": signed(rates(gate_runs)),
         "sensitivity": sensitivity(gate_runs),
-        **{name: signed(stored(name)) for name in SCRIPTS_TABLES},
+        **{name: signed(stored(name, report)) for name in SCRIPTS_TABLES},
     }
     if empty := [name for name, text in blocks.items() if not text]:
         sys.exit(f"results/ gives nothing for {', '.join(empty)}")
@@ -125,11 +126,12 @@ def sensitivity(runs: pd.DataFrame) -> str:
     )
 
 
-def stored(name: str) -> pd.DataFrame:
-    """A script's table, which must be of one commit and one machine."""
+def stored(name: str, report: Contents) -> pd.DataFrame:
+    """A script's table, which must be of the report's commit and machine."""
     table = pd.read_csv(ROOT / "results" / f"{name}.csv", dtype={"commit": str})
-    if len(table.drop_duplicates(ORIGIN)) > 1:
-        sys.exit(f"results/{name}.csv mixes commits or machines; measure it again")
+    commit, machine = report.run.iloc[0][ORIGIN]
+    if (table[ORIGIN] != [commit[:COMMIT_DIGITS], machine]).any(axis=None):
+        sys.exit(f"results/{name}.csv is not of {commit:.8} on {machine}; measure it again there")
     return table.drop(columns="format")
 
 
