@@ -24,10 +24,13 @@ from spsbench.harness.results.reading import read_results, select_run
 pytestmark = pytest.mark.slow
 LINE = "fourier 64², coupled-apgd, step stop"  # of the history
 CELL = r"PaperStop.time_solve\(64, 0.3, 'coupled-apgd'\)"
-# In place of pip. As pip does, it leaves what the last commit wrote beside its files.
+# In place of pip. As pip does, it leaves the last commit's kernels, but not its bytecode, which
+# Python would take for that of a new file with the same size and second.
 INSTALL = f"""
-import shutil, sys, sysconfig
+import pathlib, shutil, sys, sysconfig
 packages = sysconfig.get_path("purelib")
+for bytecode in list(pathlib.Path(packages, "spsbench").rglob("*.pyc")):
+    bytecode.unlink()
 shutil.copytree(sys.argv[1] + "/spsbench", packages + "/spsbench", dirs_exist_ok=True)
 with open(packages + "/borrowed.pth", "w") as file:
     file.write({str(Path(pd.__file__).parents[1])!r})
