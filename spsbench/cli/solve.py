@@ -17,13 +17,14 @@ from ..imaging.readers.inputs import Reading, read_input
 from ..imaging.separating import Separation, finish
 from ..imaging.solutions import ALL_FILES, write_solution
 from ..imaging.stages import Stages
+from ..interruptions import INTERRUPTED
 from ..output.folders import owned
 from ..solvers.registry import DEFAULT_STRATEGY, find
 from ..solvers.run import HALT
 from ..solvers.solving import MAX_ITERATIONS
 
 BAR_AFTER = 2.0  # seconds
-FAILED, INTERRUPTED = 2, 130  # exit statuses
+FAILED = 2  # an exit status
 
 
 def declare(parser: ArgumentParser) -> None:

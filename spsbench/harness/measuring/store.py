@@ -11,6 +11,7 @@ from operator import itemgetter
 from pathlib import Path
 
 from ...errors import InputError
+from ...interruptions import INTERRUPTIONS
 from ...output.atomic import write_json
 from ...output.paths import without_private_paths
 from .bench import Bench
@@ -80,7 +81,7 @@ def measuring_into(folder: Path, command: str, fresh: bool) -> Iterator[Row]:
     write_json(folder / REQUEST_FILE, request)
     try:
         yield request
-    except (KeyboardInterrupt, SystemExit) as interruption:
+    except INTERRUPTIONS as interruption:
         interruption.add_note("to go on, repeat the command with --resume (in Python, fresh=False)")
         raise
 
