@@ -133,6 +133,7 @@ def _of_a_benchmark(suite: Any, prefix: str, method: str, measured: pd.DataFrame
         for name, listed in zip(names, suite.params, strict=True)
     }
     values = rows.pivot(index=_RUN, columns="place", values="value")
+    places = {point: place for place, point in enumerate(grid)}
 
     # The tile and the first view are of the machine that has the most commits.
     machine = values.groupby("machine").size().idxmax()
@@ -144,7 +145,7 @@ def _of_a_benchmark(suite: Any, prefix: str, method: str, measured: pd.DataFrame
         f"{suite.title}: {benchmark.pretty_name}" + (f", by {x_axis}" if x_axis else ""),
         benchmark.unit,
         "Each point is the median of its instances, on one machine.",
-        values.reindex(columns=list(map(grid.index, product(*axes.values())))),
+        values.reindex(columns=[places[point] for point in product(*axes.values())]),
         tile,
         {name: list(map(repr, axis)) for name, axis in axes.items()},
         opens_on,
