@@ -1,57 +1,44 @@
-"""Ctrl-C and SIGTERM end a job, wherever they arrive."""
+"""Ctrl-C and SIGTERM end a job, even if the code that they meet loses their exception.
+
+Python drops an exception in a finalizer, numba can turn one into a SystemError, and we take a
+SystemExit in a user's code for a crash. So what a handler raises is kept, and raised again.
+"""
 
 import signal
-import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import NoReturn
 
-
-class Terminated(BaseException):
-    """SIGTERM. It is no SystemExit, which counts as a crash where a user's code raises it."""
-
-
-INTERRUPTIONS = KeyboardInterrupt, Terminated
-INTERRUPTED, TERMINATED = 130, 143  # their exit statuses
+Handler = Callable[..., object]
+_raised: list[BaseException] = []
 
 
 @contextmanager
-def raising_at_sigterm() -> Iterator[None]:
-    """End through every `finally`, so that workers and scratch folders go too."""
+def interruptible(handlers: dict[int, Handler] | None = None) -> Iterator[None]:
+    """A block that ends with its interruption, if it had one. `handlers` replace the signals'."""
     with ExitStack() as stack:
-        with suppress(ValueError):  # only the main thread may set a handler
-            before = signal.signal(signal.SIGTERM, _terminate)
-            stack.callback(signal.signal, signal.SIGTERM, before)
+        if threading.current_thread() is threading.main_thread():  # no other gets signals
+            stack.callback(_raised.clear)
+            stack.callback(raise_if_interrupted)
+            for number in signal.SIGINT, signal.SIGTERM:
+                before = signal.getsignal(number)
+                handler = (handlers or {}).get(number, before)
+                if callable(handler):
+                    stack.callback(signal.signal, number, before)
+                    signal.signal(number, partial(_keeping, handler))
         yield
 
 
-def _terminate(*_: object) -> NoReturn:
-    raise Terminated
+def raise_if_interrupted() -> None:
+    """For a job in such a block, between its steps and before it blames anyone for an error."""
+    if _raised:
+        raise _raised[0]
 
 
-@contextmanager
-def keeping_interruptions() -> Iterator[None]:
-    """Raise an interruption that arrives in a finalizer again, at the next call of a function.
-
-    Python would print it and go on. The hook that hears of it cannot raise, and a signal sent from
-    there would arrive there too. A profile function can raise, which also removes it.
-    """
-    report = sys.unraisablehook
-
-    def keep(dropped: "sys.UnraisableHookArgs") -> None:
-        if isinstance(dropped.exc_value, INTERRUPTIONS):
-            sys.setprofile(partial(_raise_at_a_call, dropped.exc_value))
-        else:
-            report(dropped)
-
-    sys.unraisablehook = keep
+def _keeping(handler: Handler, *arguments: object) -> None:
     try:
-        yield
-    finally:
-        sys.unraisablehook = report
-
-
-def _raise_at_a_call(interruption: BaseException, frame: object, event: str, _: object) -> None:
-    if event == "call":
-        raise interruption
+        handler(*arguments)
+    except BaseException as interruption:
+        _raised.append(interruption)
+        raise

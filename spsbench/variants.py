@@ -19,6 +19,7 @@ import numpy as np
 
 from .errors import InputError, nearest
 from .fingerprint import fingerprint
+from .interruptions import raise_if_interrupted
 
 MAX_COMBINATIONS = 10_000
 MAX_TEXT = 60  # characters of a value in a name
@@ -263,7 +264,11 @@ def _loaded(file: Path, source: bytes) -> ModuleType:
 
 
 def described(error: BaseException, module: str) -> str:
-    """The error, and the last place in the package of `module` that it passed through."""
+    """The error, and the last place in the package of `module` that it passed through.
+
+    If a signal caused it, that is raised instead.
+    """
+    raise_if_interrupted()
     package, place = module.partition(".")[0], ""
     for frame, line in traceback.walk_tb(error.__traceback__):
         if frame.f_globals.get("__name__", "").partition(".")[0] == package:

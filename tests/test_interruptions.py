@@ -1,90 +1,118 @@
-"""Ctrl-C and SIGTERM end a job, even if they arrive in a finalizer or in a user's code."""
+"""Ctrl-C and SIGTERM end a job, even if the code that they meet loses their exception."""
 
 import shutil
 import signal
 import sys
 import weakref
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import spsbench as sb
 from spsbench.cli import main
+from spsbench.harness import sweep
+from spsbench.interruptions import raise_if_interrupted
+
+SOLVER = """
+import signal
+
+def stop():
+    signal.raise_signal(signal.SIGTERM)
+
+def disguised(problem, run):
+    try:
+        stop()
+    except SystemExit:
+        raise SystemError("as from a compiled kernel") from None
+
+def plain(problem, run):
+    stop()
+"""
 
 
-class Garbage:
-    pass
-
-
-def drop(*finalizers):
-    """Run each as a finalizer, with no Python code between them."""
-    garbage = Garbage()
-    for finalizer in reversed(finalizers):
-        weakref.finalize(garbage, finalizer)
-
-
-def ctrl_c():
-    signal.default_int_handler(signal.SIGINT, None)
+@pytest.fixture(autouse=True)
+def in_a_terminal(tmp_path, monkeypatch):
+    """A background job ignores Ctrl-C. No handler or interruption outlasts its job."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "unraisablehook", lambda _: None)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    raise_if_interrupted()
 
 
 @pytest.fixture
-def command(monkeypatch):
-    """Runs a command in which these finalizers run. `command.steps` has what it did after them."""
-
-    def run(*finalizers):
-        def work(_):
-            drop(*finalizers)
-            go_on()
-            return 0
-
-        def go_on():
-            run.steps.append("went on")
-
-        run.steps = []
-        monkeypatch.setattr("spsbench.cli.cases.run", work)
-        return main(["cases"])
-
-    return run
+def skies():
+    sky = np.random.default_rng(0).normal(5, 1, (24, 24)) + 30 * np.eye(24)
+    np.save("a.npy", sky)
+    np.save("b.npy", sky)
+    return "a.npy", "b.npy"
 
 
-def test_ctrl_c_in_a_finalizer_ends_a_command_and_passes_the_next_finalizer(command, capsys):
-    assert command(ctrl_c, lambda: None) == 130 and not command.steps
+def ctrl_c_in_a_finalizer():
+    weakref.finalize(set(), signal.raise_signal, signal.SIGINT)
+
+
+def lines_in(file):
+    return len(Path(file).read_text().splitlines())
+
+
+def test_a_command_that_lost_ctrl_c_does_not_succeed(monkeypatch, capsys):
+    monkeypatch.setattr("spsbench.cli.cases.run", lambda _: ctrl_c_in_a_finalizer() or 0)
+    assert main(["cases"]) == 130
     assert capsys.readouterr().err == "spsbench: interrupted: it did not finish\n"
-    assert command() == 0 and command.steps
 
 
-def test_sigterm_in_a_finalizer_ends_a_command(command):
-    assert command(lambda: signal.raise_signal(signal.SIGTERM)) == 143 and not command.steps
+def test_a_command_runs_in_a_thread():
+    with ThreadPoolExecutor() as threads:
+        assert threads.submit(main, ["strategies"]).result() == 0
 
 
-@pytest.mark.parametrize("solver", ["stop()", "def solve(*_, **__): stop()"])
-def test_sigterm_is_not_blamed_on_the_solver_that_it_meets(tmp_path, monkeypatch, capsys, solver):
-    monkeypatch.chdir(tmp_path)
-    np.save("sky.npy", np.random.default_rng(0).normal(5, 1, (24, 24)) + 30 * np.eye(24))
-    stop = "import signal\ndef stop(): signal.raise_signal(signal.SIGTERM)\n"
-    (tmp_path / "stopped.py").write_text(stop + solver)
-    assert main(["solve", "sky.npy", "--strategy=stopped.py:solve", "--out=out"]) == 143
-    assert capsys.readouterr().err == "spsbench: terminated: it did not finish\n"
+@pytest.mark.parametrize(
+    ("function", "at_import"), [("plain", "stop()"), ("plain", ""), ("disguised", "")]
+)
+def test_sigterm_is_not_blamed_on_the_solver_that_it_meets(skies, capsys, function, at_import):
+    Path("stopped.py").write_text(SOLVER + at_import)
+    with pytest.raises(SystemExit, match="143"):
+        main(["solve", *skies, f"--strategy=stopped.py:{function}", "--out=out"])
+    printed = capsys.readouterr()
+    assert not printed.err and "b.npy" not in printed.out
 
 
-def test_another_error_in_a_finalizer_reaches_the_users_hook(command, monkeypatch):
-    reported = []
-    monkeypatch.setattr(sys, "unraisablehook", reported.append)
-    assert command(lambda: 1 / 0) == 0 and command.steps
-    assert [report.exc_type for report in reported] == [ZeroDivisionError]
-    assert sys.unraisablehook == reported.append
+def test_no_further_input_is_solved_after_a_disguised_ctrl_c(skies, monkeypatch, capsys):
+    def finish(*_):
+        try:
+            signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)  # the first only halts the solve
+        except KeyboardInterrupt:
+            raise SystemError("as from a compiled kernel") from None
+
+    for step in "finish", "posed":
+        monkeypatch.setattr(f"spsbench.cli.solve.{step}", finish)
+        assert main(["solve", *skies, "--out=out"]) == 130
+        assert "b.npy" not in capsys.readouterr().out
 
 
 @pytest.mark.slow
 def test_ctrl_c_ends_a_race_while_it_deletes_an_instance(monkeypatch):
-    remove, interruptions = shutil.rmtree, [KeyboardInterrupt()]
+    remove, signals = shutil.rmtree, [signal.SIGINT]
 
     def interrupted_once(*arguments, **options):
         remove(*arguments, **options)
-        if interruptions:
-            raise interruptions.pop()
+        if signals:
+            signal.raise_signal(signals.pop())
 
     monkeypatch.setattr(shutil, "rmtree", interrupted_once)
     with pytest.raises(KeyboardInterrupt) as caught:
-        sb.race("fourier", "decoupled-apgd", sizes=12, instances=6, trace=False)
+        sb.race("fourier", "decoupled-apgd", sizes=12, instances=12, trace=False, out="race")
     assert "--resume" in caught.value.__notes__[0]
+    assert 0 < lines_in("race/solves/race.jsonl") < 12
+
+
+@pytest.mark.slow
+def test_a_sweep_that_lost_ctrl_c_ends_after_that_point(monkeypatch):
+    monkeypatch.setattr(sweep, "watch", lambda _: ctrl_c_in_a_finalizer)
+    assert main(["sweep", "--size=16", "--seeds=1", "--workers=1"]) == 130
+    assert lines_in("build/sweep/journal.jsonl") == 1

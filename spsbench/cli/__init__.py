@@ -2,6 +2,7 @@
 
 import argparse
 import shlex
+import signal
 import sys
 import traceback
 import warnings
@@ -9,13 +10,7 @@ from importlib.metadata import version
 from typing import NoReturn
 
 from ..errors import InputError, StrategyError
-from ..interruptions import (
-    INTERRUPTED,
-    TERMINATED,
-    Terminated,
-    keeping_interruptions,
-    raising_at_sigterm,
-)
+from ..interruptions import interruptible
 from . import cases, gate, history, plot, race, report, reproduce, site, solve, strategies, sweep
 
 
@@ -43,7 +38,7 @@ def main(arguments: list[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # a console without ² or × must not end a long run
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(), keeping_interruptions(), raising_at_sigterm():
+        with warnings.catch_warnings(), interruptible({signal.SIGTERM: _terminate}):
             warnings.showwarning = lambda message, *_, **__: _say("warning", str(message))
             words = sys.argv[1:] if arguments is None else arguments
             options = build_parser().parse_args(words)
@@ -52,18 +47,20 @@ def main(arguments: list[str] | None = None) -> int:
     except (InputError, StrategyError, OSError, MemoryError) as error:
         _say("error", str(error) or "out of memory")
     except KeyboardInterrupt as interruption:
-        _say("interrupted", _advice(interruption))
-        return INTERRUPTED
-    except Terminated as termination:
-        _say("terminated", _advice(termination))
-        return TERMINATED
+        _say("interrupted", " ".join(getattr(interruption, "__notes__", ["it did not finish"])))
+        return 130
+    except SystemExit as termination:
+        for advice in getattr(termination, "__notes__", []):
+            _say("terminated", advice)
+        raise
     except Exception:
         traceback.print_exc()
     return 2
 
 
-def _advice(interruption: BaseException) -> str:
-    return " ".join(getattr(interruption, "__notes__", ["it did not finish"]))
+def _terminate(number: int, _: object) -> NoReturn:
+    """End through every `finally`, so that workers and scratch folders go too."""
+    sys.exit(128 + number)
 
 
 def _say(kind: str, message: str) -> None:

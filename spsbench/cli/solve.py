@@ -17,14 +17,14 @@ from ..imaging.readers.inputs import Reading, read_input
 from ..imaging.separating import Separation, finish
 from ..imaging.solutions import ALL_FILES, write_solution
 from ..imaging.stages import Stages
-from ..interruptions import INTERRUPTED
+from ..interruptions import interruptible, raise_if_interrupted
 from ..output.folders import owned
 from ..solvers.registry import DEFAULT_STRATEGY, find
 from ..solvers.run import HALT
 from ..solvers.solving import MAX_ITERATIONS
 
 BAR_AFTER = 2.0  # seconds
-FAILED = 2  # an exit status
+FAILED, INTERRUPTED = 2, 130  # exit statuses
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -131,6 +131,7 @@ def _solve_each(folders: list[Path], options: Namespace) -> int:
             with warnings.catch_warnings():  # so that a warning of an earlier input comes again
                 status = _solve(path, folder, shared.get(path, options))
         except Exception as error:
+            raise_if_interrupted()
             cause = str(error).removeprefix(f"{path}: ") or type(error).__name__
             print(f"spsbench: error: {path}: {cause}", file=sys.stderr)
             status = FAILED
@@ -148,10 +149,8 @@ def _solve(path: Path, out: Path, options: Namespace) -> int:
     with owned(out, "solve", ALL_FILES) as folder:
         stages = Stages(options.time_limit, BAR_AFTER)
         problem = posed(path, options, stages)
-        with ExitStack() as stack:
+        with ExitStack() as stack, interruptible({signal.SIGINT: _halt}):
             stack.callback(HALT.clear)
-            with suppress(ValueError):  # only the main thread gets signals
-                stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, _halt))
             found = finish(problem, stages, vars(options))
             is_interrupted = HALT.is_set()
         seconds = time.perf_counter() - stages.start

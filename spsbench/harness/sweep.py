@@ -15,6 +15,7 @@ from tqdm import tqdm
 from ..cases.catalogue import checked_sizes
 from ..errors import InputError
 from ..fingerprint import fingerprint
+from ..interruptions import raise_if_interrupted
 from ..solvers.registry import find
 from ..validation import positive, whole
 from ..variants import forget_files, one_variant
@@ -80,6 +81,7 @@ def run_sweep(
                     row = Record.of(run | point | result | key._asdict()).shareable().row()
                     results[place(point)] = row
                     append_row(file, row)
+                    raise_if_interrupted()
     table = pd.DataFrame([point | results[place(point)] for point in points])
     table = table.rename(columns={"reason": "error"}).reindex(columns=_AXES + _MEASURES)
     words = {"status": {Status.UNSOLVED: "not converged"}}

@@ -7,7 +7,6 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from ...fingerprint import fingerprint
-from ...interruptions import keeping_interruptions
 from .cells import Cell
 from .instances import Instances
 from .jobs.system import can_share_a_core
@@ -26,7 +25,6 @@ class Bench(ExitStack):
 
     def __init__(self, judge: Side = Side(), pictures: Path | None = None) -> None:  # noqa: B008
         super().__init__()
-        self.enter_context(keeping_interruptions())  # each instance is deleted by a finalizer
         self.judge, self.pictures = judge, pictures
         self.instances = Instances(Path(self.enter_context(TemporaryDirectory())))
         self.lanes = min(len(os.sched_getaffinity(0)), MAX_LANES) if can_share_a_core() else 1

@@ -11,7 +11,7 @@ from operator import itemgetter
 from pathlib import Path
 
 from ...errors import InputError
-from ...interruptions import INTERRUPTIONS
+from ...interruptions import interruptible, raise_if_interrupted
 from ...output.atomic import write_json
 from ...output.paths import without_private_paths
 from .bench import Bench
@@ -60,6 +60,7 @@ def measure(
             measured[cell].append(record)
             if file:
                 append_row(file, record.row())
+            raise_if_interrupted()
     return measured
 
 
@@ -80,8 +81,9 @@ def measuring_into(folder: Path, command: str, fresh: bool) -> Iterator[Row]:
     }
     write_json(folder / REQUEST_FILE, request)
     try:
-        yield request
-    except INTERRUPTIONS as interruption:
+        with interruptible():
+            yield request
+    except (KeyboardInterrupt, SystemExit) as interruption:
         interruption.add_note("to go on, repeat the command with --resume (in Python, fresh=False)")
         raise
 
