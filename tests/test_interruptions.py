@@ -15,13 +15,13 @@ from spsbench.cli import main
 from spsbench.harness import sweep
 from spsbench.interruptions import raise_if_interrupted
 
-SOLVER = """
+USERS_CODE = """
 import signal
 
 def stop():
     signal.raise_signal(signal.SIGTERM)
 
-def disguised(problem, run):
+def disguised(first, second):
     try:
         stop()
     except SystemExit:
@@ -74,7 +74,7 @@ def test_a_command_runs_in_a_thread():
     ("function", "at_import"), [("plain", "stop()"), ("plain", ""), ("disguised", "")]
 )
 def test_sigterm_is_not_blamed_on_the_solver_that_it_meets(skies, capsys, function, at_import):
-    Path("stopped.py").write_text(SOLVER + at_import)
+    Path("stopped.py").write_text(USERS_CODE + at_import)
     with pytest.raises(SystemExit, match="143"):
         main(["solve", *skies, f"--strategy=stopped.py:{function}", "--out=out"])
     printed = capsys.readouterr()
@@ -93,6 +93,14 @@ def test_no_further_input_is_solved_after_a_disguised_ctrl_c(skies, monkeypatch,
         monkeypatch.setattr(f"spsbench.cli.solve.{step}", finish)
         assert main(["solve", *skies, "--out=out"]) == 130
         assert "b.npy" not in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_sigterm_is_not_stored_as_a_failure_of_the_case_that_it_meets():
+    Path("stopped.py").write_text(USERS_CODE)
+    with pytest.raises(SystemExit, match="143"):
+        main(["race", "stopped.py:disguised", "--size=12", "--strategy=decoupled-apgd"])
+    assert not Path("build/race/solves/race.jsonl").exists()
 
 
 @pytest.mark.slow
