@@ -18,7 +18,8 @@ _raised: list[BaseException] = []
 def interruptible(handlers: dict[int, Handler] | None = None) -> Iterator[None]:
     """A block that ends with its interruption, if it had one. `handlers` replace the signals'."""
     with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():  # no other gets signals
+        if _gets_signals():
+            # In reverse order: restore the handlers, raise, and forget what is then on its way.
             stack.callback(_raised.clear)
             stack.callback(raise_if_interrupted)
             for number in signal.SIGINT, signal.SIGTERM:
@@ -32,8 +33,12 @@ def interruptible(handlers: dict[int, Handler] | None = None) -> Iterator[None]:
 
 def raise_if_interrupted() -> None:
     """For a job in such a block, between its steps and before it blames anyone for an error."""
-    if _raised:
+    if _raised and _gets_signals():
         raise _raised[0]
+
+
+def _gets_signals() -> bool:
+    return threading.current_thread() is threading.main_thread()
 
 
 def _keeping(handler: Handler, *arguments: object) -> None:

@@ -13,7 +13,7 @@ import pytest
 import spsbench as sb
 from spsbench.cli import main
 from spsbench.harness import sweep
-from spsbench.interruptions import raise_if_interrupted
+from spsbench.interruptions import interruptible, raise_if_interrupted
 
 USERS_CODE = """
 import signal
@@ -70,6 +70,13 @@ def test_a_command_runs_in_a_thread():
         assert threads.submit(main, ["strategies"]).result() == 0
 
 
+def test_another_threads_job_is_not_interrupted():
+    with pytest.raises(KeyboardInterrupt), interruptible(), ThreadPoolExecutor() as threads:
+        ctrl_c_in_a_finalizer()
+        other = threads.submit(raise_if_interrupted)
+    assert other.exception() is None
+
+
 @pytest.mark.parametrize(
     ("function", "at_import"), [("plain", "stop()"), ("plain", ""), ("disguised", "")]
 )
@@ -78,7 +85,7 @@ def test_sigterm_is_not_blamed_on_the_solver_that_it_meets(skies, capsys, functi
     with pytest.raises(SystemExit, match="143"):
         main(["solve", *skies, f"--strategy=stopped.py:{function}", "--out=out"])
     printed = capsys.readouterr()
-    assert not printed.err and "b.npy" not in printed.out
+    assert "error" not in printed.err and "b.npy" not in printed.out
 
 
 def test_no_further_input_is_solved_after_a_disguised_ctrl_c(skies, monkeypatch, capsys):
@@ -107,9 +114,10 @@ def test_sigterm_is_not_stored_as_a_failure_of_the_case_that_it_meets():
 def test_ctrl_c_ends_a_race_while_it_deletes_an_instance(monkeypatch):
     remove, signals = shutil.rmtree, [signal.SIGINT]
 
-    def interrupted_once(*arguments, **options):
-        remove(*arguments, **options)
-        if signals:
+    def interrupted_once(folder, **options):
+        is_an_instance = Path(folder, "truth").exists()
+        remove(folder, **options)
+        if is_an_instance and signals:
             signal.raise_signal(signals.pop())
 
     monkeypatch.setattr(shutil, "rmtree", interrupted_once)

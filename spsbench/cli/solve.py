@@ -17,7 +17,7 @@ from ..imaging.readers.inputs import Reading, read_input
 from ..imaging.separating import Separation, finish
 from ..imaging.solutions import ALL_FILES, write_solution
 from ..imaging.stages import Stages
-from ..interruptions import interruptible, raise_if_interrupted
+from ..interruptions import interruptible
 from ..output.folders import owned
 from ..solvers.registry import DEFAULT_STRATEGY, find
 from ..solvers.run import HALT
@@ -128,10 +128,10 @@ def _solve_each(folders: list[Path], options: Namespace) -> int:
     for path, folder in zip(options.inputs, folders, strict=True):
         print(f"{path}:", flush=True)
         try:
-            with warnings.catch_warnings():  # so that a warning of an earlier input comes again
+            # A warning of an earlier input comes again, and an interruption is no input's fault.
+            with warnings.catch_warnings(), interruptible():
                 status = _solve(path, folder, shared.get(path, options))
         except Exception as error:
-            raise_if_interrupted()
             cause = str(error).removeprefix(f"{path}: ") or type(error).__name__
             print(f"spsbench: error: {path}: {cause}", file=sys.stderr)
             status = FAILED
