@@ -65,7 +65,7 @@ def measure_history(
             if ranges:
                 yield commit, False
             continue
-        say(f"{place}: {len(left)} solves")
+        say(f"{place}: solves to measure: {len(left)}")
         measure_commit(project, commit, left, results, machine, anchor)
         yield commit, True
 
