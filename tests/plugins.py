@@ -92,7 +92,7 @@ def with_strategies(*names):
 def without_pip():
     """A quick plug-in's backend is called in this process, where pip would start three."""
 
-    def install(*words):
+    def install(*words, **_):
         *_, target, package = words
         with chdir(package), TemporaryDirectory() as folder:
             try:

@@ -1,5 +1,6 @@
 """Building the commits of a plug-in, in its own repository."""
 
+import os
 import shutil
 import sys
 from importlib import import_module
@@ -9,8 +10,8 @@ import pytest
 from plugins import PROJECT, QUICK, Plugin, solver
 from repositories import commit_all
 
-from spsbench.harness.commits.checkouts import BuildError
-from spsbench.harness.commits.git import git
+from spsbench.harness.commits.checkouts import BuildError, check_out
+from spsbench.harness.commits.git import WORKING_TREE, git
 from spsbench.harness.commits.installer import pip
 from spsbench.harness.commits.trees import export, offered_in
 from spsbench.harness.measuring.jobs.code import require_own_modules
@@ -35,6 +36,26 @@ def test_the_example_builds_beside_a_folder_of_results_and_stays_clean(root, tmp
     assert offered_in(tree) == {"decoupled-ista": "spsbench_ista"}
     pip("install", "--no-deps", "--target", tmp_path / "installed", plugin.folder)  # as its CI does
     assert (plugin.folder / "build").exists() and not git(plugin.folder, "status", "--porcelain")
+
+
+@pytest.mark.parametrize("is_committed", [True, False])
+def test_what_an_earlier_build_left_is_not_measured(tmp_path, is_committed):
+    plugin = Plugin(tmp_path / "mine")
+    plugin.commit({".gitignore": "", "mine.py": "new = True"})
+    (left := plugin.folder / "build/lib").mkdir(parents=True)
+    for module in "mine.py", "deleted.py":
+        (left / module).write_text("new = False")
+    commit = commit_all(plugin.folder) if is_committed else WORKING_TREE
+    tree = export(plugin.folder, commit, tmp_path / "cache", Path())
+    assert {file.name: file.read_text() for file in tree.glob("*.py")} == {"mine.py": "new = True"}
+
+
+def test_a_generated_file_stays_older_than_its_edited_source(plugin, tmp_path):
+    plugin.commit({"kernel.pyx": "edited"})
+    (plugin.folder / "kernel.c").touch()
+    os.utime(plugin.folder / "kernel.c", (1e9, 1e9))
+    check_out(plugin.folder, WORKING_TREE, copy := tmp_path / "copy")
+    assert (copy / "kernel.c").stat().st_mtime < (copy / "kernel.pyx").stat().st_mtime - 60
 
 
 def test_a_build_that_lacks_the_module_is_an_error_though_a_copy_is_installed(plugin, tmp_path):

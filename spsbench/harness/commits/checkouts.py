@@ -45,7 +45,8 @@ def _copy_working_files(repository: Path, folder: Path) -> None:
         original, copy = repository / name, folder / name
         if original.is_file() or original.is_symlink():
             copy.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(original, copy, follow_symlinks=False)
+            # With its time, by which a build knows that a generated file is out of date.
+            shutil.copy2(original, copy, follow_symlinks=False)
 
 
 def _borrow_objects(repository: Path, commit: str, folder: Path) -> None:

@@ -18,6 +18,8 @@ from .installer import pip, require_working_pip
 
 OWN = Path("spsbench")
 _PROJECT_FILES = ("pyproject.toml", "setup.py", "setup.cfg")
+# Left to itself, setuptools packs whatever an earlier build has left in the project's build/.
+_BUILD_SETTINGS = "[build]\nbuild_base = {}\n"
 
 
 def source_folder(repository: Path, start: Path) -> Path:
@@ -37,7 +39,8 @@ def export(repository: Path, commit: str, cache: Path, source: Path) -> Path:
     content = commit  # a plug-in's build may read any file of its commit
     if source == OWN and commit != WORKING_TREE:
         content = git(repository, "ls-tree", commit, "--", str(source))
-    folder = cache_entry("trees", fingerprint(content, str(source), sys.version), cache)
+    key = fingerprint(content, str(source), sys.version, _BUILD_SETTINGS)
+    folder = cache_entry("trees", key, cache)
     if folder.exists():
         return folder
     with TemporaryDirectory(dir=folder.parent) as scratch:
@@ -71,8 +74,10 @@ def offered_in(tree: Path, group: str = ENTRY_POINT_GROUP) -> dict[str, str]:
 
 
 def _build(package: Path, tree: Path, commit: str) -> None:
+    settings = tree.with_name("setuptools.cfg")
+    settings.write_text(_BUILD_SETTINGS.format(tree.with_name("build")).replace("%", "%%"), "utf-8")
     try:
-        pip("install", "--no-deps", "--target", tree, package)
+        pip("install", "--no-deps", "--target", tree, package, DIST_EXTRA_CONFIG=str(settings))
     except InputError as error:
         require_working_pip()
         raise BuildError(f"pip could not build {commit:.12}: {error}") from None
