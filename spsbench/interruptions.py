@@ -19,7 +19,7 @@ def interruptible(handlers: dict[int, Handler] | None = None) -> Iterator[None]:
     """A block that ends with its interruption, if it had one. `handlers` replace the signals'."""
     with ExitStack() as stack:
         if _gets_signals():
-            # In reverse order: restore the handlers, raise, and forget what is then on its way.
+            # At the end, in reverse order: restore the handlers, raise, and empty the list.
             stack.callback(_raised.clear)
             stack.callback(raise_if_interrupted)
             for number in signal.SIGINT, signal.SIGTERM:

@@ -92,7 +92,7 @@ def with_strategies(*names):
 def without_pip():
     """A quick plug-in's backend is called in this process, where pip would start three."""
 
-    def install(*words, **_):
+    def install(*words):
         *_, target, package = words
         with chdir(package), TemporaryDirectory() as folder:
             try:

@@ -50,6 +50,13 @@ def test_what_an_earlier_build_left_is_not_measured(tmp_path, is_committed):
     assert {file.name: file.read_text() for file in tree.glob("*.py")} == {"mine.py": "new = True"}
 
 
+def test_a_linked_build_folder_keeps_its_files(plugin, tmp_path):
+    (theirs := tmp_path / "elsewhere/lib").mkdir(parents=True)
+    (plugin.folder / "build").symlink_to(theirs.parent)
+    export(plugin.folder, plugin.commit({".gitignore": ""}), tmp_path / "cache", Path())
+    assert theirs.exists()
+
+
 def test_a_generated_file_stays_older_than_its_edited_source(plugin, tmp_path):
     plugin.commit({"kernel.pyx": "edited"})
     (plugin.folder / "kernel.c").touch()

@@ -22,12 +22,11 @@ _ERROR = re.compile(r"[\w.]*(error|exception)", re.IGNORECASE)
 _FOLDERS = re.compile(r"(?<![\w:/])/(?:[\w.+-]+/)+")
 
 
-def pip(*arguments: str | Path, **variables: str) -> str:
+def pip(*arguments: str | Path) -> str:
     """Its output, or an `InputError` with the cause."""
     command = [sys.executable, *_program(), "--disable-pip-version-check", *arguments]
-    environment = clean_environment() | variables
     done = subprocess.run(
-        command, env=environment, capture_output=True, stdin=subprocess.DEVNULL, **TEXT
+        command, env=clean_environment(), capture_output=True, stdin=subprocess.DEVNULL, **TEXT
     )
     if done.returncode:
         raise InputError(_cause(done.stderr))

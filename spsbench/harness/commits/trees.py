@@ -18,8 +18,7 @@ from .installer import pip, require_working_pip
 
 OWN = Path("spsbench")
 _PROJECT_FILES = ("pyproject.toml", "setup.py", "setup.cfg")
-# Left to itself, setuptools packs whatever an earlier build has left in the project's build/.
-_BUILD_SETTINGS = "[build]\nbuild_base = {}\n"
+_LEFTOVERS = ("lib", "lib.*", "temp.*", "bdist.*")  # of setuptools, in a project's build/
 
 
 def source_folder(repository: Path, start: Path) -> Path:
@@ -39,8 +38,8 @@ def export(repository: Path, commit: str, cache: Path, source: Path) -> Path:
     content = commit  # a plug-in's build may read any file of its commit
     if source == OWN and commit != WORKING_TREE:
         content = git(repository, "ls-tree", commit, "--", str(source))
-    key = fingerprint(content, str(source), sys.version, _BUILD_SETTINGS)
-    folder = cache_entry("trees", key, cache)
+    recipe = str(source), sys.version, _LEFTOVERS  # a tree that was made otherwise is not reused
+    folder = cache_entry("trees", fingerprint(content, *recipe), cache)
     if folder.exists():
         return folder
     with TemporaryDirectory(dir=folder.parent) as scratch:
@@ -73,11 +72,19 @@ def offered_in(tree: Path, group: str = ENTRY_POINT_GROUP) -> dict[str, str]:
     }
 
 
+def _remove_leftovers(build: Path) -> None:
+    """setuptools would pack them in place of the sources, unless those are newer."""
+    if build.is_symlink():  # what it leads to is the user's
+        build.unlink()
+    for pattern in _LEFTOVERS:
+        for leftover in build.glob(pattern):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
 def _build(package: Path, tree: Path, commit: str) -> None:
-    settings = tree.with_name("setuptools.cfg")
-    settings.write_text(_BUILD_SETTINGS.format(tree.with_name("build")).replace("%", "%%"), "utf-8")
+    _remove_leftovers(package / "build")
     try:
-        pip("install", "--no-deps", "--target", tree, package, DIST_EXTRA_CONFIG=str(settings))
+        pip("install", "--no-deps", "--target", tree, package)
     except InputError as error:
         require_working_pip()
         raise BuildError(f"pip could not build {commit:.12}: {error}") from None
