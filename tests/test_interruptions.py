@@ -121,10 +121,11 @@ def test_ctrl_c_ends_a_race_while_it_deletes_an_instance(monkeypatch):
             signal.raise_signal(signals.pop())
 
     monkeypatch.setattr(shutil, "rmtree", interrupted_once)
+    pair = ["decoupled-apgd", "coupled-apgd"]
     with pytest.raises(KeyboardInterrupt) as caught:
-        sb.race("fourier", "decoupled-apgd", sizes=12, instances=12, trace=False, out="race")
+        sb.race("fourier", pair, sizes=12, instances=12, trace=False, out="race")
     assert "--resume" in caught.value.__notes__[0]
-    assert 0 < lines_in("race/solves/race.jsonl") < 12
+    assert lines_in("race/solves/race.jsonl") in range(2, 24, 2), "it ends after a whole turn"
 
 
 @pytest.mark.slow

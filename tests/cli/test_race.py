@@ -103,7 +103,8 @@ def test_an_interrupted_race_keeps_its_solves_and_resumes(tmp_path, monkeypatch)
     monkeypatch.chdir(tmp_path)
     assert main([*words.split(), "--resume"]) == 0 and file.read_text().startswith(before)
     samples = pd.read_csv(tmp_path / "build/race/samples.csv")
-    assert list(samples.groupby(["case", "strategy"])["seed"].agg(list)) == [list(range(12))] * 4
+    assert list(samples.groupby(["case", "strategy"])["seed"].agg(set)) == [set(range(12))] * 4
+    assert len(samples) == 48 + before.count("\n") % 2, "a turn that was cut in two is taken again"
     assert list(pd.read_csv(tmp_path / "build/race/overall.csv")["share_solved"]) == [1, 1]
 
 

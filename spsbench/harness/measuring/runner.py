@@ -18,6 +18,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ...interruptions import raise_if_interrupted
 from .bench import Bench
 from .cells import ROUND, Cell, Plan
 from .lanes import Solve, measure_turn, warm_up
@@ -61,6 +62,7 @@ def take_turns(
                         record.values["last"] = turn is turns[-1] and cell not in left
                         yield cell, record
                 bar.update(len(cells) - len(left))
+                raise_if_interrupted()
 
 
 def _unfinished(race: Race, plan: Plan) -> list[Cell]:

@@ -11,7 +11,7 @@ from operator import itemgetter
 from pathlib import Path
 
 from ...errors import InputError
-from ...interruptions import interruptible, raise_if_interrupted
+from ...interruptions import interruptible
 from ...output.atomic import write_json
 from ...output.paths import without_private_paths
 from .bench import Bench
@@ -60,7 +60,6 @@ def measure(
             measured[cell].append(record)
             if file:
                 append_row(file, record.row())
-            raise_if_interrupted()
     return measured
 
 
